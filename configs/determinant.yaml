@@ -1,0 +1,15 @@
+# The authors' speed test: the determinant of a 4x4 matrix, with 100,000 training rows and 20,000
+# test rows. The model is ours, sized for speed; benchmarks/races.py times it against LightGBM.
+data:
+  generator: determinant
+  rows: 120000
+  target: y
+
+models:
+  tree:
+    addends: 64
+    nodes: 3
+    outer_nodes: 25
+    solver: {name: newton, trees: 1, epochs: 8, step: 2, smoothing: 0}
+
+protocol: {kind: ordered, test: 0.166667}

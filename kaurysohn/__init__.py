@@ -1,0 +1,35 @@
+"""Kolmogorov-Arnold models as trees of Urysohn operators.
+
+The names in `__all__` are the whole Python API; everything else is private. They are imported on
+first use, which keeps `kau --help` quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from kaurysohn.errors import FitError, InputError
+    from kaurysohn.estimators import UrysohnTreeClassifier, UrysohnTreeRegressor, load
+    from kaurysohn.report.explanation import figures
+
+__version__ = "1.0.0"
+__all__ = [
+    "FitError",
+    "InputError",
+    "UrysohnTreeClassifier",
+    "UrysohnTreeRegressor",
+    "figures",
+    "load",
+]
+
+_HOMES = {"FitError": "errors", "InputError": "errors", "figures": "report.explanation"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'kaurysohn' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"kaurysohn.{_HOMES.get(name, 'estimators')}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from kaurysohn.cli.app import main
+
+main()

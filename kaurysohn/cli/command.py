@@ -1,0 +1,87 @@
+"""What all commands have in common: groups of flags, and errors as messages and exit codes."""
+
+import dataclasses
+import errno
+import functools
+import inspect
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NoReturn
+
+import typer
+
+from kaurysohn.errors import FitError, InputError
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def command(function: Callable[..., None]) -> Callable[..., None]:
+    """For Typer, spread each argument that is a dataclass into that class's flags."""
+    groups: dict[str, Any] = {}
+    parameters: list[inspect.Parameter] = []
+    for parameter in inspect.signature(function).parameters.values():
+        if dataclasses.is_dataclass(parameter.annotation):
+            groups[parameter.name] = parameter.annotation
+            parameters += inspect.signature(groups[parameter.name]).parameters.values()
+        else:
+            parameters.append(parameter)
+
+    @functools.wraps(function)
+    def run(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{f.name: given.pop(f.name) for f in dataclasses.fields(group)})
+        with reporting_errors():
+            function(**given)
+
+    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    vars(run)["__signature__"] = inspect.Signature(keywords)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+@contextmanager
+def reporting_errors() -> Iterator[None]:
+    from kaurysohn.report.terminal import say, show_notices
+
+    def stop(message: str, code: int) -> NoReturn:
+        say(f"Error: {message}", "red")
+        raise typer.Exit(code)
+
+    show_notices()
+    try:
+        yield
+    except InputError as error:
+        stop(str(error), BAD_INPUT)
+    except FitError as error:
+        stop(str(error), FAILED)
+    except MemoryError:
+        stop("Out of memory. Use fewer rows, a smaller model or fewer --jobs.", FAILED)
+    except BrokenPipeError:
+        # The reader, such as `head`, has all that it wants.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        problem = f"{error.filename or 'A file'}: {error.strerror or error}."
+        if error.errno in _FULL:
+            stop(f"{problem} Free some space and try again; no file is half-written.", FAILED)
+        stop(f"{problem} Check the path and its permissions.", BAD_INPUT)
+    except KeyboardInterrupt:
+        raise typer.Exit(INTERRUPTED) from None
+
+
+def check_output(output: Path | None, *inputs: Path | str | None) -> None:
+    """Before any work is done, refuse an output that would destroy an input."""
+    if output is None or not output.exists():
+        return
+    if output.is_dir():
+        raise InputError(f"{output} is a folder. Give -o the name of a file.")
+    for path in filter(None, inputs):
+        # Standard input may be the file, through the shell.
+        source = "/dev/stdin" if str(path) == "-" else path
+        if output.is_file() and os.path.exists(source) and output.samefile(source):
+            raise InputError(
+                f"The output {output} is also an input, and would be lost. Give -o another name."
+            )

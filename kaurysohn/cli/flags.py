@@ -1,0 +1,99 @@
+"""Flags that several commands share. A command takes a group of them as one argument."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+_READING, _COLUMNS, _RUNNING = "Reading the table (guessed unless given)", "Columns", "Running"
+
+
+def _flag(panel: str, metavar: str | None, text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(
+        *names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False, **more
+    )
+
+
+EngineFlag = Annotated[
+    Literal["auto", "numpy", "numba"],
+    _flag(_RUNNING, "NAME", "auto, numpy or numba. auto is numba if it is installed."),
+]
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one line of JSON, not a table.")]
+ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file from `kau fit`.")]
+
+
+def _given(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    return {prefix + key: value for key, value in values.items() if value not in (None, [])}
+
+
+@dataclass
+class Reading:
+    delimiter: Annotated[
+        str | None, _flag(_READING, "CHAR", "One character, tab or whitespace.")
+    ] = None
+    decimal: Annotated[str | None, _flag(_READING, "CHAR", "The decimal mark: . or ,")] = None
+    encoding: Annotated[str | None, _flag(_READING, "NAME", "Such as utf-8 or cp1250.")] = None
+    header: Annotated[
+        bool | None, _flag(_READING, None, "Is the first row names?", "--header/--no-header")
+    ] = None
+    skip_rows: Annotated[int | None, _flag(_READING, "N", "Lines above the table.")] = None
+    sheet: Annotated[str | None, _flag(_READING, "NAME", "An xlsx sheet, or its number.")] = None
+    date_order: Annotated[str | None, _flag(_READING, "ORDER", "dmy or mdy.")] = None
+    missing: Annotated[
+        list[str] | None, _flag(_READING, "TEXT", "One more spelling of a blank.")
+    ] = None
+
+    def options(self) -> dict[str, Any]:
+        return _given(asdict(self))
+
+    def flags(self) -> dict[str, Any]:
+        return _given(asdict(self), "data.read.")
+
+
+@dataclass
+class Columns:
+    target: Annotated[
+        list[str] | None, _flag(_COLUMNS, "COL", "What to predict: a name or a position from 1.")
+    ] = None
+    task: Annotated[str | None, _flag(_COLUMNS, "TASK", "regression or classification.")] = None
+    ignore: Annotated[
+        list[str] | None, _flag(_COLUMNS, "COL", "Leave out. Repeat it, or give a,b,c.")
+    ] = None
+    symbolic: Annotated[list[str] | None, _flag(_COLUMNS, "COL", "Read as levels.")] = None
+    numeric: Annotated[list[str] | None, _flag(_COLUMNS, "COL", "Read as numbers.")] = None
+
+    def flags(self) -> dict[str, Any]:
+        return _given(asdict(self), "data.")
+
+
+@dataclass
+class Fitting:
+    seed: Annotated[int | None, _flag(_RUNNING, "N", "Seeds everything random. Default: 0.")] = None
+    jobs: Annotated[int | None, _flag(_RUNNING, "N", "Threads. Default: all cores.", min=-1)] = None
+    engine: EngineFlag = "auto"
+    settings: Annotated[
+        list[str] | None, _flag(_RUNNING, "KEY=VALUE", "Override a config key.", "--set")
+    ] = None
+
+    def flags(self) -> dict[str, Any]:
+        return _given({"seed": self.seed}, "protocol.")
+
+    def threads(self) -> int:
+        import joblib
+
+        return self.jobs if self.jobs and self.jobs > 0 else int(joblib.cpu_count())
+
+
+@dataclass
+class Study:
+    repeats: Annotated[int | None, _flag(_RUNNING, "N", "Executions of the protocol.")] = None
+    out: Annotated[
+        Path, _flag(_RUNNING, "DIR", "Holds each run's folder. Default: results/runs.")
+    ] = Path("results/runs")
+    resume: Annotated[Path | None, _flag(_RUNNING, "DIR", "Finish an interrupted run.")] = None
+    scheduler: Annotated[str | None, _flag(_RUNNING, "ADDRESS", "Fit on a Dask cluster.")] = None
+    json: JsonFlag = False
+
+    def flags(self) -> dict[str, Any]:
+        return _given({"repeats": self.repeats}, "protocol.")

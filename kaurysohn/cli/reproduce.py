@@ -1,0 +1,83 @@
+"""`make reproduce-all`: every experiment of the paper, with the figures written to one folder."""
+
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from kaurysohn import atomic
+from kaurysohn.cli.command import FAILED, command
+from kaurysohn.cli.flags import Fitting, Study
+from kaurysohn.cli.study import conduct, show
+from kaurysohn.data.catalogue import UnavailableError, entry_named
+from kaurysohn.experiment.request import Request, plan_for
+from kaurysohn.report import files, terminal
+
+EXPERIMENTS = (
+    "formula",
+    "formula_addends",
+    "airfoil",
+    "mushroom",
+    "wiener_hammerstein",
+    "bank_churn",
+)
+_INTRODUCTION = """# The paper, reproduced
+
+Written by `make reproduce-all`, from the configs in `configs/`. `linear`, `urysohn` and `tree` are
+the paper's models on its solver. `default` is this project's default, shown beside the paper's best
+figure. [How to read the intervals and verdicts](../../docs/results.md). Each experiment's JSON file
+here holds every fold.
+"""
+
+
+@command
+def reproduce(
+    fitting: Fitting,
+    names: Annotated[list[str] | None, typer.Argument()] = None,
+    into: Path = Path("results/paper"),
+    runs: Path = Path("results/runs"),
+    allow_skips: bool = True,
+) -> None:
+    started, sections, problems = time.perf_counter(), [_INTRODUCTION], []
+    for name in names or EXPERIMENTS:
+        request = Request(name, fitting.flags(), fitting.settings or [], folder=str(Path.cwd()))
+        plan, stored = plan_for(request), into / f"{name}.json"
+        try:
+            results = conduct(request, plan, fitting, Study(out=runs))
+        except UnavailableError as error:
+            terminal.print_line(f"{name}: skipped. {error}")
+            entry = entry_named(plan.config.data.dataset or "")
+            sections.append(
+                f"## {name}\n\nSkipped: the dataset could not be had. Get <{entry.url}> and put "
+                f"it, as `{entry.file}`, in a folder named by `KAU_DATA_DIR`.\n"
+            )
+            stored.unlink(missing_ok=True)
+            problems += [] if allow_skips else [f"{name} was skipped"]
+            continue
+        problems += [] if show(results, as_json=False) else [f"{name} has failed fits"]
+        problems += _worse(results)
+        del results["folder"]
+        for model in results["models"].values():
+            model["curves"] = []
+        files.write_json(results, stored)
+        sections.append(files.markdown(results, level=2))
+        terminal.print_line("")
+    atomic.write_text(into / "README.md", "\n".join(sections))
+    terminal.print_line(f"Written to {into} in {time.perf_counter() - started:.0f} s.")
+    if problems:
+        terminal.say(f"Error: {'; '.join(problems)}.", "red")
+        raise typer.Exit(FAILED)
+
+
+def _worse(results: dict[str, Any]) -> list[str]:
+    return [
+        f"{results['experiment']}: {metric} of {name} is worse than published"
+        for name, model in results["models"].items()
+        for metric, entry in model["metrics"].items()
+        if entry.get("verdict") == "worse"
+    ]
+
+
+if __name__ == "__main__":
+    typer.run(reproduce)

@@ -1,0 +1,154 @@
+"""A table made ready for fitting, and its subsets."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kaurysohn import limits
+from kaurysohn.arrays import Floats, Ints
+from kaurysohn.columns.dates import useful_parts
+from kaurysohn.columns.encode import stack_inputs
+from kaurysohn.columns.infer import Reading, read_column, refuse_huge
+from kaurysohn.columns.notation import Notation
+from kaurysohn.columns.schema import Column, ColumnType, Input, Schema, Target
+from kaurysohn.errors import InputError, quote
+from kaurysohn.notices import log
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """`x` is [rows, inputs] and `y` is [rows, targets]; levels and classes are numbered.
+
+    `origin` is each row's position in its table, which is its time when inputs are lagged.
+    """
+
+    schema: Schema
+    x: Floats
+    y: Floats
+    origin: Ints
+    weights: Floats | None = None
+    groups: Ints | None = None
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def take(self, rows: Ints) -> "Dataset":
+        weights = None if self.weights is None else self.weights[rows]
+        groups = None if self.groups is None else self.groups[rows]
+        return Dataset(self.schema, self.x[rows], self.y[rows], self.origin[rows], weights, groups)
+
+    def for_training(self, rows: Ints, keep_classes: bool = False) -> "Dataset":
+        """These rows alone, with no trace of levels or classes that only other rows have."""
+        part = self.take(rows if self.weights is None else rows[self.weights[rows] > 0])
+        if not len(part):
+            raise InputError("Every training row has a weight of zero. Give some rows weight.")
+        inputs = [
+            item if item.levels is None else replace(item, levels=_keep(item.levels, codes))
+            for item, codes in zip(self.schema.inputs, part.x.T, strict=True)
+        ]
+        targets = [
+            item
+            if keep_classes or not item.classes
+            else replace(item, classes=_keep(item.classes, codes))
+            for item, codes in zip(self.schema.targets, part.y.T, strict=True)
+        ]
+        return replace(
+            part, schema=replace(self.schema, inputs=tuple(inputs), targets=tuple(targets))
+        )
+
+    def x_for(self, schema: Schema, rows: Ints) -> Floats:
+        """Inputs of some rows, with levels numbered as in a schema from `for_training`."""
+        x = self.x[rows]
+        for codes, own, other in zip(x.T, self.schema.inputs, schema.inputs, strict=True):
+            if own.levels and other.levels and own.levels != other.levels:
+                position = {level: number for number, level in enumerate(other.levels)}
+                _renumber(codes, np.array([position.get(level, np.nan) for level in own.levels]))
+        return x
+
+
+def _keep(names: tuple[Any, ...], codes: Floats) -> tuple[Any, ...]:
+    """The names that occur; `codes` is renumbered in place. A blank column keeps one, ''."""
+    occurs = np.bincount(codes[~np.isnan(codes)].astype(np.int64), minlength=len(names)) > 0
+    if not occurs.all():
+        _renumber(codes, np.cumsum(occurs) - 1.0)
+    return tuple(name for name, kept in zip(names, occurs, strict=True) if kept) or ("",)
+
+
+def _renumber(codes: Floats, new_numbers: Floats) -> None:
+    known = ~np.isnan(codes)
+    codes[known] = new_numbers[codes[known].astype(np.int64)]
+
+
+@dataclass(frozen=True)
+class Roles:
+    """What the user said of the columns. All names are the table's own."""
+
+    declared: Mapping[str, ColumnType] = field(default_factory=dict)
+    lags: Mapping[str, Sequence[int]] = field(default_factory=dict)
+
+
+def read_inputs(
+    frame: pd.DataFrame, targets: tuple[Target, ...], roles: Roles, notation: Notation
+) -> tuple[Schema, Floats]:
+    """Infer each column's type, and give the schema and the inputs [rows, inputs]."""
+    limits.check(frame.shape[1], limits.COLUMNS, "Columns", "Is the table on its side?")
+    readings = _read_columns(frame, targets, roles, notation)
+    inputs = [
+        Input(name, reading.levels, part, lag)
+        for name, reading in readings.items()
+        for lag in roles.lags.get(name, [0])
+        for part in (useful_parts(reading.values) if reading.type == "date" else [None])
+    ]
+    advice = "Use fewer lags, columns or rows."
+    limits.check(len(inputs), limits.COLUMNS, "Inputs", advice)
+    limits.check(len(inputs) * len(frame), limits.CELLS, "Input cells", advice)
+    names = pd.Index([item.name for item in inputs])
+    if names.has_duplicates:
+        clash = quote(names[names.duplicated()][0])
+        raise InputError(f"Column {clash} has the name of a lag or a date's part. Rename it.")
+    columns = []
+    for name in frame.columns:
+        kind = readings[name].type if name in readings else "ignored"
+        order: Any = notation.date_orders.get(name) if kind == "date" else None
+        columns.append(
+            Column(name, "target" if roles.declared.get(name) == "target" else kind, order)
+        )
+    x = stack_inputs(inputs, {name: reading.values for name, reading in readings.items()})
+    return Schema(tuple(columns), tuple(inputs), targets, notation.missing), x
+
+
+def _read_columns(
+    frame: pd.DataFrame, targets: tuple[Target, ...], roles: Roles, notation: Notation
+) -> dict[str, Reading]:
+    readings = {}
+    for name in frame.columns:
+        declared = roles.declared.get(name)
+        if declared == "target" and name in roles.lags:
+            declared = "symbol" if targets[0].classes else "number"
+        if declared in ("ignored", "target"):
+            continue
+        reading = read_column(frame, name, notation, declared)
+        if np.isnan(reading.values).all():
+            log.warning(f"Column {quote(name)} is left out: it is all blank.")
+        else:
+            readings[name] = reading
+    usable = {name: item for name, item in readings.items() if not item.doubt}
+    # When a counter is all there is, it is the x of a curve.
+    usable = usable or {name: item for name, item in readings.items() if item.type == "number"}
+    for name, reading in readings.items():
+        if name in usable:
+            refuse_huge(reading.values, frame[name], notation)
+        else:
+            log.warning(
+                f"Column {quote(name)} is left out: it looks like {reading.doubt}. To keep it, "
+                f"declare it {'numeric' if reading.type == 'number' else 'symbolic'}."
+            )
+    if not usable:
+        raise InputError(
+            f"{notation.source or 'The table'} has no column left to use as an input. Check the "
+            "delimiter, or keep a column by declaring it numeric or symbolic."
+        )
+    return usable

@@ -1,0 +1,104 @@
+"""Dates as days since 1970-01-01, and the parts of a date that a model takes as inputs."""
+
+import math
+import re
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+import numpy as np
+from dateutil import parser
+
+from kaurysohn.arrays import Floats
+
+_EPOCH = datetime(1970, 1, 1)
+_CLOCK = r"(?:[ T,]+\d{1,2}:\d\d.{0,24})?"
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
+_YEAR_FIRST = re.compile(rf"\d{{4}}([-/.])\d\d?\1\d\d?{_CLOCK}|\d{{4}}-(?:0[1-9]|1[0-2])")
+_YEAR_LAST = re.compile(rf"(\d\d?)([-/.])(\d\d?)\2(?:\d{{4}}|\d\d){_CLOCK}")
+_NAMED_MONTH = re.compile(
+    rf"(?:[a-z]{{3,9}},? )?(?:\d\d?\.?[ -]{_MONTH}[ -](?:\d{{4}}|\d\d)"
+    rf"|{_MONTH}[ -](?:\d\d?(?:st|nd|rd|th)?,? )?\d{{4}}){_CLOCK}",
+    re.IGNORECASE,
+)
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?", re.IGNORECASE)
+
+
+class Cycle(NamedTuple):
+    """The part is `((days + shift) mod period) * scale`, rounded down if `whole`."""
+
+    period: float
+    shift: float = 0.0
+    scale: float = 1.0
+    whole: bool = False
+
+
+# Day 0 was a Thursday, and weekday 0 is Monday. The mean year keeps exports free of calendars.
+CYCLES = {
+    "day_of_year": Cycle(365.2425),
+    "weekday": Cycle(7.0, shift=3.0, whole=True),
+    "hour": Cycle(1.0, scale=24.0),
+}
+
+
+def date_part(days: Floats, part: str) -> Floats:
+    if part == "time":
+        return days
+    cycle = CYCLES[part]
+    shifted = days + cycle.shift
+    value = (shifted - np.floor(shifted / cycle.period) * cycle.period) * cycle.scale
+    return np.floor(value) if cycle.whole else value
+
+
+def useful_parts(days: Floats) -> list[str]:
+    """Parts follow from how finely the dates are written, never from their range."""
+    known = days[~np.isnan(days)]
+    return ["time", "day_of_year", "weekday"] + (["hour"] if (known % 1).any() else [])
+
+
+def looks_like_date(cell: str) -> bool:
+    shapes = (_YEAR_FIRST, _YEAR_LAST, _NAMED_MONTH, _TIME_OF_DAY)
+    return any(shape.fullmatch(cell) for shape in shapes)
+
+
+def order_evidence(cells: Iterable[str]) -> tuple[str | None, str | None]:
+    """'dmy' or 'mdy' if a cell proves it, and a cell that reads both ways, if any."""
+    ambiguous, dotted = None, False
+    for match in filter(None, map(_YEAR_LAST.fullmatch, cells)):
+        first, second = int(match[1]), int(match[3])
+        if max(first, second) > 12:
+            return ("dmy" if first > 12 else "mdy"), None
+        if match[2] == ".":
+            dotted = True
+        elif first != second and ambiguous is None:
+            ambiguous = match[0]
+    return ("dmy" if dotted else None), ambiguous
+
+
+def parse_date(cell: str, order: str | None) -> float:
+    """Days since 1970, or NaN if the cell is no date. A time with a zone is moved to UTC."""
+    if not looks_like_date(cell):
+        return math.nan
+    try:
+        moment = _moment(cell, order)
+        if moment.tzinfo is not None:
+            moment = moment.astimezone(UTC).replace(tzinfo=None)
+    except (ValueError, OverflowError):
+        return math.nan
+    return (moment - _EPOCH).total_seconds() / 86400
+
+
+def _moment(cell: str, order: str | None) -> datetime:
+    if match := _YEAR_LAST.fullmatch(cell):
+        # dateutil would quietly swap day and month when the stated order does not fit.
+        day, month = (match[1], match[3]) if order == "dmy" else (match[3], match[1])
+        year, _, clock = re.sub("[T,]", " ", cell[match.end(3) + 1 :], count=1).partition(" ")
+        full_year = int(year) if len(year) == 4 else datetime.strptime(year, "%y").year
+        midnight = datetime(full_year, int(month), int(day))
+        return parser.parse(clock, default=midnight) if clock else midnight
+    try:
+        return datetime.fromisoformat(cell)
+    except ValueError:
+        if _YEAR_FIRST.fullmatch(cell) and int(re.split(r"\D", cell)[1]) > 12:
+            raise
+        return parser.parse(cell, default=_EPOCH)

@@ -1,0 +1,83 @@
+"""A table's rows as the numbers that a trained model takes."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from kaurysohn.arrays import Floats
+from kaurysohn.columns.dates import date_part
+from kaurysohn.columns.levels import match_levels
+from kaurysohn.columns.notation import Notation, Parsed
+from kaurysohn.columns.schema import Input, Schema, match_name
+from kaurysohn.errors import InputError, listing, quote, suggest
+
+
+def refuse_strays(parsed: Parsed, column: pd.Series, notation: Notation, expected: str) -> Floats:
+    if not parsed.stray.any():
+        return parsed.values
+    row, others = int(np.argmax(parsed.stray)), int(parsed.stray.sum()) - 1
+    cell = quote(column.iloc[row])
+    raise InputError(
+        f"{notation.place(column, row)}: {cell} is not {expected}"
+        + (f", nor are {others:,} more cells" if others else "")
+        + f". Correct it, or read it as a blank with --missing {cell}. When training, you can "
+        "also name the column in --symbolic or --ignore."
+    )
+
+
+def level_numbers(column: pd.Series, levels: Sequence[str], notation: Notation) -> Parsed:
+    """A blank and an unseen level are both NaN; the unseen ones are marked as stray."""
+    cells = notation.cells(column, keep=levels)
+    numbers = np.array(match_levels(cells.texts, levels))
+    unseen = np.isnan(numbers) & np.array([bool(text) for text in cells.texts])
+    return Parsed(numbers[cells.codes], unseen[cells.codes])
+
+
+def match_columns(wanted: Sequence[str], names: Sequence[str], source: str) -> dict[str, str]:
+    """The table's own name for each wanted column."""
+    present, taken = set(names), set(wanted)
+    free = [name for name in names if name not in taken]
+    found = {name: name if name in present else match_name(name, free) for name in wanted}
+    if missing := [name for name, match in found.items() if match is None]:
+        advice = suggest(missing[0], free) if free else ""
+        raise InputError(
+            f"{source or 'The table'} lacks the column{'s' * (len(missing) > 1)} "
+            f"{listing(missing, 30)}. Add or rename {'them' if missing[1:] else 'it'}; cells may "
+            f"be blank. {advice if advice.startswith('Did') else ''}".strip()
+        )
+    return {name: match for name, match in found.items() if match is not None}
+
+
+def stack_inputs(inputs: Sequence[Input], columns: Mapping[str, Floats]) -> Floats:
+    """[rows, inputs]. What a lag would take from before the table's start is blank."""
+    rows = len(columns[inputs[0].column])
+    x = np.empty((rows, len(inputs)), order="F")
+    for item, own in zip(inputs, x.T, strict=True):
+        values = date_part(columns[item.column], item.part) if item.part else columns[item.column]
+        own[: item.lag], own[item.lag :] = np.nan, values[: max(rows - item.lag, 0)]
+    return x
+
+
+def encode(
+    schema: Schema, frame: pd.DataFrame, notation: Notation, unseen: set[str] | None = None
+) -> Floats:
+    """[rows, inputs], NaN for a blank. Columns that hold new levels are added to `unseen`."""
+    notation.missing = tuple(dict.fromkeys(notation.missing + schema.missing))
+    needed = {item.column: item for item in schema.inputs}
+    names = match_columns(list(needed), list(frame.columns), notation.source)
+    date_orders = {column.name: column.date_order for column in schema.columns}
+    read = {}
+    for name, item in needed.items():
+        column = frame[names[name]]
+        if item.levels is not None:
+            read[name], new = level_numbers(column, item.levels, notation)
+            if unseen is not None and new.any():
+                unseen.add(name)
+        elif item.part:
+            parsed = notation.days(column, date_orders[name])
+            read[name] = refuse_strays(parsed, column, notation, "a date")
+        else:
+            parsed = notation.numbers(frame, names[name])
+            read[name] = refuse_strays(parsed, column, notation, "a number")
+    return stack_inputs(schema.inputs, read)

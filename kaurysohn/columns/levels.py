@@ -1,0 +1,58 @@
+"""The levels of a symbolic column: which cells are one level, and in what order levels stand."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+from kaurysohn.columns.numbers import parse_number
+
+_TRUTH = {"yes": "1", "true": "1", "y": "1", "no": "0", "false": "0", "n": "0"}
+YES_NO = {"yes", "no", "true", "false"}
+# These may mean "missing" or be real: North America, no disorder, a minus sign.
+DOUBTFUL_BLANKS = frozenset({"na", "none", "-"})
+
+
+def _as_number(level: str) -> float:
+    value = parse_number(level, ".")
+    return parse_number(level, ",") if math.isnan(value) else value
+
+
+def _loose_key(level: str) -> str:
+    """What is left of a level when letter case, spacing and number format are set aside."""
+    folded = " ".join(level.casefold().split())
+    folded = _TRUTH.get(folded, folded)
+    number = _as_number(folded)
+    return folded if math.isnan(number) or abs(number) > 2**53 else repr(number)
+
+
+def _order(level: str) -> tuple[int, float, str, str]:
+    number = _as_number(level)
+    if not math.isnan(number):
+        return 0, number, "", level
+    # Doubtful blanks come last, where a true blank's node is, so both fit alike.
+    return (2 if level.casefold() in DOUBTFUL_BLANKS else 1), 0.0, level.casefold(), level
+
+
+def find_levels(counts: Counter[str]) -> tuple[str, ...]:
+    """Sorted levels. Yes/no words in any letter case are one level, in the commonest spelling."""
+    words = {cell.casefold() for cell in counts} - DOUBTFUL_BLANKS
+    yes_no = bool(words) and (words <= YES_NO or words == {"y", "n"})
+    spellings: dict[str, str] = {}
+    for cell in sorted(counts, key=lambda cell: (-counts[cell], cell)):
+        folded = cell.casefold()
+        if not (yes_no and folded in DOUBTFUL_BLANKS):
+            spellings.setdefault(folded if yes_no or folded in YES_NO else cell, cell)
+    return tuple(sorted(spellings.values(), key=_order))
+
+
+def match_levels(cells: Sequence[str], levels: Sequence[str]) -> list[float]:
+    """Each cell's level number: by exact text, else by its one loose match, else NaN."""
+    exact = {level: float(number) for number, level in enumerate(levels)}
+    loose: dict[str, float] = {}
+    if any(cell and cell not in exact for cell in cells):
+        for level, number in exact.items():
+            key = _loose_key(level)
+            loose[key] = math.nan if key in loose else number
+    return [
+        exact[cell] if cell in exact else loose.get(_loose_key(cell), math.nan) for cell in cells
+    ]

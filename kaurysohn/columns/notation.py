@@ -1,0 +1,190 @@
+"""Reading a column as numbers, dates or text, in the way that its table writes them."""
+
+from collections import Counter
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from kaurysohn.arrays import Floats, Ints, Mask
+from kaurysohn.columns.dates import order_evidence, parse_date
+from kaurysohn.columns.levels import DOUBTFUL_BLANKS
+from kaurysohn.columns.numbers import decimal_evidence, parse_number
+from kaurysohn.errors import InputError, quote
+from kaurysohn.notices import log
+
+_BLANKS = frozenset(
+    {"", "n/a", "#n/a", "#na", "n.a.", "nan", "-nan", "nat", "null", "(null)", "<na>", "\\n"}
+    | {"?", ".", "--", "\u2013", "\u2014", "(blank)"}
+)
+_BLANK_NUMBERS = DOUBTFUL_BLANKS | {"missing", "nil"}
+
+
+class Cells(NamedTuple):
+    """A column as its distinct texts, '' for a blank, and each row's index into them."""
+
+    texts: list[str]
+    codes: Ints
+
+    def counts(self) -> Counter[str]:
+        counts: Counter[str] = Counter()
+        rows = np.bincount(self.codes, minlength=len(self.texts)).tolist()
+        for text, count in zip(self.texts, rows, strict=True):
+            if text and count:
+                counts[text] += count
+        return counts
+
+
+class Parsed(NamedTuple):
+    """Values, NaN where blank or unreadable; `stray` marks the unreadable ones."""
+
+    values: Floats
+    stray: Mask
+
+
+def as_text(value: Any) -> str:
+    if (
+        isinstance(value, float | np.floating)
+        and float(value).is_integer()
+        and abs(float(value)) < 1e16
+    ):
+        return str(int(value))
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value).strip()
+
+
+def holds_numbers(column: pd.Series) -> bool:
+    return types.is_numeric_dtype(column.dtype) and not types.is_bool_dtype(column.dtype)
+
+
+@dataclass
+class Notation:
+    """One table's conventions. What is guessed for a column is kept for its later chunks."""
+
+    source: str = ""
+    row_word: str = "row"
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    missing: tuple[str, ...] = ()
+    levels: tuple[str, ...] = ()
+    decimals: dict[str, str] = field(default_factory=dict)
+    date_orders: dict[str, str] = field(default_factory=dict)
+
+    def place(self, column: pd.Series, position: int) -> str:
+        row = f"{self.row_word} {column.index[position]}, column {quote(column.name)}"
+        return f"{self.source}, {row}" if self.source else row
+
+    def cells(self, column: pd.Series, keep: Collection[str] = ()) -> Cells:
+        """Texts in `keep` are real values even if they spell a blank."""
+        try:
+            index, distinct = pd.factorize(column)
+        except TypeError:
+            index, distinct = pd.factorize(column.map(str))
+        texts = [as_text(value) for value in distinct.tolist()]
+        texts = ["" if self._is_blank(text) and text not in keep else text for text in texts]
+        return Cells([*texts, ""], np.where(index < 0, len(texts), index))
+
+    def numbers(self, frame: pd.DataFrame, name: str) -> Parsed:
+        column = frame[name]
+        if types.is_complex_dtype(column.dtype):
+            raise InputError(f"Complex data not supported: split column {quote(name)} in two.")
+        if types.is_timedelta64_dtype(column.dtype):
+            column = column.dt.total_seconds()
+        if types.is_numeric_dtype(column.dtype):
+            values = column.to_numpy(dtype=float, na_value=np.nan)
+            if self.missing:
+                codes = [parse_number(text, ".") for text in self.missing]
+                values = np.where(np.isin(values, codes), np.nan, values)
+            return Parsed(values, np.zeros(len(column), dtype=bool))
+        if (plain := self._plain_numbers(frame, name)) is not None:
+            return Parsed(plain, np.zeros(len(column), dtype=bool))
+        cells = self.cells(column)
+        decimal = self._decimal(frame, name, cells.texts)
+        return _parse(cells, lambda text: parse_number(text, decimal))
+
+    def days(self, column: pd.Series, usual_order: str | None = None) -> Parsed:
+        """`usual_order` settles dates that read both ways when nothing in the column does."""
+        if types.is_datetime64_any_dtype(column.dtype):
+            moments = column.dt.tz_convert(None) if column.dt.tz else column
+            seconds = (moments.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+            return Parsed(seconds / 86400, np.zeros(len(column), dtype=bool))
+        cells, name = self.cells(column), str(column.name)
+        order = self.date_order or self.date_orders.get(name)
+        if order is None:
+            order, ambiguous = order_evidence(cells.texts)
+            order = order or usual_order
+            if order is None and ambiguous:
+                row = int(np.argmax(cells.codes == cells.texts.index(ambiguous)))
+                raise InputError(
+                    f"{self.place(column, row)}: the date {quote(ambiguous)} may have the day or "
+                    "the month first. Say which with --date-order dmy or --date-order mdy, or "
+                    "write the dates year first."
+                )
+        if order:
+            self.date_orders[name] = order
+        return _parse(cells, lambda text: parse_date(text, order))
+
+    def _is_blank(self, text: str) -> bool:
+        return text in self.missing or (text.casefold() in _BLANKS and text not in self.levels)
+
+    def _plain_numbers(self, frame: pd.DataFrame, name: str) -> Floats | None:
+        """The fast way, for a column of texts that Python's `float` reads as they are meant."""
+        texts = frame[name].to_numpy(dtype=object)
+        try:
+            joined = "".join(texts)
+            values: Floats = np.where(texts == "", "nan", texts).astype(float)
+        except (TypeError, ValueError):
+            return None
+        if "_" in joined or self.missing:
+            return None
+        return None if "." in joined and self._decimal(frame, name, texts) == "," else values
+
+    def _decimal(self, frame: pd.DataFrame, name: str, texts: Any) -> str:
+        if known := self.decimal or self.decimals.get(name):
+            return known
+        mark, ambiguous = decimal_evidence(texts)
+        if mark is None and ambiguous is not None:
+            mark = self._settle_decimal(frame, name, ambiguous)
+        if mark:
+            self.decimals[name] = mark
+        return mark or "."
+
+    def _settle_decimal(self, frame: pd.DataFrame, name: str, cell: str) -> str:
+        """Decide on a column of cells like 1,234 from the other columns, else the delimiter."""
+        if len(marks := self._proven_marks(frame)) == 1:
+            return marks.pop()
+        if "." in cell and self.delimiter != ";":
+            return "."
+        if self.delimiter == ",":
+            log.warning(
+                f"Column {quote(name)}: the comma in {quote(cell)} is read as a thousands "
+                "separator. If it is a decimal comma, give --decimal ','."
+            )
+            return "."
+        row = int(np.argmax(frame[name].map(as_text) == cell))
+        raise InputError(
+            f"{self.place(frame[name], row)}: the mark in {quote(cell)} may be a decimal mark or "
+            "a thousands separator. Say which mark is decimal with --decimal '.' or --decimal ','."
+        )
+
+    def _proven_marks(self, frame: pd.DataFrame) -> set[str]:
+        marks = set(self.decimals.values())
+        for _, column in frame.head(500).items() if not marks else ():
+            mark, _ = decimal_evidence(cell for cell in column if isinstance(cell, str))
+            marks |= {mark} if mark else set()
+        return marks
+
+
+def _parse(cells: Cells, parse: Callable[[str], float]) -> Parsed:
+    values = np.array([parse(text) for text in cells.texts])
+    filled = np.array(
+        [bool(text) and text.casefold() not in _BLANK_NUMBERS for text in cells.texts]
+    )
+    return Parsed(values[cells.codes], (np.isnan(values) & filled)[cells.codes])
+
+
+def is_blank_word(text: str) -> bool:
+    return text.casefold() in _BLANKS or text.casefold() in _BLANK_NUMBERS

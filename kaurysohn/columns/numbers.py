@@ -1,0 +1,58 @@
+"""Numbers as people write them: decimal commas, grouped thousands, currency and percent signs."""
+
+import math
+import re
+from collections.abc import Iterable
+
+_CODES = "USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|SEK|NOK|DKK|PLN|CZK|BRL|kr\\.?|zł|Kč|Rs\\.?"
+_UNIT = rf"(?:(?:US|R|C|A|NZ|HK)?\$|[¢£¤¥\u20a0-\u20bf%]|{_CODES})"
+_DRESSED = re.compile(
+    rf"(?P<before>[-+(]?\s*(?:{_UNIT})?\s*[-+(]?)\s*"
+    r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.,])?)(?P<exponent>[eE][-+]?[0-9]+)?"
+    rf"\s*(?P<after>\)?\s*(?:{_UNIT})?[-)]?)"
+)
+_PLAIN_SIGNS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
+_INFINITE = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
+_LONGEST = 400
+
+
+def _digits_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    point = re.escape(decimal)
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands}' ]\d{{3}})+"
+    lakhs = rf"[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
+    return re.compile(rf"(?:\d+|{grouped}|{lakhs})(?:{point}\d*)?|{point}\d+")
+
+
+_DIGITS = {".": _digits_pattern(".", ","), ",": _digits_pattern(",", ".")}
+
+
+def parse_number(cell: str, decimal: str) -> float:
+    """The cell's value, or NaN if it is no number. A percent sign is dropped, not divided by."""
+    if len(cell) > _LONGEST:
+        return math.nan
+    match = _DRESSED.fullmatch(" ".join(cell.translate(_PLAIN_SIGNS).split()))
+    if match is None:
+        return float(cell.replace("∞", "inf")) if _INFINITE.fullmatch(cell) else math.nan
+    signs = "".join(sign for sign in match["before"] + match["after"] if sign in "+-()")
+    if signs not in ("", "+", "-", "()") or not _DIGITS[decimal].fullmatch(match["digits"]):
+        return math.nan
+    digits = re.sub(rf"[^0-9{decimal}]", "", match["digits"]).replace(",", ".")
+    value = float(digits + (match["exponent"] or ""))
+    return -value if signs in ("-", "()") else value
+
+
+def decimal_evidence(cells: Iterable[str], enough: int = 50) -> tuple[str | None, str | None]:
+    """The decimal mark that the cells prove, if any, and a cell that reads both ways, if any."""
+    votes = {".": 0, ",": 0}
+    ambiguous = None
+    for cell in cells:
+        if "." not in cell and "," not in cell:
+            continue
+        point, comma = parse_number(cell, "."), parse_number(cell, ",")
+        if math.isnan(point) != math.isnan(comma):
+            votes["," if math.isnan(point) else "."] += 1
+            if sum(votes.values()) == enough:
+                break
+        elif ambiguous is None and not math.isnan(point):
+            ambiguous = cell
+    return (max(votes, key=votes.__getitem__) if any(votes.values()) else None), ambiguous

@@ -1,0 +1,121 @@
+"""What a model knows of its table: the columns, the inputs made from them, and the targets."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from kaurysohn.errors import InputError, quote, suggest
+
+ColumnType = Literal["number", "symbol", "date", "ignored", "target"]
+Label = bool | int | float | str
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: ColumnType
+    date_order: Literal["dmy", "mdy"] | None = None
+
+
+@dataclass(frozen=True)
+class Input:
+    """One argument of the model: a column, perhaps a part of its date, perhaps `lag` rows back.
+
+    A symbolic input has `levels`, and its value is the level's position in them.
+    """
+
+    column: str
+    levels: tuple[str, ...] | None = None
+    part: str | None = None
+    lag: int = 0
+
+    @property
+    def name(self) -> str:
+        lag = f"[t-{self.lag}]" if self.lag else ""
+        return self.column + lag + (f" ({self.part})" if self.part else "")
+
+
+@dataclass(frozen=True)
+class Target:
+    name: str
+    classes: tuple[Label, ...] | None = None
+
+    @property
+    def score_count(self) -> int:
+        """Two classes need only one score, that of the second."""
+        return len(self.classes) if self.classes and len(self.classes) > 2 else 1
+
+    @property
+    def answer_count(self) -> int:
+        """A prediction is one value, or one probability for each class."""
+        return len(self.classes) if self.classes else 1
+
+
+@dataclass(frozen=True)
+class Schema:
+    columns: tuple[Column, ...]
+    inputs: tuple[Input, ...]
+    targets: tuple[Target, ...]
+    # The spellings of a blank that the user added when training.
+    missing: tuple[str, ...] = ()
+
+    @property
+    def classifies(self) -> bool:
+        return self.targets[0].classes is not None
+
+    @property
+    def longest_lag(self) -> int:
+        return max(item.lag for item in self.inputs)
+
+    @property
+    def uses_past_targets(self) -> bool:
+        return not {item.column for item in self.inputs}.isdisjoint(t.name for t in self.targets)
+
+    @property
+    def score_names(self) -> list[str]:
+        names = []
+        for target in self.targets:
+            scored = (target.classes or ())[-target.score_count :]
+            names += [f"{target.name} = {label}" for label in scored] or [target.name]
+        return names
+
+    @property
+    def score_slices(self) -> list[slice]:
+        return _slices([target.score_count for target in self.targets])
+
+    @property
+    def answer_slices(self) -> list[slice]:
+        return _slices([target.answer_count for target in self.targets])
+
+
+def _slices(widths: list[int]) -> list[slice]:
+    return [slice(sum(widths[:i]), sum(widths[: i + 1])) for i in range(len(widths))]
+
+
+def _fold(name: str) -> str:
+    return " ".join(name.casefold().replace("_", " ").split())
+
+
+def match_name(name: str, names: Sequence[str]) -> str | None:
+    """The exact name, else the only one that differs by letter case and spacing alone."""
+    if name in names:
+        return name
+    near = [other for other in names if _fold(other) == _fold(name)]
+    return near[0] if len(near) == 1 else None
+
+
+def find_column(name: str, names: Sequence[str], role: str) -> str:
+    """A column by name, or else by position: 1 is the first and -1 the last."""
+    if (found := match_name(name, names)) is not None:
+        return found
+    if name.removeprefix("-").isdecimal() and 0 < abs(int(name[:12])) <= len(names):
+        return names[int(name) - (int(name) > 0)]
+    raise InputError(f"{role}: there is no column {quote(name)}. {suggest(name, names)}")
+
+
+def find_columns(given: Iterable[str], names: Sequence[str], role: str) -> list[str]:
+    """Several columns. 'a,b' means two, unless a column has that very name."""
+    pieces = (
+        part for text in given for part in ([text] if match_name(text, names) else text.split(","))
+    )
+    return list(dict.fromkeys(find_column(piece, names, role) for piece in pieces))

@@ -1,0 +1,1 @@
+"""Files, the catalogue and generators, each giving a DataFrame."""

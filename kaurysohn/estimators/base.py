@@ -1,0 +1,207 @@
+"""The arguments and the fitting that the regressor and the classifier share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral
+from typing import Any, Self
+
+import joblib
+import numpy as np
+import pandas as pd
+from sklearn.utils import Tags, check_array, check_consistent_length
+
+from kaurysohn import limits
+from kaurysohn.arrays import Floats
+from kaurysohn.columns import intake
+from kaurysohn.columns.dataset import Dataset, Roles, read_inputs
+from kaurysohn.columns.notation import Notation
+from kaurysohn.columns.schema import Column, ColumnType, Target, find_column
+from kaurysohn.engines import resolve_engine
+from kaurysohn.errors import InputError, quote
+from kaurysohn.estimators.fitted import FittedTree
+from kaurysohn.options import validate
+from kaurysohn.train.design import Design
+from kaurysohn.train.fit import fit_one
+from kaurysohn.train.job import Control
+from kaurysohn.train.online import continue_fit
+
+Columns = Sequence[str | int] | None
+_SHAPE = ("kind", "addends", "hidden", "nodes", "outer_nodes", "spacing", "positions")
+
+
+class BaseTree(FittedTree):
+    def __init__(
+        self,
+        *,
+        kind: str = "tree",
+        addends: int | None = None,
+        hidden: Sequence[int] | None = None,
+        nodes: int | Mapping[str, int] | None = None,
+        outer_nodes: int | None = None,
+        spacing: str | None = None,
+        positions: Mapping[str, Sequence[float]] | None = None,
+        solver: str | Mapping[str, Any] = "newton",
+        symbolic: Columns = None,
+        numeric: Columns = None,
+        ignore: Columns = None,
+        engine: str = "auto",
+        random_state: int | np.random.RandomState | np.random.Generator | None = None,
+        n_jobs: int | None = -1,
+    ) -> None:
+        self.kind = kind
+        self.addends = addends
+        self.hidden = hidden
+        self.nodes = nodes
+        self.outer_nodes = outer_nodes
+        self.spacing = spacing
+        self.positions = positions
+        self.solver = solver
+        self.symbolic = symbolic
+        self.numeric = numeric
+        self.ignore = ignore
+        self.engine = engine
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.target_tags.required = tags.target_tags.multi_output = True
+        return tags
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit on an array or a raw DataFrame. `y` has one column for each target."""
+        return self._fit(X, y, sample_weight, None)
+
+    def _read_targets(
+        self, y: Any, names: list[str], known: Any
+    ) -> tuple[tuple[Target, ...], Floats]:
+        """From [rows, targets]. `known` is each target's classes, where they are settled."""
+        raise NotImplementedError
+
+    def _fit(self, X: Any, y: Any, sample_weight: Any, classes: Any) -> Self:
+        design, control = self._design(), self._control()
+        given = self._as_frame(X)
+        frame = intake.with_text_names(given)
+        targets, values, weights = self._labels(frame, y, sample_weight, classes)
+        roles = self._roles(list(frame.columns), trusted=not intake.has_names(given), frame=frame)
+        schema, x = read_inputs(frame, targets, roles, Notation())
+        named = tuple(Column(target.name, "target") for target in targets)
+        schema = replace(schema, columns=schema.columns + named)
+        data = Dataset(schema, x, values, np.arange(len(x)), weights)
+        if weights is not None and not weights.all():
+            data = data.for_training(data.origin, keep_classes=True)
+        self._adopt(fit_one(data, design, self._seed(), control).model)
+        if intake.has_names(given):
+            self.feature_names_in_ = frame.columns.to_numpy(dtype=object)
+        return self
+
+    def _continue(self, X: Any, y: Any, sample_weight: Any, classes: Any) -> Self:
+        options, frame = self._design().solver, self._as_frame(X)
+        if options.name != self._model.solver:
+            raise InputError(
+                f"This model was fitted by {self._model.solver!r}. Keep that solver, or call fit."
+            )
+        x = self._encode(frame)
+        targets, values, weights = self._labels(
+            frame, y, sample_weight, classes, may_be_weightless=True
+        )
+        if len(targets) != len(self._model.schema.targets):
+            raise InputError(f"y must have {len(self._model.schema.targets)} column(s), as before.")
+        data = Dataset(self._model.schema, x, values, np.arange(len(x)), weights)
+        data = data if weights is None else data.take(np.flatnonzero(weights))
+        if len(data):
+            self._model = continue_fit(self._model, data, options, self._seed(), self._control())
+        return self
+
+    def _labels(
+        self,
+        frame: pd.DataFrame,
+        y: Any,
+        sample_weight: Any,
+        classes: Any,
+        may_be_weightless: bool = False,
+    ) -> tuple[tuple[Target, ...], Floats, Floats | None]:
+        if y is None:
+            raise InputError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None."
+            )
+        if np.any(pd.isna(np.asarray(y, dtype=object if isinstance(y, list) else None))):
+            raise InputError("Input y contains NaN. Drop the rows that have no target.")
+        array = check_array(y, dtype=None, ensure_2d=False, input_name="y", estimator=self)
+        check_consistent_length(frame, array)
+        array = array.reshape(len(array), -1)
+        names = _target_names(y, array.shape[1], list(map(str, frame.columns)))
+        targets, values = self._read_targets(array, names, classes)
+        if sample_weight is None:
+            return targets, values, None
+        weights = np.asarray(sample_weight, dtype=float)
+        weights = np.full(len(array), weights) if weights.ndim == 0 else weights
+        if weights.shape != (len(array),):
+            raise InputError(
+                f"sample_weight has shape {weights.shape}; give one weight for each row."
+            )
+        if (bad := ~((weights >= 0) & (weights <= limits.MAGNITUDE))).any():
+            row = int(np.argmax(bad))
+            raise InputError(
+                f"Negative values in data passed to sample_weight, or ones that are not finite: "
+                f"row {row} has {weights[row]}. Use 0 to leave a row out."
+            )
+        if not weights.any() and not may_be_weightless:
+            raise InputError("Every sample weight is zero. Give some rows a weight above zero.")
+        return targets, values, weights
+
+    def _roles(self, names: list[str], trusted: bool, frame: pd.DataFrame) -> Roles:
+        """The numbers of a bare array are `trusted`: none is left out as an identifier."""
+        declared: dict[str, ColumnType] = {}
+        kinds: dict[str, ColumnType] = {
+            "symbolic": "symbol",
+            "numeric": "number",
+            "ignore": "ignored",
+        }
+        for argument, kind in kinds.items():
+            given = getattr(self, argument)
+            for key in [given] if isinstance(given, str | int) else () if given is None else given:
+                if isinstance(key, Integral) and int(key) not in range(-len(names), len(names)):
+                    raise InputError(
+                        f"{argument}: X has no column number {key}; it has {len(names)}."
+                    )
+                name = (
+                    names[int(key)]
+                    if isinstance(key, Integral)
+                    else find_column(str(key), names, argument)
+                )
+                if declared.setdefault(name, kind) != kind:
+                    raise InputError(f"{argument}: column {quote(name)} already has another role.")
+        numbers = frame.select_dtypes("number").columns if trusted else ()
+        for name in numbers:
+            declared.setdefault(name, "number")
+        return Roles(declared)
+
+    def _design(self) -> Design:
+        shape = {key: value for key in _SHAPE if (value := getattr(self, key)) is not None}
+        solver = self.solver if isinstance(self.solver, str) else dict(self.solver)
+        return validate(Design, shape | {"solver": solver})
+
+    def _control(self) -> Control:
+        return Control(resolve_engine(self.engine), joblib.effective_n_jobs(self.n_jobs or 1))
+
+    def _seed(self) -> int:
+        """Without a `random_state` the seed is fresh, and NumPy's global state is not drawn on."""
+        state = self.random_state
+        if isinstance(state, np.random.RandomState):
+            return int(state.randint(2**31))
+        if isinstance(state, Integral):
+            return int(state)
+        return int(np.random.default_rng(state).integers(2**63))
+
+
+def _target_names(y: Any, count: int, taken: list[str]) -> list[str]:
+    given = list(y.columns) if isinstance(y, pd.DataFrame) else [getattr(y, "name", None)] * count
+    names: list[str] = []
+    for index, own in enumerate(given):
+        name = own if isinstance(own, str) else "y" if count == 1 else f"y{index}"
+        while name in taken or name in names:
+            name += "_"
+        names.append(name)
+    return names

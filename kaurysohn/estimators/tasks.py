@@ -1,0 +1,138 @@
+"""The regressor, the classifier, and loading either from a model file."""
+
+import os
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import ClassifierMixin, RegressorMixin
+from sklearn.utils import Tags
+from sklearn.utils.multiclass import check_classification_targets
+
+from kaurysohn import limits
+from kaurysohn.arrays import Floats
+from kaurysohn.columns.schema import Target
+from kaurysohn.errors import InputError, quote
+from kaurysohn.estimators.base import BaseTree
+from kaurysohn.model.file_reader import load_model
+from kaurysohn.model.model import Model
+
+
+class UrysohnTreeRegressor(RegressorMixin, BaseTree):
+    """A Kolmogorov-Arnold model of one or more quantities. It needs no argument.
+
+    `kind`, `addends`, `hidden`, `nodes`, `outer_nodes`, `spacing`, `positions` and `solver` are a
+    config's model keys; `solver` is "newton", "descent", or a dict with a "name" and options.
+    `symbolic`, `numeric` and `ignore` list columns, by name or by number from 0, whose inferred
+    type is to be overridden. `engine` is "auto", "numba" or "numpy", and `n_jobs` the threads.
+    """
+
+    def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """The first call is `fit`, and fixes nodes and levels. Each later one makes one pass."""
+        step = self._continue if self.__sklearn_is_fitted__() else self._fit
+        return step(X, y, sample_weight, None)
+
+    def predict(self, X: Any) -> Floats:
+        """[rows], or [rows, targets] if there are several."""
+        x = self._encode(X)
+        answers = self._model.answers(x, self.engine)
+        return answers[:, 0] if answers.shape[1] == 1 else answers
+
+    def predict_interval(self, X: Any, level: float = 0.9) -> tuple[Floats, Floats]:
+        """Lower and upper ends that held about this share of the held-out training rows."""
+        reach, centre = self._fitted_model().half_width(level), self.predict(X)
+        return centre - reach, centre + reach
+
+    def _read_targets(
+        self, y: Any, names: list[str], known: Any
+    ) -> tuple[tuple[Target, ...], Floats]:
+        try:
+            values = y.astype(float)
+        except ValueError as error:
+            raise InputError(
+                f"y must be numbers ({error}). For labels, use the classifier."
+            ) from None
+        if not (np.abs(values) <= limits.MAGNITUDE).all():
+            raise InputError(f"y is infinite or too large, past {limits.MAGNITUDE:g}. Rescale it.")
+        return tuple(map(Target, names)), values
+
+
+class UrysohnTreeClassifier(ClassifierMixin, BaseTree):
+    """A Kolmogorov-Arnold model of one or more labels. Its arguments are the regressor's."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_label = True
+        return tags
+
+    def partial_fit(self, X: Any, y: Any, classes: Any = None, sample_weight: Any = None) -> Self:
+        """As the regressor's. Give `classes` in the first call, if its rows may lack some."""
+        if classes is not None:
+            classes = [np.unique(own) for own in (classes if np.ndim(classes[0]) else [classes])]
+        if not self.__sklearn_is_fitted__():
+            return self._fit(X, y, sample_weight, classes)
+        if classes is not None and list(map(set, classes)) != list(map(set, self._classes)):
+            raise InputError(
+                "`classes` is not the same as in the first call. Call fit to start anew."
+            )
+        return self._continue(X, y, sample_weight, self._classes)
+
+    def predict_proba(self, X: Any) -> Floats | list[Floats]:
+        """[rows, classes], or a list of these if there are several targets."""
+        each = self._probabilities(X)
+        return each[0] if len(each) == 1 else each
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        pairs = zip(self._probabilities(X), self._classes, strict=True)
+        labels = [classes[own.argmax(axis=1)] for own, classes in pairs]
+        return np.asarray(labels[0]) if len(labels) == 1 else np.column_stack(labels)
+
+    @property
+    def _classes(self) -> list[NDArray[Any]]:
+        return self.classes_ if isinstance(self.classes_, list) else [self.classes_]
+
+    def _probabilities(self, X: Any) -> list[Floats]:
+        x = self._encode(X)
+        answers = self._model.answers(x, self.engine)
+        return [answers[:, part] for part in self._model.schema.answer_slices]
+
+    def _adopt(self, model: Model) -> None:
+        super()._adopt(model)
+        each = [np.array(target.classes) for target in model.schema.targets]
+        each = [own.astype(object) if own.dtype.kind == "U" else own for own in each]
+        self.classes_ = each[0] if len(each) == 1 else each
+
+    def _read_targets(
+        self, y: Any, names: list[str], known: Any
+    ) -> tuple[tuple[Target, ...], Floats]:
+        if known is not None and len(known) != len(names):
+            raise InputError(
+                f"y has {len(names)} column(s), but there are classes for {len(known)}."
+            )
+        targets, codes = [], np.empty(y.shape)
+        for index, name in enumerate(names):
+            column = np.array(y[:, index].tolist()) if y.dtype == object else y[:, index]
+            if column.dtype.kind not in "biuU":
+                check_classification_targets(column)
+            present, inverse = np.unique(column, return_inverse=True)
+            labels = (present if known is None else known[index]).tolist()
+            limits.check(len(labels), limits.CLASSES, "Classes in y", "Is it a quantity?")
+            if len(labels) < 2:
+                raise InputError(f"y has only one class, {quote(labels[0])}. It needs two or more.")
+            if strangers := [label for label in present.tolist() if label not in labels]:
+                raise InputError(
+                    f"y has the class {quote(strangers[0])}, which `classes` lacked at first."
+                )
+            codes[:, index] = np.array([labels.index(label) for label in present.tolist()])[inverse]
+            targets.append(Target(name, tuple(labels)))
+        return tuple(targets), codes
+
+
+def load(path: str | os.PathLike[str]) -> UrysohnTreeRegressor | UrysohnTreeClassifier:
+    """A fitted estimator from a model file. No code in the file is ever run."""
+    model = load_model(Path(path))
+    task = UrysohnTreeClassifier if model.schema.classifies else UrysohnTreeRegressor
+    estimator = task(kind="tree" if model.tree.addend_count else "urysohn", solver=model.solver)
+    estimator._adopt(model)
+    return estimator

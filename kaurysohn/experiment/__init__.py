@@ -1,0 +1,1 @@
+"""From a config to results: protocols, running the fits, metrics and intervals."""

@@ -1,0 +1,119 @@
+"""The blocks of a config. docs/config.md gives the meaning of each key."""
+
+from decimal import Decimal
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from kaurysohn import limits
+from kaurysohn.data.generators import GENERATORS
+from kaurysohn.data.options import ReadOptions
+from kaurysohn.errors import quote, suggest
+from kaurysohn.options import Options
+
+Metric = Literal["rmse", "nrmse", "pearson", "r2", "accuracy", "errors", "log_loss", "auc"]
+ProtocolKind = Literal["kfold", "grouped", "forward", "holdout", "ordered", "test_file", "train"]
+FOLDED = ("kfold", "grouped", "forward")
+Count = Annotated[int, Field(ge=1, le=limits.FITS)]
+Lag = Annotated[int, Field(ge=0, le=limits.LAG)]
+
+
+class Data(Options):
+    file: str | None = None
+    dataset: str | None = None
+    generator: str | None = None
+    rows: int | None = Field(default=None, ge=1, le=10**8)
+    test_file: str | None = None
+    target: tuple[str, ...] = Field(min_length=1)
+    task: Literal["auto", "regression", "classification"] = "auto"
+    ignore: tuple[str, ...] = ()
+    symbolic: tuple[str, ...] = ()
+    numeric: tuple[str, ...] = ()
+    dates: tuple[str, ...] = ()
+    weight: str | None = None
+    group: str | None = None
+    lags: dict[str, Annotated[int, Field(ge=1, le=limits.COLUMNS)] | tuple[Lag, ...]] = Field(
+        default_factory=dict
+    )
+    read: ReadOptions = ReadOptions()
+
+    @field_validator("target", "ignore", "symbolic", "numeric", "dates", mode="before")
+    @classmethod
+    def _one_or_many(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if sum(source is not None for source in (self.file, self.dataset, self.generator)) != 1:
+            raise ValueError("give exactly one of 'file', 'dataset' and 'generator'")
+        if self.generator is not None and self.generator not in GENERATORS:
+            advice = suggest(self.generator, GENERATORS)
+            raise ValueError(f"there is no generator {quote(self.generator)}. {advice}")
+        if (self.rows is None) != (self.generator is None):
+            raise ValueError("'generator' and 'rows' go together")
+        if self.lags and self.group:
+            raise ValueError("lags would reach from one group into the next: drop one of the two")
+        return self
+
+
+class OwnProtocol(Options):
+    """What one model may change. Models that leave `kind` alone share their splits."""
+
+    kind: Literal["train"] | None = None
+    repeats: Count | None = None
+    restarts: Count | None = None
+
+
+class Protocol(Options):
+    kind: ProtocolKind = "kfold"
+    folds: int = Field(default=5, ge=2, le=limits.FITS)
+    test: float = Field(default=0.2, gt=0, lt=1)
+    selection: float = Field(default=0.0, ge=0, lt=1)
+    repeats: Count = 1
+    restarts: Count = 1
+    seed: int = Field(default=0, ge=0, lt=2**64)
+    metric: Metric | None = None
+    nested: bool = False
+    inner_folds: int = Field(default=3, ge=2, le=limits.FITS)
+
+    @model_validator(mode="after")
+    def _check_parts(self) -> Self:
+        if self.selection and self.kind not in ("holdout", "ordered"):
+            raise ValueError("'selection' needs the kind 'holdout' or 'ordered'")
+        if self.restarts > 1 and not self.selection:
+            raise ValueError("'restarts' needs rows to choose on: give 'selection', such as 0.2")
+        if self.test + self.selection >= 1:
+            raise ValueError("'test' and 'selection' leave no rows to train on")
+        return self
+
+    @property
+    def fold_count(self) -> int:
+        return self.folds if self.kind in FOLDED else 1
+
+
+class Reference(Options):
+    """A model of another kind, to compare with."""
+
+    kind: Literal["baseline", "boosting"]
+
+
+class Figure(Options):
+    """The mean is a decimal, since a figure without an interval is as exact as its digits."""
+
+    mean: Decimal = Field(max_digits=30)
+    ci95: float | None = Field(default=None, ge=0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_number(cls, given: Any) -> Any:
+        return {"mean": given} if isinstance(given, str | float | int) else given
+
+
+class Config(Options):
+    """Models stay raw here, since a list in one may be a sweep; `plan` checks them."""
+
+    name: str | None = None
+    data: Data
+    models: dict[str, dict[str, Any] | None] = Field(default={"default": None}, min_length=1)
+    protocol: Protocol = Protocol()
+    published: dict[str, dict[Metric, Figure]] = Field(default_factory=dict)

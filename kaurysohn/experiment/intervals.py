@@ -1,0 +1,58 @@
+"""The two 95% intervals, as half-widths, and the verdict against a published figure."""
+
+import math
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from kaurysohn.experiment.config import Figure
+from kaurysohn.experiment.metrics import as_loss
+
+
+def _t_interval(values: Sequence[float], variance_factor: float) -> float:
+    spread = float(np.std(values, ddof=1)) * math.sqrt(variance_factor)
+    return float(stdtrit(len(values) - 1, 0.975)) * spread
+
+
+def run_to_run(runs: Sequence[float]) -> float | None:
+    """Student's t over whole executions: how far the mean would move with other seeds."""
+    return _t_interval(runs, 1 / len(runs)) if len(runs) > 1 else None
+
+
+def corrected(folds: Sequence[float], test_to_train: float) -> float | None:
+    """Nadeau and Bengio's interval over all folds of all repeats: how it would move with new data.
+
+    Folds share training rows, so the variance of their mean is widened by `test_to_train`.
+    """
+    return _t_interval(folds, 1 / len(folds) + test_to_train) if len(folds) > 1 else None
+
+
+def fold_values(folds: Sequence[dict[str, Any]], metric: str) -> list[Any]:
+    """Each fold's score on the scale of a whole repeat: a count of errors is scaled up."""
+    rows = sum(fold["test_rows"] for fold in folds if fold["repeat"] == 1)
+    values = [fold["metrics"][metric] for fold in folds]
+    if metric != "errors" or None in values:
+        return values
+    return [value * rows / fold["test_rows"] for value, fold in zip(values, folds, strict=True)]
+
+
+def over_folds(folds: Sequence[dict[str, Any]], values: Sequence[Any]) -> float | None:
+    """The corrected interval of one value for each of the results' `folds`."""
+    tested, trained = (sum(fold[key] for fold in folds) for key in ("test_rows", "training_rows"))
+    return None if None in values else corrected(values, tested / trained)
+
+
+def verdict(metric: str, mean: float | None, ci95: float | None, figure: Figure) -> str:
+    if mean is None:
+        return "worse"
+    gap = abs(Decimal(repr(mean)) - figure.mean)
+    if figure.ci95 is None:
+        consistent = gap <= Decimal("0.5").scaleb(int(figure.mean.as_tuple().exponent))
+    else:
+        consistent = float(gap) <= figure.ci95 + (ci95 or 0)
+    if consistent:
+        return "consistent"
+    return "better" if as_loss(metric, mean) < as_loss(metric, float(figure.mean)) else "worse"

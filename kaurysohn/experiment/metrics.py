@@ -1,0 +1,84 @@
+"""Scores of predictions. An undefined score is None."""
+
+import math
+
+import numpy as np
+import sklearn
+from sklearn import metrics
+
+from kaurysohn.arrays import Floats, Ints
+from kaurysohn.columns.dataset import Dataset
+
+REGRESSION = ("rmse", "nrmse", "pearson", "r2")
+CLASSIFICATION = ("accuracy", "errors", "log_loss", "auc")
+HIGHER_IS_BETTER = frozenset({"pearson", "r2", "accuracy", "auc"})
+Scores = dict[str, float | None]
+
+
+def metric_names(data: Dataset) -> tuple[str, ...]:
+    return CLASSIFICATION if data.schema.classifies else REGRESSION
+
+
+def as_loss(metric: str, value: float | None) -> float:
+    """The value turned so that lower is better and undefined is worst."""
+    return math.inf if value is None else -value if metric in HIGHER_IS_BETTER else value
+
+
+def score(data: Dataset, rows: Ints, answers: Floats) -> Scores:
+    return combine(score_targets(data, rows, answers))
+
+
+def combine(each: list[Scores]) -> Scores:
+    """The mean of several targets' scores; errors are added up."""
+    combined: Scores = {}
+    for name in each[0]:
+        values = [value for own in each if (value := own[name]) is not None]
+        divisor = 1 if name == "errors" else len(each)
+        combined[name] = sum(values) / divisor if len(values) == len(each) else None
+    return combined
+
+
+def score_targets(data: Dataset, rows: Ints, answers: Floats) -> list[Scores]:
+    weights = np.ones(len(rows)) if data.weights is None else data.weights[rows]
+    counted = weights > 0
+    if not counted.any():
+        return [dict.fromkeys(metric_names(data)) for _ in data.schema.targets]
+    each = []
+    with sklearn.config_context(skip_parameter_validation=True, assume_finite=True):
+        for y, part in zip(data.y.T, data.schema.answer_slices, strict=True):
+            actual, own = y[rows][counted], answers[counted, part]
+            if data.schema.classifies:
+                each.append(_classification(actual.astype(np.int64), own, weights[counted]))
+            else:
+                each.append(_regression(actual, own[:, 0], weights[counted], float(np.ptp(y))))
+    return each
+
+
+def _regression(actual: Floats, predicted: Floats, weights: Floats, span: float) -> Scores:
+    """nRMSE divides by the target's range over the whole table, as the paper does."""
+    rmse = math.sqrt(np.average((actual - predicted) ** 2, weights=weights))
+    scores: Scores = {"rmse": rmse, "nrmse": rmse / span if span else None}
+    if np.ptp(actual) == 0:
+        return scores | {"pearson": None, "r2": None}
+    (variance, covariance), (_, own_variance) = np.cov(actual, predicted, aweights=weights, ddof=0)
+    spreads = math.sqrt(variance) * math.sqrt(own_variance)
+    pearson = float(np.clip(covariance / spreads, -1, 1)) if np.ptp(predicted) and spreads else None
+    return scores | {"pearson": pearson, "r2": float(1 - rmse**2 / variance) if variance else None}
+
+
+def _classification(actual: Ints, probabilities: Floats, weights: Floats) -> Scores:
+    """AUC is one class against the rest, averaged over the classes that are present."""
+    right = probabilities.argmax(axis=1) == actual
+    given = np.maximum(probabilities[np.arange(len(actual)), actual], 1e-15)
+    present = np.unique(actual)
+    scored = present[-1:] if probabilities.shape[1] == 2 else present
+    areas = [
+        metrics.roc_auc_score(actual == label, probabilities[:, label], sample_weight=weights)
+        for label in (scored if len(present) > 1 else ())
+    ]
+    return {
+        "accuracy": float(np.average(right, weights=weights)),
+        "errors": float((~right).sum()),
+        "log_loss": float(np.average(-np.log(given), weights=weights)),
+        "auc": float(np.mean(areas)) if areas else None,
+    }

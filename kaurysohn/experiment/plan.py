@@ -1,0 +1,150 @@
+"""A checked config as a list of candidates: its models, with sweeps spelled out."""
+
+import copy
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from kaurysohn import limits
+from kaurysohn.errors import InputError, quote, suggest
+from kaurysohn.experiment.config import Config, OwnProtocol, Protocol, Reference
+from kaurysohn.options import Path, choices, dotted, validate
+from kaurysohn.train.design import Design
+
+BASELINE = "baseline"
+Place = Callable[[Path], str]
+
+
+@dataclass(frozen=True)
+class Nested:
+    """Choose among these designs inside each training set."""
+
+    designs: dict[str, Design]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """`family` is the model's name in the config; `swept` the values that this one took."""
+
+    name: str
+    family: str
+    method: Design | Reference | Nested
+    protocol: Protocol
+    swept: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def splits(self) -> list[tuple[int, int]]:
+        """Every (repeat, fold)."""
+        return list(
+            itertools.product(range(self.protocol.repeats), range(self.protocol.fold_count))
+        )
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    config: Config
+    candidates: tuple[Candidate, ...]
+    resolved: dict[str, Any]
+
+
+def make_plan(content: Any, name: str, place: Place) -> Plan:
+    config = validate(Config, content, place)
+    candidates: list[Candidate] = []
+    resolved = config.model_dump(mode="json")
+    for family, block in config.models.items():
+
+        def here(path: Path, family: str = family) -> str:
+            return place(("models", family, *path))
+
+        members, resolved["models"][family] = _expand(family, block or {}, config.protocol, here)
+        candidates += members
+        limits.check(len(candidates), limits.CANDIDATES, "Candidates", "Sweep fewer values.")
+    if config.protocol.nested and not any(member.swept for member in candidates):
+        raise InputError(f"{place(('protocol', 'nested'))}: there is no sweep to choose from.")
+    if BASELINE not in config.models:
+        candidates.append(
+            Candidate(BASELINE, BASELINE, Reference(kind="baseline"), config.protocol)
+        )
+    names = [candidate.name for candidate in candidates]
+    if len(set(names)) < len(names):
+        raise InputError(f"{place(('models',))}: a name or a swept value stands twice. Keep one.")
+    for published in config.published:
+        if published not in names:
+            raise InputError(
+                f"{place(('published', published))}: there is no model {quote(published)}. "
+                f"{suggest(published, names)}"
+            )
+    protocols = [candidate.protocol for candidate in candidates]
+    fits = sum(item.repeats * item.fold_count * item.restarts for item in protocols)
+    limits.check(fits, limits.FITS, "Fits", "Use fewer folds, repeats, restarts or candidates.")
+    return Plan(config.name or name, config, tuple(candidates), resolved)
+
+
+def _expand(
+    family: str, block: dict[str, Any], shared: Protocol, place: Place
+) -> tuple[list[Candidate], dict[str, Any]]:
+    """A model's candidates, and its block with every default filled in."""
+    block = dict(block)
+    own = validate(
+        OwnProtocol, block.pop("protocol", None) or {}, lambda p: place(("protocol", *p))
+    )
+    changes = own.model_dump(exclude_none=True)
+    unsplit = {"selection": 0, "restarts": 1} if own.kind == "train" else {}
+    protocol = validate(
+        Protocol, shared.model_dump() | unsplit | changes, lambda _: place(("protocol",))
+    )
+    if family in choices(Design, "kind") + choices(Reference, "kind"):
+        block.setdefault("kind", family)
+    if block.get("kind") in choices(Reference, "kind"):
+        reference = validate(Reference, block, place)
+        resolved = reference.model_dump() | {"protocol": changes}
+        return [Candidate(family, family, reference, protocol)], resolved
+
+    sweeps = dict(_sweeps(block, ()))
+    if empty := [path for path, values in sweeps.items() if not values]:
+        raise InputError(f"{place(empty[0])}: a sweep needs at least one value.")
+    count = math.prod(map(len, sweeps.values()))
+    limits.check(count, limits.CANDIDATES, f"{place(())}: candidates", "Sweep fewer values.")
+    members, designs = [], {}
+    for values in itertools.product(*sweeps.values()):
+        chosen = dict(zip(sweeps, values, strict=True))
+        swept = {dotted(path): _brief(value) for path, value in chosen.items()}
+        name = family + (f"[{','.join(map('='.join, swept.items()))}]" if swept else "")
+        designs[name] = validate(Design, _with_values(block, chosen), place)
+        members.append(Candidate(name, family, designs[name], protocol, swept))
+    if sweeps and protocol.nested:
+        members.append(Candidate(f"{family}[nested]", family, Nested(designs), protocol))
+    # Defaults can depend on a swept value, so a sweep's block stays as it was written.
+    resolved = block if sweeps else designs[family].model_dump(mode="json")
+    return members, resolved | {"protocol": changes}
+
+
+def _sweeps(block: dict[str, Any], path: Path) -> Iterator[tuple[Path, list[Any]]]:
+    for key, value in block.items():
+        here = (*path, key)
+        takes_a_list = here == ("hidden",) or path == ("positions",)
+        if isinstance(value, dict):
+            yield from _sweeps(value, here)
+        elif isinstance(value, list) and (
+            not takes_a_list or (value and isinstance(value[0], list))
+        ):
+            yield here, value
+
+
+def _with_values(block: dict[str, Any], chosen: dict[Path, Any]) -> dict[str, Any]:
+    result = copy.deepcopy(block)
+    for path, value in chosen.items():
+        parent: Any = result
+        for key in path[:-1]:
+            parent = parent[key]
+        parent[path[-1]] = value
+    return result
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + " ".join(f"{key}:{_brief(item)}" for key, item in value.items()) + "}"
+    return "(" + " ".join(map(_brief, value)) + ")" if isinstance(value, list) else str(value)

@@ -1,0 +1,64 @@
+"""Models against each other: the ranking of a sweep, and paired differences."""
+
+from typing import Any
+
+import numpy as np
+
+from kaurysohn.experiment import intervals
+from kaurysohn.experiment.config import FOLDED
+from kaurysohn.experiment.metrics import as_loss
+from kaurysohn.experiment.plan import Nested, Plan
+
+_REFERENCE = "default"
+
+
+def rank_sweeps(plan: Plan, models: dict[str, Any], metric: str) -> dict[str, Any]:
+    """For each swept model: its candidates from best to worst, and the smallest that serves."""
+    sweeps = {}
+    for family in dict.fromkeys(item.family for item in plan.candidates if item.swept):
+        members = [item for item in plan.candidates if item.family == family]
+        scores = {item.name: models[item.name]["metrics"][metric] for item in members if item.swept}
+        losses = {name: as_loss(metric, own["mean"]) for name, own in scores.items()}
+        ranking = sorted(
+            (n for n in scores if scores[n]["mean"] is not None), key=losses.__getitem__
+        )
+        if not ranking:
+            continue
+        best = scores[ranking[0]]
+        margin = best["ci95"] if best["ci95_corrected"] is None else best["ci95_corrected"]
+        close = [name for name in ranking if losses[name] <= losses[ranking[0]] + (margin or 0)]
+        sweeps[family] = {
+            "ranking": ranking,
+            "best": ranking[0],
+            "smallest": min(close, key=lambda name: models[name]["parameters"]),
+            "margin": margin,
+            "nested": next((m.name for m in members if isinstance(m.method, Nested)), None),
+        }
+    return sweeps
+
+
+def paired_differences(plan: Plan, models: dict[str, Any], metric: str) -> dict[str, Any] | None:
+    """Each model's score less the default tree's, fold by fold, over the repeats that both ran."""
+    sound = {
+        item.name: item
+        for item in plan.candidates
+        if models[item.name]["status"] == "ok" and item.protocol.kind == plan.config.protocol.kind
+    }
+    reference = next((name for name, item in sound.items() if item.family == _REFERENCE), None)
+    if reference is None:
+        return None
+    base = intervals.fold_values(models[reference]["folds"], metric)
+    differences = {}
+    for name in (name for name in sound if name != reference):
+        own = intervals.fold_values(models[name]["folds"], metric)
+        mean = ci95 = None
+        if None not in own + base:
+            gaps = [a - b for a, b in zip(own, base, strict=False)]
+            mean = float(np.mean(gaps))
+            if plan.config.protocol.kind in FOLDED:
+                ci95 = intervals.over_folds(models[name]["folds"][: len(gaps)], gaps)
+        verdict = "unclear"
+        if mean is not None and ci95 is not None and abs(mean) > ci95:
+            verdict = "better" if as_loss(metric, mean) < 0 else "worse"
+        differences[name] = {"mean": mean, "ci95_corrected": ci95, "verdict": verdict}
+    return {"reference": reference, "differences": differences}

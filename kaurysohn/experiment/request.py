@@ -1,0 +1,168 @@
+"""From what was typed on the command line to a plan: the source, then flags laid over it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from kaurysohn import limits
+from kaurysohn.bundled import bundled
+from kaurysohn.data.source import STANDARD_INPUT, detect_encoding
+from kaurysohn.errors import InputError, quote, suggest
+from kaurysohn.experiment.config import FOLDED
+from kaurysohn.experiment.plan import Plan, make_plan
+from kaurysohn.experiment.yaml_text import Document, parse_yaml
+from kaurysohn.options import Path as KeyPath
+from kaurysohn.options import dotted
+
+_LADDER = ("linear", "urysohn", "default", "boosting")
+_FILE_KEYS = ("file", "test_file")
+
+
+@dataclass(frozen=True)
+class Request:
+    """Plain values only, so that a run can store its request and be resumed from it.
+
+    `flags` maps dotted keys to values, and `settings` holds 'dotted.key=YAML' texts.
+    """
+
+    source: str
+    flags: dict[str, Any] = field(default_factory=dict)
+    settings: list[str] = field(default_factory=list)
+    cross_validate: bool = False
+    compare: bool = False
+    folder: str = "."
+
+
+def built_in_names() -> list[str]:
+    return sorted(path.stem for path in bundled("configs").glob("*.yaml"))
+
+
+def config_path(source: str, folder: Path = Path()) -> Path | None:
+    """The config that `source` names, or None if it names a table."""
+    path = folder / source
+    if source in built_in_names() and not path.is_file():
+        return bundled("configs") / f"{source}.yaml"
+    if source != STANDARD_INPUT and not path.exists():
+        siblings = [str(Path(source).parent / near.name) for near in path.parent.glob("*")]
+        raise InputError(
+            f"There is no file or built-in experiment {quote(source, 300)}. "
+            f"{suggest(source, built_in_names() + siblings[:1000])}"
+        )
+    return path if path.suffix.lower() in (".yaml", ".yml") else None
+
+
+def plan_for(request: Request) -> Plan:
+    folder = Path(request.folder)
+    path = config_path(request.source, folder)
+    if path is None:
+        piped = request.source == STANDARD_INPUT
+        name = "stdin" if piped else Path(request.source).name.split(".")[0]
+        document = Document("", {"data": {"file": request.source}, "models": {"default": {}}})
+    else:
+        name, document = path.stem, _read(path)
+    content = document.content
+    _anchor_files(content, folder if path is None else path.parent)
+    changed = _apply(request, content)
+    _anchor_files(content, folder)
+    if path is None and not _block(content, "data").get("target"):
+        raise InputError("A table needs --target COL: the column to predict.")
+
+    def place(keys: KeyPath) -> str:
+        typed = any(keys[: len(flag)] == flag for flag in changed)
+        if typed or path is None:
+            return f"Setting {dotted(keys)}"
+        known = next(keys[:n] for n in range(len(keys), -1, -1) if keys[:n] in document.lines)
+        return f"{document.source}, line {document.lines[known]}: {dotted(keys)}".rstrip(": ")
+
+    return make_plan(content, name, place)
+
+
+def _read(path: Path) -> Document:
+    limits.check(path.stat().st_size, limits.CONFIG_BYTES, f"Bytes in {path}", "Is it a config?")
+    try:
+        text = path.read_text(encoding=detect_encoding(path, str(path)))
+    except UnicodeError:
+        raise InputError(f"{path} is not readable text. Save it as UTF-8.") from None
+    document = parse_yaml(text.rstrip("\x1a"), str(path))
+    if not isinstance(document.content, dict):
+        raise InputError(f"{path} needs the blocks 'data' and 'models'. `kau init` writes them.")
+    return document
+
+
+def _block(parent: dict[str, Any], key: str) -> dict[str, Any]:
+    """A block to change in place. One of the wrong type is left for validation to report."""
+    if parent.get(key) is None:
+        parent[key] = {}
+    return parent[key] if isinstance(parent[key], dict) else {}
+
+
+def _anchor_files(content: dict[str, Any], folder: Path) -> None:
+    data = _block(content, "data")
+    for key in _FILE_KEYS:
+        if isinstance(data.get(key), str) and data[key] != STANDARD_INPUT:
+            data[key] = str((folder / Path(data[key]).expanduser()).absolute())
+
+
+def _apply(request: Request, content: dict[str, Any]) -> list[KeyPath]:
+    """Change the config in place, and give the keys that the command line set."""
+    protocol = _block(content, "protocol")
+    content.setdefault("models", {"default": {}})
+    models = _block(content, "models")
+    if request.compare:
+        models |= {name: {} for name in _LADDER if name not in models}
+        content["models"] = models = {name: models[name] for name in _LADDER} | models
+    dropped = ["repeats"] if "protocol.repeats" in request.flags else []
+    if request.cross_validate:
+        dropped += ["kind", "restarts"]
+        if protocol.get("kind", "kfold") not in (*FOLDED, "test_file"):
+            protocol.update(kind="kfold", selection=0, restarts=1)
+    for name in models:
+        for key in dropped:
+            _block(_block(models, name), "protocol").pop(key, None)
+    changes = [(tuple(key.split(".")), value) for key, value in request.flags.items()]
+    changes += map(_parse_setting, request.settings)
+    for keys, value in changes:
+        _set(content, keys, value)
+    data = _block(content, "data")
+    for key, kind in (("group", "grouped"), ("test_file", "test_file")):
+        if data.get(key):
+            _block(content, "protocol").setdefault("kind", kind)
+    return [keys for keys, _ in changes]
+
+
+def _parse_setting(text: str) -> tuple[tuple[str, ...], Any]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {quote(text)}: write dotted.key=value, such as protocol.folds=5.")
+    return tuple(key.strip().split(".")), parse_yaml(value, f"--set {key}").content
+
+
+def _set(content: dict[str, Any], keys: tuple[str, ...], value: Any) -> None:
+    models = _block(content, "models")
+    if keys[0] == "models" and len(keys) > 1:
+        name, creates = keys[1], len(keys) == 2 and value is not None
+        if name not in models and not creates:
+            raise InputError(f"--set {dotted(keys)}: no such model. {suggest(name, models)}")
+        if len(keys) == 2 and value is None:
+            del models[name]
+        if len(keys) == 2 or isinstance(value, list):
+            _forget_published(content, name)
+        if name not in models and not creates:
+            return
+    parent = content
+    for key in keys[:-1]:
+        # `solver: descent` and `nodes: 5` are short for blocks.
+        short_for = {"solver": "name", "nodes": "default"}.get(key)
+        if not isinstance(parent.get(key), dict):
+            parent[key] = {short_for: parent[key]} if short_for and parent.get(key) else {}
+        parent = parent[key]
+    if keys[0] == "models" and isinstance(parent.get(keys[-1]), list):
+        _forget_published(content, keys[1])
+    parent[keys[-1]] = value
+
+
+def _forget_published(content: dict[str, Any], family: str) -> None:
+    """A model that was replaced, or whose sweep changed, no longer has these names."""
+    published = _block(content, "published")
+    for name in [name for name in published if name.split("[")[0] == family]:
+        del published[name]

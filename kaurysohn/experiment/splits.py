@@ -1,0 +1,134 @@
+"""The protocols: which rows train, which choose among restarts, and which are scored."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
+
+from kaurysohn.arrays import Ints
+from kaurysohn.columns.dataset import Dataset
+from kaurysohn.errors import InputError
+from kaurysohn.experiment.config import FOLDED, Protocol
+from kaurysohn.experiment.loading import Loaded
+from kaurysohn.experiment.seeds import Purpose, seed_for, small_seed
+
+
+@dataclass(frozen=True)
+class Split:
+    train: Ints
+    test: Ints
+    selection: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+
+
+def make_splits(loaded: Loaded, protocol: Protocol, repeat: int) -> list[Split]:
+    """One split for each fold. They depend on the seed and the repeat, never on the model."""
+    data, kind = loaded.data, protocol.kind
+    _check_protocol(loaded, protocol)
+    rows = np.arange(loaded.test_start or len(data))
+    seed = small_seed(seed_for(protocol.seed, Purpose.SPLIT, repeat))
+    if kind == "train":
+        return [Split(rows, rows)]
+    if kind == "test_file":
+        return [Split(rows, np.arange(len(rows), len(data)))]
+    if kind in FOLDED:
+        splits = _folds(data, kind, protocol.folds, seed)
+    else:
+        order = rows if kind == "ordered" else _spread_classes(data, seed)
+        test = round(protocol.test * len(rows))
+        train = len(rows) - test - round(protocol.selection * len(rows))
+        parts = np.split(order, [train, len(rows) - test])
+        splits = [Split(np.sort(parts[0]), np.sort(parts[2]), np.sort(parts[1]))]
+    for split in splits:
+        unchosen = protocol.selection and not len(split.selection)
+        if unchosen or not (len(split.train) and len(split.test)):
+            raise InputError(
+                f"{len(rows)} rows are too few for this protocol: a part would be empty. Add "
+                "rows, shorten the lags, or change the protocol."
+            )
+    return splits
+
+
+def inner_splits(data: Dataset, protocol: Protocol, repeat: int, fold: int) -> list[Split]:
+    """Folds of one training set, for nested selection, that respect groups and time."""
+    kind = "forward" if protocol.kind in ("forward", "ordered") else "kfold"
+    seed = small_seed(seed_for(protocol.seed, Purpose.SPLIT, repeat, fold))
+    return _folds(data, kind if data.groups is None else "grouped", protocol.inner_folds, seed)
+
+
+def _check_protocol(loaded: Loaded, protocol: Protocol) -> None:
+    data, kind = loaded.data, protocol.kind
+    if kind != "train" and (kind == "test_file") != (loaded.test_start is not None):
+        raise InputError("data.test_file and the protocol kind 'test_file' go together.")
+    if kind not in ("train", "test_file") and (kind == "grouped") != (data.groups is not None):
+        raise InputError("data.group and the protocol kind 'grouped' go together.")
+    if kind == "holdout" and data.schema.longest_lag:
+        raise InputError(
+            "A random holdout would put overlapping windows of lags on both sides. Use the "
+            "protocol kind 'ordered', 'forward' or 'kfold'."
+        )
+
+
+def _folds(data: Dataset, kind: str, folds: int, seed: int) -> list[Split]:
+    rows = np.arange(len(data))
+    units, word = (len(rows), "rows") if data.groups is None else (len(set(data.groups)), "groups")
+    most = units - (kind == "forward")
+    if folds > most:
+        advice = f"Use at most {most} folds" if most > 1 else "Cross-validation needs more"
+        raise InputError(f"There are more folds ({folds}) than {units} {word} allow. {advice}.")
+    if kind == "grouped":
+        pairs = GroupKFold(folds, shuffle=True, random_state=seed).split(rows, groups=data.groups)
+    elif kind == "forward":
+        pairs = TimeSeriesSplit(folds).split(rows)
+    elif data.schema.longest_lag:
+        return [Split(_purged(data, train, test), test) for train, test in KFold(folds).split(rows)]
+    elif data.schema.classifies:
+        pairs = _stratified(data, folds, seed)
+    else:
+        pairs = KFold(folds, shuffle=True, random_state=seed).split(rows)
+    return [Split(train, test) for train, test in pairs]
+
+
+def _stratified(data: Dataset, folds: int, seed: int) -> list[tuple[Ints, Ints]]:
+    """Rows are dealt out class by class. Unlike scikit-learn's, this takes classes of any size."""
+    luck = np.random.default_rng(seed).permutation(len(data))
+    fold_of = np.empty(len(data), dtype=np.int64)
+    fold_of[np.lexsort((luck, *data.y.T))] = np.arange(len(data)) % folds
+    return [(np.flatnonzero(fold_of != k), np.flatnonzero(fold_of == k)) for k in range(folds)]
+
+
+def _purged(data: Dataset, train: Ints, test: Ints) -> Ints:
+    """Without the rows whose window of lags reaches back into the test block."""
+    since_test = data.origin[train] - data.origin[test[-1]]
+    return train[(since_test < 0) | (since_test > data.schema.longest_lag)]
+
+
+def _spread_classes(data: Dataset, seed: int) -> Ints:
+    """A random order in which any stretch holds each class in proportion."""
+    order = np.random.default_rng(seed).permutation(len(data))
+    if not data.schema.classifies:
+        return order
+    classes, progress = data.y[order, 0], np.empty(len(data))
+    for label in np.unique(classes):
+        members = classes == label
+        progress[members] = (np.arange(members.sum()) + 0.5) / members.sum()
+    return order[np.argsort(progress, kind="stable")]
+
+
+def describe(protocol: Protocol, data: Dataset) -> str:
+    kind, folds = protocol.kind, f"{protocol.folds}-fold cross-validation"
+    shares = [1 - protocol.test - protocol.selection, protocol.selection, protocol.test]
+    names = zip(shares, ("train", "selection", "test"), strict=True)
+    parts = " / ".join(f"{share:.0%} {name}" for share, name in names if share)
+    flavour = "stratified " if data.schema.classifies else ""
+    text = {
+        "kfold": ("contiguous " if data.schema.longest_lag else flavour) + folds,
+        "grouped": f"grouped {folds}",
+        "forward": f"{protocol.folds} forward-chaining folds",
+        "holdout": f"random split, {parts}",
+        "ordered": f"ordered split, {parts}",
+        "test_file": "separate test file",
+        "train": "scored on the training rows",
+    }[kind]
+    text += f", best of {protocol.restarts} restarts" if protocol.restarts > 1 else ""
+    text += f", {protocol.repeats} repeats" if protocol.repeats > 1 else ""
+    return text + (", one-step-ahead" if data.schema.uses_past_targets else "")

@@ -1,0 +1,29 @@
+"""Sizes past which input is refused before anything is allocated for it."""
+
+from kaurysohn.errors import InputError
+
+COLUMNS = 20_000
+LEVELS = 50_000
+CLASSES = 1_000
+PARAMETERS = 100_000_000
+NODES = 100_000
+ADDENDS = 100_000
+LAYERS = 16
+LAG = 1_000_000
+CELLS = 2_000_000_000
+LINE_CHARACTERS = 16 * 2**20
+UNPACKED_BYTES = 8 * 2**30
+MODEL_FILE_BYTES = 3 * 2**30
+CONFIG_BYTES = 2**20
+CONFIG_DEPTH = 20
+CONFIG_ALIASES = 1_000
+CONFIG_VALUES = 200_000
+CANDIDATES = 10_000
+FITS = 1_000_000
+# Squares of differences and their sums must stay finite.
+MAGNITUDE = 1e100
+
+
+def check(count: int, limit: int, what: str, advice: str) -> None:
+    if count > limit:
+        raise InputError(f"{what}: {count:,} is over the limit of {limit:,}. {advice}")

@@ -1,0 +1,201 @@
+"""What a model does over some rows: which inputs matter, their effects, their interactions."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from kaurysohn.arrays import Floats
+from kaurysohn.model.layer import interpolate, locate
+from kaurysohn.model.model import Model
+from kaurysohn.model.spread import Spread, draw_rows
+from kaurysohn.model.tree import propagate
+
+_MOST_ROWS = 2000
+_AVERAGED_ROWS = 200
+_ADDITIVE_INPUTS = 40
+
+
+@dataclass(frozen=True)
+class Curve:
+    """An output as one input is set to each of `points`, of which the last may be NaN, a blank.
+
+    `mean`, `low` and `high` are [points, outputs]: the mean over rows and its middle 80%.
+    """
+
+    points: Floats
+    mean: Floats
+    low: Floats
+    high: Floats
+
+
+class Effects:
+    """Rows come from `x`, or else are made up from the model's spreads, input by input."""
+
+    def __init__(self, model: Model, x: Floats | None = None) -> None:
+        self.model, self.from_table = model, x is not None
+        self._first, *self._upper = model.tree.layers
+        rng = np.random.default_rng(0)
+        # Fewer rows for a wide model keep this to seconds.
+        count = int(np.clip(1e8 / (self._first.width * len(self._first.nodes)), 300, _MOST_ROWS))
+        if x is None:
+            self.x, self.spreads = draw_rows(model.spreads, count, rng), model.spreads
+        else:
+            self.x = x[rng.permutation(len(x))[:count]]
+            pairs = zip(x.T, model.schema.inputs, strict=True)
+            self.spreads = tuple(Spread.of(column, bool(item.levels)) for column, item in pairs)
+        self._partners = np.roll(self.x, 1, axis=0)
+        self._sums = propagate([self._first], self.x)
+        self._base = self._scores(self._sums)
+        spread = self._base.std(axis=0)
+        # Targets have their own units; the scores of classes share one.
+        unit = np.sqrt((spread**2).mean()) + 0 * spread if model.schema.classifies else spread
+        self._unit = np.where(unit > 0, unit, 1.0)
+
+    @property
+    def is_exact(self) -> bool:
+        """For a single operator, the curves are the model."""
+        return not self._upper
+
+    def _scores(self, sums: Floats) -> Floats:
+        return propagate(self._upper, sums) + self.model.tree.intercept
+
+    def _swap(self, index: int) -> Floats:
+        """How the first layer's sums change when an input takes another row's value."""
+        terms = self._first.terms
+        return terms(index, self._partners[:, index]) - terms(index, self.x[:, index])
+
+    def _share(self, change: Floats) -> float:
+        return float(((change / self._unit) ** 2).mean())
+
+    @cached_property
+    def importance(self) -> Floats:
+        """Each input's share of the mean squared change that swapping one input causes."""
+        swapped = (self._sums + self._swap(index) for index in range(self.x.shape[1]))
+        sizes = np.array([self._share(self._scores(sums) - self._base) for sums in swapped])
+        return sizes / sizes.sum() if sizes.sum() > 0 else sizes
+
+    @cached_property
+    def ranking(self) -> list[int]:
+        return [int(index) for index in np.argsort(-self.importance, kind="stable")]
+
+    @cached_property
+    def additive_share(self) -> float | None:
+        """The adjusted R² of the best sum of one function per input, fitted to the scores.
+
+        None if the scores do not vary, or there are too few rows to tell.
+        """
+        if self.is_exact:
+            return 1.0
+        room = len(self.x) // 3
+        columns = [np.ones((len(self.x), 1))]
+        for index in self.ranking[:_ADDITIVE_INPUTS]:
+            hats = self._hats(index)
+            if (room := room - hats.shape[1]) < 0:
+                break
+            columns.append(hats)
+        scores = (self._base - self._base.mean(axis=0)) / self._unit
+        if len(columns) == 1 or not np.ptp(self._base, axis=0).any():
+            return None
+        matrix = np.hstack(columns)
+        solution, _, rank, _ = np.linalg.lstsq(matrix, scores, rcond=1e-9)
+        left = ((scores - matrix @ solution) ** 2).sum() / (len(scores) - rank)
+        return float(np.clip(1 - left / ((scores**2).sum() / (len(scores) - 1)), 0, 1))
+
+    def _hats(self, index: int) -> Floats:
+        """[rows, nodes] of a grid that is finer for an input that matters more."""
+        values = self.spreads[index].values
+        most = 4 + int(min(46, len(self.x) / 8 * self.importance[index]))
+        if len(values) > most and not self.model.schema.inputs[index].levels:
+            values = values[np.linspace(0, len(values) - 1, most).astype(int)]
+        column = self.x[:, index]
+        known = column[~np.isnan(column)]
+        nodes = np.unique([*values, known.min(), known.max()]) if len(known) else np.zeros(1)
+        occupied, place = np.unique(np.floor(locate(column, nodes)), return_inverse=True)
+        positions = place + locate(column, nodes) % 1
+        return interpolate(np.eye(len(occupied) + 1), positions)
+
+    def interactions(self, inputs: int = 10) -> list[tuple[int, int, float]]:
+        """Pairs of the leading inputs, strongest first, with their share of the scores' variance.
+
+        The share is a quarter of the mean squared mixed difference, which is zero for a sum.
+        """
+        if self.is_exact:
+            return []
+        swaps = {index: self._swap(index) for index in self.ranking[:inputs]}
+        alone = {index: self._scores(self._sums + swap) for index, swap in swaps.items()}
+        pairs = []
+        for a, b in combinations(swaps, 2):
+            both = self._scores(self._sums + swaps[a] + swaps[b])
+            pairs.append((a, b, self._share(both - alone[a] - alone[b] + self._base) / 4))
+        return sorted(pairs, key=lambda pair: -pair[2])
+
+    def points(self, index: int, most: int) -> Floats:
+        """Where to look at an input: its commonest levels, or values over its usual range."""
+        spread, nodes = self.spreads[index], self._first.nodes[index]
+        if self.model.schema.inputs[index].levels:
+            return np.sort(spread.values[np.argsort(-spread.shares, kind="stable")[:most]])
+        if len(spread.values) < 2:
+            return nodes[[0, -1]] if len(nodes) > 1 else nodes
+        low, high = spread.values[[0, -1]]
+        inside = np.unique([low, high, *nodes[(nodes > low) & (nodes < high)]])
+        return inside[np.unique(np.linspace(0, len(inside) - 1, most).round().astype(int))]
+
+    def curve(self, index: int, most_levels: int = 12) -> Curve:
+        """For a single operator the function itself; else the answers averaged over rows."""
+        symbolic = bool(self.model.schema.inputs[index].levels)
+        points = self.points(index, most_levels if symbolic else 120)
+        if self.is_exact and not symbolic:
+            points = self._first.nodes[index]
+        if self.spreads[index].blank_share:
+            points = np.append(points, np.nan)
+        terms = self._first.terms(index, points)
+        if self.is_exact:
+            return Curve(points, terms, terms, terms)
+        others = self._without([index], _AVERAGED_ROWS)
+        answers = np.stack([self._answers(others + own) for own in terms])
+        return Curve(points, answers.mean(axis=1), *np.quantile(answers, [0.1, 0.9], axis=1))
+
+    def surface(self, a: int, b: int, along: Floats, across: Floats) -> Floats:
+        """[across, along, answers]: the mean answers with two inputs set."""
+        others = self._without([a, b], _AVERAGED_ROWS // 2)
+        return np.array(
+            [
+                [
+                    self._answers(others + first + second).mean(axis=0)
+                    for first in self._first.terms(a, along)
+                ]
+                for second in self._first.terms(b, across)
+            ]
+        )
+
+    def _without(self, indices: list[int], rows: int) -> Floats:
+        return np.asarray(
+            self._sums[:rows] - sum(self._first.terms(i, self.x[:rows, i]) for i in indices)
+        )
+
+    def _answers(self, sums: Floats) -> Floats:
+        return self.model.answers_from(self._scores(sums))
+
+    @cached_property
+    def layer_inputs(self) -> list[Floats]:
+        """For each layer, what the rows give it."""
+        given = [self.x]
+        for layer in self.model.tree.layers[:-1]:
+            given.append(propagate([layer], given[-1]))
+        return given
+
+    def function_sizes(self, layer: int) -> Floats:
+        """[inputs, operators]: the variance of each of a layer's functions over the rows."""
+        own = self.model.tree.layers[layer]
+        return np.array(
+            [own.terms(i, x).var(axis=0) for i, x in enumerate(self.layer_inputs[layer].T)]
+        )
+
+    def operator_shares(self, layer: int) -> Floats:
+        """Each operator's share of the variance of the functions above that read it."""
+        sizes = self.function_sizes(layer + 1)
+        is_below_root = layer + 2 == len(self.model.tree.layers)
+        totals = sizes @ (self._unit**-2 if is_below_root else self.operator_shares(layer + 1))
+        return np.asarray(totals / totals.sum() if totals.sum() > 0 else totals)

@@ -1,0 +1,76 @@
+"""The shape of a model file, version 1. docs/model-file.md describes it for users."""
+
+from typing import Annotated, Literal
+
+from pydantic import ConfigDict, Field
+
+from kaurysohn import limits
+from kaurysohn.columns.schema import ColumnType, Label
+from kaurysohn.model.model import Link, SolverName
+from kaurysohn.options import Options
+
+FORMAT = "kaurysohn-model"
+VERSION = 1
+
+# Far beyond any trained value, and small enough that no sum of them overflows.
+Number = Annotated[float, Field(ge=-1e200, le=1e200)]
+Numbers = list[Number]
+
+
+class _Entry(Options):
+    model_config = ConfigDict(strict=True)
+
+
+class ColumnEntry(_Entry):
+    name: str
+    type: ColumnType
+    date_order: Literal["dmy", "mdy"] | None = None
+
+
+class TargetEntry(_Entry):
+    name: str
+    classes: list[Label] | None = Field(default=None, min_length=2, max_length=limits.CLASSES)
+
+
+class SpreadEntry(_Entry):
+    values: Numbers
+    shares: list[Annotated[float, Field(ge=0, le=1.000001)]]
+
+
+class InputEntry(_Entry):
+    column: str
+    part: Literal["time", "day_of_year", "weekday", "hour"] | None = None
+    lag: int = Field(default=0, ge=0, le=limits.LAG)
+    levels: list[str] | None = Field(default=None, min_length=1, max_length=limits.LEVELS)
+    nodes: Numbers | None = Field(default=None, min_length=1, max_length=limits.NODES)
+    spread: SpreadEntry
+    values: list[Numbers] = Field(min_length=1, max_length=limits.ADDENDS)
+    blank: Numbers
+
+
+class OuterEntry(_Entry):
+    nodes: Numbers = Field(min_length=1, max_length=limits.NODES)
+    values: list[Numbers] = Field(min_length=1, max_length=limits.ADDENDS)
+
+
+class ResidualsEntry(_Entry):
+    count: int = Field(ge=1, le=2**53)
+    sizes: list[Annotated[Numbers, Field(min_length=1)]]
+
+
+class ModelFile(_Entry):
+    format: str
+    version: int
+    link: Link
+    solver: SolverName
+    rows: int = Field(ge=1, le=2**53)
+    columns: list[ColumnEntry] = Field(max_length=limits.COLUMNS)
+    targets: list[TargetEntry] = Field(min_length=1, max_length=limits.COLUMNS)
+    missing: list[str] = Field(default_factory=list)
+    drop_addends: list[int] = Field(default_factory=list)
+    intercept: Numbers
+    inputs: list[InputEntry] = Field(min_length=1, max_length=limits.COLUMNS)
+    outer_layers: list[Annotated[list[OuterEntry], Field(min_length=1)]] = Field(
+        max_length=limits.LAYERS
+    )
+    residuals: ResidualsEntry | None = None

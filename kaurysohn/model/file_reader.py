@@ -1,0 +1,149 @@
+"""Reading a model file. Nothing in it is trusted until it has been checked."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kaurysohn import limits
+from kaurysohn.arrays import Floats
+from kaurysohn.columns.schema import Column, Input, Schema, Target
+from kaurysohn.errors import InputError, quote
+from kaurysohn.model.file_format import FORMAT, VERSION, InputEntry, ModelFile, OuterEntry
+from kaurysohn.model.layer import Layer
+from kaurysohn.model.model import Model, Residuals
+from kaurysohn.model.spread import Spread
+from kaurysohn.model.tree import Tree
+from kaurysohn.options import validate
+
+
+def load_model(path: Path) -> Model:
+    document = _read_json(path)
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f"{path} is not a kaurysohn model file. `kau fit` writes one.")
+    version = document.get("version")
+    if type(version) is not int or version != VERSION:
+        newer = type(version) is int and version > VERSION
+        raise InputError(
+            f"{path} has format version {quote(version)}, and this release reads version "
+            f"{VERSION}. " + ("It is from a newer release: upgrade kaurysohn." if newer else "")
+        )
+    try:
+        return _build(validate(ModelFile, document))
+    except InputError as error:
+        raise InputError(f"{path}: {error} Undo the edit, or fit the model again.") from None
+
+
+def _read_json(path: Path) -> Any:
+    limits.check(path.stat().st_size, limits.MODEL_FILE_BYTES, f"Bytes in {path}", "Is it a model?")
+    try:
+        return json.loads(path.read_bytes(), object_pairs_hook=_unique_keys)
+    except json.JSONDecodeError as error:
+        problem = f"line {error.lineno}, column {error.colno}: {error.msg}"
+    except UnicodeDecodeError:
+        problem = "it is not UTF-8 text"
+    except (RecursionError, ValueError) as error:
+        problem = str(error)
+    raise InputError(
+        f"{path} is not a whole model file ({problem}). It may be cut short or badly edited: "
+        "restore it, or fit the model again."
+    )
+
+
+def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(entry := dict(pairs)) < len(pairs):
+        raise ValueError("a key stands twice in one object")
+    return entry
+
+
+def _require(condition: object, place: str, rule: str) -> None:
+    if not condition:
+        raise InputError(f"{place}: {rule}.")
+
+
+def _build(file: ModelFile) -> Model:
+    schema = _schema(file)
+    _require((file.link != "identity") == schema.classifies, "link", "does not suit the targets")
+    entries: list[Sequence[InputEntry | OuterEntry]] = [file.inputs, *file.outer_layers]
+    places = ["inputs"] + [f"outer_layers.{i}" for i in range(len(file.outer_layers))]
+    widths = [len(layer) for layer in entries[1:]] + [len(schema.score_names)]
+    count = sum(len(row) for layer in entries for entry in layer for row in entry.values)
+    limits.check(count, limits.PARAMETERS, "Parameters", "")
+    layers = tuple(map(_layer, entries, widths, places))
+    _require(len(file.intercept) == widths[-1], "intercept", f"needs {widths[-1]} value(s)")
+    tree = Tree(layers, np.array(file.intercept))
+    if file.drop_addends:
+        try:
+            tree = tree.without_addends(file.drop_addends)
+        except InputError as error:
+            raise InputError(f"drop_addends: {error}") from None
+    spreads = tuple(_spread(entry, f"inputs.{i}.spread") for i, entry in enumerate(file.inputs))
+    residuals = None
+    if file.residuals:
+        sizes = file.residuals.sizes
+        fitting = len(sizes) == len(schema.targets) and len(set(map(len, sizes))) == 1
+        _require(fitting, "residuals.sizes", "needs one list for each target, all equally long")
+        ascending = (np.diff(sizes, prepend=0) >= 0).all()
+        _require(ascending, "residuals.sizes", "must rise from zero or more")
+        residuals = Residuals(np.array(sizes).T, file.residuals.count)
+    return Model(schema, tree, file.link, file.solver, spreads, file.rows, residuals)
+
+
+def _schema(file: ModelFile) -> Schema:
+    columns = tuple(Column(entry.name, entry.type, entry.date_order) for entry in file.columns)
+    types = {column.name: column.type for column in columns}
+    _require(len(types) == len(columns), "columns", "a name stands twice")
+    targets = tuple(Target(t.name, tuple(t.classes) if t.classes else None) for t in file.targets)
+    _require(len({not t.classes for t in targets}) == 1, "targets", "all or none have classes")
+    for target in targets:
+        labels = target.classes or ()
+        _require(len(set(labels)) == len(labels), "targets", "a class stands twice")
+    inputs = []
+    readings: dict[str, object] = {}
+    for index, entry in enumerate(file.inputs):
+        place = f"inputs.{index}"
+        levels = tuple(entry.levels) if entry.levels else None
+        _require(bool(levels) != bool(entry.nodes), place, "needs either 'levels' or 'nodes'")
+        _require(len(set(levels or ())) == len(levels or ()), place, "a level stands twice")
+        kind = "symbol" if levels else "date" if entry.part else "number"
+        known = types.get(entry.column) in (kind, "target") and not (levels and entry.part)
+        _require(known, place, f"'columns' has no {kind} column {quote(entry.column)}")
+        same = readings.setdefault(entry.column, (kind, levels)) == (kind, levels)
+        _require(same, place, "inputs of one column need the same type and levels")
+        inputs.append(Input(entry.column, levels, entry.part, entry.lag))
+    _require(len({item.name for item in inputs}) == len(inputs), "inputs", "one stands twice")
+    return Schema(columns, tuple(inputs), targets, tuple(file.missing))
+
+
+def _layer(entries: Sequence[InputEntry | OuterEntry], width: int, place: str) -> Layer:
+    all_nodes: list[Floats] = []
+    blocks: list[Floats] = []
+    for index, entry in enumerate(entries):
+        here = f"{place}.{index}"
+        levels = entry.levels if isinstance(entry, InputEntry) else None
+        nodes = np.arange(len(levels), dtype=float) if levels else np.array(entry.nodes)
+        _require((np.diff(nodes) > 1e-300).all(), f"{here}.nodes", "must rise strictly")
+        lists = len(entry.values)
+        _require(lists == width, f"{here}.values", f"has {lists} lists for {width} operators")
+        for operator, row in enumerate(entry.values):
+            rule = f"has {len(row)} values for {len(nodes)} nodes"
+            _require(len(row) == len(nodes), f"{here}.values.{operator}", rule)
+        block = np.array(entry.values).T
+        if isinstance(entry, InputEntry):
+            _require(len(entry.blank) == width, f"{here}.blank", f"needs {width} values")
+            block = np.vstack([block, entry.blank])
+        all_nodes.append(nodes)
+        blocks.append(block)
+    return Layer.of(all_nodes, blocks, blanks=place == "inputs")
+
+
+def _spread(entry: InputEntry, place: str) -> Spread:
+    values, shares = np.array(entry.spread.values), np.array(entry.spread.shares)
+    _require(len(values) == len(shares), place, "needs one share for each value")
+    _require(shares.sum() <= 1.000001, place, "shares add up to more than 1")
+    if entry.levels:
+        numbered = np.isin(values, np.arange(len(entry.levels))).all()
+        _require(numbered, place, "values must be level numbers, from 0")
+    return Spread(values, shares)

@@ -1,0 +1,75 @@
+"""Writing a model file, laid out so that one function is one line."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from kaurysohn import atomic
+from kaurysohn.model.file_format import FORMAT, VERSION
+from kaurysohn.model.model import Model
+
+
+def save_model(model: Model, path: Path) -> None:
+    with atomic.writing(path) as stream:
+        stream.writelines(_lay_out(_document(model), ""))
+        stream.write("\n")
+
+
+def _document(model: Model) -> dict[str, Any]:
+    first, *outer = model.tree.layers
+    inputs = []
+    for index, (item, spread) in enumerate(zip(model.schema.inputs, model.spreads, strict=True)):
+        entry = {
+            "column": item.column,
+            "part": item.part,
+            "lag": item.lag or None,
+            "levels": item.levels,
+            "nodes": None if item.levels else first.nodes[index].tolist(),
+            "values": first.block(index)[:-1].T.tolist(),
+            "blank": first.block(index)[-1].tolist(),
+            "spread": {"values": spread.values.tolist(), "shares": spread.shares.tolist()},
+        }
+        inputs.append(_given(entry))
+    residuals = model.residuals
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "link": model.link,
+        "solver": model.solver,
+        "rows": model.rows,
+        "columns": [_given(asdict(column)) for column in model.schema.columns],
+        "targets": [_given(asdict(target)) for target in model.schema.targets],
+        "missing": list(model.schema.missing),
+        "drop_addends": [],
+        "intercept": model.tree.intercept.tolist(),
+        "inputs": inputs,
+        "outer_layers": [
+            [
+                {"nodes": nodes.tolist(), "values": block.T.tolist()}
+                for nodes, block in zip(layer.nodes, layer.blocks(), strict=True)
+            ]
+            for layer in outer
+        ],
+        "residuals": residuals and {"count": residuals.count, "sizes": residuals.sizes.T.tolist()},
+    }
+
+
+def _given(entry: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in entry.items() if value is not None}
+
+
+def _lay_out(value: Any, indent: str) -> Iterator[str]:
+    """JSON in which whatever holds only plain values stands on one line."""
+    members = list(value.values()) if isinstance(value, dict) else value
+    sample = members if isinstance(value, dict) else members[:1] if isinstance(value, list) else ()
+    if not any(isinstance(member, dict | list) for member in sample):
+        yield json.dumps(value, ensure_ascii=False, allow_nan=False)
+        return
+    opening, closing = "{}" if isinstance(value, dict) else "[]"
+    keys = [f'"{key}": ' for key in value] if isinstance(value, dict) else [""] * len(value)
+    for number, (key, member) in enumerate(zip(keys, members, strict=True)):
+        yield f"{',' if number else opening}\n{indent}  {key}"
+        yield from _lay_out(member, indent + "  ")
+    yield f"\n{indent}{closing}"

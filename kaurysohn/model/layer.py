@@ -1,0 +1,86 @@
+"""A layer: a bank of Urysohn operators over the same inputs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kaurysohn.arrays import Floats, Ints
+
+
+def locate(x: Floats, nodes: Floats) -> Floats:
+    """Positions among the nodes: the segment (the paper's q - 1) plus the offset in it (psi).
+
+    Values beyond the nodes get the nearest end. NaN gets `len(nodes)`, the blank's place.
+    """
+    positions = np.interp(x, nodes, np.arange(len(nodes), dtype=float))
+    positions[np.isnan(x)] = len(nodes)
+    return positions
+
+
+def interpolate(values: Floats, positions: Floats) -> Floats:
+    """[positions, operators] from one input's nodal values [nodes, operators]."""
+    segment = positions.astype(np.int64)
+    offset = (positions - segment)[:, None]
+    return (
+        values[segment] * (1 - offset) + values[np.minimum(segment + 1, len(values) - 1)] * offset
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """`values` is [all nodes of all inputs, operators].
+
+    With `blanks`, as in a tree's first layer, each input has one more row after its nodes: the
+    value for a blank. The checks here are what keeps compiled code inside the arrays.
+    """
+
+    nodes: tuple[Floats, ...]
+    values: Floats
+    blanks: bool = False
+
+    def __post_init__(self) -> None:
+        if not self.nodes or not all(len(nodes) for nodes in self.nodes):
+            raise ValueError("every layer needs an input, and every input a node")
+        if self.values.ndim != 2 or len(self.values) != self.starts[-1] or not self.width:
+            raise ValueError("the values do not match the nodes")
+        if not (np.isfinite(self.values).all() and np.isfinite(self.all_nodes).all()):
+            raise ValueError("nodes and values must be finite")
+
+    @classmethod
+    def of(cls, nodes: Sequence[Floats], blocks: Sequence[Floats], blanks: bool = False) -> "Layer":
+        values = np.ascontiguousarray(np.concatenate(blocks), dtype=float)
+        return cls(tuple(np.array(item, dtype=float) for item in nodes), values, blanks)
+
+    @property
+    def width(self) -> int:
+        return int(self.values.shape[1])
+
+    @cached_property
+    def starts(self) -> Ints:
+        """The first row of each input, and then the number of rows."""
+        return np.cumsum([0] + [len(nodes) + self.blanks for nodes in self.nodes])
+
+    @cached_property
+    def all_nodes(self) -> Floats:
+        """The node of each row of `values`, with 0 in the blanks' rows."""
+        tail = np.zeros(int(self.blanks))
+        return np.concatenate([part for nodes in self.nodes for part in (nodes, tail)])
+
+    def block(self, index: int) -> Floats:
+        return self.values[self.starts[index] : self.starts[index + 1]]
+
+    def blocks(self) -> list[Floats]:
+        return [self.block(index) for index in range(len(self.nodes))]
+
+    def terms(self, index: int, x: Floats) -> Floats:
+        """[rows, operators]: what one input adds to each operator."""
+        return interpolate(self.block(index), locate(x, self.nodes[index]))
+
+    def evaluate(self, x: Floats) -> Floats:
+        """[rows, operators] from [rows, inputs], in NumPy."""
+        total = np.zeros((len(x), self.width))
+        for index, column in enumerate(x.T):
+            total += self.terms(index, column)
+        return total

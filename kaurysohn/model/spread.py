@@ -1,0 +1,41 @@
+"""How each input was spread over the training rows. A model keeps this, and no row."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kaurysohn.arrays import Floats
+
+_QUANTILES = (np.arange(50) + 0.5) / 50
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """Typical values (quantiles or level numbers) and their shares. The rest is blank."""
+
+    values: Floats
+    shares: Floats
+
+    @classmethod
+    def of(cls, column: Floats, symbolic: bool) -> "Spread":
+        known = np.sort(column[~np.isnan(column)])
+        filled = len(known) / len(column)
+        if len(known) and not symbolic:
+            known = known[(_QUANTILES * len(known)).astype(np.int64)]
+        values, counts = np.unique(known, return_counts=True)
+        return cls(values, counts * (filled / max(len(known), 1)))
+
+    @property
+    def blank_share(self) -> float:
+        return max(0.0, round(1 - float(self.shares.sum()), 9))
+
+
+def draw_rows(spreads: Sequence[Spread], count: int, rng: np.random.Generator) -> Floats:
+    """Made-up rows in which each input has its spread and is independent of the others."""
+    ranks = (np.arange(count) + 0.5) / count
+    columns = [
+        np.append(spread.values, np.nan)[np.searchsorted(np.cumsum(spread.shares), ranks)]
+        for spread in spreads
+    ]
+    return np.column_stack([rng.permutation(column) for column in columns])

@@ -1,0 +1,1 @@
+"""Results and models for people and other programs: terminal, files, plots, pages, exports."""

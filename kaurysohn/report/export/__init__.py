@@ -1,0 +1,1 @@
+"""A model as code or a graph that runs without Python."""

@@ -1,0 +1,77 @@
+"""Results as JSON, CSV and Markdown."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kaurysohn import atomic
+from kaurysohn.columns.dataset import Dataset
+from kaurysohn.experiment.apply import answer_columns
+from kaurysohn.experiment.summary import Predictions
+from kaurysohn.report.spreadsheet import write_csv
+from kaurysohn.report.tables import TextTable, heading, tables_of
+from kaurysohn.report.text import for_markdown
+
+
+def write_json(results: dict[str, Any], path: Path) -> None:
+    with atomic.writing(path) as stream:
+        json.dump(results, stream, indent=1, allow_nan=False)
+        stream.write("\n")
+
+
+def write_folds(results: dict[str, Any], path: Path) -> None:
+    rows = [
+        {"model": name, "repeat": fold["repeat"], "fold": fold["fold"]}
+        | {metric: fold.get("metrics", {}).get(metric) for metric in model["metrics"]}
+        | {key: fold.get(key) for key in ("test_rows", "fit_seconds", "chosen", "error")}
+        for name, model in results["models"].items()
+        for fold in model["folds"]
+    ]
+    with atomic.writing(path) as stream:
+        write_csv([pd.DataFrame(rows).astype({"test_rows": "Int64"})], stream)
+
+
+def write_predictions(all_predictions: Iterable[Predictions], data: Dataset, path: Path) -> None:
+    with atomic.writing(path) as stream:
+        write_csv((_prediction_rows(own, data) for own in all_predictions), stream)
+
+
+def _prediction_rows(predictions: Predictions, data: Dataset) -> pd.DataFrame:
+    columns: dict[str, object] = {
+        "model": predictions.model,
+        "repeat": predictions.repeat + 1,
+        "fold": predictions.folds + 1,
+        "row": data.origin[predictions.rows] + 1,
+    }
+    for target, actual in zip(data.schema.targets, data.y[predictions.rows].T, strict=True):
+        name = "actual" if len(data.schema.targets) == 1 else f"actual_{target.name}"
+        columns[name] = (
+            np.array(target.classes, object)[actual.astype(int)] if target.classes else actual
+        )
+    return pd.DataFrame(columns | answer_columns(data.schema, predictions.answers))
+
+
+def markdown_table(table: TextTable) -> list[str]:
+    lines = [table.header, ["---"] * len(table.header), *table.rows]
+    rows = [f"| {' | '.join(map(for_markdown, line))} |" for line in lines]
+    return [*rows, "", *(f"- {for_markdown(note)}" for note in table.notes), ""]
+
+
+def markdown(results: dict[str, Any], level: int = 1) -> str:
+    lines = [f"{'#' * level} {for_markdown(results['experiment'])}", "", f"{heading(results)}.", ""]
+    for number, table in enumerate(tables_of(results)):
+        lines += [f"{'#' * (level + 1)} {for_markdown(table.title)}", ""] if number else []
+        lines += markdown_table(table)
+    return "\n".join([*lines, provenance(results), ""])
+
+
+def provenance(results: dict[str, Any]) -> str:
+    versions = ", ".join(f"{name} {version}" for name, version in results["versions"].items())
+    return (
+        f"Seed {results['seed']}, engine {results['engine']}, data checksum "
+        f"{results['data_sha256'][:16]}; {versions}."
+    )

@@ -1,0 +1,184 @@
+"""The plots of a model: importance, effects, interactions and single functions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from kaurysohn.arrays import Floats
+from kaurysohn.columns.schema import Input
+from kaurysohn.model.effects import Curve, Effects
+from kaurysohn.model.spread import Spread
+from kaurysohn.report.canvas import FAINT, INK, SERIES, legend, panel
+from kaurysohn.report.text import for_plot
+
+MOST_LEVELS = 12
+_SMALL = (2.3, 1.9)
+_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+
+
+def bars(title: str, names: Sequence[str], shares: Sequence[float], x_label: str) -> Figure:
+    figure, axes = panel(title, x_label, size=(4.6, 0.95 + 0.22 * len(names)))
+    drawn = axes.barh(range(len(names)), np.multiply(shares, 100), color=SERIES[0], height=0.7)
+    axes.bar_label(drawn, [f" {share:.1%}" for share in shares], color=INK, fontsize=8)
+    axes.set_yticks(range(len(names)), [for_plot(name, 28) for name in names], color=INK)
+    axes.set(ylim=(len(names) - 0.5, -0.5), xlim=(0, 120 * max(*shares, 0.01)))
+    axes.grid(False, axis="y")
+    return figure
+
+
+def _level_names(item: Input, points: Floats, most: int) -> list[str]:
+    levels = item.levels or ()
+    return [
+        "(blank)" if np.isnan(point) else for_plot(levels[int(point)], most) for point in points
+    ]
+
+
+def _mark_dates(axis: Axis, item: Input) -> None:
+    if item.part == "time":
+        locator = AutoDateLocator(minticks=2, maxticks=5)
+        axis.set_major_locator(locator)
+        axis.set_major_formatter(ConciseDateFormatter(locator))
+    elif item.part == "weekday":
+        axis.set_ticks(range(7), _WEEKDAYS)
+
+
+def draw_effect(
+    axes: Axes,
+    item: Input,
+    spread: Spread,
+    curve: Curve,
+    outputs: dict[int, str],
+    output_label: str,
+) -> None:
+    """`outputs` names the columns of the curve that are to be drawn."""
+    colours = dict(zip(outputs, SERIES, strict=False))
+    known = ~np.isnan(curve.points)
+    if item.levels:
+        shares = dict(zip(spread.values, spread.shares, strict=True))
+        names = _level_names(item, curve.points, 18)
+        names = [
+            f"{name} ({shares.get(point, spread.blank_share):.0%})"
+            for name, point in zip(names, curve.points, strict=True)
+        ]
+        places = np.arange(len(names))
+        for column, colour in colours.items():
+            axes.plot(curve.mean[:, column], places, "o", color=colour, markersize=5)
+            if len(outputs) == 1:
+                axes.hlines(
+                    places,
+                    curve.low[:, column],
+                    curve.high[:, column],
+                    colour,
+                    alpha=0.25,
+                    linewidth=5,
+                )
+        axes.set_yticks(places, names)
+        axes.set(ylim=(len(names) - 0.4, -0.6), xlabel=for_plot(output_label, 30), ylabel="")
+        legend(axes, list(outputs.values()))
+        return
+    points = curve.points[known]
+    for column, colour in colours.items():
+        axes.plot(
+            points,
+            curve.mean[known, column],
+            color=colour,
+            linewidth=1.8,
+            marker="o" if len(points) < 3 else "",
+        )
+    labels = list(outputs.values())
+    for column, colour in colours.items():
+        if len(outputs) == 1:
+            axes.fill_between(
+                points,
+                curve.low[known, column],
+                curve.high[known, column],
+                color=colour,
+                alpha=0.14,
+                linewidth=0,
+            )
+        if not known.all():
+            axes.axhline(curve.mean[-1, column], color=colour, linewidth=1, linestyle="--")
+    if len(outputs) == 1 and not known.all():
+        labels = ["with a value", f"blank ({spread.blank_share:.0%})"]
+    legend(axes, labels)
+    heights = 0.03 + 0.12 * spread.shares / max(spread.shares.max(initial=0), 0.2)
+    axes.vlines(
+        spread.values, 0, heights, FAINT, linewidth=0.8, transform=axes.get_xaxis_transform()
+    )
+    axes.margins(y=0.15)
+    _mark_dates(axes.xaxis, item)
+
+
+def effect_plot(effects: Effects, index: int, outputs: dict[int, str], output_label: str) -> Figure:
+    item, spread = effects.model.schema.inputs[index], effects.spreads[index]
+    hidden = len(spread.values) - MOST_LEVELS if item.levels else 0
+    title = item.name + (f", {hidden} rarer not shown" if hidden > 0 else "")
+    figure, axes = panel(title, item.name, output_label)
+    draw_effect(axes, item, spread, effects.curve(index, MOST_LEVELS), outputs, output_label)
+    return figure
+
+
+def interaction_plot(effects: Effects, a: int, b: int, output: int, output_label: str) -> Figure:
+    inputs = effects.model.schema.inputs
+    # Level names read best down the side.
+    a, b = (b, a) if inputs[a].levels and not inputs[b].levels else (a, b)
+    points = [effects.points(index, 8 if inputs[index].levels else 14) for index in (a, b)]
+    surface = effects.surface(a, b, *points)[:, :, output]
+    figure, axes = panel(f"{inputs[a].name} with {inputs[b].name}", inputs[a].name, inputs[b].name)
+    places = [
+        np.arange(len(own)) if inputs[i].levels else own
+        for i, own in zip((a, b), points, strict=True)
+    ]
+    mesh = axes.pcolormesh(
+        *places, surface, shading="nearest", cmap="viridis", edgecolors="face", linewidth=0.3
+    )
+    for axis, index, own in zip((axes.xaxis, axes.yaxis), (a, b), points, strict=True):
+        if inputs[index].levels:
+            axis.set_ticks(range(len(own)), _level_names(inputs[index], own, 12))
+        _mark_dates(axis, inputs[index])
+    if inputs[a].levels and len(points[0]) > 2:
+        axes.tick_params(axis="x", labelrotation=40, labelrotation_mode="xtick")
+    axes.grid(False)
+    bar = figure.colorbar(mesh, ax=axes)
+    bar.set_label(for_plot(output_label, 28), color=FAINT, fontsize=8)
+    bar.ax.tick_params(colors=FAINT, labelsize=8, length=0)
+    bar.ax.spines[:].set_visible(False)
+    return figure
+
+
+def function_plot(
+    effects: Effects, layer: int, index: int, operators: Sequence[int], title: str
+) -> Figure:
+    """The functions themselves, node by node, over the values that the rows give them."""
+    own = effects.model.tree.layers[layer]
+    item = effects.model.schema.inputs[index] if layer == 0 else None
+    figure, axes = panel(title, size=_SMALL)
+    if item and item.levels:
+        points = effects.points(index, 7)
+        values = own.terms(index, points)[:, operators[0]]
+        axes.barh(range(len(points)), values, color=SERIES[2], height=0.65)
+        axes.set_yticks(range(len(points)), _level_names(item, points, 11))
+        axes.invert_yaxis()
+        return figure
+    nodes, given = own.nodes[index], effects.layer_inputs[layer][:, index]
+    colours = SERIES if len(operators) > 1 or layer else SERIES[2:]
+    for operator, colour in zip(operators, colours, strict=False):
+        values = own.block(index)[: len(nodes), operator]
+        axes.plot(
+            nodes,
+            values,
+            color=colour,
+            linewidth=1.3,
+            marker="o" * (len(nodes) <= 40),
+            markersize=2.5,
+        )
+    if item is None:
+        axes.axvspan(*np.quantile(given, [0.01, 0.99]), color=FAINT, alpha=0.13, linewidth=0)
+    else:
+        axes.locator_params(axis="x", nbins=3)
+        _mark_dates(axes.xaxis, item if item.part == "time" else Input(""))
+    return figure

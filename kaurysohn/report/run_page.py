@@ -1,0 +1,82 @@
+"""A run's report.html."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from kaurysohn.columns.dataset import Dataset
+from kaurysohn.experiment.summary import Predictions
+from kaurysohn.report import run_plots
+from kaurysohn.report.canvas import SERIES
+from kaurysohn.report.files import provenance
+from kaurysohn.report.page import Section, write_page
+from kaurysohn.report.tables import heading, tables_of
+
+_MOST_MODELS = 6
+_MOST_TARGETS = 3
+
+
+def write_report(
+    results: dict[str, Any], data: Dataset, predictions: Callable[[str], Iterator[Predictions]],
+    path: Path,
+) -> None:  # fmt: skip
+    sections = [Section(table.title, table=table) for table in tables_of(results)]
+    for section, family in zip(sections[1:], results["sweeps"], strict=False):
+        section.figures = {family: run_plots.sweep_plot(results, family)}
+    sound = [
+        n for n, model in results["models"].items() if model["status"] == "ok" and n != "baseline"
+    ]
+    sweeps = results["sweeps"].values()
+    unpicked = {
+        n for own in sweeps for n in own["ranking"] if n not in (own["best"], own["smallest"])
+    }
+    drawn = [name for name in sound if name not in unpicked][:_MOST_MODELS]
+    if drawn:
+        sections.append(Section("Predictions", [_left_out(len(sound) - len(drawn), data)]))
+    for name in drawn:
+        sections += _model_sections(results, name, next(predictions(name)), data)
+    config = yaml.safe_dump(
+        results["config"], sort_keys=False, allow_unicode=True, default_flow_style=None
+    )
+    sections.append(Section("Config", [provenance(results)], code=config))
+    write_page(path, results["experiment"], f"{heading(results)}.", sections)
+
+
+def _left_out(models: int, data: Dataset) -> str:
+    text = "From the first repeat."
+    if not data.schema.classifies and len(data) > run_plots.MOST_POINTS:
+        text += f" A scatter shows at most {run_plots.MOST_POINTS:,} evenly spread rows."
+    if any(len(target.classes or ()) > len(SERIES) for target in data.schema.targets):
+        text += f" Only the {run_plots.MOST_CLASSES} commonest classes are counted,"
+        text += f" and {len(SERIES)} have a ROC curve."
+    if len(data.schema.targets) > _MOST_TARGETS:
+        text += f" The first {_MOST_TARGETS} targets are drawn."
+    return text + (
+        f" {models} more model(s) are in predictions.csv, but not drawn." if models else ""
+    )
+
+
+def _model_sections(
+    results: dict[str, Any], name: str, predictions: Predictions, data: Dataset
+) -> Iterator[Section]:
+    model, schema = results["models"][name], data.schema
+    in_time = schema.longest_lag or results["config"]["protocol"]["kind"] in ("ordered", "forward")
+    for index, target in enumerate(schema.targets[:_MOST_TARGETS]):
+        actual, answers = (
+            data.y[predictions.rows, index],
+            predictions.answers[:, schema.answer_slices[index]],
+        )
+        if target.classes:
+            figures = run_plots.classification_plots(target.classes, actual.astype(int), answers)
+        else:
+            figures = run_plots.regression_plots(target.name, actual, answers[:, 0])
+            if in_time:
+                time = data.origin[predictions.rows]
+                figures.append(run_plots.signal_plot(target.name, time, actual, answers[:, 0]))
+        if model["curves"] and index == 0:
+            figures.append(run_plots.learning_plot(model["curves"]))
+        title = name + (f": {target.name}" if len(schema.targets) > 1 else "")
+        title += ", on its training rows" if model["scored_on"] == "training rows" else ""
+        yield Section(title, figures={str(i): figure for i, figure in enumerate(figures)}, level=3)

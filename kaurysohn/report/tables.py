@@ -1,0 +1,165 @@
+"""A results document as tables of plain text, which the terminal, Markdown and HTML all show."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+UNDEFINED = "undefined"
+_RUN_NOTE = "run-to-run: 95% Student's t over repeats; how far other seeds would move the mean."
+_NEW_DATA_NOTE = "new data: 95% Nadeau-Bengio over folds; how far another sample would move it."
+_SHOWN_FAILURES = 3
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """A row whose first cell is empty continues the row above."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    notes: list[str] = field(default_factory=list)
+
+    def without_empty_columns(self) -> "TextTable":
+        used = [i for i in range(len(self.header)) if any(row[i] for row in self.rows)]
+        header, *rows = ([row[i] for i in used] for row in [self.header, *self.rows])
+        return TextTable(self.title, header, rows, self.notes)
+
+
+def number(metric: str, value: float | None, like: float | None = None) -> str:
+    """`like` is the mean that an interval belongs to, and sets its decimals."""
+    if value is None:
+        return UNDEFINED
+    if metric == "accuracy":
+        return f"{value:.2%}"
+    if metric == "errors":
+        return f"{value:.2f}"
+    size = abs(value if like is None else like) or abs(value)
+    if metric in ("pearson", "r2", "auc") and size < 100:
+        return f"{value:.4f}"
+    if size and not 1e-5 <= size < 1e9:
+        return f"{value:.3e}"
+    return f"{value:,.{max(0, 3 - math.floor(math.log10(size or 1)))}f}"
+
+
+def _interval(metric: str, entry: dict[str, Any], key: str) -> str:
+    return "" if entry.get(key) is None else f"± {number(metric, entry[key], entry['mean'])}"
+
+
+def _published(metric: str, entry: dict[str, Any]) -> str:
+    if (figure := entry.get("published")) is None:
+        return ""
+    if metric == "accuracy":
+        return f"{figure['mean']:.1%}" + (f" ± {figure['ci95']:.1%}" if figure["ci95"] else "")
+    return str(figure["text"]) + (f" ± {figure['ci95']:g}" if figure["ci95"] else "")
+
+
+def _mean_cells(metric: str, model: dict[str, Any]) -> list[str]:
+    entry = model["metrics"][metric]
+    mean = "failed" if model["failures"] else number(metric, entry["mean"])
+    return [mean, _interval(metric, entry, "ci95"), _interval(metric, entry, "ci95_corrected")]
+
+
+def heading(results: dict[str, Any]) -> str:
+    return f"{results['rows']:,} rows, {results['protocol']}"
+
+
+def tables_of(results: dict[str, Any]) -> list[TextTable]:
+    tables = [_scores(results)]
+    tables += [_sweep(results, family, sweep) for family, sweep in results["sweeps"].items()]
+    if results["comparison"]:
+        tables.append(_comparison(results))
+    return [table.without_empty_columns() for table in tables]
+
+
+def _scores(results: dict[str, Any]) -> TextTable:
+    rows, notes = [], []
+    sweeps = results["sweeps"].values()
+    ranked = {name for sweep in sweeps for name in sweep["ranking"]}
+    picked = {sweep[key] for sweep in sweeps for key in ("best", "smallest")}
+    for name, model in results["models"].items():
+        judged = [metric for metric, entry in model["metrics"].items() if "published" in entry]
+        shown = judged if name in ranked - picked else list(model["metrics"])
+        shown = (judged or shown[:1]) if model["failures"] else shown
+        label = name + (" (training rows)" if model["scored_on"] == "training rows" else "")
+        for metric in shown:
+            entry = model["metrics"][metric]
+            cells = [
+                *_mean_cells(metric, model),
+                _published(metric, entry),
+                entry.get("verdict", ""),
+            ]
+            rows.append([label if metric == shown[0] else "", metric, *cells])
+        if shown and model["protocol"] != results["protocol"]:
+            notes.append(f"{name}: {model['protocol']}.")
+        notes += _failures(name, model)
+    notes += [
+        note
+        for column, note in ((3, _RUN_NOTE), (4, _NEW_DATA_NOTE))
+        if any(row[column] for row in rows)
+    ]
+    if results["one_step_ahead"]:
+        notes.append("Scores are one-step-ahead: the true past values of the target are inputs.")
+    if len(results["targets"]) > 1:
+        notes.append("Scores are means over the targets; results.json has each target's own.")
+    header = ["model", "metric", "mean", "run-to-run", "new data", "published", "verdict"]
+    return TextTable("Scores", header, rows, notes)
+
+
+def failure_text(name: str, failure: dict[str, Any]) -> str:
+    place = f"repeat {failure['repeat']}, fold {failure['fold']}"
+    return f"{name} failed in {place}: {failure['error']}"
+
+
+def _failures(name: str, model: dict[str, Any]) -> list[str]:
+    failures = model["failures"]
+    notes = [failure_text(name, failure) for failure in failures[:_SHOWN_FAILURES]]
+    if failures:
+        notes.append(f"{name}: {len(failures)} of {model['fits']} fits failed, so it has no score.")
+    if skipped := sorted({n for fold in model["folds"] for n in fold.get("passed_over", ())}):
+        notes.append(f"{name} passed over what failed in an inner fold: {', '.join(skipped)}.")
+    return notes
+
+
+def _size_and_time(model: dict[str, Any]) -> list[str]:
+    size = "" if model["parameters"] is None else f"{model['parameters']:,}"
+    return [size, f"{model['fit_seconds'] / model['fits']:.3f}"]
+
+
+def _sweep(results: dict[str, Any], family: str, sweep: dict[str, Any]) -> TextTable:
+    metric, rows = results["metric"], []
+    for rank, name in enumerate(sweep["ranking"], 1):
+        model = results["models"][name]
+        marks = ", ".join(key for key in ("best", "smallest") if sweep[key] == name)
+        values = name.removeprefix(f"{family}[").removesuffix("]").replace(",", ", ")
+        rows.append(
+            [str(rank), values, *_mean_cells(metric, model), _size_and_time(model)[0], marks]
+        )
+    honest = (
+        f"{sweep['nested']} chooses inside each fold, and its score is honest."
+        if sweep["nested"]
+        else "For an honest score, add --set protocol.nested=true."
+    )
+    notes = [
+        "smallest: the fewest parameters among those within the best one's interval.",
+        f"The winner's score is optimistic: it was chosen on the rows that score it. {honest}",
+    ]
+    header = ["rank", "values", metric, "run-to-run", "new data", "parameters", "pick"]
+    return TextTable(f"Sweep of {family}", header, rows, notes)
+
+
+def _comparison(results: dict[str, Any]) -> TextTable:
+    metric, comparison, rows = results["metric"], results["comparison"], []
+    for name, model in results["models"].items():
+        mean, cells = model["metrics"][metric]["mean"], ["", "", "reference"]
+        if gap := comparison["differences"].get(name):
+            sign = "+" if (gap["mean"] or 0) > 0 else ""
+            width = _interval(metric, gap | {"mean": mean}, "ci95_corrected")
+            cells = [sign + number(metric, gap["mean"], mean), width, gap["verdict"]]
+        if gap or name == comparison["reference"]:
+            rows.append([name, number(metric, mean), *cells, *_size_and_time(model)])
+    note = (
+        f"difference: the model's {metric} less that of {comparison['reference']} on the same "
+        "folds, with the corrected 95% interval. It is unclear where that holds zero."
+    )
+    header = ["model", metric, "difference", "new data", "verdict", "parameters", "s a fit"]
+    return TextTable(f"Comparison with {comparison['reference']}", header, rows, [note])

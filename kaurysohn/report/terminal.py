@@ -1,0 +1,113 @@
+"""Results for standard output, and progress and notices for standard error."""
+
+import json
+import logging
+import threading
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from kaurysohn.notices import log
+from kaurysohn.report.tables import TextTable, heading, tables_of
+from kaurysohn.report.text import printable
+
+_STYLES = {"better": "green", "consistent": "green", "worse": "bold red", "failed": "bold red"}
+_WORDS = ("model", "metric", "values", "verdict", "pick", "dataset", "title", "status")
+_BULKY = ("folds", "curves", "config")
+
+
+def _console(stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 200
+    return console
+
+
+def say(message: str, style: str = "dim") -> None:
+    _console(stderr=True).print(printable(message), style=style, soft_wrap=True)
+
+
+def print_line(message: str) -> None:
+    _console().print(printable(message), soft_wrap=True)
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage(), "yellow" if record.levelno >= logging.WARNING else "dim")
+
+
+def show_notices() -> None:
+    log.setLevel(logging.INFO)
+    log.handlers, log.propagate = [_Notices()], False
+
+
+def print_table(table: TextTable) -> None:
+    console = _console()
+    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
+    for name in table.header:
+        words = name in _WORDS
+        grid.add_column(
+            name,
+            justify="left" if words else "right",
+            overflow="fold",
+            no_wrap=name != table.header[0] and name not in ("values", "title", "status"),
+        )
+    for row in table.rows:
+        grid.add_row(*(Text(printable(cell), _STYLES.get(cell, "")) for cell in row))
+    console.print()
+    if table.title not in ("", "Scores"):
+        console.print(printable(table.title), style="bold")
+    console.print(grid)
+    if table.notes:
+        console.print()
+    for note in table.notes:
+        console.print(printable(note), style="red" if " failed" in note else "dim", soft_wrap=True)
+
+
+def print_results(results: dict[str, Any]) -> None:
+    title = Text.assemble((printable(results["experiment"]), "bold"), f": {heading(results)}")
+    _console().print(title, soft_wrap=True)
+    for table in tables_of(results):
+        print_table(table)
+
+
+def print_json(results: dict[str, Any]) -> None:
+    """One line, without the parts that grow with the number of folds."""
+
+    def brief(entry: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in entry.items() if key not in _BULKY}
+
+    models = {name: brief(model) for name, model in results["models"].items()}
+    print(json.dumps(brief(results) | {"models": models}, allow_nan=False), flush=True)
+
+
+@contextmanager
+def progress_bar(label: str, total: int) -> Iterator[Callable[[Hashable, float], None]]:
+    """Gives a function that any thread may call with a piece of work and its share done."""
+    console = Console(stderr=True)
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
+    bar = Progress(
+        *columns,
+        TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    )
+    task = bar.add_task(printable(label), total=total)
+    shares: dict[Hashable, float] = {}
+    lock = threading.Lock()
+
+    def report(piece: Hashable, share: float) -> None:
+        with lock:
+            if (gain := share - shares.get(piece, 0.0)) >= 0.02 or share == 1:
+                shares[piece] = share
+                bar.advance(task, gain)
+
+    with bar if console.is_terminal else nullcontext():
+        yield report

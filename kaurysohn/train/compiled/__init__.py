@@ -1,0 +1,1 @@
+"""The engine `numba`: compiled kernels that take one record at a time."""

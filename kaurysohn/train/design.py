@@ -1,0 +1,95 @@
+"""What to fit: a model's shape and its solver. docs/config.md gives the meaning of each key."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from kaurysohn import limits
+from kaurysohn.errors import quote, suggest
+from kaurysohn.options import Options
+
+NodeCount = Annotated[int, Field(ge=2, le=limits.NODES)]
+Width = Annotated[int, Field(ge=1, le=limits.ADDENDS)]
+Epochs = Annotated[int, Field(ge=1, le=10**7)]
+Step = Annotated[float, Field(gt=0, lt=2)]
+
+
+class Descent(Options):
+    name: Literal["descent"] = "descent"
+    epochs: Epochs = 100
+    alpha: Step = 0.2
+    root_alpha: Step = 0.02
+    mu: float = Field(default=0.5, gt=0, le=1)
+    delta: float = Field(default=0.1, gt=0)
+    tolerance: float = Field(default=1e-4, ge=0)
+    patience: int | None = Field(default=None, ge=1, le=10**12)
+    shuffle: bool = True
+
+
+class Newton(Options):
+    name: Literal["newton"] = "newton"
+    trees: int = Field(default=8, ge=1, le=1024)
+    epochs: Epochs | None = None
+    step: float = Field(default=1.0, gt=0, le=4)
+    smoothing: float = Field(default=1.0, ge=0, le=1e6)
+
+
+SOLVERS: dict[str, type[Descent | Newton]] = {"descent": Descent, "newton": Newton}
+
+
+class Design(Options):
+    kind: Literal["tree", "urysohn", "linear"] = "tree"
+    addends: Width | None = None
+    hidden: tuple[Width, ...] = Field(default=(), max_length=limits.LAYERS - 2)
+    nodes: NodeCount | dict[str, NodeCount] | None = None
+    outer_nodes: NodeCount | None = None
+    spacing: Literal["even", "quantile"] | None = None
+    positions: dict[str, tuple[float, ...]] = Field(default_factory=dict)
+    solver: Descent | Newton = Newton()
+
+    @field_validator("solver", mode="before")
+    @classmethod
+    def _choose_solver(cls, given: Any) -> Any:
+        if not isinstance(given, str | dict):
+            return given
+        settings = {"name": given} if isinstance(given, str) else given
+        name = str(settings.get("name", "newton"))
+        if name not in SOLVERS:
+            raise ValueError(f"there is no solver {quote(name)}. {suggest(name, SOLVERS)}")
+        for key in settings if name == "newton" else ():
+            if key in Descent.model_fields and key not in Newton.model_fields:
+                raise ValueError(f"{quote(key)} is a key of the solver 'descent': set its name")
+        return SOLVERS[name].model_validate(settings)
+
+    @field_validator("positions")
+    @classmethod
+    def _check_positions(cls, positions: dict[str, tuple[float, ...]]) -> Any:
+        for name, nodes in positions.items():
+            rising = all(left < right for left, right in pairwise(nodes))
+            if not (rising and 2 <= len(nodes) <= limits.NODES):
+                raise ValueError(f"{quote(name)} needs two or more strictly rising positions")
+            if max(map(abs, nodes)) > limits.MAGNITUDE:
+                raise ValueError(f"the positions of {quote(name)} pass {limits.MAGNITUDE:g}")
+        return positions
+
+    @model_validator(mode="after")
+    def _check_shape(self) -> Self:
+        idle = {"tree": (), "urysohn": _TREE_KEYS, "linear": _TREE_KEYS + _NODE_KEYS}[self.kind]
+        for key in idle:
+            if getattr(self, key):
+                raise ValueError(f"a model of the kind '{self.kind}' takes no '{key}'")
+        if self.hidden and isinstance(self.solver, Newton):
+            raise ValueError("'hidden' layers need the solver 'descent'")
+        return self
+
+    @property
+    def usual_nodes(self) -> int | None:
+        """The node count of an input that has none of its own."""
+        if self.kind == "linear":
+            return 2
+        return self.nodes.get("default") if isinstance(self.nodes, dict) else self.nodes
+
+
+_TREE_KEYS = ("addends", "hidden", "outer_nodes")
+_NODE_KEYS = ("nodes", "spacing", "positions")

@@ -1,0 +1,164 @@
+"""Grids from coarse to fine for each input, and the test that decides which of them are used.
+
+An inner function is the sum of one function on each grid in use. The coarse ones learn the trend
+from few records. A fine one is woken, and takes a larger share of each step, only while the
+residuals still follow its nodes more than chance would have them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from kaurysohn.arrays import Floats, Ints
+from kaurysohn.train import grid, tuning
+from kaurysohn.train.design import Design
+from kaurysohn.train.grid import Axis
+from kaurysohn.train.job import Problem
+
+_ROWS_PER_FINEST_NODE = 8
+
+
+@dataclass(eq=False)
+class Rung:
+    axis: Axis
+    gain: float
+    shrinkage: float
+    awake: bool = True
+
+
+def make_ladder(problem: Problem, design: Design) -> list[Rung]:
+    """Each input's rungs, coarsest first. Nodes that the design states are never refined."""
+    schema, rungs = problem.data.schema, []
+    requests = grid.requested_nodes(design, schema)
+    for index, (item, ask) in enumerate(zip(schema.inputs, requests, strict=True)):
+        column = problem.data.x[:, index]
+        if item.levels:
+            axis = grid.symbolic_axis(index, item, column)
+            rungs.append(Rung(axis, tuning.SYMBOL_GAIN, tuning.SYMBOL_SHRINKAGE))
+            continue
+        values = Values(column, problem.sample_x[:, index], design.spacing)
+        for level, nodes in enumerate(values.own_grids() if ask is None else values.grids_to(ask)):
+            axis = Axis(index, nodes, values.has_blank)
+            awake = level < tuning.GRIDS_AT_START
+            rungs.append(Rung(axis, tuning.GAINS[level], tuning.SHRINKAGE[level], awake))
+    return rungs
+
+
+class Values:
+    """A numeric input's training values, and the grids that suit them."""
+
+    def __init__(self, column: Floats, sample: Floats, spacing: str | None) -> None:
+        blank = np.isnan(column)
+        self.has_blank, self._spacing = bool(blank.any()), spacing
+        known = column[~blank] if self.has_blank else column
+        known = known if len(known) else np.zeros(1)
+        self._ends = np.array([known.min(), known.max()])
+        sample = np.sort(sample[~np.isnan(sample)])
+        self._sorted = sample if len(sample) else self._ends
+        self._distinct = np.unique(np.concatenate([self._sorted, self._ends]))
+
+    def own_grids(self) -> list[Floats]:
+        grids: list[Floats] = []
+        for level, segments in enumerate(tuning.SEGMENTS):
+            is_finest = level == len(tuning.SEGMENTS) - 1
+            if is_finest and len(self._sorted) < segments * _ROWS_PER_FINEST_NODE:
+                break
+            grids.append(self.nodes(segments, tuning.QUANTILE_SHARES[level]))
+            if len(self._distinct) <= segments + 1:
+                break
+        return grids
+
+    def grids_to(self, ask: int | Floats) -> list[Floats]:
+        """The nodes that were asked for, after a coarse grid drawn from them."""
+        nodes = (
+            self.nodes(ask - 1, tuning.QUANTILE_SHARES[1], False) if isinstance(ask, int) else ask
+        )
+        return [nodes[[0, len(nodes) // 2, -1]], nodes] if len(nodes) > 3 else [nodes]
+
+    def nodes(self, segments: int, quantile_share: float, fenced: bool = True) -> Floats:
+        """With `fenced`, far outliers get a segment of their own instead of stretching all."""
+        if self._spacing is None and len(self._distinct) <= segments + 1:
+            return self._distinct
+        share = {"even": 0.0, "quantile": 1.0, None: quantile_share}[self._spacing]
+        ranks = np.linspace(0, 1, segments + 1)
+        if self._spacing is None:
+            power = tuning.EDGE_POWERS[segments > tuning.SEGMENTS[1]]
+            ranks = ranks**power / (ranks**power + (1 - ranks) ** power)
+        quantiles = _at_ranks(self._sorted, ranks)
+        if segments > tuning.SEGMENTS[1] and self._spacing is None:
+            # A value that fills half the rows should not take half the nodes.
+            even_handed = _at_ranks(self._sorted, np.linspace(0, 1, len(self._distinct)))
+            quantiles = _at_ranks(
+                np.sort(np.r_[self._distinct, self._distinct, even_handed]), ranks
+            )
+        low, high = self._ends if self._spacing == "even" else fences(self._sorted)
+        nodes = share * quantiles.clip(low, high) + (1 - share) * (low + (high - low) * ranks)
+        nodes[[0, -1]] = low, high
+        if segments > tuning.SEGMENTS[1] and self._spacing is None:
+            nodes = np.where((quantiles < low) | (quantiles > high), quantiles, nodes)
+        return np.unique(np.concatenate([nodes if fenced else nodes[1:-1], self._ends]))
+
+
+def _at_ranks(ascending: Floats, ranks: Floats) -> Floats:
+    return np.interp(ranks * (len(ascending) - 1), np.arange(len(ascending)), ascending)
+
+
+def fences(ascending: Floats) -> tuple[float, float]:
+    """The range of the values, less any that lie far beyond the bulk."""
+    low, high = _at_ranks(ascending, np.array([0.05, 0.95]))
+    margin = 2 * (high - low) or np.inf
+    return max(ascending[0], low - margin), min(ascending[-1], high + margin)
+
+
+def basis(axes: list[Axis], x: Floats, rows: Ints) -> sparse.csr_array:
+    """[rows, all nodes]: each row's weight on each node, the paper's matrix P."""
+    starts = grid.axis_starts(axes)
+    offset, segment = np.modf(grid.positions_on(axes, x, rows, np.float64))
+    left = (segment + starts[:-1]).astype(np.int32)
+    columns = np.stack([left, np.minimum(left + 1, starts[-1] - 1)], axis=2).ravel()
+    weights = np.stack([1 - offset, offset], axis=2).ravel()
+    row_starts = np.arange(len(rows) + 1) * 2 * len(axes)
+    return sparse.csr_array((weights, columns, row_starts), shape=(len(rows), starts[-1]))
+
+
+class Probe:
+    """A score test of every rung against the residuals of some training rows."""
+
+    def __init__(self, rungs: list[Rung], x: Floats, rows: Ints) -> None:
+        self._rungs = rungs
+        axes = [rung.axis for rung in rungs]
+        self._starts = grid.axis_starts(axes)[:-1]
+        self._weights = basis(axes, x, rows).T
+        self._squares = self._weights.copy()
+        self._squares.data **= 2
+
+    def adapt(self, residuals: Floats, optimism: float) -> list[Rung]:
+        """Raise the gain of rungs that still have something to learn, and give those woken.
+
+        `optimism` is the held-out loss over the training loss. Where it is large, the model lacks
+        rows rather than nodes, and a pattern must be that much clearer to count.
+        """
+        explained = ((self._weights @ residuals) ** 2).sum(axis=1)
+        by_chance = self._squares @ (residuals**2).sum(axis=1) * optimism
+        nodes = np.add.reduceat(by_chance > 0, self._starts).clip(1)
+        ratios = np.add.reduceat(explained / np.maximum(by_chance, 1e-300), self._starts) / nodes
+        sigma = np.sqrt(2 / nodes)
+        # What a rung finds beyond the coarser one before it. Only rungs that have one can sleep.
+        found = ratios * nodes
+        extra_nodes = np.diff(nodes, prepend=0).clip(1)
+        excess = np.diff(found, prepend=0) - extra_nodes
+        needed = np.maximum(
+            tuning.WAKE_SIGMAS * np.sqrt(2 * extra_nodes), tuning.WAKE_SHARE * len(residuals)
+        )
+        woken: list[Rung] = []
+        # Correlated inputs show the same pattern, so only the clearest few are woken at a time.
+        clearest_first = np.argsort(-excess / needed, kind="stable")
+        for place in clearest_first[((ratios > 1 + sigma) & (nodes > 4))[clearest_first]]:
+            rung = self._rungs[place]
+            if not rung.awake and excess[place] > needed[place] and len(woken) < tuning.MOST_WOKEN:
+                rung.awake = True
+                woken.append(rung)
+            if rung.awake:
+                rung.gain = min(rung.gain * min(ratios[place] - sigma[place], 3), tuning.MOST_GAIN)
+        return woken

@@ -1,0 +1,1 @@
+"""The engine `numpy`: the same kernels, vectorised across inputs, addends and fits."""
