@@ -4,7 +4,6 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO
@@ -19,6 +18,7 @@ Row = tuple[int, list[str]]
 # On a tie the earlier one wins: in '1,5;2,5' the comma is not the delimiter.
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
+_QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"(?![^\s,;|])')
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 # Fed in after the last line. If it ends up inside a cell, a quote was left open.
 _END = "\uffff"
@@ -92,16 +92,14 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
 
 
 def _sniff(lines: list[str]) -> str:
-    """The delimiter that gives the most lines the same number of cells."""
-    lines = [line for line in lines if line.strip()]
+    """The delimiter that gives the most lines the same number of cells, quoted text aside."""
+    lines = [line for line in _QUOTED.sub("q", "".join(lines)).split("\n") if line.strip()]
     lines = [line for line in lines if not line.startswith("#")] or lines
     best, best_share = ",", 0.0
     for delimiter in _DELIMITERS:
-        widths: list[int] = []
-        with suppress(csv.Error):
-            widths.extend(len(cells) for _, cells in _split(lines, delimiter))
+        widths = (len(line.split(None if delimiter == WHITESPACE else delimiter)) for line in lines)
         split = Counter(width for width in widths if width > 1)
-        share = max(split.values(), default=0) / max(len(widths), 1)
+        share = max(split.values(), default=0) / max(len(lines), 1)
         # Titles hold spaces and commas too, so a later delimiter must be clearly better.
         if share > 0.4 and share > best_share + (0.35 if best_share else 0):
             best, best_share = delimiter, share

@@ -73,9 +73,11 @@ class RunFolder:
         return Request(**self.manifest["request"])
 
     def check_unchanged(self, plan: Plan, checksum: str, engine: str) -> None:
+        if self.finished and self.manifest["kaurysohn"] != __version__:
+            # Another release may resolve the same config differently, and no fits are to be mixed.
+            return
         for key, value in _identity(plan, checksum, engine).items():
-            # Finished results stay readable by any release; only fits must not be mixed.
-            if self.manifest[key] != value and not (key == "kaurysohn" and self.finished):
+            if self.manifest[key] != value:
                 was = f" from {self.manifest[key]}" if key in ("engine", "kaurysohn") else ""
                 raise InputError(
                     f"{self.path} cannot be resumed: {_IDENTITY[key]} has changed{was} since it "

@@ -89,7 +89,7 @@ class Effects:
         if self.is_exact:
             return 1.0
         room = len(self.x) // 3
-        columns = [np.ones((len(self.x), 1))]
+        columns: list[Floats] = [np.ones((len(self.x), 1))]
         for index in self.ranking[:_ADDITIVE_INPUTS]:
             hats = self._hats(index)
             if (room := room - hats.shape[1]) < 0:

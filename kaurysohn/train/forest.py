@@ -170,6 +170,7 @@ def starting_weights(
         started.add(axis.input)
         # A product of two normals makes each branch lean on a few inputs.
         strength = rng.normal(size=inner.shape[1]) * np.abs(rng.normal(size=inner.shape[1]))
+        profile: Floats
         if axis.symbolic:
             profile = rng.normal(size=(axis.size, inner.shape[1])) * tuning.SYMBOL_SPREAD
         else:

@@ -133,7 +133,8 @@ class _Training:
         addends = design.addends or tuning.ADDENDS * (
             2 if len(self.rows) >= tuning.MANY_ROWS else 1
         )
-        nodes = design.outer_nodes or tuning.OUTER_NODES
+        few = len(self.rows) < tuning.FEW_ROWS
+        nodes = design.outer_nodes or (tuning.OUTER_NODES // 2 + 1 if few else tuning.OUTER_NODES)
         rungs = [rung for rung in self.ladder if rung.awake]
         shape = (self.options.trees, len(objective.bias), padded(addends), nodes)
         inner_nodes = sum(rung.axis.size for rung in rungs)

@@ -20,7 +20,7 @@ def records_per_call(work_per_record: int) -> int:
 
 def advance(states: Sequence[State], orders: Sequence[Order], options: Descent) -> list[Floats]:
     """Take each fit through its records. Gives the squared error before each step taken."""
-    results = []
+    results: list[Floats] = []
     for state, order in zip(states, orders, strict=True):
         errors = np.empty(len(order))
         records = (state.positions, state.starts, state.goals, order, errors)

@@ -4,6 +4,7 @@ Numba's own vectoriser wraps every short loop in alias checks and a scalar tail,
 more than the work when the loop is one row of addends. These intrinsics emit LLVM vector
 operations directly; LLVM splits them into whatever registers the processor has.
 
+No multiply and add are fused, so results are the same on every processor and in NumPy.
 Nothing here checks bounds. Arrays are flat and C-contiguous, and `start` counts elements.
 """
 
@@ -21,7 +22,6 @@ _INT = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _INTS = ir.VectorType(_INT, WIDTH)
 _PAIRS = ir.VectorType(ir.IntType(64), WIDTH)
-_FLAGS = ("contract", "nsz")
 
 
 class _LanesType(types.Type):
@@ -207,7 +207,7 @@ def _define_operator(python_operator: Callable[..., Any], instruction: str) -> N
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pairs = zip(args, signature.args, strict=True)
         operands = [_as_lanes(context, builder, *pair) for pair in pairs]
-        return getattr(builder, instruction)(*operands, flags=_FLAGS)
+        return getattr(builder, instruction)(*operands)
 
     for sides in ((_lanes, _lanes), (_lanes, types.Number), (types.Number, _lanes)):
         lower_builtin(python_operator, *sides)(emit)

@@ -52,16 +52,17 @@ def _run(
 
 @inlined
 def _to_probabilities(score: Singles, heads: Ints) -> None:
+    """Exponentials are taken in double precision, where libraries agree once rounded."""
     for head in range(len(heads) - 1):
         first, end = heads[head], heads[head + 1]
         if end - first == 1:
-            score[first] = _ONE / (_ONE + np.exp(-score[first]))
+            score[first] = 1 / (1 + np.exp(-np.float64(score[first])))
             continue
         top, total = score[first], np.float32(0)
         for c in range(first, end):
             top = max(top, score[c])
         for c in range(first, end):
-            score[c] = np.exp(score[c] - top)
+            score[c] = np.exp(np.float64(score[c] - top))
             total += score[c]
         for c in range(first, end):
             score[c] /= total

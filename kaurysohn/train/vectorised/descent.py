@@ -1,4 +1,8 @@
-"""The paper's steps in NumPy. Every array has a leading axis of fits, which step together."""
+"""The paper's steps in NumPy. Every array has a leading axis of fits, which step together.
+
+Sums run in the compiled engine's order. The accept test would otherwise turn a difference in
+rounding into a different model.
+"""
 
 from collections.abc import Sequence
 
@@ -32,6 +36,11 @@ def advance(states: Sequence[State], orders: Sequence[Order], options: Descent) 
     return [row[:count] for row, count in zip(errors, done, strict=True)]
 
 
+def _total(values: Floats, axis: int = 1) -> Floats:
+    """A sum from first to last, which `np.sum` does not promise."""
+    return np.add.accumulate(values, axis).take(-1, axis)
+
+
 def _place(value: Floats, low: Floats, high: Floats, nodes: int) -> tuple[Ints, Floats]:
     """Segment and offset on even nodes. Beyond the ends, the offset extrapolates."""
     position = (value - low) / (high - low) * (nodes - 1)
@@ -46,10 +55,10 @@ class _Bank:
         self.values, self.node, self.offset = values, node, offset[..., None]
         self.rest = 1 - self.offset
         self.left, self.right = values[node], values[node + 1]
-        self.sums: Floats = (self.left * self.rest + self.right * self.offset).sum(axis=1)
+        self.sums: Floats = _total(self.left * self.rest + self.right * self.offset)
 
     def step(self, residual: Floats, alpha: float, active: Mask) -> None:
-        norm = (self.rest**2 + self.offset**2).sum(axis=1)
+        norm = _total(self.rest**2 + self.offset**2)
         step = (alpha * residual / norm)[active, None]
         node = self.node[active]
         # Two statements, since one input's right node can be the next input's left node.
@@ -93,7 +102,7 @@ class _Batch:
         bank = _Bank(self.first, self.node[visit], self.offset[visit])
         residual = self.goals[visit] - bank.sums
         bank.step(residual, options.alpha, active)
-        return np.asarray((residual**2).sum(axis=1) / self.widths[-1])
+        return np.asarray(_total(residual**2) / self.widths[-1])
 
     def descend(self, visit: int, active: Mask, options: Descent) -> Floats:
         top, goals = len(self.outer), self.goals[visit]
@@ -101,7 +110,7 @@ class _Batch:
         for layer in range(top):
             banks.append(self._outer_bank(layer, banks[-1].sums))
         residual = goals - banks[top].sums
-        before = (residual**2).sum(axis=1)
+        before = _total(residual**2)
 
         increment, wanted = options.mu * residual, [goals]
         for layer in reversed(range(top)):
@@ -111,10 +120,10 @@ class _Batch:
             slope = np.where(
                 slope >= 0, np.maximum(slope, options.delta), np.minimum(slope, -options.delta)
             )
-            increment = (increment[:, None] / slope).sum(axis=2) / slope[0].size
+            increment = _total(increment[:, None] / slope, 2) / slope[0].size
             wanted.insert(0, banks[layer].sums + increment)
 
-        after = ((goals - self._outer_bank(top - 1, wanted[top - 1]).sums) ** 2).sum(axis=1)
+        after = _total((goals - self._outer_bank(top - 1, wanted[top - 1]).sums) ** 2)
         accepted = active & (after < before)
         banks[0].step(increment, options.alpha, accepted)
         for layer in range(top):
