@@ -16,7 +16,7 @@ models:
   tree:
     addends: 11
     nodes: 10
-    solver: {name: descent, epochs: 100, mu: 0.5, alpha: 0.5, root_alpha: 0.05, delta: 0.1}  # ours
+    solver: {name: descent, epochs: 150, mu: 0.6, alpha: 0.5, root_alpha: 0.02, delta: 0.1}  # ours
   default:                                            # ours
     protocol: {repeats: 2}
 

@@ -5,7 +5,7 @@ data:
 
 models:
   urysohn:
-    solver: {name: descent, epochs: 20, alpha: 1.0}  # ours
+    solver: {name: descent, epochs: 20, alpha: 1.3}  # ours
   default:                                           # ours
     protocol: {repeats: 2}
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from kaurysohn import limits
-from kaurysohn.arrays import Floats, Ints
+from kaurysohn.arrays import Floats, Ints, take_rows
 from kaurysohn.columns.dates import useful_parts
 from kaurysohn.columns.encode import stack_inputs
 from kaurysohn.columns.infer import Reading, read_column, refuse_huge
@@ -38,7 +38,8 @@ class Dataset:
     def take(self, rows: Ints) -> "Dataset":
         weights = None if self.weights is None else self.weights[rows]
         groups = None if self.groups is None else self.groups[rows]
-        return Dataset(self.schema, self.x[rows], self.y[rows], self.origin[rows], weights, groups)
+        x = take_rows(self.x, rows)
+        return Dataset(self.schema, x, self.y[rows], self.origin[rows], weights, groups)
 
     def for_training(self, rows: Ints, keep_classes: bool = False) -> "Dataset":
         """These rows alone, with no trace of levels or classes that only other rows have."""

@@ -19,12 +19,13 @@ class Spread:
 
     @classmethod
     def of(cls, column: Floats, symbolic: bool) -> "Spread":
-        known = np.sort(column[~np.isnan(column)])
-        filled = len(known) / len(column)
-        if len(known) and not symbolic:
-            known = known[(_QUANTILES * len(known)).astype(np.int64)]
-        values, counts = np.unique(known, return_counts=True)
-        return cls(values, counts * (filled / max(len(known), 1)))
+        known = column[~np.isnan(column)]
+        if symbolic or not len(known):
+            counts = np.bincount(known.astype(np.int64))
+            return cls(np.flatnonzero(counts).astype(float), counts[counts > 0] / len(column))
+        quantiles = np.sort(known)[(_QUANTILES * len(known)).astype(np.int64)]
+        values, counts = np.unique(quantiles, return_counts=True)
+        return cls(values, counts / len(quantiles) * (len(known) / len(column)))
 
     @property
     def blank_share(self) -> float:

@@ -15,7 +15,7 @@ from kaurysohn.train import grid
 from kaurysohn.train.design import Design, Newton
 from kaurysohn.train.grid import Axis
 from kaurysohn.train.job import Control, Fit, Problem
-from kaurysohn.train.ladder import Values, basis
+from kaurysohn.train.ladder import Values
 from kaurysohn.train.objective import Objective
 from kaurysohn.train.rows import held_out_parts, sample_by_weight
 
@@ -30,7 +30,7 @@ def fit_additive(problem: Problem, design: Design, options: Newton, control: Con
     objective = Objective(data.schema, problem.goals(rows), rows.weights)
     axes = _axes(problem, design)
     grid.check_size(sum(axis.size for axis in axes) * len(objective.bias))
-    solver = _Solver(basis(axes, data.x, rows.index), _roughness(axes), objective, control)
+    solver = _Solver(grid.basis(axes, data.x, rows.index), _roughness(axes), objective, control)
     weights, held = rows.weights / rows.weights.mean(), (parts >= 0) & (parts < 2)
     values = np.zeros((solver.matrix.shape[1], len(objective.bias)))
     strength, errors, best = 0.1, None, np.inf

@@ -12,7 +12,7 @@ import numpy as np
 
 from kaurysohn.arrays import Floats
 from kaurysohn.errors import FitError
-from kaurysohn.model.layer import Layer, interpolate
+from kaurysohn.model.layer import Layer
 from kaurysohn.model.tree import Tree
 from kaurysohn.train import grid
 from kaurysohn.train.descent_state import State
@@ -76,7 +76,7 @@ def run_all(runs: Sequence[Run], options: Descent, control: Control) -> None:
     kernels = control.kernels("descent")
     state = runs[0].state
     outer_work = 4 * int(state.widths[:-1] @ state.widths[1:])
-    most = kernels.records_per_call(state.positions.shape[1] * int(state.widths[0]) + outer_work)
+    most = kernels.records_per_call(state.node.shape[1] * int(state.widths[0]) + outer_work)
     while running := [run for run in runs if run.running]:
         # The compiled engine gains nothing from a batch, and one fit stays in the cache.
         running = running[:1] if control.engine == "numba" else running
@@ -146,34 +146,33 @@ def outer_layers(state: State) -> list[Layer]:
 def _initialise(setups: Sequence[_Setup], options: Descent, control: Control) -> None:
     """The paper's start: one pass fits each layer to random sums, and the root to the goals."""
     top, nodes = len(setups[0].state.outer), setups[0].state.outer.shape[2]
-    below = [(setup.state.positions, setup.state.starts) for setup in setups]
+    banks = [setup.state for setup in setups]
     for layer in range(top + 1):
-        runs = []
-        for setup, (positions, starts) in zip(setups, below, strict=True):
+        for place, setup in enumerate(setups):
             state = setup.state
-            shape = (len(positions), state.widths[layer])
+            shape = (len(state.goals), state.widths[layer])
             goals = state.goals if layer == top else setup.problem.rng.random(shape)
-            runs.append(Run(State.zeros(positions, starts, goals, []), setup.visits, 1))
+            if layer == 0:
+                # This shares `first` with the state, and so fills it in.
+                banks[place] = replace(
+                    state, goals=goals, widths=state.widths[:1], outer=state.outer[:0]
+                )
+            else:
+                positions = _open_domain(state, layer - 1, banks[place])
+                starts = np.arange(positions.shape[1] + 1) * nodes
+                banks[place] = State.zeros(positions, starts, goals, [])
+        runs = [Run(bank, setup.visits, 1) for bank, setup in zip(banks, setups, strict=True)]
         alpha = options.root_alpha if layer == top else options.alpha
         run_all(runs, Descent(alpha=alpha, tolerance=0), control)
-        below = []
-        for setup, run in zip(setups, runs, strict=True):
-            state, width = setup.state, setup.state.widths[layer]
-            if layer == 0:
-                state.first = run.state.first
-            else:
-                inputs = state.widths[layer - 1]
-                values = run.state.first[:-1].reshape(inputs, nodes, width)
-                state.outer[layer - 1, :inputs, :, :width] = values
-            if layer < top:
-                below.append((_open_domain(state, layer, run.state), np.arange(width + 1) * nodes))
+        for setup, bank in zip(setups, banks, strict=True) if layer else ():
+            inputs, width = setup.state.widths[layer - 1 : layer + 1]
+            values = bank.first[:-1].reshape(inputs, nodes, width)
+            setup.state.outer[layer - 1, :inputs, :, :width] = values
 
 
-def _open_domain(state: State, layer: int, fitted: State) -> Floats:
-    """Span an outer layer's domain over the sums of the layer below, and place those sums in it."""
-    sums = np.zeros((len(fitted.positions), fitted.first.shape[1]))
-    for start, column in zip(fitted.starts, fitted.positions.T, strict=False):
-        sums += interpolate(fitted.first[start:], column)
+def _open_domain(state: State, layer: int, below: State) -> Floats:
+    """Span an outer layer's domain over the sums of the bank below, and place those sums in it."""
+    sums = grid.basis_matrix(below.node, below.offset, len(below.first)) @ below.first
     margin = np.where(np.ptp(sums, axis=0) > 1e-9, 0.0, 0.5)
     low, high = sums.min(axis=0) - margin, sums.max(axis=0) + margin
     state.low[layer, : len(low)], state.high[layer, : len(low)] = low, high

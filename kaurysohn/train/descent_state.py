@@ -4,15 +4,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from kaurysohn.arrays import Floats, Ints
+from kaurysohn.arrays import Floats, Indices, Ints
 
 
 @dataclass
 class State:
     """One fit in progress. With no outer layer, it is a bank of single operators.
 
-    positions  [records, inputs]: segment plus offset
-    starts     [inputs + 1]: each input's first row in `first`
+    node       [records, inputs]: the row of `first` at the left end of each input's segment
+    offset     [records, inputs]: how far along the segment the input lies (psi)
+    norm       [records]: the squared length of the record's row of the system (chi)
     goals      [records, outputs]
     first      [all nodes + 1, widths[0]]
     widths     operators in each layer, from the first to the root
@@ -21,8 +22,9 @@ class State:
     streak     [1]: the records in a row whose error was below the tolerance
     """
 
-    positions: Floats
-    starts: Ints
+    node: Indices
+    offset: Floats
+    norm: Floats
     goals: Floats
     first: Floats
     widths: Ints
@@ -36,13 +38,17 @@ class State:
     def zeros(
         cls, positions: Floats, starts: Ints, goals: Floats, below: list[int], nodes: int = 2
     ) -> "State":
-        """`below` is the width of each layer under the root."""
+        """From positions on axes that begin at `starts`. `below` are the widths under the root."""
         widths = np.array([*below, goals.shape[1]])
         domains = (len(below), max(below, default=0))
         outer = np.zeros((*domains, nodes, max(widths[1:], default=0)))
         first = np.zeros((starts[-1] + 1, widths[0]))
         low, high = np.zeros(domains), np.ones(domains)
-        return cls(positions, starts, goals, first, widths, outer, low, high, len(goals))
+        segment = positions.astype(np.uint32)
+        offset = positions - segment
+        norm = len(starts) - 1 - 2 * np.einsum("ij,ij->i", offset, 1 - offset)
+        node = segment + starts[:-1].astype(np.uint32)
+        return cls(node, offset, norm, goals, first, widths, outer, low, high, len(goals))
 
     @property
     def converged(self) -> bool:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from kaurysohn.arrays import Floats, Ints, Singles
 from kaurysohn.model.layer import Layer
 from kaurysohn.train import grid, tuning
-from kaurysohn.train.ladder import Rung, basis, fences
+from kaurysohn.train.ladder import Rung, fences
 
 # Addends are padded to whole vectors of the compiled engine.
 LANES = 16
@@ -177,7 +177,7 @@ def starting_weights(
             profile = _standard_line(axis, sample[:, axis.input])[:, None]
         inner[start : start + axis.size] = profile * strength
     few = rng.choice(len(sample), min(len(sample), _STANDARDISING_ROWS), replace=False)
-    sums = basis(axes, sample, few) @ inner[:-1]
+    sums = grid.basis(axes, sample, few) @ inner[:-1]
     inner[: starts[1]] -= sums.mean(axis=0)
     spread = sums.std(axis=0)
     inner *= tuning.BRANCH_SPREAD / np.maximum(spread, 0.1 * spread.mean() + 1e-3)

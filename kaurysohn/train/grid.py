@@ -1,14 +1,15 @@
 """Where the nodes of the first layer stand, and training rows encoded against them."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from kaurysohn import limits
-from kaurysohn.arrays import Floats, Ints
+from kaurysohn.arrays import Floats, Ints, take_rows
 from kaurysohn.columns.schema import Input, Schema, match_name
 from kaurysohn.errors import InputError, quote, suggest
 from kaurysohn.model.layer import Layer, interpolate, locate
@@ -50,10 +51,25 @@ def positions_on(axes: Sequence[Axis], x: Floats, rows: Ints, dtype: Any) -> NDA
     positions = np.empty((len(rows), len(axes)), dtype=dtype)
     step = max(1024, 2**17 // len(axes))
     for start in range(0, len(rows), step):
-        block = np.asfortranarray(x[rows[start : start + step]])
-        for place, axis in enumerate(axes):
-            positions[start : start + step, place] = axis.locate(block[:, axis.input])
+        block = take_rows(x, rows[start : start + step])
+        located = [axis.locate(block[:, axis.input]) for axis in axes]
+        positions[start : start + step] = np.array(located, dtype=dtype).T
     return positions
+
+
+def basis(axes: Sequence[Axis], x: Floats, rows: Ints) -> sparse.csr_array:
+    """[rows, all nodes]: each row's weight on each node, the paper's matrix P."""
+    starts = axis_starts(axes)
+    offset, segment = np.modf(positions_on(axes, x, rows, np.float64))
+    return basis_matrix(segment + starts[:-1], offset, starts[-1])
+
+
+def basis_matrix(node: NDArray[Any], offset: Floats, size: int) -> sparse.csr_array:
+    left = node.astype(np.int32)
+    columns = np.stack([left, np.minimum(left + 1, size - 1, dtype=np.int32)], axis=2).ravel()
+    weights = np.stack([1 - offset, offset], axis=2).ravel()
+    row_starts = np.arange(len(node) + 1) * 2 * node.shape[1]
+    return sparse.csr_array((weights, columns, row_starts), shape=(len(node), size))
 
 
 def check_size(parameters: int) -> None:
@@ -130,24 +146,26 @@ def first_layer(axes: Sequence[Axis], values: Floats, sample: Floats) -> Layer:
     all_nodes, blocks = [], []
     for index, places in sorted(members.items()):
         nodes = np.unique(np.concatenate([axes[place].nodes for place in places]))
-        has_blank = axes[places[0]].has_blank
+        axis = replace(axes[places[0]], nodes=nodes)
+        has_blank = axis.has_blank
         points = np.append(nodes, np.nan) if has_blank else nodes
         block = np.zeros((len(points), values.shape[1]))
         for place in places:
             own = values[starts[place] : starts[place + 1]]
             block += interpolate(own, axes[place].locate(points))
-        if np.isnan(sample[:, index]).all() and len(nodes) == 1:
+        if len(nodes) == 1 and np.isnan(sample[:, index]).all():
             block[0] = block[-1]
         if not has_blank:
-            block = np.vstack([block, _node_shares(sample[:, index], nodes) @ block])
+            block = np.vstack([block, _node_shares(sample[:, index], axis) @ block])
         all_nodes.append(nodes)
         blocks.append(block)
     return Layer.of(all_nodes, blocks, blanks=True)
 
 
-def _node_shares(column: Floats, nodes: Floats) -> Floats:
-    offset, segment = np.modf(locate(column, nodes))
-    segments, size = segment.astype(np.int64), len(nodes) + 1
+def _node_shares(column: Floats, axis: Axis) -> Floats:
+    positions = axis.locate(column)
+    segments, size = positions.astype(np.int64), len(axis.nodes) + 1
+    offset = positions - segments
     shares = np.bincount(segments, 1 - offset, size) + np.bincount(segments + 1, offset, size)
     return shares[:-1] / len(column)
 

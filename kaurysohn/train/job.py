@@ -9,7 +9,7 @@ from types import ModuleType
 
 import numpy as np
 
-from kaurysohn.arrays import Floats, Ints
+from kaurysohn.arrays import Floats, Ints, take_rows
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.engines import Engine
 from kaurysohn.errors import CancelledError
@@ -69,7 +69,7 @@ class Problem:
 
     @cached_property
     def sample_x(self) -> Floats:
-        return self.data.x[self.sample]
+        return take_rows(self.data.x, self.sample)
 
     def goals(self, rows: Rows) -> Floats:
         """[rows, scores]: the targets' values, or 1 under a row's class and 0 under the others."""

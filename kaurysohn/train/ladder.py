@@ -8,7 +8,6 @@ residuals still follow its nodes more than chance would have them.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from kaurysohn.arrays import Floats, Ints
 from kaurysohn.train import grid, tuning
@@ -111,17 +110,6 @@ def fences(ascending: Floats) -> tuple[float, float]:
     return max(ascending[0], low - margin), min(ascending[-1], high + margin)
 
 
-def basis(axes: list[Axis], x: Floats, rows: Ints) -> sparse.csr_array:
-    """[rows, all nodes]: each row's weight on each node, the paper's matrix P."""
-    starts = grid.axis_starts(axes)
-    offset, segment = np.modf(grid.positions_on(axes, x, rows, np.float64))
-    left = (segment + starts[:-1]).astype(np.int32)
-    columns = np.stack([left, np.minimum(left + 1, starts[-1] - 1)], axis=2).ravel()
-    weights = np.stack([1 - offset, offset], axis=2).ravel()
-    row_starts = np.arange(len(rows) + 1) * 2 * len(axes)
-    return sparse.csr_array((weights, columns, row_starts), shape=(len(rows), starts[-1]))
-
-
 class Probe:
     """A score test of every rung against the residuals of some training rows."""
 
@@ -129,7 +117,7 @@ class Probe:
         self._rungs = rungs
         axes = [rung.axis for rung in rungs]
         self._starts = grid.axis_starts(axes)[:-1]
-        self._weights = basis(axes, x, rows).T
+        self._weights = grid.basis(axes, x, rows).T
         self._squares = self._weights.copy()
         self._squares.data **= 2
 
@@ -142,7 +130,9 @@ class Probe:
         explained = ((self._weights @ residuals) ** 2).sum(axis=1)
         by_chance = self._squares @ (residuals**2).sum(axis=1) * optimism
         nodes = np.add.reduceat(by_chance > 0, self._starts).clip(1)
-        ratios = np.add.reduceat(explained / np.maximum(by_chance, 1e-300), self._starts) / nodes
+        # One cluster of like rows would light up a node of every input, so each node is capped.
+        scores = np.minimum(explained / np.maximum(by_chance, 1e-300), tuning.MOST_NODE_SCORE)
+        ratios = np.add.reduceat(scores, self._starts) / nodes
         sigma = np.sqrt(2 / nodes)
         # What a rung finds beyond the coarser one before it. Only rungs that have one can sleep.
         found = ratios * nodes

@@ -187,8 +187,9 @@ class _Training:
 
     def _judge(self, loss: float, scores: Floats) -> None:
         self.losses.append(loss if math.isfinite(loss) else self.trivial)
-        if loss < self.best_loss:
-            self.best_loss, self.best_scores = loss, scores
+        # Members of an average may overfit a little more than is best for one alone.
+        if loss < self.best_loss * (1 + tuning.SLACK):
+            self.best_loss, self.best_scores = min(loss, self.best_loss), scores
             self.best = Weights(*(part.copy() for part in self.forest.average))
         if loss < self.last_mark * (1 - tuning.PROGRESS) - 1e-3 * tuning.PROGRESS**2 * self.trivial:
             self.last_mark, self.last_progress = loss, len(self.losses)

@@ -24,7 +24,7 @@ from kaurysohn.train.forest import (
 )
 from kaurysohn.train.grid import Axis
 from kaurysohn.train.job import Control, Problem
-from kaurysohn.train.ladder import Rung, basis
+from kaurysohn.train.ladder import Rung
 from kaurysohn.train.newton import round_pace, train_trees
 from kaurysohn.train.objective import Objective
 from kaurysohn.train.rows import Visits
@@ -132,7 +132,7 @@ def _project_operator(
     step: float, control: Control,
 ) -> tuple[Layer, ...]:  # fmt: skip
     [layer], objective = tree.layers, Objective(problem.data.schema, goals, problem.rows.weights)
-    matrix, values = basis(axes, problem.data.x, problem.rows.index), layer.values.copy()
+    matrix, values = grid.basis(axes, problem.data.x, problem.rows.index), layer.values.copy()
     nodes, shares = (part.reshape(len(goals), -1) for part in (matrix.indices, matrix.data))
     for row in visits.take(len(goals)):
         scores = shares[row] @ values[nodes[row]] + tree.intercept

@@ -47,22 +47,39 @@ def distinct_rows(data: Dataset) -> Rows:
     """
     level_counts = [len(item.levels or ()) for item in data.schema.inputs]
     level_counts += [len(target.classes or ()) for target in data.schema.targets]
-    key, bound = np.zeros(len(data), dtype=np.int64), 1
-    for column, levels in zip([*data.x.T, *data.y.T], level_counts, strict=True):
+    # A row's rank is the number of rows before it. Each column orders the rows that still tie.
+    rank, tied = np.zeros(len(data), dtype=np.int64), np.arange(len(data))
+    key, bound = rank.copy(), 1
+    columns = [*data.x.T, *data.y.T]
+    for number, (column, levels) in enumerate(zip(columns, level_counts, strict=True), 1):
         if levels:
-            key = key * (levels + 1) + np.fmin(column, levels).astype(np.int64)
-            bound *= levels + 1
+            size, codes = levels + 1, np.fmin(column[tied], levels).astype(np.int64)
         else:
-            distinct, ranks = np.unique(column, return_inverse=True)
-            key, bound = key * len(distinct) + ranks, bound * len(distinct)
-        if bound >= 2**32 or (not levels and bound >= len(data)):
-            distinct, key = np.unique(key, return_inverse=True)
-            if (bound := len(distinct)) == len(data):
-                break
-    _, index, key, repeats = np.unique(
-        key, return_index=True, return_inverse=True, return_counts=True
-    )
-    return Rows(index, np.bincount(key, data.weights).astype(float), repeats)
+            distinct, codes = np.unique(column[tied], return_inverse=True)
+            size = len(distinct)
+        key, bound = key * size + codes, bound * size
+        # Symbols are cheap to pack into the key, so several wait for one sort.
+        if levels and bound < 2**16 and number < len(columns):
+            continue
+        order = np.argsort(key)
+        key, tied = key[order], tied[order]
+        rank[tied] += _run_starts(key) - _run_starts(rank[tied])
+        same = key[1:] == key[:-1]
+        tied = tied[np.r_[same, False] | np.r_[False, same]]
+        key, bound = rank[tied], 1
+        if not len(tied):
+            break
+    index = np.empty(len(data), dtype=np.int64)
+    index[rank] = np.arange(len(data))
+    repeats = np.bincount(rank)
+    first = np.flatnonzero(repeats)
+    return Rows(index[first], np.bincount(rank, data.weights)[first].astype(float), repeats[first])
+
+
+def _run_starts(ascending: Ints) -> Ints:
+    """For each value, the position of the first that equals it."""
+    is_new = np.r_[True, ascending[1:] != ascending[:-1]]
+    return np.maximum.accumulate(np.arange(len(ascending)) * is_new)
 
 
 def held_out_parts(data: Dataset, rows: Rows, rng: np.random.Generator) -> tuple[Rows, Ints]:

@@ -10,17 +10,18 @@ OUTER_NODES = 25
 FEW_ROWS = 600  # Below this, about half as many outer nodes.
 REACH = 3.0  # Outer functions span this many starting units to either side of zero.
 SEGMENTS = (2, 8, 32, 256)  # The ladder of grids that add up to one inner function.
-GAINS = (1.0, 0.4, 0.05, 0.05)  # Each grid's share of a step.
+GAINS = (1.0, 0.4, 0.1, 0.05)  # Each grid's share of a step.
 QUANTILE_SHARES = (0.7, 0.7, 0.9, 0.9)  # 0 spaces nodes evenly, 1 by quantiles.
 EDGE_POWERS = (1.5, 1.1)
-OPTIMISM = 1.0
+OPTIMISM = 0.7
 GRIDS_AT_START = 2
 SYMBOL_GAIN = 0.8
 
 # Refinement
 PROBE_EVERY = 2
-WAKE_SIGMAS = 2.0
+WAKE_SIGMAS = 1.5
 WAKE_SHARE = 0.003  # Of the squared residuals, that a finer grid must be able to explain.
+MOST_NODE_SCORE = 36.0
 MOST_WOKEN = 2
 MOST_GAIN = 3.0
 
@@ -56,5 +57,6 @@ LEAST_ROUND = 2000
 USUAL_ROUND = 8000
 MOST_ROUNDS = 250
 MOST_LONG_ROUNDS = 100
+SLACK = 0.005
 PATIENCE = 10
 PROGRESS = 0.002

@@ -27,7 +27,7 @@ def problem(below, rows=150, seed=0):
 
 
 def as_functions(state):
-    blocks = np.split(state.first[:-1], state.starts[1:-1])
+    blocks = np.split(state.first[:-1], np.cumsum(COUNTS)[:-1])
     layers = [[[paper.Function(0, 1, b[:, k]) for b in blocks] for k in range(state.widths[0])]]
     for i, (low, high, values) in enumerate(zip(state.low, state.high, state.outer, strict=True)):
         inputs, operators = range(state.widths[i]), range(state.widths[i + 1])

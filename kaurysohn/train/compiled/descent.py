@@ -1,21 +1,26 @@
-"""The paper's steps, compiled. Shapes are in `descent_state.State`."""
+"""The paper's steps, compiled. Shapes are in `descent_state.State`.
+
+Indices are unsigned wherever they come from data, which spares Numba's test for negative ones.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from kaurysohn.arrays import Floats, Ints
+from kaurysohn.arrays import Floats, Indices, Ints
 from kaurysohn.jit import inlined, kernel
+from kaurysohn.train.compiled.lanes import LOOK_AHEAD, prefetch
 from kaurysohn.train.descent_state import State
 from kaurysohn.train.design import Descent
 from kaurysohn.train.rows import Order
 
 # About 20 ms of work, so that progress and Ctrl-C are never far away.
-WORK_PER_CALL = 20_000_000
+_WORK_PER_CALL = 20_000_000
+_ONE = np.uint64(1)
 
 
 def records_per_call(work_per_record: int) -> int:
-    return max(1, WORK_PER_CALL // (work_per_record + 50))
+    return max(1, _WORK_PER_CALL // (work_per_record + 50))
 
 
 def advance(states: Sequence[State], orders: Sequence[Order], options: Descent) -> list[Floats]:
@@ -23,7 +28,7 @@ def advance(states: Sequence[State], orders: Sequence[Order], options: Descent) 
     results: list[Floats] = []
     for state, order in zip(states, orders, strict=True):
         errors = np.empty(len(order))
-        records = (state.positions, state.starts, state.goals, order, errors)
+        records = (state.node, state.offset, state.norm, state.goals, order, errors)
         stop = (options.tolerance**2, state.patience, state.streak)
         if len(state.outer):
             outer = (state.widths, state.outer, state.low, state.high)
@@ -36,84 +41,81 @@ def advance(states: Sequence[State], orders: Sequence[Order], options: Descent) 
 
 
 @inlined
-def _decode(positions: Floats, record: int, starts: Ints, node: Ints, offset: Floats) -> float:
-    """Fill in each input's left node and offset (psi), and give the norm (chi)."""
-    norm = 0.0
-    for j in range(len(node)):
-        segment = int(positions[record, j])
-        node[j] = starts[j] + segment
-        offset[j] = positions[record, j] - segment
-        norm += (1 - offset[j]) ** 2 + offset[j] ** 2
-    return norm
-
-
-@inlined
-def _operator_sum(values: Floats, k: int, node: Ints, offset: Floats) -> float:
-    total = 0.0
-    for j in range(len(node)):
-        left = np.uint64(node[j])
-        total += values[left, k] * (1 - offset[j]) + values[left + np.uint64(1), k] * offset[j]
-    return total
-
-
-@inlined
-def _operator_step(values: Floats, k: int, node: Ints, offset: Floats, step: float) -> None:
-    for j in range(len(node)):
-        left = np.uint64(node[j])
-        values[left, k] += step * (1 - offset[j])
-        values[left + np.uint64(1), k] += step * offset[j]
+def _look_ahead(
+    node: Indices, offset: Floats, norm: Floats, goals: Floats, coming: int, offsets_too: bool
+) -> None:
+    """Records come in random order, so the processor cannot guess the next ones."""
+    prefetch(goals, coming * goals.shape[1])
+    prefetch(norm, coming)
+    start = coming * node.shape[1]
+    for j in range(0, node.shape[1] + 15, 16):
+        prefetch(node, start + j)
+        prefetch(offset, (start + j) * offsets_too)
+        prefetch(offset, (start + j + 8) * offsets_too)
 
 
 @kernel
 def _project(
-    positions: Floats, starts: Ints, goals: Floats, order: Order, errors: Floats,
+    node: Indices, offset: Floats, norm: Floats, goals: Floats, order: Order, errors: Floats,
     tolerance: float, patience: int, streak: Ints, values: Floats, alpha: float,
 ) -> int:  # fmt: skip
-    node, offset = np.empty(positions.shape[1], np.int64), np.empty(positions.shape[1])
+    inputs, quantised = node.shape[1], False
     for visit in range(len(order)):
         if streak[0] >= patience:
             return visit
-        norm = _decode(positions, order[visit], starts, node, offset)
-        squares = 0.0
+        coming = order[min(visit + LOOK_AHEAD, len(order) - 1)]
+        _look_ahead(node, offset, norm, goals, coming, not quantised)
+        i, squares = np.uint64(order[visit]), 0.0
+        # The norm is at its greatest only when every input falls on a node.
+        quantised = norm[i] == inputs
         for k in range(values.shape[1]):
-            residual = goals[order[visit], k] - _operator_sum(values, k, node, offset)
-            _operator_step(values, k, node, offset, alpha * residual / norm)
-            squares += residual**2
+            total = 0.0
+            if quantised:
+                for j in range(inputs):
+                    total += values[node[i, j], k]
+            else:
+                for j in range(inputs):
+                    left, t = np.uint64(node[i, j]), offset[i, j]
+                    total += values[left, k] * (1 - t) + values[left + _ONE, k] * t
+            squares += (goals[i, k] - total) ** 2
+            step = alpha * (goals[i, k] - total) / norm[i]
+            if quantised:
+                for j in range(inputs):
+                    values[node[i, j], k] += step
+            else:
+                for j in range(inputs):
+                    left, t = np.uint64(node[i, j]), offset[i, j]
+                    values[left, k] += step * (1 - t)
+                    values[left + _ONE, k] += step * t
         errors[visit] = squares / values.shape[1]
         streak[0] = streak[0] + 1 if errors[visit] < tolerance else 0
     return len(order)
 
 
 @inlined
-def _place(value: float, low: float, high: float, nodes: int) -> tuple[int, float]:
+def _place(value: float, low: float, high: float, nodes: int) -> tuple[np.uint64, float]:
     """Segment and offset on even nodes. Beyond the ends, the offset extrapolates."""
     position = (value - low) / (high - low) * (nodes - 1)
     # Written so that NaN gets segment 0.
-    segment = int(min(position, nodes - 2.0)) if position > 0 else 0
-    return segment, position - segment
+    inside = position if position > 0.0 else 0.0
+    segment = np.int64(inside if inside < nodes - 2.0 else nodes - 2.0)
+    return np.uint64(segment), position - segment
 
 
 @inlined
 def _outer_sums(
-    outer: Floats, low: Floats, high: Floats, widths: Ints, layer: int,
-    given: Floats, sums: Floats, segment: Ints, offset: Floats,
-) -> float:  # fmt: skip
-    """Set `sums[layer + 1]` from `given[layer]`, note where each input fell, and give the norm."""
-    norm = 0.0
-    for k in range(widths[layer]):
-        left, t = _place(given[layer, k], low[layer, k], high[layer, k], outer.shape[2])
-        segment[layer, k], offset[layer, k] = left, t
-        norm += (1 - t) ** 2 + t**2
-    for c in range(widths[layer + 1]):
+    outer: Floats, layer: int, inputs: int, operators: int, segment: Indices, along: Floats,
+    sums: Floats,
+) -> None:  # fmt: skip
+    for c in range(operators):
         total = 0.0
-        for k in range(widths[layer]):
-            left, t = segment[layer, k], offset[layer, k]
-            total += outer[layer, k, left, c] * (1 - t) + outer[layer, k, left + 1, c] * t
+        for k in range(inputs):
+            left, t = np.uint64(segment[layer, k]), along[layer, k]
+            total += outer[layer, k, left, c] * (1 - t) + outer[layer, k, left + _ONE, c] * t
         sums[layer + 1, c] = total
-    return norm
 
 
-@inlined
+@kernel
 def _grow(
     outer: Floats, low: Floats, high: Floats, layer: int, k: int, value: float, old: Floats
 ) -> None:
@@ -126,66 +128,92 @@ def _grow(
         for q in range(nodes):
             point = new_low + (new_high - new_low) * (q / (nodes - 1))
             left, t = _place(point, low[layer, k], high[layer, k], nodes)
-            outer[layer, k, q, c] = old[left] * (1 - t) + old[left + 1] * t
+            outer[layer, k, q, c] = old[left] * (1 - t) + old[left + _ONE] * t
     low[layer, k], high[layer, k] = new_low, new_high
 
 
 @kernel
 def _descend(
-    positions: Floats, starts: Ints, goals: Floats, order: Order, errors: Floats,
+    node: Indices, offset: Floats, norm: Floats, goals: Floats, order: Order, errors: Floats,
     tolerance: float, patience: int, streak: Ints, first: Floats,
     widths: Ints, outer: Floats, low: Floats, high: Floats,
     alpha: float, root_alpha: float, mu: float, delta: float,
 ) -> int:  # fmt: skip
-    top, nodes = len(outer), outer.shape[2]
-    node, inner_offset = np.empty(positions.shape[1], np.int64), np.empty(positions.shape[1])
+    top, nodes, branches, outputs = len(outer), outer.shape[2], first.shape[1], goals.shape[1]
     shape = (top + 1, max(outer.shape[1], outer.shape[3]))
     sums, wanted, increment = np.empty(shape), np.empty(shape), np.empty(shape)
-    segment, offset, scratch = np.empty(shape, np.int64), np.empty(shape), np.empty(nodes)
+    segment, along, scratch = np.empty(shape, np.uint32), np.empty(shape), np.empty(nodes)
     for visit in range(len(order)):
         if streak[0] >= patience:
             return visit
-        norm = _decode(positions, order[visit], starts, node, inner_offset)
-        for k in range(widths[0]):
-            sums[0, k] = _operator_sum(first, k, node, inner_offset)
+        _look_ahead(node, offset, norm, goals, order[min(visit + LOOK_AHEAD, len(order) - 1)], True)
+        i = np.uint64(order[visit])
+        for k in range(branches):
+            total = 0.0
+            for j in range(node.shape[1]):
+                left, t = np.uint64(node[i, j]), offset[i, j]
+                total += first[left, k] * (1 - t) + first[left + _ONE, k] * t
+            sums[0, k] = total
         for layer in range(top):
-            _outer_sums(outer, low, high, widths, layer, sums, sums, segment, offset)
+            for k in range(widths[layer]):
+                segment[layer, k], along[layer, k] = _place(
+                    sums[layer, k], low[layer, k], high[layer, k], nodes
+                )
+            _outer_sums(outer, layer, widths[layer], widths[layer + 1], segment, along, sums)
         before = 0.0
-        for c in range(widths[top]):
-            wanted[top, c] = goals[order[visit], c]
-            increment[top, c] = mu * (wanted[top, c] - sums[top, c])
-            before += (wanted[top, c] - sums[top, c]) ** 2
-        errors[visit] = before / widths[top]
+        for c in range(outputs):
+            wanted[top, c], increment[top, c] = goals[i, c], mu * (goals[i, c] - sums[top, c])
+            before += (goals[i, c] - sums[top, c]) ** 2
+        errors[visit] = before / outputs
         streak[0] = streak[0] + 1 if errors[visit] < tolerance else 0
 
-        for layer in range(top - 1, -1, -1):
-            for k in range(widths[layer]):
-                left, density = segment[layer, k], (nodes - 1) / (high[layer, k] - low[layer, k])
-                total = 0.0
-                for c in range(widths[layer + 1]):
-                    slope = (outer[layer, k, left + 1, c] - outer[layer, k, left, c]) * density
-                    slope = max(slope, delta) if slope >= 0 else min(slope, -delta)
-                    total += increment[layer + 1, c] / slope
-                increment[layer, k] = total / (widths[layer] * widths[layer + 1])
-                wanted[layer, k] = sums[layer, k] + increment[layer, k]
+        for step_down in range(top):
+            at = np.uint64(top - 1 - step_down)
+            inputs, operators = widths[at], widths[at + _ONE]
+            for k in range(inputs):
+                increment[at, k] = 0.0
+            for c in range(operators):
+                for k in range(inputs):
+                    left = np.uint64(segment[at, k])
+                    density = (nodes - 1) / (high[at, k] - low[at, k])
+                    slope = (outer[at, k, left + _ONE, c] - outer[at, k, left, c]) * density
+                    # Adding 0 turns -0 into 0, which the paper counts as positive.
+                    slope = np.copysign(max(abs(slope), delta), slope + 0.0)
+                    increment[at, k] += increment[at + _ONE, c] / slope
+            for k in range(inputs):
+                increment[at, k] /= inputs * operators
+                wanted[at, k] = sums[at, k] + increment[at, k]
+                segment[at, k], along[at, k] = _place(wanted[at, k], low[at, k], high[at, k], nodes)
 
-        _outer_sums(outer, low, high, widths, top - 1, wanted, sums, segment, offset)
+        _outer_sums(outer, top - 1, widths[top - 1], outputs, segment, along, sums)
         after = 0.0
-        for c in range(widths[top]):
-            after += (wanted[top, c] - sums[top, c]) ** 2
+        for c in range(outputs):
+            after += (goals[i, c] - sums[top, c]) ** 2
         if not after < before:
             continue
 
-        for k in range(widths[0]):
-            _operator_step(first, k, node, inner_offset, alpha * increment[0, k] / norm)
+        for k in range(branches):
+            step = alpha * increment[0, k] / norm[i]
+            for j in range(node.shape[1]):
+                left, t = np.uint64(node[i, j]), offset[i, j]
+                first[left, k] += step * (1 - t)
+                first[left + _ONE, k] += step * t
         for layer in range(top):
-            for k in range(widths[layer]):
+            inputs, outer_norm, summed = widths[layer], 0.0, layer == top - 1
+            for k in range(inputs):
                 if wanted[layer, k] < low[layer, k] or wanted[layer, k] > high[layer, k]:
                     _grow(outer, low, high, layer, k, wanted[layer, k], scratch)
-            norm = _outer_sums(outer, low, high, widths, layer, wanted, sums, segment, offset)
+                    segment[layer, k], along[layer, k] = _place(
+                        wanted[layer, k], low[layer, k], high[layer, k], nodes
+                    )
+                    summed = False
+                outer_norm += (1 - along[layer, k]) ** 2 + along[layer, k] ** 2
+            if not summed:
+                _outer_sums(outer, layer, inputs, widths[layer + 1], segment, along, sums)
             for c in range(widths[layer + 1]):
-                step = root_alpha * (wanted[layer + 1, c] - sums[layer + 1, c]) / norm
-                for k in range(widths[layer]):
-                    outer[layer, k, segment[layer, k], c] += step * (1 - offset[layer, k])
-                    outer[layer, k, segment[layer, k] + 1, c] += step * offset[layer, k]
+                step = root_alpha * (wanted[layer + 1, c] - sums[layer + 1, c]) / outer_norm
+                for k in range(inputs):
+                    left, t = np.uint64(segment[layer, k]), along[layer, k]
+                    outer[layer, k, left, c] += step * (1 - t)
+                    outer[layer, k, left + _ONE, c] += step * t
     return len(order)

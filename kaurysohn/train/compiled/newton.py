@@ -11,7 +11,6 @@ from kaurysohn.train.forest import Forest, Pace, Weights
 from kaurysohn.train.rows import Order
 
 _ONE = np.float32(1)
-_LOOK_AHEAD = 8
 
 
 def records_per_call(work_per_record: int) -> int:
@@ -98,7 +97,7 @@ def _visit(
 
     for visit in range(len(order)):
         record = np.int64(order[visit])
-        coming = order[min(visit + _LOOK_AHEAD, len(order) - 1)]
+        coming = order[min(visit + lanes.LOOK_AHEAD, len(order) - 1)]
         lanes.prefetch(goals, coming * outputs)
         lanes.prefetch(positions, coming * rungs + rungs - 1)
         # Lanes past the record's last rung read the next record, and have a gain of zero.

@@ -57,8 +57,10 @@ class _Bank:
         self.left, self.right = values[node], values[node + 1]
         self.sums: Floats = _total(self.left * self.rest + self.right * self.offset)
 
-    def step(self, residual: Floats, alpha: float, active: Mask) -> None:
-        norm = _total(self.rest**2 + self.offset**2)
+    def step(
+        self, residual: Floats, alpha: float, active: Mask, norm: Floats | None = None
+    ) -> None:
+        norm = _total(self.rest**2 + self.offset**2) if norm is None else norm
         step = (alpha * residual / norm)[active, None]
         node = self.node[active]
         # Two statements, since one input's right node can be the next input's left node.
@@ -76,9 +78,10 @@ class _Batch:
         self.patience = np.array([state.patience for state in states])
         pairs = [(s, np.resize(o, self.lengths.max())) for s, o in zip(states, orders, strict=True)]
         self.goals = np.stack([state.goals[order] for state, order in pairs], axis=1)
-        self.offset, segment = np.modf(np.stack([s.positions[o] for s, o in pairs], axis=1))
-        starts = np.stack([state.starts[:-1] for state in states]) + self.bases[:-1, None]
-        self.node = segment.astype(np.int64) + starts
+        self.offset = np.stack([state.offset[order] for state, order in pairs], axis=1)
+        self.norm = np.stack([state.norm[order] for state, order in pairs], axis=1)[..., None]
+        node = np.stack([state.node[order] for state, order in pairs], axis=1)
+        self.node = node + self.bases[:-1, None]
         shapes = list(enumerate(zip(self.widths[:-1], self.widths[1:], strict=True)))
         self.outer = [np.stack([s.outer[i, :k, :, :c] for s in states]) for i, (k, c) in shapes]
         self.low = [np.stack([s.low[i, :k] for s in states]) for i, (k, _) in shapes]
@@ -101,7 +104,7 @@ class _Batch:
     def project(self, visit: int, active: Mask, options: Descent) -> Floats:
         bank = _Bank(self.first, self.node[visit], self.offset[visit])
         residual = self.goals[visit] - bank.sums
-        bank.step(residual, options.alpha, active)
+        bank.step(residual, options.alpha, active, self.norm[visit])
         return np.asarray(_total(residual**2) / self.widths[-1])
 
     def descend(self, visit: int, active: Mask, options: Descent) -> Floats:
@@ -125,7 +128,7 @@ class _Batch:
 
         after = _total((goals - self._outer_bank(top - 1, wanted[top - 1]).sums) ** 2)
         accepted = active & (after < before)
-        banks[0].step(increment, options.alpha, accepted)
+        banks[0].step(increment, options.alpha, accepted, self.norm[visit])
         for layer in range(top):
             self._grow(layer, wanted[layer], accepted)
             bank = self._outer_bank(layer, wanted[layer])
