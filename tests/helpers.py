@@ -48,7 +48,7 @@ def scores_of(results):
 
 def predicted(*arguments, **options):
     text = kau("predict", *arguments, **options).stdout
-    return pd.read_csv(io.StringIO(text), keep_default_na=False, float_precision="round_trip")
+    return pd.read_csv(io.StringIO(text), keep_default_na=False)
 
 
 def write(frame, name="table.csv", **options):

@@ -1,6 +1,8 @@
 """The models that ours are compared with: a trivial baseline and gradient boosting."""
 
 import numpy as np
+from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+from threadpoolctl import threadpool_limits
 
 from kaurysohn.arrays import Floats
 from kaurysohn.columns.dataset import Dataset
@@ -22,9 +24,6 @@ def baseline_answers(train: Dataset, rows: int) -> Floats:
 
 def boosting_answers(train: Dataset, x: Floats, seed: int) -> Floats:
     """scikit-learn's histogram boosting at its defaults, on one thread as our fits are."""
-    from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
-    from threadpoolctl import threadpool_limits
-
     used = ~np.isnan(train.x).all(axis=0)
     symbolic = np.array([0 < len(i.levels or ()) <= _MOST_CATEGORIES for i in train.schema.inputs])
     kind = (

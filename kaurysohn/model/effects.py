@@ -21,7 +21,8 @@ _ADDITIVE_INPUTS = 40
 class Curve:
     """An output as one input is set to each of `points`, of which the last may be NaN, a blank.
 
-    `mean`, `low` and `high` are [points, outputs]: the mean over rows and its middle 80%.
+    `mean`, `low` and `high` are [points, outputs]: the mean over rows, and the middle 80% of the
+    rows' own curves once these are shifted to one level.
     """
 
     points: Floats
@@ -155,7 +156,11 @@ class Effects:
             return Curve(points, terms, terms, terms)
         others = self._without([index], _AVERAGED_ROWS)
         answers = np.stack([self._answers(others + own) for own in terms])
-        return Curve(points, answers.mean(axis=1), *np.quantile(answers, [0.1, 0.9], axis=1))
+        # With each row's own level taken out, what still differs between rows is interaction.
+        aligned = answers - answers.mean(axis=0) + answers.mean(axis=(0, 1))
+        band = np.quantile(aligned, [0.1, 0.9], axis=1)
+        band = band.clip(0, 1) if self.model.schema.classifies else band
+        return Curve(points, answers.mean(axis=1), *band)
 
     def surface(self, a: int, b: int, along: Floats, across: Floats) -> Floats:
         """[across, along, answers]: the mean answers with two inputs set."""

@@ -50,6 +50,11 @@ def style(axes: Axes, x_label: str, y_label: str, most: int = 40) -> None:
         axis.get_offset_text().set(color=FAINT, fontsize=8)
 
 
+def class_name(label: object) -> str:
+    """'probability of 1' would read as a certainty."""
+    return label if isinstance(label, str) else f"class {label}"
+
+
 def legend(axes: Axes, labels: list[str]) -> None:
     """For the axes' first lines. Labels are passed in, since one that starts with _ is hidden."""
     if len(labels) > 1:

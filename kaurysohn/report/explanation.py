@@ -12,9 +12,10 @@ from kaurysohn.errors import InputError
 from kaurysohn.model.effects import Effects
 from kaurysohn.model.model import Model
 from kaurysohn.report import model_plots
-from kaurysohn.report.canvas import SERIES
+from kaurysohn.report.canvas import SERIES, class_name
 from kaurysohn.report.page import Section, write_page
 
+_USUAL_INPUTS = 12
 _MOST_BARS = 25
 _MOST_PAIRS = 8
 _PAIRED_INPUTS = 10
@@ -103,7 +104,9 @@ class _Explanation:
             return {part.start: target.name}, f"{'change in ' if exact else ''}{target.name}"
         unit = "probability" if not exact else "log-odds" if self.model.link == "logit" else "score"
         if len(target.classes) == 2:
-            return {part.stop - 1: str(target.classes[1])}, f"{unit} of {target.classes[1]}"
+            return {
+                part.stop - 1: str(target.classes[1])
+            }, f"{unit} of {class_name(target.classes[1])}"
         return dict(enumerate(map(str, target.classes[: len(SERIES)]), part.start)), unit
 
     def _effects(self, index: int) -> Section:
@@ -115,17 +118,15 @@ class _Explanation:
         else:
             text = "The mean prediction when one input is set and the others stay as they are."
             if len(outputs) == 1:
-                text += " The band holds the middle 80% of the rows' predictions."
+                text += " A wide band means that the effect differs from row to row."
         text += " Ticks along the bottom, and percentages beside levels, show where the data lie."
         shown = effects.ranking[: self.inputs]
         notes = _of(len(shown), len(self.names), "inputs", "--inputs")
         notes += _of(len(SERIES), len(target.classes or ()), "classes")
         notes += _of(_MOST_TARGETS, len(self.schema.targets), "targets")
         key = "effect" if len(self.schema.targets) == 1 else f"effect on {target.name}"
-        plots = {
-            f"{key}: {self.names[i]}": model_plots.effect_plot(effects, i, outputs, label)
-            for i in shown
-        }
+        drawn = model_plots.effect_plots(effects, shown, outputs, label)
+        plots = {f"{key}: {self.names[i]}": own for i, own in zip(shown, drawn, strict=True)}
         return Section(f"Each input's effect on {target.name}", [text, *notes], plots)
 
     def _interactions(self) -> Iterator[Section]:
@@ -209,13 +210,15 @@ class _Explanation:
             plots[f"{name}: outer"] = model_plots.function_plot(
                 self.effects, layer + 1, operator, outputs, "outer function"
             )
-        shown = np.argsort(-sizes, kind="stable")[: max(5, self.inputs - 7)].tolist()
+        # By default an addend fills one row of the page.
+        most = self.inputs if self.inputs > _USUAL_INPUTS else min(self.inputs, 5)
+        shown = np.argsort(-sizes, kind="stable")[:most].tolist()
         for index in shown:
             source = self.names[index] if layer == 0 else self._operator_name(layer - 1, index)
             plots[f"{name}: inner {source}"] = model_plots.function_plot(
                 self.effects, layer, index, [operator], source
             )
-        notes = _of(len(shown), len(sizes), "inner functions")
+        notes = _of(len(shown), len(sizes), "inner functions", "--inputs")
         if layer == 0 and any(len(self.schema.inputs[i].levels or ()) > 7 for i in shown):
             notes.append("A symbolic input shows its 7 commonest levels.")
         return Section(

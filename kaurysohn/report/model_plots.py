@@ -15,6 +15,8 @@ from kaurysohn.model.spread import Spread
 from kaurysohn.report.canvas import FAINT, INK, SERIES, legend, panel
 from kaurysohn.report.text import for_plot
 
+# The columns of a curve that are to be drawn, and their names.
+Outputs = dict[int, str]
 MOST_LEVELS = 12
 _SMALL = (2.3, 1.9)
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -23,7 +25,7 @@ _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 def bars(title: str, names: Sequence[str], shares: Sequence[float], x_label: str) -> Figure:
     figure, axes = panel(title, x_label, size=(4.6, 0.95 + 0.22 * len(names)))
     drawn = axes.barh(range(len(names)), np.multiply(shares, 100), color=SERIES[0], height=0.7)
-    axes.bar_label(drawn, [f" {share:.1%}" for share in shares], color=INK, fontsize=8)
+    axes.bar_label(drawn, [f"{share:.1%}" for share in shares], padding=3, color=INK, fontsize=8)
     axes.set_yticks(range(len(names)), [for_plot(name, 28) for name in names], color=INK)
     axes.set(ylim=(len(names) - 0.5, -0.5), xlim=(0, 120 * max(*shares, 0.01)))
     axes.grid(False, axis="y")
@@ -46,80 +48,80 @@ def _mark_dates(axis: Axis, item: Input) -> None:
         axis.set_ticks(range(7), _WEEKDAYS)
 
 
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.005 else "<1%"
+
+
+def _draw_levels(axes: Axes, item: Input, spread: Spread, curve: Curve, outputs: Outputs) -> None:
+    places, shares = (
+        np.arange(len(curve.points)),
+        dict(zip(spread.values, spread.shares, strict=True)),
+    )
+    for column, colour in zip(outputs, SERIES, strict=False):
+        axes.plot(curve.mean[:, column], places, "o", color=colour, markersize=5)
+        if len(outputs) == 1:
+            ends = curve.low[:, column], curve.high[:, column]
+            axes.hlines(places, *ends, colour, alpha=0.25, linewidth=5)
+    names = zip(_level_names(item, curve.points, 18), curve.points, strict=True)
+    labels = [f"{name} ({_percent(shares.get(at, spread.blank_share))})" for name, at in names]
+    axes.set_yticks(places, labels)
+    axes.set_ylim(len(places) - 0.4, -0.6)
+    legend(axes, list(outputs.values()))
+
+
+def _draw_curve(axes: Axes, item: Input, spread: Spread, curve: Curve, outputs: Outputs) -> None:
+    known = ~np.isnan(curve.points)
+    points, colours = curve.points[known], dict(zip(outputs, SERIES, strict=False))
+    marker = "o" if len(points) < 3 else ""
+    for column, colour in colours.items():
+        axes.plot(points, curve.mean[known, column], color=colour, linewidth=1.8, marker=marker)
+    for column, colour in colours.items():
+        if len(outputs) == 1:
+            band = curve.low[known, column], curve.high[known, column]
+            axes.fill_between(points, *band, color=colour, alpha=0.18, linewidth=0)
+        if not known.all():
+            axes.axhline(curve.mean[-1, column], color=colour, linewidth=1, linestyle="--")
+    blank = ["with a value", f"blank ({_percent(spread.blank_share)})"]
+    legend(axes, blank if len(outputs) == 1 and not known.all() else list(outputs.values()))
+    heights = 0.03 + 0.08 * spread.shares / max(spread.shares.max(initial=0), 0.2)
+    along_the_bottom = axes.get_xaxis_transform()
+    axes.vlines(spread.values, 0, heights, FAINT, linewidth=0.8, transform=along_the_bottom)
+    _mark_dates(axes.xaxis, item)
+
+
+def effect_limits(curves: Sequence[Curve], outputs: Outputs) -> tuple[float, float]:
+    """One scale for all inputs, so that a small effect looks small."""
+    parts = [part for curve in curves for part in (curve.mean, curve.low, curve.high)]
+    values = np.vstack(parts if len(outputs) == 1 else parts[::3])[:, list(outputs)]
+    margin = 0.13 * (np.ptp(values) or abs(values.max()) or 1)
+    return values.min() - margin, values.max() + margin
+
+
 def draw_effect(
     axes: Axes,
     item: Input,
     spread: Spread,
     curve: Curve,
-    outputs: dict[int, str],
-    output_label: str,
+    outputs: Outputs,
+    limits: tuple[float, float],
 ) -> None:
-    """`outputs` names the columns of the curve that are to be drawn."""
-    colours = dict(zip(outputs, SERIES, strict=False))
-    known = ~np.isnan(curve.points)
-    if item.levels:
-        shares = dict(zip(spread.values, spread.shares, strict=True))
-        names = _level_names(item, curve.points, 18)
-        names = [
-            f"{name} ({shares.get(point, spread.blank_share):.0%})"
-            for name, point in zip(names, curve.points, strict=True)
-        ]
-        places = np.arange(len(names))
-        for column, colour in colours.items():
-            axes.plot(curve.mean[:, column], places, "o", color=colour, markersize=5)
-            if len(outputs) == 1:
-                axes.hlines(
-                    places,
-                    curve.low[:, column],
-                    curve.high[:, column],
-                    colour,
-                    alpha=0.25,
-                    linewidth=5,
-                )
-        axes.set_yticks(places, names)
-        axes.set(ylim=(len(names) - 0.4, -0.6), xlabel=for_plot(output_label, 30), ylabel="")
-        legend(axes, list(outputs.values()))
-        return
-    points = curve.points[known]
-    for column, colour in colours.items():
-        axes.plot(
-            points,
-            curve.mean[known, column],
-            color=colour,
-            linewidth=1.8,
-            marker="o" if len(points) < 3 else "",
-        )
-    labels = list(outputs.values())
-    for column, colour in colours.items():
-        if len(outputs) == 1:
-            axes.fill_between(
-                points,
-                curve.low[known, column],
-                curve.high[known, column],
-                color=colour,
-                alpha=0.14,
-                linewidth=0,
-            )
-        if not known.all():
-            axes.axhline(curve.mean[-1, column], color=colour, linewidth=1, linestyle="--")
-    if len(outputs) == 1 and not known.all():
-        labels = ["with a value", f"blank ({spread.blank_share:.0%})"]
-    legend(axes, labels)
-    heights = 0.03 + 0.12 * spread.shares / max(spread.shares.max(initial=0), 0.2)
-    axes.vlines(
-        spread.values, 0, heights, FAINT, linewidth=0.8, transform=axes.get_xaxis_transform()
-    )
-    axes.margins(y=0.15)
-    _mark_dates(axes.xaxis, item)
+    (_draw_levels if item.levels else _draw_curve)(axes, item, spread, curve, outputs)
+    (axes.set_xlim if item.levels else axes.set_ylim)(limits)
 
 
-def effect_plot(effects: Effects, index: int, outputs: dict[int, str], output_label: str) -> Figure:
-    item, spread = effects.model.schema.inputs[index], effects.spreads[index]
-    hidden = len(spread.values) - MOST_LEVELS if item.levels else 0
-    title = item.name + (f", {hidden} rarer not shown" if hidden > 0 else "")
-    figure, axes = panel(title, item.name, output_label)
-    draw_effect(axes, item, spread, effects.curve(index, MOST_LEVELS), outputs, output_label)
-    return figure
+def effect_plots(
+    effects: Effects, shown: Sequence[int], outputs: Outputs, label: str
+) -> list[Figure]:
+    curves = [effects.curve(index, MOST_LEVELS) for index in shown]
+    limits, figures = effect_limits(curves, outputs), []
+    for index, curve in zip(shown, curves, strict=True):
+        item, spread = effects.model.schema.inputs[index], effects.spreads[index]
+        hidden = len(spread.values) - MOST_LEVELS if item.levels else 0
+        title = item.name + (f", {hidden} rarer not shown" if hidden > 0 else "")
+        figure, axes = panel(title, *((label, "") if item.levels else (item.name, label)))
+        draw_effect(axes, item, spread, curve, outputs, limits)
+        figures.append(figure)
+    return figures
 
 
 def interaction_plot(effects: Effects, a: int, b: int, output: int, output_label: str) -> Figure:

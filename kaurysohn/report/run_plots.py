@@ -9,7 +9,7 @@ from sklearn.metrics import roc_curve
 
 from kaurysohn.arrays import Floats, Ints
 from kaurysohn.columns.schema import Label
-from kaurysohn.report.canvas import FAINT, INK, SERIES, legend, panel
+from kaurysohn.report.canvas import FAINT, INK, SERIES, class_name, legend, panel
 from kaurysohn.report.text import for_plot
 
 MOST_POINTS = 1500
@@ -83,7 +83,11 @@ def _confusion(names: list[Label], shown: Ints, actual: Ints, predicted: Ints) -
 def _roc(
     classes: tuple[Label, ...], shown: list[int], actual: Ints, probabilities: Floats
 ) -> Figure:
-    title = f"ROC of {classes[1]}" if len(classes) == 2 else "ROC, each class against the rest"
+    title = (
+        f"ROC of {class_name(classes[1])}"
+        if len(classes) == 2
+        else "ROC, each class against the rest"
+    )
     figure, axes = panel(title, "false positive rate", "true positive rate")
     for label, colour in zip(shown, SERIES, strict=False):
         axes.plot(
@@ -103,7 +107,7 @@ def _calibration(classes: tuple[Label, ...], actual: Ints, probabilities: Floats
     x, y = (
         np.bincount(bins, own, 10)[counts > 0] / counts[counts > 0] for own in (claimed, happened)
     )
-    what = f"probability of {classes[1]}" if binary else "probability of the answer"
+    what = f"probability of {class_name(classes[1])}" if binary else "probability of the answer"
     figure, axes = panel("Calibration (area: rows)", what, "share that came true")
     axes.plot([0, 1], [0, 1], color=FAINT, linewidth=1, linestyle=":")
     axes.plot(x, y, color=SERIES[0], linewidth=1)

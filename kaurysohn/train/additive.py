@@ -35,7 +35,7 @@ def fit_additive(problem: Problem, design: Design, options: Newton, control: Con
     values = np.zeros((solver.matrix.shape[1], len(objective.bias)))
     strength, errors, best = 0.1, None, np.inf
     for tried in _STRENGTHS if held.any() else ():
-        values = solver.solve(values, weights * ~held, tried * options.smoothing, 1e-7)
+        values = solver.solve(values, weights * ~held, tried * options.smoothing, 1e-5)
         scores = (solver.matrix @ values)[held] + objective.bias
         loss = objective.loss(scores, objective.goals[held], weights[held])
         if loss < best:

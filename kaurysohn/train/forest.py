@@ -164,7 +164,7 @@ def starting_weights(
     starts = grid.axis_starts(axes)
     inner = np.zeros((starts[-1] + 1, trees * addends))
     started = set()
-    for start, axis in zip(starts, axes, strict=False):
+    for start, axis, rung in zip(starts, axes, rungs, strict=False):
         if axis.input in started:
             continue
         started.add(axis.input)
@@ -175,7 +175,7 @@ def starting_weights(
             profile = rng.normal(size=(axis.size, inner.shape[1])) * tuning.SYMBOL_SPREAD
         else:
             profile = _standard_line(axis, sample[:, axis.input])[:, None]
-        inner[start : start + axis.size] = profile * strength
+        inner[start : start + axis.size] = profile * strength * rung.trust**0.5
     few = rng.choice(len(sample), min(len(sample), _STANDARDISING_ROWS), replace=False)
     sums = grid.basis(axes, sample, few) @ inner[:-1]
     inner[: starts[1]] -= sums.mean(axis=0)

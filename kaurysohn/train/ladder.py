@@ -1,15 +1,14 @@
-"""Grids from coarse to fine for each input, and the test that decides which of them are used.
+"""Grids from coarse to fine for each input.
 
 An inner function is the sum of one function on each grid in use. The coarse ones learn the trend
-from few records. A fine one is woken, and takes a larger share of each step, only while the
-residuals still follow its nodes more than chance would have them.
+from few records, and the fine ones sleep until `probe` finds work for them.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from kaurysohn.arrays import Floats, Ints
+from kaurysohn.arrays import Floats
 from kaurysohn.train import grid, tuning
 from kaurysohn.train.design import Design
 from kaurysohn.train.grid import Axis
@@ -24,6 +23,8 @@ class Rung:
     gain: float
     shrinkage: float
     awake: bool = True
+    # Below 1 for an input that showed no effect in a table with too many such inputs.
+    trust: float = 1.0
 
 
 def make_ladder(problem: Problem, design: Design) -> list[Rung]:
@@ -108,47 +109,3 @@ def fences(ascending: Floats) -> tuple[float, float]:
     low, high = _at_ranks(ascending, np.array([0.05, 0.95]))
     margin = 2 * (high - low) or np.inf
     return max(ascending[0], low - margin), min(ascending[-1], high + margin)
-
-
-class Probe:
-    """A score test of every rung against the residuals of some training rows."""
-
-    def __init__(self, rungs: list[Rung], x: Floats, rows: Ints) -> None:
-        self._rungs = rungs
-        axes = [rung.axis for rung in rungs]
-        self._starts = grid.axis_starts(axes)[:-1]
-        self._weights = grid.basis(axes, x, rows).T
-        self._squares = self._weights.copy()
-        self._squares.data **= 2
-
-    def adapt(self, residuals: Floats, optimism: float) -> list[Rung]:
-        """Raise the gain of rungs that still have something to learn, and give those woken.
-
-        `optimism` is the held-out loss over the training loss. Where it is large, the model lacks
-        rows rather than nodes, and a pattern must be that much clearer to count.
-        """
-        explained = ((self._weights @ residuals) ** 2).sum(axis=1)
-        by_chance = self._squares @ (residuals**2).sum(axis=1) * optimism
-        nodes = np.add.reduceat(by_chance > 0, self._starts).clip(1)
-        # One cluster of like rows would light up a node of every input, so each node is capped.
-        scores = np.minimum(explained / np.maximum(by_chance, 1e-300), tuning.MOST_NODE_SCORE)
-        ratios = np.add.reduceat(scores, self._starts) / nodes
-        sigma = np.sqrt(2 / nodes)
-        # What a rung finds beyond the coarser one before it. Only rungs that have one can sleep.
-        found = ratios * nodes
-        extra_nodes = np.diff(nodes, prepend=0).clip(1)
-        excess = np.diff(found, prepend=0) - extra_nodes
-        needed = np.maximum(
-            tuning.WAKE_SIGMAS * np.sqrt(2 * extra_nodes), tuning.WAKE_SHARE * len(residuals)
-        )
-        woken: list[Rung] = []
-        # Correlated inputs show the same pattern, so only the clearest few are woken at a time.
-        clearest_first = np.argsort(-excess / needed, kind="stable")
-        for place in clearest_first[((ratios > 1 + sigma) & (nodes > 4))[clearest_first]]:
-            rung = self._rungs[place]
-            if not rung.awake and excess[place] > needed[place] and len(woken) < tuning.MOST_WOKEN:
-                rung.awake = True
-                woken.append(rung)
-            if rung.awake:
-                rung.gain = min(rung.gain * min(ratios[place] - sigma[place], 3), tuning.MOST_GAIN)
-        return woken

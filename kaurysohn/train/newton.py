@@ -27,8 +27,9 @@ from kaurysohn.train.forest import (
     starting_weights,
 )
 from kaurysohn.train.job import Control, Fit, Problem
-from kaurysohn.train.ladder import Probe, make_ladder
+from kaurysohn.train.ladder import make_ladder
 from kaurysohn.train.objective import Objective
+from kaurysohn.train.probe import Probe
 from kaurysohn.train.rows import PARTS, Order, Visits, held_out_parts, sample_by_weight
 
 _JUDGED_ROWS = 32_768
@@ -61,9 +62,7 @@ def round_pace(options: Newton, classifies: bool, age: float, epochs: float, noi
         inner_smoothing=min(0.1, tuning.INNER_SMOOTHING * penalty),
         outer_smoothing=min(0.1, tuning.OUTER_SMOOTHING * penalty),
         shrinking=penalty,
-        dropout=tuning.DROPOUT
-        * min(noise, 1) ** tuning.DROPOUT_NOISE_POWER
-        * bool(options.smoothing),
+        dropout=tuning.DROPOUT * min(noise, 1) * bool(options.smoothing),
         averaging=max(tuning.AVERAGING, 1 / (1 + age / 2)),
     )
 
@@ -86,7 +85,6 @@ class _Training:
         self.rows, parts = held_out_parts(data, problem.rows, rng)
         self.objective = Objective(data.schema, problem.goals(self.rows), self.rows.weights)
         self.ladder = make_ladder(problem, design)
-        self.forest = self._plant(design)
         self.holds_out = bool(parts[0] >= 0)
         self.visits, self.held_out = [], []
         for tree, own in enumerate(rng.spawn(options.trees)):
@@ -107,7 +105,12 @@ class _Training:
         most = min(_JUDGED_ROWS, _PROBE_CELLS // len(self.ladder)) // probing + 1
         eighths = (np.flatnonzero(parts == (tree + 1) % PARTS) for tree in range(probing))
         self.probed = [rng.permutation(own)[:most].astype(np.int32) for own in eighths]
-        self.probe = Probe(self.ladder, data.x, self.rows.index[np.concatenate(self.probed)])
+        probed = np.concatenate(self.probed)
+        self.probe = Probe(self.ladder, data.x, self.rows.index[probed])
+        if self.holds_out:
+            trivial = np.tile(self.objective.bias, (len(probed), 1))
+            self.probe.screen(self._probe_residuals(trivial)[1], len(self.rows))
+        self.forest = self._plant(design)
 
         self.epoch = len(parts) - int((parts == 0).sum())
         self.records = max(tuning.LEAST_ROUND, min(self.epoch, tuning.USUAL_ROUND), self.epoch // 4)
@@ -194,19 +197,19 @@ class _Training:
         if loss < self.last_mark * (1 - tuning.PROGRESS) - 1e-3 * tuning.PROGRESS**2 * self.trivial:
             self.last_mark, self.last_progress = loss, len(self.losses)
 
-    def _refine(self) -> None:
-        scores = self.control.kernels("newton").scores(
-            self.forest, range(len(self.probed)), self.probed
-        )
+    def _probe_residuals(self, scores: Floats) -> tuple[float, Floats]:
+        """The loss and the weighted residuals of the probed rows."""
         rows = np.concatenate(self.probed)
         weights = self.rows.weights[rows] / self.rows.weights[rows].mean()
-        losses, residuals = self.objective.assess(
-            np.concatenate(scores), self.objective.goals[rows]
-        )
-        optimism = self.losses[-1] / max(float((losses * weights).mean()), 1e-300)
-        if woken := self.probe.adapt(
-            residuals * weights[:, None], max(optimism, 1.0) ** tuning.OPTIMISM
-        ):
+        losses, residuals = self.objective.assess(scores, self.objective.goals[rows])
+        return float((losses * weights).mean()), residuals * weights[:, None]
+
+    def _refine(self) -> None:
+        probing = range(len(self.probed))
+        scores = self.control.kernels("newton").scores(self.forest, probing, self.probed)
+        loss, residuals = self._probe_residuals(np.concatenate(scores))
+        optimism = max(self.losses[-1] / max(loss, 1e-300), 1.0) ** tuning.OPTIMISM
+        if woken := self.probe.adapt(residuals, optimism):
             trees, rows, addends = self.forest.live.inner.shape
             rows += sum(rung.axis.size for rung in woken)
             if trees * rows * addends < limits.PARAMETERS // 4:

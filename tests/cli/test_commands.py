@@ -56,7 +56,7 @@ def test_predict_matches_names_keeps_rows_and_carries_columns():
     mixed = fresh.assign(ref=[f"{i:03}" for i in range(30)], prediction="mine").iloc[:, ::-1]
     write(mixed.drop(columns="price"), sep=";", decimal=",", encoding="utf-16")
     done = kau("predict", model, "table.csv", "--keep", "ref,prediction", "-o", "out.csv")
-    rows = pd.read_csv("out.csv", dtype={"ref": str}, float_precision="round_trip")
+    rows = pd.read_csv("out.csv", dtype={"ref": str})
     assert list(rows) == ["ref", "prediction_", "prediction"]
     assert rows.ref.tolist() == mixed.ref.tolist()
     np.testing.assert_array_equal(rows.prediction, expected)
@@ -109,6 +109,7 @@ def test_lags_reach_across_chunks(monkeypatch):
 def test_predict_holds_one_chunk_at_a_time(monkeypatch):
     model, peaks = fit(smooth_table(), "y"), []
     monkeypatch.setattr("kaurysohn.data.layout.CHUNK_CELLS", 2000)
+    monkeypatch.setattr("kaurysohn.data.source._BLOCK", 10_000)
     for rows in (2000, 2000, 20_000):
         write(smooth_table(rows))
         tracemalloc.start()

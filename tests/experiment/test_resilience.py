@@ -57,7 +57,7 @@ def test_a_stopped_run_resumes_to_the_numbers_of_an_unbroken_one(config, how, co
     process.send_signal(how)
     _, errors = process.communicate()
     assert process.returncode == code
-    assert "Traceback" not in errors
+    assert "Traceback" not in errors, errors
     assert ("--resume" in errors) == (how == signal.SIGINT)
     folder, done = recorded()[0].parent.parent, len(recorded())
     assert f"Resuming: {done} of 48" in kau("run", "--resume", folder).stderr
@@ -138,7 +138,7 @@ def test_a_lost_scheduler_leaves_a_run_that_resumes(config, cluster):
     _, errors = process.communicate(timeout=120)
     assert process.returncode == 1
     assert "scheduler was lost" in errors
-    assert "Traceback" not in errors
+    assert "Traceback" not in errors, errors
     assert results_of("run", "--resume", "broken")["models"]["default"]["status"] == "ok"
 
 

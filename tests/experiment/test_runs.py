@@ -140,7 +140,7 @@ def test_cv_alone_is_airfoil_and_says_so():
     [
         (["mushroom", "--set", "models.default="], 0, "| urysohn | accuracy"),
         (
-            ["mushroom", "--set", "models.default=", "--set", "models.urysohn.solver.epochs=1"],
+            ["mushroom", "--set", "models.default=", "--set", "models.urysohn.solver.alpha=0.001"],
             1,
             "worse",
         ),
