@@ -1,6 +1,7 @@
 """The levels of a symbolic column: which cells are one level, and in what order levels stand."""
 
 import math
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
@@ -18,8 +19,8 @@ def _as_number(level: str) -> float:
 
 
 def _loose_key(level: str) -> str:
-    """What is left of a level when letter case, spacing and number format are set aside."""
-    folded = " ".join(level.casefold().split())
+    """What is left of a level when letter case, spacing, Unicode and number form are set aside."""
+    folded = " ".join(unicodedata.normalize("NFKC", level).casefold().split())
     folded = _TRUTH.get(folded, folded)
     number = _as_number(folded)
     return folded if math.isnan(number) or abs(number) > 2**53 else repr(number)

@@ -12,6 +12,8 @@ _DRESSED = re.compile(
     rf"\s*(?P<after>\)?\s*(?:{_UNIT})?[-)]?)"
 )
 _PLAIN_SIGNS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
+# The full-width forms of ASCII, which East Asian keyboards type.
+_PLAIN_SIGNS |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _INFINITE = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
 _LONGEST = 400
 

@@ -1,5 +1,6 @@
 """What a model knows of its table: the columns, the inputs made from them, and the targets."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -93,7 +94,7 @@ def _slices(widths: list[int]) -> list[slice]:
 
 
 def _fold(name: str) -> str:
-    return " ".join(name.casefold().replace("_", " ").split())
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
 def match_name(name: str, names: Sequence[str]) -> str | None:

@@ -4,8 +4,9 @@ import datetime
 import math
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -36,14 +37,16 @@ def _reading(name: str, kind: str) -> Iterator[None]:
         ) from None
 
 
-def sheet_rows(path: Path, name: str, options: ReadOptions) -> Iterator[Row]:
+def sheet_rows(
+    path: Path, name: str, options: ReadOptions, expected: Collection[str]
+) -> Iterator[Row]:
     openpyxl = import_extra("openpyxl", "excel")
     with _reading(name, "an xlsx workbook"), open(path, "rb") as stream:
         with zipfile.ZipFile(stream) as archive:
             check_unpacked(sum(member.file_size for member in archive.infolist()), path, name)
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-        sheet = _choose_sheet(book, name, options.sheet)
+        sheet = _choose_sheet(book, name, options.sheet, expected)
         # Writers often state a wrong size, so it is measured, and rows are padded to it.
         sheet.reset_dimensions()
         width = max((_used_width(row) for row in sheet.iter_rows(values_only=True)), default=0)
@@ -57,7 +60,8 @@ def _used_width(row: tuple[Any, ...]) -> int:
     return max((i + 1 for i, value in enumerate(row) if value is not None), default=0)
 
 
-def _choose_sheet(book: Any, name: str, wanted: str | None) -> Any:
+def _choose_sheet(book: Any, name: str, wanted: str | None, expected: Collection[str]) -> Any:
+    """Unless one is named, the first sheet with the most `expected` names near its top."""
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     if wanted is not None:
         numbered = {str(number): title for number, title in enumerate(sheets, 1)}
@@ -69,11 +73,17 @@ def _choose_sheet(book: Any, name: str, wanted: str | None) -> Any:
         for title, sheet in sheets.items()
         if sheet.sheet_state == "visible" and any(map(_used_width, sheet.values))
     ]
+
+    def matches(title: str) -> int:
+        top = {str(cell).casefold() for row in islice(sheets[title].values, 30) for cell in row}
+        return sum(own.casefold() in top for own in expected)
+
+    chosen = max(used or sheets, key=matches)
     if len(used) > 1:
         log.warning(
-            f"{name} has the sheets {listing(used)}. The first is read; choose with --sheet."
+            f"{name} has the sheets {listing(used)}. {quote(chosen)} is read; choose with --sheet."
         )
-    return sheets[(used or list(sheets))[0]]
+    return sheets[chosen]
 
 
 def _cell_text(cell: Any, decimal: str | None) -> str:

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import IO
 
@@ -97,10 +97,15 @@ def _sniff(lines: list[str]) -> str:
     lines = [line for line in lines if not line.startswith("#")] or lines
     best, best_share = ",", 0.0
     for delimiter in _DELIMITERS:
-        widths = (len(line.split(None if delimiter == WHITESPACE else delimiter)) for line in lines)
+        separator = None if delimiter == WHITESPACE else delimiter
+        widths = [len(line.split(separator)) for line in lines]
         split = Counter(width for width in widths if width > 1)
-        share = max(split.values(), default=0) / max(len(lines), 1)
-        # Titles hold spaces and commas too, so a later delimiter must be clearly better.
-        if share > 0.4 and share > best_share + (0.35 if best_share else 0):
-            best, best_share = delimiter, share
+        for width, count in split.most_common(1):
+            # A title can match by chance, but seldom next to another line that does.
+            neighbours = sum(above == below == width for above, below in pairwise(widths))
+            share = (count + neighbours + 1) / (2 * len(lines))
+            # Any text holds spaces, so they must be clearly better than a real delimiter.
+            margin = 0.35 if best_share and separator is None else 0
+            if count > 0.4 * len(lines) and share > best_share + margin:
+                best, best_share = delimiter, share
     return best

@@ -53,7 +53,7 @@ def open_table(path: Path, options: ReadOptions, expected: Collection[str] = ())
             yield Table((frame.iloc[i : i + step] for i in range(0, len(frame), step)), notation)
         else:
             if is_workbook:
-                rows = binary.sheet_rows(plain, name, options)
+                rows = binary.sheet_rows(plain, name, options, expected)
             else:
                 file = DelimitedFile(plain, name, options)
                 rows, notation.row_word, notation.delimiter = file.rows(), "line", file.delimiter

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import re
 import shutil
 import sys
 import tempfile
@@ -25,6 +26,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UNDECODED = re.compile("[\udc80-\udcff]")
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp950"]
 
 
@@ -89,11 +91,11 @@ def detect_encoding(path: Path, name: str, stated: str | None = None) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     if even or odd:
         raise InputError(
-            f"{name} is not text, nor a format that can be read. Save it as CSV, xlsx, Parquet "
-            "or .mat."
+            f"{name} is not text: it has a NUL byte at offset {start.index(0)}. Remove such bytes, "
+            "or save the table as CSV, xlsx, Parquet or .mat."
         )
     with open(path, "rb") as stream:
-        if _is_utf8(stream):
+        if _is_utf8(stream, name):
             return "utf-8"
         stream.seek(0)
         encoding = _guess_code_page(stream)
@@ -103,15 +105,28 @@ def detect_encoding(path: Path, name: str, stated: str | None = None) -> str:
     return encoding
 
 
-def _is_utf8(stream: IO[bytes]) -> bool:
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        while block := stream.read(_BLOCK):
-            decoder.decode(block)
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError:
-        return False
-    return True
+def _is_utf8(stream: IO[bytes], name: str) -> bool:
+    """A file that is UTF-8 but for a few bytes is an error: any code page would garble it."""
+    decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
+    good = bad = lines = first_bad_line = 0
+    while True:
+        block = stream.read(_BLOCK)
+        text = decoder.decode(block, final=not block)
+        if not text.isascii():
+            if (found := _UNDECODED.search(text)) and not bad:
+                first_bad_line = lines + text.count("\n", 0, found.start()) + 1
+            undecoded = len(_UNDECODED.findall(text))
+            good += len(text) - len(text.encode("ascii", "ignore")) - undecoded
+            bad += undecoded
+        lines += text.count("\n")
+        if not block:
+            break
+    if 0 < bad < good / 4:
+        raise InputError(
+            f"{name}, line {first_bad_line}: this byte is not UTF-8, though the rest of the file "
+            "is. Retype the cell, or force one encoding with --encoding."
+        )
+    return not bad
 
 
 def _guess_code_page(stream: IO[bytes]) -> str:

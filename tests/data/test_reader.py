@@ -66,6 +66,9 @@ VARIANTS = {
     "european thousands": formatted("{:,.2f} €", ".,", sep=";"),
     "spaced thousands": formatted("{:,.2f}", "\u202f,", sep=";"),
     "dollars": formatted("${:,.2f}"),
+    "full-width digits": CLEAN.replace(
+        LINES[0][:4], "".join(chr(ord(c) + 0xFEE0) for c in LINES[0][:4]), 1
+    ),
     "percent": formatted("{}%"),
     "sep line": "sep=;\n" + text_of(sep=";"),
     "title": "Sales, all regions\n\n" + CLEAN,
@@ -124,6 +127,7 @@ def test_no_header_among_words_alone():
 def test_parquet_and_excel():
     FRAME.to_parquet("t.parquet")
     with pd.ExcelWriter("t.xlsx") as book:
+        pd.DataFrame({"About": ["notes"]}).to_excel(book, sheet_name="cover", index=False)
         FRAME.head(9).to_excel(book, sheet_name="old", index=False)
         FRAME.to_excel(book, sheet_name="new", index=False, startrow=2, startcol=1)
     assert_same(dataset_of("t.parquet"), read(CLEAN))
@@ -175,6 +179,7 @@ def test_a_long_file_reads_the_same_in_chunks(monkeypatch):
         ("a\tprice\n1,234\t1\n2,345\t2\n", "line 2.*'1,234'.*--decimal"),
         ("d,price\n01/02/2024,1\n03/04/2024,2\n", "line 2.*--date-order"),
         (CLEAN.replace("price", "prices"), "Did you mean 'prices'"),
+        (CLEAN.encode() + b"1,2,Osl\xf6,no,2020-01-01,5", "line 62: this byte is not UTF-8"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0", "not text"),
         (gzip.compress(CLEAN.encode())[:-30], "damaged gzip"),
         (b"PK\x03\x04 broken", "cannot be read as an xlsx"),

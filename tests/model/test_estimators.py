@@ -68,6 +68,7 @@ def test_the_rule_for_what_training_never_saw(trained):
         return model.predict(frame.head(20).assign(**changes))
 
     np.testing.assert_array_equal(predict(city="Atlantis"), predict(city=None))
+    np.testing.assert_array_equal(predict(city=" ZU\u0308RICH"), predict(city="Zürich"))
     np.testing.assert_array_equal(predict(area=1e300), predict(area=frame.area.max()))
     np.testing.assert_array_equal(predict(area=-np.inf), predict(area=frame.area.min()))
     area = model.get_function("area")

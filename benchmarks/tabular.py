@@ -1,0 +1,171 @@
+"""Loss, fit time, prediction time and interval coverage on a folder of tables.
+
+Each table is a CSV whose last column is the target. Text or two-valued targets are classes.
+"""
+
+import argparse
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from common import ROOT, fastest, hardware, publish, table, timed
+from peers import OURS, PEERS, REFERENCE
+from scipy.stats import gmean
+from sklearn.metrics import log_loss, root_mean_squared_error
+from sklearn.model_selection import KFold
+from threadpoolctl import threadpool_limits
+
+from kaurysohn.report.canvas import INK, SERIES, panel
+
+_ONE_FOLD_ABOVE = 5000
+_BATCH_ROWS = 10_000
+
+
+def read(path: Path) -> tuple[pd.DataFrame, Any, bool]:
+    x = pd.read_csv(path, keep_default_na=False, na_values=[""])
+    y = x.pop(x.columns[-1])
+    classes = not pd.api.types.is_numeric_dtype(y) or y.nunique() == 2
+    x = x.astype(dict.fromkeys(x.select_dtypes(exclude="number").columns, "category"))
+    return x, pd.factorize(y, sort=True)[0] if classes else y.to_numpy(float), classes
+
+
+def measure(path: Path, peers: list[str], seed: int, ebm_rows: int) -> Iterator[dict[str, Any]]:
+    x, y, classes = read(path)
+    folds = list(KFold(5, shuffle=True, random_state=seed).split(x))
+    for train, test in folds[:1] if len(x) > _ONE_FOLD_ABOVE else folds:
+        batch = x.iloc[np.resize(test, _BATCH_ROWS)]
+        for name in (name for name in peers if name != "EBM" or len(x) <= ebm_rows):
+            model, seconds = timed(PEERS[name], x.iloc[train], y[train], classes)
+            predict = model.predict_proba if classes else model.predict
+            row = {"table": path.stem, "rows": len(x), "model": name, "fit": seconds}
+            if classes:
+                row["loss"] = log_loss(y[test], predict(x.iloc[test]), labels=model.classes_)
+            else:
+                row["loss"] = root_mean_squared_error(y[test], predict(x.iloc[test]))
+            if name in (OURS, REFERENCE):
+                row["predict"] = fastest(2, predict, batch)
+            if name == OURS and not classes:
+                lower, upper = model.predict_interval(x.iloc[test], 0.9)
+                row["coverage"] = np.mean((lower <= y[test]) & (y[test] <= upper))
+            yield row
+
+
+def cell(value: float, pattern: str) -> str:
+    return "" if np.isnan(value) else format(value, pattern)
+
+
+def report(means: pd.DataFrame, peers: list[str]) -> pd.DataFrame:
+    """Publishes the tables, and gives each model's geometric means against the reference."""
+    loss, fit, predict = (means[key].unstack() for key in ("loss", "fit", "predict"))
+    ratio, slower = (own.div(own[REFERENCE], axis=0) for own in (loss, fit))
+    summary = pd.DataFrame(
+        {
+            "loss": ratio.clip(0.5, 2).apply(lambda own: gmean(own.dropna())),
+            "fit": slower.apply(lambda own: gmean(own.dropna())),
+        }
+    ).loc[peers]
+    rows = [
+        [
+            name,
+            ratio[name].count(),
+            f"{own.loss:.3f}",
+            (ratio[name] < 1).sum(),
+            f"{ratio[name].max():.2f}",
+            f"{own.fit:.2f}",
+        ]
+        for name, own in summary.iterrows()
+    ]
+    header = ["model", "tables", "loss ratio", "tables below 1", "worst ratio", "fit time ratio"]
+    publish("summary", table(header, rows) + f"\nMeasured on: {hardware()}.")
+    rows = [
+        [
+            name,
+            f"{means.rows[name, OURS]:,.0f}",
+            *(cell(loss[peer][name], ",.5g") for peer in peers),
+            f"{ratio[OURS][name]:.3f}",
+        ]
+        for name in loss.index
+    ]
+    publish("losses", table(["table", "rows", *peers, "ours / tuned"], rows))
+    quicker = predict[OURS] / predict[REFERENCE]
+    coverage = means.get("coverage", means.loss * np.nan).unstack()[OURS]
+    rows = [
+        [
+            name,
+            f"{fit[OURS][name]:.2f}",
+            f"{fit[REFERENCE][name]:.2f}",
+            f"{slower[OURS][name]:.2f}",
+            f"{quicker[name]:.2f}",
+            cell(coverage[name], ".1%"),
+        ]
+        for name in loss.index
+    ]
+    rows.append(
+        [
+            "all",
+            "",
+            "",
+            f"{gmean(slower[OURS]):.2f}",
+            f"{gmean(quicker):.2f}",
+            cell(coverage.mean(), ".1%"),
+        ]
+    )
+    header = [
+        "table",
+        "our fit, s",
+        "tuned fit, s",
+        "fit ratio",
+        "predict ratio",
+        "90% interval holds",
+    ]
+    publish("times", table(header, rows))
+    return summary
+
+
+def plot(means: pd.DataFrame, summary: pd.DataFrame, path: Path) -> None:
+    labels = ("fit time over tuned LightGBM's", "loss over tuned LightGBM's")
+    figure, axes = panel("Error against fit time (dots: tables)", *labels, size=(6.4, 3.8))
+    relative = means[["fit", "loss"]] / means.xs(REFERENCE, level="model")[["fit", "loss"]]
+    for (name, own), colour in zip(summary.iterrows(), SERIES, strict=False):
+        each = relative.xs(name, level="model")
+        axes.scatter(each.fit, each.loss.clip(0.5, 2), s=12, color=colour, alpha=0.4, linewidths=0)
+        axes.scatter(
+            own.fit, own.loss, s=110, color=colour, edgecolors="white", label=name, zorder=3
+        )
+    axes.set(xscale="log", yscale="log")
+    axes.minorticks_off()
+    axes.set_yticks([0.5, 0.7, 1, 1.4, 2], ["0.5 or less", "0.7", "1", "1.4", "2 or more"])
+    figure.legend(loc="outside right center", frameon=False, fontsize=8, labelcolor=INK)
+    figure.savefig(path)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--seed", type=int, default=0, help="of the folds")
+    parser.add_argument("--skip", nargs="*", default=[], choices=["LightGBM", "MLP", "EBM"])
+    parser.add_argument("--ebm-rows", type=int, default=1400, help="EBM skips longer tables")
+    parser.add_argument("--write", action="store_true", help="update the docs")
+    options = parser.parse_args()
+    peers = [name for name in PEERS if name not in options.skip]
+    if not (paths := sorted(options.folder.glob("*.csv"))):
+        parser.error(f"{options.folder} holds no CSV file")
+    warnings.simplefilter("ignore")
+    rows = []
+    with threadpool_limits(1):
+        # Loading the compiled kernels is not part of any fit.
+        PEERS[OURS](pd.DataFrame({"x": np.sqrt(np.arange(50))}), np.arange(50.0), False)
+        for path in paths:
+            rows += measure(path, peers, options.seed, options.ebm_rows)
+            print(path.stem, "done", flush=True)
+    means = pd.DataFrame(rows).groupby(["table", "model"]).mean()
+    summary = report(means, list(dict.fromkeys(row["model"] for row in rows)))
+    if options.write:
+        plot(means, summary, ROOT / "docs" / "images" / "error-against-time.png")
+
+
+if __name__ == "__main__":
+    main()
