@@ -34,7 +34,7 @@ def per_record(engine: Any, inputs: int, fits: int, epochs: int, **shape: Any) -
 
 def engines() -> str:
     descent = {"solver": {"name": "descent", "tolerance": 0}}
-    cases = {
+    cases: dict[str, tuple[int, int, dict[str, Any]]] = {
         "descent, 5 inputs, 11 addends, one fit": (5, 1, descent),
         "descent, the same, fifty fits together": (5, 50, descent),
         "newton, 16 inputs, 64 addends, eight trees": (
@@ -59,9 +59,9 @@ def instructions() -> str:
     vector = len(re.findall(r"\bv?(?:add|sub|mul)ps\b|\bf(?:add|sub|mul)\.?\s*v?\S*4s", code))
     scalar = len(re.findall(r"\bv?(?:add|sub|mul)ss\b|\bf(?:add|sub|mul)\s+s", code))
     return (
-        f"The assembly of the `newton` kernel has {vector} vector and {scalar} scalar additions and "
-        "multiplications. The scalar ones are in the link and the step's length, outside the loops "
-        "over inputs and addends."
+        f"The assembly of the `newton` kernel has {vector} vector and {scalar} scalar additions "
+        "and multiplications. The scalar ones are in the link and the step's length, outside the "
+        "loops over inputs and addends."
     )
 
 

@@ -1,4 +1,4 @@
-"""The models that are compared. Each takes (x, y, whether y is classes) and gives a fitted model."""
+"""The models compared. Each takes (x, y, whether y is classes) and gives a fitted model."""
 
 from collections.abc import Callable
 from typing import Any
@@ -18,7 +18,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from kaurysohn import UrysohnTreeClassifier, UrysohnTreeRegressor
 
-_QUIET = {"n_jobs": 1, "verbose": -1, "random_state": 0}
+_QUIET: dict[str, Any] = {"n_jobs": 1, "verbose": -1, "random_state": 0}
 _TUNED = {
     "learning_rate": 0.05,
     "min_child_samples": 5,

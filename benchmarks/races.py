@@ -1,4 +1,4 @@
-"""Time to a given accuracy on one thread: the determinant against LightGBM, formula against pykan."""
+"""Races on one thread: the determinant against LightGBM, formula against pykan."""
 
 import contextlib
 import io
@@ -32,7 +32,7 @@ def determinant_race() -> str:
     x, y, test_x, test_y = parts(determinant(120_000, np.random.default_rng(0)), 100_000)
     design: Any = plan_for(Request("determinant")).candidates[0].method
     peer = LGBMRegressor(n_estimators=1000, num_leaves=255, n_jobs=1, verbose=-1)
-    racers = {
+    racers: dict[str, tuple[Any, float]] = {
         "LightGBM, 1,000 trees of 255 leaves": timed(peer.fit, x, y),
         "kaurysohn, `configs/determinant.yaml`": ours(x, y, **design.model_dump()),
         "kaurysohn, defaults": timed(UrysohnTreeRegressor(random_state=0, n_jobs=1).fit, x, y),

@@ -154,7 +154,7 @@ def main() -> None:
     if not (paths := sorted(options.folder.glob("*.csv"))):
         parser.error(f"{options.folder} holds no CSV file")
     warnings.simplefilter("ignore")
-    rows = []
+    rows: list[dict[str, Any]] = []
     with threadpool_limits(1):
         # Loading the compiled kernels is not part of any fit.
         PEERS[OURS](pd.DataFrame({"x": np.sqrt(np.arange(50))}), np.arange(50.0), False)

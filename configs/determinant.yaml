@@ -9,7 +9,7 @@ models:
   tree:
     addends: 64
     nodes: 3
-    outer_nodes: 25
-    solver: {name: newton, trees: 1, epochs: 8, step: 2, smoothing: 0}
+    outer_nodes: 13
+    solver: {name: newton, trees: 1, epochs: 8, step: 1.3, smoothing: 0}
 
 protocol: {kind: ordered, test: 0.166667}

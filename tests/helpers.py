@@ -2,11 +2,14 @@
 
 import io
 import json
+import os
+import shutil
 import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from typer.testing import CliRunner
 
 from kaurysohn.cli.app import app
@@ -19,6 +22,7 @@ KAU = [sys.executable, "-m", "kaurysohn"]
 QUICK = {"name": "newton", "trees": 2, "epochs": 10}
 QUICK_FLAGS = ("--set", "models.default={addends: 8, solver: {trees: 2, epochs: 10}}")
 HOSTILE = ["[red]", "<script>alert(1)</script>", "../x", "=1+1", "$x$", '*/ "q" \\ ??/', "größe"]
+needs_gcc = pytest.mark.skipif(not (shutil.which("gcc") or os.getenv("CI")), reason="needs gcc")
 
 
 def kau(*arguments, code=0, stdin=None):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from kaurysohn import limits
-from kaurysohn.arrays import Floats, Ints, take_rows
+from kaurysohn.arrays import Floats, Ints, Mask, take_rows
 from kaurysohn.columns.dates import useful_parts
 from kaurysohn.columns.encode import stack_inputs
 from kaurysohn.columns.infer import Reading, read_column, refuse_huge
@@ -43,9 +43,12 @@ class Dataset:
 
     def for_training(self, rows: Ints, keep_classes: bool = False) -> "Dataset":
         """These rows alone, with no trace of levels or classes that only other rows have."""
-        part = self.take(rows if self.weights is None else rows[self.weights[rows] > 0])
-        if not len(part):
+        rows = rows if self.weights is None else rows[self.weights[rows] > 0]
+        if not len(rows):
             raise InputError("Every training row has a weight of zero. Give some rows weight.")
+        if len(rows) == len(self) and self._has_every_level():
+            return self
+        part = self.take(rows)
         inputs = [
             item if item.levels is None else replace(item, levels=_keep(item.levels, codes))
             for item, codes in zip(self.schema.inputs, part.x.T, strict=True)
@@ -60,6 +63,13 @@ class Dataset:
             part, schema=replace(self.schema, inputs=tuple(inputs), targets=tuple(targets))
         )
 
+    def _has_every_level(self) -> bool:
+        names = [item.levels for item in self.schema.inputs]
+        columns = zip(
+            [*names, *(t.classes for t in self.schema.targets)], [*self.x.T, *self.y.T], strict=True
+        )
+        return all(_occurring(len(own), codes).all() for own, codes in columns if own)
+
     def x_for(self, schema: Schema, rows: Ints) -> Floats:
         """Inputs of some rows, with levels numbered as in a schema from `for_training`."""
         x = self.x[rows]
@@ -70,9 +80,13 @@ class Dataset:
         return x
 
 
+def _occurring(count: int, codes: Floats) -> Mask:
+    return np.bincount(np.fmin(codes, count).astype(np.int64), minlength=count)[:count] > 0
+
+
 def _keep(names: tuple[Any, ...], codes: Floats) -> tuple[Any, ...]:
     """The names that occur; `codes` is renumbered in place. A blank column keeps one, ''."""
-    occurs = np.bincount(codes[~np.isnan(codes)].astype(np.int64), minlength=len(names)) > 0
+    occurs = _occurring(len(names), codes)
     if not occurs.all():
         _renumber(codes, np.cumsum(occurs) - 1.0)
     return tuple(name for name, kept in zip(names, occurs, strict=True) if kept) or ("",)
@@ -117,7 +131,12 @@ def read_inputs(
         columns.append(
             Column(name, "target" if roles.declared.get(name) == "target" else kind, order)
         )
-    x = stack_inputs(inputs, {name: reading.values for name, reading in readings.items()})
+    as_given = inputs == list(map(Input, frame.columns)) and not notation.missing
+    if as_given and (frame.dtypes == np.float64).all():
+        # A large array of plain numbers is used where it lies.
+        x = frame.to_numpy()
+    else:
+        x = stack_inputs(inputs, {name: reading.values for name, reading in readings.items()})
     return Schema(tuple(columns), tuple(inputs), targets, notation.missing), x
 
 

@@ -32,7 +32,7 @@ def make_ladder(problem: Problem, design: Design) -> list[Rung]:
     schema, rungs = problem.data.schema, []
     requests = grid.requested_nodes(design, schema)
     for index, (item, ask) in enumerate(zip(schema.inputs, requests, strict=True)):
-        column = problem.data.x[:, index]
+        column = np.ascontiguousarray(problem.data.x[:, index])
         if item.levels:
             axis = grid.symbolic_axis(index, item, column)
             rungs.append(Rung(axis, tuning.SYMBOL_GAIN, tuning.SYMBOL_SHRINKAGE))

@@ -33,7 +33,7 @@ from kaurysohn.train.probe import Probe
 from kaurysohn.train.rows import PARTS, Order, Visits, held_out_parts, sample_by_weight
 
 _JUDGED_ROWS = 32_768
-_PROBE_CELLS = 2_000_000
+_PROBE_CELLS = 1_200_000
 _ROUNDS_WITHOUT_HOLD_OUT = 10
 # Below this much work in a round, handing trees to threads costs more than it saves.
 _THREADED_WORK = 1_000_000
@@ -113,7 +113,9 @@ class _Training:
         self.forest = self._plant(design)
 
         self.epoch = len(parts) - int((parts == 0).sum())
-        self.records = max(tuning.LEAST_ROUND, min(self.epoch, tuning.USUAL_ROUND), self.epoch // 4)
+        # A long table repeats itself, so its rounds grow more slowly than it does.
+        long_round = min(self.epoch // 4, round(tuning.LONG_ROUND * self.epoch**0.5))
+        self.records = max(tuning.LEAST_ROUND, min(self.epoch, tuning.USUAL_ROUND), long_round)
         self.most_rounds = max(
             tuning.MOST_LONG_ROUNDS, tuning.MOST_ROUNDS * tuning.LEAST_ROUND // self.records
         )

@@ -4,6 +4,8 @@ A node's score is the square of the residuals' sum on it, over the sum of their 
 1 by chance, and larger where the residuals still follow the node.
 """
 
+import copy
+
 import numpy as np
 from scipy.special import chdtri
 
@@ -22,8 +24,8 @@ class Probe:
         self._is_coarsest = np.diff(self._inputs, prepend=-1) > 0
         self._starts = grid.axis_starts(axes)[:-1]
         self._weights = grid.basis(axes, x, rows).T
-        self._squares = self._weights.copy()
-        self._squares.data **= 2
+        self._squares = copy.copy(self._weights)
+        self._squares.data = self._weights.data**2
 
     def _scores(self, residuals: Floats, optimism: float) -> tuple[Floats, Ints]:
         """Each rung's summed score, and the number of its nodes that have rows."""

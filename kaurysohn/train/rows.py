@@ -89,8 +89,10 @@ def held_out_parts(data: Dataset, rows: Rows, rng: np.random.Generator) -> tuple
     time stay together, since their rows would give each other away.
     """
     shares = np.where(rows.repeats >= PARTS, PARTS, 1)
-    index = np.repeat(rows.index, shares)
-    rows = Rows(index, np.repeat(rows.weights / shares, shares), np.ones_like(index))
+    if shares.max() > 1:
+        weights = np.repeat(rows.weights / shares, shares)
+        rows = Rows(np.repeat(rows.index, shares), weights, np.ones(len(weights), dtype=np.int64))
+    index = rows.index
     if len(rows) < 2 * PARTS:
         return rows, np.full(len(rows), -1)
     if data.groups is not None and len(np.unique(data.groups[index])) >= PARTS:

@@ -63,6 +63,7 @@ PENALTY_NOISE_POWER = 0.7
 # Rounds, in records for each tree, and stopping
 LEAST_ROUND = 2000
 USUAL_ROUND = 8000
+LONG_ROUND = 75  # Times the square root of the rows.
 MOST_ROUNDS = 250
 MOST_LONG_ROUNDS = 100
 PATIENCE = 10

@@ -6,7 +6,7 @@ import onnx
 import onnxruntime
 import pandas as pd
 import pytest
-from helpers import HOSTILE, QUICK, bands, kau, refused, sales
+from helpers import HOSTILE, QUICK, bands, kau, needs_gcc, refused, sales
 
 from kaurysohn import UrysohnTreeClassifier, UrysohnTreeRegressor
 
@@ -52,6 +52,7 @@ def case(request):
     return fresh.assign(sold=days), answers, labels
 
 
+@needs_gcc
 def test_c_compiles_cleanly_with_no_library_and_agrees(case, tmp_path):
     frame, answers, labels = case
     kau("export", "m.json", "--to", "c", "-o", "m.c", "--prefix", "house")

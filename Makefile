@@ -1,0 +1,42 @@
+# Every target sets up what it needs in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install airfoil test lint reproduce-all picture benchmarks
+
+install: .venv/has-all
+
+airfoil: .venv/has-all
+	$(BIN)/kau run configs/airfoil.yaml
+
+test: .venv/has-dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# FLAGS=--no-allow-skips makes a dataset that cannot be had a failure.
+reproduce-all: .venv/has-all
+	$(BIN)/python -m kaurysohn.cli.reproduce $(FLAGS)
+
+picture: .venv/has-all
+	$(BIN)/python docs/draw_airfoil.py docs/images/airfoil.png
+
+# Rewrites the tables in docs/benchmarks.md. TABLES is a folder of CSV files.
+benchmarks: .venv/has-benchmarks
+	$(if $(TABLES),,$(error Give the folder of tables: make benchmarks TABLES=path))
+	$(BIN)/python benchmarks/tabular.py "$(TABLES)" --write
+	$(BIN)/python benchmarks/races.py --write
+	$(BIN)/python benchmarks/engines.py --write
+	$(BIN)/python benchmarks/scaling.py --write
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or newer is needed: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+.PRECIOUS: .venv/has-%
+.venv/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@
