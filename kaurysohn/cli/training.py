@@ -118,8 +118,8 @@ def _choose(plan: "Plan", name: str | None) -> tuple[str, "Design"]:
         item.name: item.method for item in plan.candidates if isinstance(item.method, Design)
     }
     name = name or (next(iter(designs)) if len(designs) == 1 else "default")
+    if not designs:
+        raise InputError("A baseline or boosting model cannot be saved. Add a tree to the config.")
     if name not in designs:
-        raise InputError(
-            f"Name the model to fit with --model, one of: {listing(designs) or 'none'}."
-        )
+        raise InputError(f"Name the model to fit with --model, one of: {listing(designs)}.")
     return name, designs[name]

@@ -94,7 +94,9 @@ def _slices(widths: list[int]) -> list[slice]:
 
 
 def _fold(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
+    return " ".join(
+        unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split()
+    ).removeprefix("# ")
 
 
 def match_name(name: str, names: Sequence[str]) -> str | None:

@@ -19,6 +19,7 @@ from kaurysohn.notices import log
 
 CHUNK_CELLS = 400_000
 _SAMPLE_ROWS = 200
+_TITLE_ROWS = 20
 
 
 def positional_name(position: int) -> str:
@@ -52,7 +53,7 @@ class Layout:
         widest = max(len(cells) for _, cells in sample)
         limits.check(widest - 1, limits.COLUMNS, f"Columns in {source}", "Is it on its side?")
         if options.skip_rows is None:
-            sample = self._without_titles(sample)
+            sample = self._without_titles(sample, expected)
         number, first = sample[0]
         self.has_header = options.header
         if self.has_header is None:
@@ -105,14 +106,17 @@ class Layout:
             elif not cells[0].startswith("#"):
                 raise self._ragged(number, len(cells), width)
 
-    def _without_titles(self, sample: list[Row]) -> list[Row]:
+    def _without_titles(self, sample: list[Row], expected: Collection[str]) -> list[Row]:
         body = [cells for _, cells in sample if not cells[0].startswith("#")] or [sample[-1][1]]
         # On a tie the later rows decide, since titles come first.
         width = Counter(len(cells) for cells in reversed(body)).most_common(1)[0][0]
         filled = sorted(_filled(cells) for cells in body if len(cells) == width)
         usual = filled[len(filled) // 2]
+        named = _row_of_names(sample, width, expected)
         for position, (number, cells) in enumerate(sample):
             below = [row for _, row in sample[position + 1 :]]
+            if position < named:
+                continue
             if cells[0].startswith("#") and below:
                 uncommented = (
                     cells[1:] if len(cells) > width else [cells[0].lstrip("# "), *cells[1:]]
@@ -145,6 +149,20 @@ class Layout:
 
 def _filled(cells: list[str]) -> int:
     return sum(bool(cell.strip()) for cell in cells)
+
+
+def _row_of_names(sample: list[Row], width: int, expected: Collection[str]) -> int:
+    """The first full row near the top that holds the most expected names, or else 0."""
+    folded = {name.casefold() for name in expected if not _is_value(name)}
+    counts = [
+        len(folded & {cell.strip("# ").casefold() for cell in cells}) * (len(cells) >= width)
+        for _, cells in sample[:_TITLE_ROWS]
+    ]
+    best = counts.index(max(counts))
+    # A name that recurs below is a level, and rows of numbers above it are data.
+    is_sure = max(counts) not in counts[best + 1 :] or max(counts) > 1
+    above = (cells for _, cells in sample[:best] if len(cells) == width)
+    return best if is_sure and all(sum(map(_is_value, own)) <= width / 2 for own in above) else 0
 
 
 def _is_unused(position: int, sample: list[Row]) -> bool:

@@ -128,7 +128,9 @@ class BaseTree(FittedTree):
             )
         if np.any(pd.isna(np.asarray(y, dtype=object if isinstance(y, list) else None))):
             raise InputError("Input y contains NaN. Drop the rows that have no target.")
-        array = check_array(y, dtype=None, ensure_2d=False, input_name="y", estimator=self)
+        # scikit-learn would turn pandas' nullable integers and booleans into floats.
+        plain = y.to_numpy() if isinstance(y, pd.Series) else y
+        array = check_array(plain, dtype=None, ensure_2d=False, input_name="y", estimator=self)
         check_consistent_length(frame, array)
         array = array.reshape(len(array), -1)
         names = _target_names(y, array.shape[1], list(map(str, frame.columns)))
@@ -180,7 +182,7 @@ class BaseTree(FittedTree):
 
     def _design(self) -> Design:
         shape = {key: value for key in _SHAPE if (value := getattr(self, key)) is not None}
-        solver = self.solver if isinstance(self.solver, str) else dict(self.solver)
+        solver = dict(self.solver) if isinstance(self.solver, Mapping) else self.solver
         return validate(Design, shape | {"solver": solver})
 
     def _control(self) -> Control:

@@ -22,7 +22,7 @@ class Data(Options):
     file: str | None = None
     dataset: str | None = None
     generator: str | None = None
-    rows: int | None = Field(default=None, ge=1, le=10**8)
+    rows: int | None = Field(default=None, ge=1, le=limits.GENERATED_ROWS)
     test_file: str | None = None
     target: tuple[str, ...] = Field(min_length=1)
     task: Literal["auto", "regression", "classification"] = "auto"

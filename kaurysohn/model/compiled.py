@@ -3,7 +3,7 @@
 import numpy as np
 
 from kaurysohn.arrays import Floats, Ints
-from kaurysohn.jit import kernel
+from kaurysohn.jit import inlined, kernel
 from kaurysohn.model.layer import Layer
 
 
@@ -19,36 +19,47 @@ def evaluate(layer: Layer, x: Floats) -> Floats:
     return total
 
 
+@inlined
+def _place(value: float, nodes: Floats, first: int, last: int, density: float) -> tuple[int, float]:
+    """The left node and the offset of a value between `nodes[first]` and `nodes[last]`."""
+    # The first guess is right for even nodes; bisection finds the others.
+    left = min(max(first + int((value - nodes[np.uint64(first)]) * density), first), last - 1)
+    if value < nodes[np.uint64(left)] or value > nodes[np.uint64(left + 1)]:
+        left, right = first, last
+        while right - left > 1:
+            middle = (left + right) // 2
+            if nodes[middle] <= value:
+                left = middle
+            else:
+                right = middle
+    low, high = nodes[np.uint64(left)], nodes[np.uint64(left + 1)]
+    return left, (value - low) / (high - low)
+
+
 @kernel
 def _add_terms(
     x: Floats, nodes: Floats, starts: Ints, blanks: int, values: Floats, total: Floats
 ) -> None:
-    for index in range(x.shape[1]):
-        first, last = starts[index], starts[index + 1] - 1 - blanks
-        density = (last - first) / (nodes[last] - nodes[first]) if last > first else 0.0
-        for row in range(len(x)):
-            value, offset = x[row, index], 0.0
-            if np.isnan(value):
-                left = right = last + blanks
-            elif value <= nodes[first]:
-                left = right = first
-            elif value >= nodes[last]:
-                left = right = last
+    inputs, width = x.shape[1], total.shape[1]
+    lows, highs, densities = np.empty(inputs), np.empty(inputs), np.empty(inputs)
+    for j in range(inputs):
+        lows[j], highs[j] = nodes[starts[j]], nodes[starts[j + 1] - 1 - blanks]
+        densities[j] = (starts[j + 1] - 1 - blanks - starts[j]) / (highs[j] - lows[j])
+    for row in range(len(x)):
+        alone = 0.0
+        for j in range(inputs):
+            value, node, offset = x[row, j], starts[j], 0.0
+            if lows[j] < value < highs[j]:
+                node, offset = _place(value, nodes, node, starts[j + 1] - 1 - blanks, densities[j])
+            elif not value <= lows[j]:
+                node = starts[j + 1] - 1 - (0 if np.isnan(value) else blanks)
+            left, right = np.uint64(node), np.uint64(node + (offset > 0))
+            if width == 1:
+                alone += values[left, 0] * (1 - offset) + values[right, 0] * offset
+            elif left == right:
+                for k in range(width):
+                    total[row, k] += values[left, k]
             else:
-                # The first guess is right for even nodes; bisection finds the others.
-                left = min(max(first + int((value - nodes[first]) * density), first), last - 1)
-                right = left + 1
-                if value < nodes[left] or value > nodes[right]:
-                    left, right = first, last
-                    while right - left > 1:
-                        middle = (left + right) // 2
-                        if nodes[middle] <= value:
-                            left = middle
-                        else:
-                            right = middle
-                offset = (value - nodes[left]) / (nodes[right] - nodes[left])
-            if total.shape[1] == 1:
-                total[row, 0] += values[left, 0] * (1 - offset) + values[right, 0] * offset
-            else:
-                for k in range(total.shape[1]):
+                for k in range(width):
                     total[row, k] += values[left, k] * (1 - offset) + values[right, k] * offset
+        total[row, 0] += alone

@@ -18,7 +18,9 @@ from kaurysohn.report.tables import TextTable, heading, tables_of
 from kaurysohn.report.text import printable
 
 _STYLES = {"better": "green", "consistent": "green", "worse": "bold red", "failed": "bold red"}
-_WORDS = ("model", "metric", "values", "verdict", "pick", "dataset", "title", "status")
+# Columns that may wrap, and the other columns of words.
+_NAMES = ("model", "values", "dataset", "title", "status")
+_WORDS = ("metric", "verdict", "pick")
 _BULKY = ("folds", "curves", "config")
 
 
@@ -48,18 +50,18 @@ def show_notices() -> None:
 
 
 def print_table(table: TextTable) -> None:
-    console = _console()
-    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
+    console, rows = _console(), [list(map(printable, row)) for row in table.rows]
+    width = sum(max(map(len, column)) + 2 for column in zip(table.header, *rows, strict=True))
+    tight = width > console.width
+    grid = Table(
+        box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, int(not tight), 0, 0)
+    )
     for name in table.header:
-        words = name in _WORDS
-        grid.add_column(
-            name,
-            justify="left" if words else "right",
-            overflow="fold",
-            no_wrap=name != table.header[0] and name not in ("values", "title", "status"),
-        )
-    for row in table.rows:
-        grid.add_row(*(Text(printable(cell), _STYLES.get(cell, "")) for cell in row))
+        side: Any = "left" if name in _NAMES + _WORDS else "right"
+        grid.add_column(name, justify=side, overflow="fold", no_wrap=name not in _NAMES)
+    for row in rows:
+        cells = (cell.replace(" ± ", "±").replace("± ", "±") if tight else cell for cell in row)
+        grid.add_row(*(Text(cell, _STYLES.get(cell, "")) for cell in cells))
     console.print()
     if table.title not in ("", "Scores"):
         console.print(printable(table.title), style="bold")
@@ -67,7 +69,7 @@ def print_table(table: TextTable) -> None:
     if table.notes:
         console.print()
     for note in table.notes:
-        console.print(printable(note), style="red" if " failed" in note else "dim", soft_wrap=True)
+        console.print(printable(note), style="dim", soft_wrap=not console.is_terminal)
 
 
 def print_results(results: dict[str, Any]) -> None:

@@ -5,9 +5,9 @@ They were chosen together, on other folds than the reported ones, and are the sa
 
 # The shape of one tree
 ADDENDS = 32
-MANY_ROWS = 50_000  # From here on, twice as many addends.
+MANY_ROWS = 10_000  # From here on, twice as many addends.
 OUTER_NODES = 25
-FEW_ROWS = 600  # Below this, about half as many outer nodes.
+FEW_ROWS = 1000  # Below this, about half as many outer nodes.
 REACH = 3.0  # Outer functions span this far to either side of zero.
 
 # The ladder of grids that add up to one inner function, coarsest first
@@ -25,15 +25,15 @@ IDLE_POWER = 1.5
 
 # Refinement
 PROBE_EVERY = 2
-OPTIMISM = 0.7  # The power of held-out over training loss that discounts a score.
-WAKE_SIGMAS = 1.5
+OPTIMISM = 0.6  # The power of held-out over training loss that discounts a score.
+WAKE_SIGMAS = 0.8
 WAKE_SHARE = 0.003  # Of the squared residuals, that a finer grid must be able to explain.
 MOST_NODE_SCORE = 36.0
 MOST_WOKEN = 2
 MOST_GAIN = 3.0
 
 # The start
-BRANCH_SPREAD = 0.55
+BRANCH_SPREAD = 0.48
 SYMBOL_SPREAD = 0.7
 OUTER_BEND = 0.9
 OUTER_SLOPE = 0.8
@@ -54,7 +54,7 @@ AVERAGING = 0.22
 
 # Penalties; all but dropout are for each epoch
 DROPOUT = 0.05
-INNER_SMOOTHING = 0.025
+INNER_SMOOTHING = 0.02
 OUTER_SMOOTHING = 0.012
 SHRINKAGE = (0.0, 0.0, 0.002, 0.002)
 SYMBOL_SHRINKAGE = 0.003
@@ -66,6 +66,6 @@ USUAL_ROUND = 8000
 LONG_ROUND = 75  # Times the square root of the rows.
 MOST_ROUNDS = 250
 MOST_LONG_ROUNDS = 100
-PATIENCE = 10
+PATIENCE = 14
 PROGRESS = 0.002
 SLACK = 0.005

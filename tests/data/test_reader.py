@@ -72,6 +72,7 @@ VARIANTS = {
     "percent": formatted("{}%"),
     "sep line": "sep=;\n" + text_of(sep=";"),
     "title": "Sales, all regions\n\n" + CLEAN,
+    "title as wide as the table": "Sales of Jan, Feb, Mar, Apr, May, Jun\n" + CLEAN,
     "padded title": "Sales,,,,,\n,,,,,\n" + CLEAN,
     "comments": "# exported today\n# a, b, c, d, e, f\n" + CLEAN,
     "commented header": "# " + CLEAN,

@@ -229,7 +229,7 @@ def test_rare_and_separable_classes():
 def test_labels_come_back_as_they_went_in(labels):
     x, y = smooth(200)
     goals = np.array(labels)[(y > 0).astype(int)]
-    UrysohnTreeClassifier(random_state=0).fit(x, goals).save("m.json")
+    UrysohnTreeClassifier(random_state=0).fit(x, pd.Series(goals).convert_dtypes()).save("m.json")
     model = load("m.json")
     assert repr(tuple(model.classes_.tolist())) == repr(labels)
     assert model.score(x, goals) > 0.95
