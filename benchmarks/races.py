@@ -14,7 +14,7 @@ from kaurysohn import UrysohnTreeRegressor
 from kaurysohn.data.generators import determinant, formula
 from kaurysohn.experiment.request import Request, plan_for
 
-FORMULA_RACER: dict[str, Any] = {"solver": {"trees": 2, "epochs": 60}}
+FORMULA_RACER: dict[str, Any] = {"solver": {"trees": 2, "epochs": 90}}
 
 
 def parts(frame: pd.DataFrame, training_rows: int) -> tuple[Any, Any, Any, Any]:

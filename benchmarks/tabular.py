@@ -147,7 +147,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seed", type=int, default=0, help="of the folds")
     parser.add_argument("--skip", nargs="*", default=[], choices=["LightGBM", "MLP", "EBM"])
-    parser.add_argument("--ebm-rows", type=int, default=1400, help="EBM skips longer tables")
+    parser.add_argument("--ebm-rows", type=int, default=1100, help="EBM skips longer tables")
     parser.add_argument("--write", action="store_true", help="update the docs")
     options = parser.parse_args()
     peers = [name for name in PEERS if name not in options.skip]
