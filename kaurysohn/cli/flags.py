@@ -20,6 +20,9 @@ EngineFlag = Annotated[
     _flag(_RUNNING, "NAME", "auto, numpy or numba. auto is numba if it is installed."),
 ]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one line of JSON, not a table.")]
+OptionalOutput = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")
+]
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file from `kau fit`.")]
 
 

@@ -10,7 +10,7 @@ import typer
 
 from kaurysohn import atomic
 from kaurysohn.cli.command import check_output, command
-from kaurysohn.cli.flags import EngineFlag, JsonFlag, ModelFile, Reading
+from kaurysohn.cli.flags import EngineFlag, JsonFlag, ModelFile, OptionalOutput, Reading
 from kaurysohn.errors import InputError
 from kaurysohn.notices import log
 
@@ -37,10 +37,7 @@ def predict(
     model_file: ModelFile,
     table: TableFile,
     reading: Reading,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Default: standard output."),
-    ] = None,
+    output: OptionalOutput = None,
     keep: Annotated[
         list[str] | None, typer.Option(metavar="COL", help="Carry a column through.")
     ] = None,

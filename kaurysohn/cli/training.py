@@ -10,7 +10,7 @@ import typer
 
 from kaurysohn import atomic
 from kaurysohn.cli.command import check_output, command
-from kaurysohn.cli.flags import Columns, Fitting, JsonFlag, Reading
+from kaurysohn.cli.flags import Columns, Fitting, JsonFlag, OptionalOutput, Reading
 from kaurysohn.errors import InputError, listing
 
 if TYPE_CHECKING:
@@ -25,10 +25,7 @@ def init(
     ],
     columns: Columns,
     reading: Reading,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Default: standard output."),
-    ] = None,
+    output: OptionalOutput = None,
 ) -> None:
     """Print a commented config with the inferred column types.
 

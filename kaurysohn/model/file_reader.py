@@ -124,7 +124,7 @@ def _layer(entries: Sequence[InputEntry | OuterEntry], width: int, place: str) -
         here = f"{place}.{index}"
         levels = entry.levels if isinstance(entry, InputEntry) else None
         nodes = np.arange(len(levels), dtype=float) if levels else np.array(entry.nodes)
-        _require((np.diff(nodes) > 1e-300).all(), f"{here}.nodes", "must rise strictly")
+        _require((np.diff(nodes) > 0).all(), f"{here}.nodes", "must rise strictly")
         lists = len(entry.values)
         _require(lists == width, f"{here}.values", f"has {lists} lists for {width} operators")
         for operator, row in enumerate(entry.values):

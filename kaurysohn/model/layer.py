@@ -15,6 +15,8 @@ def locate(x: Floats, nodes: Floats) -> Floats:
     Values beyond the nodes get the nearest end. NaN gets `len(nodes)`, the blank's place.
     """
     positions = np.interp(x, nodes, np.arange(len(nodes), dtype=float))
+    # Between nodes closer than 1e-308, the slope overflows. Kernels index by these positions.
+    np.fmin(positions, len(nodes) - 1, out=positions)
     positions[np.isnan(x)] = len(nodes)
     return positions
 

@@ -6,21 +6,18 @@ stop. It is the solver for real tables: it needs no tuning, and a step that made
 never kept, so it cannot diverge.
 """
 
-import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 
 from kaurysohn import limits
-from kaurysohn.arrays import Floats
+from kaurysohn.arrays import Floats, Ints
 from kaurysohn.model.tree import Tree
 from kaurysohn.train import grid, tuning
 from kaurysohn.train.design import Design, Newton
 from kaurysohn.train.forest import (
     Forest,
-    Pace,
-    Weights,
     dropout_turns,
     encoded,
     padded,
@@ -31,10 +28,11 @@ from kaurysohn.train.ladder import make_ladder
 from kaurysohn.train.objective import Objective
 from kaurysohn.train.probe import Probe
 from kaurysohn.train.rows import PARTS, Order, Visits, held_out_parts, sample_by_weight
+from kaurysohn.train.schedule import Schedule
 
-_JUDGED_ROWS = 32_768
+_JUDGED_ROWS = 16_384
+_PROBED_ROWS = 32_768
 _PROBE_CELLS = 1_200_000
-_ROUNDS_WITHOUT_HOLD_OUT = 10
 # Below this much work in a round, handing trees to threads costs more than it saves.
 _THREADED_WORK = 1_000_000
 
@@ -42,29 +40,9 @@ _THREADED_WORK = 1_000_000
 def fit_newton(problem: Problem, design: Design, options: Newton, control: Control) -> Fit:
     training = _Training(problem, design, options, control)
     with ThreadPoolExecutor(training.threads) as pool:
-        while not training.finished:
+        while not training.schedule.finished:
             training.run_round(pool)
     return training.result()
-
-
-def round_pace(options: Newton, classifies: bool, age: float, epochs: float, noise: float) -> Pace:
-    """`age` counts earlier rounds, and `noise` is the best loss over the trivial model's.
-
-    The cleaner the data turn out to be, the longer the steps and the lighter the penalties.
-    """
-    decay = 1 / (1 + age / tuning.HALF_LIFE_ROUNDS)
-    noise = min(max(noise, 1e-12), 1.0) / tuning.TYPICAL_LOSS
-    step = min(tuning.LONGEST_STEP, options.step * tuning.STEP * noise**-tuning.STEP_NOISE_POWER)
-    penalty = options.smoothing * epochs * decay * noise**tuning.PENALTY_NOISE_POWER
-    return Pace(
-        step=step * decay * (tuning.CLASS_STEP if classifies else 1),
-        # A smoothing step of 1/8 or more would amplify zigzags.
-        inner_smoothing=min(0.1, tuning.INNER_SMOOTHING * penalty),
-        outer_smoothing=min(0.1, tuning.OUTER_SMOOTHING * penalty),
-        shrinking=penalty,
-        dropout=tuning.DROPOUT * min(noise, 1) * bool(options.smoothing),
-        averaging=max(tuning.AVERAGING, 1 / (1 + age / 2)),
-    )
 
 
 def train_trees(
@@ -81,71 +59,57 @@ def train_trees(
 class _Training:
     def __init__(self, problem: Problem, design: Design, options: Newton, control: Control) -> None:
         self.problem, self.options, self.control = problem, options, control
-        data, rng = problem.data, problem.rng
-        self.rows, parts = held_out_parts(data, problem.rows, rng)
-        self.objective = Objective(data.schema, problem.goals(self.rows), self.rows.weights)
-        self.ladder = make_ladder(problem, design)
+        self.rows, parts = held_out_parts(problem.data, problem.rows, problem.rng)
         self.holds_out = bool(parts[0] >= 0)
-        self.visits, self.held_out = [], []
-        for tree, own in enumerate(rng.spawn(options.trees)):
-            held = parts == tree % PARTS
-            self.visits.append(Visits(np.flatnonzero(~held), self.rows.weights[~held], own))
-            judged = np.flatnonzero(held if self.holds_out else ~held).astype(np.int32)
-            self.held_out.append(
-                own.permutation(judged)[: _JUDGED_ROWS // min(options.trees, PARTS) // 2]
-            )
-        judged = np.concatenate(self.held_out)
-        self.goals, self.weights = self.objective.goals[judged], self.rows.weights[judged]
-        self.trivial = self.objective.loss(
-            self.objective.bias + 0 * self.goals, self.goals, self.weights
-        )
-
-        # Each tree is probed on an eighth that it trains on, so no row is probed twice.
-        probing = min(options.trees, PARTS)
-        most = min(_JUDGED_ROWS, _PROBE_CELLS // len(self.ladder)) // probing + 1
-        eighths = (np.flatnonzero(parts == (tree + 1) % PARTS) for tree in range(probing))
-        self.probed = [rng.permutation(own)[:most].astype(np.int32) for own in eighths]
-        probed = np.concatenate(self.probed)
-        self.probe = Probe(self.ladder, data.x, self.rows.index[probed])
-        if self.holds_out:
-            trivial = np.tile(self.objective.bias, (len(probed), 1))
-            self.probe.screen(self._probe_residuals(trivial)[1], len(self.rows))
+        self.objective = Objective(problem.data.schema, problem.goals(self.rows), self.rows.weights)
+        self.ladder = make_ladder(problem, design)
+        self.visits, self.held_out = self._share_out(parts)
+        self.probe, self.probed = self._screen(parts)
         self.forest = self._plant(design)
 
-        self.epoch = len(parts) - int((parts == 0).sum())
-        # A long table repeats itself, so its rounds grow more slowly than it does.
-        long_round = min(self.epoch // 4, round(tuning.LONG_ROUND * self.epoch**0.5))
-        self.records = max(tuning.LEAST_ROUND, min(self.epoch, tuning.USUAL_ROUND), long_round)
-        self.most_rounds = max(
-            tuning.MOST_LONG_ROUNDS, tuning.MOST_ROUNDS * tuning.LEAST_ROUND // self.records
-        )
-        self.most_rounds = self.most_rounds if self.holds_out else _ROUNDS_WITHOUT_HOLD_OUT
-        if options.epochs:
-            self.records = min(self.records, options.epochs * self.epoch)
-            self.most_rounds = math.ceil(options.epochs * self.epoch / self.records)
-        busy = self.records * self.forest.work_per_record * options.trees > _THREADED_WORK
-        self.threads = (
-            min(control.threads, options.trees) if busy and control.engine == "numba" else 1
-        )
-        self.losses: list[float] = []
-        self.best_loss = self.last_mark = math.inf
-        self.last_progress = 0
+        judged = np.concatenate(self.held_out)
+        self.goals, self.weights = self.objective.goals[judged], self.rows.weights[judged]
         self.best = self.forest.average.copy()
-        self.best_scores = self.objective.bias + 0 * self.goals
+        self.best_scores: Floats = np.tile(self.objective.bias, (len(judged), 1))
+        trivial = self.objective.loss(self.best_scores, self.goals, self.weights)
+        self.schedule = Schedule(options, int((parts != 0).sum()), trivial, self.holds_out)
+        work = self.schedule.records * self.forest.work_per_record * options.trees
+        threaded = work > _THREADED_WORK and control.engine == "numba"
+        self.threads = min(control.threads, options.trees) if threaded else 1
+
+    def _share_out(self, parts: Ints) -> tuple[list[Visits], list[Order]]:
+        """Each tree's training visits, and the rows that judge it: its own if none is held out."""
+        visits, held_out = [], []
+        most = _JUDGED_ROWS // min(self.options.trees, PARTS)
+        for tree, rng in enumerate(self.problem.rng.spawn(self.options.trees)):
+            held = parts == tree % PARTS
+            visits.append(Visits(np.flatnonzero(~held), self.rows.weights[~held], rng))
+            judged = np.flatnonzero(held if self.holds_out else ~held).astype(np.int32)
+            held_out.append(rng.permutation(judged)[:most].copy())
+        return visits, held_out
+
+    def _screen(self, parts: Ints) -> tuple[Probe, list[Order]]:
+        """Each tree is probed on an eighth that it trains on, so no row is probed twice."""
+        trees, rng = min(self.options.trees, PARTS), self.problem.rng
+        most = min(_PROBED_ROWS, _PROBE_CELLS // len(self.ladder)) // trees + 1
+        eighths = (np.flatnonzero(parts == (tree + 1) % PARTS) for tree in range(trees))
+        probed = [rng.permutation(own)[:most].astype(np.int32) for own in eighths]
+        rows = np.concatenate(probed)
+        probe = Probe(self.ladder, self.problem.data.x, self.rows.index[rows])
+        if self.holds_out:
+            trivial = np.tile(self.objective.bias, (len(rows), 1))
+            probe.screen(self._residuals(rows, trivial)[1], len(self.rows))
+        return probe, probed
 
     def _plant(self, design: Design) -> Forest:
         problem, objective = self.problem, self.objective
-        addends = design.addends or tuning.ADDENDS * (
-            2 if len(self.rows) >= tuning.MANY_ROWS else 1
-        )
-        few = len(self.rows) < tuning.FEW_ROWS
+        few, many = len(self.rows) < tuning.FEW_ROWS, len(self.rows) >= tuning.MANY_ROWS
+        addends = design.addends or tuning.ADDENDS * (2 if many else 1)
         nodes = design.outer_nodes or (tuning.OUTER_NODES // 2 + 1 if few else tuning.OUTER_NODES)
         rungs = [rung for rung in self.ladder if rung.awake]
         shape = (self.options.trees, len(objective.bias), padded(addends), nodes)
         inner_nodes = sum(rung.axis.size for rung in rungs)
         grid.check_size(shape[0] * shape[2] * (inner_nodes + shape[1] * nodes))
-        # The compiled engine keeps these places in float32, which counts exactly to 2^24.
-        limits.check(shape[2] * nodes, 2**24, "Outer nodes of one tree", "Use fewer.")
         weights = starting_weights(rungs, problem.sample_x, shape, problem.rng)
         axes = [rung.axis for rung in rungs]
         return Forest(
@@ -159,49 +123,30 @@ class _Training:
             weights.copy(),
         )
 
-    @property
-    def finished(self) -> bool:
-        waited = len(self.losses) - self.last_progress
-        # Pure interactions show nothing at first, so a fit that has found nothing waits longer.
-        patience = tuning.PATIENCE * (3 if self.best_loss > 0.97 * self.trivial else 1)
-        return len(self.losses) >= self.most_rounds or waited >= patience
-
     def run_round(self, pool: ThreadPoolExecutor) -> None:
-        age, forest = len(self.losses), self.forest
-        noise = self.best_loss / self.trivial if self.trivial else 1.0
-        pace = round_pace(
-            self.options, len(forest.heads) > 1, age, self.records / self.epoch, noise
-        )
-
-        pace = pace._replace(step=pace.step * tuning.STALL_DECAY ** (age - self.last_progress))
+        forest, schedule, kernels = self.forest, self.schedule, self.control.kernels("newton")
+        pace = schedule.pace(self.problem.data.schema.classifies)
         forest.set_dropout(pace.dropout)
 
         def advance(trees: range) -> Floats:
-            orders = [self.visits[tree].take(self.records) for tree in trees]
-            train_trees(forest, trees, orders, pace.step, self.control, age / self.most_rounds)
-            self.control.kernels("newton").settle(forest, trees, pace)
-            held_out = self.held_out[trees.start : trees.stop]
-            return np.concatenate(self.control.kernels("newton").scores(forest, trees, held_out))
+            orders = [self.visits[tree].take(schedule.records) for tree in trees]
+            train_trees(forest, trees, orders, pace.step, self.control, schedule.share_done)
+            kernels.settle(forest, trees, pace)
+            return np.concatenate(
+                kernels.scores(forest, trees, self.held_out[trees.start : trees.stop])
+            )
 
         ends = [self.options.trees * i // self.threads for i in range(self.threads + 1)]
         others = [pool.submit(advance, own) for own in map(range, ends[1:], ends[2:])]
         scores = np.concatenate([advance(range(ends[1])), *(job.result() for job in others)])
-        self._judge(self.objective.loss(scores, self.goals, self.weights), scores)
-        if self.holds_out and age % tuning.PROBE_EVERY == 1 and not self.finished:
+        if schedule.note(self.objective.loss(scores, self.goals, self.weights)):
+            self.best, self.best_scores = forest.average.copy(), scores
+        due = len(schedule.losses) % tuning.PROBE_EVERY == 0
+        if due and self.holds_out and not schedule.finished:
             self._refine()
 
-    def _judge(self, loss: float, scores: Floats) -> None:
-        self.losses.append(loss if math.isfinite(loss) else self.trivial)
-        # Members of an average may overfit a little more than is best for one alone.
-        if loss < self.best_loss * (1 + tuning.SLACK):
-            self.best_loss, self.best_scores = min(loss, self.best_loss), scores
-            self.best = Weights(*(part.copy() for part in self.forest.average))
-        if loss < self.last_mark * (1 - tuning.PROGRESS) - 1e-3 * tuning.PROGRESS**2 * self.trivial:
-            self.last_mark, self.last_progress = loss, len(self.losses)
-
-    def _probe_residuals(self, scores: Floats) -> tuple[float, Floats]:
-        """The loss and the weighted residuals of the probed rows."""
-        rows = np.concatenate(self.probed)
+    def _residuals(self, rows: Order, scores: Floats) -> tuple[float, Floats]:
+        """The loss and the weighted residuals of some rows."""
         weights = self.rows.weights[rows] / self.rows.weights[rows].mean()
         losses, residuals = self.objective.assess(scores, self.objective.goals[rows])
         return float((losses * weights).mean()), residuals * weights[:, None]
@@ -209,8 +154,8 @@ class _Training:
     def _refine(self) -> None:
         probing = range(len(self.probed))
         scores = self.control.kernels("newton").scores(self.forest, probing, self.probed)
-        loss, residuals = self._probe_residuals(np.concatenate(scores))
-        optimism = max(self.losses[-1] / max(loss, 1e-300), 1.0) ** tuning.OPTIMISM
+        loss, residuals = self._residuals(np.concatenate(self.probed), np.concatenate(scores))
+        optimism = max(self.schedule.losses[-1] / max(loss, 1e-300), 1.0) ** tuning.OPTIMISM
         if woken := self.probe.adapt(residuals, optimism):
             trees, rows, addends = self.forest.live.inner.shape
             rows += sum(rung.axis.size for rung in woken)
@@ -241,8 +186,8 @@ class _Training:
             errors = errors[sample_by_weight(self.weights, len(errors), self.problem.rng)]
         tree = Tree(layers, objective.centre + objective.bias)
         model = self.problem.model(tree, "newton", self.control.engine, errors)
-        epochs = np.arange(1, len(self.losses) + 1) * self.records / self.epoch
-        losses = [objective.shown(loss) for loss in self.losses]
+        losses = [objective.shown(loss) for loss in self.schedule.losses]
+        epochs = np.arange(1, len(losses) + 1) * self.schedule.records / self.schedule.epoch
         name = objective.loss_name if self.holds_out else "training loss"
         return Fit(replace(model, tree=shortened(model.tree)), epochs.tolist(), losses, name)
 

@@ -25,9 +25,10 @@ from kaurysohn.train.forest import (
 from kaurysohn.train.grid import Axis
 from kaurysohn.train.job import Control, Problem
 from kaurysohn.train.ladder import Rung
-from kaurysohn.train.newton import round_pace, train_trees
+from kaurysohn.train.newton import train_trees
 from kaurysohn.train.objective import Objective
 from kaurysohn.train.rows import Visits
+from kaurysohn.train.schedule import round_pace
 
 # With nothing held out and no averaging, steps must be shorter than in a full fit.
 _ONLINE_STEP = 0.15

@@ -168,3 +168,14 @@ def test_dropping_addends_keeps_the_mean():
     assert model.n_addends_ == 24
     assert after.mean() == pytest.approx(before.mean(), abs=1e-4)
     assert after.std() < 0.7 * before.std()
+
+
+@pytest.mark.parametrize("solver", ["newton", "descent"])
+@pytest.mark.parametrize("scale", [1e-302, 1e-318])
+def test_inputs_near_the_smallest_float_train_and_load(solver, scale):
+    x, y = smooth(60)
+    x[:, 2] *= scale
+    model = UrysohnTreeRegressor(solver=solver, random_state=0).fit(x, y)
+    model.save("m.json")
+    np.testing.assert_array_equal(load("m.json").predict(x), model.predict(x))
+    assert model.score(x, y) > 0.5
