@@ -72,7 +72,8 @@ def ebm(x: pd.DataFrame, y: Any, classes: bool) -> Any:
     from interpret.glassbox import ExplainableBoostingClassifier, ExplainableBoostingRegressor
 
     task = ExplainableBoostingClassifier if classes else ExplainableBoostingRegressor
-    return task(n_jobs=1, random_state=0).fit(x, y)
+    # The default of 14 bags takes minutes a fit.
+    return task(outer_bags=2, n_jobs=1, random_state=0).fit(x, y)
 
 
 OURS, REFERENCE = "kaurysohn", "LightGBM tuned"

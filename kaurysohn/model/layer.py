@@ -14,9 +14,13 @@ def locate(x: Floats, nodes: Floats) -> Floats:
 
     Values beyond the nodes get the nearest end. NaN gets `len(nodes)`, the blank's place.
     """
-    positions = np.interp(x, nodes, np.arange(len(nodes), dtype=float))
-    # Between nodes closer than 1e-308, the slope overflows. Kernels index by these positions.
-    np.fmin(positions, len(nodes) - 1, out=positions)
+    gaps = np.diff(nodes)
+    if gaps.min(initial=1) > 1e-300:
+        positions = np.interp(x, nodes, np.arange(len(nodes), dtype=float))
+    else:
+        # The slopes of `np.interp` would overflow, and kernels index by these positions.
+        segment = (np.searchsorted(nodes, x) - 1).clip(0, len(gaps) - 1)
+        positions = segment + (x.clip(nodes[0], nodes[-1]) - nodes[segment]) / gaps[segment]
     positions[np.isnan(x)] = len(nodes)
     return positions
 

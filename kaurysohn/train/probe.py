@@ -65,7 +65,8 @@ class Probe:
         # What a rung finds beyond the coarser one before it. A coarsest rung never sleeps.
         extra_nodes = np.diff(nodes, prepend=0).clip(1)
         excess = np.diff(scores, prepend=0) - extra_nodes
-        needed = tuning.WAKE_SIGMAS * np.sqrt(2 * extra_nodes)
+        is_finest = nodes > 2 * tuning.SEGMENTS[-2]
+        needed = np.where(is_finest, *tuning.WAKE_SIGMAS[::-1]) * np.sqrt(2 * extra_nodes)
         needed = np.maximum(needed, tuning.WAKE_SHARE * len(residuals))
         beyond_doubt = scores > chdtri(nodes, 0.05 / (self._inputs[-1] + 1))
         woken: list[Rung] = []

@@ -26,7 +26,7 @@ IDLE_POWER = 1.5
 # Refinement
 PROBE_EVERY = 2
 OPTIMISM = 0.6  # The power of held-out over training loss that discounts a score.
-WAKE_SIGMAS = 0.8
+WAKE_SIGMAS = (0.8, 3.5)  # The finest grid makes a model much larger, so it needs more evidence.
 WAKE_SHARE = 0.003  # Of the squared residuals, that a finer grid must be able to explain.
 MOST_NODE_SCORE = 36.0
 MOST_WOKEN = 2

@@ -112,6 +112,7 @@ def test_two_nodes_are_linear_regression(solver):
     np.testing.assert_allclose(model.predict(x), y, atol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:'C' was deprecated")
 def test_unpenalised_linear_models_agree_with_scikit_learn():
     x, y = smooth()
     plain = {"kind": "linear", "solver": {"smoothing": 0}}
