@@ -7,7 +7,7 @@ models:
   tree:
     addends: 11
     nodes: 15
-    solver: {name: descent, epochs: 400, mu: 0.5, alpha: 0.5, root_alpha: 0.02, delta: 0.1}  # ours
+    solver: {name: descent, epochs: 400, mu: 0.5, alpha: 0.5, root_alpha: 0.007, delta: 0.1}  # ours
   default:  # ours; it trains on the same 60%, and does not use the selection rows
     protocol: {restarts: 1}
 

@@ -13,7 +13,7 @@ mushroom:
   file: mushroom.csv
   shipped: true
   url: https://archive.ics.uci.edu/static/public/73/mushroom.zip
-  sha256: 770f433221adc9056898b176b9533322ad00b364bd8dcc210badc07911e9aab4
+  sha256: 7e2297312ca850070f09ac9aa3e706b39df29ab0916079bfae1a4691881e5bd9
   credit: Schlimmer, from the Audubon Society field guide; UCI Machine Learning Repository, doi:10.24432/C5959T
   licence: CC BY 4.0
 wiener_hammerstein:

@@ -15,6 +15,7 @@ from kaurysohn.model.tree import propagate
 _MOST_ROWS = 2000
 _AVERAGED_ROWS = 200
 _ADDITIVE_INPUTS = 40
+_LEAST_DOUBT = 0.02
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,14 @@ class Effects:
     def is_exact(self) -> bool:
         """For a single operator, the curves are the model."""
         return not self._upper
+
+    @cached_property
+    def shows_probabilities(self) -> bool:
+        """Where a model is nearly always certain, no one input moves a probability visibly."""
+        if self.is_exact or not self.model.schema.classifies:
+            return False
+        answers = self.model.answers_from(self._base)
+        return bool(np.minimum(answers, 1 - answers).max(axis=1).mean() > _LEAST_DOUBT)
 
     def _scores(self, sums: Floats) -> Floats:
         return propagate(self._upper, sums) + self.model.tree.intercept
@@ -159,7 +168,7 @@ class Effects:
         # With each row's own level taken out, what still differs between rows is interaction.
         aligned = answers - answers.mean(axis=0) + answers.mean(axis=(0, 1))
         band = np.quantile(aligned, [0.1, 0.9], axis=1)
-        band = band.clip(0, 1) if self.model.schema.classifies else band
+        band = band.clip(0, 1) if self.shows_probabilities else band
         return Curve(points, answers.mean(axis=1), *band)
 
     def surface(self, a: int, b: int, along: Floats, across: Floats) -> Floats:
@@ -181,7 +190,8 @@ class Effects:
         )
 
     def _answers(self, sums: Floats) -> Floats:
-        return self.model.answers_from(self._scores(sums))
+        scores = self._scores(sums)
+        return self.model.answers_from(scores) if self.shows_probabilities else scores
 
     @cached_property
     def layer_inputs(self) -> list[Floats]:

@@ -57,7 +57,14 @@ def class_name(label: object) -> str:
 
 def legend(axes: Axes, labels: list[str]) -> None:
     """For the axes' first lines. Labels are passed in, since one that starts with _ is hidden."""
-    if len(labels) > 1:
+    if len(labels) > 3:
+        names, tight = (
+            [for_plot(label, 12) for label in labels],
+            {"handlelength": 1, "columnspacing": 1},
+        )
+        below: Any = {"loc": "outside lower center", "ncols": 4, "frameon": False, **tight}
+        axes.figure.legend(axes.lines[: len(names)], names, fontsize=7, labelcolor=INK, **below)
+    elif len(labels) > 1:
         names = [for_plot(label, 26) for label in labels]
         axes.legend(axes.lines[: len(names)], names, fontsize=7.5, frameon=False, labelcolor=INK)
 

@@ -99,10 +99,11 @@ class _Explanation:
     def _outputs(self, index: int) -> tuple[dict[int, str], str]:
         """Which columns of a curve to draw for a target, and the axis label."""
         target, exact = self.schema.targets[index], self.effects.is_exact
-        part = (self.schema.score_slices if exact else self.schema.answer_slices)[index]
+        chances = self.effects.shows_probabilities
+        part = (self.schema.answer_slices if chances else self.schema.score_slices)[index]
         if not target.classes:
             return {part.start: target.name}, f"{'change in ' if exact else ''}{target.name}"
-        unit = "probability" if not exact else "log-odds" if self.model.link == "logit" else "score"
+        unit = "probability" if chances else "log-odds" if self.model.link == "logit" else "score"
         if len(target.classes) == 2:
             return {
                 part.stop - 1: str(target.classes[1])
@@ -119,6 +120,10 @@ class _Explanation:
             text = "The mean prediction when one input is set and the others stay as they are."
             if len(outputs) == 1:
                 text += " A wide band means that the effect differs from row to row."
+            if target.classes and not effects.shows_probabilities:
+                text += (
+                    " The model is nearly always certain, so scores are drawn, not probabilities."
+                )
         text += " Ticks along the bottom, and percentages beside levels, show where the data lie."
         shown = effects.ranking[: self.inputs]
         notes = _of(len(shown), len(self.names), "inputs", "--inputs")

@@ -35,10 +35,10 @@ def number(metric: str, value: float | None, like: float | None = None) -> str:
         return f"{value:.2f}"
     size = abs(value if like is None else like) or abs(value)
     if metric in ("pearson", "r2", "auc") and size < 100:
-        return f"{value:.4f}"
+        return f"{value:z.4f}"
     if size and not 1e-5 <= size < 1e9:
         return f"{value:.3e}"
-    return f"{value:,.{max(0, 3 - math.floor(math.log10(size or 1)))}f}"
+    return f"{value:z,.{max(0, 3 - math.floor(math.log10(size or 1)))}f}"
 
 
 def _interval(metric: str, entry: dict[str, Any], key: str) -> str:

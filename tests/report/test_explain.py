@@ -4,7 +4,7 @@ import pytest
 from helpers import QUICK, sales
 from matplotlib.image import imread
 
-from kaurysohn import UrysohnTreeRegressor, figures
+from kaurysohn import UrysohnTreeClassifier, UrysohnTreeRegressor, figures
 from kaurysohn.model.effects import Effects
 
 X = pd.DataFrame(np.random.default_rng(0).uniform(-2, 2, (2000, 3)), columns=["x1", "x2", "x3"])
@@ -62,3 +62,13 @@ def test_figures_show_the_functions_themselves_and_save_as_images():
     made[r"effect: $\oops$"].savefig("a.svg")
     made["importance"].savefig("a.png")
     assert imread("a.png").std() > 0.05
+
+
+@pytest.mark.parametrize(("noise", "unit"), [(2.0, "probability"), (0.0, "log-odds")])
+def test_a_model_that_is_always_certain_is_drawn_in_log_odds(noise, unit):
+    rows = X.round()
+    labels = rows.x1 + 0.5 + noise * np.random.default_rng(1).normal(size=len(X)) > 0
+    model = UrysohnTreeClassifier(random_state=0).fit(rows, labels)
+    figure = figures(model, rows, addends=0)["effect: x1"]
+    assert figure.axes[0].get_ylabel() == f"{unit} of class True"
+    assert (drawn(figure)[1].min() < 0) == (unit == "log-odds")

@@ -76,7 +76,7 @@ def test_hostile_names_stay_text_on_both_pages(browser):
     [
         (
             ["mushroom", *QUICK_FLAGS],
-            ["12 of 22 inputs", "odor", "almond", "probability of poisonous"],
+            ["12 of 22 inputs", "odor", "almond", "of poisonous"],
         ),
         (["mushroom", "--model", "urysohn"], ["These curves are the model", "100% additive"]),
         (
