@@ -49,7 +49,11 @@ def sheet_rows(
         sheet = _choose_sheet(book, name, options.sheet, expected)
         # Writers often state a wrong size, so it is measured, and rows are padded to it.
         sheet.reset_dimensions()
-        width = max((_used_width(row) for row in sheet.iter_rows(values_only=True)), default=0)
+        width = 0
+        for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+            width = max(width, _used_width(row))
+            advice = "Clear any stray cell far from the table."
+            limits.check(number * width, limits.CELLS, f"Cells in {name}", advice)
         first = (options.skip_rows or 0) + 1
         for number, row in enumerate(sheet.iter_rows(min_row=first), first):
             cells = [_cell_text(cell, options.decimal) for cell in row[:width]]
@@ -108,6 +112,8 @@ def parquet_frames(path: Path, name: str) -> Iterator[pd.DataFrame]:
         check_names(names, name)
         advice = "Split the file."
         limits.check(file.metadata.num_rows * len(names), limits.CELLS, f"Cells in {name}", advice)
+        groups = map(file.metadata.row_group, range(file.num_row_groups))
+        check_unpacked(sum(group.total_byte_size for group in groups), path, name)
         batches = file.iter_batches(max(100, CHUNK_CELLS // len(names)), columns=names)
         start = 1
         for batch in batches if file.metadata.num_rows else [file.read(names)]:

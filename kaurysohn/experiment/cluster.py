@@ -27,9 +27,12 @@ def connect(address: str) -> Iterator[Any]:
     # Dask logs tracebacks for the failures that are reported here in a sentence.
     for name in ("distributed", "distributed.client"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
+    client = distributed.Client.__new__(distributed.Client)
     try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
+        client.__init__(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, AssertionError, RuntimeError) as error:
+        # A half-made client would otherwise hang, and print a traceback, when it is collected.
+        client.status = "closed"
         raise InputError(
             f"No Dask scheduler answers at {quote(address)} ({type(error).__name__}). Start one "
             "with `dask scheduler`, and give the address that it prints, as tcp://HOST:PORT."

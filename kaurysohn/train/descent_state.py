@@ -47,8 +47,8 @@ class State:
         segment = positions.astype(np.uint32)
         offset = positions - segment
         norm = len(starts) - 1 - 2 * np.einsum("ij,ij->i", offset, 1 - offset)
-        node = segment + starts[:-1].astype(np.uint32)
-        return cls(node, offset, norm, goals, first, widths, outer, low, high, len(goals))
+        segment += starts[:-1].astype(np.uint32)
+        return cls(segment, offset, norm, goals, first, widths, outer, low, high, len(goals))
 
     @property
     def converged(self) -> bool:

@@ -30,7 +30,9 @@ class Axis:
         return len(self.nodes) + self.has_blank
 
     def locate(self, column: Floats) -> Floats:
-        return np.fmin(column, len(self.nodes)) if self.symbolic else locate(column, self.nodes)
+        if not self.symbolic:
+            return locate(column, self.nodes)
+        return np.fmin(column, len(self.nodes)) if self.has_blank else column
 
 
 def symbolic_axis(index: int, item: Input, column: Floats) -> Axis:
@@ -49,7 +51,7 @@ def axis_starts(axes: Sequence[Axis]) -> Ints:
 def positions_on(axes: Sequence[Axis], x: Floats, rows: Ints, dtype: Any) -> NDArray[Any]:
     """[rows, axes]: segment plus offset, in one number."""
     positions = np.empty((len(rows), len(axes)), dtype=dtype)
-    step = max(1024, 2**17 // len(axes))
+    step = max(1024, 2**18 // len(axes))
     for start in range(0, len(rows), step):
         block = take_rows(x, rows[start : start + step])
         located = [axis.locate(block[:, axis.input]) for axis in axes]
@@ -152,7 +154,7 @@ def first_layer(axes: Sequence[Axis], values: Floats, sample: Floats) -> Layer:
         block = np.zeros((len(points), values.shape[1]))
         for place in places:
             own = values[starts[place] : starts[place + 1]]
-            block += interpolate(own, axes[place].locate(points))
+            block += own if len(places) == 1 else interpolate(own, axes[place].locate(points))
         if len(nodes) == 1 and np.isnan(sample[:, index]).all():
             block[0] = block[-1]
         if not has_blank:
@@ -165,6 +167,8 @@ def first_layer(axes: Sequence[Axis], values: Floats, sample: Floats) -> Layer:
 def _node_shares(column: Floats, axis: Axis) -> Floats:
     positions = axis.locate(column)
     segments, size = positions.astype(np.int64), len(axis.nodes) + 1
+    if axis.symbolic:
+        return np.bincount(segments, minlength=size - 1) / len(column)
     offset = positions - segments
     shares = np.bincount(segments, 1 - offset, size) + np.bincount(segments + 1, offset, size)
     return shares[:-1] / len(column)

@@ -5,6 +5,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from helpers import dataset_of, kau, refused, sales, smooth_table, write
@@ -208,9 +209,18 @@ def test_packed_bombs_are_refused(monkeypatch):
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", "0" * 20_000)
     savemat(matrix := io.BytesIO(), {"a": np.zeros(9000)}, do_compression=True)
-    for content in (gzip.compress(b"0" * 20_000), packed.getvalue(), matrix.getvalue()):
+    parquet = pd.DataFrame({"a": ["0" * 20_000]}).to_parquet()
+    for content in (gzip.compress(b"0" * 20_000), packed.getvalue(), matrix.getvalue(), parquet):
         with pytest.raises(InputError, match="once unpacked"):
             read(content)
+
+
+def test_a_stray_cell_in_the_far_corner_of_a_sheet_is_refused():
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD100000"] = "price", 1
+    book.save("t.xlsx")
+    with pytest.raises(InputError, match=r"Cells in t\.xlsx.*stray cell"):
+        dataset_of("t.xlsx")
 
 
 words = st.text("abcé€ ,;|\t\"\n'", max_size=8).map(lambda text: f"w{text}w")

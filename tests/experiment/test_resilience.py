@@ -142,9 +142,11 @@ def test_a_lost_scheduler_leaves_a_run_that_resumes(config, cluster):
     assert results_of("run", "--resume", "broken")["models"]["default"]["status"] == "ok"
 
 
-def test_an_unreachable_scheduler_is_a_clear_error(config):
-    command = [*KAU, "run", config, "--scheduler", f"tcp://127.0.0.1:{free_port()}"]
+@pytest.mark.parametrize("scheme", ["tcp", "nonsense"])
+def test_an_unreachable_scheduler_is_a_clear_error(config, scheme):
+    command = [*KAU, "run", config, "--scheduler", f"{scheme}://127.0.0.1:{free_port()}"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert done.returncode == 2
     assert done.stderr.startswith("Error: No Dask scheduler answers")
+    assert "Traceback" not in done.stderr
     assert not Path("results").exists()
