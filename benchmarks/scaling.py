@@ -33,7 +33,7 @@ np.savetxt(sys.argv[2], np.c_[x, y], "%.6f", ",", header=header, comments="")
 
 def rows(folder: Path) -> str:
     lines = []
-    for count in (100_000, 300_000, 1_000_000):
+    for count in (100_000, 1_000_000):
         fit_seconds, _, memory = run(sys.executable, "-c", _TABLE + _FIT, count)
         run(sys.executable, "-c", _TABLE + _WRITE, count, csv := folder / "rows.csv")
         _, seconds, peak = run(*KAU, "fit", csv, "--target", "y", "-o", model := folder / "m.json")
