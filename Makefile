@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install airfoil test lint reproduce-all picture benchmarks
+.PHONY: install airfoil test test-lowest lint reproduce-all picture benchmarks
 
 install: .venv/has-all
 
@@ -12,10 +12,18 @@ airfoil: .venv/has-all
 test: .venv/has-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
+# The tests again, with each direct dependency at the oldest release that pyproject.toml allows.
+test-lowest: .venv/has-dev
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --editable ".[dev]"
+	.venv/lowest/bin/pytest -q -n auto --maxprocesses 4 -W default
+
 lint: .venv/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # FLAGS=--no-allow-skips makes a dataset that cannot be had a failure.
 reproduce-all: .venv/has-all

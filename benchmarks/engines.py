@@ -11,10 +11,10 @@ from common import KAU, fastest, publish, run, table
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.schema import Input, Schema, Target
-from kaurysohn.train.compiled import newton
+from kaurysohn.train.control import Control
 from kaurysohn.train.design import Design
 from kaurysohn.train.fit import fit_many, warm_up
-from kaurysohn.train.job import Control
+from kaurysohn.train.newton import compiled as kernels
 
 
 def per_record(engine: Any, inputs: int, fits: int, epochs: int, **shape: Any) -> float:
@@ -52,7 +52,7 @@ def engines() -> str:
 
 def instructions() -> str:
     """Cached code cannot be inspected, so the kernel is compiled again."""
-    kernel: Any = newton._visit
+    kernel: Any = kernels._visit
     fresh = numba.njit(kernel.py_func, error_model="numpy")
     fresh.compile(kernel.signatures[0])
     code = fresh.inspect_asm(kernel.signatures[0])

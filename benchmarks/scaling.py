@@ -1,16 +1,12 @@
 """How time and memory grow with rows, cores, candidates and a cluster."""
 
 import json
-import socket
-import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from common import KAU, publish, run, table
+from local_cluster import local_cluster
 
 _TABLE = """
 import sys, time, numpy as np
@@ -56,29 +52,10 @@ def sweep(folder: Path, candidates: int, epochs: int, rows: int) -> Path:
     return path
 
 
-@contextmanager
-def local_cluster() -> Iterator[str]:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"]
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    worker = [*dask, "worker", address, "--nthreads", "1", "--no-nanny", *local]
-    commands = [[*dask, "scheduler", "--port", str(port), *local], worker, worker]
-    processes = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for command in commands]
-    try:
-        time.sleep(8)
-        yield address
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-
-
 def cores(folder: Path) -> str:
     config = sweep(folder, 12, 600, 4000)
     one, two = (run(*KAU, "run", config, "--jobs", jobs)[1] for jobs in (1, 2))
-    with local_cluster() as address:
+    with local_cluster(folder / "cluster.log") as (address, _):
         dask = run(*KAU, "run", config, "--scheduler", address)[1]
     lines = [
         ["one thread", f"{one:.1f}", ""],

@@ -18,7 +18,7 @@ from sklearn.metrics import log_loss, root_mean_squared_error
 from sklearn.model_selection import KFold
 from threadpoolctl import threadpool_limits
 
-from kaurysohn.report.canvas import INK, SERIES, panel
+from kaurysohn.render.canvas import INK, SERIES, panel
 
 _ONE_FOLD_ABOVE = 5000
 _BATCH_ROWS = 10_000

@@ -7,12 +7,13 @@ first use, which keeps `kau --help` quick.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from kaurysohn.support.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from kaurysohn.errors import FitError, InputError
     from kaurysohn.estimators import UrysohnTreeClassifier, UrysohnTreeRegressor, load
-    from kaurysohn.report.explanation import figures
+    from kaurysohn.explain.explanation import figures
 
-__version__ = "1.0.0"
 __all__ = [
     "FitError",
     "InputError",
@@ -22,7 +23,7 @@ __all__ = [
     "load",
 ]
 
-_HOMES = {"FitError": "errors", "InputError": "errors", "figures": "report.explanation"}
+_HOMES = {"FitError": "errors", "InputError": "errors", "figures": "explain.explanation"}
 
 
 def __getattr__(name: str) -> Any:

@@ -2,6 +2,9 @@
 
 import difflib
 import importlib
+import os
+import re
+import shlex
 from collections.abc import Iterable
 from types import ModuleType
 
@@ -22,6 +25,16 @@ def quote(text: object, limit: int = 60) -> str:
     """Users' text for a message: quoted, cut short, with control characters spelled out."""
     text = str(text)
     return repr(text if len(text) <= limit else text[:limit] + "...")
+
+
+def shell_word(text: object) -> str:
+    """Text as one argument of a command to type. cmd.exe keeps single quotes, so they come last."""
+    text = str(text)
+    if re.fullmatch(r"[\w./:+-]+", text):
+        return text
+    if os.name == "nt":
+        return '"' + text.replace('"', '""') + '"'
+    return shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'
 
 
 def listing(names: Iterable[object], limit: int = 10) -> str:
@@ -45,5 +58,5 @@ def import_extra(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         raise InputError(
             f"This needs the package {module.split('.')[0]}. Install kaurysohn with its "
-            f"'{extra}' extra: in the checkout, pip install '.[{extra}]'."
+            f"'{extra}' extra: in the checkout, pip install \".[{extra}]\"."
         ) from error

@@ -1,11 +1,14 @@
 import logging
 import os
 
-# Tests run side by side, where a threaded BLAS only gets in the way.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import pytest
 from hypothesis import HealthCheck, settings
+
+# Tests run side by side, where a threaded BLAS only gets in the way.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Typer and Rich colour even piped text under these, and tests read that text.
+for name in ("GITHUB_ACTIONS", "FORCE_COLOR", "PY_COLORS", "TTY_COMPATIBLE"):
+    os.environ.pop(name, None)
 
 settings.register_profile(
     "quick",

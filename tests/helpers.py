@@ -13,8 +13,8 @@ import pytest
 from typer.testing import CliRunner
 
 from kaurysohn.cli.app import app
-from kaurysohn.experiment.config import Data
-from kaurysohn.experiment.loading import load_data
+from kaurysohn.data.config import Data
+from kaurysohn.data.loading import load_data
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests" / "samples"
@@ -22,7 +22,13 @@ KAU = [sys.executable, "-m", "kaurysohn"]
 QUICK = {"name": "newton", "trees": 2, "epochs": 10}
 QUICK_FLAGS = ("--set", "models.default={addends: 8, solver: {trees: 2, epochs: 10}}")
 HOSTILE = ["[red]", "<script>alert(1)</script>", "../x", "=1+1", "$x$", '*/ "q" \\ ??/', "größe"]
-needs_gcc = pytest.mark.skipif(not (shutil.which("gcc") or os.getenv("CI")), reason="needs gcc")
+# CI on Linux installs every tool, so there a missing one fails its tests.
+HAS_EVERY_TOOL = bool(os.getenv("CI")) and sys.platform == "linux"
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs signals, links and bash")
+needs_gcc = pytest.mark.skipif(
+    not (HAS_EVERY_TOOL or (sys.platform == "linux" and shutil.which("gcc"))),
+    reason="needs gcc and the GNU linker",
+)
 
 
 def kau(*arguments, code=0, stdin=None):

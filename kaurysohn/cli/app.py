@@ -4,31 +4,54 @@ import io
 import os
 import signal
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
-from kaurysohn import __version__
-from kaurysohn.cli import datasets, experiments, models, training
+from kaurysohn.cli import cv, data, explain, export, fit, init, predict, run, score
 from kaurysohn.cli.command import INTERRUPTED
+from kaurysohn.support.version import __version__
+
+
+class _PlainSwitches:
+    """A switch takes no value, yet some releases of Typer show it with its type, `<bool>`."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        parameters: list[Any] = super().get_params(ctx)  # type: ignore[misc]
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return parameters
+
+
+class _Command(_PlainSwitches, TyperCommand):
+    pass
+
+
+class _Group(_PlainSwitches, TyperGroup):
+    pass
+
 
 app = typer.Typer(
+    cls=_Group,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["--help", "-h"]},
 )
-data = typer.Typer(
-    no_args_is_help=True, help="List or download the paper's datasets.\n\nExample: kau data list"
+datasets = typer.Typer(
+    cls=_Group,
+    no_args_is_help=True,
+    help="List or download the paper's datasets.\n\nExample: kau data list",
 )
-data.command("list")(datasets.list_datasets)
-data.command()(datasets.fetch)
-app.add_typer(data, name="data")
+datasets.command("list", cls=_Command)(data.list_datasets)
+datasets.command(cls=_Command)(data.fetch)
+app.add_typer(datasets, name="data")
 for function in (
-    experiments.run, experiments.cv, training.init, training.fit,
-    models.predict, models.score, models.explain, models.export,
+    run.run, cv.cv, init.init, fit.fit, predict.predict, score.score, explain.explain, export.export
 ):  # fmt: skip
-    app.command()(function)
+    app.command(cls=_Command)(function)
 
 
 def _print_version(asked: bool) -> None:

@@ -45,7 +45,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
 @contextmanager
 def reporting_errors() -> Iterator[None]:
-    from kaurysohn.report.terminal import say, show_notices
+    from kaurysohn.render.terminal import say, show_notices
 
     def stop(message: str, code: int) -> NoReturn:
         say(f"Error: {message}", "red")

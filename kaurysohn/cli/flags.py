@@ -2,9 +2,12 @@
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
+
+if TYPE_CHECKING:
+    from kaurysohn.data.config import ReadOptions
 
 _READING, _COLUMNS, _RUNNING = "Reading the table (guessed unless given)", "Columns", "Running"
 
@@ -23,6 +26,12 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print one line of JSON, 
 OptionalOutput = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")
 ]
+TableFile = Annotated[
+    Path, typer.Argument(metavar="TABLE", help="A data file; - is standard input.")
+]
+OutputFile = Annotated[
+    Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")
+]
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file from `kau fit`.")]
 
 
@@ -31,7 +40,7 @@ def _given(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 @dataclass
-class Reading:
+class ReadFlags:
     delimiter: Annotated[
         str | None, _flag(_READING, "CHAR", "One character, tab or whitespace.")
     ] = None
@@ -47,15 +56,19 @@ class Reading:
         list[str] | None, _flag(_READING, "TEXT", "One more spelling of a blank.")
     ] = None
 
-    def options(self) -> dict[str, Any]:
-        return _given(asdict(self))
+    def options(self) -> "ReadOptions":
+        from kaurysohn.data.config import ReadOptions
+        from kaurysohn.support.options import validate
+
+        given = _given(asdict(self))
+        return validate(ReadOptions, given, lambda path: f"--{path[0]}".replace("_", "-"))
 
     def flags(self) -> dict[str, Any]:
         return _given(asdict(self), "data.read.")
 
 
 @dataclass
-class Columns:
+class ColumnFlags:
     target: Annotated[
         list[str] | None, _flag(_COLUMNS, "COL", "What to predict: a name or a position from 1.")
     ] = None
@@ -71,7 +84,7 @@ class Columns:
 
 
 @dataclass
-class Fitting:
+class FitFlags:
     seed: Annotated[int | None, _flag(_RUNNING, "N", "Seeds everything random. Default: 0.")] = None
     jobs: Annotated[int | None, _flag(_RUNNING, "N", "Threads. Default: all cores.", min=-1)] = None
     engine: EngineFlag = "auto"
@@ -89,7 +102,7 @@ class Fitting:
 
 
 @dataclass
-class Study:
+class RunFlags:
     repeats: Annotated[int | None, _flag(_RUNNING, "N", "Executions of the protocol.")] = None
     out: Annotated[
         Path, _flag(_RUNNING, "DIR", "Holds each run's folder. Default: results/runs.")

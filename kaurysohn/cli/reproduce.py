@@ -6,13 +6,16 @@ from typing import Annotated, Any
 
 import typer
 
-from kaurysohn import atomic
 from kaurysohn.cli.command import FAILED, command
-from kaurysohn.cli.flags import Fitting, Study
-from kaurysohn.cli.study import conduct, show
+from kaurysohn.cli.flags import FitFlags, RunFlags
+from kaurysohn.cli.run import venue_of
 from kaurysohn.data.catalogue import UnavailableError, entry_named
+from kaurysohn.experiment.execution import execute
 from kaurysohn.experiment.request import Request, plan_for
-from kaurysohn.report import files, terminal
+from kaurysohn.render import terminal
+from kaurysohn.report import files
+from kaurysohn.report.terminal import show
+from kaurysohn.support import atomic
 
 EXPERIMENTS = (
     "formula",
@@ -33,7 +36,7 @@ here holds every fold.
 
 @command
 def reproduce(
-    fitting: Fitting,
+    fitting: FitFlags,
     names: Annotated[list[str] | None, typer.Argument()] = None,
     into: Path = Path("results/paper"),
     runs: Path = Path("results/runs"),
@@ -44,7 +47,7 @@ def reproduce(
         request = Request(name, fitting.flags(), fitting.settings or [], folder=str(Path.cwd()))
         plan, stored = plan_for(request), into / f"{name}.json"
         try:
-            results = conduct(request, plan, fitting, Study(out=runs))
+            results = execute(request, plan, venue_of(fitting, RunFlags(out=runs)))
         except UnavailableError as error:
             terminal.print_line(f"{name}: skipped. {error}")
             entry = entry_named(plan.config.data.dataset or "")

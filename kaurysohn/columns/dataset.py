@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kaurysohn import limits
-from kaurysohn.arrays import Floats, Ints, Mask, take_rows
 from kaurysohn.columns.dates import useful_parts
 from kaurysohn.columns.encode import stack_inputs
-from kaurysohn.columns.infer import Reading, read_column, refuse_huge
+from kaurysohn.columns.infer import TypedColumn, read_column, refuse_huge
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Column, ColumnType, Input, Schema, Target
 from kaurysohn.errors import InputError, quote
-from kaurysohn.notices import log
+from kaurysohn.support import limits
+from kaurysohn.support.arrays import Floats, Ints, Mask, take_rows
+from kaurysohn.support.notices import log
 
 
 @dataclass(frozen=True)
@@ -110,12 +110,12 @@ def read_inputs(
 ) -> tuple[Schema, Floats]:
     """Infer each column's type, and give the schema and the inputs [rows, inputs]."""
     limits.check(frame.shape[1], limits.COLUMNS, "Columns", "Is the table on its side?")
-    readings = _read_columns(frame, targets, roles, notation)
+    typed = _read_columns(frame, targets, roles, notation)
     inputs = [
-        Input(name, reading.levels, part, lag)
-        for name, reading in readings.items()
+        Input(name, own.levels, part, lag)
+        for name, own in typed.items()
         for lag in roles.lags.get(name, [0])
-        for part in (useful_parts(reading.values) if reading.type == "date" else [None])
+        for part in (useful_parts(own.values) if own.type == "date" else [None])
     ]
     advice = "Use fewer lags, columns or rows."
     limits.check(len(inputs), limits.COLUMNS, "Inputs", advice)
@@ -126,7 +126,7 @@ def read_inputs(
         raise InputError(f"Column {clash} has the name of a lag or a date's part. Rename it.")
     columns = []
     for name in frame.columns:
-        kind = readings[name].type if name in readings else "ignored"
+        kind = typed[name].type if name in typed else "ignored"
         order: Any = notation.date_orders.get(name) if kind == "date" else None
         columns.append(
             Column(name, "target" if roles.declared.get(name) == "target" else kind, order)
@@ -136,35 +136,35 @@ def read_inputs(
         # A large array of plain numbers is used where it lies.
         x = frame.to_numpy()
     else:
-        x = stack_inputs(inputs, {name: reading.values for name, reading in readings.items()})
+        x = stack_inputs(inputs, {name: own.values for name, own in typed.items()})
     return Schema(tuple(columns), tuple(inputs), targets, notation.missing), x
 
 
 def _read_columns(
     frame: pd.DataFrame, targets: tuple[Target, ...], roles: Roles, notation: Notation
-) -> dict[str, Reading]:
-    readings = {}
+) -> dict[str, TypedColumn]:
+    typed = {}
     for name in frame.columns:
         declared = roles.declared.get(name)
         if declared == "target" and name in roles.lags:
             declared = "symbol" if targets[0].classes else "number"
         if declared in ("ignored", "target"):
             continue
-        reading = read_column(frame, name, notation, declared)
-        if np.isnan(reading.values).all():
+        own = read_column(frame, name, notation, declared)
+        if np.isnan(own.values).all():
             log.warning(f"Column {quote(name)} is left out: it is all blank.")
         else:
-            readings[name] = reading
-    usable = {name: item for name, item in readings.items() if not item.doubt}
+            typed[name] = own
+    usable = {name: item for name, item in typed.items() if not item.doubt}
     # When a counter is all there is, it is the x of a curve.
-    usable = usable or {name: item for name, item in readings.items() if item.type == "number"}
-    for name, reading in readings.items():
+    usable = usable or {name: item for name, item in typed.items() if item.type == "number"}
+    for name, own in typed.items():
         if name in usable:
-            refuse_huge(reading.values, frame[name], notation)
+            refuse_huge(own.values, frame[name], notation)
         else:
             log.warning(
-                f"Column {quote(name)} is left out: it looks like {reading.doubt}. To keep it, "
-                f"declare it {'numeric' if reading.type == 'number' else 'symbolic'}."
+                f"Column {quote(name)} is left out: it looks like {own.doubt}. To keep it, "
+                f"declare it {'numeric' if own.type == 'number' else 'symbolic'}."
             )
     if not usable:
         raise InputError(

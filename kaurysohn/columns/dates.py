@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from dateutil import parser
 
-from kaurysohn.arrays import Floats
+from kaurysohn.support.arrays import Floats
 
 _EPOCH = datetime(1970, 1, 1)
 _CLOCK = r"(?:[ T,]+\d{1,2}:\d\d.{0,24})?"

@@ -5,24 +5,24 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from kaurysohn.arrays import Floats
 from kaurysohn.columns.dates import date_part
 from kaurysohn.columns.levels import match_levels
 from kaurysohn.columns.notation import Notation, Parsed
 from kaurysohn.columns.schema import Input, Schema, match_name
-from kaurysohn.errors import InputError, listing, quote, suggest
+from kaurysohn.errors import InputError, listing, quote, shell_word, suggest
+from kaurysohn.support.arrays import Floats
 
 
 def refuse_strays(parsed: Parsed, column: pd.Series, notation: Notation, expected: str) -> Floats:
     if not parsed.stray.any():
         return parsed.values
     row, others = int(np.argmax(parsed.stray)), int(parsed.stray.sum()) - 1
-    cell = quote(column.iloc[row])
+    cell = str(column.iloc[row]).strip()
     raise InputError(
-        f"{notation.place(column, row)}: {cell} is not {expected}"
+        f"{notation.place(column, row)}: {quote(cell)} is not {expected}"
         + (f", nor are {others:,} more cells" if others else "")
-        + f". Correct it, or read it as a blank with --missing {cell}. When training, you can "
-        "also name the column in --symbolic or --ignore."
+        + f". Correct it, or read it as a blank with --missing {shell_word(cell[:200])}. When "
+        "training, you can also name the column in --symbolic or --ignore."
     )
 
 

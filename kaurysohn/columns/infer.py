@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from kaurysohn import limits
-from kaurysohn.arrays import Floats
 from kaurysohn.columns.dates import looks_like_date
 from kaurysohn.columns.encode import level_numbers, refuse_strays
 from kaurysohn.columns.levels import find_levels
 from kaurysohn.columns.notation import Notation, Parsed, holds_numbers, is_blank_word
 from kaurysohn.columns.numbers import parse_number
 from kaurysohn.columns.schema import ColumnType
-from kaurysohn.errors import InputError, quote
-from kaurysohn.notices import log
+from kaurysohn.errors import InputError, quote, shell_word
+from kaurysohn.support import limits
+from kaurysohn.support.arrays import Floats
+from kaurysohn.support.notices import log
 
 _IDENTIFIER_NAME = re.compile(
     r"(?i:(.*[\W_])?(id|uuid|guid)|id[\W_].*|index|idx|row[\W_]?(number|num|no|id)?|unnamed: 0)"
@@ -28,7 +28,7 @@ _MANY_VALUES = 20
 
 
 @dataclass(frozen=True)
-class Reading:
+class TypedColumn:
     """A column once read. `doubt` says why it should be left out unless the user asked for it."""
 
     type: ColumnType
@@ -39,24 +39,24 @@ class Reading:
 
 def read_column(
     frame: pd.DataFrame, name: str, notation: Notation, declared: ColumnType | None = None
-) -> Reading:
+) -> TypedColumn:
     column = frame[name]
     if declared is None and (column.dtype == "category" or types.is_bool_dtype(column.dtype)):
         declared = "symbol"
     if declared == "symbol":
         return _symbols(column, notation)
     if declared == "date" or (declared is None and _holds_dates(column, notation)):
-        return Reading("date", refuse_strays(notation.days(column), column, notation, "a date"))
+        return TypedColumn("date", refuse_strays(notation.days(column), column, notation, "a date"))
     parsed = notation.numbers(frame, name)
     if declared is None and parsed.stray.any() and not _has_mere_strays(column, parsed, notation):
         counts = notation.cells(column).counts()
         if _is_mostly_unique(name, counts):
             wordy = sum(" " in text for text in counts) > len(counts) / 2
             doubt = "free text or names" if wordy else "identifiers"
-            return Reading("symbol", np.zeros(len(column)), doubt=doubt)
+            return TypedColumn("symbol", np.zeros(len(column)), doubt=doubt)
         return _symbols(column, notation)
     values = refuse_strays(parsed, column, notation, "a number")
-    return Reading("number", values, doubt=None if declared else _numeric_doubt(name, values))
+    return TypedColumn("number", values, doubt=None if declared else _numeric_doubt(name, values))
 
 
 def refuse_huge(values: Floats, column: pd.Series, notation: Notation) -> None:
@@ -65,16 +65,16 @@ def refuse_huge(values: Floats, column: pd.Series, notation: Notation) -> None:
         raise InputError(
             f"{notation.place(column, row)}: {values[row]:g} is infinite or too large to train on "
             f"(the limit is {limits.MAGNITUDE:g}). Rescale the column, or blank such cells, for "
-            f"example with --missing {quote(column.iloc[row])}."
+            f"example with --missing {shell_word(column.iloc[row])}."
         )
 
 
-def _symbols(column: pd.Series, notation: Notation) -> Reading:
+def _symbols(column: pd.Series, notation: Notation) -> TypedColumn:
     counts = notation.cells(column).counts()
     what = f"Levels of column {quote(column.name)}"
     limits.check(len(counts), limits.LEVELS, what, "Group rare levels, or --ignore the column.")
     levels = find_levels(counts)
-    return Reading("symbol", level_numbers(column, levels, notation).values, levels)
+    return TypedColumn("symbol", level_numbers(column, levels, notation).values, levels)
 
 
 def _holds_dates(column: pd.Series, notation: Notation) -> bool:

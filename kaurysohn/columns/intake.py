@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from kaurysohn.arrays import Floats
 from kaurysohn.columns.encode import encode
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Schema, match_name
 from kaurysohn.errors import InputError, quote
+from kaurysohn.support.arrays import Floats
 
 
 def positional_names(count: int) -> list[str]:

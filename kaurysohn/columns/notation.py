@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from kaurysohn.arrays import Floats, Ints, Mask
 from kaurysohn.columns.dates import order_evidence, parse_date
 from kaurysohn.columns.levels import DOUBTFUL_BLANKS
 from kaurysohn.columns.numbers import decimal_evidence, parse_number
 from kaurysohn.errors import InputError, quote
-from kaurysohn.notices import log
+from kaurysohn.support.arrays import Floats, Ints, Mask
+from kaurysohn.support.notices import log
 
 _BLANKS = frozenset(
     {"", "n/a", "#n/a", "#na", "n.a.", "nan", "-nan", "nat", "null", "(null)", "<na>", "\\n"}
@@ -161,13 +161,13 @@ class Notation:
         if self.delimiter == ",":
             log.warning(
                 f"Column {quote(name)}: the comma in {quote(cell)} is read as a thousands "
-                "separator. If it is a decimal comma, give --decimal ','."
+                'separator. If it is a decimal comma, give --decimal ",".'
             )
             return "."
         row = int(np.argmax(frame[name].map(as_text) == cell))
         raise InputError(
             f"{self.place(frame[name], row)}: the mark in {quote(cell)} may be a decimal mark or "
-            "a thousands separator. Say which mark is decimal with --decimal '.' or --decimal ','."
+            'a thousands separator. Say which mark is decimal with --decimal "." or --decimal ",".'
         )
 
     def _proven_marks(self, frame: pd.DataFrame) -> set[str]:

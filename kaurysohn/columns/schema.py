@@ -6,20 +6,21 @@ from dataclasses import dataclass
 from typing import Literal
 
 from kaurysohn.errors import InputError, quote, suggest
+from kaurysohn.support.pickling import FillsDefaults
 
 ColumnType = Literal["number", "symbol", "date", "ignored", "target"]
 Label = bool | int | float | str
 
 
 @dataclass(frozen=True)
-class Column:
+class Column(FillsDefaults):
     name: str
     type: ColumnType
     date_order: Literal["dmy", "mdy"] | None = None
 
 
 @dataclass(frozen=True)
-class Input:
+class Input(FillsDefaults):
     """One argument of the model: a column, perhaps a part of its date, perhaps `lag` rows back.
 
     A symbolic input has `levels`, and its value is the level's position in them.
@@ -37,7 +38,7 @@ class Input:
 
 
 @dataclass(frozen=True)
-class Target:
+class Target(FillsDefaults):
     name: str
     classes: tuple[Label, ...] | None = None
 
@@ -53,7 +54,7 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Schema:
+class Schema(FillsDefaults):
     columns: tuple[Column, ...]
     inputs: tuple[Input, ...]
     targets: tuple[Target, ...]
@@ -93,7 +94,8 @@ def _slices(widths: list[int]) -> list[slice]:
     return [slice(sum(widths[:i]), sum(widths[: i + 1])) for i in range(len(widths))]
 
 
-def _fold(name: str) -> str:
+def fold_name(name: str) -> str:
+    """What is left of a column's name when letter case and spacing are set aside."""
     return " ".join(
         unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split()
     ).removeprefix("# ")
@@ -103,7 +105,7 @@ def match_name(name: str, names: Sequence[str]) -> str | None:
     """The exact name, else the only one that differs by letter case and spacing alone."""
     if name in names:
         return name
-    near = [other for other in names if _fold(other) == _fold(name)]
+    near = [other for other in names if fold_name(other) == fold_name(name)]
     return near[0] if len(near) == 1 else None
 
 

@@ -6,15 +6,15 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from kaurysohn import limits
-from kaurysohn.arrays import Floats
 from kaurysohn.columns.encode import level_numbers, match_columns, refuse_strays
 from kaurysohn.columns.infer import read_column, refuse_huge
 from kaurysohn.columns.levels import DOUBTFUL_BLANKS, YES_NO
 from kaurysohn.columns.notation import Notation, as_text, is_blank_word
 from kaurysohn.columns.schema import Label, Target
-from kaurysohn.errors import InputError, quote
-from kaurysohn.notices import log
+from kaurysohn.errors import InputError, quote, shell_word
+from kaurysohn.support import limits
+from kaurysohn.support.arrays import Floats
+from kaurysohn.support.notices import log
 
 _MOST_CLASS_CODES = 10
 _BARE_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})([.,]\d+)?")
@@ -62,15 +62,15 @@ def encode_targets(
 
 
 def _infer_task(frame: pd.DataFrame, name: str, notation: Notation) -> str:
-    reading = read_column(frame, name, notation)
-    if reading.type == "date" or (reading.type == "symbol" and reading.doubt):
+    typed = read_column(frame, name, notation)
+    if typed.type == "date" or (typed.type == "symbol" and typed.doubt):
         raise InputError(
-            f"The target {quote(name)} holds {reading.doubt or 'dates'}, not numbers or classes. "
+            f"The target {quote(name)} holds {typed.doubt or 'dates'}, not numbers or classes. "
             "Choose another column, or force classes with --task classification."
         )
-    if reading.type == "symbol":
+    if typed.type == "symbol":
         return "classification"
-    distinct, counts = np.unique(reading.values[~np.isnan(reading.values)], return_counts=True)
+    distinct, counts = np.unique(typed.values[~np.isnan(typed.values)], return_counts=True)
     if len(distinct) == 2 and (counts.sum() > 3 or distinct.tolist() == [0, 1]):
         return "classification"
     numbered = 2 < len(distinct) <= _MOST_CLASS_CODES and distinct[0] in (0, 1)
@@ -106,7 +106,7 @@ def _classes(frame: pd.DataFrame, name: str, notation: Notation) -> tuple[Target
             if label.casefold() in DOUBTFUL_BLANKS:
                 log.warning(
                     f"{quote(label)} is read as a class of {quote(name)}. If it marks rows with "
-                    f"no target, give --missing {quote(label)}."
+                    f"no target, give --missing {shell_word(label)}."
                 )
     _check_class_count(len(labels), name)
     return Target(name, tuple(labels)), codes

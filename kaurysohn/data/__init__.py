@@ -1,1 +1,1 @@
-"""Files, the catalogue and generators, each giving a DataFrame."""
+"""Files, the catalogue and generators as a Dataset, whole or in chunks."""

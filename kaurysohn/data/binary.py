@@ -13,18 +13,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kaurysohn import limits
-from kaurysohn.columns.schema import match_name
+from kaurysohn.columns.schema import fold_name, match_name
+from kaurysohn.data.config import ReadOptions
 from kaurysohn.data.delimited import Row
 from kaurysohn.data.layout import CHUNK_CELLS, check_names
-from kaurysohn.data.options import ReadOptions
 from kaurysohn.data.source import check_unpacked
 from kaurysohn.errors import InputError, import_extra, listing, quote, suggest
-from kaurysohn.notices import log
+from kaurysohn.support import limits
+from kaurysohn.support.notices import log
 
 
 @contextmanager
-def _reading(name: str, kind: str) -> Iterator[None]:
+def _failing_clearly(name: str, kind: str) -> Iterator[None]:
     """These libraries fail on a damaged file in too many ways to list."""
     try:
         yield
@@ -41,7 +41,7 @@ def sheet_rows(
     path: Path, name: str, options: ReadOptions, expected: Collection[str]
 ) -> Iterator[Row]:
     openpyxl = import_extra("openpyxl", "excel")
-    with _reading(name, "an xlsx workbook"), open(path, "rb") as stream:
+    with _failing_clearly(name, "an xlsx workbook"), open(path, "rb") as stream:
         with zipfile.ZipFile(stream) as archive:
             check_unpacked(sum(member.file_size for member in archive.infolist()), path, name)
         with warnings.catch_warnings(action="ignore"):
@@ -79,8 +79,8 @@ def _choose_sheet(book: Any, name: str, wanted: str | None, expected: Collection
     ]
 
     def matches(title: str) -> int:
-        top = {str(cell).casefold() for row in islice(sheets[title].values, 30) for cell in row}
-        return sum(own.casefold() in top for own in expected)
+        top = {fold_name(str(cell)) for row in islice(sheets[title].values, 30) for cell in row}
+        return sum(fold_name(own) in top for own in expected)
 
     chosen = max(used or sheets, key=matches)
     if len(used) > 1:
@@ -107,7 +107,7 @@ def _cell_text(cell: Any, decimal: str | None) -> str:
 
 def parquet_frames(path: Path, name: str) -> Iterator[pd.DataFrame]:
     parquet = import_extra("pyarrow.parquet", "parquet")
-    with _reading(name, "Parquet"), parquet.ParquetFile(path) as file:
+    with _failing_clearly(name, "Parquet"), parquet.ParquetFile(path) as file:
         names = [n for n in file.schema_arrow.names if not n.startswith("__index_level_")]
         check_names(names, name)
         advice = "Split the file."
@@ -125,7 +125,7 @@ def matlab_frame(path: Path, name: str) -> pd.DataFrame:
     """The longest variables are the columns. A matrix `a` gives `a_1`, `a_2` and so on."""
     from scipy.io import loadmat, whosmat
 
-    with _reading(name, "a MATLAB file of version 7 or lower"), open(path, "rb") as stream:
+    with _failing_clearly(name, "a MATLAB file of version 7 or lower"), open(path, "rb") as stream:
         shapes = {
             variable: shape
             for variable, shape, kind in whosmat(stream)

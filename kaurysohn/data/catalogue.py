@@ -10,12 +10,12 @@ import pandas as pd
 import pooch
 import yaml
 
-from kaurysohn.bundled import bundled
-from kaurysohn.data.options import ReadOptions
+from kaurysohn.data.config import ReadOptions
 from kaurysohn.data.reader import open_table
 from kaurysohn.errors import InputError, quote, suggest
-from kaurysohn.notices import log
-from kaurysohn.options import Options
+from kaurysohn.support.bundled import bundled
+from kaurysohn.support.notices import log
+from kaurysohn.support.options import Options
 
 DATA_DIR_VARIABLE = "KAU_DATA_DIR"
 
@@ -74,10 +74,12 @@ def fetch(entry: Entry) -> Path:
     if path is None:
         return _download(entry)
     if problem := _problem(entry, path):
-        raise InputError(
-            f"{path} is not the expected dataset: {problem}. Remove it, or replace it with "
-            f"{entry.url}"
+        advice = (
+            "Restore it with `git checkout -- datasets` in a clone, or install kaurysohn again."
+            if entry.shipped
+            else f"Remove it, or replace it with {entry.url}"
         )
+        raise InputError(f"{path} is not the expected dataset: {problem}. {advice}")
     return path
 
 
@@ -107,7 +109,10 @@ def _download(entry: Entry) -> Path:
 
 
 def _problem(entry: Entry, path: Path) -> str | None:
-    if entry.sha256 and hashlib.sha256(path.read_bytes()).hexdigest() != entry.sha256:
+    content = path.read_bytes()
+    # The shipped files are text, to which git or an editor may have given Windows' line ends.
+    content = content.replace(b"\r\n", b"\n") if entry.shipped else content
+    if entry.sha256 and hashlib.sha256(content).hexdigest() != entry.sha256:
         return "its SHA-256 checksum differs"
     if entry.content is None:
         return None

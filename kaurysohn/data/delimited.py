@@ -8,10 +8,10 @@ from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import IO
 
-from kaurysohn import limits
-from kaurysohn.data.options import WHITESPACE, ReadOptions
+from kaurysohn.data.config import WHITESPACE, ReadOptions
 from kaurysohn.data.source import detect_encoding
 from kaurysohn.errors import InputError
+from kaurysohn.support import limits
 
 Row = tuple[int, list[str]]
 

@@ -8,14 +8,15 @@ from itertools import chain, islice
 import numpy as np
 import pandas as pd
 
-from kaurysohn import limits
 from kaurysohn.columns.dates import looks_like_date
 from kaurysohn.columns.notation import is_blank_word
 from kaurysohn.columns.numbers import parse_number
+from kaurysohn.columns.schema import fold_name
+from kaurysohn.data.config import ReadOptions
 from kaurysohn.data.delimited import Row
-from kaurysohn.data.options import ReadOptions
 from kaurysohn.errors import InputError, quote
-from kaurysohn.notices import log
+from kaurysohn.support import limits
+from kaurysohn.support.notices import log
 
 CHUNK_CELLS = 400_000
 _SAMPLE_ROWS = 200
@@ -153,9 +154,9 @@ def _filled(cells: list[str]) -> int:
 
 def _row_of_names(sample: list[Row], width: int, expected: Collection[str]) -> int:
     """The first full row near the top that holds the most expected names, or else 0."""
-    folded = {name.casefold() for name in expected if not _is_value(name)}
+    folded = {fold_name(name) for name in expected if not _is_value(name)}
     counts = [
-        len(folded & {cell.strip("# ").casefold() for cell in cells}) * (len(cells) >= width)
+        len(folded & {fold_name(cell.strip("# ")) for cell in cells}) * (len(cells) >= width)
         for _, cells in sample[:_TITLE_ROWS]
     ]
     best = counts.index(max(counts))
@@ -196,8 +197,8 @@ def _is_header(
 ) -> bool:
     """With `sure`, only words over numbers count as a header."""
     first = [cell.strip() for cell in first]
-    folded = {name.casefold() for name in expected}
-    if any(cell.casefold() in folded and not _is_value(cell) for cell in first):
+    folded = {fold_name(name) for name in expected}
+    if any(fold_name(cell) in folded and not _is_value(cell) for cell in first):
         return True
     body = [row for row in body[:50] if len(row) >= len(first)]
     values_over_values = recurring = worded = 0

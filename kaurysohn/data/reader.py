@@ -10,9 +10,9 @@ import pandas as pd
 
 from kaurysohn.columns.notation import Notation
 from kaurysohn.data import binary
+from kaurysohn.data.config import ReadOptions
 from kaurysohn.data.delimited import DelimitedFile, Row
 from kaurysohn.data.layout import CHUNK_CELLS, Layout
-from kaurysohn.data.options import ReadOptions
 from kaurysohn.data.source import display_name, first_bytes, plain_file
 from kaurysohn.errors import InputError
 

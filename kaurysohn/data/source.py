@@ -13,9 +13,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import IO
 
-from kaurysohn import limits
 from kaurysohn.errors import InputError
-from kaurysohn.notices import log
+from kaurysohn.support import limits
+from kaurysohn.support.notices import log
 
 STANDARD_INPUT = "-"
 _BLOCK = 2**20

@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Tags, check_array, check_consistent_length
 
-from kaurysohn import limits
-from kaurysohn.arrays import Floats
 from kaurysohn.columns import intake
 from kaurysohn.columns.dataset import Dataset, Roles, read_inputs
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Column, ColumnType, Target, find_column
-from kaurysohn.engines import resolve_engine
 from kaurysohn.errors import InputError, quote
 from kaurysohn.estimators.fitted import FittedTree
-from kaurysohn.options import validate
+from kaurysohn.support import limits
+from kaurysohn.support.arrays import Floats
+from kaurysohn.support.engines import resolve_engine
+from kaurysohn.support.options import validate
+from kaurysohn.train.control import Control
 from kaurysohn.train.design import Design
 from kaurysohn.train.fit import fit_one
-from kaurysohn.train.job import Control
 from kaurysohn.train.online import continue_fit
 
 Columns = Sequence[str | int] | None

@@ -13,16 +13,17 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
-from kaurysohn.arrays import Floats
 from kaurysohn.columns import intake
 from kaurysohn.columns.schema import match_name
 from kaurysohn.errors import InputError, quote, suggest
 from kaurysohn.model.effects import Effects
 from kaurysohn.model.file_writer import save_model
 from kaurysohn.model.model import Model
+from kaurysohn.support.arrays import Floats
+from kaurysohn.support.pickling import FillsDefaults
 
 
-class FittedTree(BaseEstimator):
+class FittedTree(FillsDefaults, BaseEstimator):
     _model: Model
 
     def __sklearn_is_fitted__(self) -> bool:

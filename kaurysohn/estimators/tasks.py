@@ -10,13 +10,13 @@ from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 
-from kaurysohn import limits
-from kaurysohn.arrays import Floats
 from kaurysohn.columns.schema import Target
 from kaurysohn.errors import InputError, quote
 from kaurysohn.estimators.base import BaseTree
 from kaurysohn.model.file_reader import load_model
 from kaurysohn.model.model import Model
+from kaurysohn.support import limits
+from kaurysohn.support.arrays import Floats
 
 
 class UrysohnTreeRegressor(RegressorMixin, BaseTree):

@@ -9,12 +9,12 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from kaurysohn.engines import Engine
+from kaurysohn.data.loading import Loaded
 from kaurysohn.errors import FitError, InputError, import_extra, quote
+from kaurysohn.experiment.assignments import Assignment, Outcome
 from kaurysohn.experiment.folder import RunFolder
-from kaurysohn.experiment.loading import Loaded
 from kaurysohn.experiment.runner import Progress
-from kaurysohn.experiment.tasks import Outcome, Task
+from kaurysohn.support.engines import Engine
 
 _CONNECT_SECONDS = 4
 _NO_WORKER_SECONDS = 30
@@ -45,8 +45,8 @@ def connect(address: str) -> Iterator[Any]:
 
 
 def run_on_cluster(
-    client: Any, tasks: Sequence[Task], loaded: Loaded, folder: RunFolder, engine: Engine,
-    progress: Progress,
+    client: Any, assignments: Sequence[Assignment], loaded: Loaded, folder: RunFolder,
+    engine: Engine, progress: Progress,
 ) -> None:  # fmt: skip
     from distributed.comm import CommClosedError
 
@@ -60,20 +60,20 @@ def run_on_cluster(
             f"The cluster cannot take this run ({quote(error, 200)}). Install this release of "
             "kaurysohn for the scheduler and for every worker."
         ) from None
-    waiting = iter(enumerate(tasks))
-    running: dict[Any, Task] = {}
+    waiting = iter(enumerate(assignments))
+    running: dict[Any, Assignment] = {}
     try:
         while True:
             # A short queue keeps finished answers from piling up on the workers.
             room = 4 * _worker_threads(client) - len(running)
-            for number, task in itertools.islice(waiting, max(room, 0)):
-                running[client.submit(work, name, task, key=f"{name}-{number}")] = task
+            for number, assignment in itertools.islice(waiting, max(room, 0)):
+                running[client.submit(work, name, assignment, key=f"{name}-{number}")] = assignment
             if not running:
                 return
             for future in _finished(list(running)):
-                task = running.pop(future)
-                folder.record(task, _outcomes(future, task))
-                progress(task, 1.0)
+                assignment = running.pop(future)
+                folder.record(assignment, _outcomes(future, assignment))
+                progress(assignment, 1.0)
     except (CancelledError, ConnectionError, CommClosedError) as error:
         raise FitError(f"The scheduler was lost ({type(error).__name__}).") from None
     finally:
@@ -105,11 +105,11 @@ def _finished(futures: list[Any]) -> list[Any]:
     return done
 
 
-def _outcomes(future: Any, task: Task) -> list[Outcome]:
+def _outcomes(future: Any, assignment: Assignment) -> list[Outcome]:
     from distributed import KilledWorker
 
     try:
         return list(future.result())
     except KilledWorker:
         error = "Every worker that ran this fit died. It may need more memory than they have."
-        return [Outcome(error=error)] * len(task.splits)
+        return [Outcome(error=error)] * len(assignment.splits)

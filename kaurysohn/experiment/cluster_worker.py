@@ -5,12 +5,12 @@ from typing import Any
 
 from distributed import WorkerPlugin, get_worker
 
-from kaurysohn import __version__
-from kaurysohn.engines import Engine, resolve_engine
+from kaurysohn.data.loading import Loaded
 from kaurysohn.errors import InputError
-from kaurysohn.experiment.loading import Loaded
-from kaurysohn.experiment.tasks import Outcome, Task, run_task
-from kaurysohn.train.job import Control
+from kaurysohn.experiment.assignments import Assignment, Outcome, run_assignment
+from kaurysohn.support.engines import Engine, resolve_engine
+from kaurysohn.support.version import __version__
+from kaurysohn.train.control import Control
 
 
 class SharedData(WorkerPlugin):
@@ -26,10 +26,10 @@ class SharedData(WorkerPlugin):
         resolve_engine(self.engine)
 
     def teardown(self, worker: Any) -> None:
-        """Dask cannot stop a running task, so the fits are told to stop themselves."""
+        """Dask cannot stop a running function, so the fits are told to stop themselves."""
         self.cancel.set()
 
 
-def work(plugin_name: str, task: Task) -> list[Outcome]:
+def work(plugin_name: str, assignment: Assignment) -> list[Outcome]:
     shared: Any = get_worker().plugins[plugin_name]
-    return run_task(task, shared.loaded, Control(shared.engine, cancel=shared.cancel))
+    return run_assignment(assignment, shared.loaded, Control(shared.engine, cancel=shared.cancel))

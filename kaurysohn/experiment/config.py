@@ -3,57 +3,16 @@
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from kaurysohn import limits
-from kaurysohn.data.generators import GENERATORS
-from kaurysohn.data.options import ReadOptions
-from kaurysohn.errors import quote, suggest
-from kaurysohn.options import Options
+from kaurysohn.data.config import Data
+from kaurysohn.support import limits
+from kaurysohn.support.options import Options
 
 Metric = Literal["rmse", "nrmse", "pearson", "r2", "accuracy", "errors", "log_loss", "auc"]
 ProtocolKind = Literal["kfold", "grouped", "forward", "holdout", "ordered", "test_file", "train"]
 FOLDED = ("kfold", "grouped", "forward")
 Count = Annotated[int, Field(ge=1, le=limits.FITS)]
-Lag = Annotated[int, Field(ge=0, le=limits.LAG)]
-
-
-class Data(Options):
-    file: str | None = None
-    dataset: str | None = None
-    generator: str | None = None
-    rows: int | None = Field(default=None, ge=1, le=limits.GENERATED_ROWS)
-    test_file: str | None = None
-    target: tuple[str, ...] = Field(min_length=1)
-    task: Literal["auto", "regression", "classification"] = "auto"
-    ignore: tuple[str, ...] = ()
-    symbolic: tuple[str, ...] = ()
-    numeric: tuple[str, ...] = ()
-    dates: tuple[str, ...] = ()
-    weight: str | None = None
-    group: str | None = None
-    lags: dict[str, Annotated[int, Field(ge=1, le=limits.COLUMNS)] | tuple[Lag, ...]] = Field(
-        default_factory=dict
-    )
-    read: ReadOptions = ReadOptions()
-
-    @field_validator("target", "ignore", "symbolic", "numeric", "dates", mode="before")
-    @classmethod
-    def _one_or_many(cls, given: Any) -> Any:
-        return [given] if isinstance(given, str) else given
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if sum(source is not None for source in (self.file, self.dataset, self.generator)) != 1:
-            raise ValueError("give exactly one of 'file', 'dataset' and 'generator'")
-        if self.generator is not None and self.generator not in GENERATORS:
-            advice = suggest(self.generator, GENERATORS)
-            raise ValueError(f"there is no generator {quote(self.generator)}. {advice}")
-        if (self.rows is None) != (self.generator is None):
-            raise ValueError("'generator' and 'rows' go together")
-        if self.lags and self.group:
-            raise ValueError("lags would reach from one group into the next: drop one of the two")
-        return self
 
 
 class OwnProtocol(Options):

@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from kaurysohn import __version__, atomic
 from kaurysohn.errors import InputError, listing
+from kaurysohn.experiment.assignments import Assignment, Outcome
 from kaurysohn.experiment.plan import Plan
 from kaurysohn.experiment.request import Request
-from kaurysohn.experiment.tasks import Outcome, Task
+from kaurysohn.support import atomic
+from kaurysohn.support.version import __version__
 
 MANIFEST = "run.json"
 RESULTS = "results.json"
@@ -88,12 +89,12 @@ class RunFolder:
     def finished(self) -> bool:
         return (self.path / RESULTS).is_file()
 
-    def record(self, task: Task, outcomes: list[Outcome]) -> None:
-        for place, outcome in zip(task.splits, outcomes, strict=True):
+    def record(self, assignment: Assignment, outcomes: list[Outcome]) -> None:
+        for place, outcome in zip(assignment.splits, outcomes, strict=True):
             facts = {
                 f.name: getattr(outcome, f.name) for f in fields(outcome) if f.name not in _ARRAYS
             }
-            with atomic.writing(self._file(task.number, place), binary=True) as stream:
+            with atomic.writing(self._file(assignment.number, place), binary=True) as stream:
                 np.savez(
                     stream, rows=outcome.rows, answers=outcome.answers, facts=json.dumps(facts)
                 )
@@ -102,10 +103,10 @@ class RunFolder:
         with open(self._file(number, place), "rb") as stream, np.load(stream) as arrays:
             return Outcome(arrays["rows"], arrays["answers"], **json.loads(str(arrays["facts"])))
 
-    def has(self, task: Task) -> bool:
+    def has(self, assignment: Assignment) -> bool:
         try:
-            for place in task.splits:
-                self.outcome(task.number, place)
+            for place in assignment.splits:
+                self.outcome(assignment.number, place)
         except (FileNotFoundError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
             return False
         return True

@@ -6,8 +6,8 @@ import numpy as np
 import sklearn
 from sklearn import metrics
 
-from kaurysohn.arrays import Floats, Ints
 from kaurysohn.columns.dataset import Dataset
+from kaurysohn.support.arrays import Floats, Ints
 
 REGRESSION = ("rmse", "nrmse", "pearson", "r2")
 CLASSIFICATION = ("accuracy", "errors", "log_loss", "auc")

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from kaurysohn import limits
 from kaurysohn.errors import InputError, quote, suggest
 from kaurysohn.experiment.config import Config, OwnProtocol, Protocol, Reference
-from kaurysohn.options import Path, choices, dotted, validate
+from kaurysohn.support import limits
+from kaurysohn.support.options import Path, choices, dotted, validate
 from kaurysohn.train.design import Design
 
 BASELINE = "baseline"
@@ -44,10 +44,13 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Plan:
+    """`resolved` is the config with its defaults filled in, and `stated` the keys that were set."""
+
     name: str
     config: Config
     candidates: tuple[Candidate, ...]
     resolved: dict[str, Any]
+    stated: dict[str, Any]
 
 
 def make_plan(content: Any, name: str, place: Place) -> Plan:
@@ -80,7 +83,22 @@ def make_plan(content: Any, name: str, place: Place) -> Plan:
     protocols = [candidate.protocol for candidate in candidates]
     fits = sum(item.repeats * item.fold_count * item.restarts for item in protocols)
     limits.check(fits, limits.FITS, "Fits", "Use fewer folds, repeats, restarts or candidates.")
-    return Plan(config.name or name, config, tuple(candidates), resolved)
+    return Plan(
+        config.name or name, config, tuple(candidates), resolved, _stated(content, resolved)
+    )
+
+
+def _stated(given: Any, resolved: Any) -> Any:
+    """What was given, with the types that checking it gave."""
+    if not isinstance(resolved, dict):
+        return resolved
+    if not isinstance(given, dict):
+        return {} if given is None else given
+    return {
+        key: _stated(value, resolved.get(key, value))
+        for key, value in given.items()
+        if key != "protocol" or value
+    }
 
 
 def _expand(

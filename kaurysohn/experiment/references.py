@@ -4,8 +4,8 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from threadpoolctl import threadpool_limits
 
-from kaurysohn.arrays import Floats
 from kaurysohn.columns.dataset import Dataset
+from kaurysohn.support.arrays import Floats
 
 _MOST_CATEGORIES = 255
 

@@ -4,17 +4,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from kaurysohn import limits
-from kaurysohn.bundled import bundled
 from kaurysohn.data.source import STANDARD_INPUT, detect_encoding
 from kaurysohn.errors import InputError, quote, suggest
 from kaurysohn.experiment.config import FOLDED
 from kaurysohn.experiment.plan import Plan, make_plan
 from kaurysohn.experiment.yaml_text import Document, parse_yaml
-from kaurysohn.options import Path as KeyPath
-from kaurysohn.options import dotted
+from kaurysohn.support import limits
+from kaurysohn.support.bundled import bundled
+from kaurysohn.support.options import Path as KeyPath
+from kaurysohn.support.options import dotted
 
-_LADDER = ("linear", "urysohn", "default", "boosting")
+_COMPARED = ("linear", "urysohn", "default", "boosting")
 _FILE_KEYS = ("file", "test_file")
 
 
@@ -109,8 +109,8 @@ def _apply(request: Request, content: dict[str, Any]) -> list[KeyPath]:
     content.setdefault("models", {"default": {}})
     models = _block(content, "models")
     if request.compare:
-        models |= {name: {} for name in _LADDER if name not in models}
-        content["models"] = models = {name: models[name] for name in _LADDER} | models
+        models |= {name: {} for name in _COMPARED if name not in models}
+        content["models"] = models = {name: models[name] for name in _COMPARED} | models
     dropped = ["repeats"] if "protocol.repeats" in request.flags else []
     if request.cross_validate:
         dropped += ["kind", "restarts"]

@@ -5,20 +5,20 @@ from collections.abc import Callable, Sequence
 
 from joblib import Parallel, delayed
 
-from kaurysohn.engines import Engine
+from kaurysohn.data.loading import Loaded
 from kaurysohn.errors import InputError
+from kaurysohn.experiment.assignments import Assignment, run_assignment
 from kaurysohn.experiment.folder import RunFolder
-from kaurysohn.experiment.loading import Loaded
 from kaurysohn.experiment.metrics import metric_names
 from kaurysohn.experiment.plan import Plan
 from kaurysohn.experiment.splits import make_splits
-from kaurysohn.experiment.tasks import Task, run_task
+from kaurysohn.support.engines import Engine
+from kaurysohn.train.control import Control
 from kaurysohn.train.design import Descent, Design
 from kaurysohn.train.grid import check_least_size, requested_nodes
-from kaurysohn.train.job import Control
 
-# Called with a task and the share of it that is done.
-Progress = Callable[[Task, float], None]
+# Called with an assignment and the share of it that is done.
+Progress = Callable[[Assignment, float], None]
 _BATCH_CELLS = 20_000_000
 
 
@@ -44,38 +44,38 @@ def check_plan(plan: Plan, loaded: Loaded) -> None:
             )
 
 
-def make_tasks(plan: Plan, loaded: Loaded, engine: Engine) -> list[Task]:
-    """One split a task, but NumPy's descent takes as many as it can step together.
+def make_assignments(plan: Plan, loaded: Loaded, engine: Engine) -> list[Assignment]:
+    """One split an assignment, but NumPy's descent takes as many as it can step together.
 
     The grouping never depends on the number of workers, so neither do the results.
     """
-    tasks = []
+    assignments = []
     for number, candidate in enumerate(plan.candidates):
         method, splits, size = candidate.method, candidate.splits, 1
         if engine == "numpy" and isinstance(method, Design) and isinstance(method.solver, Descent):
             size = max(1, _BATCH_CELLS // (loaded.data.x.size * candidate.protocol.restarts))
         starts = range(0, len(splits), size)
-        tasks += [Task(number, candidate, tuple(splits[i : i + size])) for i in starts]
-    return tasks
+        assignments += [Assignment(number, candidate, tuple(splits[i : i + size])) for i in starts]
+    return assignments
 
 
 def run_locally(
-    tasks: Sequence[Task], loaded: Loaded, folder: RunFolder, engine: Engine, jobs: int,
+    assignments: Sequence[Assignment], loaded: Loaded, folder: RunFolder, engine: Engine, jobs: int,
     progress: Progress,
 ) -> None:  # fmt: skip
     cancel = threading.Event()
     # NumPy's small operations hold the GIL, so more threads would only queue for it.
     jobs = 1 if engine == "numpy" else jobs
-    fits = sum(isinstance(task.candidate.method, Design) for task in tasks)
+    fits = sum(isinstance(assignment.candidate.method, Design) for assignment in assignments)
     threads = max(1, jobs // max(fits, 1))
 
-    def work(task: Task) -> None:
-        control = Control(engine, threads, cancel, lambda share: progress(task, share))
-        folder.record(task, run_task(task, loaded, control))
-        progress(task, 1.0)
+    def work(assignment: Assignment) -> None:
+        control = Control(engine, threads, cancel, lambda share: progress(assignment, share))
+        folder.record(assignment, run_assignment(assignment, loaded, control))
+        progress(assignment, 1.0)
 
     try:
-        workers = max(1, min(jobs, len(tasks)))
-        Parallel(workers, backend="threading", batch_size=1)(map(delayed(work), tasks))
+        workers = max(1, min(jobs, len(assignments)))
+        Parallel(workers, backend="threading", batch_size=1)(map(delayed(work), assignments))
     finally:
         cancel.set()

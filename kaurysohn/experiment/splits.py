@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
 
-from kaurysohn.arrays import Ints
 from kaurysohn.columns.dataset import Dataset
+from kaurysohn.data.loading import Loaded
 from kaurysohn.errors import InputError
 from kaurysohn.experiment.config import FOLDED, Protocol
-from kaurysohn.experiment.loading import Loaded
-from kaurysohn.experiment.seeds import Purpose, seed_for, small_seed
+from kaurysohn.support.arrays import Ints
+from kaurysohn.support.seeds import Purpose, seed_for, small_seed
 
 
 @dataclass(frozen=True)

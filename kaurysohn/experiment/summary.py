@@ -12,17 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from kaurysohn import __version__
-from kaurysohn.arrays import Floats, Ints
 from kaurysohn.columns.dataset import Dataset
+from kaurysohn.data.loading import Loaded
 from kaurysohn.experiment import intervals, metrics
+from kaurysohn.experiment.assignments import Outcome, primary_metric
 from kaurysohn.experiment.config import FOLDED, Figure, Reference
 from kaurysohn.experiment.folder import RunFolder
-from kaurysohn.experiment.loading import Loaded
 from kaurysohn.experiment.plan import Candidate, Plan
 from kaurysohn.experiment.ranking import paired_differences, rank_sweeps
 from kaurysohn.experiment.splits import describe
-from kaurysohn.experiment.tasks import Outcome, primary_metric
+from kaurysohn.support.arrays import Floats, Ints
+from kaurysohn.support.version import __version__
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from typing import Any
 
 import yaml
 
-from kaurysohn import limits
 from kaurysohn.errors import InputError, quote
-from kaurysohn.options import Path
+from kaurysohn.support import limits
+from kaurysohn.support.options import Path
 
 _NULLS = ("", "~", "null", "Null", "NULL")
 

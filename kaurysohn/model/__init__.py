@@ -1,1 +1,1 @@
-"""What a trained model is: layers, the tree, the model file, and what can be read from them."""
+"""What a trained model is: layers, the tree, the model file, its predictions and effects."""

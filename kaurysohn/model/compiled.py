@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from kaurysohn.arrays import Floats, Ints
-from kaurysohn.jit import inlined, kernel
 from kaurysohn.model.layer import Layer
+from kaurysohn.support.arrays import Floats, Ints
+from kaurysohn.support.jit import inlined, kernel
 
 
 def evaluate(layer: Layer, x: Floats) -> Floats:

@@ -6,11 +6,11 @@ from itertools import combinations
 
 import numpy as np
 
-from kaurysohn.arrays import Floats
 from kaurysohn.model.layer import interpolate, locate
 from kaurysohn.model.model import Model
 from kaurysohn.model.spread import Spread, draw_rows
 from kaurysohn.model.tree import propagate
+from kaurysohn.support.arrays import Floats
 
 _MOST_ROWS = 2000
 _AVERAGED_ROWS = 200

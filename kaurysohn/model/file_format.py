@@ -4,10 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
 
-from kaurysohn import limits
 from kaurysohn.columns.schema import ColumnType, Label
 from kaurysohn.model.model import Link, SolverName
-from kaurysohn.options import Options
+from kaurysohn.support import limits
+from kaurysohn.support.options import Options
 
 FORMAT = "kaurysohn-model"
 VERSION = 1

@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from kaurysohn import limits
-from kaurysohn.arrays import Floats
 from kaurysohn.columns.schema import Column, Input, Schema, Target
 from kaurysohn.errors import InputError, quote
 from kaurysohn.model.file_format import FORMAT, VERSION, InputEntry, ModelFile, OuterEntry
@@ -16,7 +14,9 @@ from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import Model, Residuals
 from kaurysohn.model.spread import Spread
 from kaurysohn.model.tree import Tree
-from kaurysohn.options import validate
+from kaurysohn.support import limits
+from kaurysohn.support.arrays import Floats
+from kaurysohn.support.options import validate
 
 
 def load_model(path: Path) -> Model:
@@ -101,7 +101,7 @@ def _schema(file: ModelFile) -> Schema:
         labels = target.classes or ()
         _require(len(set(labels)) == len(labels), "targets", "a class stands twice")
     inputs = []
-    readings: dict[str, object] = {}
+    types_seen: dict[str, object] = {}
     for index, entry in enumerate(file.inputs):
         place = f"inputs.{index}"
         levels = tuple(entry.levels) if entry.levels else None
@@ -110,7 +110,7 @@ def _schema(file: ModelFile) -> Schema:
         kind = "symbol" if levels else "date" if entry.part else "number"
         known = types.get(entry.column) in (kind, "target") and not (levels and entry.part)
         _require(known, place, f"'columns' has no {kind} column {quote(entry.column)}")
-        same = readings.setdefault(entry.column, (kind, levels)) == (kind, levels)
+        same = types_seen.setdefault(entry.column, (kind, levels)) == (kind, levels)
         _require(same, place, "inputs of one column need the same type and levels")
         inputs.append(Input(entry.column, levels, entry.part, entry.lag))
     _require(len({item.name for item in inputs}) == len(inputs), "inputs", "one stands twice")

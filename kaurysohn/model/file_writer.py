@@ -6,9 +6,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from kaurysohn import atomic
 from kaurysohn.model.file_format import FORMAT, VERSION
 from kaurysohn.model.model import Model
+from kaurysohn.support import atomic
 
 
 def save_model(model: Model, path: Path) -> None:

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from kaurysohn.arrays import Floats, Ints
+from kaurysohn.support.arrays import Floats, Ints
+from kaurysohn.support.pickling import FillsDefaults
 
 
 def locate(x: Floats, nodes: Floats) -> Floats:
@@ -35,7 +36,7 @@ def interpolate(values: Floats, positions: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class Layer(FillsDefaults):
     """`values` is [all nodes of all inputs, operators].
 
     With `blanks`, as in a tree's first layer, each input has one more row after its nodes: the
@@ -83,6 +84,10 @@ class Layer:
     def terms(self, index: int, x: Floats) -> Floats:
         """[rows, operators]: what one input adds to each operator."""
         return interpolate(self.block(index), locate(x, self.nodes[index]))
+
+    def on_nodes(self, nodes: Sequence[Floats]) -> Floats:
+        """[inputs, nodes, operators]: each input's functions read at equally many other nodes."""
+        return np.stack([self.terms(index, own) for index, own in enumerate(nodes)])
 
     def evaluate(self, x: Floats) -> Floats:
         """[rows, operators] from [rows, inputs], in NumPy."""

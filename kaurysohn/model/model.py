@@ -7,11 +7,12 @@ from typing import Literal
 import numpy as np
 from scipy.special import expit, softmax
 
-from kaurysohn.arrays import Floats
 from kaurysohn.columns.schema import Schema
 from kaurysohn.errors import InputError
 from kaurysohn.model.spread import Spread
 from kaurysohn.model.tree import Tree
+from kaurysohn.support.arrays import Floats
+from kaurysohn.support.pickling import FillsDefaults
 
 Link = Literal["identity", "logit", "clip"]
 SolverName = Literal["descent", "newton"]
@@ -20,7 +21,7 @@ CLIP_MARGIN = 0.001
 
 
 @dataclass(frozen=True, eq=False)
-class Residuals:
+class Residuals(FillsDefaults):
     """Evenly ranked sizes of `count` held-out residuals: `sizes` is [ranks, targets], ascending."""
 
     sizes: Floats
@@ -45,7 +46,7 @@ class Residuals:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Model(FillsDefaults):
     schema: Schema
     tree: Tree
     link: Link

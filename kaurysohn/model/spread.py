@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kaurysohn.arrays import Floats
+from kaurysohn.support.arrays import Floats
+from kaurysohn.support.pickling import FillsDefaults
 
 _QUANTILES = (np.arange(50) + 0.5) / 50
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
+class Spread(FillsDefaults):
     """Typical values (quantiles or level numbers) and their shares. The rest is blank."""
 
     values: Floats

@@ -6,10 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from kaurysohn.arrays import Floats
-from kaurysohn.engines import resolve_engine
 from kaurysohn.errors import InputError
 from kaurysohn.model.layer import Layer
+from kaurysohn.support.arrays import Floats
+from kaurysohn.support.engines import resolve_engine
+from kaurysohn.support.pickling import FillsDefaults
 
 # Rows are taken in blocks whose intermediate sums stay in the processor's cache.
 _BLOCK_VALUES = 2**15
@@ -40,7 +41,7 @@ def propagate(layers: Sequence[Layer], x: Floats, engine: str = "auto") -> Float
 
 
 @dataclass(frozen=True, eq=False)
-class Tree:
+class Tree(FillsDefaults):
     """The last layer is the root. Its inputs, the operators below it, are the addends."""
 
     layers: tuple[Layer, ...]

@@ -1,1 +1,1 @@
-"""Results and models for people and other programs: terminal, files, plots, pages, exports."""
+"""A run's results for people and other programs: terminal, files and page."""

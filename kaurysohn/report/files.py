@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kaurysohn import atomic
 from kaurysohn.columns.dataset import Dataset
-from kaurysohn.experiment.apply import answer_columns
 from kaurysohn.experiment.summary import Predictions
-from kaurysohn.report.spreadsheet import write_csv
-from kaurysohn.report.tables import TextTable, heading, tables_of
-from kaurysohn.report.text import for_markdown
+from kaurysohn.model.predictions import answer_columns
+from kaurysohn.render.spreadsheet import write_csv
+from kaurysohn.render.table import markdown_table
+from kaurysohn.render.text import for_markdown
+from kaurysohn.report.tables import heading, tables_of
+from kaurysohn.support import atomic
 
 
 def write_json(results: dict[str, Any], path: Path) -> None:
@@ -53,12 +54,6 @@ def _prediction_rows(predictions: Predictions, data: Dataset) -> pd.DataFrame:
             np.array(target.classes, object)[actual.astype(int)] if target.classes else actual
         )
     return pd.DataFrame(columns | answer_columns(data.schema, predictions.answers))
-
-
-def markdown_table(table: TextTable) -> list[str]:
-    lines = [table.header, ["---"] * len(table.header), *table.rows]
-    rows = [f"| {' | '.join(map(for_markdown, line))} |" for line in lines]
-    return [*rows, "", *(f"- {for_markdown(note)}" for note in table.notes), ""]
 
 
 def markdown(results: dict[str, Any], level: int = 1) -> str:

@@ -1,35 +1,86 @@
-"""Self-contained HTML pages, made of sections of text, tables and figures."""
+"""A run's report.html."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
-import jinja2
-from matplotlib.figure import Figure
+import yaml
 
-from kaurysohn import atomic
-from kaurysohn.report.canvas import inline_svg
-from kaurysohn.report.tables import TextTable
-from kaurysohn.report.text import printable
+from kaurysohn.columns.dataset import Dataset
+from kaurysohn.experiment.summary import Predictions
+from kaurysohn.render.canvas import SERIES
+from kaurysohn.render.page import Section, write_page
+from kaurysohn.report import plots
+from kaurysohn.report.files import provenance
+from kaurysohn.report.tables import heading, tables_of
 
-
-@dataclass
-class Section:
-    """`level` is that of the heading. `small` figures stand more to a row."""
-
-    title: str
-    paragraphs: list[str] = field(default_factory=list)
-    figures: dict[str, Figure] = field(default_factory=dict)
-    table: TextTable | None = None
-    code: str | None = None
-    level: int = 2
-    small: bool = False
+_MOST_MODELS = 6
+_MOST_TARGETS = 3
 
 
-def write_page(path: Path, title: str, lead: str, sections: list[Section]) -> None:
-    loader = jinja2.PackageLoader("kaurysohn.report")
-    environment = jinja2.Environment(
-        loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+def write_report(
+    results: dict[str, Any], stated: dict[str, Any], data: Dataset,
+    predictions: Callable[[str], Iterator[Predictions]], path: Path,
+) -> None:  # fmt: skip
+    sections = [Section(table.title, table=table) for table in tables_of(results)]
+    for section, family in zip(sections[1:], results["sweeps"], strict=False):
+        section.figures = {family: plots.sweep_plot(results, family)}
+    sound = [
+        n for n, model in results["models"].items() if model["status"] == "ok" and n != "baseline"
+    ]
+    sweeps = results["sweeps"].values()
+    unpicked = {
+        n for own in sweeps for n in own["ranking"] if n not in (own["best"], own["smallest"])
+    }
+    drawn = [name for name in sound if name not in unpicked][:_MOST_MODELS]
+    if drawn:
+        sections.append(Section("Predictions", [_left_out(len(sound) - len(drawn), data)]))
+    for name in drawn:
+        sections += _model_sections(results, name, next(predictions(name)), data)
+    every_key = {"Every key, with its default": _as_yaml(results["config"])}
+    sections.append(
+        Section("Config", [provenance(results)], code=_as_yaml(stated), folded=every_key)
     )
-    environment.filters.update(svg=inline_svg, printable=printable)
-    page = environment.get_template("page.html").render(title=title, lead=lead, sections=sections)
-    atomic.write_text(path, page)
+    write_page(path, results["experiment"], f"{heading(results)}.", sections)
+
+
+def _as_yaml(config: dict[str, Any]) -> str:
+    return yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None)
+
+
+def _left_out(models: int, data: Dataset) -> str:
+    text = "From the first repeat."
+    if not data.schema.classifies and len(data) > plots.MOST_POINTS:
+        text += f" A scatter shows at most {plots.MOST_POINTS:,} evenly spread rows."
+    if any(len(target.classes or ()) > len(SERIES) for target in data.schema.targets):
+        text += f" Only the {plots.MOST_CLASSES} commonest classes are counted,"
+        text += f" and {len(SERIES)} have a ROC curve."
+    if len(data.schema.targets) > _MOST_TARGETS:
+        text += f" The first {_MOST_TARGETS} targets are drawn."
+    return text + (
+        f" {models} more model(s) are in predictions.csv, but not drawn." if models else ""
+    )
+
+
+def _model_sections(
+    results: dict[str, Any], name: str, predictions: Predictions, data: Dataset
+) -> Iterator[Section]:
+    model, schema = results["models"][name], data.schema
+    in_time = schema.longest_lag or results["config"]["protocol"]["kind"] in ("ordered", "forward")
+    for index, target in enumerate(schema.targets[:_MOST_TARGETS]):
+        actual, answers = (
+            data.y[predictions.rows, index],
+            predictions.answers[:, schema.answer_slices[index]],
+        )
+        if target.classes:
+            figures = plots.classification_plots(target.classes, actual.astype(int), answers)
+        else:
+            figures = plots.regression_plots(target.name, actual, answers[:, 0])
+            if in_time:
+                time = data.origin[predictions.rows]
+                figures.append(plots.signal_plot(target.name, time, actual, answers[:, 0]))
+        if model["curves"] and index == 0:
+            figures.append(plots.learning_plot(model["curves"]))
+        title = name + (f": {target.name}" if len(schema.targets) > 1 else "")
+        title += ", on its training rows" if model["scored_on"] == "training rows" else ""
+        yield Section(title, figures={str(i): figure for i, figure in enumerate(figures)}, level=3)

@@ -1,28 +1,14 @@
-"""A results document as tables of plain text, which the terminal, Markdown and HTML all show."""
+"""A results document as tables of plain text."""
 
 import math
-from dataclasses import dataclass, field
 from typing import Any
+
+from kaurysohn.render.table import TextTable
 
 UNDEFINED = "undefined"
 _RUN_NOTE = "run-to-run: 95% Student's t over repeats; how far other seeds would move the mean."
 _NEW_DATA_NOTE = "new data: 95% Nadeau-Bengio over folds; how far another sample would move it."
 _SHOWN_FAILURES = 3
-
-
-@dataclass(frozen=True)
-class TextTable:
-    """A row whose first cell is empty continues the row above."""
-
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    notes: list[str] = field(default_factory=list)
-
-    def without_empty_columns(self) -> "TextTable":
-        used = [i for i in range(len(self.header)) if any(row[i] for row in self.rows)]
-        header, *rows = ([row[i] for i in used] for row in [self.header, *self.rows])
-        return TextTable(self.title, header, rows, self.notes)
 
 
 def number(metric: str, value: float | None, like: float | None = None) -> str:

@@ -1,1 +1,1 @@
-"""The solvers. Each is a plain driver around kernels that exist in both engines."""
+"""What solvers share, and a folder for each: a plain driver around kernels for both engines."""

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from kaurysohn import limits
 from kaurysohn.errors import quote, suggest
-from kaurysohn.options import Options
+from kaurysohn.support import limits
+from kaurysohn.support.options import Options
 
 NodeCount = Annotated[int, Field(ge=2, le=limits.NODES)]
 Width = Annotated[int, Field(ge=1, le=limits.ADDENDS)]

@@ -9,14 +9,15 @@ import numpy as np
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.schema import Input, Schema, Target
-from kaurysohn.engines import Engine
 from kaurysohn.errors import FitError
-from kaurysohn.train.additive import fit_additive
-from kaurysohn.train.descent import fit_descent
+from kaurysohn.support.engines import Engine
+from kaurysohn.train.control import Control
+from kaurysohn.train.descent.driver import fit_descent
 from kaurysohn.train.design import Descent, Design
 from kaurysohn.train.grid import check_least_size
-from kaurysohn.train.job import Control, Fit, Problem
-from kaurysohn.train.newton import fit_newton
+from kaurysohn.train.newton.additive import fit_additive
+from kaurysohn.train.newton.driver import fit_newton
+from kaurysohn.train.problem import Fit, Problem
 
 _warming = threading.Lock()
 

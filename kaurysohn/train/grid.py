@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from kaurysohn import limits
-from kaurysohn.arrays import Floats, Ints, take_rows
 from kaurysohn.columns.schema import Input, Schema, match_name
 from kaurysohn.errors import InputError, quote, suggest
 from kaurysohn.model.layer import Layer, interpolate, locate
+from kaurysohn.support import limits
+from kaurysohn.support.arrays import Floats, Ints, take_rows
 from kaurysohn.train.design import Design, Newton
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import expit
 
-from kaurysohn.arrays import Floats
 from kaurysohn.columns.schema import Schema
+from kaurysohn.support.arrays import Floats
 
 
 class Objective:

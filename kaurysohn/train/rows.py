@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from kaurysohn.arrays import Floats, Ints
 from kaurysohn.columns.dataset import Dataset
+from kaurysohn.support.arrays import Floats, Ints
 
 Order = NDArray[np.int32]
 PARTS = 8

@@ -12,6 +12,7 @@ from helpers import (
     bands,
     dataset_of,
     kau,
+    needs_posix,
     predicted,
     refused,
     results_of,
@@ -126,6 +127,7 @@ def test_764_columns_need_only_a_path_and_a_target():
     assert load("m.json").score(frame[300:], frame.y[300:]) > 0.8
 
 
+@needs_posix
 def test_an_output_never_replaces_an_input():
     model = fit(sales(40), "price")
     Path("link.csv").symlink_to("train.csv")
@@ -201,10 +203,26 @@ COMMANDS = ["", "run", "cv", "init", "fit", "predict", "score", "explain", "expo
 
 @pytest.mark.parametrize("command", [*COMMANDS, "data list", "data fetch"])
 def test_each_help_has_an_example(command):
-    assert f"Example: kau {command}" in kau(*command.split(), "--help").stdout
+    text = kau(*command.split(), "--help").stdout
+    assert f"Example: kau {command}" in text
+    assert "bool" not in text.lower()
 
 
 def test_help_imports_nothing_heavy():
     script = "import sys, kaurysohn.cli.app; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"numpy", "pandas", "numba", "pydantic", "sklearn"} & set(loaded)
+
+
+def test_drawing_and_exporting_import_no_experiment():
+    model = fit(smooth_table(40), "y")
+    script = f"""
+import sys
+from kaurysohn.cli.app import app
+for line in ("export {model} --to c -o m.c", "explain {model} -o m.html --addends 0"):
+    app(line.split(), standalone_mode=False)
+print(*sys.modules)
+"""
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"kaurysohn.experiment", "kaurysohn.train", "kaurysohn.report"} & set(loaded)
+    assert Path("m.html").exists()

@@ -78,3 +78,14 @@ def test_the_shipped_data_is_the_papers():
     mushroom = dataset_of(catalogue.fetch(catalogue.entry_named("mushroom")), "class")
     assert mushroom.x.shape == (8124, 22)
     assert mushroom.y.sum() == 3916
+
+
+def test_shipped_data_survives_windows_line_ends_and_damage_has_a_remedy(tmp_path, monkeypatch):
+    entry = catalogue.entry_named("airfoil")
+    content = catalogue.fetch(entry).read_bytes().replace(b"\n", b"\r\n")
+    monkeypatch.setattr(catalogue, "bundled", lambda _: tmp_path)
+    (tmp_path / entry.file).write_bytes(content)
+    assert catalogue.fetch(entry) == tmp_path / entry.file
+    (tmp_path / entry.file).write_bytes(content[:-9])
+    with pytest.raises(InputError, match="git checkout -- datasets"):
+        catalogue.fetch(entry)

@@ -13,9 +13,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 
-from kaurysohn import InputError, limits
-from kaurysohn.data.options import ReadOptions
+from kaurysohn import InputError
+from kaurysohn.data.config import ReadOptions
 from kaurysohn.data.reader import open_table
+from kaurysohn.support import limits
 
 FRAME = sales(60)
 CLEAN = FRAME.to_csv(index=False, lineterminator="\n")
@@ -124,6 +125,11 @@ def test_no_header(target):
 def test_no_header_among_words_alone():
     rows = "".join(f"{'ab'[i % 2]},{'xyz'[i % 3]}\n" for i in range(12))
     assert len(read(rows, target="1")) == len(read("left,right\n" + rows, target="1")) == 12
+
+
+def test_a_header_is_recognised_by_the_rule_that_matches_names():
+    rows = "Unit_Price,kind,size\n" + "low,kind,size\nhigh,b,c\n" * 6
+    assert len(read(rows, target="unit price")) == 12
 
 
 def test_parquet_and_excel():

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.schema import Input, Schema, Target
+from kaurysohn.data.loading import Loaded
 from kaurysohn.experiment.config import Protocol
-from kaurysohn.experiment.loading import Loaded
 from kaurysohn.experiment.splits import inner_splits, make_splits
 
 

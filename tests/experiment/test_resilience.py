@@ -4,15 +4,13 @@ import errno
 import json
 import os
 import signal
-import socket
 import subprocess
-import sys
-import time
 from pathlib import Path
 
 import psutil
 import pytest
-from helpers import KAU, kau, refused, results_of, scores_of, smooth_table, write
+from helpers import KAU, kau, needs_posix, refused, results_of, scores_of, smooth_table, write
+from local_cluster import free_port, local_cluster, wait_for
 
 CONFIG = """
 data: {file: table.csv, target: y}
@@ -30,14 +28,6 @@ def config():
     return "c.yaml"
 
 
-def wait_for(condition):
-    """The limit only keeps a broken test from hanging."""
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-
-
 def start(*arguments):
     """A run in a process of its own, once it has recorded a few fits."""
     command = [*KAU, "run", *arguments, "--out", "broken", "--json"]
@@ -50,15 +40,16 @@ def recorded():
     return sorted(Path().glob("broken/*/fits/*.npz"))
 
 
-@pytest.mark.parametrize(("how", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@needs_posix
+@pytest.mark.parametrize(("how", "code"), [("SIGINT", 130), ("SIGKILL", -9)])
 def test_a_stopped_run_resumes_to_the_numbers_of_an_unbroken_one(config, how, code):
     process = start(config, "--jobs", "2", "--seed", "4")
     assert not psutil.Process(process.pid).children()
-    process.send_signal(how)
+    process.send_signal(signal.Signals[how])
     _, errors = process.communicate()
     assert process.returncode == code
     assert "Traceback" not in errors, errors
-    assert ("--resume" in errors) == (how == signal.SIGINT)
+    assert ("--resume" in errors) == (how == "SIGINT")
     folder, done = recorded()[0].parent.parent, len(recorded())
     assert f"Resuming: {done} of 48" in kau("run", "--resume", folder).stderr
     resumed, whole = results_of("run", "--resume", folder), results_of("run", config, "--seed", 4)
@@ -97,27 +88,10 @@ def test_a_full_disk_loses_no_work_and_a_changed_run_is_refused(config, monkeypa
     assert scores_of(resumed) == scores_of(results_of("run", config, *quick))
 
 
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
 @pytest.fixture
-def cluster():
-    address, dask = f"tcp://127.0.0.1:{(port := free_port())}", [sys.executable, "-m", "dask"]
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    worker = [*dask, "worker", address, "--nthreads", "1", "--no-nanny", *local]
-    commands = [[*dask, "scheduler", "--port", str(port), *local], worker, worker]
-    with open("cluster.log", "w") as log:
-        processes = [subprocess.Popen(command, stderr=log) for command in commands]
-    try:
-        wait_for(lambda: Path("cluster.log").read_text().count("Registered to") == 2)
-        yield address, processes
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+def cluster(tmp_path):
+    with local_cluster(tmp_path / "cluster.log") as started:
+        yield started
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_numbers(config, cluster):

@@ -112,7 +112,7 @@ def test_a_sweep_ranks_picks_the_smallest_and_can_be_nested():
     assert "optimistic" in (results["folder"] / "summary.md").read_text()
 
 
-def test_compare_scores_the_ladder_with_paired_intervals():
+def test_compare_scores_five_models_with_paired_intervals():
     results = results_of("cv", write(smooth_table(400)), "--target", "y", "--compare")
     assert set(results["models"]) == {"baseline", "linear", "urysohn", "default", "boosting"}
     own, base = (

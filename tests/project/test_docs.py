@@ -1,19 +1,20 @@
 """The manual against the product."""
 
-import ast
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import ROOT, SAMPLES, kau, needs_gcc
+from helpers import ROOT, SAMPLES, kau, needs_gcc, needs_posix
 
 import kaurysohn
-from kaurysohn.data.options import ReadOptions
+from kaurysohn.data.config import Data, ReadOptions
 from kaurysohn.experiment import config
 from kaurysohn.experiment.request import Request, plan_for
 from kaurysohn.model import file_format
@@ -36,7 +37,7 @@ def everywhere(language):
 
 
 def shell(script):
-    Path("datasets").symlink_to(ROOT / "datasets")
+    shutil.copytree(ROOT / "datasets", "datasets")
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     command = ["bash", "-euo", "pipefail", "-c", script]
     done = subprocess.run(command, env=os.environ | path, capture_output=True, text=True)
@@ -51,6 +52,7 @@ def test_the_tutorial_runs_and_c_gives_the_first_prediction():
     assert output.endswith(f"from C: {first:.2f}\n")
 
 
+@needs_posix
 def test_the_readmes_commands_on_a_table_run():
     [script] = [block for block in blocks(PAGES[0].read_text(), "sh") if "--target" in block]
     shell("\n".join(line for line in script.splitlines() if line.startswith("kau ")))
@@ -59,7 +61,7 @@ def test_the_readmes_commands_on_a_table_run():
 
 @pytest.mark.parametrize("code", everywhere("python"), ids=lambda code: code[-25:].strip())
 def test_python_examples_run_and_save_a_model(code):
-    Path("datasets").symlink_to(ROOT / "datasets")
+    shutil.copytree(ROOT / "datasets", "datasets")
     exec(code, {})
     assert kaurysohn.load(next(Path().glob("*.json"))).n_features_in_ == 5
 
@@ -71,7 +73,7 @@ def test_config_examples_are_valid(text):
 
 
 def test_the_reference_has_a_row_for_every_config_key_and_no_other():
-    models = (config.Config, config.Data, config.Protocol, config.Figure, ReadOptions)
+    models = (config.Config, Data, config.Protocol, config.Figure, ReadOptions)
     models += (design.Design, design.Descent, design.Newton)
     keys = {key for model in models for key in model.model_fields}
     rows = set(re.findall(r"^\| `(\w+)` \|", page("config.md"), re.MULTILINE))
@@ -107,20 +109,12 @@ def test_the_map_from_the_paper_names_real_functions():
     ] == []
 
 
-def test_the_architecture_page_gives_the_folders_and_their_imports():
+def test_the_architecture_page_gives_the_order_that_ci_enforces():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    layers = settings["tool"]["importlinter"]["contracts"][0]["layers"]
     section = page("architecture.md").split("## The package")[1]
-    rows = re.findall(r"^\| `(\w+)/` \|.*\|(.*)\|$", section, re.MULTILINE)
-    stated = {folder: set(re.findall(r"\w+", imports)) for folder, imports in rows}
-    folders = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
-    actual = {folder: set() for folder in folders}
-    for folder, imported in actual.items():
-        for path in (PACKAGE / folder).rglob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-                if isinstance(node, ast.ImportFrom) and node.module.startswith("kaurysohn."):
-                    imported |= {node.module.split(".")[1]} & folders - {folder}
-    assert stated == actual
-    order = list(stated)
-    assert all(order.index(other) < order.index(own) for own in order for other in stated[own])
+    stated = re.findall(r"^\| `(\w+)(?:/|\.py)` \|", section, re.MULTILINE)
+    assert stated == re.findall(r"\w+", " ".join(layers))
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)

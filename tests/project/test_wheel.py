@@ -5,9 +5,10 @@ import sys
 import zipfile
 from pathlib import Path
 
-from helpers import KAU, ROOT
+from helpers import KAU, ROOT, needs_posix
 
 
+@needs_posix
 def test_a_wheel_runs_airfoil_from_a_folder_that_cannot_be_written(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)

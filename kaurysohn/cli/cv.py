@@ -1,0 +1,46 @@
+"""`kau cv`."""
+
+from typing import Annotated
+
+import typer
+
+from kaurysohn.cli.command import command
+from kaurysohn.cli.flags import ColumnFlags, FitFlags, ReadFlags, RunFlags
+from kaurysohn.cli.run import run_experiments
+from kaurysohn.support.notices import log
+
+
+@command
+def cv(
+    columns: ColumnFlags,
+    fitting: FitFlags,
+    running: RunFlags,
+    reading: ReadFlags,
+    source: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[CONFIG|TABLE]", help="- is standard input. Default: the airfoil experiment."
+        ),
+    ] = None,
+    folds: Annotated[
+        int | None, typer.Option(metavar="N", help="Default: the config's, or 5.")
+    ] = None,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Add linear, single-operator and boosted models.")
+    ] = False,
+    group: Annotated[
+        str | None, typer.Option(metavar="COL", help="Keep each group in one fold.")
+    ] = None,
+) -> None:
+    """Cross-validate on a table, or a config's models.
+
+    Example: kau cv sales.csv --target price --folds 10 --compare
+    """
+    if source is None and not running.resume:
+        log.warning("No config or table was given, so this is the built-in airfoil experiment.")
+        source = "airfoil"
+    own = {"protocol.folds": folds, "data.group": group}
+    flags = columns.flags() | reading.flags() | {k: v for k, v in own.items() if v is not None}
+    run_experiments(
+        [source] if source else [], flags, fitting, running, cross_validate=True, compare=compare
+    )

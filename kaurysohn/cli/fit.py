@@ -1,0 +1,88 @@
+"""`kau fit`."""
+
+import json
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from kaurysohn.cli.command import check_output, command
+from kaurysohn.cli.flags import ColumnFlags, FitFlags, JsonFlag, ReadFlags
+from kaurysohn.errors import InputError, listing
+
+if TYPE_CHECKING:
+    from kaurysohn.experiment.plan import Plan
+    from kaurysohn.train.design import Design
+
+
+@command
+def fit(
+    source: Annotated[str, typer.Argument(metavar="CONFIG|TABLE", help="- is standard input.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="MODEL", help="The model file to write.")
+    ],
+    columns: ColumnFlags,
+    fitting: FitFlags,
+    reading: ReadFlags,
+    model: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Which of a config's models, if it has several."),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Train one model on all rows, and save it.
+
+    Example: kau fit sales.csv --target price -o model.json
+    """
+    import numpy as np
+
+    from kaurysohn.data.loading import load_and_announce
+    from kaurysohn.experiment.request import Request, config_path, plan_for
+    from kaurysohn.model.file_writer import save_model
+    from kaurysohn.render import terminal
+    from kaurysohn.support.engines import resolve_engine
+    from kaurysohn.train.control import Control
+    from kaurysohn.train.fit import fit_one, warm_up
+
+    plan = plan_for(
+        Request(source, columns.flags() | reading.flags() | fitting.flags(), fitting.settings or [])
+    )
+    check_output(output, config_path(source), plan.config.data.file, plan.config.data.test_file)
+    name, design = _choose(plan, model)
+    engine, loaded = (
+        resolve_engine(fitting.engine),
+        load_and_announce(plan.config.data, plan.config.protocol.seed),
+    )
+    data = loaded.data.for_training(
+        np.arange(loaded.test_start or len(loaded.data)), keep_classes=True
+    )
+    del loaded
+    warm_up(design, engine)
+    started = time.perf_counter()
+    with terminal.progress_bar(name, 1) as report:
+        control = Control(engine, fitting.threads(), on_progress=lambda share: report(0, share))
+        trained = fit_one(data, design, plan.config.protocol.seed, control).model
+    seconds, size = time.perf_counter() - started, trained.tree.parameter_count
+    save_model(trained, output)
+    facts = {"model": name, "file": str(output), "rows": len(data), "parameters": size}
+    if as_json:
+        typer.echo(json.dumps(facts | {"fit_seconds": seconds}))
+    else:
+        terminal.print_line(
+            f"Saved {output}: {size:,} parameters, from {len(data):,} rows in {seconds:.1f} s."
+        )
+
+
+def _choose(plan: "Plan", name: str | None) -> tuple[str, "Design"]:
+    from kaurysohn.train.design import Design
+
+    designs = {
+        item.name: item.method for item in plan.candidates if isinstance(item.method, Design)
+    }
+    name = name or (next(iter(designs)) if len(designs) == 1 else "default")
+    if not designs:
+        raise InputError("A baseline or boosting model cannot be saved. Add a tree to the config.")
+    if name not in designs:
+        raise InputError(f"Name the model to fit with --model, one of: {listing(designs)}.")
+    return name, designs[name]

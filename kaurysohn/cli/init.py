@@ -1,0 +1,47 @@
+"""`kau init`."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from kaurysohn.cli.command import check_output, command
+from kaurysohn.cli.flags import ColumnFlags, OptionalOutput, ReadFlags
+from kaurysohn.errors import InputError
+from kaurysohn.support import atomic
+
+
+@command
+def init(
+    table: Annotated[
+        str, typer.Argument(metavar="TABLE", help="A data file; - is standard input.")
+    ],
+    columns: ColumnFlags,
+    reading: ReadFlags,
+    output: OptionalOutput = None,
+) -> None:
+    """Print a commented config with the inferred column types.
+
+    Example: kau init sales.csv --target price -o sales.yaml
+    """
+    from kaurysohn.data.loading import load_data
+    from kaurysohn.experiment.request import Request, config_path, plan_for
+    from kaurysohn.experiment.starter import starter_config
+
+    if config_path(table):
+        raise InputError(f"{table} is a config already. `kau init` takes a table.")
+    check_output(output, table)
+    config = plan_for(Request(table, columns.flags() | reading.flags())).config
+    data = load_data(config.data, config.protocol.seed).data
+    as_typed = output is None or table == "-" or Path(table).is_absolute()
+    file = (
+        table
+        if output is None or as_typed
+        else os.path.relpath(Path(table).resolve(), output.resolve().parent)
+    )
+    text = starter_config(data, config.data.model_copy(update={"file": file}))
+    if output:
+        atomic.write_text(output, text)
+    else:
+        typer.echo(text.encode(), nl=False)

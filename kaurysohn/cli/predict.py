@@ -1,0 +1,47 @@
+"""`kau predict`."""
+
+import sys
+from contextlib import nullcontext
+from typing import Annotated
+
+import typer
+
+from kaurysohn.cli.command import check_output, command
+from kaurysohn.cli.flags import EngineFlag, ModelFile, OptionalOutput, ReadFlags, TableFile
+from kaurysohn.support import atomic
+
+
+@command
+def predict(
+    model_file: ModelFile,
+    table: TableFile,
+    reading: ReadFlags,
+    output: OptionalOutput = None,
+    keep: Annotated[
+        list[str] | None, typer.Option(metavar="COL", help="Carry a column through.")
+    ] = None,
+    interval: Annotated[
+        float | None,
+        typer.Option(metavar="LEVEL", help="Add `lower` and `upper`, such as for 0.9."),
+    ] = None,
+    verbatim: Annotated[
+        bool, typer.Option("--verbatim", help="Put no ' before text that looks like a formula.")
+    ] = False,
+    engine: EngineFlag = "auto",
+) -> None:
+    """Write CSV with one prediction for each row of a table.
+
+    Example: kau predict model.json new.csv --keep id --interval 0.9 -o out.csv
+    """
+    from kaurysohn.data.chunks import open_for
+    from kaurysohn.model.file_reader import load_model
+    from kaurysohn.model.predictions import predictions
+    from kaurysohn.render.spreadsheet import write_csv
+
+    check_output(output, model_file, table)
+    model = load_model(model_file)
+    with open_for(model.schema, table, reading.options()) as opened:
+        to_file = output is not None and str(output) != "-"
+        with atomic.writing(output) if output and to_file else nullcontext(sys.stdout) as stream:
+            write_csv(predictions(model, opened, keep or [], interval, engine), stream, verbatim)
+            stream.flush()

@@ -1,0 +1,66 @@
+"""A table read chunk by chunk, as the inputs of a known schema."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from kaurysohn.columns.encode import encode
+from kaurysohn.columns.schema import Schema
+from kaurysohn.data.config import ReadOptions
+from kaurysohn.data.reader import Table, open_table
+from kaurysohn.errors import InputError, listing
+from kaurysohn.support.arrays import Floats
+from kaurysohn.support.notices import log
+
+_SAMPLE_ROWS = 20_000
+
+
+def open_for(schema: Schema, path: Path, options: ReadOptions) -> AbstractContextManager[Table]:
+    """Open a table for a trained model. Its columns' names help to find the header."""
+    return open_table(path, options, [column.name for column in schema.columns])
+
+
+def sample_inputs(schema: Schema, path: Path, options: ReadOptions) -> Floats:
+    """The inputs of a table's rows, or of a random sample of a long one."""
+    rng = np.random.default_rng(0)
+    x, luck, start = np.zeros((0, len(schema.inputs))), np.zeros(0), 0
+    with open_for(schema, path, options) as table:
+        for _, chunk in encoded_chunks(schema, table):
+            whole, start = chunk[max(0, schema.longest_lag - start) :], start + len(chunk)
+            x, luck = np.vstack([x, whole]), np.append(luck, rng.random(len(whole)))
+            kept = np.sort(np.argsort(luck)[:_SAMPLE_ROWS])
+            x, luck = x[kept], luck[kept]
+    if len(x) < 2:
+        raise InputError(f"{table.notation.source} has too few rows. Give a longer table, or none.")
+    return x
+
+
+def encoded_chunks(schema: Schema, table: Table) -> Iterator[tuple[pd.DataFrame, Floats]]:
+    """Each chunk with its inputs. Lags reach back into the chunks before."""
+    unseen: set[str] = set()
+    history: pd.DataFrame | None = None
+    for frame in table.frames:
+        if not table.has_header:
+            frame = frame.set_axis(_names_by_position(schema, frame.shape[1], table), axis=1)
+        window = frame if history is None else pd.concat([history, frame])
+        yield frame, encode(schema, window, table.notation, unseen)[len(window) - len(frame) :]
+        history = window.tail(schema.longest_lag) if schema.longest_lag else None
+    if unseen:
+        log.warning(
+            f"Levels not seen in training are read as blanks, in {listing(sorted(unseen))}."
+        )
+
+
+def _names_by_position(schema: Schema, width: int, table: Table) -> list[str]:
+    everything = [column.name for column in schema.columns]
+    untargeted = [column.name for column in schema.columns if column.type != "target"]
+    for names in (everything, untargeted):
+        if len(names) == width:
+            return names
+    raise InputError(
+        f"{table.notation.source} has no header and {width} columns. It needs the training "
+        f"table's {len(everything)} in order, or {len(untargeted)} without the target, or a header."
+    )

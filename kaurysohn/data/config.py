@@ -1,0 +1,82 @@
+"""A config's `data` block: the table, its columns' roles, and how to read its file."""
+
+import codecs
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from kaurysohn.data.generators import GENERATORS
+from kaurysohn.errors import quote, suggest
+from kaurysohn.support import limits
+from kaurysohn.support.options import Options
+
+WHITESPACE = "whitespace"
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, " ": WHITESPACE}
+Lag = Annotated[int, Field(ge=0, le=limits.LAG)]
+# One text is short for a list of it.
+Texts = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+
+
+class ReadOptions(Options):
+    """Whatever is left unsaid is guessed."""
+
+    delimiter: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    skip_rows: int | None = Field(default=None, ge=0, le=10**9)
+    sheet: str | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    missing: Texts = ()
+    not_missing: Texts = ()
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, given: str | None) -> str | None:
+        given = _DELIMITER_NAMES.get(given or "", given)
+        if given not in (None, WHITESPACE) and (len(given or "") != 1 or given in tuple('"\r\n')):
+            raise ValueError("a delimiter is one character, 'tab' or 'whitespace'")
+        return given
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, given: str | None) -> str | None:
+        try:
+            return given and "".encode(given).decode(given) + codecs.lookup(given).name
+        except (LookupError, UnicodeError):
+            raise ValueError(
+                f"{given!r} is no text encoding. Try utf-8, utf-16 or cp1252"
+            ) from None
+
+
+class Data(Options):
+    file: str | None = None
+    dataset: str | None = None
+    generator: str | None = None
+    rows: int | None = Field(default=None, ge=1, le=limits.GENERATED_ROWS)
+    test_file: str | None = None
+    target: Texts = Field(min_length=1)
+    task: Literal["auto", "regression", "classification"] = "auto"
+    ignore: Texts = ()
+    symbolic: Texts = ()
+    numeric: Texts = ()
+    dates: Texts = ()
+    weight: str | None = None
+    group: str | None = None
+    lags: dict[str, Annotated[int, Field(ge=1, le=limits.COLUMNS)] | tuple[Lag, ...]] = Field(
+        default_factory=dict
+    )
+    read: ReadOptions = ReadOptions()
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if sum(source is not None for source in (self.file, self.dataset, self.generator)) != 1:
+            raise ValueError("give exactly one of 'file', 'dataset' and 'generator'")
+        if self.generator is not None and self.generator not in GENERATORS:
+            advice = suggest(self.generator, GENERATORS)
+            raise ValueError(f"there is no generator {quote(self.generator)}. {advice}")
+        if (self.rows is None) != (self.generator is None):
+            raise ValueError("'generator' and 'rows' go together")
+        if self.lags and self.group:
+            raise ValueError("lags would reach from one group into the next: drop one of the two")
+        return self

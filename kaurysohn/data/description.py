@@ -1,0 +1,36 @@
+"""What was inferred about a table, in words."""
+
+from kaurysohn.columns.dataset import Dataset
+from kaurysohn.errors import listing
+from kaurysohn.support.notices import log
+
+# The config key that lists the columns of each type.
+TYPE_KEYS = {"number": "numeric", "symbol": "symbolic", "date": "dates", "ignored": "ignore"}
+
+
+def announce(data: Dataset) -> None:
+    for line in (_describe_task(data), *_describe_columns(data)):
+        log.info(line)
+
+
+def _describe_task(data: Dataset) -> str:
+    tasks = []
+    for target in data.schema.targets:
+        classes = target.classes or ()
+        task = (
+            f"classification, {len(classes)} classes: {listing(classes, 6)}"
+            if classes
+            else "regression"
+        )
+        tasks.append(f"{listing([target.name])} ({task})")
+    return f"Target: {'; '.join(tasks)}. Override with --task."
+
+
+def _describe_columns(data: Dataset) -> list[str]:
+    lines = []
+    for kind, key in TYPE_KEYS.items():
+        if names := [column.name for column in data.schema.columns if column.type == kind]:
+            lines.append(
+                f"{'Left out' if kind == 'ignored' else key.capitalize()}: {listing(names, 12)}."
+            )
+    return lines

@@ -1,0 +1,186 @@
+"""An assignment: one candidate to fit on some of its splits, in a thread or on Dask."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from kaurysohn.columns.dataset import Dataset
+from kaurysohn.data.loading import Loaded
+from kaurysohn.errors import CancelledError, FitError, InputError, quote
+from kaurysohn.experiment import metrics
+from kaurysohn.experiment.config import Protocol, Reference
+from kaurysohn.experiment.plan import Candidate, Nested
+from kaurysohn.experiment.references import baseline_answers, boosting_answers
+from kaurysohn.experiment.splits import Split, inner_splits, make_splits
+from kaurysohn.model.predictions import with_all_classes
+from kaurysohn.support.arrays import Floats, Ints
+from kaurysohn.support.seeds import Purpose, seed_for, small_seed
+from kaurysohn.train.control import Control
+from kaurysohn.train.design import Design
+from kaurysohn.train.fit import fit_many, warm_up
+from kaurysohn.train.problem import Fit
+
+_CURVE_POINTS = 200
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """`number` is the candidate's place in the plan, and `splits` holds (repeat, fold) pairs."""
+
+    number: int
+    candidate: Candidate
+    splits: tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one split gave: answers for its test rows, or an error."""
+
+    rows: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    answers: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    training_rows: int = 0
+    seconds: float = 0.0
+    parameters: int | None = None
+    curve: dict[str, Any] | None = None
+    chosen: str | None = None
+    passed_over: list[str] = field(default_factory=list)
+    error: str | None = None
+
+
+def primary_metric(protocol: Protocol, data: Dataset) -> str:
+    """The one by which restarts, sweeps and comparisons are decided."""
+    return protocol.metric or ("log_loss" if data.schema.classifies else "rmse")
+
+
+def run_assignment(assignment: Assignment, loaded: Loaded, control: Control) -> list[Outcome]:
+    """A failure becomes the outcome, so that it costs no other candidate."""
+    method, protocol, data = assignment.candidate.method, assignment.candidate.protocol, loaded.data
+    by_repeat = {
+        r: make_splits(loaded, protocol, r) for r in {repeat for repeat, _ in assignment.splits}
+    }
+    splits = {place: by_repeat[place[0]][place[1]] for place in assignment.splits}
+    try:
+        if isinstance(method, Design):
+            return _run_design(method, data, splits, protocol, control)
+        if isinstance(method, Nested):
+            return [_run_nested(method, data, *item, protocol, control) for item in splits.items()]
+        return [_run_reference(method, data, *item, protocol) for item in splits.items()]
+    except CancelledError:
+        raise
+    except Exception as error:
+        known = isinstance(error, InputError | FitError)
+        return [Outcome(error=str(error) if known else repr(error))] * len(splits)
+
+
+def _has_one_class(train: Dataset) -> bool:
+    return any(target.classes and len(target.classes) < 2 for target in train.schema.targets)
+
+
+def _training_set(data: Dataset, rows: Ints) -> Dataset:
+    train = data.for_training(rows)
+    # A model needs two classes, even where a fold's training rows hold only one.
+    return data.for_training(rows, keep_classes=True) if _has_one_class(train) else train
+
+
+def _run_reference(
+    method: Reference, data: Dataset, place: tuple[int, ...], split: Split, protocol: Protocol
+) -> Outcome:
+    started = time.perf_counter()
+    train = data.for_training(split.train)
+    if method.kind == "baseline" or _has_one_class(train):
+        answers = baseline_answers(train, len(split.test))
+    else:
+        seed = small_seed(seed_for(protocol.seed, Purpose.FIT, *place))
+        answers = boosting_answers(train, data.x_for(train.schema, split.test), seed)
+    answers = with_all_classes(answers, train.schema, data.schema)
+    return Outcome(split.test, answers, len(split.train), time.perf_counter() - started)
+
+
+def _run_design(
+    design: Design, data: Dataset, splits: Mapping[Any, Split], protocol: Protocol, control: Control
+) -> list[Outcome]:
+    """`splits` is keyed by tuples of numbers, which place each fit's seed."""
+    warm_up(design, control.engine)
+    started = time.perf_counter()
+    restarts = range(protocol.restarts)
+    trains = [_training_set(data, split.train) for split in splits.values()]
+    seeds = [seed_for(protocol.seed, Purpose.FIT, *place, r) for place in splits for r in restarts]
+    fits = fit_many([train for train in trains for _ in restarts], design, seeds, control)
+    seconds = (time.perf_counter() - started) / len(splits)
+    return [
+        replace(
+            _best(fits[i * len(restarts) :][: len(restarts)], data, split, protocol, control),
+            seconds=seconds,
+        )
+        for i, split in enumerate(splits.values())
+    ]
+
+
+def _best(
+    tries: Sequence[Fit | FitError],
+    data: Dataset,
+    split: Split,
+    protocol: Protocol,
+    control: Control,
+) -> Outcome:
+    """The outcome of the restart that does best on the selection rows."""
+    fits = []
+    for number, fit in enumerate(tries, 1):
+        if isinstance(fit, FitError):
+            return Outcome(error=f"Restart {number}: {fit}" if len(tries) > 1 else str(fit))
+        fits.append(fit)
+
+    def answers(fit: Fit, rows: Ints) -> Floats:
+        own = fit.model.answers(data.x_for(fit.model.schema, rows), control.engine)
+        return with_all_classes(own, fit.model.schema, data.schema)
+
+    def loss(fit: Fit) -> float:
+        return _loss(data, split.selection, answers(fit, split.selection), protocol)
+
+    best = min(fits, key=loss) if len(fits) > 1 else fits[0]
+    step = -(-len(best.losses) // _CURVE_POINTS) or 1
+    curve = {"loss": best.loss_name, "epochs": best.epochs[::step], "values": best.losses[::step]}
+    return Outcome(
+        rows=split.test,
+        answers=answers(best, split.test),
+        training_rows=len(split.train),
+        parameters=best.model.tree.parameter_count,
+        curve=curve if best.losses else None,
+    )
+
+
+def _loss(data: Dataset, rows: Ints, answers: Floats, protocol: Protocol) -> float:
+    metric = primary_metric(protocol, data)
+    return metrics.as_loss(metric, metrics.score(data, rows, answers)[metric])
+
+
+def _run_nested(
+    method: Nested, data: Dataset, place: tuple[int, int], split: Split, protocol: Protocol,
+    control: Control,
+) -> Outcome:  # fmt: skip
+    started = time.perf_counter()
+    train = data.take(split.train)
+    inner = {(*place, k): own for k, own in enumerate(inner_splits(train, protocol, *place))}
+    once = protocol.model_copy(update={"restarts": 1})
+    quiet = replace(control, on_progress=None)
+    losses, failures = {}, []
+    for done, (name, design) in enumerate(method.designs.items()):
+        control.tick(done / len(method.designs))
+        try:
+            outcomes = _run_design(design, train, inner, once, quiet)
+        except InputError as error:
+            outcomes = [Outcome(error=str(error))]
+        if any(outcome.error for outcome in outcomes):
+            failures.append(name)
+            continue
+        rows = np.concatenate([outcome.rows for outcome in outcomes])
+        losses[name] = _loss(train, rows, np.vstack([o.answers for o in outcomes]), protocol)
+    if not losses:
+        raise FitError(f"Every candidate failed in the inner folds, {quote(failures[0])} first.")
+    chosen = min(losses, key=losses.__getitem__)
+    [outcome] = _run_design(method.designs[chosen], data, {place: split}, protocol, quiet)
+    seconds = time.perf_counter() - started
+    return replace(outcome, chosen=chosen, passed_over=failures, seconds=seconds)

@@ -1,0 +1,87 @@
+"""What was inferred about a table: as a config to start from."""
+
+import json
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from kaurysohn.columns.dataset import Dataset
+from kaurysohn.data.config import Data
+from kaurysohn.data.description import TYPE_KEYS
+from kaurysohn.errors import listing
+
+_MODEL_AND_PROTOCOL = """
+models:
+  default:              # with no keys, the solver chooses every size
+    kind: tree          # or urysohn (one curve for each input), or linear
+    # addends: [8, 32]  # a list makes a sweep
+
+protocol:
+  kind: kfold           # or grouped, forward, holdout, ordered, test_file
+  folds: 5
+  repeats: 1
+  seed: 0
+"""
+
+
+def _scalar(value: Any) -> str:
+    """JSON's strings are YAML's too."""
+    if isinstance(value, str):
+        bare = re.fullmatch(r"[A-Za-z_][\w./-]*", value) and value.lower() not in _YAML_WORDS
+        if bare:
+            return value
+        return '"' + "".join(_escaped(character) for character in value) + '"'
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_scalar(k)}: {_scalar(v)}" for k, v in value.items()) + "}"
+    return (
+        f"[{', '.join(map(_scalar, value))}]"
+        if isinstance(value, list | tuple)
+        else json.dumps(value)
+    )
+
+
+_YAML_WORDS = ("null", "yes", "no", "true", "false", "on", "off", "y", "n")
+
+
+def _escaped(character: str) -> str:
+    if character in '"\\':
+        return "\\" + character
+    return character if character.isprintable() else f"\\U{ord(character):08x}"
+
+
+def _column_lines(data: Dataset, kind: str) -> Iterable[str]:
+    first_inputs = {
+        item.column: index for index, item in reversed(list(enumerate(data.schema.inputs)))
+    }
+    for column in (column for column in data.schema.columns if column.type == kind):
+        facts = []
+        if (index := first_inputs.get(column.name)) is not None:
+            values, levels = data.x[:, index], data.schema.inputs[index].levels
+            if levels:
+                facts.append(f"{len(levels)} levels: {listing(levels, 4)}")
+            elif kind == "number" and not np.isnan(values).all():
+                facts.append(f"{np.nanmin(values):g} to {np.nanmax(values):g}")
+            facts += [f"{blanks:,} blank"] if (blanks := int(np.isnan(values).sum())) else []
+        line = f"    - {_scalar(column.name)}"
+        yield f"{line:<23} # {'; '.join(facts)}" if facts else line
+
+
+def starter_config(data: Dataset, config: Data) -> str:
+    targets = [target.name for target in data.schema.targets]
+    given = config.model_dump(
+        exclude_defaults=True, exclude={"target", "task", *TYPE_KEYS.values()}
+    )
+    lines = [
+        f"# {len(data):,} rows. Move a column to another list to change its type.",
+        "# Use this file with `kau run` or `kau fit`. Paths are relative to it.",
+        "data:",
+        *(f"  {key}: {_scalar(value)}" for key, value in given.items()),
+        f"  target: {_scalar(targets if targets[1:] else targets[0])}",
+        f"  task: {'classification' if data.schema.classifies else 'regression'}",
+    ]
+    for kind, key in TYPE_KEYS.items():
+        columns = list(_column_lines(data, kind))
+        lines += [f"  {key}:" if columns else f"  {key}: []", *columns]
+    return "\n".join([*lines, _MODEL_AND_PROTOCOL])

@@ -1,0 +1,235 @@
+"""A model explained from the top down, as a page or as Matplotlib figures."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from kaurysohn.errors import InputError
+from kaurysohn.explain import plots
+from kaurysohn.model.effects import Effects
+from kaurysohn.model.model import Model
+from kaurysohn.render.canvas import SERIES, class_name
+from kaurysohn.render.page import Section, write_page
+from kaurysohn.support.arrays import Floats
+
+_USUAL_INPUTS = 12
+_MOST_BARS = 25
+_MOST_PAIRS = 8
+_PAIRED_INPUTS = 10
+_MOST_TARGETS = 3
+_NOTABLE_SHARE = 0.001
+
+
+def figures(
+    estimator: Any, X: Any = None, *, inputs: int = 12, addends: int = 4
+) -> dict[str, Figure]:
+    """The figures of `kau explain`, by name, for a fitted estimator.
+
+    Effects are averaged over the rows of `X`, or else over rows made up from each input's
+    training spread. `inputs` and `addends` say how many of each are drawn.
+    """
+    if inputs < 1 or addends < 0:
+        raise InputError("`inputs` must be at least 1, and `addends` at least 0.")
+    effects = Effects(estimator._fitted_model(), None if X is None else estimator._encode(X))
+    sections = _Explanation(effects, inputs, addends).sections()
+    return {name: figure for section in sections for name, figure in section.figures.items()}
+
+
+def write_explanation(
+    model: Model, x: Floats | None, path: Path, inputs: int, addends: int
+) -> None:
+    explanation = _Explanation(Effects(model, x), inputs, addends)
+    title = f"Model of {', '.join(target.name for target in model.schema.targets)}"
+    write_page(path, title, explanation.lead(), list(explanation.sections()))
+
+
+def _of(shown: int, total: int, what: str, flag: str = "") -> list[str]:
+    if shown >= total:
+        return []
+    more = f" {flag} shows more." if flag else ""
+    return [f"The leading {shown:,} of {total:,} {what} are shown; the others are left out.{more}"]
+
+
+class _Explanation:
+    def __init__(self, effects: Effects, inputs: int, addends: int) -> None:
+        self.effects, self.inputs, self.addends = effects, inputs, addends
+        self.model, self.schema, self.layers = (
+            effects.model,
+            effects.model.schema,
+            effects.model.tree.layers,
+        )
+        self.names = [item.name for item in self.schema.inputs]
+
+    def lead(self) -> str:
+        tree, effects = self.model.tree, self.effects
+        shape = f"A tree of {len(self.layers)} layers and {tree.addend_count:,} addends"
+        rows = (
+            f"Effects are measured on {len(effects.x):,} rows of the given table."
+            if effects.from_table
+            else "No table was given, so effects are measured on made-up rows in which each input "
+            "has its training spread but ignores the others. If inputs move together, give a table."
+        )
+        return (
+            f"{'A single operator' if effects.is_exact else shape}, with {len(self.names):,} "
+            f"inputs and {tree.parameter_count:,} parameters, trained on {self.model.rows:,} rows. "
+            f"{rows} The page shows what the model does, which need not be cause and effect."
+        )
+
+    def sections(self) -> Iterator[Section]:
+        yield self._importance()
+        for index in range(min(len(self.schema.targets), _MOST_TARGETS)):
+            yield self._effects(index)
+        yield from self._interactions()
+        if not self.effects.is_exact and self.addends:
+            yield from self._tree()
+
+    def _importance(self) -> Section:
+        shown = self.effects.ranking[: max(_MOST_BARS, self.inputs)]
+        text = ["How much the model's score changes when one input is swapped with another row's."]
+        text += _of(len(shown), len(self.names), "inputs", "--inputs")
+        if unused := [column.name for column in self.schema.columns if column.type == "ignored"]:
+            text.append(f"Columns that the model does not read: {', '.join(unused[:20])}.")
+        names, shares = [self.names[i] for i in shown], self.effects.importance[shown].tolist()
+        figure = plots.bars("Importance", names, shares, "share of the squared change, %")
+        return Section("Which inputs matter", text, {"importance": figure})
+
+    def _outputs(self, index: int) -> tuple[dict[int, str], str]:
+        """Which columns of a curve to draw for a target, and the axis label."""
+        target, exact = self.schema.targets[index], self.effects.is_exact
+        chances = self.effects.shows_probabilities
+        part = (self.schema.answer_slices if chances else self.schema.score_slices)[index]
+        if not target.classes:
+            return {part.start: target.name}, f"{'change in ' if exact else ''}{target.name}"
+        unit = "probability" if chances else "log-odds" if self.model.link == "logit" else "score"
+        if len(target.classes) == 2:
+            return {
+                part.stop - 1: str(target.classes[1])
+            }, f"{unit} of {class_name(target.classes[1])}"
+        return dict(enumerate(map(str, target.classes[: len(SERIES)]), part.start)), unit
+
+    def _effects(self, index: int) -> Section:
+        target, effects = self.schema.targets[index], self.effects
+        outputs, label = self._outputs(index)
+        if effects.is_exact:
+            start = ", ".join(f"{self.model.tree.intercept[column]:.6g}" for column in outputs)
+            text = f"These curves are the model, exactly: it adds one value from each to {start}."
+        else:
+            text = "The mean prediction when one input is set and the others stay as they are."
+            if len(outputs) == 1:
+                text += " A wide band means that the effect differs from row to row."
+            if target.classes and not effects.shows_probabilities:
+                text += (
+                    " The model is nearly always certain, so scores are drawn, not probabilities."
+                )
+        text += " Ticks along the bottom, and percentages beside levels, show where the data lie."
+        shown = effects.ranking[: self.inputs]
+        notes = _of(len(shown), len(self.names), "inputs", "--inputs")
+        notes += _of(len(SERIES), len(target.classes or ()), "classes")
+        notes += _of(_MOST_TARGETS, len(self.schema.targets), "targets")
+        key = "effect" if len(self.schema.targets) == 1 else f"effect on {target.name}"
+        curves = plots.effect_plots(effects, shown, outputs, label)
+        drawn = {f"{key}: {self.names[i]}": own for i, own in zip(shown, curves, strict=True)}
+        return Section(f"Each input's effect on {target.name}", [text, *notes], drawn)
+
+    def _interactions(self) -> Iterator[Section]:
+        effects, share = self.effects, self.effects.additive_share
+        title = "How inputs act together"
+        if effects.is_exact:
+            yield Section(title, ["The model is 100% additive: no input changes another's effect."])
+            return
+        text = [
+            "The rows are too few, or the score too even, to tell how much is additive."
+            if share is None
+            else f"The model is {share:.1%} additive: one curve for each input, added up, gives "
+            "that share of the variance of its score. The rest comes from interactions."
+        ]
+        pairs = [
+            pair for pair in effects.interactions(_PAIRED_INPUTS) if pair[2] >= _NOTABLE_SHARE
+        ][:_MOST_PAIRS]
+        if len(self.names) > _PAIRED_INPUTS:
+            text.append(f"Only pairs among the {_PAIRED_INPUTS} leading inputs were tried.")
+        if not pairs:
+            yield Section(
+                title, [*text, f"No pair accounts for {_NOTABLE_SHARE:.1%} of the variance."]
+            )
+            return
+        names = [f"{self.names[a]} with {self.names[b]}" for a, b, _ in pairs]
+        chart = plots.bars(
+            "Strongest interactions",
+            names,
+            [pair[2] for pair in pairs],
+            "size against the variance, %",
+        )
+        yield Section(title, text, {"interactions": chart})
+        outputs, label = self._outputs(0)
+        output = next(iter(outputs))
+        label = label if len(outputs) == 1 else f"{label} of {outputs[output]}"
+        drawn = {
+            f"interaction: {name}": plots.interaction_plot(effects, a, b, output, label)
+            for name, (a, b, _) in zip(names[:3], pairs, strict=False)
+        }
+        yield Section(
+            "The leading pairs", ["The mean prediction with both inputs set."], drawn, level=3
+        )
+
+    def _tree(self) -> Iterator[Section]:
+        top = len(self.layers) - 2
+        for layer in range(top, -1, -1):
+            shares = self.effects.operator_shares(layer)
+            ranking = np.argsort(-shares, kind="stable").tolist()
+            shown, charted = ranking[: self.addends], ranking[: max(12, self.addends)]
+            if layer == top:
+                title, plural = "The tree itself", "addends"
+                text = (
+                    "The score is a constant plus the addends. An addend sums its inner functions "
+                    "and passes that sum through its outer function, on which grey marks the sums "
+                    "that occur. Addends carry the numbers that editing uses."
+                )
+            else:
+                title, plural = f"Layer {layer}", f"operators of layer {layer}"
+                text = "Each operator sums its functions and is an input of the layer above."
+            notes = _of(len(shown), len(ranking), plural, "--addends")
+            notes += (
+                [f"Those shown hold {shares[shown].sum():.0%} of the variance."] if notes else []
+            )
+            names = [self._operator_name(layer, k) for k in charted]
+            chart = plots.bars(
+                plural.capitalize(), names, shares[charted].tolist(), "share of their variance, %"
+            )
+            yield Section(title, [" ".join([text, *notes])], {plural: chart})
+            sizes = self.effects.function_sizes(layer)
+            for operator in shown:
+                yield self._operator(layer, operator, sizes[:, operator], shares[operator])
+
+    def _operator_name(self, layer: int, operator: int) -> str:
+        is_addend = layer == len(self.layers) - 2
+        return f"addend {operator}" if is_addend else f"operator {layer}.{operator}"
+
+    def _operator(self, layer: int, operator: int, sizes: Floats, share: float) -> Section:
+        name, drawn = self._operator_name(layer, operator), {}
+        if layer == len(self.layers) - 2:
+            outputs = range(min(self.layers[-1].width, len(SERIES)))
+            drawn[f"{name}: outer"] = plots.function_plot(
+                self.effects, layer + 1, operator, outputs, "outer function"
+            )
+        # By default an addend fills one row of the page.
+        most = self.inputs if self.inputs > _USUAL_INPUTS else min(self.inputs, 5)
+        shown = np.argsort(-sizes, kind="stable")[:most].tolist()
+        for index in shown:
+            source = self.names[index] if layer == 0 else self._operator_name(layer - 1, index)
+            drawn[f"{name}: inner {source}"] = plots.function_plot(
+                self.effects, layer, index, [operator], source
+            )
+        notes = _of(len(shown), len(sizes), "inner functions", "--inputs")
+        if layer == 0 and any(len(self.schema.inputs[i].levels or ()) > 7 for i in shown):
+            notes.append("A symbolic input shows its 7 commonest levels.")
+        return Section(
+            f"{name.capitalize()}: {share:.1%}",
+            [" ".join(notes)] if notes else [],
+            drawn,
+            level=3,
+            small=True,
+        )

@@ -1,0 +1,159 @@
+"""A model as an ONNX graph of standard operators, in double precision."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from kaurysohn.columns.dates import CYCLES
+from kaurysohn.columns.schema import Input, Target
+from kaurysohn.errors import import_extra
+from kaurysohn.export.fields import field_name, fields_of
+from kaurysohn.model.layer import Layer
+from kaurysohn.model.model import CLIP_MARGIN, Link, Model
+from kaurysohn.support.version import __version__
+
+_OPSETS = {"": 17, "ai.onnx.ml": 3}
+_IR_VERSION = 8
+
+
+class _Graph:
+    """Builds nodes from names of values; any other argument becomes a constant."""
+
+    def __init__(self, taken: set[str]) -> None:
+        self.onnx = import_extra("onnx", "onnx")
+        self.nodes: list[Any] = []
+        self.constants: list[Any] = []
+        self.outputs: list[Any] = []
+        self._taken = taken
+
+    def _name(self, wanted: str) -> str:
+        """Inputs carry the user's column names, so other names give way."""
+        while wanted in self._taken:
+            wanted += "_"
+        self._taken.add(wanted)
+        return wanted
+
+    def op(self, kind: str, *arguments: Any, name: str = "", **attributes: Any) -> str:
+        inputs = [own if isinstance(own, str) else self._constant(own) for own in arguments]
+        name = self._name(name or f"{kind}_{len(self.nodes)}")
+        self.nodes.append(self.onnx.helper.make_node(kind, inputs, [name], **attributes))
+        return name
+
+    def _constant(self, value: Any) -> str:
+        name = self._name(f"constant_{len(self.constants)}")
+        self.constants.append(self.onnx.numpy_helper.from_array(np.asarray(value), name))
+        return name
+
+    def cast(self, value: str, dtype: Any) -> str:
+        return self.op("Cast", value, to=self.type_of(dtype))
+
+    def type_of(self, dtype: Any) -> int:
+        return int(self.onnx.helper.np_dtype_to_tensor_dtype(np.dtype(dtype)))
+
+    def describe(self, name: str, dtype: Any, *width: int) -> Any:
+        return self.onnx.helper.make_tensor_value_info(name, self.type_of(dtype), ["rows", *width])
+
+    def output(self, name: str, value: str, dtype: Any, *width: int) -> None:
+        self.outputs.append(self.describe(self.op("Identity", value, name=name), dtype, *width))
+
+
+def to_onnx(model: Model) -> bytes:
+    schema = model.schema
+    fields, sources = fields_of(schema)
+    names = [field_name(field) or "_" for field in fields]
+    graph = _Graph(set(names))
+    first, *outer = model.tree.layers
+    terms = [
+        _first_terms(graph, first, index, item, names[source])
+        for index, (item, source) in enumerate(zip(schema.inputs, sources, strict=True))
+    ]
+    sums = graph.op("Sum", *terms)
+    for layer in outer:
+        sums = _outer_layer(graph, layer, sums)
+    scores = graph.op("Add", sums, model.tree.intercept)
+    for target, part in zip(schema.targets, schema.score_slices, strict=True):
+        own = graph.op("Slice", scores, [part.start], [part.stop], [1])
+        _answers(graph, own, target, model.link, f"_{target.name}" if schema.targets[1:] else "")
+
+    helper = graph.onnx.helper
+    pairs = zip(names, fields, strict=True)
+    inputs = [graph.describe(name, object if field.levels else float) for name, field in pairs]
+    proto = helper.make_model(
+        helper.make_graph(graph.nodes, "kaurysohn", inputs, graph.outputs, graph.constants),
+        opset_imports=[helper.make_opsetid(*pair) for pair in _OPSETS.items()],
+        ir_version=_IR_VERSION,
+        producer_name="kaurysohn",
+        producer_version=__version__,
+    )
+    classes = {target.name: target.classes for target in schema.targets}
+    helper.set_model_props(proto, {"targets": json.dumps(classes)})
+    return bytes(proto.SerializeToString())
+
+
+def _first_terms(graph: _Graph, layer: Layer, index: int, item: Input, given: str) -> str:
+    """[rows, operators]: what one input adds."""
+    nodes, block = layer.nodes[index], layer.block(index)
+    if item.levels:
+        table: Any = {"keys_strings": item.levels, "values_int64s": list(range(len(nodes)))}
+        row = graph.op(
+            "LabelEncoder", given, domain="ai.onnx.ml", default_int64=len(nodes), **table
+        )
+        return graph.op("Gather", block, row)
+    if cycle := CYCLES.get(item.part or ""):
+        shifted = graph.op("Add", given, cycle.shift)
+        turns = _floor(graph, graph.op("Div", shifted, cycle.period))
+        given = graph.op("Sub", shifted, graph.op("Mul", turns, cycle.period))
+        given = graph.op("Mul", given, cycle.scale)
+        given = _floor(graph, given) if cycle.whole else given
+    column = graph.op("Unsqueeze", given, [1])
+    blank = graph.op("Not", graph.op("Equal", column, column))
+    filled = graph.op("Where", blank, nodes[0], column)
+    return graph.op(
+        "Where", blank, block[-1], _outer_layer(graph, Layer((nodes,), block[:-1]), filled)
+    )
+
+
+def _floor(graph: _Graph, value: str) -> str:
+    """Older runtimes have no Floor for doubles, but all have Round."""
+    nearest = graph.op("Round", value)
+    return graph.op("Sub", nearest, graph.cast(graph.op("Greater", nearest, value), float))
+
+
+def _outer_layer(graph: _Graph, layer: Layer, given: str) -> str:
+    """[rows, operators] from [rows, inputs] with no blanks."""
+    first, last = layer.starts[:-1], layer.starts[1:] - 1
+    x = graph.op("Min", graph.op("Max", given, layer.all_nodes[first]), layer.all_nodes[last])
+    # The segment is the number of inner nodes that x has reached.
+    inner = np.full((len(first), max(1, int((last - first).max()) - 1)), np.inf)
+    for row, nodes in zip(inner, layer.nodes, strict=True):
+        row[: len(nodes[1:-1])] = nodes[1:-1]
+    reached = graph.op("GreaterOrEqual", graph.op("Unsqueeze", x, [2]), inner)
+    segment = graph.op("ReduceSum", graph.cast(reached, np.int64), [2], keepdims=0)
+    left = graph.op("Add", segment, first)
+    gaps, rises = np.diff(layer.all_nodes, append=0), np.diff(layer.values, axis=0, append=0)
+    gaps[last], rises[last] = 1, 0
+    past = graph.op("Sub", x, graph.op("Gather", layer.all_nodes, left))
+    offset = graph.op("Unsqueeze", graph.op("Div", past, graph.op("Gather", gaps, left)), [2])
+    rise = graph.op("Mul", graph.op("Gather", rises, left), offset)
+    terms = graph.op("Add", graph.op("Gather", layer.values, left), rise)
+    return graph.op("ReduceSum", terms, [1], keepdims=0)
+
+
+def _answers(graph: _Graph, scores: str, target: Target, link: Link, suffix: str) -> None:
+    if target.classes is None:
+        graph.output(f"prediction{suffix}", graph.op("Squeeze", scores, [1]), float)
+        return
+    if len(target.classes) == 2:
+        other = graph.op("Mul", scores, 0.0) if link == "logit" else graph.op("Sub", 1.0, scores)
+        scores = graph.op("Concat", other, scores, axis=1)
+    if link == "logit":
+        shares = graph.op("Softmax", scores, axis=1)
+    else:
+        clipped = graph.op("Clip", scores, CLIP_MARGIN, 1 - CLIP_MARGIN)
+        shares = graph.op("Div", clipped, graph.op("ReduceSum", clipped, [1]))
+    labels = np.array(target.classes)
+    labels = labels.astype(object) if labels.dtype.kind == "U" else labels
+    chosen = graph.op("Gather", labels, graph.op("ArgMax", shares, axis=1, keepdims=0))
+    graph.output(f"prediction{suffix}", chosen, labels.dtype)
+    graph.output(f"probabilities{suffix}", shares, float, len(labels))

@@ -1,0 +1,1 @@
+"""What reports and explanations share: canvas, page, text table, terminal and escaping."""

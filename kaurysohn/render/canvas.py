@@ -1,0 +1,106 @@
+"""Small Matplotlib figures in one style, and the same as inline SVG that follows a page's theme."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import matplotlib
+from markupsafe import Markup, escape
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from kaurysohn.render.text import for_plot
+
+INK, FAINT, GRID = "#1f2430", "#69707d", "#e2e5ea"
+SERIES = ("#2563c9", "#d9650f", "#16906b", "#b3439a", "#8a6d1d", "#5a55c7", "#c2353b", "#3b8fa3")
+# Pages define these variables once for light and once for dark.
+_THEMED = {INK: "ink", FAINT: "faint", GRID: "grid", SERIES[0]: "accent"}
+
+
+def panel(
+    title: str, x_label: str = "", y_label: str = "", size: tuple[float, float] = (3.7, 2.7)
+) -> tuple[Figure, Axes]:
+    """Made without pyplot, so no window opens and no global state changes."""
+    title, width = for_plot(title, int(size[0] * 10)), size[0]
+    height = size[1] + 0.17 * (line_count([title]) - 1)
+    figure = Figure(figsize=(width, height), layout="constrained", dpi=150)
+    axes = figure.add_subplot()
+    style(axes, x_label, y_label, most=int(width * 11))
+    figure.suptitle(
+        title,
+        color=INK,
+        fontsize=10,
+        fontweight="bold",
+        x=0.02,
+        ha="left",
+    )
+    return figure, axes
+
+
+def style(axes: Axes, x_label: str, y_label: str, most: int = 40) -> None:
+    axes.set_facecolor("none")
+    axes.set_xlabel(for_plot(x_label, most), color=FAINT, fontsize=9)
+    axes.set_ylabel(for_plot(y_label, 26), color=FAINT, fontsize=9)
+    axes.tick_params(colors=FAINT, labelsize=8, length=0)
+    axes.grid(color=GRID, linewidth=0.7)
+    axes.set_axisbelow(True)
+    axes.spines[:].set_visible(False)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+        axis.get_offset_text().set(color=FAINT, fontsize=8)
+
+
+def line_count(labels: Iterable[str]) -> int:
+    """The lines of the tallest label, which sets the room that each one needs."""
+    return max((label.count("\n") + 1 for label in labels), default=1)
+
+
+def class_name(label: object) -> str:
+    """'probability of 1' would read as a certainty."""
+    return label if isinstance(label, str) else f"class {label}"
+
+
+def legend(axes: Axes, labels: list[str]) -> None:
+    """For the axes' first lines. Labels are passed in, since one that starts with _ is hidden."""
+    if len(labels) > 3:
+        names, tight = (
+            [for_plot(label, 12, 2) for label in labels],
+            {"handlelength": 1, "columnspacing": 1},
+        )
+        below: Any = {"loc": "outside lower center", "ncols": 4, "frameon": False, **tight}
+        axes.figure.legend(axes.lines[: len(names)], names, fontsize=7, labelcolor=INK, **below)
+    elif len(labels) > 1:
+        names = [for_plot(label, 26, 2) for label in labels]
+        axes.legend(axes.lines[: len(names)], names, fontsize=7.5, frameon=False, labelcolor=INK)
+
+
+def inline_svg(figure: Figure) -> Markup:
+    buffer = io.StringIO()
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "kaurysohn"}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        # The browser draws the text, with fonts that Matplotlib may lack.
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        figure.savefig(
+            buffer,
+            format="svg",
+            transparent=True,
+            metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")),
+        )
+    svg = buffer.getvalue()
+    svg = svg[svg.index("<svg") :]
+
+    def themed(tag: re.Match[str]) -> str:
+        text = re.sub(r'^<g id="[^"]*"', "<g", tag[0])
+        for colour, variable in _THEMED.items():
+            text = text.replace(colour, f"var(--{variable})")
+        return text
+
+    svg = re.sub(r"<!--.*?-->|<style.*?</style>", "", svg, flags=re.DOTALL)
+    svg = re.sub(r"<[^>]+>", themed, svg)
+    box = re.findall(r'viewBox="[^"]+"', svg)[0]
+    label = escape(figure.get_suptitle().replace(r"\$", "$").replace("\n", " "))
+    # Matplotlib has escaped all text, and the label is escaped above.
+    return Markup(f'<svg {box} role="img" aria-label="{label}"{svg[svg.index(">") :]}')

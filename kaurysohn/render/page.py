@@ -1,0 +1,39 @@
+"""Self-contained HTML pages, made of sections of text, tables and figures."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import jinja2
+from matplotlib.figure import Figure
+
+from kaurysohn.render.canvas import inline_svg
+from kaurysohn.render.table import TextTable
+from kaurysohn.render.text import printable
+from kaurysohn.support import atomic
+
+
+@dataclass
+class Section:
+    """`level` is that of the heading. `small` figures stand more to a row.
+
+    `folded` is more code, by title, that shows when its title is clicked.
+    """
+
+    title: str
+    paragraphs: list[str] = field(default_factory=list)
+    figures: dict[str, Figure] = field(default_factory=dict)
+    table: TextTable | None = None
+    code: str | None = None
+    folded: dict[str, str] = field(default_factory=dict)
+    level: int = 2
+    small: bool = False
+
+
+def write_page(path: Path, title: str, lead: str, sections: list[Section]) -> None:
+    loader = jinja2.PackageLoader("kaurysohn.render")
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters.update(svg=inline_svg, printable=printable)
+    page = environment.get_template("page.html").render(title=title, lead=lead, sections=sections)
+    atomic.write_text(path, page)

@@ -1,0 +1,20 @@
+"""CSV that is safe to open in a spreadsheet."""
+
+from collections.abc import Iterable
+from typing import IO
+
+import numpy as np
+import pandas as pd
+
+from kaurysohn.render.text import for_spreadsheet
+
+
+def write_csv(frames: Iterable[pd.DataFrame], stream: IO[str], verbatim: bool = False) -> None:
+    """Chunks of one table. Unless `verbatim`, no cell can be run by a spreadsheet."""
+    for number, frame in enumerate(frames):
+        if not verbatim:
+            frame = frame.rename(columns=lambda name: str(for_spreadsheet(name)))
+            for name, column in frame.select_dtypes(exclude=["number", "bool", "datetime"]).items():
+                codes, texts = pd.factorize(column.map(str, na_action="ignore"))
+                frame[name] = np.array([*map(for_spreadsheet, texts), ""], dtype=object)[codes]
+        frame.to_csv(stream, index=False, header=number == 0, lineterminator="\n")

@@ -1,0 +1,100 @@
+"""Tables for standard output, and progress and notices for standard error."""
+
+import logging
+import threading
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from kaurysohn.render.table import TextTable
+from kaurysohn.render.text import printable
+from kaurysohn.support.notices import log
+
+_STYLES = {"better": "green", "consistent": "green", "worse": "bold red", "failed": "bold red"}
+# Columns that may wrap, and the other columns of words.
+_NAMES = ("model", "values", "dataset", "title", "status")
+_WORDS = ("metric", "verdict", "pick")
+
+
+def _console(stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 200
+    return console
+
+
+def say(message: str, style: str = "dim") -> None:
+    _console(stderr=True).print(printable(message), style=style, soft_wrap=True)
+
+
+def print_line(message: str) -> None:
+    _console().print(printable(message), soft_wrap=True)
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage(), "yellow" if record.levelno >= logging.WARNING else "dim")
+
+
+def show_notices() -> None:
+    log.setLevel(logging.INFO)
+    log.handlers, log.propagate = [_Notices()], False
+
+
+def print_table(table: TextTable) -> None:
+    console, rows = _console(), [list(map(printable, row)) for row in table.rows]
+    width = sum(max(map(len, column)) + 2 for column in zip(table.header, *rows, strict=True))
+    tight = width > console.width
+    grid = Table(
+        box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, int(not tight), 0, 0)
+    )
+    for name in table.header:
+        side: Any = "left" if name in _NAMES + _WORDS else "right"
+        grid.add_column(name, justify=side, overflow="fold", no_wrap=name not in _NAMES)
+    for row in rows:
+        cells = (cell.replace(" ± ", "±").replace("± ", "±") if tight else cell for cell in row)
+        grid.add_row(*(Text(cell, _STYLES.get(cell, "")) for cell in cells))
+    console.print()
+    if table.title not in ("", "Scores"):
+        console.print(printable(table.title), style="bold")
+    console.print(grid)
+    if table.notes:
+        console.print()
+    for note in table.notes:
+        console.print(printable(note), style="dim", soft_wrap=not console.is_terminal)
+
+
+def print_heading(name: str, text: str) -> None:
+    _console().print(Text.assemble((printable(name), "bold"), f": {text}"), soft_wrap=True)
+
+
+@contextmanager
+def progress_bar(label: str, total: int) -> Iterator[Callable[[Hashable, float], None]]:
+    """Gives a function that any thread may call with a piece of work and its share done."""
+    console = Console(stderr=True)
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
+    bar = Progress(
+        *columns,
+        TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    )
+    line = bar.add_task(printable(label), total=total)
+    shares: dict[Hashable, float] = {}
+    lock = threading.Lock()
+
+    def report(piece: Hashable, share: float) -> None:
+        with lock:
+            if (gain := share - shares.get(piece, 0.0)) >= 0.02 or share == 1:
+                shares[piece] = share
+                bar.advance(line, gain)
+
+    with bar if console.is_terminal else nullcontext():
+        yield report

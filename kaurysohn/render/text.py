@@ -1,0 +1,44 @@
+"""Keeping users' text as text in each place that would otherwise act on it."""
+
+import re
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_MARKDOWN = re.compile(r"([\\`*\[\]|$~#!]|(?<![^\W_])_|_(?![^\W_]))")
+_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
+# A word with the separators after it. A capital starts one too, as in camelCase.
+_WORDS = re.compile(r".+?(?:[ _/,-]+|(?<=[a-z])(?=[A-Z])|$)")
+_NUMBER = re.compile(r"\s*[-+]?[\d.,]+([eE][-+]?\d+)?%?\s*")
+
+
+def printable(text: object) -> str:
+    """Control characters, which could drive a terminal or break XML, are spelled out."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], str(text))
+
+
+def for_markdown(text: object) -> str:
+    plain = printable(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return _MARKDOWN.sub(r"\\\1", plain)
+
+
+def for_plot(text: object, width: int = 32, most_lines: int = 3) -> str:
+    """Wrapped between words. Only text too long for `most_lines` loses its middle lines.
+
+    Matplotlib reads text between dollar signs as mathematics, so they are escaped.
+    """
+    lines = [""]
+    for word in _WORDS.findall(printable(text)):
+        # A word may overhang a little; a far longer one is a code, which breaks anywhere.
+        step = width if len(word) > 1.4 * width else len(word)
+        for piece in (word[start : start + step] for start in range(0, len(word), step)):
+            if lines[-1] and len((lines[-1] + piece).rstrip()) > width:
+                lines.append("")
+            lines[-1] += piece
+    if len(lines) > most_lines:
+        lines[most_lines - 1 :] = ["… " + lines[-1]]
+    return "\n".join(map(str.rstrip, lines)).replace("$", r"\$")
+
+
+def for_spreadsheet(cell: object) -> object:
+    """A leading apostrophe keeps a spreadsheet from running a cell as a formula."""
+    risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
+    return f"'{cell}" if risky and cell not in ("+", "-") else cell

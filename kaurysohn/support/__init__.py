@@ -1,0 +1,1 @@
+"""What every folder may use: limits, atomic files, the compiler's wrapper, notices, array types."""

@@ -1,0 +1,63 @@
+"""The one way in which functions are compiled. Importing this module needs Numba."""
+
+import functools
+import hashlib
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from kaurysohn.support.notices import log
+
+Result = TypeVar("Result")
+Function = TypeVar("Function", bound=Callable[..., Any])
+_OWN_IMPORT = re.compile(r"^from (kaurysohn[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+
+
+class _Announcer(event.Listener):
+    """Numba sends this event only when its cache cannot serve a function."""
+
+    announced = False
+
+    def on_start(self, compilation: Any) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__ or ""
+        if not self.announced and module.startswith("kaurysohn"):
+            self.announced = True
+            log.info("Compiling the engine. This takes a few seconds, once; the result is cached.")
+
+    def on_end(self, compilation: Any) -> None:
+        """Nothing is said afterwards."""
+
+
+event.register("numba:compile", _Announcer())
+
+
+@functools.cache
+def _sources_digest(module: str) -> str:
+    """A checksum of a module's source, and of all that it imports from this package."""
+    root, sources, waiting = Path(__file__).parents[2], {}, [module]
+    while waiting:
+        path = root / f"{waiting.pop().replace('.', '/')}.py"
+        if path not in sources and path.is_file():
+            sources[path] = path.read_bytes()
+            for home, names in _OWN_IMPORT.findall(sources[path].decode()):
+                waiting += [home, *(f"{home}.{name}" for name in re.findall(r"\w+", names))]
+    return hashlib.sha256(b"".join(sources.values())).hexdigest()[:16]
+
+
+def kernel(function: Callable[..., Result]) -> Callable[..., Result]:
+    """Compile on first call, release the GIL, and cache on disk where any folder allows it."""
+    # Numba watches only the kernel's own file, but it files the compiled code under this name.
+    function.__qualname__ += f"_{_sources_digest(function.__module__)}"
+    try:
+        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+    except RuntimeError:
+        return numba.njit(function, nogil=True, error_model="numpy")
+
+
+def inlined(function: Function) -> Function:
+    """A part of a kernel, pasted into it so that no array is reference-counted per record."""
+    return cast(Function, numba.njit(function, inline="always", error_model="numpy"))

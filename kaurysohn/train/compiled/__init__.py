@@ -1,1 +1,0 @@
-"""The engine `numba`: compiled kernels that take one record at a time."""

@@ -1,0 +1,1 @@
+"""The paper's solver: its driver, and its kernels for each engine."""

@@ -1,0 +1,43 @@
+"""One pass of `descent` from a trained tree."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kaurysohn.model.layer import Layer
+from kaurysohn.model.tree import Tree
+from kaurysohn.support.arrays import Floats
+from kaurysohn.train import grid
+from kaurysohn.train.control import Control
+from kaurysohn.train.descent import driver
+from kaurysohn.train.descent.state import State
+from kaurysohn.train.design import Descent
+from kaurysohn.train.grid import Axis
+from kaurysohn.train.problem import Problem
+from kaurysohn.train.rows import Visits
+
+
+def descend(
+    tree: Tree, axes: list[Axis], problem: Problem, goals: Floats, span: Floats, visits: Visits,
+    options: Descent, control: Control,
+) -> tuple[Layer, ...]:  # fmt: skip
+    first, *outer = (
+        *tree.layers[:-1],
+        replace(tree.layers[-1], values=tree.layers[-1].values / span),
+    )
+    count = max([2] + [len(nodes) for layer in outer for nodes in layer.nodes])
+    positions = grid.positions_on(axes, problem.data.x, problem.rows.index, np.float64)
+    state = State.zeros(
+        positions, first.starts, goals, [len(layer.nodes) for layer in outer], count
+    )
+    state.first[:-1] = first.values
+    for place, layer in enumerate(outer):
+        nodes = [np.linspace(own[0], own[-1] + (len(own) == 1), count) for own in layer.nodes]
+        state.outer[place, : len(nodes), :, : layer.width] = layer.on_nodes(nodes)
+        state.low[place, : len(nodes)], state.high[place, : len(nodes)] = np.array(nodes).T[[0, -1]]
+    run = driver.Run(state, visits, epochs=1)
+    driver.run_all([run], options, control)
+    if failure := run.failure():
+        raise failure
+    *lower, root = replace(first, values=state.first[:-1]), *driver.outer_layers(state)
+    return (*lower, replace(root, values=root.values * span))

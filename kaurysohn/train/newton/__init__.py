@@ -1,0 +1,1 @@
+"""The default solver: its driver, its kernels for each engine, and its constants."""

@@ -1,0 +1,221 @@
+"""The kernels of the solver `newton`, in explicit vectors. Shapes are in `forest`."""
+
+import numpy as np
+
+from kaurysohn.support import lanes
+from kaurysohn.support.arrays import Ints, Singles
+from kaurysohn.support.jit import inlined, kernel
+from kaurysohn.support.lanes import WIDTH, load, splat, store
+from kaurysohn.train.newton import constants
+from kaurysohn.train.newton.forest import Forest, Pace, Weights
+from kaurysohn.train.rows import Order
+
+_ONE = np.float32(1)
+
+
+def records_per_call(work_per_record: int) -> int:
+    return max(1, 50_000_000 // work_per_record)
+
+
+def train(forest: Forest, trees: range, orders: list[Order], step: float, phase: int) -> None:
+    """`phase` is the dropout pattern of the first record."""
+    for tree, order in zip(trees, orders, strict=True):
+        _run(forest, forest.live, tree, order, forest.patterns, phase, step, forest.goals[:0])
+
+
+def scores(forest: Forest, trees: range, orders: list[Order]) -> list[Singles]:
+    """Each averaged tree's scores for its own rows."""
+    results = [np.empty((len(order), len(forest.bias)), dtype=np.float32) for order in orders]
+    for tree, order, result in zip(trees, orders, results, strict=True):
+        _run(forest, forest.average, tree, order, forest.presence, 0, 0.0, result)
+    return results
+
+
+def settle(forest: Forest, trees: range, pace: Pace) -> None:
+    """Apply the penalties to the live weights, and move the average towards them."""
+    rates = (pace.inner_smoothing, pace.outer_smoothing, pace.shrinking, pace.averaging)
+    for tree in trees:
+        live, average = ([part[tree] for part in own] for own in (forest.live, forest.average))
+        _settle(*live, *average, forest.bends, forest.shrinkage, *map(np.float32, rates))
+
+
+def _run(
+    forest: Forest, weights: Weights, tree: int, order: Order, patterns: Singles, phase: int,
+    step: float, result: Singles,
+) -> None:  # fmt: skip
+    rates = np.array(
+        [step, constants.INNER_WEIGHT, constants.SLOPE_WEIGHT, constants.REACH], np.float32
+    )
+    records = (forest.positions, forest.starts, forest.gains, forest.goals, order)
+    own = (part[tree] for part in weights)
+    _visit(*records, *own, forest.bias, forest.heads, patterns, phase, rates, result)
+
+
+@inlined
+def _to_probabilities(score: Singles, heads: Ints) -> None:
+    """Exponentials are taken in double precision, where libraries agree once rounded."""
+    for head in range(len(heads) - 1):
+        first, end = heads[head], heads[head + 1]
+        if end - first == 1:
+            score[first] = 1 / (1 + np.exp(-np.float64(score[first])))
+            continue
+        top, total = score[first], np.float32(0)
+        for c in range(first, end):
+            top = max(top, score[c])
+        for c in range(first, end):
+            score[c] = np.exp(np.float64(score[c] - top))
+            total += score[c]
+        for c in range(first, end):
+            score[c] /= total
+
+
+@kernel
+def _visit(
+    positions: Singles, starts: Ints, gains: Singles, goals: Singles, order: Order,
+    inner: Singles, outer: Singles, slope: Singles, bias: Singles, heads: Ints,
+    patterns: Singles, phase: int, rates: Singles, result: Singles,
+) -> None:  # fmt: skip
+    """One projection for each record or, if `result` has rows, only the records' scores."""
+    step, inner_weight, slope_weight, reach = rates[0], rates[1], rates[2], rates[3]
+    rungs, (outputs, addends, nodes) = len(starts) - 1, outer.shape
+    middle = np.float32(nodes - 1) / np.float32(2)
+    density, spacing = middle / reach, reach / middle
+    last = np.float32(nodes - 1) * np.float32(0.99999)
+    room = len(gains)
+    row, offset = np.empty(room, np.int32), np.empty(room, np.float32)
+    left_share, right_share = np.empty(room, np.float32), np.empty(room, np.float32)
+    first_row = np.empty(room, np.int32)
+    for j in range(room):
+        first_row[j] = starts[min(j, rungs)] * addends
+    first_node, place = np.empty(addends, np.int32), np.empty(addends, np.int32)
+    for k in range(addends):
+        first_node[k] = k * nodes
+    along, summed = np.empty(addends, np.float32), np.empty(addends, np.float32)
+    inside, score = np.empty(addends, np.float32), np.empty(outputs, np.float32)
+    size = outputs * addends
+    steepness, lefts = np.empty(size, np.float32), np.empty(size, np.float32)
+    rights = np.empty(size, np.float32)
+    pattern = (phase - 1) % len(patterns) * addends
+
+    for visit in range(len(order)):
+        record = np.int64(order[visit])
+        coming = order[min(visit + lanes.LOOK_AHEAD, len(order) - 1)]
+        lanes.prefetch(goals, coming * outputs)
+        lanes.prefetch(positions, coming * rungs + rungs - 1)
+        # Lanes past the record's last rung read the next record, and have a gain of zero.
+        inner_norm = splat(0)
+        for j in range(0, room, WIDTH):
+            lanes.prefetch(positions, coming * rungs + j)
+            position, gain = load(positions, record * rungs + j), load(gains, j)
+            t = position - lanes.truncate(position)
+            lanes.store_sum(row, j, first_row, position, addends)
+            store(offset, j, t)
+            store(left_share, j, gain * (1 - t))
+            store(right_share, j, gain * t)
+            inner_norm = inner_norm + gain * ((1 - t) * (1 - t) + t * t)
+
+        for k in range(0, addends, WIDTH):
+            total = splat(0)
+            for j in range(rungs):
+                left = load(inner, row[j] + k)
+                total = total + (left + (load(inner, row[j] + addends + k) - left) * offset[j])
+            store(summed, k, total)
+
+        pattern = pattern + addends if pattern + addends < patterns.size else 0
+        outer_norm = splat(0)
+        for k in range(0, addends, WIDTH):
+            position = load(summed, k) * density + middle
+            clipped = lanes.clip(position, 0, last)
+            part, taking_part = clipped - lanes.truncate(clipped), load(patterns, pattern + k)
+            value = (clipped - middle) * spacing * taking_part
+            lanes.store_sum(place, k, first_node, clipped, 1)
+            store(along, k, part)
+            store(summed, k, value)
+            store(inside, k, lanes.equal(position, clipped) * taking_part)
+            squared = (part * part + (1 - part) * (1 - part)) * taking_part
+            outer_norm = outer_norm + (squared + value * value * slope_weight)
+
+        squares = splat(0)
+        for c in range(outputs):
+            total = splat(0)
+            for k in range(0, addends, WIDTH):
+                at = c * addends + k
+                left, right = lanes.gather_pairs(outer, c * addends * nodes, place, k)
+                line = load(slope, at)
+                value = (left + (right - left) * load(along, k)) * load(patterns, pattern + k)
+                total = total + (value + line * load(summed, k))
+                steep = ((right - left) * density + line) * load(inside, k)
+                store(lefts, at, left)
+                store(rights, at, right)
+                store(steepness, at, steep)
+                squares = squares + steep * steep
+            score[c] = lanes.total(total) + bias[c]
+        if len(result):
+            for c in range(outputs):
+                result[visit, c] = score[c]
+            continue
+
+        _to_probabilities(score, heads)
+        norm = lanes.total(inner_norm) * (inner_weight / np.float32(outputs)) * lanes.total(squares)
+        length = step / (lanes.total(outer_norm) + norm + np.float32(1e-6))
+        worst = np.float32(0)
+        for c in range(outputs):
+            worst = max(worst, abs(goals[record, c] - score[c]))
+            score[c] = (goals[record, c] - score[c]) * length
+        if worst < np.float32(1e-5):
+            continue
+
+        for k in range(0, addends, WIDTH):
+            pull, part = splat(0), load(along, k)
+            for c in range(outputs):
+                at, push = c * addends + k, load(patterns, pattern + k) * score[c]
+                pull = pull + load(steepness, at) * score[c]
+                left, right = load(lefts, at) + (1 - part) * push, load(rights, at) + part * push
+                lanes.scatter_pairs(outer, c * addends * nodes, place, k, left, right)
+                store(slope, at, load(slope, at) + load(summed, k) * (score[c] * slope_weight))
+            pull = pull * inner_weight
+            for j in range(rungs):
+                here, after = row[j] + k, row[j] + addends + k
+                store(inner, here, load(inner, here) + pull * left_share[j])
+                store(inner, after, load(inner, after) + pull * right_share[j])
+
+
+@inlined
+def _approach(average: Singles, live: Singles, share: np.float32) -> None:
+    for i in range(0, live.size, WIDTH):
+        store(average, i, load(average, i) + (load(live, i) - load(average, i)) * share)
+
+
+@kernel
+def _settle(
+    inner: Singles, outer: Singles, slope: Singles,
+    mean_inner: Singles, mean_outer: Singles, mean_slope: Singles,
+    bends: Singles, shrinkage: Singles,
+    inner_smoothing: np.float32, outer_smoothing: np.float32, shrinking: np.float32,
+    averaging: np.float32,
+) -> None:  # fmt: skip
+    """A gradient step on the squared second differences, from the values as they were before."""
+    rows, addends = inner.shape
+    for k in range(0, addends, WIDTH):
+        before, here = splat(0), splat(0)
+        for r in range(rows - 1):
+            value, ahead = load(inner, r * addends + k), splat(0)
+            if bends[r + 1]:
+                ahead = value - 2 * load(inner, (r + 1) * addends + k)
+                ahead = ahead + load(inner, (r + 2) * addends + k)
+            value = value - (before - 2 * here + ahead) * inner_smoothing
+            store(inner, r * addends + k, value * (_ONE / (_ONE + shrinkage[r] * shrinking)))
+            before, here = here, ahead
+    two, nodes = np.float32(2), outer.shape[2]
+    for c in range(outer.shape[0]):
+        for k in range(addends):
+            last = middle = np.float32(0)
+            for q in range(nodes):
+                coming = np.float32(0)
+                if q + 2 < nodes:
+                    coming = outer[c, k, q] - two * outer[c, k, q + 1] + outer[c, k, q + 2]
+                outer[c, k, q] -= (last - two * middle + coming) * outer_smoothing
+                last, middle = middle, coming
+    _approach(mean_inner, inner, averaging)
+    _approach(mean_outer, outer, averaging)
+    _approach(mean_slope, slope, averaging)

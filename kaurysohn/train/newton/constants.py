@@ -1,0 +1,72 @@
+"""The constants of the solver `newton`. docs/method.md says what each part is for.
+
+They were chosen together, on other folds than the reported ones, and are the same for every table.
+"""
+
+# The shape of one tree
+ADDENDS = 32
+MANY_ROWS = 10_000  # From here on, twice as many addends.
+OUTER_NODES = 25
+FEW_ROWS = 1000  # Below this, about half as many outer nodes.
+REACH = 3.0  # Outer functions span this far to either side of zero.
+
+# The ladder of grids that add up to one inner function, coarsest first
+SEGMENTS = (2, 8, 32, 256)
+GAINS = (1.0, 0.4, 0.1, 0.05)  # Each grid's share of a step, at first.
+QUANTILE_SHARES = (0.7, 0.7, 0.9, 0.9)  # 0 spaces nodes evenly, 1 by quantiles.
+EDGE_POWERS = (1.5, 1.1)  # Above 1, coarse and fine nodes crowd towards the ends.
+GRIDS_AT_START = 2
+SYMBOL_GAIN = 0.8
+
+# Screening: how many inputs with no effect of their own a table can carry at full strength
+IDLE_INPUTS = 8
+ROWS_PER_IDLE_INPUT = 1000
+IDLE_POWER = 1.5
+
+# Refinement
+PROBE_EVERY = 2
+OPTIMISM = 0.6  # The power of held-out over training loss that discounts a score.
+WAKE_SIGMAS = 0.8
+FINEST_WAKE_SIGMAS = 3.5  # That grid makes a model much larger, so it needs more evidence.
+WAKE_SHARE = 0.003  # Of the squared residuals, that a finer grid must be able to explain.
+MOST_NODE_SCORE = 36.0
+MOST_WOKEN = 2
+MOST_GAIN = 3.0
+
+# The start
+BRANCH_SPREAD = 0.48
+SYMBOL_SPREAD = 0.7
+OUTER_BEND = 0.9
+OUTER_SLOPE = 0.8
+
+# Steps and penalties are stated for a held-out loss of this share of the trivial model's.
+TYPICAL_LOSS = 0.2
+
+# Steps
+STEP = 0.65
+LONGEST_STEP = 1.2
+CLASS_STEP = 3.0  # A probability moves less than its score, so classes take longer steps.
+STEP_NOISE_POWER = 0.3
+HALF_LIFE_ROUNDS = 50
+STALL_DECAY = 0.9  # For each round without progress.
+INNER_WEIGHT = 6.0
+SLOPE_WEIGHT = 0.2
+AVERAGING = 0.22
+
+# Penalties; all but dropout are for each epoch
+DROPOUT = 0.05
+INNER_SMOOTHING = 0.02
+OUTER_SMOOTHING = 0.012
+SHRINKAGE = (0.0, 0.0, 0.002, 0.002)
+SYMBOL_SHRINKAGE = 0.003
+PENALTY_NOISE_POWER = 0.7
+
+# Rounds, in records for each tree, and stopping
+LEAST_ROUND = 2000
+USUAL_ROUND = 8000
+LONG_ROUND = 75  # Times the square root of the rows.
+MOST_ROUNDS = 250
+MOST_LONG_ROUNDS = 100
+PATIENCE = 14
+PROGRESS = 0.002
+SLACK = 0.005

@@ -1,0 +1,200 @@
+"""The float32 arrays that the `newton` kernels of both engines work on, and their start."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kaurysohn.model.layer import Layer
+from kaurysohn.support.arrays import Floats, Ints, Singles
+from kaurysohn.train import grid
+from kaurysohn.train.newton import constants
+from kaurysohn.train.newton.ladder import Rung, fences
+
+# Addends are padded to whole vectors of the compiled engine.
+LANES = 16
+_DROPOUT_PATTERNS = 251
+_STANDARDISING_ROWS = 512
+
+
+def aligned(values: NDArray[Any]) -> Singles:
+    """A float32 copy that starts on a cache line."""
+    buffer = np.empty(values.size + LANES, dtype=np.float32)
+    start = -buffer.ctypes.data % 64 // 4
+    copy = buffer[start : start + values.size].reshape(values.shape)
+    copy[...] = values
+    return copy
+
+
+class Weights(NamedTuple):
+    """An outer function is `outer` at its nodes plus a straight line of `slope` through zero.
+
+    inner  [trees, nodes of all rungs + 1, addends]
+    outer  [trees, scores, addends, outer nodes]
+    slope  [trees, scores, addends]
+    """
+
+    inner: Singles
+    outer: Singles
+    slope: Singles
+
+    def copy(self) -> "Weights":
+        return Weights(*map(aligned, self))
+
+    def with_rows(self, count: int) -> "Weights":
+        return self._replace(inner=aligned(np.pad(self.inner, ((0, 0), (0, count), (0, 0)))))
+
+
+class Pace(NamedTuple):
+    """The settings of one round. The penalties are already scaled to the round's length."""
+
+    step: float
+    inner_smoothing: float
+    outer_smoothing: float
+    shrinking: float
+    dropout: float
+    averaging: float
+
+
+@dataclass(eq=False)
+class Forest:
+    """Trees of one shape that are trained side by side on the same encoded rows.
+
+    positions  [rows + LANES, rungs]: segment plus offset, then padding
+    goals      [rows, scores]
+    heads      where each target's scores start, then their number; empty for regression
+    turns      see `dropout_turns`
+    presence   [1, addends]: 1 for a real addend, 0 for padding
+    patterns   [any, addends]: `presence` with some addends left out, and the same mean
+    """
+
+    rungs: list[Rung]
+    positions: Singles
+    goals: Singles
+    bias: Singles
+    heads: Ints
+    turns: Ints
+    live: Weights
+    average: Weights
+
+    def __post_init__(self) -> None:
+        addends = self.turns.shape[1]
+        self.presence = aligned(np.arange(padded(addends))[None] < addends)
+        self.patterns = aligned(np.tile(self.presence, (len(self.turns), 1)))
+        self.bends = self.shrinkage = np.zeros(0, dtype=np.float32)
+        self.describe_rungs()
+
+    def set_dropout(self, rate: float) -> None:
+        count, addends = self.turns.shape
+        # A tree of a few addends cannot spare one.
+        idle = round(rate * count) if addends >= 8 else 0
+        self.patterns[:, :addends] = (self.turns >= idle) * (count / (count - idle))
+
+    @property
+    def work_per_record(self) -> int:
+        """Roughly the values that one tree reads for one record."""
+        return self.patterns.shape[1] * (len(self.rungs) + 8 * len(self.bias))
+
+    def describe_rungs(self) -> None:
+        """Lay out what the kernels need of the rungs. Call it whenever they change."""
+        axes = [rung.axis for rung in self.rungs]
+        self.starts = grid.axis_starts(axes)
+        self.gains = np.zeros(padded(len(self.rungs)), dtype=np.float32)
+        self.gains[: len(self.rungs)] = [rung.gain for rung in self.rungs]
+        if len(self.bends) == self.starts[-1] + 1:
+            return
+        shrinkage = np.repeat([rung.shrinkage for rung in self.rungs], np.diff(self.starts))
+        self.shrinkage = np.append(shrinkage, 0).astype(np.float32)
+        # 1 for a node with a neighbour on each side, where a second difference exists.
+        self.bends = np.zeros(self.starts[-1] + 1, dtype=np.float32)
+        for start, axis in zip(self.starts, axes, strict=False):
+            self.bends[start + 1 : start + len(axis.nodes) - 1] = not axis.symbolic
+
+    def add_rungs(self, rungs: Sequence[Rung], x: Floats, rows: Ints) -> None:
+        self.rungs = [*self.rungs, *rungs]
+        added = sum(rung.axis.size for rung in rungs)
+        self.live, self.average = self.live.with_rows(added), self.average.with_rows(added)
+        old, axes = self.positions, [rung.axis for rung in rungs]
+        if old.nbytes > 2**26:
+            # Encoding a large table again costs less than holding it twice.
+            old = self.positions = np.empty((0, 0), dtype=np.float32)
+            axes = [rung.axis for rung in self.rungs]
+        new = encoded(axes, x, rows)
+        self.positions = np.hstack([old, new]) if old.size else new
+        self.describe_rungs()
+
+    def layers(self, weights: Weights, sample: Floats, scale: Floats) -> tuple[Layer, Layer]:
+        """The mean of the trees, as one tree with their addends side by side."""
+        trees, rows, _ = weights.inner.shape
+        real = self.presence[0] > 0
+        rungs = self.rungs[: np.searchsorted(self.starts, rows - 1)]
+        inner = np.hstack(list(weights.inner[:, :, real].astype(float)))
+        nodes = outer_nodes(weights.outer.shape[3])
+        outer = weights.outer + weights.slope[..., None] * nodes
+        blocks = outer[:, :, real].transpose(0, 2, 3, 1).reshape(-1, len(nodes), len(scale))
+        branches = grid.first_layer([rung.axis for rung in rungs], inner, sample)
+        return branches, Layer.of([nodes] * len(blocks), list(blocks * scale / trees))
+
+
+def encoded(axes: Sequence[grid.Axis], x: Floats, rows: Ints) -> Singles:
+    """The compiled engine loads whole vectors, so it reads a little past the last row."""
+    return grid.positions_on(axes, x, np.append(rows, [rows[0]] * LANES), np.float32)
+
+
+def outer_nodes(count: int) -> Floats:
+    return np.linspace(-constants.REACH, constants.REACH, count)
+
+
+def padded(addends: int) -> int:
+    return -(-addends // LANES) * LANES
+
+
+def dropout_turns(addends: int, rng: np.random.Generator) -> Ints:
+    """[patterns, addends]: for each addend, the order in which patterns leave it out."""
+    return rng.permuted(np.tile(np.arange(_DROPOUT_PATTERNS), (addends, 1)), axis=1).T
+
+
+def starting_weights(
+    rungs: list[Rung], sample: Floats, shape: tuple[int, int, int, int], rng: np.random.Generator
+) -> Weights:
+    """Branches are random straight lines, standardised; each outer function has one bend."""
+    trees, scores, addends, nodes = shape
+    axes = [rung.axis for rung in rungs]
+    starts = grid.axis_starts(axes)
+    inner = np.zeros((starts[-1] + 1, trees * addends))
+    started = set()
+    for start, axis, rung in zip(starts, axes, rungs, strict=False):
+        if axis.input in started:
+            continue
+        started.add(axis.input)
+        # A product of two normals makes each branch lean on a few inputs.
+        strength = rng.normal(size=inner.shape[1]) * np.abs(rng.normal(size=inner.shape[1]))
+        profile: Floats
+        if axis.symbolic:
+            profile = rng.normal(size=(axis.size, inner.shape[1])) * constants.SYMBOL_SPREAD
+        else:
+            profile = _standard_line(axis, sample[:, axis.input])[:, None]
+        inner[start : start + axis.size] = profile * strength * rung.trust**0.5
+    few = rng.choice(len(sample), min(len(sample), _STANDARDISING_ROWS), replace=False)
+    sums = grid.basis(axes, sample, few) @ inner[:-1]
+    inner[: starts[1]] -= sums.mean(axis=0)
+    spread = sums.std(axis=0)
+    inner *= constants.BRANCH_SPREAD / np.maximum(spread, 0.1 * spread.mean() + 1e-3)
+    corner = rng.normal(size=(trees, 1, addends, 1)) * 0.5
+    bend = np.abs(outer_nodes(nodes) - corner) - np.abs(corner)
+    outer = bend * rng.normal(size=(trees, scores, addends, 1)) * constants.OUTER_BEND
+    slope = rng.choice([-1, 1], size=(trees, scores, addends)) * constants.OUTER_SLOPE
+    inner = inner.reshape(-1, trees, addends).transpose(1, 0, 2)
+    return Weights(*map(aligned, (inner, outer / addends**0.5, slope / addends**0.5)))
+
+
+def _standard_line(axis: grid.Axis, column: Floats) -> Floats:
+    known = np.sort(column[~np.isnan(column)])
+    line = np.zeros(axis.size)
+    if len(known) and known[0] < known[-1]:
+        low, high = fences(known)
+        unit, nodes = ((part.clip(low, high) - low) / (high - low) for part in (known, axis.nodes))
+        line[: len(nodes)] = (nodes - unit.mean()) / unit.std()
+    return line

@@ -1,0 +1,114 @@
+"""Grids from coarse to fine for each input.
+
+An inner function is the sum of one function on each grid in use. The coarse ones learn the trend
+from few records, and the fine ones sleep until `probe` finds work for them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kaurysohn.support.arrays import Floats
+from kaurysohn.train import grid
+from kaurysohn.train.design import Design
+from kaurysohn.train.grid import Axis
+from kaurysohn.train.newton import constants
+from kaurysohn.train.problem import Problem
+
+_ROWS_PER_FINEST_NODE = 8
+
+
+@dataclass(eq=False)
+class Rung:
+    axis: Axis
+    gain: float
+    shrinkage: float
+    awake: bool = True
+    # Below 1 for an input that showed no effect in a table with too many such inputs.
+    trust: float = 1.0
+
+
+def make_ladder(problem: Problem, design: Design) -> list[Rung]:
+    """Each input's rungs, coarsest first. Nodes that the design states are never refined."""
+    schema, rungs = problem.data.schema, []
+    requests = grid.requested_nodes(design, schema)
+    for index, (item, ask) in enumerate(zip(schema.inputs, requests, strict=True)):
+        column = np.ascontiguousarray(problem.data.x[:, index])
+        if item.levels:
+            axis = grid.symbolic_axis(index, item, column)
+            rungs.append(Rung(axis, constants.SYMBOL_GAIN, constants.SYMBOL_SHRINKAGE))
+            continue
+        values = Values(column, problem.sample_x[:, index], design.spacing)
+        for level, nodes in enumerate(values.own_grids() if ask is None else values.grids_to(ask)):
+            axis = Axis(index, nodes, values.has_blank)
+            awake = level < constants.GRIDS_AT_START
+            rungs.append(Rung(axis, constants.GAINS[level], constants.SHRINKAGE[level], awake))
+    return rungs
+
+
+class Values:
+    """A numeric input's training values, and the grids that suit them."""
+
+    def __init__(self, column: Floats, sample: Floats, spacing: str | None) -> None:
+        blank = np.isnan(column)
+        self.has_blank, self._spacing = bool(blank.any()), spacing
+        known = column[~blank] if self.has_blank else column
+        known = known if len(known) else np.zeros(1)
+        self._ends = np.array([known.min(), known.max()])
+        sample = np.sort(sample[~np.isnan(sample)])
+        self._sorted = sample if len(sample) else self._ends
+        self._distinct = np.unique(np.concatenate([self._sorted, self._ends]))
+
+    def own_grids(self) -> list[Floats]:
+        grids: list[Floats] = []
+        for level, segments in enumerate(constants.SEGMENTS):
+            is_finest = level == len(constants.SEGMENTS) - 1
+            if is_finest and len(self._sorted) < segments * _ROWS_PER_FINEST_NODE:
+                break
+            grids.append(self.nodes(segments, constants.QUANTILE_SHARES[level]))
+            if len(self._distinct) <= segments + 1:
+                break
+        return grids
+
+    def grids_to(self, ask: int | Floats) -> list[Floats]:
+        """The nodes that were asked for, after a coarse grid drawn from them."""
+        nodes = (
+            self.nodes(ask - 1, constants.QUANTILE_SHARES[1], False)
+            if isinstance(ask, int)
+            else ask
+        )
+        return [nodes[[0, len(nodes) // 2, -1]], nodes] if len(nodes) > 3 else [nodes]
+
+    def nodes(self, segments: int, quantile_share: float, fenced: bool = True) -> Floats:
+        """With `fenced`, far outliers get a segment of their own instead of stretching all."""
+        if self._spacing is None and len(self._distinct) <= segments + 1:
+            return self._distinct
+        share = {"even": 0.0, "quantile": 1.0, None: quantile_share}[self._spacing]
+        ranks = np.linspace(0, 1, segments + 1)
+        if self._spacing is None:
+            power = constants.EDGE_POWERS[segments > constants.SEGMENTS[1]]
+            ranks = ranks**power / (ranks**power + (1 - ranks) ** power)
+        quantiles = _at_ranks(self._sorted, ranks)
+        if segments > constants.SEGMENTS[1] and self._spacing is None:
+            # A value that fills half the rows should not take half the nodes.
+            even_handed = _at_ranks(self._sorted, np.linspace(0, 1, len(self._distinct)))
+            quantiles = _at_ranks(
+                np.sort(np.r_[self._distinct, self._distinct, even_handed]), ranks
+            )
+        low, high = self._ends if self._spacing == "even" else fences(self._sorted)
+        nodes = share * quantiles.clip(low, high) + (1 - share) * (low + (high - low) * ranks)
+        nodes[[0, -1]] = low, high
+        if segments > constants.SEGMENTS[1] and self._spacing is None:
+            nodes = np.where((quantiles < low) | (quantiles > high), quantiles, nodes)
+        return np.unique(np.concatenate([nodes if fenced else nodes[1:-1], self._ends]))
+
+
+def _at_ranks(ascending: Floats, ranks: Floats) -> Floats:
+    return np.interp(ranks * (len(ascending) - 1), np.arange(len(ascending)), ascending)
+
+
+def fences(ascending: Floats) -> tuple[float, float]:
+    """The range of the values, less any that lie far beyond the bulk."""
+    low, high = _at_ranks(ascending, np.array([0.05, 0.95]))
+    margin = 2 * (high - low) or np.inf
+    return max(ascending[0], low - margin), min(ascending[-1], high + margin)

@@ -1,0 +1,73 @@
+"""What every solver is given, and what it gives back."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from kaurysohn.columns.dataset import Dataset
+from kaurysohn.model.model import Link, Model, Residuals, SolverName
+from kaurysohn.model.spread import Spread
+from kaurysohn.model.tree import Tree
+from kaurysohn.support.arrays import Floats, Ints, take_rows
+from kaurysohn.support.engines import Engine
+from kaurysohn.train.rows import Rows, distinct_rows, rows_as_given, sample_by_weight
+
+_SAMPLE_ROWS = 32_768
+_CENTRING_ROWS = 512
+_CLASS_LINKS: dict[SolverName, Link] = {"descent": "clip", "newton": "logit"}
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A model and its learning curve: `losses` after so many `epochs`."""
+
+    model: Model
+    epochs: list[float] = field(default_factory=list)
+    losses: list[float] = field(default_factory=list)
+    loss_name: str = ""
+
+
+class Problem:
+    """One fit's training rows and its own random generator."""
+
+    def __init__(
+        self, data: Dataset, seed: np.random.SeedSequence, keep_order: bool = False
+    ) -> None:
+        self.data = data
+        self.rng = np.random.default_rng(seed)
+        self.rows: Rows = rows_as_given(data) if keep_order else distinct_rows(data)
+        self.sample: Ints = self.rows.index[
+            sample_by_weight(self.rows.weights, _SAMPLE_ROWS, self.rng)
+        ]
+
+    @cached_property
+    def sample_x(self) -> Floats:
+        return take_rows(self.data.x, self.sample)
+
+    def goals(self, rows: Rows) -> Floats:
+        """[rows, scores]: the targets' values, or 1 under a row's class and 0 under the others."""
+        y = self.data.y[rows.index]
+        if not self.data.schema.classifies:
+            return y
+        columns = [
+            codes[:, None] == np.arange(target.answer_count)[-target.score_count :]
+            for target, codes in zip(self.data.schema.targets, y.T, strict=True)
+        ]
+        return np.hstack(columns).astype(float)
+
+    def model(
+        self, tree: Tree, solver: SolverName, engine: Engine, errors: Floats | None = None
+    ) -> Model:
+        """`errors` are held-out residuals, [any number of rows, targets]."""
+        schema = self.data.schema
+        spreads = tuple(
+            Spread.of(column, item.levels is not None)
+            for item, column in zip(schema.inputs, self.sample_x.T, strict=True)
+        )
+        few = self.sample_x[:: max(1, len(self.sample) // _CENTRING_ROWS)]
+        residuals = None if errors is None or schema.classifies else Residuals.of(errors)
+        link: Link = "identity" if not schema.classifies else _CLASS_LINKS[solver]
+        return Model(
+            schema, tree.centred(few, engine), link, solver, spreads, len(self.data), residuals
+        )

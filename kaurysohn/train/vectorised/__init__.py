@@ -1,1 +1,0 @@
-"""The engine `numpy`: the same kernels, vectorised across inputs, addends and fits."""

@@ -1,0 +1,127 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import dataset_of, sales, write
+
+from kaurysohn import InputError
+from kaurysohn.columns.dates import parse_date
+from kaurysohn.columns.numbers import parse_number
+from kaurysohn.support import limits
+
+ROWS = 60
+NOISE = np.random.default_rng(0).normal(size=ROWS)
+
+
+def with_column(values, name="c", **keys):
+    frame = pd.DataFrame({name: np.resize(values, ROWS), "x": NOISE, "price": NOISE})
+    return dataset_of(write(frame), **keys)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "expected"),
+    [
+        ("c", NOISE, "number"),
+        ("c", [1, 2, 3], "number"),
+        ("year", range(1950, 2010), "number"),
+        ("c", ["2", "3", "4", "5more"], "symbol"),
+        ("c", ["0"] * 9 + ["1", "2", "3+"], "symbol"),
+        ("c", [True, False], "symbol"),
+        ("c", ["2024-01-31T10:30:00+01:00", "2024-05-01 08:00"], "date"),
+        ("c", range(ROWS), "ignored"),
+        ("customer_id", np.argsort(NOISE) * 13 + 1000, "ignored"),
+        ("store_id", [4, 9, 12], "number"),
+        ("c", [f"A-{i:x}" for i in range(ROWS)], "ignored"),
+        ("c", [f"said {i} things" for i in range(ROWS)], "ignored"),
+        ("c", [""], "ignored"),
+    ],
+)
+def test_column_types(name, values, expected, caplog):
+    assert with_column(list(values), name).schema.columns[0].type == expected
+    assert (f"'{name}' is left out" in caplog.text) == (expected == "ignored")
+
+
+def test_a_declared_type_wins():
+    assert with_column(range(ROWS), numeric=["c"]).schema.columns[0].type == "number"
+    assert with_column(["007", "7"], symbolic=["c"]).schema.inputs[0].levels == ("007", "7")
+    assert len(with_column(NOISE, ignore=["c"]).schema.inputs) == 1
+
+
+@pytest.mark.parametrize("numbers", [NOISE[1:], np.resize([1, 2, 3], ROWS - 1)])
+def test_a_stray_word_is_reported_with_its_row(numbers):
+    with pytest.raises(InputError, match=r"line 61, column 'c': 'twelve'.*--missing"):
+        with_column([*numbers, "twelve"])
+    data = with_column([*numbers, "twelve"], read={"missing": ["twelve"]})
+    assert np.isnan(data.x[:, 0]).tolist() == [False] * (ROWS - 1) + [True]
+
+
+def test_na_and_none_can_be_levels():
+    data = with_column(["EU", "NA", "None", "", "n/a"])
+    assert data.schema.inputs[0].levels == ("EU", "NA", "None")
+    np.testing.assert_array_equal(data.x[:5, 0], [0, 1, 2, np.nan, np.nan])
+    assert with_column(["yes", "No", "NA"]).schema.inputs[0].levels == ("No", "yes")
+    kept = with_column(["?", "a"], read={"not_missing": ["?"]})
+    assert kept.schema.inputs[0].levels == ("?", "a")
+
+
+@pytest.mark.parametrize(
+    ("values", "task", "classes"),
+    [
+        (NOISE, "auto", None),
+        ([3, 4, 5, 6, 7, 8], "auto", None),
+        ([3, 4, 5], "classification", (3, 4, 5)),
+        ([0, 1, 2], "auto", (0, 1, 2)),
+        ([0, 1], "regression", None),
+        ([2, 3], "auto", (2, 3)),
+        ([10, 500], "auto", (10, 500)),
+        (["01", "02"], "auto", ("01", "02")),
+        (["None", "mild", "Severe"], "auto", ("None", "Severe", "mild")),
+        (["Yes", "no", "yes", "Yes"], "auto", ("no", "Yes")),
+    ],
+)
+def test_tasks(values, task, classes):
+    assert with_column(values, target="c", task=task).schema.targets[0].classes == classes
+
+
+def test_rows_with_no_target_are_dropped_and_counted(caplog):
+    frame = sales(50)
+    frame.loc[[3, 8], "price"] = np.nan
+    np.testing.assert_array_equal(dataset_of(write(frame)).y[:, 0], frame.price.dropna())
+    assert "2 row(s) with no target dropped" in caplog.text
+
+
+def test_too_many_levels_are_refused(monkeypatch):
+    monkeypatch.setattr(limits, "LEVELS", 50)
+    with pytest.raises(InputError, match="Levels of column 'c': 60 is over the limit"):
+        with_column(range(ROWS), symbolic=["c"])
+
+
+def test_lags_line_up_and_cannot_hold_the_answer():
+    path = write(pd.DataFrame({"u": NOISE, "y": NOISE * 2}))
+    data = dataset_of(path, "y", lags={"u": 3, "y": [2]})
+    assert [item.name for item in data.schema.inputs] == ["u", "u[t-1]", "u[t-2]", "y[t-2]"]
+    np.testing.assert_allclose(data.x[0], [NOISE[2], NOISE[1], NOISE[0], 2 * NOISE[0]])
+    assert data.y[0, 0] == 2 * NOISE[2]
+    with pytest.raises(InputError, match="lag 0 is the answer"):
+        dataset_of(path, "y", lags={"y": [0]})
+
+
+@pytest.mark.parametrize(
+    ("cell", "decimal", "value"),
+    [
+        ("($1,200.50)", ".", -1200.5),
+        ("-€3", ".", -3),
+        ("\u22121,5e3", ",", -1500),
+        ("12,34,567", ".", 1234567),
+        ("1'000 CHF", ".", 1000),
+        ("5-", ".", -5),
+        *((cell, ".", np.nan) for cell in ("1,23", "1.2.3", "--5", "1_000", "12 34", "3+", "(5")),
+    ],
+)
+def test_numbers(cell, decimal, value):
+    np.testing.assert_equal(parse_number(cell, decimal), value)
+
+
+def test_dates_never_swap_day_and_month_silently():
+    assert parse_date("02/01/1970 12:00", "dmy") == parse_date("Jan 2, 1970 12:00", None) == 1.5
+    assert parse_date("1970-01-02T06:00:00+06:00", None) == 1
+    assert np.isnan([parse_date("13/01/1970", "mdy"), parse_date("1970/13/01", None)]).all()

@@ -1,0 +1,85 @@
+import re
+
+import numpy as np
+from helpers import QUICK, smooth
+
+from kaurysohn import UrysohnTreeClassifier, UrysohnTreeRegressor
+from kaurysohn.train.control import Control
+from kaurysohn.train.grid import Axis
+from kaurysohn.train.newton import compiled as compiled
+from kaurysohn.train.newton import constants
+from kaurysohn.train.newton.forest import (
+    Forest,
+    dropout_turns,
+    encoded,
+    outer_nodes,
+    starting_weights,
+)
+from kaurysohn.train.newton.ladder import Rung
+
+
+def test_a_newton_step_is_the_projection_along_the_numerical_gradient(engine):
+    rng = np.random.default_rng(0)
+    x = rng.random((20, 2))
+    rungs = [Rung(Axis(j, np.linspace(0, 1, 4), False), gain, 0) for j, gain in enumerate([1, 0.5])]
+    weights = starting_weights(rungs, x, (1, 1, 16, 7), rng)
+    positions = encoded([rung.axis for rung in rungs], x, np.arange(20))
+    goals, bias = np.full((20, 1), 2, np.float32), np.zeros(1, np.float32)
+    heads, turns = np.zeros(1, np.int64), dropout_turns(16, rng)
+    forest = Forest(rungs, positions, goals, bias, heads, turns, weights.copy(), weights)
+
+    def predict(flat):
+        inner, outer, slope = np.split(flat, [9 * 16, 9 * 16 + 16 * 7])
+        inner, outer, grid = inner.reshape(9, 16), outer.reshape(16, 7), np.linspace(0, 1, 4)
+        sums = [np.interp(x[0, 0], grid, w[:4]) + np.interp(x[0, 1], grid, w[4:8]) for w in inner.T]
+        return sum(
+            np.interp(s, outer_nodes(7), outer[k]) + slope[k] * s for k, s in enumerate(sums)
+        )
+
+    before = np.concatenate([part.ravel() for part in weights]).astype(float)
+    nudges = np.eye(len(before)) * 1e-6
+    gradient = np.array([predict(before + h) - predict(before - h) for h in nudges]) / 2e-6
+    shares = [constants.INNER_WEIGHT, constants.INNER_WEIGHT / 2, 0, 1, constants.SLOPE_WEIGHT]
+    direction = np.repeat(shares, [64, 64, 16, 112, 16]) * gradient
+    expected = 0.7 * (2 - predict(before)) * direction / (direction @ gradient)
+
+    Control(engine).kernels("newton").train(forest, range(1), [np.zeros(1, np.int32)], 0.7, 0)
+    after = np.concatenate([part.ravel() for part in forest.live])
+    np.testing.assert_allclose(after - before, expected, atol=2e-6)
+
+
+def test_the_newton_kernel_is_vector_code():
+    import numba
+
+    UrysohnTreeRegressor(solver=QUICK).fit(*smooth(50))
+    fresh = numba.njit(compiled._visit.py_func, error_model="numpy")
+    fresh.compile(signature := compiled._visit.signatures[0])
+    code = fresh.inspect_llvm(signature).split("\n}\n")[0]
+    assert len(re.findall(r"f(?:mul|add)[a-z ]* <16 x float>", code)) > 30
+
+
+def test_newton_is_accurate_untuned_and_survives_its_longest_steps():
+    assert UrysohnTreeRegressor(random_state=0).fit(*smooth()).score(*smooth(seed=1)) > 0.995
+    rough = UrysohnTreeRegressor(solver={"step": 4, "smoothing": 0}, random_state=0)
+    assert rough.fit(*smooth()).score(*smooth(seed=1)) > 0.95
+
+
+def test_newton_does_not_learn_noise():
+    x, _ = smooth(300, inputs=10)
+    y = np.random.default_rng(5).normal(size=300)
+    assert UrysohnTreeRegressor(random_state=0).fit(x, y).predict(x).std() < 0.2
+
+
+def test_only_an_input_with_fine_structure_gets_a_fine_grid():
+    rng = np.random.default_rng(0)
+    x = rng.random((6000, 2))
+    truth = np.sin(150 * x[:, 0]) + x[:, 1]
+    model = UrysohnTreeRegressor(random_state=0).fit(x, truth + rng.normal(0, 0.3, 6000))
+    assert len(model.get_function(0)) > 200 > 20 > len(model.get_function(1))
+    assert np.std(model.predict(x) - truth) < 0.13
+
+
+def test_a_table_of_few_distinct_rows_is_learned():
+    x = np.random.default_rng(0).integers(0, 2, (2000, 2))
+    y = x[:, 0] ^ x[:, 1]
+    assert UrysohnTreeClassifier(random_state=0).fit(x, y).score(x, y) == 1
