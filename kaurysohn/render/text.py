@@ -1,6 +1,7 @@
 """Keeping users' text as text in each place that would otherwise act on it."""
 
 import re
+from collections.abc import Iterator
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _MARKDOWN = re.compile(r"([\\`*\[\]|$~#!]|(?<![^\W_])_|_(?![^\W_]))")
@@ -26,16 +27,21 @@ def for_plot(text: object, width: int = 32, most_lines: int = 3) -> str:
     Matplotlib reads text between dollar signs as mathematics, so they are escaped.
     """
     lines = [""]
-    for word in _WORDS.findall(printable(text)):
-        # A word may overhang a little; a far longer one is a code, which breaks anywhere.
-        step = width if len(word) > 1.4 * width else len(word)
-        for piece in (word[start : start + step] for start in range(0, len(word), step)):
-            if lines[-1] and len((lines[-1] + piece).rstrip()) > width:
-                lines.append("")
-            lines[-1] += piece
+    for piece in _unbroken(printable(text), width):
+        if lines[-1] and len((lines[-1] + piece).rstrip()) > width:
+            lines.append("")
+        lines[-1] += piece
     if len(lines) > most_lines:
         lines[most_lines - 1 :] = ["… " + lines[-1]]
     return "\n".join(map(str.rstrip, lines)).replace("$", r"\$")
+
+
+def _unbroken(text: str, width: int) -> Iterator[str]:
+    """Names stay whole where they fit, and words may overhang. A long code breaks anywhere."""
+    for name in re.findall(r"\S+\s*", text):
+        for word in _WORDS.findall(name) if len(name.rstrip()) > width else [name]:
+            step = width if len(word.rstrip()) > 1.4 * width else len(word)
+            yield from (word[start : start + step] for start in range(0, len(word), step))
 
 
 def for_spreadsheet(cell: object) -> object:

@@ -9,7 +9,8 @@ from kaurysohn.render.text import for_plot
     ("text", "width", "lines"),
     [
         ("held-out RMSE / standard deviation", 26, ["held-out RMSE / standard", "deviation"]),
-        ("population with housing_median_age", 28, ["population with housing_", "median_age"]),
+        ("population with housing_median_age", 28, ["population with", "housing_median_age"]),
+        ("housing_median_age", 11, ["housing_", "median_age"]),
         ("totalMonthlyCharges", 12, ["totalMonthly", "Charges"]),
         ("one two three four five six", 5, ["one", "two", "… six"]),
     ],
