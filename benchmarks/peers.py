@@ -1,17 +1,20 @@
 """The models compared. Each takes (x, y, whether y is classes) and gives a fitted model."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
 import lightgbm
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 from sklearn.compose import (
     TransformedTargetRegressor,
     make_column_selector,
     make_column_transformer,
 )
 from sklearn.impute import SimpleImputer
+from sklearn.metrics import log_loss
 from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
@@ -19,7 +22,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from kaurysohn import UrysohnTreeClassifier, UrysohnTreeRegressor
 
 _QUIET: dict[str, Any] = {"n_jobs": 1, "verbose": -1, "random_state": 0}
-_TUNED = {
+_STOPPED = {
     "learning_rate": 0.05,
     "min_child_samples": 5,
     "subsample": 0.8,
@@ -33,6 +36,11 @@ def ours(x: pd.DataFrame, y: Any, classes: bool) -> Any:
     return task(random_state=0, n_jobs=1).fit(x, y)
 
 
+def _eighth(rows: int) -> list[Any]:
+    """The rows to stop on, and the rest."""
+    return np.split(np.random.default_rng(0).permutation(rows), [rows // 8])
+
+
 def _booster(classes: bool, **settings: Any) -> Any:
     return (lightgbm.LGBMClassifier if classes else lightgbm.LGBMRegressor)(**_QUIET, **settings)
 
@@ -41,20 +49,54 @@ def lightgbm_default(x: pd.DataFrame, y: Any, classes: bool) -> Any:
     return _booster(classes).fit(x, y)
 
 
-def lightgbm_tuned(x: pd.DataFrame, y: Any, classes: bool) -> Any:
+def lightgbm_stopped(x: pd.DataFrame, y: Any, classes: bool) -> Any:
     """Up to 2,000 trees, stopped on an eighth of the rows, and then refitted on all of them."""
-    held, rest = np.split(np.random.default_rng(0).permutation(len(y)), [len(y) // 8])
-    search = _booster(classes, n_estimators=2000, **_TUNED).fit(
+    held, rest = _eighth(len(y))
+    search = _booster(classes, n_estimators=2000, **_STOPPED).fit(
         x.iloc[rest],
         y[rest],
         eval_set=[(x.iloc[held], y[held])],
         callbacks=[lightgbm.early_stopping(50, verbose=False)],
     )
-    return _booster(classes, n_estimators=search.best_iteration_, **_TUNED).fit(x, y)
+    return _booster(classes, n_estimators=search.best_iteration_, **_STOPPED).fit(x, y)
+
+
+class _StoppedNetwork(BaseEstimator):
+    """scikit-learn stops its classifier on accuracy. This stops on the loss that is scored."""
+
+    def __init__(self, classes: bool) -> None:
+        self.classes = classes
+
+    def fit(self, x: Any, y: Any) -> "_StoppedNetwork":
+        held, rest = _eighth(len(y))
+        kind = MLPClassifier if self.classes else MLPRegressor
+        # A generator, since a number would give every epoch the same order of rows.
+        network = kind((64, 64), batch_size=64, random_state=np.random.RandomState(0))
+        labels = {"classes": np.unique(y)} if self.classes else {}
+        best, stalled = np.inf, 0
+        for _ in range(500):
+            network.partial_fit(x[rest], y[rest], **labels)
+            if self.classes:
+                loss = log_loss(y[held], network.predict_proba(x[held]), labels=network.classes_)
+            else:
+                loss = np.mean((network.predict(x[held]) - y[held]) ** 2)
+            stalled += 1
+            if loss < best:
+                best, stalled, self.network_ = loss, 0, copy.deepcopy(network)
+            if stalled == 30:
+                break
+        self.classes_ = labels.get("classes")
+        return self
+
+    def predict(self, x: Any) -> Any:
+        return self.network_.predict(x)
+
+    def predict_proba(self, x: Any) -> Any:
+        return self.network_.predict_proba(x)
 
 
 def mlp(x: pd.DataFrame, y: Any, classes: bool) -> Any:
-    """Two layers of 64 on standardised inputs, stopped when the loss stops falling."""
+    """Two layers of 64 on standardised inputs, stopped when the held-out loss stops falling."""
     columns = make_column_transformer(
         (
             OneHotEncoder(handle_unknown="ignore", sparse_output=False),
@@ -62,10 +104,9 @@ def mlp(x: pd.DataFrame, y: Any, classes: bool) -> Any:
         ),
         remainder=make_pipeline(SimpleImputer(add_indicator=True), StandardScaler()),
     )
-    settings = {"hidden_layer_sizes": (64, 64), "max_iter": 500, "random_state": 0}
-    settings |= {"early_stopping": True, "n_iter_no_change": 30, "batch_size": 64}
-    regressor = TransformedTargetRegressor(MLPRegressor(**settings), transformer=StandardScaler())
-    return make_pipeline(columns, MLPClassifier(**settings) if classes else regressor).fit(x, y)
+    network = _StoppedNetwork(classes)
+    regressor = TransformedTargetRegressor(network, transformer=StandardScaler())
+    return make_pipeline(columns, network if classes else regressor).fit(x, y)
 
 
 def ebm(x: pd.DataFrame, y: Any, classes: bool) -> Any:
@@ -76,10 +117,10 @@ def ebm(x: pd.DataFrame, y: Any, classes: bool) -> Any:
     return task(outer_bags=2, n_jobs=1, random_state=0).fit(x, y)
 
 
-OURS, REFERENCE = "kaurysohn", "LightGBM tuned"
+OURS, REFERENCE = "kaurysohn", "LightGBM early-stopped"
 PEERS: dict[str, Callable[[pd.DataFrame, Any, bool], Any]] = {
     OURS: ours,
-    REFERENCE: lightgbm_tuned,
+    REFERENCE: lightgbm_stopped,
     "LightGBM": lightgbm_default,
     "MLP": mlp,
     "EBM": ebm,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import fastest, publish, table, timed
+from common import publish, table, timed
 from lightgbm import LGBMRegressor
 from threadpoolctl import threadpool_limits
 
@@ -23,9 +23,9 @@ def parts(frame: pd.DataFrame, training_rows: int) -> tuple[Any, Any, Any, Any]:
 
 
 def ours(x: Any, y: Any, **shape: Any) -> tuple[UrysohnTreeRegressor, float]:
-    """The time includes encoding the table."""
+    """One run, as every peer gets. The time includes encoding the table."""
     model = UrysohnTreeRegressor(**shape, random_state=0, n_jobs=1)
-    return model, fastest(3, model.fit, x, y)
+    return timed(model.fit, x, y)
 
 
 def determinant_race() -> str:
@@ -35,7 +35,7 @@ def determinant_race() -> str:
     racers: dict[str, tuple[Any, float]] = {
         "LightGBM, 1,000 trees of 255 leaves": timed(peer.fit, x, y),
         "kaurysohn, `configs/determinant.yaml`": ours(x, y, **design.model_dump()),
-        "kaurysohn, defaults": timed(UrysohnTreeRegressor(random_state=0, n_jobs=1).fit, x, y),
+        "kaurysohn, defaults": ours(x, y),
     }
     slowest = next(iter(racers.values()))[1]
     rows = [
@@ -89,6 +89,8 @@ def formula_race() -> str:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
+        # Loading compiled code is no part of a fit, as importing a peer is not.
+        ours(*parts(formula(50, np.random.default_rng(0)), 50)[:2])
         publish("determinant", determinant_race())
         try:
             publish("formula", formula_race())

@@ -71,6 +71,7 @@ def report(means: pd.DataFrame, peers: list[str]) -> pd.DataFrame:
         [
             name,
             ratio[name].count(),
+            f"{ratio[name].median():.3f}",
             f"{own.loss:.3f}",
             (ratio[name] < 1).sum(),
             f"{ratio[name].max():.2f}",
@@ -78,7 +79,15 @@ def report(means: pd.DataFrame, peers: list[str]) -> pd.DataFrame:
         ]
         for name, own in summary.iterrows()
     ]
-    header = ["model", "tables", "loss ratio", "tables below 1", "worst ratio", "fit time ratio"]
+    header = [
+        "model",
+        "tables",
+        "loss ratio: median",
+        "mean",
+        "tables below 1",
+        "worst",
+        "fit time ratio",
+    ]
     publish("summary", table(header, rows) + f"\nMeasured on: {hardware()}.")
     rows = [
         [
@@ -89,7 +98,7 @@ def report(means: pd.DataFrame, peers: list[str]) -> pd.DataFrame:
         ]
         for name in loss.index
     ]
-    publish("losses", table(["table", "rows", *peers, "ours / tuned"], rows))
+    publish("losses", table(["table", "rows", *peers, "ours / early-stopped"], rows))
     quicker = predict[OURS] / predict[REFERENCE]
     coverage = means.get("coverage", means.loss * np.nan).unstack()[OURS]
     rows = [
@@ -116,7 +125,7 @@ def report(means: pd.DataFrame, peers: list[str]) -> pd.DataFrame:
     header = [
         "table",
         "our fit, s",
-        "tuned fit, s",
+        "LightGBM's fit, s",
         "fit ratio",
         "predict ratio",
         "90% interval holds",
@@ -126,7 +135,7 @@ def report(means: pd.DataFrame, peers: list[str]) -> pd.DataFrame:
 
 
 def plot(means: pd.DataFrame, summary: pd.DataFrame, path: Path) -> None:
-    labels = ("fit time over tuned LightGBM's", "loss over tuned LightGBM's")
+    labels = ("fit time over early-stopped LightGBM's", "loss over early-stopped LightGBM's")
     figure, axes = panel("Error against fit time (dots: tables)", *labels, size=(6.4, 3.8))
     relative = means[["fit", "loss"]] / means.xs(REFERENCE, level="model")[["fit", "loss"]]
     for (name, own), colour in zip(summary.iterrows(), SERIES, strict=False):

@@ -16,3 +16,6 @@ protocol: {kind: holdout, selection: 0.2, test: 0.2, restarts: 10, repeats: 5}
 published:
   tree: &tree {pearson: {mean: 0.9506, ci95: 0.0049}}
   default: *tree
+
+cited:  # by the paper
+  Neural Designer: {pearson: 0.952}

@@ -19,3 +19,6 @@ protocol: {kind: kfold, folds: 10, repeats: 10}
 published:
   tree: &tree {accuracy: {mean: 0.810, ci95: 0.007}}
   default: *tree
+
+cited:  # by the paper; it was measured on one test split of 20%
+  Neural Designer: {accuracy: 0.789}

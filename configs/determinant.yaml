@@ -1,5 +1,7 @@
-# The authors' speed test: the determinant of a 4x4 matrix, with 100,000 training rows and 20,000
-# test rows. The model is ours, sized for speed; benchmarks/races.py times it against LightGBM.
+# The determinant of a 4x4 matrix, with 100,000 training rows and 20,000 test rows. It is not in the
+# paper, but in its authors' later code: mainDetermDeep.m in github.com/mpoluektov/kan-polar, which
+# draws entries from [0, 1] where we take [0, 10]. The model is ours, sized for speed;
+# benchmarks/races.py times it against LightGBM.
 data:
   generator: determinant
   rows: 120000

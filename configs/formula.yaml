@@ -7,7 +7,7 @@ data:
 models:
   # The paper scores these two on the rows that they were trained on.
   linear:
-    solver: {name: descent, epochs: 20, alpha: 0.01}  # ours
+    intercept: false                                  # the paper's equation has no constant
     protocol: {kind: train}
   urysohn:
     nodes: 10                                         # ours, as in the tree

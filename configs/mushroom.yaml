@@ -14,3 +14,6 @@ protocol: {kind: kfold, folds: 10, repeats: 10}
 published:
   urysohn: &urysohn {errors: {mean: 3.60, ci95: 0.37}}
   default: *urysohn
+
+cited:  # by the paper
+  ML.NET's tree: {errors: 57}

@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -56,9 +57,15 @@ def scores_of(results):
     }
 
 
+def read_exactly(source, **options):
+    """Older pandas needs this argument to get the last digit right, and newer deprecates it."""
+    with warnings.catch_warnings(action="ignore"):
+        return pd.read_csv(source, float_precision="round_trip", **options)
+
+
 def predicted(*arguments, **options):
     text = kau("predict", *arguments, **options).stdout
-    return pd.read_csv(io.StringIO(text), keep_default_na=False)
+    return read_exactly(io.StringIO(text), keep_default_na=False)
 
 
 def write(frame, name="table.csv", **options):

@@ -28,9 +28,6 @@ def cv(
     compare: Annotated[
         bool, typer.Option("--compare", help="Add linear, single-operator and boosted models.")
     ] = False,
-    group: Annotated[
-        str | None, typer.Option(metavar="COL", help="Keep each group in one fold.")
-    ] = None,
 ) -> None:
     """Cross-validate on a table, or a config's models.
 
@@ -39,8 +36,8 @@ def cv(
     if source is None and not running.resume:
         log.warning("No config or table was given, so this is the built-in airfoil experiment.")
         source = "airfoil"
-    own = {"protocol.folds": folds, "data.group": group}
-    flags = columns.flags() | reading.flags() | {k: v for k, v in own.items() if v is not None}
+    own = {} if folds is None else {"protocol.folds": folds}
+    flags = columns.flags() | reading.flags() | own
     run_experiments(
         [source] if source else [], flags, fitting, running, cross_validate=True, compare=compare
     )

@@ -44,6 +44,7 @@ def fit(
     from kaurysohn.support.engines import resolve_engine
     from kaurysohn.train.control import Control
     from kaurysohn.train.fit import fit_one, warm_up
+    from kaurysohn.train.holdout import announce_groups
 
     plan = plan_for(
         Request(source, columns.flags() | reading.flags() | fitting.flags(), fitting.settings or [])
@@ -58,6 +59,7 @@ def fit(
         np.arange(loaded.test_start or len(loaded.data)), keep_classes=True
     )
     del loaded
+    announce_groups(data)
     warm_up(design, engine)
     started = time.perf_counter()
     with terminal.progress_bar(name, 1) as report:

@@ -78,6 +78,9 @@ class ColumnFlags:
     ] = None
     symbolic: Annotated[list[str] | None, _flag(_COLUMNS, "COL", "Read as levels.")] = None
     numeric: Annotated[list[str] | None, _flag(_COLUMNS, "COL", "Read as numbers.")] = None
+    group: Annotated[
+        str | None, _flag(_COLUMNS, "COL", "Hold out rows with equal values together.")
+    ] = None
 
     def flags(self) -> dict[str, Any]:
         return _given(asdict(self), "data.")

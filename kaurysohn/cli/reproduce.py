@@ -14,6 +14,7 @@ from kaurysohn.experiment.execution import execute
 from kaurysohn.experiment.request import Request, plan_for
 from kaurysohn.render import terminal
 from kaurysohn.report import files
+from kaurysohn.report.reduction import reduction_table
 from kaurysohn.report.terminal import show
 from kaurysohn.support import atomic
 
@@ -24,13 +25,16 @@ EXPERIMENTS = (
     "mushroom",
     "wiener_hammerstein",
     "bank_churn",
+    "airfoil_reduced",
+    "bank_churn_reduced",
 )
 _INTRODUCTION = """# The paper, reproduced
 
 Written by `make reproduce-all`, from the configs in `configs/`. `linear`, `urysohn` and `tree` are
-the paper's models on its solver. `default` is this project's default, shown beside the paper's best
-figure. [How to read the intervals and verdicts](../../docs/results.md). Each experiment's JSON file
-here holds every fold.
+the paper's models: the first by least squares, and the others on its solver. `default` is this
+project's default, shown beside the paper's best figure. The last two experiments test its claim
+about reduced models. [How to read the intervals and verdicts](../../docs/results.md). Each
+experiment's JSON file here holds every fold.
 """
 
 
@@ -59,12 +63,14 @@ def reproduce(
             problems += [] if allow_skips else [f"{name} was skipped"]
             continue
         problems += [] if show(results, as_json=False) else [f"{name} has failed fits"]
-        problems += _worse(results)
+        problems += _unconfirmed(results)
         del results["folder"]
         for model in results["models"].values():
             model["curves"] = []
         files.write_json(results, stored)
-        sections.append(files.markdown(results, level=2))
+        if claim := reduction_table(results):
+            terminal.print_table(claim)
+        sections.append(files.markdown(results, level=2, more=[claim] if claim else []))
         terminal.print_line("")
     atomic.write_text(into / "README.md", "\n".join(sections))
     terminal.print_line(f"Written to {into} in {time.perf_counter() - started:.0f} s.")
@@ -73,12 +79,13 @@ def reproduce(
         raise typer.Exit(FAILED)
 
 
-def _worse(results: dict[str, Any]) -> list[str]:
+def _unconfirmed(results: dict[str, Any]) -> list[str]:
+    """A paper's model must be measured closely enough to tell. Ours need only be no worse."""
     return [
-        f"{results['experiment']}: {metric} of {name} is worse than published"
+        f"{results['experiment']}: {metric} of {name} is {entry['verdict']}"
         for name, model in results["models"].items()
         for metric, entry in model["metrics"].items()
-        if entry.get("verdict") == "worse"
+        if entry.get("verdict") in (("worse",) if name == "default" else ("worse", "unclear"))
     ]
 
 

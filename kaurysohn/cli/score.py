@@ -22,6 +22,7 @@ def score(
     from kaurysohn.data.loading import read_labelled
     from kaurysohn.experiment import metrics
     from kaurysohn.model.file_reader import load_model
+    from kaurysohn.model.novelty import announce_novelty
     from kaurysohn.model.predictions import with_all_classes
     from kaurysohn.render import terminal
     from kaurysohn.render.table import TextTable
@@ -29,6 +30,7 @@ def score(
 
     model = load_model(model_file)
     data = read_labelled(model.schema, table, reading.options())
+    announce_novelty(model, data.x)
     answers = with_all_classes(model.answers(data.x, engine), model.schema, data.schema)
     scores, ahead = (
         metrics.score(data, np.arange(len(data)), answers),

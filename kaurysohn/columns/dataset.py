@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kaurysohn.columns.dates import useful_parts
+from kaurysohn.columns.dates import is_clock, usable_parts, written_parts
 from kaurysohn.columns.encode import stack_inputs
 from kaurysohn.columns.infer import TypedColumn, read_column, refuse_huge
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Column, ColumnType, Input, Schema, Target
-from kaurysohn.errors import InputError, quote
+from kaurysohn.errors import InputError, listing, quote
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints, Mask, take_rows
 from kaurysohn.support.notices import log
@@ -111,11 +111,14 @@ def read_inputs(
     """Infer each column's type, and give the schema and the inputs [rows, inputs]."""
     limits.check(frame.shape[1], limits.COLUMNS, "Columns", "Is the table on its side?")
     typed = _read_columns(frame, targets, roles, notation)
+    for name, own in typed.items():
+        if own.type == "date":
+            _announce_idle_parts(name, own.values)
     inputs = [
         Input(name, own.levels, part, lag)
         for name, own in typed.items()
         for lag in roles.lags.get(name, [0])
-        for part in (useful_parts(own.values) if own.type == "date" else [None])
+        for part in (written_parts(own.values) if own.type == "date" else [None])
     ]
     advice = "Use fewer lags, columns or rows."
     limits.check(len(inputs), limits.COLUMNS, "Inputs", advice)
@@ -128,9 +131,9 @@ def read_inputs(
     for name in frame.columns:
         kind = typed[name].type if name in typed else "ignored"
         order: Any = notation.date_orders.get(name) if kind == "date" else None
-        columns.append(
-            Column(name, "target" if roles.declared.get(name) == "target" else kind, order)
-        )
+        zones = notation.zones.get(name) if kind == "date" else None
+        kind = "target" if roles.declared.get(name) == "target" else kind
+        columns.append(Column(name, kind, order, zones))
     as_given = inputs == list(map(Input, frame.columns)) and not notation.missing
     if as_given and (frame.dtypes == np.float64).all():
         # A large array of plain numbers is used where it lies.
@@ -172,3 +175,12 @@ def _read_columns(
             "delimiter, or keep a column by declaring it numeric or symbolic."
         )
     return usable
+
+
+def _announce_idle_parts(name: str, days: Floats) -> None:
+    usable = usable_parts(days)
+    if not is_clock(days) and (idle := [own for own in written_parts(days) if own not in usable]):
+        log.info(
+            f"Column {quote(name)}: {listing(idle)} not used. The dates must go through a cycle "
+            "about twice for it to be told from a trend."
+        )

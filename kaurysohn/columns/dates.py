@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from dateutil import parser
 
 from kaurysohn.support.arrays import Floats
 
+_LEAST_TURNS = 1.85
 _EPOCH = datetime(1970, 1, 1)
 _CLOCK = r"(?:[ T,]+\d{1,2}:\d\d.{0,24})?"
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
@@ -22,6 +23,7 @@ _NAMED_MONTH = re.compile(
     re.IGNORECASE,
 )
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?", re.IGNORECASE)
+_CLOCK_ALONE = re.compile(r"\d\d?:[0-5]\d(?::[0-5]\d(?:\.\d+)?)?")
 
 
 class Cycle(NamedTuple):
@@ -50,10 +52,37 @@ def date_part(days: Floats, part: str) -> Floats:
     return np.floor(value) if cycle.whole else value
 
 
-def useful_parts(days: Floats) -> list[str]:
-    """Parts follow from how finely the dates are written, never from their range."""
+def written_parts(days: Floats) -> list[str]:
+    """The inputs that a date column gives. They follow from how finely its dates are written."""
     known = days[~np.isnan(days)]
     return ["time", "day_of_year", "weekday"] + (["hour"] if (known % 1).any() else [])
+
+
+def is_clock(days: Floats) -> bool:
+    """Whether these are times of day with no date."""
+    return not ((days < 0) | (days > 1)).any()
+
+
+def usable_parts(days: Floats) -> dict[str, float]:
+    """The parts that these training dates can tell apart, and how many turns each cycle makes.
+
+    A cycle is told from a trend only by coming round again, so the dates must pass through its
+    phases about twice. Bare times of day are a cycle if they go round the clock, and else a line.
+    """
+    known = np.unique(days[~np.isnan(days)])
+    if is_clock(known):
+        goes_round = len(known) and known[-1] - known[0] > 0.9
+        return {"hour" if goes_round else "time": math.inf}
+    parts = {"time": math.inf}
+    for part, cycle in CYCLES.items():
+        turn, phase = np.divmod((known + cycle.shift) / cycle.period, 1)
+        # Dates a year apart differ in phase by the leap days alone.
+        varies = np.abs(np.exp(2j * np.pi * phase).mean()) < 0.999
+        sector = np.floor(phase * (7 if cycle.whole else 12) + 0.01)
+        turns = len(np.unique(turn * 13 + sector)) / len(np.unique(sector))
+        if varies and turns >= _LEAST_TURNS:
+            parts[part] = turns
+    return parts
 
 
 def looks_like_date(cell: str) -> bool:
@@ -75,17 +104,23 @@ def order_evidence(cells: Iterable[str]) -> tuple[str | None, str | None]:
     return ("dmy" if dotted else None), ambiguous
 
 
-def parse_date(cell: str, order: str | None) -> float:
-    """Days since 1970, or NaN if the cell is no date. A time with a zone is moved to UTC."""
+def parse_time(cell: str, order: str | None) -> tuple[float, float]:
+    """Seconds since 1970 on the cell's own clock, and that clock's lead on UTC.
+
+    Both are NaN if the cell is no date, and the second if it states no zone.
+    """
     if not looks_like_date(cell):
-        return math.nan
+        return math.nan, math.nan
+    if _CLOCK_ALONE.fullmatch(cell):
+        hours, minutes, seconds = (*map(float, cell.split(":")), 0.0)[:3]
+        return hours * 3600 + minutes * 60 + seconds, math.nan
     try:
         moment = _moment(cell, order)
-        if moment.tzinfo is not None:
-            moment = moment.astimezone(UTC).replace(tzinfo=None)
+        offset = moment.utcoffset()
     except (ValueError, OverflowError):
-        return math.nan
-    return (moment - _EPOCH).total_seconds() / 86400
+        return math.nan, math.nan
+    clock = (moment.replace(tzinfo=None) - _EPOCH).total_seconds()
+    return clock, math.nan if offset is None else offset.total_seconds()
 
 
 def _moment(cell: str, order: str | None) -> datetime:

@@ -1,5 +1,6 @@
 """A table's rows as the numbers that a trained model takes."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from kaurysohn.columns.notation import Notation, Parsed
 from kaurysohn.columns.schema import Input, Schema, match_name
 from kaurysohn.errors import InputError, listing, quote, shell_word, suggest
 from kaurysohn.support.arrays import Floats
+from kaurysohn.support.notices import log
 
 
 def refuse_strays(parsed: Parsed, column: pd.Series, notation: Notation, expected: str) -> Floats:
@@ -59,25 +61,42 @@ def stack_inputs(inputs: Sequence[Input], columns: Mapping[str, Floats]) -> Floa
     return x
 
 
-def encode(
-    schema: Schema, frame: pd.DataFrame, notation: Notation, unseen: set[str] | None = None
-) -> Floats:
-    """[rows, inputs], NaN for a blank. Columns that hold new levels are added to `unseen`."""
-    notation.missing = tuple(dict.fromkeys(notation.missing + schema.missing))
-    needed = {item.column: item for item in schema.inputs}
-    names = match_columns(list(needed), list(frame.columns), notation.source)
-    date_orders = {column.name: column.date_order for column in schema.columns}
-    read = {}
-    for name, item in needed.items():
-        column = frame[names[name]]
-        if item.levels is not None:
-            read[name], new = level_numbers(column, item.levels, notation)
-            if unseen is not None and new.any():
-                unseen.add(name)
-        elif item.part:
-            parsed = notation.days(column, date_orders[name])
-            read[name] = refuse_strays(parsed, column, notation, "a date")
-        else:
-            parsed = notation.numbers(frame, names[name])
-            read[name] = refuse_strays(parsed, column, notation, "a number")
-    return stack_inputs(schema.inputs, read)
+class Encoder:
+    """Encodes the chunks of one table, and then says what it had to take for blanks."""
+
+    def __init__(self, schema: Schema, notation: Notation) -> None:
+        self._schema, self._notation = schema, notation
+        notation.missing = tuple(dict.fromkeys(notation.missing + schema.missing))
+        self._rows = 0
+        self._unseen: Counter[str] = Counter()
+        self._examples: dict[str, str] = {}
+
+    def encode(self, frame: pd.DataFrame, history: int = 0) -> Floats:
+        """[rows, inputs], NaN for a blank. The first `history` rows serve only as lags."""
+        schema, notation = self._schema, self._notation
+        needed = {item.column: item for item in schema.inputs}
+        names = match_columns(list(needed), list(frame.columns), notation.source)
+        trained = {column.name: column for column in schema.columns}
+        read = {}
+        for name, item in needed.items():
+            column = frame[names[name]]
+            if item.levels is not None:
+                read[name], new = level_numbers(column, item.levels, notation)
+                if new[history:].any():
+                    self._unseen[name] += int(new[history:].sum())
+                    self._examples.setdefault(name, quote(column.iloc[int(np.argmax(new))]))
+            elif item.part:
+                parsed = notation.days(column, trained[name])
+                read[name] = refuse_strays(parsed, column, notation, "a date")
+            else:
+                parsed = notation.numbers(frame, names[name], expected=True)
+                read[name] = refuse_strays(parsed, column, notation, "a number")
+        self._rows += len(frame) - history
+        return stack_inputs(schema.inputs, read)[history:]
+
+    def report(self) -> None:
+        if found := [
+            f"{quote(name)} in {count:,} of {self._rows:,} rows, such as {self._examples[name]}"
+            for name, count in self._unseen.most_common()
+        ]:
+            log.warning(f"Levels not seen in training are read as blanks: {'; '.join(found)}.")

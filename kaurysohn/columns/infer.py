@@ -9,6 +9,8 @@ import pandas as pd
 from pandas.api import types
 
 from kaurysohn.columns.dates import looks_like_date
+from kaurysohn.columns.dtypes import is_nested
+from kaurysohn.columns.durations import are_durations
 from kaurysohn.columns.encode import level_numbers, refuse_strays
 from kaurysohn.columns.levels import find_levels
 from kaurysohn.columns.notation import Notation, Parsed, holds_numbers, is_blank_word
@@ -38,16 +40,25 @@ class TypedColumn:
 
 
 def read_column(
-    frame: pd.DataFrame, name: str, notation: Notation, declared: ColumnType | None = None
+    frame: pd.DataFrame,
+    name: str,
+    notation: Notation,
+    declared: ColumnType | None = None,
+    most_codes: int = limits.LEVELS,
 ) -> TypedColumn:
+    """Zero-padded digits are levels if there are at most `most_codes` different ones."""
     column = frame[name]
     if declared is None and (column.dtype == "category" or types.is_bool_dtype(column.dtype)):
+        declared = "symbol"
+    if declared is None and is_nested(column):
+        return TypedColumn("symbol", np.zeros(len(column)), doubt="lists or records")
+    if declared is None and _holds_codes(column, notation, most_codes):
         declared = "symbol"
     if declared == "symbol":
         return _symbols(column, notation)
     if declared == "date" or (declared is None and _holds_dates(column, notation)):
         return TypedColumn("date", refuse_strays(notation.days(column), column, notation, "a date"))
-    parsed = notation.numbers(frame, name)
+    parsed = notation.numbers(frame, name, expected=declared == "number")
     if declared is None and parsed.stray.any() and not _has_mere_strays(column, parsed, notation):
         counts = notation.cells(column).counts()
         if _is_mostly_unique(name, counts):
@@ -77,6 +88,32 @@ def _symbols(column: pd.Series, notation: Notation) -> TypedColumn:
     return TypedColumn("symbol", level_numbers(column, levels, notation).values, levels)
 
 
+def may_be_codes(column: pd.Series, notation: Notation) -> bool:
+    """Whether a column begins with digits of one width, as postal codes do."""
+    if holds_numbers(column):
+        return False
+    texts = [text for text in notation.cells(column.head(200)).texts if not is_blank_word(text)]
+    return len(set(map(len, texts))) <= 1 and all(map(str.isdecimal, texts))
+
+
+def _holds_codes(column: pd.Series, notation: Notation, most: int) -> bool:
+    """No quantity needs a leading zero, so such digits are labels, unless nearly all differ."""
+    if not may_be_codes(column, notation):
+        return False
+    counts = notation.cells(column).counts()
+    codes = [text for text in counts if not is_blank_word(text)]
+    padded = [code for code in codes if code.startswith("0") and len(code) > 1]
+    if not (padded and len(set(map(len, codes))) == 1 and all(map(str.isdecimal, codes))):
+        return False
+    are_levels = len(codes) <= most and not _is_mostly_unique("", counts)
+    found, other = ("levels", "numeric") if are_levels else ("numbers", "symbolic")
+    notation.say_once(
+        f"Column {quote(column.name)} has leading zeros, as in {quote(padded[0])}, and is read as "
+        f"{found}. If that is wrong, declare it {other}."
+    )
+    return are_levels
+
+
 def _holds_dates(column: pd.Series, notation: Notation) -> bool:
     if types.is_datetime64_any_dtype(column.dtype):
         return True
@@ -85,7 +122,7 @@ def _holds_dates(column: pd.Series, notation: Notation) -> bool:
     sample = notation.cells(column[column != ""].dropna().head(200))
     texts = [sample.texts[i] for i in sample.codes if not is_blank_word(sample.texts[i])]
     dates = sum(looks_like_date(text) and np.isnan(parse_number(text, ".")) for text in texts)
-    return dates > len(texts) / 2
+    return dates > len(texts) / 2 and not are_durations(notation.cells(column).texts)
 
 
 def _has_mere_strays(column: pd.Series, parsed: Parsed, notation: Notation) -> bool:

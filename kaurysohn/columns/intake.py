@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from kaurysohn.columns.encode import encode
+from kaurysohn.columns.dtypes import plain_frame
+from kaurysohn.columns.encode import Encoder
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Schema, match_name
-from kaurysohn.errors import InputError, quote
+from kaurysohn.errors import InputError, listing, quote
 from kaurysohn.support.arrays import Floats
+from kaurysohn.support.notices import log
 
 
 def positional_names(count: int) -> list[str]:
@@ -16,7 +18,8 @@ def positional_names(count: int) -> list[str]:
 
 
 def has_names(frame: pd.DataFrame) -> bool:
-    return any(isinstance(name, str) for name in frame.columns)
+    """Any labels are names, numbers too, except the 0, 1, 2 that a frame gets by default."""
+    return list(frame.columns) != list(range(frame.shape[1]))
 
 
 def with_text_names(frame: pd.DataFrame) -> pd.DataFrame:
@@ -27,7 +30,7 @@ def with_text_names(frame: pd.DataFrame) -> pd.DataFrame:
         raise InputError(
             f"The column name {quote(names[names.duplicated()][0])} is duplicated. Rename one."
         )
-    return frame.set_axis(names, axis=1)
+    return plain_frame(frame.set_axis(names, axis=1))
 
 
 def feature_names(schema: Schema) -> list[str]:
@@ -38,20 +41,40 @@ def feature_names(schema: Schema) -> list[str]:
     ]
 
 
-def encode_frame(schema: Schema, frame: pd.DataFrame, owner: str) -> Floats:
+def encode_frame(schema: Schema, frame: pd.DataFrame, owner: str, is_array: bool) -> Floats:
+    encoder = Encoder(schema, Notation())
+    x = encoder.encode(_named_as(feature_names(schema), frame, owner, is_array))
+    encoder.report()
+    return x
+
+
+def _named_as(names: list[str], frame: pd.DataFrame, owner: str, is_array: bool) -> pd.DataFrame:
     """By name if both the model and the frame have names, and otherwise by position."""
-    names = feature_names(schema)
-    unnamed_model = names == positional_names(len(names))
-    by_name = has_names(frame) and not (unnamed_model and _lacks_any(frame, names))
-    if not by_name and frame.shape[1] != len(names):
+    is_unnamed = names == positional_names(len(names))
+    labels = [] if is_array else list(frame.columns)
+    if is_unnamed and set(labels) == set(range(len(names))):
+        labels = [f"x{label}" for label in labels]
+    texts = list(map(str, labels))
+    has_all = all(match_name(name, texts) is not None for name in names)
+    # Numbers for names say nothing of a model whose names are words.
+    comparable = any(isinstance(label, str) for label in labels) or (
+        has_names(frame) and not set(texts).isdisjoint(names)
+    )
+    if has_all or (comparable and not is_unnamed):
+        return with_text_names(frame.set_axis(texts, axis=1))
+    if frame.shape[1] != len(names):
         raise InputError(
             f"X has {frame.shape[1]} features, but {owner} is expecting {len(names)} features "
             "as input."
         )
-    frame = with_text_names(frame) if by_name else frame.set_axis(names, axis=1)
-    return encode(schema, frame, Notation())
+    if not is_unnamed or has_names(frame):
+        log.warning(
+            f"X lacks the model's column names, and is taken by position: {listing(names)}."
+        )
+    return plain_frame(frame.set_axis(names, axis=1))
 
 
-def _lacks_any(frame: pd.DataFrame, names: Sequence[str]) -> bool:
-    present = [str(name) for name in frame.columns]
-    return any(match_name(name, present) is None for name in names)
+def own_name(key: str, names: Sequence[str]) -> str:
+    """Where every name is a number, `x0` still means the first column, as it does in an array."""
+    by_position = dict(zip(positional_names(len(names)), names, strict=True))
+    return key if any(name[:1].isalpha() for name in names) else by_position.get(key, key)

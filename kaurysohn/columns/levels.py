@@ -5,6 +5,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
+
 from kaurysohn.columns.numbers import parse_number
 
 _TRUTH = {"yes": "1", "true": "1", "y": "1", "no": "0", "false": "0", "n": "0"}
@@ -54,6 +56,19 @@ def match_levels(cells: Sequence[str], levels: Sequence[str]) -> list[float]:
         for level, number in exact.items():
             key = _loose_key(level)
             loose[key] = math.nan if key in loose else number
+        # In float32, 0.1 is 0.10000000149.
+        for level, number in exact.items():
+            if (key := _single_key(level)) != " ":
+                loose[key] = math.nan if key in loose else number
     return [
-        exact[cell] if cell in exact else loose.get(_loose_key(cell), math.nan) for cell in cells
+        exact[cell]
+        if cell in exact
+        else loose.get(_loose_key(cell), loose.get(_single_key(cell), math.nan))
+        for cell in cells
     ]
+
+
+def _single_key(level: str) -> str:
+    """A fraction as float32 holds it. No loose key starts with a space, so none is in its way."""
+    number = _as_number(level)
+    return f" {np.float32(number)}" if abs(number) < 2**23 and number % 1 else " "

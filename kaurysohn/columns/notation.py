@@ -1,7 +1,7 @@
 """Reading a column as numbers, dates or text, in the way that its table writes them."""
 
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from kaurysohn.columns.dates import order_evidence, parse_date
+from kaurysohn.columns.dates import order_evidence, parse_time
+from kaurysohn.columns.durations import are_durations, parse_duration
 from kaurysohn.columns.levels import DOUBTFUL_BLANKS
 from kaurysohn.columns.numbers import decimal_evidence, parse_number
+from kaurysohn.columns.schema import Column
+from kaurysohn.columns.zones import Times, on_training_clock
 from kaurysohn.errors import InputError, quote
 from kaurysohn.support.arrays import Floats, Ints, Mask
 from kaurysohn.support.notices import log
@@ -72,6 +75,9 @@ class Notation:
     levels: tuple[str, ...] = ()
     decimals: dict[str, str] = field(default_factory=dict)
     date_orders: dict[str, str] = field(default_factory=dict)
+    zones: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    _elapsed: set[str] = field(default_factory=set)
+    _said: set[str] = field(default_factory=set)
 
     def place(self, column: pd.Series, position: int) -> str:
         row = f"{self.row_word} {column.index[position]}, column {quote(column.name)}"
@@ -87,7 +93,8 @@ class Notation:
         texts = ["" if self._is_blank(text) and text not in keep else text for text in texts]
         return Cells([*texts, ""], np.where(index < 0, len(texts), index))
 
-    def numbers(self, frame: pd.DataFrame, name: str) -> Parsed:
+    def numbers(self, frame: pd.DataFrame, name: str, expected: bool = False) -> Parsed:
+        """Elapsed times are seconds. Where numbers are `expected`, so is a column of 12:30s."""
         column = frame[name]
         if types.is_complex_dtype(column.dtype):
             raise InputError(f"Complex data not supported: split column {quote(name)} in two.")
@@ -103,14 +110,34 @@ class Notation:
             return Parsed(plain, np.zeros(len(column), dtype=bool))
         cells = self.cells(column)
         decimal = self._decimal(frame, name, cells.texts)
-        return _parse(cells, lambda text: parse_number(text, decimal))
+        elapsed = self._is_elapsed(name, cells.texts, expected)
+        values = np.array([parse_number(text, decimal) for text in cells.texts])
+        if elapsed and (unread := np.flatnonzero(np.isnan(values))).size:
+            values[unread] = [parse_duration(cells.texts[place]) for place in unread]
+        return _by_row(cells, values)
 
-    def days(self, column: pd.Series, usual_order: str | None = None) -> Parsed:
-        """`usual_order` settles dates that read both ways when nothing in the column does."""
+    def days(self, column: pd.Series, trained: Column | None = None) -> Parsed:
+        """Days since 1970 on the local clock: that of the `trained` column, if there is one."""
         if types.is_datetime64_any_dtype(column.dtype):
-            moments = column.dt.tz_convert(None) if column.dt.tz else column
-            seconds = (moments.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-            return Parsed(seconds / 86400, np.zeros(len(column), dtype=bool))
+            times, stray = Times.of(column), np.zeros(len(column), dtype=bool)
+        else:
+            times, stray = self._written_times(column, trained.date_order if trained else None)
+        if trained is None:
+            self.zones[str(column.name)] = times.zones
+            return Parsed(times.clock / 86400, stray)
+        clock, guess = on_training_clock(times, trained.zones)
+        if guess:
+            self.say_once(f"Column {quote(column.name)} {guess}.")
+        return Parsed(clock / 86400, stray)
+
+    def say_once(self, notice: str) -> None:
+        """Every chunk of a table may give the same notice."""
+        if notice not in self._said:
+            self._said.add(notice)
+            log.warning(notice)
+
+    def _written_times(self, column: pd.Series, usual_order: str | None) -> tuple[Times, Mask]:
+        """`usual_order` settles dates that read both ways when nothing in the column does."""
         cells, name = self.cells(column), str(column.name)
         order = self.date_order or self.date_orders.get(name)
         if order is None:
@@ -125,7 +152,15 @@ class Notation:
                 )
         if order:
             self.date_orders[name] = order
-        return _parse(cells, lambda text: parse_date(text, order))
+        clock, offsets = np.array([parse_time(text, order) for text in cells.texts]).T
+        parsed = _by_row(cells, clock)
+        return Times(parsed.values, offsets[cells.codes]), parsed.stray
+
+    def _is_elapsed(self, name: str, texts: list[str], expected: bool) -> bool:
+        if name not in self._elapsed and are_durations(texts, or_clocks=expected):
+            self._elapsed.add(name)
+            log.info(f"Column {quote(name)} holds elapsed times. They are read as seconds.")
+        return name in self._elapsed
 
     def _is_blank(self, text: str) -> bool:
         return text in self.missing or (text.casefold() in _BLANKS and text not in self.levels)
@@ -178,8 +213,8 @@ class Notation:
         return marks
 
 
-def _parse(cells: Cells, parse: Callable[[str], float]) -> Parsed:
-    values = np.array([parse(text) for text in cells.texts])
+def _by_row(cells: Cells, values: Floats) -> Parsed:
+    """From the value of each distinct text."""
     filled = np.array(
         [bool(text) and text.casefold() not in _BLANK_NUMBERS for text in cells.texts]
     )

@@ -17,6 +17,8 @@ class Column(FillsDefaults):
     name: str
     type: ColumnType
     date_order: Literal["dmy", "mdy"] | None = None
+    # The zones of the training times; see `zones.on_training_clock`.
+    zones: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ class Schema(FillsDefaults):
     targets: tuple[Target, ...]
     # The spellings of a blank that the user added when training.
     missing: tuple[str, ...] = ()
+    # The column that weighed the rows.
+    weight: str | None = None
 
     @property
     def classifies(self) -> bool:

@@ -62,7 +62,7 @@ def encode_targets(
 
 
 def _infer_task(frame: pd.DataFrame, name: str, notation: Notation) -> str:
-    typed = read_column(frame, name, notation)
+    typed = read_column(frame, name, notation, most_codes=_MOST_CLASS_CODES)
     if typed.type == "date" or (typed.type == "symbol" and typed.doubt):
         raise InputError(
             f"The target {quote(name)} holds {typed.doubt or 'dates'}, not numbers or classes. "
@@ -80,7 +80,7 @@ def _infer_task(frame: pd.DataFrame, name: str, notation: Notation) -> str:
 
 
 def _quantity(frame: pd.DataFrame, name: str, notation: Notation) -> tuple[Target, Floats]:
-    values = refuse_strays(notation.numbers(frame, name), frame[name], notation, "a number")
+    values = refuse_strays(notation.numbers(frame, name, True), frame[name], notation, "a number")
     refuse_huge(values, frame[name], notation)
     return Target(name), values
 

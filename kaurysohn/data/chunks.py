@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from kaurysohn.columns.encode import encode
+from kaurysohn.columns.dtypes import plain_frame
+from kaurysohn.columns.encode import Encoder
 from kaurysohn.columns.schema import Schema
 from kaurysohn.data.config import ReadOptions
 from kaurysohn.data.reader import Table, open_table
-from kaurysohn.errors import InputError, listing
+from kaurysohn.errors import InputError
 from kaurysohn.support.arrays import Floats
-from kaurysohn.support.notices import log
 
 _SAMPLE_ROWS = 20_000
 
@@ -40,18 +40,15 @@ def sample_inputs(schema: Schema, path: Path, options: ReadOptions) -> Floats:
 
 def encoded_chunks(schema: Schema, table: Table) -> Iterator[tuple[pd.DataFrame, Floats]]:
     """Each chunk with its inputs. Lags reach back into the chunks before."""
-    unseen: set[str] = set()
+    encoder = Encoder(schema, table.notation)
     history: pd.DataFrame | None = None
     for frame in table.frames:
         if not table.has_header:
             frame = frame.set_axis(_names_by_position(schema, frame.shape[1], table), axis=1)
         window = frame if history is None else pd.concat([history, frame])
-        yield frame, encode(schema, window, table.notation, unseen)[len(window) - len(frame) :]
+        yield frame, encoder.encode(plain_frame(window), len(window) - len(frame))
         history = window.tail(schema.longest_lag) if schema.longest_lag else None
-    if unseen:
-        log.warning(
-            f"Levels not seen in training are read as blanks, in {listing(sorted(unseen))}."
-        )
+    encoder.report()
 
 
 def _names_by_position(schema: Schema, width: int, table: Table) -> list[str]:

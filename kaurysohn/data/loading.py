@@ -8,13 +8,17 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pandas.api import types
 
+from kaurysohn.columns.copies import announce_shared_rows, find_copies
 from kaurysohn.columns.dataset import Dataset, Roles, read_inputs
+from kaurysohn.columns.dtypes import plain_frame
 from kaurysohn.columns.encode import refuse_strays
-from kaurysohn.columns.infer import refuse_huge
+from kaurysohn.columns.infer import may_be_codes
 from kaurysohn.columns.notation import Notation
-from kaurysohn.columns.schema import ColumnType, Schema, find_column, find_columns
+from kaurysohn.columns.schema import ColumnType, Schema, find_column, find_columns, match_name
 from kaurysohn.columns.targets import encode_targets, read_targets
+from kaurysohn.columns.weights import group_numbers, read_weights
 from kaurysohn.data import catalogue
 from kaurysohn.data.chunks import encoded_chunks, open_for
 from kaurysohn.data.config import Data, ReadOptions
@@ -23,18 +27,22 @@ from kaurysohn.data.generators import GENERATORS
 from kaurysohn.data.reader import Table, open_table
 from kaurysohn.errors import InputError, quote
 from kaurysohn.support import limits
-from kaurysohn.support.arrays import Floats, Ints
+from kaurysohn.support.arrays import Ints
 from kaurysohn.support.notices import log
 from kaurysohn.support.seeds import Purpose, seed_for
 
 
 @dataclass(frozen=True)
 class Loaded:
-    """The rows of a separate test file stand last in `data`, from `test_start` on."""
+    """The rows of a separate test file stand last in `data`, from `test_start` on.
+
+    `copies` is from `find_copies`.
+    """
 
     data: Dataset
     dropped: int = 0
     test_start: int | None = None
+    copies: Ints | None = None
 
     def checksum(self) -> str:
         """Of the table as the models see it, so its file format does not matter."""
@@ -48,6 +56,7 @@ class Loaded:
 
 def load_data(config: Data, seed: int) -> Loaded:
     frame, notation = _read_frame(config, seed)
+    frame = plain_frame(frame)
     if frame.empty:
         raise InputError(f"{notation.source} has a header but no rows.")
     names = list(frame.columns)
@@ -59,12 +68,12 @@ def load_data(config: Data, seed: int) -> Loaded:
     schema, x = read_inputs(frame, targets, roles, notation)
     data = Dataset(schema, x, y, np.arange(len(frame)))
     if config.weight:
-        weights = _weights(frame, find_column(config.weight, names, "weight"), notation)
-        data = replace(data, weights=weights)
+        weight = find_column(config.weight, names, "weight")
+        schema = replace(schema, weight=weight)
+        data = replace(data, schema=schema, weights=read_weights(frame, weight, notation))
     if config.group:
-        data = replace(
-            data, groups=_groups(frame, find_column(config.group, names, "group"), notation)
-        )
+        column = frame[find_column(config.group, names, "group")]
+        data = replace(data, groups=group_numbers(column, notation))
     del frame
     data, dropped = usable_rows(data, notation.source)
     for target in targets:
@@ -74,9 +83,11 @@ def load_data(config: Data, seed: int) -> Loaded:
                 f"{quote(target.classes[0])}. There is nothing to learn; choose another column."
             )
     if config.test_file is None:
-        return Loaded(data, dropped)
-    test = read_labelled(schema, Path(config.test_file), config.read)
-    return Loaded(_joined(data, test), dropped, len(data))
+        return Loaded(data, dropped, copies=find_copies(data))
+    find_copies(data)
+    joined = _joined(data, read_labelled(schema, Path(config.test_file), config.read))
+    announce_shared_rows(joined, len(data), config.test_file)
+    return Loaded(joined, dropped, len(data))
 
 
 def load_and_announce(config: Data, seed: int) -> Loaded:
@@ -88,14 +99,23 @@ def load_and_announce(config: Data, seed: int) -> Loaded:
 
 
 def read_labelled(schema: Schema, path: Path, options: ReadOptions) -> Dataset:
-    """Another table of a known schema, with its targets."""
-    parts, targets = [], schema.targets
+    """Another table of a known schema, with its targets and any weights."""
+    parts, weights, targets = [], [], schema.targets
     with open_for(schema, path, options) as table:
         for frame, x in encoded_chunks(schema, table):
-            targets, y = encode_targets(targets, frame, table.notation)
+            targets, y = encode_targets(targets, plain_frame(frame), table.notation)
             parts.append((x, y))
+            if schema.weight and (name := match_name(schema.weight, list(frame.columns))):
+                weights.append(read_weights(frame, name, table.notation))
     x, y = map(np.concatenate, zip(*parts, strict=True))
     data = Dataset(replace(schema, targets=targets), x, y, np.arange(len(y)))
+    if weights:
+        data = replace(data, weights=np.concatenate(weights))
+    elif schema.weight:
+        log.warning(
+            f"{table.notation.source} lacks the weight column {quote(schema.weight)}, so all its "
+            "rows count alike."
+        )
     return usable_rows(data, table.notation.source)[0]
 
 
@@ -108,6 +128,8 @@ def usable_rows(data: Dataset, source: str) -> tuple[Dataset, int]:
     if not len(rows):
         advice = "Use shorter lags." if labelled.any() else "Fill in the target column."
         raise InputError(f"{source} has no row with a target and a full set of inputs. {advice}")
+    if data.weights is not None and not data.weights[rows].any():
+        raise InputError(f"{source}: every weight is zero. Give some rows weight.")
     return (data if len(rows) == len(data) else data.take(rows)), dropped
 
 
@@ -134,8 +156,11 @@ def _gather(table: Table, config: Data) -> pd.DataFrame:
     declared = _roles(config, names)[0].declared
     numeric = []
     for name in (name for name in names if declared.get(name, "number") == "number"):
+        if not types.is_string_dtype(first[name]):
+            continue
         parsed = notation.numbers(first, name)
-        if not parsed.stray.any() and len(np.unique(parsed.values)) > 50:
+        is_plain = not (parsed.stray.any() or may_be_codes(first[name], notation))
+        if is_plain and len(np.unique(parsed.values)) > 50:
             numeric.append(name)
     chunks, rows = [], 0
     for frame in itertools.chain([first, second], table.frames):
@@ -151,7 +176,7 @@ def _compact(frame: pd.DataFrame, name: str, is_numeric: bool, notation: Notatio
     if is_numeric:
         values = refuse_strays(notation.numbers(frame, name), column, notation, "a number")
         return pd.Series(values, frame.index)
-    if column.dtype != object:
+    if not types.is_string_dtype(column):
         return column
     # Equal texts become one object.
     codes, texts = pd.factorize(column.to_numpy(), use_na_sentinel=False)
@@ -189,32 +214,10 @@ def _roles(config: Data, names: list[str]) -> tuple[Roles, list[str]]:
     return Roles(declared, lags), find_columns(config.target, names, "target")
 
 
-def _weights(frame: pd.DataFrame, name: str, notation: Notation) -> Floats:
-    weights = refuse_strays(notation.numbers(frame, name), frame[name], notation, "a number")
-    refuse_huge(weights, frame[name], notation)
-    if (bad := ~(weights >= 0)).any():
-        place = notation.place(frame[name], int(np.argmax(bad)))
-        raise InputError(
-            f"{place}: a weight cannot be negative or blank. Use 0 to leave a row out."
-        )
-    if not weights.any():
-        raise InputError(f"Every weight in column {quote(name)} is zero. Give some rows weight.")
-    return weights
-
-
-def _groups(frame: pd.DataFrame, name: str, notation: Notation) -> Ints:
-    cells = notation.cells(frame[name])
-    texts, numbers = np.unique(cells.texts, return_inverse=True)
-    groups: Ints = numbers[cells.codes]
-    if (blank := texts[groups] == "").any():
-        place = notation.place(frame[name], int(np.argmax(blank)))
-        raise InputError(f"{place}: the group is blank. Give every row a group.")
-    return groups
-
-
 def _joined(train: Dataset, test: Dataset) -> Dataset:
     origin = np.concatenate([train.origin, test.origin + train.origin[-1] + 1])
-    weights = None if train.weights is None else np.concatenate([train.weights, np.ones(len(test))])
+    own = np.ones(len(test)) if test.weights is None else test.weights
+    weights = None if train.weights is None else np.concatenate([train.weights, own])
     groups = (
         None if train.groups is None else np.concatenate([train.groups, np.full(len(test), -1)])
     )

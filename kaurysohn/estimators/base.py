@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import joblib
 import numpy as np
@@ -11,25 +11,31 @@ import pandas as pd
 from sklearn.utils import Tags, check_array, check_consistent_length
 
 from kaurysohn.columns import intake
+from kaurysohn.columns.copies import find_copies
 from kaurysohn.columns.dataset import Dataset, Roles, read_inputs
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Column, ColumnType, Target, find_column
+from kaurysohn.columns.weights import group_numbers
 from kaurysohn.errors import InputError, quote
 from kaurysohn.estimators.fitted import FittedTree
 from kaurysohn.support import limits
-from kaurysohn.support.arrays import Floats
+from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.engines import resolve_engine
 from kaurysohn.support.options import validate
 from kaurysohn.train.control import Control
 from kaurysohn.train.design import Design
 from kaurysohn.train.fit import fit_one
+from kaurysohn.train.holdout import announce_groups
 from kaurysohn.train.online import continue_fit
 
 Columns = Sequence[str | int] | None
-_SHAPE = ("kind", "addends", "hidden", "nodes", "outer_nodes", "spacing", "positions")
+_SHAPE = ("kind", "addends", "hidden", "nodes", "outer_nodes", "spacing", "positions", "intercept")
 
 
 class BaseTree(FittedTree):
+    # With metadata routing, groups that keep a splitter honest keep the fit honest too.
+    __metadata_request__fit: ClassVar = {"groups": True}
+
     def __init__(
         self,
         *,
@@ -40,6 +46,7 @@ class BaseTree(FittedTree):
         outer_nodes: int | None = None,
         spacing: str | None = None,
         positions: Mapping[str, Sequence[float]] | None = None,
+        intercept: bool = True,
         solver: str | Mapping[str, Any] = "newton",
         symbolic: Columns = None,
         numeric: Columns = None,
@@ -55,6 +62,7 @@ class BaseTree(FittedTree):
         self.outer_nodes = outer_nodes
         self.spacing = spacing
         self.positions = positions
+        self.intercept = intercept
         self.solver = solver
         self.symbolic = symbolic
         self.numeric = numeric
@@ -69,9 +77,12 @@ class BaseTree(FittedTree):
         tags.target_tags.required = tags.target_tags.multi_output = True
         return tags
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit on an array or a raw DataFrame. `y` has one column for each target."""
-        return self._fit(X, y, sample_weight, None)
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """Fit on an array or a raw DataFrame. `y` has one column for each target.
+
+        Rows with equal `groups`, such as those of one subject, are held out together.
+        """
+        return self._fit(X, y, sample_weight, None, groups)
 
     def _read_targets(
         self, y: Any, names: list[str], known: Any
@@ -79,30 +90,37 @@ class BaseTree(FittedTree):
         """From [rows, targets]. `known` is each target's classes, where they are settled."""
         raise NotImplementedError
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any, classes: Any) -> Self:
-        design, control = self._design(), self._control()
-        given = self._as_frame(X)
+    def _fit(self, X: Any, y: Any, sample_weight: Any, classes: Any, groups: Any = None) -> Self:
+        given, control = self._as_frame(X), self._control()
         frame = intake.with_text_names(given)
+        design = self._design(list(frame.columns))
         targets, values, weights = self._labels(frame, y, sample_weight, classes)
-        roles = self._roles(list(frame.columns), trusted=not intake.has_names(given), frame=frame)
+        has_words = any(isinstance(name, str) for name in given.columns)
+        roles = self._roles(list(frame.columns), trusted=not has_words, frame=frame)
         schema, x = read_inputs(frame, targets, roles, Notation())
         named = tuple(Column(target.name, "target") for target in targets)
         schema = replace(schema, columns=schema.columns + named)
-        data = Dataset(schema, x, values, np.arange(len(x)), weights)
+        data = Dataset(
+            schema, x, values, np.arange(len(x)), weights, _group_numbers(groups, len(x))
+        )
         if weights is not None and not weights.all():
             data = data.for_training(data.origin, keep_classes=True)
+        find_copies(data)
+        announce_groups(data)
         self._adopt(fit_one(data, design, self._seed(), control).model)
         if intake.has_names(given):
             self.feature_names_in_ = frame.columns.to_numpy(dtype=object)
         return self
 
     def _continue(self, X: Any, y: Any, sample_weight: Any, classes: Any) -> Self:
-        options, frame = self._design().solver, self._as_frame(X)
+        options, frame = self._design([]).solver, self._as_frame(X)
+        if not self.intercept:
+            raise InputError("A model with no intercept is solved at once. Call fit on all rows.")
         if options.name != self._model.solver:
             raise InputError(
                 f"This model was fitted by {self._model.solver!r}. Keep that solver, or call fit."
             )
-        x = self._encode(frame)
+        x = self._encode(X)
         targets, values, weights = self._labels(
             frame, y, sample_weight, classes, may_be_weightless=True
         )
@@ -164,15 +182,7 @@ class BaseTree(FittedTree):
         for argument, kind in kinds.items():
             given = getattr(self, argument)
             for key in [given] if isinstance(given, str | int) else () if given is None else given:
-                if isinstance(key, Integral) and int(key) not in range(-len(names), len(names)):
-                    raise InputError(
-                        f"{argument}: X has no column number {key}; it has {len(names)}."
-                    )
-                name = (
-                    names[int(key)]
-                    if isinstance(key, Integral)
-                    else find_column(str(key), names, argument)
-                )
+                name = _column_named(key, names, argument)
                 if declared.setdefault(name, kind) != kind:
                     raise InputError(f"{argument}: column {quote(name)} already has another role.")
         numbers = frame.select_dtypes("number").columns if trusted else ()
@@ -180,8 +190,11 @@ class BaseTree(FittedTree):
             declared.setdefault(name, "number")
         return Roles(declared)
 
-    def _design(self) -> Design:
+    def _design(self, names: list[str]) -> Design:
         shape = {key: value for key in _SHAPE if (value := getattr(self, key)) is not None}
+        for key, value in shape.items():
+            if isinstance(value, Mapping):
+                shape[key] = {intake.own_name(str(name), names): value[name] for name in value}
         solver = dict(self.solver) if isinstance(self.solver, Mapping) else self.solver
         return validate(Design, shape | {"solver": solver})
 
@@ -196,6 +209,28 @@ class BaseTree(FittedTree):
         if isinstance(state, Integral):
             return int(state)
         return int(np.random.default_rng(state).integers(2**63))
+
+
+def _column_named(key: Any, names: list[str], argument: str) -> str:
+    """A whole number is a position from 0 or, past the last position, a name."""
+    if not isinstance(key, Integral):
+        return find_column(intake.own_name(str(key), names), names, argument)
+    if int(key) in range(-len(names), len(names)):
+        return names[int(key)]
+    if str(key) not in names:
+        raise InputError(f"{argument}: X has no column number {key}; it has {len(names)}.")
+    return str(key)
+
+
+def _group_numbers(groups: Any, rows: int) -> Ints | None:
+    if groups is None:
+        return None
+    labels = np.asarray(groups, dtype=object)
+    if labels.shape not in ((rows,), (rows, 1)):
+        raise InputError(
+            f"groups has shape {labels.shape}; give one group for each of {rows} rows."
+        )
+    return group_numbers(pd.Series(labels.ravel(), name="groups"), Notation())
 
 
 def _target_names(y: Any, count: int, taken: list[str]) -> list[str]:

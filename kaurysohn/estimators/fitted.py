@@ -19,6 +19,7 @@ from kaurysohn.errors import InputError, quote, suggest
 from kaurysohn.model.effects import Effects
 from kaurysohn.model.file_writer import save_model
 from kaurysohn.model.model import Model
+from kaurysohn.model.novelty import announce_novelty
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.pickling import FillsDefaults
 
@@ -45,7 +46,13 @@ class FittedTree(FillsDefaults, BaseEstimator):
         if isinstance(X, pd.DataFrame):
             return X
         if hasattr(X, "columns") and hasattr(X, "to_pandas"):
-            return pd.DataFrame(X.to_pandas())
+            try:
+                return pd.DataFrame(X.to_pandas())
+            except (TypeError, ValueError, NotImplementedError) as error:
+                raise InputError(
+                    f"X has a column of a type that pandas lacks ({quote(error, 200)}). Cast it to "
+                    "numbers or text."
+                ) from None
         try:
             array = check_array(X, dtype=np.float64, ensure_all_finite=False, estimator=self)
         except ValueError as error:
@@ -55,8 +62,10 @@ class FittedTree(FillsDefaults, BaseEstimator):
         return pd.DataFrame(array, copy=False)
 
     def _encode(self, X: Any) -> Floats:
-        schema = self._fitted_model().schema
-        return intake.encode_frame(schema, self._as_frame(X), type(self).__name__)
+        model, is_array = self._fitted_model(), not hasattr(X, "columns")
+        x = intake.encode_frame(model.schema, self._as_frame(X), type(self).__name__, is_array)
+        announce_novelty(model, x)
+        return x
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model file, which `kaurysohn.load` and the `kau` command read."""
@@ -122,7 +131,7 @@ class FittedTree(FillsDefaults, BaseEstimator):
         _check_number("operator", operator, layers[layer].width)
         if isinstance(input, str) and layer == 0:
             names = [item.name for item in self._model.schema.inputs]
-            if (name := match_name(input, names)) is None:
+            if (name := match_name(intake.own_name(input, names), names)) is None:
                 raise InputError(f"There is no input {quote(input)}. {suggest(input, names)}")
             return layer, names.index(name)
         _check_number("input", input, len(layers[layer].nodes))

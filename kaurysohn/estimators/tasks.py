@@ -22,8 +22,8 @@ from kaurysohn.support.arrays import Floats
 class UrysohnTreeRegressor(RegressorMixin, BaseTree):
     """A Kolmogorov-Arnold model of one or more quantities. It needs no argument.
 
-    `kind`, `addends`, `hidden`, `nodes`, `outer_nodes`, `spacing`, `positions` and `solver` are a
-    config's model keys; `solver` is "newton", "descent", or a dict with a "name" and options.
+    The arguments from `kind` to `solver` are a config's model keys; `solver` is "newton",
+    "descent", or a dict with a "name" and options.
     `symbolic`, `numeric` and `ignore` list columns, by name or by number from 0, whose inferred
     type is to be overridden. `engine` is "auto", "numba" or "numpy", and `n_jobs` the threads.
     """

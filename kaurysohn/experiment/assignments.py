@@ -14,7 +14,7 @@ from kaurysohn.experiment import metrics
 from kaurysohn.experiment.config import Protocol, Reference
 from kaurysohn.experiment.plan import Candidate, Nested
 from kaurysohn.experiment.references import baseline_answers, boosting_answers
-from kaurysohn.experiment.splits import Split, inner_splits, make_splits
+from kaurysohn.experiment.splits import Split, inner_splits, make_splits, pools_folds
 from kaurysohn.model.predictions import with_all_classes
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.seeds import Purpose, seed_for, small_seed
@@ -66,7 +66,9 @@ def run_assignment(assignment: Assignment, loaded: Loaded, control: Control) -> 
         if isinstance(method, Design):
             return _run_design(method, data, splits, protocol, control)
         if isinstance(method, Nested):
-            return [_run_nested(method, data, *item, protocol, control) for item in splits.items()]
+            return [
+                _run_nested(method, loaded, *item, protocol, control) for item in splits.items()
+            ]
         return [_run_reference(method, data, *item, protocol) for item in splits.items()]
     except CancelledError:
         raise
@@ -158,12 +160,13 @@ def _loss(data: Dataset, rows: Ints, answers: Floats, protocol: Protocol) -> flo
 
 
 def _run_nested(
-    method: Nested, data: Dataset, place: tuple[int, int], split: Split, protocol: Protocol,
+    method: Nested, loaded: Loaded, place: tuple[int, int], split: Split, protocol: Protocol,
     control: Control,
 ) -> Outcome:  # fmt: skip
     started = time.perf_counter()
+    data, copies = loaded.data, None if loaded.copies is None else loaded.copies[split.train]
     train = data.take(split.train)
-    inner = {(*place, k): own for k, own in enumerate(inner_splits(train, protocol, *place))}
+    inner = {(*place, k): s for k, s in enumerate(inner_splits(train, protocol, *place, copies))}
     once = protocol.model_copy(update={"restarts": 1})
     quiet = replace(control, on_progress=None)
     losses, failures = {}, []
@@ -176,8 +179,10 @@ def _run_nested(
         if any(outcome.error for outcome in outcomes):
             failures.append(name)
             continue
-        rows = np.concatenate([outcome.rows for outcome in outcomes])
-        losses[name] = _loss(train, rows, np.vstack([o.answers for o in outcomes]), protocol)
+        metric, pairs = primary_metric(protocol, train), [(o.rows, o.answers) for o in outcomes]
+        pooled = pools_folds(protocol, train) and protocol.kind != "ordered"
+        scores = metrics.combine(metrics.score_folds(train, pairs, pooled))
+        losses[name] = metrics.as_loss(metric, scores[metric])
     if not losses:
         raise FitError(f"Every candidate failed in the inner folds, {quote(failures[0])} first.")
     chosen = min(losses, key=losses.__getitem__)

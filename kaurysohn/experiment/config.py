@@ -76,3 +76,4 @@ class Config(Options):
     models: dict[str, dict[str, Any] | None] = Field(default={"default": None}, min_length=1)
     protocol: Protocol = Protocol()
     published: dict[str, dict[Metric, Figure]] = Field(default_factory=dict)
+    cited: dict[str, dict[Metric, Figure]] = Field(default_factory=dict)

@@ -1,6 +1,7 @@
 """Scores of predictions. An undefined score is None."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import sklearn
@@ -38,6 +39,25 @@ def combine(each: list[Scores]) -> Scores:
     return combined
 
 
+def score_folds(data: Dataset, folds: Sequence[tuple[Ints, Floats]], pooled: bool) -> list[Scores]:
+    """Each target's scores, from each fold's rows and answers.
+
+    Unless `pooled`, they are means over the folds that have them, so that telling one fold from
+    another earns nothing.
+    """
+    if pooled:
+        rows, answers = map(np.concatenate, zip(*folds, strict=True))
+        order = np.argsort(rows)
+        return score_targets(data, rows[order], answers[order])
+    by_target = zip(*(score_targets(data, *fold) for fold in folds), strict=True)
+    return [{name: _over_folds(name, own) for name in own[0]} for own in by_target]
+
+
+def _over_folds(name: str, folds: Sequence[Scores]) -> float | None:
+    values = [value for fold in folds if (value := fold[name]) is not None]
+    return sum(values) / (1 if name == "errors" else len(values)) if values else None
+
+
 def score_targets(data: Dataset, rows: Ints, answers: Floats) -> list[Scores]:
     weights = np.ones(len(rows)) if data.weights is None else data.weights[rows]
     counted = weights > 0
@@ -50,12 +70,13 @@ def score_targets(data: Dataset, rows: Ints, answers: Floats) -> list[Scores]:
             if data.schema.classifies:
                 each.append(_classification(actual.astype(np.int64), own, weights[counted]))
             else:
-                each.append(_regression(actual, own[:, 0], weights[counted], float(np.ptp(y))))
+                span = float(np.ptp(y if data.weights is None else y[data.weights > 0]))
+                each.append(_regression(actual, own[:, 0], weights[counted], span))
     return each
 
 
 def _regression(actual: Floats, predicted: Floats, weights: Floats, span: float) -> Scores:
-    """nRMSE divides by the target's range over the whole table, as the paper does."""
+    """nRMSE divides by the target's range over all rows that count, as the paper does."""
     rmse = math.sqrt(np.average((actual - predicted) ** 2, weights=weights))
     scores: Scores = {"rmse": rmse, "nrmse": rmse / span if span else None}
     if np.ptp(actual) == 0:

@@ -37,6 +37,10 @@ def rank_sweeps(plan: Plan, models: dict[str, Any], metric: str) -> dict[str, An
     return sweeps
 
 
+def _fold_values(model: dict[str, Any], metric: str) -> list[Any]:
+    return intervals.fold_values(model["folds"], metric, model["pooled"])
+
+
 def paired_differences(plan: Plan, models: dict[str, Any], metric: str) -> dict[str, Any] | None:
     """Each model's score less the default tree's, fold by fold, over the repeats that both ran."""
     sound = {
@@ -47,14 +51,14 @@ def paired_differences(plan: Plan, models: dict[str, Any], metric: str) -> dict[
     reference = next((name for name, item in sound.items() if item.family == _REFERENCE), None)
     if reference is None:
         return None
-    base = intervals.fold_values(models[reference]["folds"], metric)
+    base = _fold_values(models[reference], metric)
     differences = {}
     for name in (name for name in sound if name != reference):
-        own = intervals.fold_values(models[name]["folds"], metric)
+        own = _fold_values(models[name], metric)
         mean = ci95 = None
-        if None not in own + base:
-            gaps = [a - b for a, b in zip(own, base, strict=False)]
-            mean = float(np.mean(gaps))
+        gaps = [None if None in (a, b) else a - b for a, b in zip(own, base, strict=False)]
+        if known := [gap for gap in gaps if gap is not None]:
+            mean = float(np.mean(known))
             if plan.config.protocol.kind in FOLDED:
                 ci95 = intervals.over_folds(models[name]["folds"][: len(gaps)], gaps)
         verdict = "unclear"

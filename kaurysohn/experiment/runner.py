@@ -36,7 +36,8 @@ def check_plan(plan: Plan, loaded: Loaded) -> None:
             except InputError as error:
                 raise InputError(f"models.{candidate.family}: {error}") from None
     known = metric_names(loaded.data)
-    named = [metric for figures in plan.config.published.values() for metric in figures]
+    stated = (*plan.config.published.values(), *plan.config.cited.values())
+    named = [metric for figures in stated for metric in figures]
     for metric in (*named, plan.config.protocol.metric or known[0]):
         if metric not in known:
             raise InputError(

@@ -1,5 +1,6 @@
 """The protocols: which rows train, which choose among restarts, and which are scored."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -31,28 +32,60 @@ def make_splits(loaded: Loaded, protocol: Protocol, repeat: int) -> list[Split]:
     if kind == "test_file":
         return [Split(rows, np.arange(len(rows), len(data)))]
     if kind in FOLDED:
-        splits = _folds(data, kind, protocol.folds, seed)
+        splits = _folds(data, kind, protocol.folds, seed, loaded.copies)
     else:
-        order = rows if kind == "ordered" else _spread_classes(data, seed)
-        test = round(protocol.test * len(rows))
-        train = len(rows) - test - round(protocol.selection * len(rows))
-        parts = np.split(order, [train, len(rows) - test])
-        splits = [Split(np.sort(parts[0]), np.sort(parts[2]), np.sort(parts[1]))]
+        copies = None if kind == "ordered" else loaded.copies
+        splits = _over_originals(data, copies, lambda own: [_in_parts(own, protocol, seed)])
+    splits = [_without_leaks(split, loaded.copies) for split in splits]
     for split in splits:
         unchosen = protocol.selection and not len(split.selection)
         if unchosen or not (len(split.train) and len(split.test)):
             raise InputError(
                 f"{len(rows)} rows are too few for this protocol: a part would be empty. Add "
-                "rows, shorten the lags, or change the protocol."
+                "rows, shorten the lags, remove copied rows, or change the protocol."
             )
     return splits
 
 
-def inner_splits(data: Dataset, protocol: Protocol, repeat: int, fold: int) -> list[Split]:
-    """Folds of one training set, for nested selection, that respect groups and time."""
+def _in_parts(data: Dataset, protocol: Protocol, seed: int) -> Split:
+    order = np.arange(len(data)) if protocol.kind == "ordered" else _spread_classes(data, seed)
+    test = round(protocol.test * len(data))
+    train = len(data) - test - round(protocol.selection * len(data))
+    parts = np.split(order, [train, len(data) - test])
+    return Split(np.sort(parts[0]), np.sort(parts[2]), np.sort(parts[1]))
+
+
+def _over_originals(
+    data: Dataset, copies: Ints | None, split: Callable[[Dataset], list[Split]]
+) -> list[Split]:
+    """Split one of each set of copies, and let the others follow it."""
+    if copies is None:
+        return split(data)
+    _, originals, own = np.unique(copies, True, True)
+    return [
+        Split(*(np.flatnonzero(np.isin(own, part)) for part in (s.train, s.test, s.selection)))
+        for s in split(data.take(originals))
+    ]
+
+
+def _without_leaks(split: Split, copies: Ints | None) -> Split:
+    """Where time or groups fix the split, a copy of a scored row is not trained on."""
+    if copies is None:
+        return split
+    selection = split.selection[~np.isin(copies[split.selection], copies[split.test])]
+    judged = copies[np.concatenate([split.test, selection])]
+    return Split(split.train[~np.isin(copies[split.train], judged)], split.test, selection)
+
+
+def inner_splits(
+    data: Dataset, protocol: Protocol, repeat: int, fold: int, copies: Ints | None = None
+) -> list[Split]:
+    """Folds of one training set, for nested selection, that respect groups, time and copies."""
     kind = "forward" if protocol.kind in ("forward", "ordered") else "kfold"
     seed = small_seed(seed_for(protocol.seed, Purpose.SPLIT, repeat, fold))
-    return _folds(data, kind if data.groups is None else "grouped", protocol.inner_folds, seed)
+    kind = kind if data.groups is None else "grouped"
+    splits = _folds(data, kind, protocol.inner_folds, seed, copies)
+    return [_without_leaks(split, copies) for split in splits]
 
 
 def _check_protocol(loaded: Loaded, protocol: Protocol) -> None:
@@ -68,7 +101,11 @@ def _check_protocol(loaded: Loaded, protocol: Protocol) -> None:
         )
 
 
-def _folds(data: Dataset, kind: str, folds: int, seed: int) -> list[Split]:
+def _folds(
+    data: Dataset, kind: str, folds: int, seed: int, copies: Ints | None = None
+) -> list[Split]:
+    if kind == "kfold" and copies is not None:
+        return _over_originals(data, copies, lambda own: _folds(own, kind, folds, seed))
     rows = np.arange(len(data))
     units, word = (len(rows), "rows") if data.groups is None else (len(set(data.groups)), "groups")
     most = units - (kind == "forward")
@@ -112,6 +149,11 @@ def _spread_classes(data: Dataset, seed: int) -> Ints:
         members = classes == label
         progress[members] = (np.arange(members.sum()) + 0.5) / members.sum()
     return order[np.argsort(progress, kind="stable")]
+
+
+def pools_folds(protocol: Protocol, data: Dataset) -> bool:
+    """Random folds are samples of one population. Groups and stretches of time are not."""
+    return protocol.kind not in FOLDED or (protocol.kind == "kfold" and not data.schema.longest_lag)
 
 
 def describe(protocol: Protocol, data: Dataset) -> str:

@@ -19,7 +19,7 @@ models:
     # addends: [8, 32]  # a list makes a sweep
 
 protocol:
-  kind: kfold           # or grouped, forward, holdout, ordered, test_file
+  kind: {kind:<15} # one of kfold, grouped, forward, holdout, ordered, test_file
   folds: 5
   repeats: 1
   seed: 0
@@ -84,4 +84,6 @@ def starter_config(data: Dataset, config: Data) -> str:
     for kind, key in TYPE_KEYS.items():
         columns = list(_column_lines(data, kind))
         lines += [f"  {key}:" if columns else f"  {key}: []", *columns]
-    return "\n".join([*lines, _MODEL_AND_PROTOCOL])
+    return "\n".join(
+        [*lines, _MODEL_AND_PROTOCOL.format(kind="grouped" if config.group else "kfold")]
+    )

@@ -20,9 +20,11 @@ from kaurysohn.experiment.config import FOLDED, Figure, Reference
 from kaurysohn.experiment.folder import RunFolder
 from kaurysohn.experiment.plan import Candidate, Plan
 from kaurysohn.experiment.ranking import paired_differences, rank_sweeps
-from kaurysohn.experiment.splits import describe
+from kaurysohn.experiment.splits import describe, pools_folds
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.version import __version__
+
+_SMALL_FOLD = 30
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,10 @@ def summarise(plan: Plan, loaded: Loaded, folder: RunFolder) -> dict[str, Any]:
         "one_step_ahead": data.schema.uses_past_targets,
         "metric": metric,
         "models": models,
+        "cited": {
+            name: {metric: _published(figure) for metric, figure in figures.items()}
+            for name, figures in plan.config.cited.items()
+        },
         "sweeps": rank_sweeps(plan, models, metric),
         "comparison": paired_differences(plan, models, metric) if folder.request.compare else None,
         "seed": protocol.seed,
@@ -97,20 +103,26 @@ def _model(
     folds: list[dict[str, Any]] = []
     curves: list[dict[str, Any]] = []
     runs, by_target = [], []
+    stand_ins: dict[str, list[float | None]] = {}
+    pooled = pools_folds(candidate.protocol, data)
     is_baseline = candidate.method == Reference(kind="baseline")
     for repeat, outcomes in enumerate(repeats):
         folds += [_fold(repeat, fold, outcome, data) for fold, outcome in enumerate(outcomes)]
         curves += [outcome.curve for outcome in outcomes if outcome.curve and len(curves) < 10]
         if any(outcome.error for outcome in outcomes):
             continue
-        pooled = Predictions.pooled(candidate.name, repeat, outcomes)
-        each = metrics.score_targets(data, pooled.rows, pooled.answers)
+        pairs = [(outcome.rows, outcome.answers) for outcome in outcomes]
+        each = metrics.score_folds(data, pairs, pooled)
         if is_baseline:
             # Pooling constants that differ from fold to fold would invent a ranking.
             for own in each:
-                own |= {"auc": own["auc"] and 0.5} if "auc" in own else {"pearson": None}
+                own |= {"pearson": None} if "pearson" in own else {}
+                own |= {"auc": 0.5} if own.get("auc") is not None else {}
         runs.append(metrics.combine(each))
         by_target.append(each)
+        if pooled and len(pairs) > 1 and len(data) < _SMALL_FOLD * len(pairs):
+            for name, values in _jackknife(data, pairs, runs[-1], is_baseline).items():
+                stand_ins.setdefault(name, []).extend(values)
     failures = [
         {key: fold[key] for key in ("repeat", "fold", "error")} for fold in folds if "error" in fold
     ]
@@ -119,10 +131,8 @@ def _model(
         "status": "failed" if failures else "ok",
         "protocol": describe(candidate.protocol, data),
         "scored_on": "training rows" if candidate.protocol.kind == "train" else "unseen rows",
-        "metrics": {
-            name: _metric(name, [] if failures else runs, folds, candidate, figures.get(name))
-            for name in metrics.metric_names(data)
-        },
+        "pooled": pooled,
+        "metrics": {},
         "parameters": round(sum(sizes) / len(sizes)) if sizes else None,
         "fits": len(folds),
         "fit_seconds": sum(fold["fit_seconds"] for fold in folds),
@@ -130,12 +140,34 @@ def _model(
         "folds": folds,
         "curves": curves[:10] if not candidate.swept else curves[:1],
     }
+    for name in metrics.metric_names(data):
+        values = [] if failures else [run[name] for run in runs]
+        own_entry = entry["metrics"][name] = _metric(name, values, figures.get(name))
+        if own_entry["mean"] is not None and candidate.protocol.kind in FOLDED:
+            by_fold = stand_ins.get(name) or intervals.fold_values(folds, name, pooled)
+            own_entry["ci95_corrected"] = intervals.over_folds(folds, by_fold)
     if len(data.schema.targets) > 1 and not failures:
         entry["by_target"] = {
             target.name: {name: _mean([each[i][name] for each in by_target]) for name in runs[0]}
             for i, target in enumerate(data.schema.targets)
         }
     return entry
+
+
+def _jackknife(
+    data: Dataset, folds: list[tuple[Ints, Floats]], whole: metrics.Scores, is_baseline: bool
+) -> dict[str, list[float | None]]:
+    """A few rows have no useful R² or AUC of their own, so small folds are left out in turn."""
+    rows, answers = map(np.concatenate, zip(*folds, strict=True))
+    fold_of = np.repeat(np.arange(len(folds)), [len(own) for own, _ in folds])
+    without = [metrics.score(data, rows[fold_of != k], answers[fold_of != k]) for k in set(fold_of)]
+    return {
+        name: intervals.pseudo_values(value, [own[name] for own in without])
+        for name, value in whole.items()
+        # These are means over rows, whatever a fold's size; the baseline's AUC is a constant.
+        if value is not None
+        and name not in ("accuracy", "errors", "log_loss", "auc" if is_baseline else "")
+    }
 
 
 def _fold(repeat: int, fold: int, outcome: Outcome, data: Dataset) -> dict[str, Any]:
@@ -161,27 +193,18 @@ def _mean(values: list[Any]) -> float | None:
     return float(np.mean(values)) if values and None not in values else None
 
 
-def _metric(
-    name: str, runs: list[metrics.Scores], folds: list[dict[str, Any]], candidate: Candidate,
-    figure: Figure | None,
-) -> dict[str, Any]:  # fmt: skip
-    values: list[Any] = [run[name] for run in runs]
-    mean = _mean(values)
-    entry: dict[str, Any] = {"mean": mean, "ci95": None, "ci95_corrected": None, "runs": values}
-    if mean is not None:
-        entry["ci95"] = intervals.run_to_run(values)
-        if candidate.protocol.kind in FOLDED:
-            entry["ci95_corrected"] = intervals.over_folds(
-                folds, intervals.fold_values(folds, name)
-            )
+def _metric(name: str, runs: list[Any], figure: Figure | None) -> dict[str, Any]:
+    mean = _mean(runs)
+    ci95 = None if mean is None else intervals.run_to_run(runs)
+    entry: dict[str, Any] = {"mean": mean, "ci95": ci95, "ci95_corrected": None, "runs": runs}
     if figure is not None:
-        entry["published"] = {
-            "mean": float(figure.mean),
-            "ci95": figure.ci95,
-            "text": str(figure.mean),
-        }
-        entry["verdict"] = intervals.verdict(name, mean, entry["ci95"], figure)
+        entry["published"] = _published(figure)
+        entry["verdict"] = intervals.verdict(name, mean, ci95, figure)
     return entry
+
+
+def _published(figure: Figure) -> dict[str, Any]:
+    return {"mean": float(figure.mean), "ci95": figure.ci95, "text": str(figure.mean)}
 
 
 def _versions() -> dict[str, str]:

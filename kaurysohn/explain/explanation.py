@@ -96,6 +96,9 @@ class _Explanation:
         figure = plots.bars("Importance", names, shares, "share of the squared change, %")
         return Section("Which inputs matter", text, {"importance": figure})
 
+    def _is_idle(self, index: int) -> bool:
+        return bool(self.schema.inputs[index].part) and len(self.layers[0].nodes[index]) == 1
+
     def _outputs(self, index: int) -> tuple[dict[int, str], str]:
         """Which columns of a curve to draw for a target, and the axis label."""
         target, exact = self.schema.targets[index], self.effects.is_exact
@@ -125,8 +128,10 @@ class _Explanation:
                     " The model is nearly always certain, so scores are drawn, not probabilities."
                 )
         text += " Ticks along the bottom, and percentages beside levels, show where the data lie."
-        shown = effects.ranking[: self.inputs]
-        notes = _of(len(shown), len(self.names), "inputs", "--inputs")
+        # A part of a date that the training rows could not use has nothing to show.
+        used = [i for i in effects.ranking if not self._is_idle(i)] or effects.ranking
+        shown = used[: self.inputs]
+        notes = _of(len(shown), len(used), "inputs", "--inputs")
         notes += _of(len(SERIES), len(target.classes or ()), "classes")
         notes += _of(_MOST_TARGETS, len(self.schema.targets), "targets")
         key = "effect" if len(self.schema.targets) == 1 else f"effect on {target.name}"

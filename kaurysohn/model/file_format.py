@@ -1,4 +1,4 @@
-"""The shape of a model file, version 1. docs/model-file.md describes it for users."""
+"""The shape of a model file. docs/model-file.md describes it for users."""
 
 from typing import Annotated, Literal
 
@@ -10,7 +10,8 @@ from kaurysohn.support import limits
 from kaurysohn.support.options import Options
 
 FORMAT = "kaurysohn-model"
-VERSION = 1
+# Version 2 only adds optional keys, so one shape serves both.
+VERSION = 2
 
 # Far beyond any trained value, and small enough that no sum of them overflows.
 Number = Annotated[float, Field(ge=-1e200, le=1e200)]
@@ -25,6 +26,7 @@ class ColumnEntry(_Entry):
     name: str
     type: ColumnType
     date_order: Literal["dmy", "mdy"] | None = None
+    zones: list[str] | None = Field(default=None, max_length=limits.LEVELS)
 
 
 class TargetEntry(_Entry):
@@ -67,6 +69,7 @@ class ModelFile(_Entry):
     columns: list[ColumnEntry] = Field(max_length=limits.COLUMNS)
     targets: list[TargetEntry] = Field(min_length=1, max_length=limits.COLUMNS)
     missing: list[str] = Field(default_factory=list)
+    weight: str | None = None
     drop_addends: list[int] = Field(default_factory=list)
     intercept: Numbers
     inputs: list[InputEntry] = Field(min_length=1, max_length=limits.COLUMNS)

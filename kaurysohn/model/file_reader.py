@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from kaurysohn.columns.schema import Column, Input, Schema, Target
+from kaurysohn.columns.zones import is_zone
 from kaurysohn.errors import InputError, quote
 from kaurysohn.model.file_format import FORMAT, VERSION, InputEntry, ModelFile, OuterEntry
 from kaurysohn.model.layer import Layer
@@ -24,11 +25,12 @@ def load_model(path: Path) -> Model:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path} is not a kaurysohn model file. `kau fit` writes one.")
     version = document.get("version")
-    if type(version) is not int or version != VERSION:
+    if type(version) is not int or not 1 <= version <= VERSION:
         newer = type(version) is int and version > VERSION
         raise InputError(
-            f"{path} has format version {quote(version)}, and this release reads version "
-            f"{VERSION}. " + ("It is from a newer release: upgrade kaurysohn." if newer else "")
+            f"{path} has format version {quote(version)}, and this release reads versions "
+            f"1 to {VERSION}. "
+            + ("It is from a newer release: upgrade kaurysohn." if newer else "")
         )
     try:
         return _build(validate(ModelFile, document))
@@ -92,7 +94,12 @@ def _build(file: ModelFile) -> Model:
 
 
 def _schema(file: ModelFile) -> Schema:
-    columns = tuple(Column(entry.name, entry.type, entry.date_order) for entry in file.columns)
+    columns = tuple(
+        Column(own.name, own.type, own.date_order, None if own.zones is None else tuple(own.zones))
+        for own in file.columns
+    )
+    for zone in (zone for column in columns for zone in column.zones or ()):
+        _require(is_zone(zone), "columns", f"{quote(zone)} is no time zone that is known here")
     types = {column.name: column.type for column in columns}
     _require(len(types) == len(columns), "columns", "a name stands twice")
     targets = tuple(Target(t.name, tuple(t.classes) if t.classes else None) for t in file.targets)
@@ -114,7 +121,7 @@ def _schema(file: ModelFile) -> Schema:
         _require(same, place, "inputs of one column need the same type and levels")
         inputs.append(Input(entry.column, levels, entry.part, entry.lag))
     _require(len({item.name for item in inputs}) == len(inputs), "inputs", "one stands twice")
-    return Schema(columns, tuple(inputs), targets, tuple(file.missing))
+    return Schema(columns, tuple(inputs), targets, tuple(file.missing), file.weight)
 
 
 def _layer(entries: Sequence[InputEntry | OuterEntry], width: int, place: str) -> Layer:

@@ -32,16 +32,19 @@ def _document(model: Model) -> dict[str, Any]:
             "spread": {"values": spread.values.tolist(), "shares": spread.shares.tolist()},
         }
         inputs.append(_given(entry))
-    residuals = model.residuals
+    residuals, weight = model.residuals, model.schema.weight
+    # A model that needs no newer key is written so that older releases open it too.
+    is_new = weight is not None or any(own.zones is not None for own in model.schema.columns)
     return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if is_new else 1,
         "link": model.link,
         "solver": model.solver,
         "rows": model.rows,
         "columns": [_given(asdict(column)) for column in model.schema.columns],
         "targets": [_given(asdict(target)) for target in model.schema.targets],
         "missing": list(model.schema.missing),
+        **_given({"weight": weight}),
         "drop_addends": [],
         "intercept": model.tree.intercept.tolist(),
         "inputs": inputs,

@@ -22,7 +22,10 @@ CLIP_MARGIN = 0.001
 
 @dataclass(frozen=True, eq=False)
 class Residuals(FillsDefaults):
-    """Evenly ranked sizes of `count` held-out residuals: `sizes` is [ranks, targets], ascending."""
+    """Evenly ranked sizes of the held-out residuals of `count` rows or groups.
+
+    `sizes` is [ranks, targets], ascending.
+    """
 
     sizes: Floats
     count: int
@@ -37,9 +40,9 @@ class Residuals(FillsDefaults):
         rank = math.ceil((self.count + 1) * level)
         if rank > self.count:
             raise InputError(
-                f"{self.count} held-out rows support intervals up to "
+                f"{self.count} held-out rows or groups support intervals up to "
                 f"{math.floor(self.count / (self.count + 1) * 1e4) / 1e4}, not {level}. "
-                "Ask for a lower level, or train on more rows."
+                "Ask for a lower level, or train on more of them."
             )
         row = math.ceil((rank - 1) * (len(self.sizes) - 1) / max(self.count - 1, 1))
         return np.asarray(self.sizes[row])
@@ -74,7 +77,7 @@ class Model(FillsDefaults):
         if self.residuals is None:
             raise InputError(
                 "This model has no held-out residuals to make intervals from. Fit it with the "
-                "solver 'newton', on at least 16 rows."
+                "solver 'newton', on at least 16 distinct rows, and two groups if there are any."
             )
         return self.residuals.half_width(level)
 

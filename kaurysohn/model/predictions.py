@@ -9,6 +9,7 @@ from kaurysohn.columns.schema import Schema, find_columns
 from kaurysohn.data.chunks import encoded_chunks
 from kaurysohn.data.reader import Table
 from kaurysohn.model.model import Model
+from kaurysohn.model.novelty import Novelty
 from kaurysohn.support.arrays import Floats
 
 
@@ -58,9 +59,12 @@ def predictions(
     model: Model, table: Table, keep: Sequence[str], level: float | None, engine: str
 ) -> Iterator[pd.DataFrame]:
     reach = None if level is None else model.half_width(level)
+    novelty = Novelty(model)
     for frame, x in encoded_chunks(model.schema, table):
+        novelty.note(x)
         answers = answer_columns(model.schema, model.answers(x, engine), reach)
         carried: dict[str, object] = {}
         for name in find_columns(keep, list(frame.columns), "--keep"):
             add_column(carried, name, frame[name].to_numpy(), taken=answers)
         yield pd.DataFrame(carried | answers)
+    novelty.report()

@@ -64,17 +64,24 @@ def class_name(label: object) -> str:
 
 
 def legend(axes: Axes, labels: list[str]) -> None:
-    """For the axes' first lines. Labels are passed in, since one that starts with _ is hidden."""
-    if len(labels) > 3:
-        names, tight = (
-            [for_plot(label, 12, 2) for label in labels],
-            {"handlelength": 1, "columnspacing": 1},
-        )
-        below: Any = {"loc": "outside lower center", "ncols": 4, "frameon": False, **tight}
-        axes.figure.legend(axes.lines[: len(names)], names, fontsize=7, labelcolor=INK, **below)
-    elif len(labels) > 1:
-        names = [for_plot(label, 26, 2) for label in labels]
-        axes.legend(axes.lines[: len(names)], names, fontsize=7.5, frameon=False, labelcolor=INK)
+    """For the axes' first lines."""
+    if len(labels) < 2:
+        return
+    lines, is_long = axes.lines[: len(labels)], len(labels) > 3
+    style: Any = {
+        "frameon": False,
+        "labelcolor": INK,
+        "labels": ["."] * len(lines),
+        "handles": lines,
+    }
+    if is_long:
+        tight = {"ncols": 4, "handlelength": 1, "columnspacing": 1}
+        made = axes.figure.legend(loc="outside lower center", fontsize=7, **tight, **style)
+    else:
+        made = axes.legend(fontsize=7.5, **style)
+    # Set afterwards, since Matplotlib hides a label that starts with an underscore.
+    for text, label in zip(made.get_texts(), labels, strict=False):
+        text.set_text(for_plot(label, 12 if is_long else 26, 2))
 
 
 def inline_svg(figure: Figure) -> Markup:

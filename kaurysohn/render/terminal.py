@@ -16,7 +16,13 @@ from kaurysohn.render.table import TextTable
 from kaurysohn.render.text import printable
 from kaurysohn.support.notices import log
 
-_STYLES = {"better": "green", "consistent": "green", "worse": "bold red", "failed": "bold red"}
+_STYLES = {
+    "better": "green",
+    "consistent": "green",
+    "unclear": "yellow",
+    "worse": "bold red",
+    "failed": "bold red",
+}
 # Columns that may wrap, and the other columns of words.
 _NAMES = ("model", "values", "dataset", "title", "status")
 _WORDS = ("metric", "verdict", "pick")

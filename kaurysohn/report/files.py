@@ -1,7 +1,7 @@
 """Results as JSON, CSV and Markdown."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from kaurysohn.columns.dataset import Dataset
 from kaurysohn.experiment.summary import Predictions
 from kaurysohn.model.predictions import answer_columns
 from kaurysohn.render.spreadsheet import write_csv
-from kaurysohn.render.table import markdown_table
+from kaurysohn.render.table import TextTable, markdown_table
 from kaurysohn.render.text import for_markdown
 from kaurysohn.report.tables import heading, tables_of
 from kaurysohn.support import atomic
@@ -56,9 +56,9 @@ def _prediction_rows(predictions: Predictions, data: Dataset) -> pd.DataFrame:
     return pd.DataFrame(columns | answer_columns(data.schema, predictions.answers))
 
 
-def markdown(results: dict[str, Any], level: int = 1) -> str:
+def markdown(results: dict[str, Any], level: int = 1, more: Sequence[TextTable] = ()) -> str:
     lines = [f"{'#' * level} {for_markdown(results['experiment'])}", "", f"{heading(results)}.", ""]
-    for number, table in enumerate(tables_of(results)):
+    for number, table in enumerate([*tables_of(results), *more]):
         lines += [f"{'#' * (level + 1)} {for_markdown(table.title)}", ""] if number else []
         lines += markdown_table(table)
     return "\n".join([*lines, provenance(results), ""])

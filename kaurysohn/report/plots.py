@@ -131,7 +131,7 @@ def learning_plot(curves: list[dict[str, Any]]) -> Figure:
     values = np.concatenate([curve["values"] for curve in curves])
     if values.min() > 0 and values.max() > 30 * values.min():
         axes.set_yscale("log")
-        axes.yaxis.minorticks_off()
+        axes.minorticks_off()
     return figure
 
 

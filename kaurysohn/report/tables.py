@@ -78,6 +78,12 @@ def _scores(results: dict[str, Any]) -> TextTable:
         if shown and model["protocol"] != results["protocol"]:
             notes.append(f"{name}: {model['protocol']}.")
         notes += _failures(name, model)
+    # Results of the first release have no such key.
+    for name, figures in results.get("cited", {}).items():
+        for place, (metric, figure) in enumerate(figures.items()):
+            cited = _published(metric, {"published": figure})
+            rows.append(["" if place else f"{name} (cited)", metric, "", "", "", cited, ""])
+    notes += _fold_notes(results)
     notes += [
         note
         for column, note in ((3, _RUN_NOTE), (4, _NEW_DATA_NOTE))
@@ -89,6 +95,24 @@ def _scores(results: dict[str, Any]) -> TextTable:
         notes.append("Scores are means over the targets; results.json has each target's own.")
     header = ["model", "metric", "mean", "run-to-run", "new data", "published", "verdict"]
     return TextTable("Scores", header, rows, notes)
+
+
+def _fold_notes(results: dict[str, Any]) -> list[str]:
+    sound = [model for model in results["models"].values() if not model["failures"]]
+    if apart := [model for model in sound if not model.get("pooled", True)]:
+        lacking = {
+            metric
+            for model in apart
+            for metric, entry in model["metrics"].items()
+            if entry["mean"] is not None
+            and any(fold["metrics"][metric] is None for fold in model["folds"])
+        }
+        notes = ["Each score is the mean of the folds' own scores; errors are added up."]
+        note = f"Folds in which it is undefined are left out of {', '.join(sorted(lacking))}."
+        return notes + [note] * bool(lacking)
+    sizes = [fold["test_rows"] for model in sound if model["fits"] > 1 for fold in model["folds"]]
+    note = "With folds this small, pooled pearson and auc are too low for a weak model."
+    return [note] if sizes and max(sizes) < 5 else []
 
 
 def failure_text(name: str, failure: dict[str, Any]) -> str:

@@ -46,6 +46,7 @@ class Design(Options):
     outer_nodes: NodeCount | None = None
     spacing: Literal["even", "quantile"] | None = None
     positions: dict[str, tuple[float, ...]] = Field(default_factory=dict)
+    intercept: bool = True
     solver: Descent | Newton = Newton()
 
     @field_validator("solver", mode="before")
@@ -79,6 +80,8 @@ class Design(Options):
         for key in idle:
             if getattr(self, key):
                 raise ValueError(f"a model of the kind '{self.kind}' takes no '{key}'")
+        if not self.intercept and (self.kind != "linear" or isinstance(self.solver, Descent)):
+            raise ValueError("'intercept: false' needs the kind 'linear' and the solver 'newton'")
         if self.hidden and isinstance(self.solver, Newton):
             raise ValueError("'hidden' layers need the solver 'descent'")
         return self

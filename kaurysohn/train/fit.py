@@ -17,6 +17,7 @@ from kaurysohn.train.design import Descent, Design
 from kaurysohn.train.grid import check_least_size
 from kaurysohn.train.newton.additive import fit_additive
 from kaurysohn.train.newton.driver import fit_newton
+from kaurysohn.train.newton.through_origin import fit_through_origin
 from kaurysohn.train.problem import Fit, Problem
 
 _warming = threading.Lock()
@@ -31,6 +32,8 @@ def fit_many(
     options = design.solver
     keep_order = isinstance(options, Descent) and not options.shuffle
     problems = (Problem(*pair, keep_order) for pair in zip(datasets, seeds, strict=True))
+    if not design.intercept:
+        return [fit_through_origin(problem, control) for problem in problems]
     if not isinstance(options, Descent):
         solve = fit_newton if design.kind == "tree" else fit_additive
         return [solve(problem, design, options, control) for problem in problems]

@@ -1,6 +1,9 @@
 """What the solver `newton` minimises: squared error on standardised targets, or log loss."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import expit
 
 from kaurysohn.columns.schema import Schema
@@ -8,9 +11,16 @@ from kaurysohn.support.arrays import Floats
 
 
 class Objective:
-    """A model's score is `centre + scale * s`, where `s` is what the solver fits to `goals`."""
+    """A model's score is `centre + scale * s`, where `s` is what the solver fits to `goals`.
 
-    def __init__(self, schema: Schema, goals: Floats, weights: Floats) -> None:
+    `known` is a part of each row's scores that is fitted already.
+    """
+
+    def __init__(
+        self, schema: Schema, goals: Floats, weights: Floats, known: Floats | None = None
+    ) -> None:
+        if known is not None and not schema.classifies:
+            goals, known = goals - known, None
         self.parts = schema.score_slices if schema.classifies else []
         self.heads = np.array([0] + [part.stop for part in self.parts], dtype=np.int64)
         weights = weights / weights.max()
@@ -29,6 +39,11 @@ class Objective:
             unit = (goals - self.centre) / np.where(span > 0, span, 1)
             spread = np.sqrt(np.average(unit**2, axis=0, weights=weights))
             self.goals, self.scale = unit / np.where(spread > 0, spread, 1), spread * span
+        # [rows, scores], or one row for all: the scores before anything is learned.
+        self.starts = self.bias[None] if known is None else self.bias + known
+
+    def start_of(self, rows: NDArray[Any]) -> Floats:
+        return self.starts[rows % len(self.starts)]
 
     @property
     def loss_name(self) -> str:

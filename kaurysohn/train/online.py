@@ -24,7 +24,9 @@ def continue_fit(
 ) -> Model:
     """Nodes and levels stay as they are. The model must not change the link it was fitted with."""
     keep_order = isinstance(options, Descent) and not options.shuffle
-    problem = Problem(data, np.random.SeedSequence(seed, spawn_key=(model.rows,)), keep_order)
+    problem = Problem(
+        data, np.random.SeedSequence(seed, spawn_key=(model.rows,)), keep_order, False
+    )
     first = model.tree.layers[0]
     axes = [
         Axis(index, nodes, has_blank=True, symbolic=item.levels is not None)

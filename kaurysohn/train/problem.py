@@ -11,6 +11,7 @@ from kaurysohn.model.spread import Spread
 from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats, Ints, take_rows
 from kaurysohn.support.engines import Engine
+from kaurysohn.train.calendar import Calendar
 from kaurysohn.train.rows import Rows, distinct_rows, rows_as_given, sample_by_weight
 
 _SAMPLE_ROWS = 32_768
@@ -32,9 +33,15 @@ class Problem:
     """One fit's training rows and its own random generator."""
 
     def __init__(
-        self, data: Dataset, seed: np.random.SeedSequence, keep_order: bool = False
+        self,
+        data: Dataset,
+        seed: np.random.SeedSequence,
+        keep_order: bool = False,
+        is_first: bool = True,
     ) -> None:
-        self.data = data
+        self.calendar = Calendar(data)
+        # A later batch need not span the cycles that the first one did.
+        self.data = data = self.calendar.without_idle_parts(data) if is_first else data
         self.rng = np.random.default_rng(seed)
         self.rows: Rows = rows_as_given(data) if keep_order else distinct_rows(data)
         self.sample: Ints = self.rows.index[
@@ -57,17 +64,21 @@ class Problem:
         return np.hstack(columns).astype(float)
 
     def model(
-        self, tree: Tree, solver: SolverName, engine: Engine, errors: Floats | None = None
+        self, tree: Tree, solver: SolverName, engine: Engine, residuals: Residuals | None = None
     ) -> Model:
-        """`errors` are held-out residuals, [any number of rows, targets]."""
         schema = self.data.schema
         spreads = tuple(
             Spread.of(column, item.levels is not None)
             for item, column in zip(schema.inputs, self.sample_x.T, strict=True)
         )
         few = self.sample_x[:: max(1, len(self.sample) // _CENTRING_ROWS)]
-        residuals = None if errors is None or schema.classifies else Residuals.of(errors)
         link: Link = "identity" if not schema.classifies else _CLASS_LINKS[solver]
         return Model(
-            schema, tree.centred(few, engine), link, solver, spreads, len(self.data), residuals
+            schema,
+            self.calendar.closed(tree).centred(few, engine),
+            link,
+            solver,
+            spreads,
+            len(self.data),
+            residuals,
         )

@@ -1,25 +1,25 @@
-"""Which training rows a solver visits, how often, and which it holds out."""
+"""Which training rows a solver visits, and how often."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from kaurysohn.columns.copies import are_copied
 from kaurysohn.columns.dataset import Dataset
+from kaurysohn.columns.ranks import row_ranks
 from kaurysohn.support.arrays import Floats, Ints
 
 Order = NDArray[np.int32]
-PARTS = 8
-_TIME_BLOCKS = 64
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Rows of a dataset, each with its weight and the number of equal rows that it stands for."""
+    """Rows of a dataset, each with its weight and the independent draws that it stands for."""
 
     index: Ints
     weights: Floats
-    repeats: Ints
+    draws: Ints
 
     def __len__(self) -> int:
         return len(self.index)
@@ -42,72 +42,17 @@ def rows_as_given(data: Dataset) -> Rows:
 def distinct_rows(data: Dataset) -> Rows:
     """Equal rows merged into one heavier row, in sorted order.
 
-    A fit then does not depend on how the table was sorted, a weight of 2 is the same as a row
-    given twice, and no copy of a held-out row is trained on.
+    A fit then does not depend on how the table was sorted, and a weight of 2 is the same as a row
+    given twice.
     """
-    level_counts = [len(item.levels or ()) for item in data.schema.inputs]
-    level_counts += [len(target.classes or ()) for target in data.schema.targets]
-    # A row's rank is the number of rows before it. Each column orders the rows that still tie.
-    rank, tied = np.zeros(len(data), dtype=np.int64), np.arange(len(data))
-    key, bound = rank.copy(), 1
-    columns = [*data.x.T, *data.y.T]
-    for number, (column, levels) in enumerate(zip(columns, level_counts, strict=True), 1):
-        if levels:
-            size, codes = levels + 1, np.fmin(column[tied], levels).astype(np.int64)
-        else:
-            distinct, codes = np.unique(column[tied], return_inverse=True)
-            size = len(distinct)
-        key, bound = key * size + codes, bound * size
-        # Symbols are cheap to pack into the key, so several wait for one sort.
-        if levels and bound < 2**16 and number < len(columns):
-            continue
-        order = np.argsort(key)
-        key, tied = key[order], tied[order]
-        rank[tied] += _run_starts(key) - _run_starts(rank[tied])
-        same = key[1:] == key[:-1]
-        tied = tied[np.r_[same, False] | np.r_[False, same]]
-        key, bound = rank[tied], 1
-        if not len(tied):
-            break
-    index = np.empty(len(data), dtype=np.int64)
-    index[rank] = np.arange(len(data))
-    repeats = np.bincount(rank)
-    first = np.flatnonzero(repeats)
-    return Rows(index[first], np.bincount(rank, data.weights)[first].astype(float), repeats[first])
-
-
-def _run_starts(ascending: Ints) -> Ints:
-    """For each value, the position of the first that equals it."""
-    is_new = np.r_[True, ascending[1:] != ascending[:-1]]
-    return np.maximum.accumulate(np.arange(len(ascending)) * is_new)
-
-
-def held_out_parts(data: Dataset, rows: Rows, rng: np.random.Generator) -> tuple[Rows, Ints]:
-    """The rows again, and for each the eighth that it is in: -1 if there are too few to spare.
-
-    A row that the table repeats many times is shared among all eighths. Groups and stretches of
-    time stay together, since their rows would give each other away.
-    """
-    shares = np.where(rows.repeats >= PARTS, PARTS, 1)
-    if shares.max() > 1:
-        weights = np.repeat(rows.weights / shares, shares)
-        rows = Rows(np.repeat(rows.index, shares), weights, np.ones(len(weights), dtype=np.int64))
-    index = rows.index
-    if len(rows) < 2 * PARTS:
-        return rows, np.full(len(rows), -1)
-    if data.groups is not None and len(np.unique(data.groups[index])) >= PARTS:
-        groups = np.unique(data.groups[index], return_inverse=True)[1]
-        return rows, rng.permutation(groups.max() + 1)[groups] % PARTS
-    parts = np.empty(len(rows), dtype=np.int64)
-    if data.schema.longest_lag:
-        blocks = np.arange(len(rows)) * min(_TIME_BLOCKS, len(rows)) // len(rows)
-        parts[np.argsort(data.origin[index], kind="stable")] = blocks % PARTS
-        return rows, parts
-    # Dealing in turn gives each eighth its share of every class, and one share of a shared row.
-    luck = np.repeat(rng.permutation(len(shares)), shares)
-    classes = data.y[index, 0] if data.schema.classifies else np.zeros(len(rows))
-    parts[np.lexsort((luck, classes))] = np.arange(len(rows)) % PARTS
-    return rows, parts
+    _, index, own, repeats = np.unique(row_ranks(data), True, True, True)
+    copied, _ = are_copied(data, index, repeats)
+    if data.groups is not None and len(index) < len(data):
+        # Equal draws in different groups stay apart, each with its group.
+        key = own * (data.groups.max() + 1) + np.where(copied[own], 0, data.groups)
+        _, index, merged, repeats = np.unique(key, True, True, True)
+        copied, own = copied[own[index]], merged
+    return Rows(index, np.bincount(own, data.weights).astype(float), np.where(copied, 1, repeats))
 
 
 def _in_proportion(weights: Floats, count: int, phase: float) -> Ints:

@@ -14,6 +14,7 @@ from helpers import (
     kau,
     needs_posix,
     predicted,
+    read_exactly,
     refused,
     results_of,
     sales,
@@ -57,7 +58,7 @@ def test_predict_matches_names_keeps_rows_and_carries_columns():
     mixed = fresh.assign(ref=[f"{i:03}" for i in range(30)], prediction="mine").iloc[:, ::-1]
     write(mixed.drop(columns="price"), sep=";", decimal=",", encoding="utf-16")
     done = kau("predict", model, "table.csv", "--keep", "ref,prediction", "-o", "out.csv")
-    rows = pd.read_csv("out.csv", dtype={"ref": str})
+    rows = read_exactly("out.csv", dtype={"ref": str})
     assert list(rows) == ["ref", "prediction_", "prediction"]
     assert rows.ref.tolist() == mixed.ref.tolist()
     np.testing.assert_array_equal(rows.prediction, expected)

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from helpers import dataset_of, sales, write
 
-from kaurysohn import InputError
-from kaurysohn.columns.dates import parse_date
+from kaurysohn import InputError, UrysohnTreeRegressor
+from kaurysohn.columns.dates import parse_time
 from kaurysohn.columns.numbers import parse_number
 from kaurysohn.support import limits
 
@@ -26,6 +26,11 @@ def with_column(values, name="c", **keys):
         ("c", ["2", "3", "4", "5more"], "symbol"),
         ("c", ["0"] * 9 + ["1", "2", "3+"], "symbol"),
         ("c", [True, False], "symbol"),
+        ("zip", ["01234", "90210", "00501", "NA"], "symbol"),
+        ("c", ["10234", "90210", "70501"], "number"),
+        ("c", ["0", "1"], "number"),
+        ("c", [f"{7 * i:04}" for i in range(ROWS)], "number"),
+        ("c", ["09:15", "23:59", "24:00"], "date"),
         ("c", ["2024-01-31T10:30:00+01:00", "2024-05-01 08:00"], "date"),
         ("c", range(ROWS), "ignored"),
         ("customer_id", np.argsort(NOISE) * 13 + 1000, "ignored"),
@@ -122,6 +127,36 @@ def test_numbers(cell, decimal, value):
 
 
 def test_dates_never_swap_day_and_month_silently():
-    assert parse_date("02/01/1970 12:00", "dmy") == parse_date("Jan 2, 1970 12:00", None) == 1.5
-    assert parse_date("1970-01-02T06:00:00+06:00", None) == 1
-    assert np.isnan([parse_date("13/01/1970", "mdy"), parse_date("1970/13/01", None)]).all()
+    noon = (1.5 * 86400, np.nan)
+    np.testing.assert_equal(parse_time("02/01/1970 12:00", "dmy"), noon)
+    np.testing.assert_equal(parse_time("Jan 2, 1970 12:00", None), noon)
+    assert parse_time("1970-01-02T06:00:00+06:00", None) == (30 * 3600, 6 * 3600)
+    assert np.isnan([parse_time("13/01/1970", "mdy"), parse_time("1970/13/01", None)]).all()
+
+
+@pytest.mark.parametrize(
+    ("cells", "seconds"),
+    [
+        (["37:31", "05:09", "1:02:10"], [2251, 309, 3730]),
+        (["1:23.45", "1:24.5"], [83.45, 84.5]),
+        (["123:00:00", "-0:30"], [442_800, -30]),
+        (["0 days 00:37:31", "1 day, 2:03:04", "-1 days +23:00:00"], [2251, 93_784, -3600]),
+        (["PT1H30M", "P1DT0.5S"], [5400, 86_400.5]),
+    ],
+)
+def test_elapsed_times_are_seconds(cells, seconds):
+    assert with_column(cells).x[: len(cells), 0].tolist() == seconds
+    assert with_column(cells, target="c", task="regression").y[: len(cells), 0].tolist() == seconds
+
+
+def test_a_short_lap_is_still_elapsed_when_predicting():
+    laps = pd.DataFrame({"lap": [f"{minutes}:30" for minutes in range(5, 60)]})
+    model = UrysohnTreeRegressor(kind="linear").fit(laps, np.arange(5.5, 60))
+    assert model.predict(laps[:1]) == pytest.approx(5.5, abs=0.01)
+
+
+def test_codes_are_levels_in_a_long_file_too(monkeypatch):
+    monkeypatch.setattr("kaurysohn.data.layout.CHUNK_CELLS", 1)
+    codes = [f"{code:05}" for code in np.tile(np.arange(20_000, 0, -100), 3)]
+    data = dataset_of(write(pd.DataFrame({"zip": codes, "price": np.resize(NOISE, 600)})))
+    assert data.schema.inputs[0].levels == tuple(sorted(set(codes)))

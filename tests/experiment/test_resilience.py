@@ -31,7 +31,10 @@ def config():
 def start(*arguments):
     """A run in a process of its own, once it has recorded a few fits."""
     command = [*KAU, "run", *arguments, "--out", "broken", "--json"]
+    # A shell's background job ignores Ctrl-C, and a child would inherit that.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    signal.signal(signal.SIGINT, previous)
     wait_for(lambda: len(recorded()) >= 3 or process.poll() is not None)
     return process
 

@@ -138,22 +138,36 @@ def test_cv_alone_is_airfoil_and_says_so():
 @pytest.mark.parametrize(
     ("arguments", "code", "text"),
     [
-        (["mushroom", "--set", "models.default="], 0, "| urysohn | accuracy"),
+        (["mushroom", "--set", "models.default="], 0, "| ML.NET's tree (cited) | errors"),
         (
             ["mushroom", "--set", "models.default=", "--set", "models.urysohn.solver.alpha=0.001"],
             1,
             "worse",
         ),
+        (
+            [
+                "airfoil",
+                "--set",
+                "models.default=",
+                "--set",
+                "models.tree.solver.epochs=20",
+                "--set",
+                "protocol.restarts=1",
+            ],
+            1,
+            "unclear",
+        ),
+        (["airfoil_reduced", "--set", "protocol.folds=2"], 0, "| claimed | found |"),
         (["bank_churn"], 0, "Skipped"),
         (["bank_churn", "--no-allow-skips"], 1, "KAU_DATA_DIR"),
     ],
 )
-def test_reproduction_fails_on_worse_and_shows_skips(arguments, code, text):
+def test_reproduction_fails_on_worse_or_unclear_and_shows_skips(arguments, code, text):
     app = typer.Typer()
     app.command()(reproduce)
-    done = CliRunner().invoke(
-        app, [*arguments, "--set", "protocol.repeats=3"], catch_exceptions=False
-    )
+    repeats = 10 if arguments[0] == "mushroom" else 2
+    arguments = [*arguments, "--set", f"protocol.repeats={repeats}"]
+    done = CliRunner().invoke(app, arguments, catch_exceptions=False)
     assert done.exit_code == code
     assert text in Path("results/paper/README.md").read_text()
 

@@ -66,7 +66,7 @@ def test_c_compiles_cleanly_with_no_library_and_agrees(case, tmp_path):
     assert [name.decode() for name in names] == list(frame)
     for row, cells in enumerate(frame.itertuples(index=False)):
         values = [
-            library.house_level(place, cell.encode()) if isinstance(cell, str) else cell
+            library.house_level(place, cell.encode()) if isinstance(cell, str) else np.float64(cell)
             for place, cell in enumerate(cells)
         ]
         output = (ctypes.c_double * answers.shape[1])()

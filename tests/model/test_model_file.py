@@ -24,9 +24,15 @@ def test_the_version_1_sample_predicts_what_arithmetic_by_hand_gives(engine):
     assert [end[0] for end in load(SAMPLE).predict_interval(ROWS, 0.5)] == [12.2, 12.8]
 
 
-def test_the_version_1_sample_is_written_back_whole():
-    load(SAMPLE).save("again.json")
-    assert json.loads(Path("again.json").read_text()) == json.loads(SAMPLE.read_text())
+def test_the_version_2_sample_reads_the_clock_of_its_zone():
+    rows = pd.DataFrame({"when": ["2024-01-01T00:00Z", "2024-01-01 03:00", None]})
+    assert load(SAMPLES / "model-v2.json").predict(rows).tolist() == [19, 13, 16]
+
+
+@pytest.mark.parametrize("sample", sorted(SAMPLES.glob("model-*.json")), ids=lambda path: path.name)
+def test_each_sample_is_written_back_whole(sample):
+    load(sample).save("again.json")
+    assert json.loads(Path("again.json").read_text()) == json.loads(sample.read_text())
 
 
 def test_a_new_process_predicts_exactly_the_same():
@@ -113,7 +119,7 @@ def test_a_truncated_file_is_refused(length):
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
-        (("version",), 2, "newer release: upgrade"),
+        (("version",), 3, "newer release: upgrade"),
         (("format",), "other", "not a kaurysohn model"),
         (("inputs", 0, "nodes"), [0, 2, 1], r"inputs.0.nodes: must rise"),
         (("inputs", 0, "values", 1), [1], r"inputs.0.values.1: has 1 values for 3 nodes"),

@@ -6,12 +6,11 @@ from hypothesis import strategies as st
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.schema import Input, Schema, Target
-from kaurysohn.train.rows import Visits, distinct_rows, held_out_parts
+from kaurysohn.train.rows import Visits, distinct_rows
 
 SCHEMA = Schema(
     (), (Input("a", ("p", "q", "r")), Input("b"), Input("c", ("p", "q", "r"))), (Target("y"),)
 )
-RNG = np.random.default_rng(0)
 
 
 def dataset(table, schema=SCHEMA, **more):
@@ -22,18 +21,8 @@ def dataset(table, schema=SCHEMA, **more):
 def test_distinct_rows_are_the_sorted_set_with_counts(rows):
     table = np.where(np.array(rows) == 3, np.nan, rows)
     merged = distinct_rows(dataset(table))
-    found = [(rows[i], count) for i, count in zip(merged.index, merged.repeats, strict=True)]
+    found = [(rows[i], count) for i, count in zip(merged.index, merged.weights, strict=True)]
     assert found == sorted(Counter(rows).items())
-
-
-def test_groups_and_stretches_of_time_are_held_out_whole():
-    table, groups = RNG.random((640, 2)), np.arange(640) % 20
-    data = dataset(table, Schema((), (Input("a"),), (Target("y"),)), groups=groups)
-    rows, parts = held_out_parts(data, distinct_rows(data), RNG)
-    assert len(set(zip(groups[rows.index], parts, strict=True))) == 20
-    data = dataset(table, Schema((), (Input("a", lag=1),), (Target("y"),)))
-    rows, parts = held_out_parts(data, distinct_rows(data), RNG)
-    assert np.count_nonzero(np.diff(parts[np.argsort(rows.index)])) == 63
 
 
 def test_rows_come_up_in_proportion_to_weight_however_visits_are_cut():

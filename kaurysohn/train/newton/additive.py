@@ -15,59 +15,86 @@ from kaurysohn.train import grid
 from kaurysohn.train.control import Control
 from kaurysohn.train.design import Design, Newton
 from kaurysohn.train.grid import Axis
+from kaurysohn.train.holdout import HoldOut, hold_out
 from kaurysohn.train.newton.ladder import Values
 from kaurysohn.train.objective import Objective
 from kaurysohn.train.problem import Fit, Problem
-from kaurysohn.train.rows import held_out_parts, sample_by_weight
 
 _STRENGTHS = (1000.0, 100.0, 10.0, 1.0, 0.1, 0.01, 0.001)
 _RIDGE = 0.01
+_CLOSING = 100.0
 _ITERATIONS = 300
 
 
 def fit_additive(problem: Problem, design: Design, options: Newton, control: Control) -> Fit:
-    data = problem.data
-    rows, parts = held_out_parts(data, problem.rows, problem.rng)
-    objective = Objective(data.schema, problem.goals(rows), rows.weights)
-    axes = _axes(problem, design)
-    grid.check_size(sum(axis.size for axis in axes) * len(objective.bias))
-    solver = _Solver(grid.basis(axes, data.x, rows.index), _roughness(axes), objective, control)
-    weights, held = rows.weights / rows.weights.mean(), (parts >= 0) & (parts < 2)
-    values = np.zeros((solver.matrix.shape[1], len(objective.bias)))
-    strength, errors, best = 0.1, None, np.inf
-    for tried in _STRENGTHS if held.any() else ():
-        values = solver.solve(values, weights * ~held, tried * options.smoothing, 1e-5)
-        scores = (solver.matrix @ values)[held] + objective.bias
-        loss = objective.loss(scores, objective.goals[held], weights[held])
-        if loss < best:
-            strength, best = tried, loss
-            errors = (objective.goals[held] - scores) * objective.scale
-        elif loss > 1.02 * best:
-            break
-    values = solver.solve(values, weights, strength * options.smoothing, 1e-13)
-    if errors is not None:
-        errors = errors[sample_by_weight(weights[held], len(errors), problem.rng)]
-    layer = grid.first_layer(axes, values * objective.scale, problem.sample_x)
-    tree = Tree((layer,), objective.centre + objective.bias)
-    return Fit(problem.model(tree, "newton", control.engine, errors))
+    axes = operator_axes(problem, grid.requested_nodes(design, problem.data.schema), design.spacing)
+    held = hold_out(problem.data, problem.rows, problem.rng)
+    operator = Operator(problem, held, axes, options.smoothing, control)
+    objective, residuals = operator.objective, None
+    if len(judged := operator.judged) and not objective.parts:
+        errors = (objective.goals[judged] - operator.judged_scores) * objective.scale
+        residuals = held.residuals(errors, judged, problem.rng)
+    tree = Tree((operator.layer,), objective.centre + objective.bias)
+    return Fit(problem.model(tree, "newton", control.engine, residuals))
 
 
-def _axes(problem: Problem, design: Design) -> list[Axis]:
+class Operator:
+    """A fitted operator. While held out, the rows `judged` got `judged_scores` and `loss`."""
+
+    def __init__(
+        self, problem: Problem, held: HoldOut, axes: list[Axis], smoothing: float, control: Control
+    ) -> None:
+        rows = held.rows
+        self.objective = objective = Objective(
+            problem.data.schema, problem.goals(rows), rows.weights
+        )
+        grid.check_size(sum(axis.size for axis in axes) * len(objective.bias))
+        matrix = grid.basis(axes, problem.data.x, rows.index)
+        roughness = _roughness(axes, problem.calendar.touching)
+        solver = _Solver(matrix, roughness, objective, control)
+        weights, folds = rows.weights / rows.weights.mean(), held.quarters()
+        self.judged = np.concatenate([np.zeros(0, dtype=np.int64), *map(np.flatnonzero, folds)])
+        values = np.zeros((matrix.shape[1], len(objective.bias)))
+        strength, best = 0.1, np.inf
+        self.judged_scores: Floats = values[:0]
+        for tried in _STRENGTHS if folds else ():
+            each = []
+            for fold in folds:
+                values = solver.solve(values, weights * ~fold, tried * smoothing, 1e-5)
+                each.append((matrix @ values)[fold] + objective.bias)
+            scores = np.concatenate(each)
+            loss = objective.loss(scores, objective.goals[self.judged], weights[self.judged])
+            if loss < best:
+                strength, best, self.judged_scores = tried, loss, scores
+            elif loss > 1.02 * best:
+                break
+        self.loss = best
+        values = solver.solve(values, weights, strength * smoothing, 1e-13)
+        self.scores = matrix @ values + objective.bias
+        self.layer = grid.first_layer(axes, values * objective.scale, problem.sample_x)
+
+
+def operator_axes(
+    problem: Problem, asks: list[int | Floats | None], spacing: str | None
+) -> list[Axis]:
     schema, axes = problem.data.schema, []
     segments = int(np.clip(len(problem.rows) ** 0.5, 4, 64))
-    for index, ask in enumerate(grid.requested_nodes(design, schema)):
+    for index, ask in enumerate(asks):
         column = problem.data.x[:, index]
         if schema.inputs[index].levels:
             axes.append(grid.symbolic_axis(index, schema.inputs[index], column))
         else:
-            values = Values(column, problem.sample_x[:, index], design.spacing)
+            values = Values(column, problem.sample_x[:, index], spacing)
             nodes = values.nodes(segments, 0.7) if ask is None else values.grids_to(ask)[-1]
             axes.append(Axis(index, nodes, values.has_blank))
     return axes
 
 
-def _roughness(axes: list[Axis]) -> sparse.csr_array:
-    """The penalty's matrix. Slopes are per mean segment, so a straight line costs nothing."""
+def _roughness(axes: list[Axis], closed: list[int]) -> sparse.csr_array:
+    """The penalty's matrix. Slopes are per mean segment, so a straight line costs nothing.
+
+    The `closed` inputs are cycles, whose functions must end at the value that they start from.
+    """
     blocks = []
     for axis in axes:
         count = len(axis.nodes)
@@ -82,6 +109,9 @@ def _roughness(axes: list[Axis]) -> sparse.csr_array:
                 slopes.tocsr()[1:] - slopes.tocsr()[:-1]
             )
             block = block + 10 * bends.T @ bends
+        if axis.input in closed and count > 1:
+            ends = sparse.csr_array(([1.0, -1.0], ([0, 0], [0, count - 1])), shape=(1, axis.size))
+            block = block + _CLOSING * ends.T @ ends
         blocks.append(block)
     return sparse.csr_array(sparse.block_diag(blocks))
 
@@ -101,7 +131,7 @@ class _Solver:
         curvature = sparse.diags_array(
             self.matrix.T @ weights / total * (0.2 if objective.parts else 1) + 1e-12
         )
-        # Each input's block of this is banded, so its factor is too.
+        # Each input's block of this is banded, but for a cycle's corners, and so is its factor.
         hessian = (curvature + penalty).todia()
         bands = np.array([np.pad(hessian.diagonal(k), (k, 0))[: len(start)] for k in (2, 1, 0)])
         root = linalg.cholesky_banded(bands)

@@ -25,7 +25,7 @@ def train(forest: Forest, trees: range, orders: list[Order], step: float, phase:
 
 def scores(forest: Forest, trees: range, orders: list[Order]) -> list[Singles]:
     """Each averaged tree's scores for its own rows."""
-    results = [np.empty((len(order), len(forest.bias)), dtype=np.float32) for order in orders]
+    results = [np.empty((len(order), forest.goals.shape[1]), dtype=np.float32) for order in orders]
     for tree, order, result in zip(trees, orders, results, strict=True):
         _run(forest, forest.average, tree, order, forest.presence, 0, 0.0, result)
     return results
@@ -149,7 +149,7 @@ def _visit(
                 store(rights, at, right)
                 store(steepness, at, steep)
                 squares = squares + steep * steep
-            score[c] = lanes.total(total) + bias[c]
+            score[c] = lanes.total(total) + bias[record if len(bias) > 1 else 0, c]
         if len(result):
             for c in range(outputs):
                 result[visit, c] = score[c]

@@ -17,6 +17,7 @@ from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train import grid
 from kaurysohn.train.control import Control
 from kaurysohn.train.design import Design, Newton
+from kaurysohn.train.holdout import hold_out
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.forest import (
     Forest,
@@ -28,9 +29,10 @@ from kaurysohn.train.newton.forest import (
 from kaurysohn.train.newton.ladder import make_ladder
 from kaurysohn.train.newton.probe import Probe
 from kaurysohn.train.newton.schedule import Schedule
+from kaurysohn.train.newton.season import Season
 from kaurysohn.train.objective import Objective
 from kaurysohn.train.problem import Fit, Problem
-from kaurysohn.train.rows import PARTS, Order, Visits, held_out_parts, sample_by_weight
+from kaurysohn.train.rows import Order, Visits
 
 _JUDGED_ROWS = 16_384
 _PROBED_ROWS = 32_768
@@ -61,18 +63,23 @@ def train_trees(
 class _Training:
     def __init__(self, problem: Problem, design: Design, options: Newton, control: Control) -> None:
         self.problem, self.options, self.control = problem, options, control
-        self.rows, parts = held_out_parts(problem.data, problem.rows, problem.rng)
+        self.held = hold_out(problem.data, problem.rows, problem.rng)
+        self.rows, parts = self.held.rows, self.held.parts
         self.holds_out = bool(parts[0] >= 0)
-        self.objective = Objective(problem.data.schema, problem.goals(self.rows), self.rows.weights)
+        self.season = Season(problem, self.held, design, control) if problem.calendar.slow else None
+        self.objective = Objective(
+            problem.data.schema, problem.goals(self.rows), self.rows.weights,
+            self.season.scores if self.season else None,
+        )  # fmt: skip
         self.ladder = make_ladder(problem, design)
         self.visits, self.held_out = self._share_out(parts)
         self.probe, self.probed = self._screen(parts)
         self.forest = self._plant(design)
 
-        judged = np.concatenate(self.held_out)
+        self.judged = judged = np.concatenate(self.held_out)
         self.goals, self.weights = self.objective.goals[judged], self.rows.weights[judged]
         self.best = self.forest.average.copy()
-        self.best_scores: Floats = np.tile(self.objective.bias, (len(judged), 1))
+        self.best_scores = self.objective.start_of(judged)
         trivial = self.objective.loss(self.best_scores, self.goals, self.weights)
         self.schedule = Schedule(options, int((parts != 0).sum()), trivial, self.holds_out)
         work = self.schedule.records * self.forest.work_per_record * options.trees
@@ -82,9 +89,9 @@ class _Training:
     def _share_out(self, parts: Ints) -> tuple[list[Visits], list[Order]]:
         """Each tree's training visits, and the rows that judge it: its own if none is held out."""
         visits, held_out = [], []
-        most = _JUDGED_ROWS // min(self.options.trees, PARTS)
+        most = _JUDGED_ROWS // min(self.options.trees, self.held.count)
         for tree, rng in enumerate(self.problem.rng.spawn(self.options.trees)):
-            held = parts == tree % PARTS
+            held = parts == tree % self.held.count
             visits.append(Visits(np.flatnonzero(~held), self.rows.weights[~held], rng))
             judged = np.flatnonzero(held if self.holds_out else ~held).astype(np.int32)
             held_out.append(rng.permutation(judged)[:most].copy())
@@ -92,14 +99,14 @@ class _Training:
 
     def _screen(self, parts: Ints) -> tuple[Probe, list[Order]]:
         """Each tree is probed on an eighth that it trains on, so no row is probed twice."""
-        trees, rng = min(self.options.trees, PARTS), self.problem.rng
+        trees, rng = min(self.options.trees, self.held.count), self.problem.rng
         most = min(_PROBED_ROWS, _PROBE_CELLS // len(self.ladder)) // trees + 1
-        eighths = (np.flatnonzero(parts == (tree + 1) % PARTS) for tree in range(trees))
+        eighths = (np.flatnonzero(parts == (tree + 1) % self.held.count) for tree in range(trees))
         probed = [rng.permutation(own)[:most].astype(np.int32) for own in eighths]
         rows = np.concatenate(probed)
         probe = Probe(self.ladder, self.problem.data.x, self.rows.index[rows])
         if self.holds_out:
-            trivial = np.tile(self.objective.bias, (len(rows), 1))
+            trivial = self.objective.start_of(rows)
             probe.screen(self._residuals(rows, trivial)[1], len(self.rows))
         return probe, probed
 
@@ -120,7 +127,7 @@ class _Training:
             rungs,
             encoded(axes, problem.data.x, self.rows.index),
             objective.goals.astype(np.float32, order="C"),
-            objective.bias.astype(np.float32),
+            objective.starts.astype(np.float32, order="C"),
             objective.heads,
             dropout_turns(addends, problem.rng),
             weights,
@@ -136,6 +143,7 @@ class _Training:
             orders = [self.visits[tree].take(schedule.records) for tree in trees]
             train_trees(forest, trees, orders, pace.step, self.control, schedule.share_done)
             kernels.settle(forest, trees, pace)
+            forest.close_cycles(trees, self.problem.calendar.touching)
             return np.concatenate(
                 kernels.scores(forest, trees, self.held_out[trees.start : trees.stop])
             )
@@ -169,7 +177,8 @@ class _Training:
 
     def _confidence(self) -> float:
         """The factor on the trees' scores that suits the held-out rows. It is 0 for pure noise."""
-        objective, learned = self.objective, self.best_scores - self.objective.bias
+        objective, start = self.objective, self.objective.start_of(self.judged)
+        learned = self.best_scores - start
         if not objective.parts:
             weighted = learned * self.weights[:, None]
             slope = (weighted * self.goals).sum() / max((weighted * learned).sum(), 1e-300)
@@ -178,18 +187,21 @@ class _Training:
         factors = [0.0, 0.25, 0.5, *np.geomspace(0.7, 2, 10)] if self.holds_out else [1.0]
         return min(
             factors,
-            key=lambda f: objective.loss(objective.bias + f * learned, self.goals, self.weights),
+            key=lambda f: objective.loss(start + f * learned, self.goals, self.weights),
         )
 
     def result(self) -> Fit:
         objective, confidence = self.objective, self._confidence()
         layers = self.forest.layers(self.best, self.problem.sample_x, objective.scale * confidence)
-        errors = None
+        residuals = None
         if self.holds_out and not objective.parts:
             errors = (self.goals - self.best_scores * confidence) * objective.scale
-            errors = errors[sample_by_weight(self.weights, len(errors), self.problem.rng)]
+            errors += self.season.optimism[self.judged] if self.season else 0
+            judged = self.judged.astype(np.int64)
+            residuals = self.held.residuals(errors, judged, self.problem.rng)
+        layers = self.season.added_to(*layers) if self.season else layers
         tree = Tree(layers, objective.centre + objective.bias)
-        model = self.problem.model(tree, "newton", self.control.engine, errors)
+        model = self.problem.model(tree, "newton", self.control.engine, residuals)
         losses = [objective.shown(loss) for loss in self.schedule.losses]
         epochs = np.arange(1, len(losses) + 1) * self.schedule.records / self.schedule.epoch
         name = objective.loss_name if self.holds_out else "training loss"

@@ -64,6 +64,7 @@ class Forest:
 
     positions  [rows + LANES, rungs]: segment plus offset, then padding
     goals      [rows, scores]
+    bias       [rows or 1, scores]: where the scores start
     heads      where each target's scores start, then their number; empty for regression
     turns      see `dropout_turns`
     presence   [1, addends]: 1 for a real addend, 0 for padding
@@ -95,7 +96,7 @@ class Forest:
     @property
     def work_per_record(self) -> int:
         """Roughly the values that one tree reads for one record."""
-        return self.patterns.shape[1] * (len(self.rungs) + 8 * len(self.bias))
+        return self.patterns.shape[1] * (len(self.rungs) + 8 * self.goals.shape[1])
 
     def describe_rungs(self) -> None:
         """Lay out what the kernels need of the rungs. Call it whenever they change."""
@@ -111,6 +112,14 @@ class Forest:
         self.bends = np.zeros(self.starts[-1] + 1, dtype=np.float32)
         for start, axis in zip(self.starts, axes, strict=False):
             self.bends[start + 1 : start + len(axis.nodes) - 1] = not axis.symbolic
+
+    def close_cycles(self, trees: range, inputs: list[int]) -> None:
+        """Give these inputs' functions the same value at both ends."""
+        for start, rung in zip(self.starts, self.rungs, strict=False) if inputs else ():
+            if rung.axis.input in inputs:
+                ends = np.s_[trees.start : trees.stop, [start, start + len(rung.axis.nodes) - 1]]
+                for inner in (self.live.inner, self.average.inner):
+                    inner[ends] = inner[ends].mean(axis=1, keepdims=True)
 
     def add_rungs(self, rungs: Sequence[Rung], x: Floats, rows: Ints) -> None:
         self.rungs = [*self.rungs, *rungs]

@@ -63,7 +63,7 @@ def _project_tree(
         [Rung(axis, gain=1.0, shrinkage=0.0) for axis in axes],
         encoded(axes, problem.data.x, problem.rows.index),
         ((goals - centre) / scale).astype(np.float32, order="C"),
-        (tree.intercept - centre).astype(np.float32),
+        (tree.intercept - centre)[None].astype(np.float32),
         Objective(schema, goals, problem.rows.weights).heads,
         dropout_turns(addends, problem.rng),
         live=weights,

@@ -51,9 +51,8 @@ class _Forward:
         self.place = functions * nodes + node.astype(np.int64)[:, None]
         left, line = self.outer[self.place], weights.slope[tree]
         rise = self.outer[self.place + 1] - left
-        self.scores = (
-            _total((left + rise * self.along) * pattern + line * self.summed) + forest.bias
-        )
+        bias = forest.bias[record % len(forest.bias)]
+        self.scores = _total((left + rise * self.along) * pattern + line * self.summed) + bias
         inside = ((position == clipped) * pattern)[:, None]
         self.steepness = (rise * (middle / reach) + line) * inside
 

@@ -1,9 +1,10 @@
 import re
 
 import numpy as np
-from helpers import QUICK, smooth
+import pytest
+from helpers import QUICK, sales, smooth
 
-from kaurysohn import UrysohnTreeClassifier, UrysohnTreeRegressor
+from kaurysohn import InputError, UrysohnTreeClassifier, UrysohnTreeRegressor
 from kaurysohn.train.control import Control
 from kaurysohn.train.grid import Axis
 from kaurysohn.train.newton import compiled as compiled
@@ -24,7 +25,7 @@ def test_a_newton_step_is_the_projection_along_the_numerical_gradient(engine):
     rungs = [Rung(Axis(j, np.linspace(0, 1, 4), False), gain, 0) for j, gain in enumerate([1, 0.5])]
     weights = starting_weights(rungs, x, (1, 1, 16, 7), rng)
     positions = encoded([rung.axis for rung in rungs], x, np.arange(20))
-    goals, bias = np.full((20, 1), 2, np.float32), np.zeros(1, np.float32)
+    goals, bias = np.full((20, 1), 2, np.float32), np.zeros((1, 1), np.float32)
     heads, turns = np.zeros(1, np.int64), dropout_turns(16, rng)
     forest = Forest(rungs, positions, goals, bias, heads, turns, weights.copy(), weights)
 
@@ -83,3 +84,15 @@ def test_a_table_of_few_distinct_rows_is_learned():
     x = np.random.default_rng(0).integers(0, 2, (2000, 2))
     y = x[:, 0] ^ x[:, 1]
     assert UrysohnTreeClassifier(random_state=0).fit(x, y).score(x, y) == 1
+
+
+def test_a_linear_model_without_an_intercept_is_least_squares_through_the_origin():
+    x, y = smooth()
+    x, weights = (x + 2) * [1, 1e6, 1e-3], np.arange(len(y)) % 3 + 1
+    model = UrysohnTreeRegressor(kind="linear", intercept=False).fit(x, y + 5, weights)
+    slopes = np.linalg.solve(x.T * weights @ x, x.T * weights @ (y + 5))
+    np.testing.assert_allclose(model.predict(x), x @ slopes, rtol=1e-7)
+    with pytest.raises(InputError, match="would bring its own constant"):
+        model.fit(sales().drop(columns="price"), sales().price)
+    with pytest.raises(InputError, match="needs the kind 'linear'"):
+        UrysohnTreeRegressor(intercept=False).fit(x, y)

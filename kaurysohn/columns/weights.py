@@ -1,0 +1,31 @@
+"""The columns that say how rows count: their weights and their groups."""
+
+import numpy as np
+import pandas as pd
+
+from kaurysohn.columns.encode import refuse_strays
+from kaurysohn.columns.infer import refuse_huge
+from kaurysohn.columns.notation import Notation
+from kaurysohn.errors import InputError
+from kaurysohn.support.arrays import Floats, Ints
+
+
+def read_weights(frame: pd.DataFrame, name: str, notation: Notation) -> Floats:
+    weights = refuse_strays(notation.numbers(frame, name), frame[name], notation, "a number")
+    refuse_huge(weights, frame[name], notation)
+    if (bad := ~(weights >= 0)).any():
+        place = notation.place(frame[name], int(np.argmax(bad)))
+        raise InputError(
+            f"{place}: a weight cannot be negative or blank. Use 0 to leave a row out."
+        )
+    return weights
+
+
+def group_numbers(column: pd.Series, notation: Notation) -> Ints:
+    cells = notation.cells(column)
+    texts, numbers = np.unique(cells.texts, return_inverse=True)
+    groups: Ints = numbers[cells.codes]
+    if (blank := texts[groups] == "").any():
+        place = notation.place(column, int(np.argmax(blank)))
+        raise InputError(f"{place}: the group is blank. Give every row a group.")
+    return groups

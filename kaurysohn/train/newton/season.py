@@ -1,0 +1,93 @@
+"""Trend and season, fitted as a sum before the trees see what is left.
+
+In training, a date's `time` and its slow cycles, such as `day_of_year`, lie on one spiral, and a
+tree may tell that spiral by any mix of the two. Later dates leave it: `time` stays level while the
+cycles go on. A sum of a smooth trend and closed cycles still holds there.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kaurysohn.columns.dates import CYCLES
+from kaurysohn.model.layer import Layer
+from kaurysohn.model.tree import propagate
+from kaurysohn.train import grid
+from kaurysohn.train.calendar import MANY_TURNS
+from kaurysohn.train.control import Control
+from kaurysohn.train.design import Design
+from kaurysohn.train.grid import Axis
+from kaurysohn.train.holdout import HoldOut
+from kaurysohn.train.newton.additive import Operator, operator_axes
+from kaurysohn.train.problem import Problem
+from kaurysohn.train.rows import Rows
+
+# Factors on the held-out losses of the stiff trend, the supple one, and the trend alone.
+# A season that is missed costs more than one that is imagined.
+_HANDICAPS = (1.0, 1.15, 1.2)
+_JUDGING_ROWS = 10_000
+
+
+class Season:
+    """`scores` is [rows, scores], and `optimism` what it gained by having seen each row."""
+
+    def __init__(self, problem: Problem, held: HoldOut, design: Design, control: Control) -> None:
+        axes = _best_axes(problem, held.rows, design, control)
+        operator = Operator(problem, held, axes, 1.0, control)
+        layer, calendar = operator.layer, problem.calendar
+        kept = [*calendar.trends, *calendar.cyclic]
+        blocks = [block * (index in kept) for index, block in enumerate(layer.blocks())]
+        nodes = [own if index in kept else own[:1] for index, own in enumerate(layer.nodes)]
+        blocks = [block[[*range(len(own)), -1]] for own, block in zip(nodes, blocks, strict=True)]
+        self._layer = Layer.of(nodes, blocks, blanks=True)
+        self.scores = propagate([self._layer], problem.data.x, control.engine)[held.rows.index]
+        self.optimism = np.zeros(self.scores.shape)
+        gains = operator.scores[operator.judged] - operator.judged_scores
+        self.optimism[operator.judged] = gains * operator.objective.scale
+
+    def added_to(self, first: Layer, root: Layer) -> tuple[Layer, Layer]:
+        """A tree's layers with one more addend for each score, whose outer function is straight."""
+        own, outer_nodes = self._layer, root.nodes[0]
+        reach = sum(np.abs(block).max(axis=0) for block in own.blocks()) / outer_nodes[-1]
+        reach = np.where(reach > 0, reach, 1.0)
+        nodes = [np.union1d(*pair) for pair in zip(first.nodes, own.nodes, strict=True)]
+        blocks = [
+            np.hstack([first.terms(index, points), own.terms(index, points) / reach])
+            for index, points in enumerate(np.append(each, np.nan) for each in nodes)
+        ]
+        lines = [np.outer(outer_nodes, row) for row in np.diag(reach)]
+        root = Layer.of([*root.nodes, *[outer_nodes] * len(lines)], [*root.blocks(), *lines])
+        return Layer.of(nodes, blocks, blanks=True), root
+
+
+def _best_axes(problem: Problem, rows: Rows, design: Design, control: Control) -> list[Axis]:
+    """Held-out stretches choose a season on a stiff trend, one on a supple trend, or no season.
+
+    A stiff trend has one segment a turn, and so cannot follow the season. A supple one is needed
+    where the level jumps or wanders, which would otherwise pass for a season.
+    """
+    calendar = problem.calendar
+    supple = grid.requested_nodes(design, problem.data.schema)
+    stiff, alone = list(supple), list(supple)
+    for index, turns in calendar.turns.items():
+        if turns < MANY_TURNS and supple[index] is None:
+            stiff[index] = 1 + round(turns)
+    slowest = min(calendar.slow, key=calendar.slow.__getitem__)
+    alone[slowest] = np.zeros(1)
+    choices = [operator_axes(problem, asks, design.spacing) for asks in (stiff, supple, alone)]
+    held = _half_turns(problem, rows, slowest)
+    losses = [Operator(problem, held, axes, 1.0, control).loss for axes in choices]
+    return choices[np.argmin(np.multiply(losses, _HANDICAPS))]
+
+
+def _half_turns(problem: Problem, rows: Rows, cyclic: int) -> HoldOut:
+    """Stretches too long for a trend to bridge a season. Both ends are always trained on."""
+    few = np.sort(problem.rng.permutation(len(rows))[:_JUDGING_ROWS])
+    rows = Rows(rows.index[few], rows.weights[few], rows.draws[few])
+    inputs = problem.data.schema.inputs
+    days = problem.data.x[rows.index, inputs.index(replace(inputs[cyclic], part="time"))]
+    period = CYCLES[inputs[cyclic].part or ""].period
+    halves = np.nan_to_num((days - np.nanmin(days)) / period * 2 - 0.5, nan=-1)
+    inside = (halves >= 0) & (days < np.nanmax(days) - period / 8)
+    # With three parts, the other turns still show each season that is held out.
+    return HoldOut(rows, np.where(inside, halves.astype(np.int64) % 3, -1), 3, in_blocks=True)

@@ -1,0 +1,40 @@
+"""The paper's linear model, a weighted sum of the inputs with no constant, by least squares."""
+
+import numpy as np
+
+from kaurysohn.errors import InputError
+from kaurysohn.model.tree import Tree
+from kaurysohn.support.arrays import Floats, Mask
+from kaurysohn.train import grid
+from kaurysohn.train.control import Control
+from kaurysohn.train.grid import Axis
+from kaurysohn.train.holdout import hold_out
+from kaurysohn.train.problem import Fit, Problem
+
+
+def fit_through_origin(problem: Problem, control: Control) -> Fit:
+    data, held = problem.data, hold_out(problem.data, problem.rows, problem.rng)
+    x, y = data.x[held.rows.index], data.y[held.rows.index]
+    if data.schema.classifies or np.isnan(x).any() or any(i.levels for i in data.schema.inputs):
+        raise InputError(
+            "'intercept: false' is for quantities from numeric inputs with no blanks: a level or a "
+            "blank would bring its own constant. Ignore such columns, or keep the intercept."
+        )
+    # Columns of one size, so that none is lost in the rounding of a larger one.
+    sizes = np.where(x.any(axis=0), np.abs(x).max(axis=0), 1)
+
+    def slopes(rows: Mask) -> Floats:
+        root = np.sqrt(held.rows.weights[rows])[:, None]
+        return np.linalg.lstsq(x[rows] / sizes * root, y[rows] * root)[0] / sizes[:, None]
+
+    residuals = None
+    if folds := held.quarters():
+        errors = np.vstack([y[fold] - x[fold] @ slopes(~fold) for fold in folds])
+        residuals = held.residuals(
+            errors, np.concatenate(list(map(np.flatnonzero, folds))), problem.rng
+        )
+    axes = [Axis(j, np.unique([own.min(), own.max()]), False) for j, own in enumerate(x.T)]
+    lines = zip(axes, slopes(np.ones(len(x), dtype=bool)), strict=True)
+    values = np.vstack([np.outer(axis.nodes, slope) for axis, slope in lines])
+    tree = Tree((grid.first_layer(axes, values, problem.sample_x),), np.zeros(y.shape[1]))
+    return Fit(problem.model(tree, "newton", control.engine, residuals))
