@@ -71,7 +71,9 @@ class _StoppedNetwork(BaseEstimator):
         held, rest = _eighth(len(y))
         kind = MLPClassifier if self.classes else MLPRegressor
         # A generator, since a number would give every epoch the same order of rows.
-        network = kind((64, 64), batch_size=64, random_state=np.random.RandomState(0))
+        network = kind(
+            hidden_layer_sizes=(64, 64), batch_size=64, random_state=np.random.RandomState(0)
+        )
         labels = {"classes": np.unique(y)} if self.classes else {}
         best, stalled = np.inf, 0
         for _ in range(500):
