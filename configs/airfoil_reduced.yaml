@@ -13,7 +13,7 @@ models:
     <<: *full
     addends: 3
     nodes: 6
-  full_training: {<<: *full, protocol: {kind: train}}
-  reduced_training: {<<: *reduced, protocol: {kind: train}}
+  full_training: {<<: *full, protocol: {kind: train, repeats: 8}}
+  reduced_training: {<<: *reduced, protocol: {kind: train, repeats: 8}}
 
 protocol: {kind: kfold, folds: 10, repeats: 2}

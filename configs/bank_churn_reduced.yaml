@@ -16,7 +16,7 @@ models:
     addends: 3
     nodes: {default: 3, age: 6, balance: 4}
     outer_nodes: 6
-  full_training: {<<: *full, protocol: {kind: train}}
-  reduced_training: {<<: *reduced, protocol: {kind: train}}
+  full_training: {<<: *full, protocol: {kind: train, repeats: 8}}
+  reduced_training: {<<: *reduced, protocol: {kind: train, repeats: 8}}
 
 protocol: {kind: kfold, folds: 10, repeats: 2, metric: errors}

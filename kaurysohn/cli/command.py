@@ -5,14 +5,16 @@ import errno
 import functools
 import inspect
 import os
+import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
 
 import typer
 
+from kaurysohn.cli.flags import ColumnFlags, ReadFlags
 from kaurysohn.errors import FitError, InputError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -34,7 +36,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     def run(**given: Any) -> None:
         for name, group in groups.items():
             given[name] = group(**{f.name: given.pop(f.name) for f in dataclasses.fields(group)})
-        with reporting_errors():
+        with reporting_errors(lambda text: _with_config_keys(text, given.keys())):
             function(**given)
 
     keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
@@ -43,15 +45,32 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
+def _with_config_keys(message: str, arguments: Collection[str]) -> str:
+    """Advice names flags. A command that takes only configs has the same settings as keys."""
+    if "reading" in arguments or "fitting" not in arguments:
+        return message
+    keys = {own.name: f"data.read.{own.name}" for own in dataclasses.fields(ReadFlags)}
+    keys |= {own.name: f"data.{own.name}" for own in dataclasses.fields(ColumnFlags)}
+
+    def as_key(match: re.Match[str]) -> str:
+        name = match[2].replace("-", "_")
+        if name not in keys:
+            return match[0]
+        value = f": {'false' if match[1] else 'true'}" if name == "header" else ""
+        return f"the config key {keys[name]}{value}"
+
+    return re.sub(r"(?<= )--(no-)?([a-z-]+)", as_key, message)
+
+
 @contextmanager
-def reporting_errors() -> Iterator[None]:
+def reporting_errors(reword: Callable[[str], str]) -> Iterator[None]:
     from kaurysohn.render.terminal import say, show_notices
 
     def stop(message: str, code: int) -> NoReturn:
-        say(f"Error: {message}", "red")
+        say(f"Error: {reword(message)}", "red")
         raise typer.Exit(code)
 
-    show_notices()
+    show_notices(reword)
     try:
         yield
     except InputError as error:

@@ -50,7 +50,10 @@ class ReadFlags:
         bool | None, _flag(_READING, None, "Is the first row names?", "--header/--no-header")
     ] = None
     skip_rows: Annotated[int | None, _flag(_READING, "N", "Lines above the table.")] = None
-    sheet: Annotated[str | None, _flag(_READING, "NAME", "An xlsx sheet, or its number.")] = None
+    skip_footer: Annotated[int | None, _flag(_READING, "N", "Lines under the table.")] = None
+    sheet: Annotated[str | None, _flag(_READING, "NAME", "A workbook's sheet, or its number.")] = (
+        None
+    )
     date_order: Annotated[str | None, _flag(_READING, "ORDER", "dmy or mdy.")] = None
     missing: Annotated[
         list[str] | None, _flag(_READING, "TEXT", "One more spelling of a blank.")

@@ -12,6 +12,7 @@ from kaurysohn.columns.encode import stack_inputs
 from kaurysohn.columns.infer import TypedColumn, read_column, refuse_huge
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Column, ColumnType, Input, Schema, Target
+from kaurysohn.columns.sentinels import hint_at_codes
 from kaurysohn.errors import InputError, listing, quote
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints, Mask, take_rows
@@ -164,10 +165,12 @@ def _read_columns(
     for name, own in typed.items():
         if name in usable:
             refuse_huge(own.values, frame[name], notation)
+            if own.type == "number":
+                hint_at_codes(own.values, name, notation)
         else:
             log.warning(
                 f"Column {quote(name)} is left out: it looks like {own.doubt}. To keep it, "
-                f"declare it {'numeric' if own.type == 'number' else 'symbolic'}."
+                f"{own.remedy}."
             )
     if not usable:
         raise InputError(

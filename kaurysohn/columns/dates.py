@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import datetime
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from kaurysohn.support.arrays import Floats
 
 _LEAST_TURNS = 1.85
 _EPOCH = datetime(1970, 1, 1)
-_CLOCK = r"(?:[ T,]+\d{1,2}:\d\d.{0,24})?"
+_CLOCK = r"(?:[ T,]+\d{1,2}[:.]\d\d.{0,24})?"
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
 _YEAR_FIRST = re.compile(rf"\d{{4}}([-/.])\d\d?\1\d\d?{_CLOCK}|\d{{4}}-(?:0[1-9]|1[0-2])")
 _YEAR_LAST = re.compile(rf"(\d\d?)([-/.])(\d\d?)\2(?:\d{{4}}|\d\d){_CLOCK}")
@@ -24,6 +24,18 @@ _NAMED_MONTH = re.compile(
 )
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?", re.IGNORECASE)
 _CLOCK_ALONE = re.compile(r"\d\d?:[0-5]\d(?::[0-5]\d(?:\.\d+)?)?")
+_DOTTED_TIME = re.compile(r"([01]?\d|2[0-4])\.[0-5]\d\.[0-5]\d")
+_DOTTED_CLOCK = re.compile(r"(?<=[ T])(\d\d?)\.(\d\d)(?:\.(\d\d))?$")
+_MIDNIGHT = re.compile(r"(?<=[ T])24(?=:00(?::00)?(?![:.]?\d))")
+_COMPACT = re.compile(
+    r"((?:1[89]|20)\d\d)(0[1-9]|1[0-2])(?:(0[1-9]|[12]\d|3[01])"
+    r"(?:[T _]?([01]\d|2[0-4])(?::?([0-5]\d)(?::?([0-5]\d))?)?)?)?"
+)
+_NAMED_FOR_TIME = re.compile(
+    r"(?i)date|datum|fecha|day|month|time|zeit|hour|heure|ora|period|stamp|ymd|yyyy|^dt$"
+)
+# Excel counts days from 1899-12-30. Numbers outside these years, 1927 to 2118, are no dates.
+_SERIALS, _SERIAL_OF_EPOCH = (10_000, 80_000), 25_569
 
 
 class Cycle(NamedTuple):
@@ -90,6 +102,37 @@ def looks_like_date(cell: str) -> bool:
     return any(shape.fullmatch(cell) for shape in shapes)
 
 
+def are_compact_dates(name: str, cells: Collection[str]) -> bool:
+    """Whether digits such as 20211101 are dates: all must be, and a few could be so by chance."""
+    if len(set(map(len, cells))) != 1 or not all(map(_COMPACT.fullmatch, cells)):
+        return False
+    is_plain = len(next(iter(cells))) in (8, 12) or len(next(iter(cells))) > 12
+    is_clear = _NAMED_FOR_TIME.search(name) or (is_plain and len(cells) >= 8)
+    return bool(is_clear) and not any(math.isnan(parse_time(cell, None)[0]) for cell in cells)
+
+
+def are_dotted_times(name: str, cells: Iterable[str]) -> bool:
+    """Whether cells such as 18.00.00 are times of day. 10.05.12 is so only by its name."""
+    cells = [cell for cell in cells if cell[:1].isdecimal()]
+    if not cells or not all(map(_DOTTED_TIME.fullmatch, cells)):
+        return False
+    could_be_dates = any(
+        not any(math.isnan(parse_time(cell, order)[0]) for cell in cells)
+        for order in ("dmy", "mdy")
+    )
+    return not could_be_dates or bool(re.fullmatch(r"(?i)time|(uhr)?zeit|hour|heure|h?ora", name))
+
+
+def serial_seconds(cell: str) -> float:
+    """Seconds since 1970 from Excel's number for a date, or NaN."""
+    days = float(cell.replace(",", ".")) if re.fullmatch(r"\d{5}([.,]\d+)?", cell) else math.nan
+    return (
+        round((days - _SERIAL_OF_EPOCH) * 86400, 3)
+        if _SERIALS[0] <= days < _SERIALS[1]
+        else math.nan
+    )
+
+
 def order_evidence(cells: Iterable[str]) -> tuple[str | None, str | None]:
     """'dmy' or 'mdy' if a cell proves it, and a cell that reads both ways, if any."""
     ambiguous, dotted = None, False
@@ -109,8 +152,15 @@ def parse_time(cell: str, order: str | None) -> tuple[float, float]:
 
     Both are NaN if the cell is no date, and the second if it states no zone.
     """
+    if order == "hms" and _DOTTED_TIME.fullmatch(cell):
+        cell = cell.replace(".", ":")
+    elif compact := _COMPACT.fullmatch(cell):
+        year, month, day, hour, minute, second = compact.groups("00")
+        cell = f"{year}-{month}-{max(day, '01')} {hour}:{minute}:{second}"
     if not looks_like_date(cell):
         return math.nan, math.nan
+    cell = _DOTTED_CLOCK.sub(lambda own: ":".join(own.groups("00")), cell)
+    cell, days_on = _MIDNIGHT.subn("00", cell)
     if _CLOCK_ALONE.fullmatch(cell):
         hours, minutes, seconds = (*map(float, cell.split(":")), 0.0)[:3]
         return hours * 3600 + minutes * 60 + seconds, math.nan
@@ -119,7 +169,7 @@ def parse_time(cell: str, order: str | None) -> tuple[float, float]:
         offset = moment.utcoffset()
     except (ValueError, OverflowError):
         return math.nan, math.nan
-    clock = (moment.replace(tzinfo=None) - _EPOCH).total_seconds()
+    clock = (moment.replace(tzinfo=None) - _EPOCH).total_seconds() + 86400 * days_on
     return clock, math.nan if offset is None else offset.total_seconds()
 
 

@@ -1,5 +1,6 @@
 """A table's rows as the numbers that a trained model takes."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -8,23 +9,42 @@ import pandas as pd
 
 from kaurysohn.columns.dates import date_part
 from kaurysohn.columns.levels import match_levels
-from kaurysohn.columns.notation import Notation, Parsed
+from kaurysohn.columns.notation import FOOTER_HINT_LINES, Notation, Parsed
 from kaurysohn.columns.schema import Input, Schema, match_name
 from kaurysohn.errors import InputError, listing, quote, shell_word, suggest
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.notices import log
 
+_SUMMARY_WORD = re.compile(
+    r"(?i)\b(sub|grand ?)?(tota|sum|mean|av(era)?g|median|gesamt|mittel|moyenne|all\b)"
+)
 
-def refuse_strays(parsed: Parsed, column: pd.Series, notation: Notation, expected: str) -> Floats:
+
+def refuse_strays(
+    parsed: Parsed, column: pd.Series, notation: Notation, expected: str, more_advice: str = ""
+) -> Floats:
     if not parsed.stray.any():
         return parsed.values
     row, others = int(np.argmax(parsed.stray)), int(parsed.stray.sum()) - 1
     cell = str(column.iloc[row]).strip()
+    advice = "Correct it."
+    # Blanking would train on a row of totals, or lose a value that is only written oddly.
+    if _SUMMARY_WORD.search(cell):
+        advice, more_advice = "If the row sums up others, remove it.", ""
+    elif not any(map(str.isdigit, cell)):
+        flag = f"give --missing {shell_word(cell[:200])}"
+        advice = (
+            f"Correct it or, if it means a blank, {notation.advice(flag, 'replace it with NaN')}."
+        )
+    if (
+        notation.last_line
+        and 0 < (count := notation.last_line - column.index[row] + 1) <= FOOTER_HINT_LINES
+    ):
+        advice += f" If the table ends above it, give --skip-footer {count}."
     raise InputError(
         f"{notation.place(column, row)}: {quote(cell)} is not {expected}"
         + (f", nor are {others:,} more cells" if others else "")
-        + f". Correct it, or read it as a blank with --missing {shell_word(cell[:200])}. When "
-        "training, you can also name the column in --symbolic or --ignore."
+        + f". {advice}{more_advice}"
     )
 
 

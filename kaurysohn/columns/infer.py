@@ -3,12 +3,13 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from kaurysohn.columns.dates import looks_like_date
+from kaurysohn.columns.dates import are_compact_dates, looks_like_date
 from kaurysohn.columns.dtypes import is_nested
 from kaurysohn.columns.durations import are_durations
 from kaurysohn.columns.encode import level_numbers, refuse_strays
@@ -27,6 +28,13 @@ _IDENTIFIER_NAME = re.compile(
 )
 _FEW_VALUES = 12
 _MANY_VALUES = 20
+_TARGET_CODES = 10
+_COUNTER_NAME = re.compile(
+    r"(?i)column_\d+|unnamed: \d+|#|n[or]?\.?|n°|num(ber)?|s(l|r|erial)?[\W_]*(no|number)\.?|serial"
+    r"|obs(ervation)?|rec(ord)?|row[\W_]?names?|line|case|\.\.\.1|_c0"
+)
+_DRESSED_NUMBER = re.compile(r"[<>~≈]? ?[-+]?\d*[.,]?\d+ ?[^\d\s]{1,8}|[<>~≈] ?[\d.,]+")
+_RETYPE = " Or declare the column symbolic, or ignore it."
 
 
 @dataclass(frozen=True)
@@ -38,36 +46,53 @@ class TypedColumn:
     levels: tuple[str, ...] | None = None
     doubt: str | None = None
 
+    @property
+    def remedy(self) -> str:
+        if self.type == "number":
+            return "declare it numeric"
+        return (
+            "remove that text" if str(self.doubt).startswith("numbers") else "declare it symbolic"
+        )
+
 
 def read_column(
-    frame: pd.DataFrame,
-    name: str,
-    notation: Notation,
-    declared: ColumnType | None = None,
-    most_codes: int = limits.LEVELS,
-) -> TypedColumn:
-    """Zero-padded digits are levels if there are at most `most_codes` different ones."""
+    frame: pd.DataFrame, name: str, notation: Notation, declared: ColumnType | None = None,
+    is_target: bool = False,
+) -> TypedColumn:  # fmt: skip
+    """In a target, digits are a quantity unless they are plainly a few codes."""
     column = frame[name]
-    if declared is None and (column.dtype == "category" or types.is_bool_dtype(column.dtype)):
-        declared = "symbol"
-    if declared is None and is_nested(column):
-        return TypedColumn("symbol", np.zeros(len(column)), doubt="lists or records")
-    if declared is None and _holds_codes(column, notation, most_codes):
-        declared = "symbol"
+    if declared is None:
+        if is_nested(column):
+            return TypedColumn("symbol", np.zeros(len(column)), doubt="lists or records")
+        declared = _evident_type(column, notation, is_target)
     if declared == "symbol":
         return _symbols(column, notation)
-    if declared == "date" or (declared is None and _holds_dates(column, notation)):
-        return TypedColumn("date", refuse_strays(notation.days(column), column, notation, "a date"))
+    if declared == "date":
+        days = refuse_strays(notation.days(column), column, notation, "a date", _RETYPE)
+        return TypedColumn("date", days)
     parsed = notation.numbers(frame, name, expected=declared == "number")
     if declared is None and parsed.stray.any() and not _has_mere_strays(column, parsed, notation):
         counts = notation.cells(column).counts()
         if _is_mostly_unique(name, counts):
             wordy = sum(" " in text for text in counts) > len(counts) / 2
             doubt = "free text or names" if wordy else "identifiers"
+            dressed = [text for text in islice(counts, 200) if _DRESSED_NUMBER.fullmatch(text)]
+            if len(dressed) > min(len(counts), 200) / 2:
+                doubt = f"numbers with text attached, such as {quote(dressed[0])}"
             return TypedColumn("symbol", np.zeros(len(column)), doubt=doubt)
         return _symbols(column, notation)
-    values = refuse_strays(parsed, column, notation, "a number")
+    values = refuse_strays(parsed, column, notation, "a number", "" if is_target else _RETYPE)
     return TypedColumn("number", values, doubt=None if declared else _numeric_doubt(name, values))
+
+
+def _evident_type(column: pd.Series, notation: Notation, is_target: bool) -> ColumnType | None:
+    is_stated = column.dtype == "category" or column.name in notation.symbolic
+    if is_stated or types.is_bool_dtype(column.dtype):
+        return "symbol"
+    first = _first_texts(column, notation)
+    if _holds_codes(column, first, notation, _TARGET_CODES if is_target else limits.LEVELS):
+        return "symbol"
+    return "date" if _holds_dates(column, first, notation, compact=not is_target) else None
 
 
 def refuse_huge(values: Floats, column: pd.Series, notation: Notation) -> None:
@@ -75,30 +100,37 @@ def refuse_huge(values: Floats, column: pd.Series, notation: Notation) -> None:
         row = int(np.argmax(huge))
         raise InputError(
             f"{notation.place(column, row)}: {values[row]:g} is infinite or too large to train on "
-            f"(the limit is {limits.MAGNITUDE:g}). Rescale the column, or blank such cells, for "
-            f"example with --missing {shell_word(column.iloc[row])}."
+            f"(the limit is {limits.MAGNITUDE:g}). Rescale the column, or blank such cells"
+            + notation.advice(f", for example with --missing {shell_word(column.iloc[row])}.", ".")
         )
 
 
 def _symbols(column: pd.Series, notation: Notation) -> TypedColumn:
     counts = notation.cells(column).counts()
     what = f"Levels of column {quote(column.name)}"
-    limits.check(len(counts), limits.LEVELS, what, "Group rare levels, or --ignore the column.")
+    limits.check(len(counts), limits.LEVELS, what, "Group rare levels, or ignore the column.")
     levels = find_levels(counts)
     return TypedColumn("symbol", level_numbers(column, levels, notation).values, levels)
 
 
-def may_be_codes(column: pd.Series, notation: Notation) -> bool:
-    """Whether a column begins with digits of one width, as postal codes do."""
-    if holds_numbers(column):
-        return False
-    texts = [text for text in notation.cells(column.head(200)).texts if not is_blank_word(text)]
-    return len(set(map(len, texts))) <= 1 and all(map(str.isdecimal, texts))
+def _first_texts(column: pd.Series, notation: Notation) -> list[str]:
+    """The first cells that are not blank, however far down they stand."""
+    for rows in (200, 20_000, len(column)):
+        cells = notation.cells(column.iloc[:rows])
+        is_filled = np.array([not is_blank_word(text) for text in cells.texts])
+        codes = cells.codes[is_filled[cells.codes]][:200]
+        if len(codes) >= 20 or rows >= len(column):
+            break
+    return [cells.texts[code] for code in codes]
 
 
-def _holds_codes(column: pd.Series, notation: Notation, most: int) -> bool:
+def _holds_codes(column: pd.Series, first: list[str], notation: Notation, most: int) -> bool:
     """No quantity needs a leading zero, so such digits are labels, unless nearly all differ."""
-    if not may_be_codes(column, notation):
+    if (
+        holds_numbers(column)
+        or len(set(map(len, first))) != 1
+        or not all(map(str.isdecimal, first))
+    ):
         return False
     counts = notation.cells(column).counts()
     codes = [text for text in counts if not is_blank_word(text)]
@@ -114,15 +146,26 @@ def _holds_codes(column: pd.Series, notation: Notation, most: int) -> bool:
     return are_levels
 
 
-def _holds_dates(column: pd.Series, notation: Notation) -> bool:
+def _holds_dates(column: pd.Series, first: list[str], notation: Notation, compact: bool) -> bool:
     if types.is_datetime64_any_dtype(column.dtype):
         return True
+    name = str(column.name)
+    if compact and are_compact_dates(name, set(first)):
+        texts = {text for text in notation.cells(column).counts() if not is_blank_word(text)}
+        if are_compact_dates(name, texts):
+            log.info(
+                f"Column {quote(name)}: {quote(first[0])} is read as a date. If it is none, "
+                "declare the column numeric."
+            )
+            return True
     if holds_numbers(column) or types.is_timedelta64_dtype(column.dtype):
         return False
-    sample = notation.cells(column[column != ""].dropna().head(200))
-    texts = [sample.texts[i] for i in sample.codes if not is_blank_word(sample.texts[i])]
-    dates = sum(looks_like_date(text) and np.isnan(parse_number(text, ".")) for text in texts)
-    return dates > len(texts) / 2 and not are_durations(notation.cells(column).texts)
+    dates = sum(looks_like_date(text) and np.isnan(parse_number(text, ".")) for text in first)
+    if dates <= len(first) / 2:
+        return False
+    return not (
+        are_durations(first, or_clocks=True) and are_durations(notation.cells(column).texts)
+    )
 
 
 def _has_mere_strays(column: pd.Series, parsed: Parsed, notation: Notation) -> bool:
@@ -140,8 +183,8 @@ def _has_mere_strays(column: pd.Series, parsed: Parsed, notation: Notation) -> b
     row = int(np.argmax(parsed.stray))
     log.warning(
         f"{notation.place(column, row)}: {quote(column.iloc[row])} and {strays - 1:,} more cells "
-        "are not numbers, so the column is not read as numeric. If they are blanks, name them "
-        "in --missing."
+        "are not numbers, so the column is not read as numeric. If they are blanks, "
+        + notation.advice("name them in --missing.", "replace them with NaN.")
     )
     return False
 
@@ -155,7 +198,9 @@ def _is_mostly_unique(name: str, counts: Counter[str]) -> bool:
 def _numeric_doubt(name: str, values: Floats) -> str | None:
     if len(values) < 5 or not np.isfinite(values).all() or (values[:100] % 1).any():
         return None
-    if values[0] in (0, 1) and len(values) > _FEW_VALUES and (np.diff(values) == 1).all():
+    is_index = _COUNTER_NAME.fullmatch(name) or _IDENTIFIER_NAME.fullmatch(name)
+    counts_up = values[0] in (0, 1) and len(values) > _FEW_VALUES and (np.diff(values) == 1).all()
+    if is_index and counts_up:
         return "row numbers"
     if _IDENTIFIER_NAME.fullmatch(name) and len(np.unique(values)) > 0.95 * len(values):
         return "identifiers"

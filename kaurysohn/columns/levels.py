@@ -21,8 +21,9 @@ def _as_number(level: str) -> float:
 
 
 def _loose_key(level: str) -> str:
-    """What is left of a level when letter case, spacing, Unicode and number form are set aside."""
+    """What is left of a level once case, spacing, quotes, Unicode and number form are set aside."""
     folded = " ".join(unicodedata.normalize("NFKC", level).casefold().split())
+    folded = folded[1:-1] if len(folded) > 2 and folded[0] == folded[-1] == "'" else folded
     folded = _TRUTH.get(folded, folded)
     number = _as_number(folded)
     return folded if math.isnan(number) or abs(number) > 2**53 else repr(number)

@@ -1,5 +1,6 @@
 """Reading a column as numbers, dates or text, in the way that its table writes them."""
 
+import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -9,21 +10,29 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from kaurysohn.columns.dates import order_evidence, parse_time
+from kaurysohn.columns import quick
+from kaurysohn.columns.dates import are_dotted_times, order_evidence, parse_time, serial_seconds
 from kaurysohn.columns.durations import are_durations, parse_duration
 from kaurysohn.columns.levels import DOUBTFUL_BLANKS
 from kaurysohn.columns.numbers import decimal_evidence, parse_number
 from kaurysohn.columns.schema import Column
 from kaurysohn.columns.zones import Times, on_training_clock
-from kaurysohn.errors import InputError, quote
+from kaurysohn.errors import InputError, listing, quote
 from kaurysohn.support.arrays import Floats, Ints, Mask
 from kaurysohn.support.notices import log
 
 _BLANKS = frozenset(
     {"", "n/a", "#n/a", "#na", "n.a.", "nan", "-nan", "nat", "null", "(null)", "<na>", "\\n"}
-    | {"?", ".", "--", "\u2013", "\u2014", "(blank)"}
+    | {"?", ".", "--", "\u2013", "\u2014", "(blank)", "<null>"}
+    # Spreadsheets' error values, in English and in some languages that translate them.
+    | {"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!", "#error!"}
+    | {"#nv", "#wert!", "#bezug!", "#zahl!", "#valeur!", "#nom?", "#nombre!", "#n/d", "#valor!"}
+    | {"#¡div/0!", "#¡valor!", "#¡ref!", "#valore!", "#дел/0!", "#н/д", "#знач!", "err:502"}
 )
-_BLANK_NUMBERS = DOUBTFUL_BLANKS | {"missing", "nil"}
+_BLANK_NUMBERS = DOUBTFUL_BLANKS | {"missing", "nil", ":", "..", "...", "---"}
+_FLAGGED = re.compile(r"(:|[-+]?[\d.,]+) +([bcdefnprsuz]{1,3})")
+# A stray cell or a ragged row this near the end may be the start of a footer.
+FOOTER_HINT_LINES = 5
 
 
 class Cells(NamedTuple):
@@ -76,12 +85,19 @@ class Notation:
     decimals: dict[str, str] = field(default_factory=dict)
     date_orders: dict[str, str] = field(default_factory=dict)
     zones: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    # Columns that the file itself declares to be levels, and its last line once that is read.
+    symbolic: Collection[str] = ()
+    last_line: int = 0
     _elapsed: set[str] = field(default_factory=set)
     _said: set[str] = field(default_factory=set)
 
     def place(self, column: pd.Series, position: int) -> str:
         row = f"{self.row_word} {column.index[position]}, column {quote(column.name)}"
         return f"{self.source}, {row}" if self.source else row
+
+    def advice(self, with_flags: str, in_python: str) -> str:
+        """Flags help only with a file."""
+        return with_flags if self.source else in_python
 
     def cells(self, column: pd.Series, keep: Collection[str] = ()) -> Cells:
         """Texts in `keep` are real values even if they spell a blank."""
@@ -102,19 +118,17 @@ class Notation:
             column = column.dt.total_seconds()
         if types.is_numeric_dtype(column.dtype):
             values = column.to_numpy(dtype=float, na_value=np.nan)
-            if self.missing:
-                codes = [parse_number(text, ".") for text in self.missing]
-                values = np.where(np.isin(values, codes), np.nan, values)
-            return Parsed(values, np.zeros(len(column), dtype=bool))
+            return Parsed(self._without_codes(values), np.zeros(len(column), dtype=bool))
         if (plain := self._plain_numbers(frame, name)) is not None:
-            return Parsed(plain, np.zeros(len(column), dtype=bool))
+            return Parsed(self._without_codes(plain), np.zeros(len(column), dtype=bool))
         cells = self.cells(column)
         decimal = self._decimal(frame, name, cells.texts)
         elapsed = self._is_elapsed(name, cells.texts, expected)
         values = np.array([parse_number(text, decimal) for text in cells.texts])
         if elapsed and (unread := np.flatnonzero(np.isnan(values))).size:
             values[unread] = [parse_duration(cells.texts[place]) for place in unread]
-        return _by_row(cells, values)
+        parsed = _by_row(cells, self._flagged_numbers(name, cells.texts, values, decimal))
+        return Parsed(self._without_codes(parsed.values), parsed.stray)
 
     def days(self, column: pd.Series, trained: Column | None = None) -> Parsed:
         """Days since 1970 on the local clock: that of the `trained` column, if there is one."""
@@ -138,8 +152,19 @@ class Notation:
 
     def _written_times(self, column: pd.Series, usual_order: str | None) -> tuple[Times, Mask]:
         """`usual_order` settles dates that read both ways when nothing in the column does."""
-        cells, name = self.cells(column), str(column.name)
-        order = self.date_order or self.date_orders.get(name)
+        texts, name = quick.text_array(column), str(column.name)
+        if (
+            texts is not None
+            and not self.missing
+            and (plain := quick.iso_seconds(texts)) is not None
+        ):
+            return Times(plain, np.full(len(plain), np.nan)), np.zeros(len(plain), dtype=bool)
+        cells, order = self.cells(column), self.date_orders.get(name)
+        if order is None and (
+            usual_order == "hms" or (not usual_order and are_dotted_times(name, cells.texts))
+        ):
+            order = "hms"
+        order = order or self.date_order
         if order is None:
             order, ambiguous = order_evidence(cells.texts)
             order = order or usual_order
@@ -147,13 +172,28 @@ class Notation:
                 row = int(np.argmax(cells.codes == cells.texts.index(ambiguous)))
                 raise InputError(
                     f"{self.place(column, row)}: the date {quote(ambiguous)} may have the day or "
-                    "the month first. Say which with --date-order dmy or --date-order mdy, or "
-                    "write the dates year first."
+                    "the month first. "
+                    + self.advice(
+                        "Say which with --date-order dmy or --date-order mdy, or write the dates "
+                        "year first.",
+                        "Convert the column with pandas.to_datetime and its format.",
+                    )
                 )
         if order:
             self.date_orders[name] = order
         clock, offsets = np.array([parse_time(text, order) for text in cells.texts]).T
-        parsed = _by_row(cells, clock)
+        serials = np.array(
+            [
+                serial_seconds(text) if np.isnan(own) else own
+                for text, own in zip(cells.texts, clock, strict=True)
+            ]
+        )
+        if (np.isnan(clock) & ~np.isnan(serials)).any():
+            self.say_once(
+                f"Column {quote(name)} has numbers for dates. They are read as Excel's, where "
+                "45292 is 2024-01-01."
+            )
+        parsed = _by_row(cells, serials)
         return Times(parsed.values, offsets[cells.codes]), parsed.stray
 
     def _is_elapsed(self, name: str, texts: list[str], expected: bool) -> bool:
@@ -166,16 +206,40 @@ class Notation:
         return text in self.missing or (text.casefold() in _BLANKS and text not in self.levels)
 
     def _plain_numbers(self, frame: pd.DataFrame, name: str) -> Floats | None:
-        """The fast way, for a column of texts that Python's `float` reads as they are meant."""
-        texts = frame[name].to_numpy(dtype=object)
-        try:
-            joined = "".join(texts)
-            values: Floats = np.where(texts == "", "nan", texts).astype(float)
-        except (TypeError, ValueError):
+        if (texts := quick.text_array(frame[name])) is None:
             return None
-        if "_" in joined or self.missing:
-            return None
-        return None if "." in joined and self._decimal(frame, name, texts) == "," else values
+        blanks = _BLANK_NUMBERS | (_BLANKS - set(map(str.casefold, self.levels)))
+        return quick.plain_numbers(
+            texts, blanks, lambda: self._decimal(frame, name, quick.telling_cells(texts))
+        )
+
+    def _without_codes(self, values: Floats) -> Floats:
+        """A number that means a blank does so however it is written: -999 or -999.0."""
+        codes = [parse_number(text, ".") for text in self.missing]
+        return np.where(np.isin(values, codes), np.nan, values) if codes else values
+
+    def _flagged_numbers(self, name: str, texts: list[str], values: Floats, decimal: str) -> Floats:
+        """Statistics offices put letters after a figure, such as 'e' for estimated."""
+        unread = [
+            place for place in np.flatnonzero(np.isnan(values)) if not is_blank_word(texts[place])
+        ]
+        matches = [_FLAGGED.fullmatch(texts[place]) for place in unread[:1]]
+        if not all(matches) or not unread:
+            return values
+        found = {place: match for place in unread if (match := _FLAGGED.fullmatch(texts[place]))}
+        letters = {match[2] for match in found.values()}
+        # Where every number has the same letter, that is a unit.
+        if len(found) < len(unread) or (
+            len(letters) < 2 and np.isnan(values).all() and len(found) > 2
+        ):
+            return values
+        for place, match in found.items():
+            values[place], texts[place] = parse_number(match[1], decimal), match[1]
+        self.say_once(
+            f"Column {quote(name)}: letters after numbers, such as {listing(sorted(letters), 5)}, "
+            "are taken for flags and dropped."
+        )
+        return values
 
     def _decimal(self, frame: pd.DataFrame, name: str, texts: Any) -> str:
         if known := self.decimal or self.decimals.get(name):
@@ -194,7 +258,7 @@ class Notation:
         if "." in cell and self.delimiter != ";":
             return "."
         if self.delimiter == ",":
-            log.warning(
+            self.say_once(
                 f"Column {quote(name)}: the comma in {quote(cell)} is read as a thousands "
                 'separator. If it is a decimal comma, give --decimal ",".'
             )
@@ -202,7 +266,11 @@ class Notation:
         row = int(np.argmax(frame[name].map(as_text) == cell))
         raise InputError(
             f"{self.place(frame[name], row)}: the mark in {quote(cell)} may be a decimal mark or "
-            'a thousands separator. Say which mark is decimal with --decimal "." or --decimal ",".'
+            "a thousands separator. "
+            + self.advice(
+                'Say which mark is decimal with --decimal "." or --decimal ",".',
+                "Convert the column to numbers.",
+            )
         )
 
     def _proven_marks(self, frame: pd.DataFrame) -> set[str]:

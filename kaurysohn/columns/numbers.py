@@ -8,7 +8,7 @@ _CODES = "USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|SEK|NOK|DKK|PLN|CZK|BRL|kr\\.?|zł
 _UNIT = rf"(?:(?:US|R|C|A|NZ|HK)?\$|[¢£¤¥\u20a0-\u20bf%]|{_CODES})"
 _DRESSED = re.compile(
     rf"(?P<before>[-+(]?\s*(?:{_UNIT})?\s*[-+(]?)\s*"
-    r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.,])?)(?P<exponent>[eE][-+]?[0-9]+)?"
+    r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.,])?)(?P<exponent>[eE][-+]?[0-9]+|[dD][-+][0-9]+)?"
     rf"\s*(?P<after>\)?\s*(?:{_UNIT})?[-)]?)"
 )
 _PLAIN_SIGNS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
@@ -39,7 +39,7 @@ def parse_number(cell: str, decimal: str) -> float:
     if signs not in ("", "+", "-", "()") or not _DIGITS[decimal].fullmatch(match["digits"]):
         return math.nan
     digits = re.sub(rf"[^0-9{decimal}]", "", match["digits"]).replace(",", ".")
-    value = float(digits + (match["exponent"] or ""))
+    value = float(digits + (match["exponent"] or "").lower().replace("d", "e"))
     return -value if signs in ("-", "()") else value
 
 

@@ -16,7 +16,7 @@ Label = bool | int | float | str
 class Column(FillsDefaults):
     name: str
     type: ColumnType
-    date_order: Literal["dmy", "mdy"] | None = None
+    date_order: Literal["dmy", "mdy", "hms"] | None = None
     # The zones of the training times; see `zones.on_training_clock`.
     zones: tuple[str, ...] | None = None
 
@@ -99,10 +99,13 @@ def _slices(widths: list[int]) -> list[slice]:
 
 
 def fold_name(name: str) -> str:
-    """What is left of a column's name when letter case and spacing are set aside."""
-    return " ".join(
-        unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split()
-    ).removeprefix("# ")
+    """What is left of a column's name without letter case, spacing, quotes and a comment's mark."""
+    return (
+        " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
+        .lstrip("#% ")
+        .strip("'")
+        or name
+    )
 
 
 def match_name(name: str, names: Sequence[str]) -> str | None:

@@ -11,6 +11,7 @@ from kaurysohn.columns.infer import read_column, refuse_huge
 from kaurysohn.columns.levels import DOUBTFUL_BLANKS, YES_NO
 from kaurysohn.columns.notation import Notation, as_text, is_blank_word
 from kaurysohn.columns.schema import Label, Target
+from kaurysohn.columns.sentinels import hint_at_codes
 from kaurysohn.errors import InputError, quote, shell_word
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats
@@ -62,7 +63,7 @@ def encode_targets(
 
 
 def _infer_task(frame: pd.DataFrame, name: str, notation: Notation) -> str:
-    typed = read_column(frame, name, notation, most_codes=_MOST_CLASS_CODES)
+    typed = read_column(frame, name, notation, is_target=True)
     if typed.type == "date" or (typed.type == "symbol" and typed.doubt):
         raise InputError(
             f"The target {quote(name)} holds {typed.doubt or 'dates'}, not numbers or classes. "
@@ -82,6 +83,7 @@ def _infer_task(frame: pd.DataFrame, name: str, notation: Notation) -> str:
 def _quantity(frame: pd.DataFrame, name: str, notation: Notation) -> tuple[Target, Floats]:
     values = refuse_strays(notation.numbers(frame, name, True), frame[name], notation, "a number")
     refuse_huge(values, frame[name], notation)
+    hint_at_codes(values, name, notation)
     return Target(name), values
 
 

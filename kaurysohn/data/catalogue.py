@@ -117,7 +117,7 @@ def _problem(entry: Entry, path: Path) -> str | None:
     if entry.content is None:
         return None
     try:
-        with open_table(path, ReadOptions(header=True, skip_rows=0)) as table:
+        with open_table(path, ReadOptions(header=True, skip_rows=0, skip_footer=0)) as table:
             frame = pd.concat(table.frames)
     except InputError:
         return "it is not a readable table"

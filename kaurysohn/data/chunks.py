@@ -44,19 +44,27 @@ def encoded_chunks(schema: Schema, table: Table) -> Iterator[tuple[pd.DataFrame,
     history: pd.DataFrame | None = None
     for frame in table.frames:
         if not table.has_header:
-            frame = frame.set_axis(_names_by_position(schema, frame.shape[1], table), axis=1)
+            frame = _named_by_position(schema, frame, table)
         window = frame if history is None else pd.concat([history, frame])
         yield frame, encoder.encode(plain_frame(window), len(window) - len(frame))
         history = window.tail(schema.longest_lag) if schema.longest_lag else None
     encoder.report()
 
 
-def _names_by_position(schema: Schema, width: int, table: Table) -> list[str]:
+def _named_by_position(schema: Schema, frame: pd.DataFrame, table: Table) -> pd.DataFrame:
     everything = [column.name for column in schema.columns]
     untargeted = [column.name for column in schema.columns if column.type != "target"]
+    width = frame.shape[1]
+    # A last separator stands before a blank cell if the model has room for one.
+    if (
+        table.ends_in_separator
+        and width != len(everything)
+        and width + 1 in (len(everything), len(untargeted))
+    ):
+        frame, width = frame.assign(**{"": ""}), width + 1
     for names in (everything, untargeted):
         if len(names) == width:
-            return names
+            return frame.set_axis(names, axis=1)
     raise InputError(
         f"{table.notation.source} has no header and {width} columns. It needs the training "
         f"table's {len(everything)} in order, or {len(untargeted)} without the target, or a header."

@@ -25,6 +25,7 @@ class ReadOptions(Options):
     encoding: str | None = None
     header: bool | None = None
     skip_rows: int | None = Field(default=None, ge=0, le=10**9)
+    skip_footer: int | None = Field(default=None, ge=0, le=10**9)
     sheet: str | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     missing: Texts = ()

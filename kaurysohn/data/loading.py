@@ -1,20 +1,17 @@
 """From a config's `data` block to a dataset."""
 
 import hashlib
-import itertools
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
+import pyarrow
 
 from kaurysohn.columns.copies import announce_shared_rows, find_copies
 from kaurysohn.columns.dataset import Dataset, Roles, read_inputs
 from kaurysohn.columns.dtypes import plain_frame
-from kaurysohn.columns.encode import refuse_strays
-from kaurysohn.columns.infer import may_be_codes
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import ColumnType, Schema, find_column, find_columns, match_name
 from kaurysohn.columns.targets import encode_targets, read_targets
@@ -75,6 +72,7 @@ def load_data(config: Data, seed: int) -> Loaded:
         column = frame[find_column(config.group, names, "group")]
         data = replace(data, groups=group_numbers(column, notation))
     del frame
+    pyarrow.default_memory_pool().release_unused()
     data, dropped = usable_rows(data, notation.source)
     for target in targets:
         if target.classes is not None and len(target.classes) < 2:
@@ -144,43 +142,16 @@ def _read_frame(config: Data, seed: int) -> tuple[pd.DataFrame, Notation]:
     )
     named = [*config.target, *config.symbolic, *config.numeric, *config.ignore, *config.dates]
     with open_table(path, config.read, named) as table:
-        return _gather(table, config), table.notation
+        return _gather(table), table.notation
 
 
-def _gather(table: Table, config: Data) -> pd.DataFrame:
-    """Join the chunks. In a long file, columns that begin as numbers are not kept as text."""
-    first = next(table.frames)
-    if (second := next(table.frames, None)) is None:
-        return first
-    names, notation = list(first.columns), table.notation
-    declared = _roles(config, names)[0].declared
-    numeric = []
-    for name in (name for name in names if declared.get(name, "number") == "number"):
-        if not types.is_string_dtype(first[name]):
-            continue
-        parsed = notation.numbers(first, name)
-        is_plain = not (parsed.stray.any() or may_be_codes(first[name], notation))
-        if is_plain and len(np.unique(parsed.values)) > 50:
-            numeric.append(name)
-    chunks, rows = [], 0
-    for frame in itertools.chain([first, second], table.frames):
+def _gather(table: Table) -> pd.DataFrame:
+    chunks, rows, what = [], 0, f"Cells in {table.notation.source}"
+    for frame in table.frames:
         rows += len(frame)
-        limits.check(rows * len(names), limits.CELLS, f"Cells in {notation.source}", "Sample it.")
-        columns = {name: _compact(frame, name, name in numeric, notation) for name in names}
-        chunks.append(pd.DataFrame(columns, index=frame.index))
-    return pd.concat(chunks)
-
-
-def _compact(frame: pd.DataFrame, name: str, is_numeric: bool, notation: Notation) -> pd.Series:
-    column = frame[name]
-    if is_numeric:
-        values = refuse_strays(notation.numbers(frame, name), column, notation, "a number")
-        return pd.Series(values, frame.index)
-    if not types.is_string_dtype(column):
-        return column
-    # Equal texts become one object.
-    codes, texts = pd.factorize(column.to_numpy(), use_na_sentinel=False)
-    return pd.Series(texts[codes], frame.index, dtype=object)
+        limits.check(rows * frame.shape[1], limits.CELLS, what, "Sample it.")
+        chunks.append(frame)
+    return pd.concat(chunks) if chunks[1:] else chunks[0]
 
 
 def _roles(config: Data, names: list[str]) -> tuple[Roles, list[str]]:

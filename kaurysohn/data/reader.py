@@ -4,26 +4,39 @@ from collections.abc import Collection, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import pandas as pd
 
 from kaurysohn.columns.notation import Notation
-from kaurysohn.data import binary
 from kaurysohn.data.config import ReadOptions
-from kaurysohn.data.delimited import DelimitedFile, Row
-from kaurysohn.data.layout import CHUNK_CELLS, Layout
-from kaurysohn.data.source import display_name, first_bytes, plain_file
-from kaurysohn.errors import InputError
+from kaurysohn.data.formats import binary
+from kaurysohn.data.formats.arff import arff_frames
+from kaurysohn.data.formats.delimited import DelimitedFile
+from kaurysohn.data.formats.matlab import matlab_frame
+from kaurysohn.data.formats.recognise import recognise
+from kaurysohn.data.formats.records import json_frames
+from kaurysohn.data.formats.sheets import SheetFile
+from kaurysohn.data.formats.workbooks import open_workbook
+from kaurysohn.data.layout.body import Body, Piece
+from kaurysohn.data.source import display_name, failing_clearly, plain_file
+from kaurysohn.errors import InputError, listing
+from kaurysohn.support.notices import log
+
+_WORKBOOKS = ("xlsx", "xls", "xlsb", "ods")
 
 
 @dataclass(frozen=True)
 class Table:
-    """Chunks of rows, indexed by their line or row in the file, and how to read their cells."""
+    """Chunks of rows, indexed by their line or row in the file, and how to read their cells.
+
+    `ends_in_separator` tells that a last column with no name and no filled cell was dropped.
+    """
 
     frames: Iterator[pd.DataFrame]
     notation: Notation
     has_header: bool = True
+    ends_in_separator: bool = False
 
 
 @contextmanager
@@ -39,24 +52,54 @@ def open_table(path: Path, options: ReadOptions, expected: Collection[str] = ())
     )
     with ExitStack() as stack:
         plain = stack.enter_context(plain_file(path))
-        start = first_bytes(plain, 8)
-        is_workbook = start.startswith(b"PK\x03\x04")
-        if start.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(f"{name} is an old or locked Excel file. Save it as xlsx or CSV.")
-        if options.sheet is not None and not is_workbook:
-            raise InputError(f"{name} is not an xlsx workbook, so it has no sheets. Drop --sheet.")
-        if start.startswith(b"PAR1") and not start[4:5].isalnum() and start[4:5] not in b",;\t ":
-            yield Table(binary.parquet_frames(plain, name), notation)
-        elif start.startswith(b"MATLAB ") or (path.suffix.lower() == ".mat" and b"\0" in start):
-            frame = binary.matlab_frame(plain, name)
-            step = max(100, CHUNK_CELLS // frame.shape[1])
-            yield Table((frame.iloc[i : i + step] for i in range(0, len(frame), step)), notation)
+        kind = recognise(plain, name, path.suffix.lower())
+        if options.sheet is not None and kind not in _WORKBOOKS:
+            raise InputError(f"{name} is not a workbook, so it has no sheets. Drop --sheet.")
+        if kind not in ("text", *_WORKBOOKS):
+            table = _typed_table(plain, kind, options, notation)
+            stack.enter_context(closing(cast("Generator[Any, None, None]", table.frames)))
+            yield table
+            return
+        file: DelimitedFile | SheetFile
+        if kind == "text":
+            file = DelimitedFile(plain, name, options, expected)
+            notation.row_word, notation.delimiter = "line", file.dialect.delimiter
+            if file.dialect.edges:
+                log.info(f"{name} is read as columns of fixed widths.")
         else:
-            if is_workbook:
-                rows = binary.sheet_rows(plain, name, options, expected)
-            else:
-                file = DelimitedFile(plain, name, options)
-                rows, notation.row_word, notation.delimiter = file.rows(), "line", file.delimiter
-            stack.enter_context(closing(cast("Generator[Row, None, None]", rows)))
-            layout = Layout(rows, name, notation.row_word, options, expected)
-            yield Table(layout.frames(), notation, bool(layout.has_header))
+            sheets = stack.enter_context(open_workbook(plain, name, kind))
+            with failing_clearly(name, f"an {kind} workbook"):
+                file = SheetFile(sheets, name, options, expected)
+        body, layout = Body(file.layout, options, notation), file.layout
+        pieces = stack.enter_context(closing(file.pieces(body.is_clean)))
+        frames = body.frames(pieces if kind == "text" else _guarded(pieces, name, kind))
+        yield Table(
+            frames, notation, layout.header is not None, len(body.names) < layout.profile.width
+        )
+
+
+def _guarded(pieces: Iterator[Piece], name: str, kind: str) -> Iterator[Piece]:
+    with failing_clearly(name, f"an {kind} workbook"):
+        yield from pieces
+
+
+def _typed_table(path: Path, kind: str, options: ReadOptions, notation: Notation) -> Table:
+    """A format that states where its table is."""
+    name, has_header = notation.source, True
+    keys = ("delimiter", "header", "skip_rows", "skip_footer")
+    if idle := [key for key in keys if getattr(options, key) is not None]:
+        log.warning(f"{name} is a {kind} file, so {listing(idle)} changes nothing.")
+    if kind == "JSON":
+        notation.row_word, frames = "record", json_frames(path, name, options)
+    elif kind == "ARFF":
+        notation.row_word, frames = "line", arff_frames(path, options, notation)
+    elif kind in ("Parquet", "Feather"):
+        frames = (binary.parquet_frames if kind == "Parquet" else binary.feather_frames)(path, name)
+    elif kind == "npy":
+        frame, has_header = binary.numpy_frame(path, name)
+        frames = binary.in_chunks(frame)
+    else:
+        frames = binary.in_chunks(
+            (matlab_frame if kind == "MATLAB" else binary.stata_frame)(path, name)
+        )
+    return Table(frames, notation, has_header)

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from kaurysohn.data.source import STANDARD_INPUT, detect_encoding
+from kaurysohn.data.encodings import detect_encoding
+from kaurysohn.data.source import STANDARD_INPUT
 from kaurysohn.errors import InputError, quote, suggest
 from kaurysohn.experiment.config import FOLDED
 from kaurysohn.experiment.plan import Plan, make_plan
@@ -80,7 +81,7 @@ def plan_for(request: Request) -> Plan:
 def _read(path: Path) -> Document:
     limits.check(path.stat().st_size, limits.CONFIG_BYTES, f"Bytes in {path}", "Is it a config?")
     try:
-        text = path.read_text(encoding=detect_encoding(path, str(path)))
+        text = path.read_text(encoding=detect_encoding(path, str(path), is_config=True))
     except UnicodeError:
         raise InputError(f"{path} is not readable text. Save it as UTF-8.") from None
     document = parse_yaml(text.rstrip("\x1a"), str(path))

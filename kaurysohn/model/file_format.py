@@ -25,7 +25,7 @@ class _Entry(Options):
 class ColumnEntry(_Entry):
     name: str
     type: ColumnType
-    date_order: Literal["dmy", "mdy"] | None = None
+    date_order: Literal["dmy", "mdy", "hms"] | None = None
     zones: list[str] | None = Field(default=None, max_length=limits.LEVELS)
 
 

@@ -44,13 +44,20 @@ def print_line(message: str) -> None:
 
 
 class _Notices(logging.Handler):
+    def __init__(self, reword: Callable[[str], str]) -> None:
+        super().__init__()
+        self._reword = reword
+
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage(), "yellow" if record.levelno >= logging.WARNING else "dim")
+        say(
+            self._reword(record.getMessage()),
+            "yellow" if record.levelno >= logging.WARNING else "dim",
+        )
 
 
-def show_notices() -> None:
+def show_notices(reword: Callable[[str], str]) -> None:
     log.setLevel(logging.INFO)
-    log.handlers, log.propagate = [_Notices()], False
+    log.handlers, log.propagate = [_Notices(reword)], False
 
 
 def print_table(table: TextTable) -> None:

@@ -11,6 +11,7 @@ ADDENDS = 100_000
 LAYERS = 16
 LAG = 1_000_000
 CELLS = 500_000_000
+SHEET_CELLS = 50_000_000
 GENERATED_ROWS = 10_000_000
 LINE_CHARACTERS = 16 * 2**20
 UNPACKED_BYTES = 8 * 2**30
@@ -21,6 +22,8 @@ CONFIG_ALIASES = 1_000
 CONFIG_VALUES = 200_000
 CANDIDATES = 10_000
 FITS = 1_000_000
+# Not a limit: how much of a table is held at a time where it need not be whole.
+CHUNK_CELLS = 400_000
 # Squares of differences and their sums must stay finite.
 MAGNITUDE = 1e100
 

@@ -101,7 +101,7 @@ def test_files_without_headers_go_by_position():
 
 def test_lags_reach_across_chunks(monkeypatch):
     model = fit(smooth_table(350), "y", "--set", "data.lags={a: 3, y: [120]}")
-    monkeypatch.setattr("kaurysohn.data.layout.CHUNK_CELLS", 1)
+    monkeypatch.setattr("kaurysohn.support.limits.CHUNK_CELLS", 1)
     rows = predicted(model, "train.csv")
     x = dataset_of("train.csv", "y", lags={"a": 3, "y": [120]}).x
     np.testing.assert_array_equal(rows.prediction[120:], load(model)._model.answers(x)[:, 0])
@@ -110,8 +110,8 @@ def test_lags_reach_across_chunks(monkeypatch):
 
 def test_predict_holds_one_chunk_at_a_time(monkeypatch):
     model, peaks = fit(smooth_table(), "y"), []
-    monkeypatch.setattr("kaurysohn.data.layout.CHUNK_CELLS", 2000)
-    monkeypatch.setattr("kaurysohn.data.source._BLOCK", 10_000)
+    monkeypatch.setattr("kaurysohn.support.limits.CHUNK_CELLS", 2000)
+    monkeypatch.setattr("kaurysohn.data.encodings._BLOCK", 10_000)
     for rows in (2000, 2000, 20_000):
         write(smooth_table(rows))
         tracemalloc.start()

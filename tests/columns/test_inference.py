@@ -156,7 +156,7 @@ def test_a_short_lap_is_still_elapsed_when_predicting():
 
 
 def test_codes_are_levels_in_a_long_file_too(monkeypatch):
-    monkeypatch.setattr("kaurysohn.data.layout.CHUNK_CELLS", 1)
+    monkeypatch.setattr("kaurysohn.support.limits.CHUNK_CELLS", 1)
     codes = [f"{code:05}" for code in np.tile(np.arange(20_000, 0, -100), 3)]
     data = dataset_of(write(pd.DataFrame({"zip": codes, "price": np.resize(NOISE, 600)})))
     assert data.schema.inputs[0].levels == tuple(sorted(set(codes)))

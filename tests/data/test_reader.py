@@ -162,7 +162,7 @@ def test_standard_input():
 def test_a_long_file_reads_the_same_in_chunks(monkeypatch):
     text = text_of(sales(450), sep=";", decimal=",")
     whole = read(text)
-    monkeypatch.setattr("kaurysohn.data.layout.CHUNK_CELLS", 1)
+    monkeypatch.setattr("kaurysohn.support.limits.CHUNK_CELLS", 1)
     assert_same(read(text), whole)
     with pytest.raises(InputError, match="line 452, column 'area': 'oops'"):
         read(text + "oops;1;Oslo;no;2020-01-01;5\n")

@@ -1,0 +1,1 @@
+"""Each file format, as rows of text or as typed frames."""

@@ -1,0 +1,80 @@
+"""ARFF and KEEL files, which declare their columns' names and types above the rows.
+
+SciPy's reader takes neither KEEL's declarations nor columns of strings, so they are read here.
+"""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+import pandas as pd
+
+from kaurysohn.columns.notation import Notation
+from kaurysohn.data.config import ReadOptions
+from kaurysohn.data.encodings import detect_encoding
+from kaurysohn.data.formats.binary import chunk_rows
+from kaurysohn.data.layout.body import frame_of
+from kaurysohn.data.layout.head import unique_names
+from kaurysohn.data.layout.rows import Row
+from kaurysohn.data.source import failing_clearly
+from kaurysohn.errors import InputError
+
+_QUOTED = r"""'((?:[^'\\]|\\.)*)'|"((?:[^"\\]|\\.)*)" """.strip()
+_ATTRIBUTE = re.compile(rf"@attribute\s*(?:{_QUOTED}|([^\s{{]+))\s*(.*)", re.IGNORECASE)
+_CELL = re.compile(rf"\s*(?:(?:{_QUOTED})\s*|([^,]*))(?:,|$)")
+_CONVERT = "Save it as CSV with Weka: java weka.core.converters.CSVSaver -i FILE -o table.csv"
+
+
+def arff_frames(path: Path, options: ReadOptions, notation: Notation) -> Iterator[pd.DataFrame]:
+    name = notation.source
+    notation.decimal = notation.decimal or "."
+    encoding = detect_encoding(path, name, options.encoding)
+    with failing_clearly(name, "ARFF"), open(path, encoding=encoding) as stream:
+        numbered = ((number, line.strip()) for number, line in enumerate(stream, 1))
+        lines = (own for own in numbered if own[1] and not own[1].startswith("%"))
+        declared = list(_attributes(lines, name))
+        names = unique_names([own for own, _ in declared], name)
+        notation.symbolic = {
+            own for own, (_, kind) in zip(names, declared, strict=True) if kind.startswith("{")
+        }
+        rows = (_row(number, line, len(names), name) for number, line in lines)
+        yield frame_of(list(islice(rows, chunk_rows(len(names)))), names)
+        while chunk := list(islice(rows, chunk_rows(len(names)))):
+            yield frame_of(chunk, names)
+
+
+def _attributes(lines: Iterator[tuple[int, str]], name: str) -> Iterator[tuple[str, str]]:
+    for number, line in lines:
+        if line.lower().startswith("@data"):
+            return
+        if match := _ATTRIBUTE.fullmatch(line):
+            if match[4].lower().startswith("relational"):
+                raise InputError(
+                    f"{name}, line {number}: a relational attribute is no column. Flatten it in "
+                    "Weka."
+                )
+            yield match[3] or _unescaped(match[1] or match[2] or ""), match[4]
+    raise InputError(f"{name} is an ARFF file with no @data line. Add one above the rows.")
+
+
+def _row(number: int, line: str, width: int, name: str) -> Row:
+    if line.startswith("{"):
+        raise InputError(f"{name}, line {number}: this is a sparse ARFF file. {_CONVERT}")
+    if "'" not in line and '"' not in line:
+        cells = line.split("," if "," in line or width == 1 else None)
+    else:
+        matches = (own for own in _CELL.finditer(line) if own[0] or line.endswith(","))
+        cells = [own[3] or _unescaped(own[1] or own[2] or "") for own in matches]
+    if len(cells) == width + 1 and not cells[-1]:
+        cells.pop()
+    if len(cells) != width:
+        raise InputError(
+            f"{name}, line {number}: the row has {len(cells)} cell(s), but {width} attributes are "
+            "declared. Mend or remove the row."
+        )
+    return Row(number, cells)
+
+
+def _unescaped(text: str) -> str:
+    return re.sub(r"\\(.)", lambda own: {"n": "\n", "t": "\t"}.get(own[1], own[1]), text)

@@ -1,0 +1,113 @@
+"""One sheet of a workbook as rows of text, which are then read as a text file's are."""
+
+import datetime
+from collections import deque
+from collections.abc import Collection, Generator, Iterable, Iterator, Mapping
+from itertools import chain, islice
+from typing import Any
+
+from kaurysohn.columns.notation import as_text
+from kaurysohn.columns.schema import fold_name, match_name
+from kaurysohn.data.config import ReadOptions
+from kaurysohn.data.formats.binary import chunk_rows
+from kaurysohn.data.formats.workbooks import Sheet
+from kaurysohn.data.layout.block import find_layout
+from kaurysohn.data.layout.body import TAIL_LINES, Piece
+from kaurysohn.data.layout.rows import Row
+from kaurysohn.errors import InputError, listing, quote, suggest
+from kaurysohn.support.notices import log
+
+_WINDOW_ROWS = 3000
+_TOP_ROWS = 100
+
+
+class SheetFile:
+    def __init__(
+        self,
+        sheets: Mapping[str, Sheet],
+        name: str,
+        options: ReadOptions,
+        expected: Collection[str],
+    ) -> None:
+        values = sheets[_choose(sheets, name, options.sheet, expected)].rows()
+        rows = (
+            Row(number, [_text(value, options.decimal) for value in row])
+            for number, row in islice(enumerate(values, 1), options.skip_rows, None)
+        )
+        self._rows = _without_footer(rows, options.skip_footer or 0)
+        self._window: list[Row] = []
+        while True:
+            size = max(_WINDOW_ROWS, 4 * len(self._window))
+            self._window += islice(self._rows, size - len(self._window))
+            layout = find_layout(self._window, options, expected)
+            # Two columns of keys and values may be a preamble that goes on.
+            if (
+                len(self._window) < size
+                or (layout and layout.rows and layout.rows[-1].filled > 2)
+                or size > 10**5
+            ):
+                break
+        if layout is None:
+            raise InputError(f"{name} is empty. It needs a header and rows.")
+        self.layout = layout
+
+    def pieces(self, is_clean: object) -> Generator[Piece, None, None]:
+        first, step = self.layout.first_number, chunk_rows(self.layout.profile.width)
+        waiting: list[Row] = []
+        for row in chain((own for own in self._window if own.number >= first), self._rows):
+            waiting.append(row)
+            if len(waiting) == step + TAIL_LINES:
+                yield Piece(waiting[:step])
+                del waiting[:step]
+        yield Piece(waiting, is_last=True)
+
+
+def _without_footer(rows: Iterable[Row], count: int) -> Iterator[Row]:
+    """Empty rows at the very end are dropped, and not counted."""
+    held: deque[Row] = deque()
+    last = 0
+    for row in (own for own in rows if not own.is_empty):
+        held.extend(Row(number, []) for number in range(last + 1, row.number) if last)
+        held.append(row)
+        last = row.number
+        while len(held) > count:
+            yield held.popleft()
+
+
+def _choose(
+    sheets: Mapping[str, Sheet], name: str, wanted: str | None, expected: Collection[str]
+) -> str:
+    """Unless one is named, the first sheet with the most `expected` names near its top."""
+    if not sheets:
+        raise InputError(f"{name} has no sheet of cells. Give a workbook that holds the table.")
+    if wanted is not None:
+        numbered = {str(number): title for number, title in enumerate(sheets, 1)}
+        if title := match_name(wanted, list(sheets)) or numbered.get(wanted):
+            return title
+        raise InputError(f"{name} has no sheet {quote(wanted)}. {suggest(wanted, sheets)}")
+    tops = {}
+    for title, sheet in sheets.items():
+        filled = (row for row in sheet.top() if any(cell not in (None, "") for cell in row))
+        if sheet.is_visible and (rows := list(islice(filled, _TOP_ROWS))):
+            tops[title] = {fold_name(as_text(cell)) for row in rows for cell in row}
+    chosen = max(
+        tops or sheets,
+        key=lambda title: len(tops.get(title, set()) & set(map(fold_name, expected))),
+    )
+    if len(tops) > 1:
+        log.warning(
+            f"{name} has the sheets {listing(tops)}. {quote(chosen)} is read; choose with --sheet."
+        )
+    return chosen
+
+
+def _text(value: Any, decimal: str | None) -> str:
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    if isinstance(value, datetime.timedelta):
+        value = value.total_seconds()
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        text = as_text(value)
+        # 1.234 would be open to the question of what its mark means; 1.2340 is not.
+        return (text + "0" * (text[-4:-3] == "." and "e" not in text)).replace(".", decimal or ".")
+    return "" if value is None else str(value)

@@ -1,0 +1,87 @@
+"""A table's column names, and what is said of the lines above its rows."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from kaurysohn.columns.notation import Notation
+from kaurysohn.data.config import ReadOptions
+from kaurysohn.data.layout.block import Layout
+from kaurysohn.data.layout.left_out import leave_out
+from kaurysohn.data.layout.rows import WORD, Line
+from kaurysohn.errors import listing, quote
+from kaurysohn.support import limits
+from kaurysohn.support.notices import log
+
+
+def positional_name(position: int) -> str:
+    return f"column_{position + 1}"
+
+
+def unique_names(given: Sequence[str], source: str) -> list[str]:
+    """Blank names go by position, and one that stands again gets `_2`, `_3` and so on."""
+    limits.check(len(given), limits.COLUMNS, f"Columns in {source}", "Is the table on its side?")
+    stated = [name or positional_name(place) for place, name in enumerate(given)]
+    taken, seen, names, renamed = set(stated), Counter[str](), [], []
+    for place, name in enumerate(stated, 1):
+        own = name
+        while seen[name] and own in taken:
+            seen[name] += 1
+            own = f"{name}_{seen[name]}"
+        if own != name:
+            renamed.append(f"column {place} to {quote(own)}")
+        seen[name] = seen[name] or 1
+        taken.add(own)
+        names.append(own)
+    if renamed:
+        more = f", and {len(renamed) - 10:,} more" if renamed[10:] else ""
+        log.warning(f"{source} repeats names. Renamed: {', '.join(renamed[:10])}{more}.")
+    return names
+
+
+def column_names(layout: Layout, source: str) -> list[str]:
+    """One for each column. A separator at the end of every line makes no column."""
+    names, rows = list(layout.names), [own for own in layout.rows if layout.profile.resembles(own)]
+    width = layout.profile.width
+    if layout.header is None:
+        # Rows may omit their blank last cells, so the widest that recur give the width.
+        counts = Counter(len(line.cells) for line in rows)
+        names = [""] * max([width, *(own for own, count in counts.items() if count > 2)])
+    elif len(names) == width - 1 and _has_row_names(rows):
+        log.warning(
+            f"{source}: the header has no name for the first column, which labels the rows."
+        )
+        names.insert(0, "")
+    last = len(names) - 1
+    if last and not names[last] and not any("".join(line.cells[last:]).strip() for line in rows):
+        names.pop()
+    return unique_names(names, source)
+
+
+def _has_row_names(rows: Sequence[Line]) -> bool:
+    labels = [line.cells[0].strip() for line in rows]
+    are_words = all(line.kinds[0] == WORD for line in rows)
+    are_counts = all(map(str.isdecimal, labels)) and sorted(labels, key=int) == labels
+    is_filled = any(line.cells[-1].strip() for line in rows)
+    return (are_words or are_counts) and is_filled and len(set(labels)) == len(labels) > 2
+
+
+def announce_head(layout: Layout, options: ReadOptions, notation: Notation, width: int) -> None:
+    lines, header, word = layout.lines, layout.header, notation.row_word
+    reason = "a preamble. If the table starts there, give --skip-rows with the lines above it."
+    leave_out(lines[: layout.start if header is None else header], notation, reason)
+    if header is not None:
+        if lines[header].is_comment:
+            log.warning(
+                f"{notation.source}, {word} {lines[header].number}: the names are taken from this "
+                f"comment, as {listing(layout.names, 6)}. If they are none, give --no-header."
+            )
+        leave_out(
+            lines[header + 1 : layout.start], notation, "units or other notes on the columns."
+        )
+    elif options.header is None:
+        unfit = " The line above the rows does not fit the columns." if layout.start else ""
+        advice = "" if layout.start else f" If {word} {lines[0].number} is a header, give --header."
+        log.warning(
+            f"{notation.source} seems to have no header, so columns are named by position: "
+            f"column_1 to column_{width}.{unfit}{advice}"
+        )

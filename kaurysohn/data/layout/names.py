@@ -1,0 +1,230 @@
+"""Which line above a table holds its columns' names, and which hold units or other metadata."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+from kaurysohn.columns.dates import looks_like_date
+from kaurysohn.columns.schema import fold_name
+from kaurysohn.data.layout.rows import (
+    BLANK,
+    VALUE,
+    WORD,
+    Line,
+    Profile,
+    is_prose,
+    kind_of,
+    value_of,
+)
+
+_REACH = 12
+_YEAR = re.compile(r"(?:1[789]|2[01])\d\d")
+_UNIT = re.compile(
+    r"[(\[{].*[)\]}]|.*[/%°^µμ²³Ω].*|-+|[pnumcdhkMG]?(?:[smgVAWNJKCFTLlhdt]|Hz|Pa|bar|Wh|VA|[Oo]hms?|mol|eV|Nm)[23]?"
+    r"|(?i:sec(?:ond)?s?|min(?:ute)?s?|h(?:ou)?rs?|days?|y(?:ea)?rs?|deg\w*.?[cf]?|rad|rpm|pp[mbt]v?|psi|db|"
+    r"lbs?|ft|kts?|mph|volts?|amps?|percent|counts?|units?|none|usd|eur|utc|met(?:er|re)s?|"
+    r"float\d*|double|int(?:eger)?\d*|real|numeric|number|continuous|discrete|string)"
+)
+_SMALL_WORDS = frozenset({"the", "of", "and", "for", "from", "with", "are", "were", "was", "by"})
+
+
+def is_unit(cell: str) -> bool:
+    return len(cell) < 30 and bool(_UNIT.fullmatch(cell.strip()))
+
+
+class NameFinder:
+    """Looks around `start`, the first of `lines` that resembles a row.
+
+    `expected` are names that the header is likely to hold. `spaced` gives the text of each line
+    where whitespace separates cells, since a name may then hold some too.
+    """
+
+    def __init__(
+        self, lines: Sequence[Line], start: int, profile: Profile, expected: Collection[str],
+        spaced: Mapping[int, str] | None,
+    ) -> None:  # fmt: skip
+        self._lines, self._start, self._profile, self._spaced = lines, start, profile, spaced
+        self._expected = {fold_name(name) for name in expected if kind_of(name) != VALUE}
+        # A number up to the width may mean a column's position.
+        self._numbers = {
+            name
+            for name in expected
+            if kind_of(name) == VALUE and not abs(value_of(name)) <= profile.width
+        }
+        self._used = [kind != BLANK for kind in profile.kinds]
+
+    def hits(self, names: Sequence[str]) -> int:
+        """How many of the expected names these are."""
+        return len(self._expected & set(map(fold_name, names))) + len(self._numbers & set(names))
+
+    def best(self) -> tuple[int, list[str]] | None:
+        """The header's place among the lines, and its names."""
+        found = [*self._within(), *self._above()]
+        return max(found, key=lambda pair: self._merit(*pair), default=None)
+
+    def _merit(self, place: int, names: list[str]) -> tuple[float, ...]:
+        filled = [name for name in names if name]
+        are_units = sum(map(is_unit, filled)) > len(filled) / 2
+        wordy = sum(map(is_prose, filled)) > len(filled) / 2
+        # Of equally good lines the lowest wins, as titles come first. But units follow names.
+        return (
+            self.hits(names),
+            not self._lines[place].is_comment,
+            not (are_units or wordy),
+            round(len(set(filled)) / max(len(names), self._profile.width), 1),
+            -place if are_units else place,
+        )
+
+    def _within(self) -> Iterator[tuple[int, list[str]]]:
+        """Headers that resemble rows: years, or words over words."""
+        for place in range(self._start, min(self._start + 2 * _REACH, len(self._lines))):
+            line, below = self._lines[place], self._lines[place + 1 : place + 200]
+            below = [own for own in below if len(own.cells) == self._profile.width]
+            names = _tidy(line.cells)
+            if self._is_header(line, names, below, is_first=place == self._start):
+                yield place, names
+            if self._profile.values(line) and VALUE in self._profile.kinds:
+                return
+
+    def _is_header(self, line: Line, names: list[str], below: list[Line], is_first: bool) -> bool:
+        if line.filled <= sum(self._used) / 2 and names[0]:
+            return False
+        if not below:
+            return bool(self.hits(names)) or (is_first and VALUE not in line.kinds)
+        rest = Profile.of(below)
+        worded = [name for name, kind in zip(names, line.kinds, strict=False) if kind == WORD]
+        is_new = rest.recurring(line) <= len(worded) / 3
+        if VALUE not in line.kinds:
+            is_lone = len(worded) < sum(self._used) / 2 and VALUE in rest.kinds
+            return is_new and bool(
+                self.hits(names) or (is_first and not is_lone) or rest.misfits(line)
+            )
+        if is_new and (self.hits(worded) or (rest.misfits(line) and not line.is_comment)):
+            return True
+        values = [name for name, kind in zip(names, line.kinds, strict=False) if kind == VALUE]
+        if not is_new or (_is_scale(values) and _is_scale(_values(below[0]))):
+            return False
+        if _is_scale(values):
+            return True
+        # One number is a name only if the user gave it, and it is unlike those under it.
+        under = {cell.strip() for own in below for cell in own.cells}
+        named = self._numbers & set(values)
+        return bool(named - under) and (bool(worded) or named == set(values))
+
+    def _above(self) -> Iterator[tuple[int, list[str]]]:
+        profile, seen_comment = self._profile, False
+        for place in range(self._start - 1, max(self._start - 1 - _REACH, -1), -1):
+            line = self._lines[place]
+            names = self._names_in(line)
+            if names is not None and not (
+                line.is_rule or profile.recurring(line) > line.filled / 2
+            ):
+                yield place, names
+            elif line.is_comment and any(c.isalnum() for c in "".join(line.cells)):
+                # A line of units that does not fit may stand under the names, but prose may not.
+                if seen_comment or not any(map(is_unit, line.cells[1:])):
+                    return
+                seen_comment = True
+
+    def _names_in(self, line: Line) -> list[str] | None:
+        """The line as names, if they fit the columns."""
+        width, names = self._profile.width, _tidy(line.cells)
+        if self._spaced is not None:
+            return self._spaced_names(line)
+        if line.is_comment and len(names) > 1 and re.match(r"\W+\s|\W*\w+:\s", names[0]):
+            names[0] = re.sub(r"^\W+(?:\w+:\s+)?", "", names[0])
+        filled = [name for name in names if name]
+        if len(filled) <= sum(self._used) / 2 and not (len(filled) == 1 and not names[0]):
+            return None
+        if sum(kind_of(name) == VALUE for name in filled) > len(filled) / 2 and not _is_scale(
+            _values(line)
+        ):
+            return names if self.hits(names) and len(names) == width else None
+        if len(names) == width or (len(names) == width + 1 and not names[-1]):
+            return names
+        # Of another width, it is a faulty header only if nothing stands between it and the table.
+        is_adjacent = (
+            line is self._lines[self._start - 1] and not self._lines[self._start].after_gap
+        )
+        is_likely = is_adjacent and not line.is_comment and not any(map(is_prose, names))
+        return names if len(filled) > 1 and (is_likely or self.hits(names)) else None
+
+    def _spaced_names(self, line: Line) -> list[str] | None:
+        assert self._spaced is not None
+        width, text = self._profile.width, self._spaced[line.number]
+        text = re.sub(r"^\s*(?:[#%!]+|//)?", lambda mark: " " * len(mark[0]), text)
+        cells = line.cells if not line.is_comment else text.split()
+        is_labelled = bool(cells) and cells[0].endswith(":")
+        for names in (
+            cells[is_labelled:],
+            re.findall(r"\S+(?: ?[(\[][^)\]]*[)\]])?", text)[is_labelled:],
+            re.split(r"\s{2,}|\t", text.strip())[is_labelled:],
+        ):
+            values = sum(kind_of(name) == VALUE for name in names)
+            if (
+                len(names) == width
+                and (values <= width / 2 or _is_scale([n for n in names if kind_of(n) == VALUE]))
+                and _SMALL_WORDS.isdisjoint(names)
+                and not (line.is_comment and self._is_misaligned(text))
+            ):
+                return _tidy(names)
+        # R writes no name over its row names.
+        are_quoted = text.lstrip().startswith('"') or self.hits(cells)
+        is_short = len(cells) == width - 1 and not line.is_comment and VALUE not in line.kinds
+        return _tidy(cells) if is_short and are_quoted else None
+
+    def _is_misaligned(self, text: str) -> bool:
+        """Whether words that were spaced out over the columns leave one of them without a name."""
+        assert self._spaced is not None
+        row = self._spaced[self._lines[self._start].number].rstrip()
+        if (
+            "  " not in text.strip()
+            or "\t" in text + row
+            or abs(len(text.rstrip()) - len(row)) > len(row) / 4
+        ):
+            return False
+        words, cells = ([sum(m.span()) for m in re.finditer(r"\S+", own)] for own in (text, row))
+        nearest = {min(cells, key=lambda cell: abs(cell - word)) for word in words}
+        return len(nearest) < len(cells) - (len(cells) > 6)
+
+
+def is_metadata(line: Line, profile: Profile, below: Sequence[Line]) -> bool:
+    """Whether a line just under the header holds units or the like. In doubt, it is a row."""
+    misfits, values = profile.misfits(line), profile.values(line)
+    if line.is_rule or (line.is_comment and not profile.matches(line)):
+        return True
+    if not misfits:
+        worded = [cell for cell, kind in zip(line.cells, line.kinds, strict=False) if kind == WORD]
+        in_brackets = all(re.fullmatch(r"\s*[(\[].*[)\]]\s*", cell) for cell in worded)
+        return bool(worded) and in_brackets and not values and not profile.recurring(line)
+    if len(misfits) > max(values, 1) or (not values and len(line.cells) != profile.width):
+        return True
+    if sum(map(is_unit, misfits)) >= max(values, 1):
+        return True
+    # A label such as 'Gain' in the column of times or steps.
+    times = [own.cells[0].strip() for own in below[:8] if own.kinds[0] == VALUE]
+    steps: list[Any] = times if any(map(looks_like_date, times)) else list(map(value_of, times))
+    rises = len(steps) == 8 and all(a < b for a, b in pairwise(steps))
+    return rises and misfits == [line.cells[0].strip()]
+
+
+def _tidy(cells: Sequence[str]) -> list[str]:
+    return [" ".join(cell.split()) for cell in cells]
+
+
+def _values(line: Line) -> list[str]:
+    return [
+        cell.strip() for cell, kind in zip(line.cells, line.kinds, strict=False) if kind == VALUE
+    ]
+
+
+def _is_scale(values: list[str]) -> bool:
+    """Whether values run as names do: years or dates in order, or many in even steps."""
+    if len(values) > 1 and all(map(_YEAR.fullmatch, values)):
+        return len({a < b for a, b in pairwise(values)}) == 1 and len(set(values)) == len(values)
+    if len(values) > 2 and all(map(looks_like_date, values)):
+        return len(set(values)) == len(values)
+    steps = {round(value_of(b) - value_of(a), 6) for a, b in pairwise(values)}
+    counts_from_zero = values[:3] == ["0", "1", "2"]
+    return (len(values) > 5 or counts_from_zero) and len(steps) == 1 and steps != {0}
