@@ -19,11 +19,12 @@ _YEAR_FIRST = re.compile(rf"\d{{4}}([-/.])\d\d?\1\d\d?{_CLOCK}|\d{{4}}-(?:0[1-9]
 _YEAR_LAST = re.compile(rf"(\d\d?)([-/.])(\d\d?)\2(?:\d{{4}}|\d\d){_CLOCK}")
 _NAMED_MONTH = re.compile(
     rf"(?:[a-z]{{3,9}},? )?(?:\d\d?\.?[ -]{_MONTH}[ -](?:\d{{4}}|\d\d)"
-    rf"|{_MONTH}[ -](?:\d\d?(?:st|nd|rd|th)?,? )?\d{{4}}){_CLOCK}",
+    rf"|{_MONTH}[ -](?:\d\d?(?:st|nd|rd|th)?,?[ -])?\d{{4}}){_CLOCK}",
     re.IGNORECASE,
 )
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?", re.IGNORECASE)
 _CLOCK_ALONE = re.compile(r"\d\d?:[0-5]\d(?::[0-5]\d(?:\.\d+)?)?")
+_PERIOD = re.compile(r"(\d{4})[- ]?(?:[Qq]([1-4])|M(0?[1-9]|1[0-2]))")
 _DOTTED_TIME = re.compile(r"([01]?\d|2[0-4])\.[0-5]\d\.[0-5]\d")
 _DOTTED_CLOCK = re.compile(r"(?<=[ T])(\d\d?)\.(\d\d)(?:\.(\d\d))?$")
 _MIDNIGHT = re.compile(r"(?<=[ T])24(?=:00(?::00)?(?![:.]?\d))")
@@ -98,7 +99,7 @@ def usable_parts(days: Floats) -> dict[str, float]:
 
 
 def looks_like_date(cell: str) -> bool:
-    shapes = (_YEAR_FIRST, _YEAR_LAST, _NAMED_MONTH, _TIME_OF_DAY)
+    shapes = (_YEAR_FIRST, _YEAR_LAST, _NAMED_MONTH, _TIME_OF_DAY, _PERIOD)
     return any(shape.fullmatch(cell) for shape in shapes)
 
 
@@ -174,6 +175,8 @@ def parse_time(cell: str, order: str | None) -> tuple[float, float]:
 
 
 def _moment(cell: str, order: str | None) -> datetime:
+    if match := _PERIOD.fullmatch(cell):
+        return datetime(int(match[1]), int(match[3] or 3 * int(match[2]) - 2), 1)
     if match := _YEAR_LAST.fullmatch(cell):
         # dateutil would quietly swap day and month when the stated order does not fit.
         day, month = (match[1], match[3]) if order == "dmy" else (match[3], match[1])

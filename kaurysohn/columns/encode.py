@@ -9,7 +9,7 @@ import pandas as pd
 
 from kaurysohn.columns.dates import date_part
 from kaurysohn.columns.levels import match_levels
-from kaurysohn.columns.notation import FOOTER_HINT_LINES, Notation, Parsed
+from kaurysohn.columns.notation import Notation, Parsed
 from kaurysohn.columns.schema import Input, Schema, match_name
 from kaurysohn.errors import InputError, listing, quote, shell_word, suggest
 from kaurysohn.support.arrays import Floats
@@ -36,11 +36,7 @@ def refuse_strays(
         advice = (
             f"Correct it or, if it means a blank, {notation.advice(flag, 'replace it with NaN')}."
         )
-    if (
-        notation.last_line
-        and 0 < (count := notation.last_line - column.index[row] + 1) <= FOOTER_HINT_LINES
-    ):
-        advice += f" If the table ends above it, give --skip-footer {count}."
+    advice += notation.footer_advice(column.index[row])
     raise InputError(
         f"{notation.place(column, row)}: {quote(cell)} is not {expected}"
         + (f", nor are {others:,} more cells" if others else "")

@@ -32,7 +32,7 @@ _BLANKS = frozenset(
 _BLANK_NUMBERS = DOUBTFUL_BLANKS | {"missing", "nil", ":", "..", "...", "---"}
 _FLAGGED = re.compile(r"(:|[-+]?[\d.,]+) +([bcdefnprsuz]{1,3})")
 # A stray cell or a ragged row this near the end may be the start of a footer.
-FOOTER_HINT_LINES = 5
+_FOOTER_HINT_LINES = 5
 
 
 class Cells(NamedTuple):
@@ -55,6 +55,13 @@ class Parsed(NamedTuple):
 
     values: Floats
     stray: Mask
+
+
+class Ending(NamedTuple):
+    """The line numbers of a table's last row, and of its file's last line."""
+
+    last_row: int
+    last_line: int
 
 
 def as_text(value: Any) -> str:
@@ -85,9 +92,9 @@ class Notation:
     decimals: dict[str, str] = field(default_factory=dict)
     date_orders: dict[str, str] = field(default_factory=dict)
     zones: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    # Columns that the file itself declares to be levels, and its last line once that is read.
+    # Columns that the file itself declares to be levels, and its end once that is read.
     symbolic: Collection[str] = ()
-    last_line: int = 0
+    ending: Ending | None = None
     _elapsed: set[str] = field(default_factory=set)
     _said: set[str] = field(default_factory=set)
 
@@ -98,6 +105,13 @@ class Notation:
     def advice(self, with_flags: str, in_python: str) -> str:
         """Flags help only with a file."""
         return with_flags if self.source else in_python
+
+    def footer_advice(self, number: int) -> str:
+        if self.ending is None or self.ending.last_row - number >= _FOOTER_HINT_LINES:
+            return ""
+        return (
+            f" If the table ends above it, give --skip-footer {self.ending.last_line - number + 1}."
+        )
 
     def cells(self, column: pd.Series, keep: Collection[str] = ()) -> Cells:
         """Texts in `keep` are real values even if they spell a blank."""

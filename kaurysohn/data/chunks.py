@@ -55,16 +55,10 @@ def _named_by_position(schema: Schema, frame: pd.DataFrame, table: Table) -> pd.
     everything = [column.name for column in schema.columns]
     untargeted = [column.name for column in schema.columns if column.type != "target"]
     width = frame.shape[1]
-    # A last separator stands before a blank cell if the model has room for one.
-    if (
-        table.ends_in_separator
-        and width != len(everything)
-        and width + 1 in (len(everything), len(untargeted))
-    ):
-        frame, width = frame.assign(**{"": ""}), width + 1
+    # Last separators stand before blank cells if the model has room for them.
     for names in (everything, untargeted):
-        if len(names) == width:
-            return frame.set_axis(names, axis=1)
+        if width <= len(names) <= width + table.spare_columns:
+            return frame.set_axis(names[:width], axis=1).assign(**dict.fromkeys(names[width:], ""))
     raise InputError(
         f"{table.notation.source} has no header and {width} columns. It needs the training "
         f"table's {len(everything)} in order, or {len(untargeted)} without the target, or a header."

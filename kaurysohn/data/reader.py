@@ -30,13 +30,13 @@ _WORKBOOKS = ("xlsx", "xls", "xlsb", "ods")
 class Table:
     """Chunks of rows, indexed by their line or row in the file, and how to read their cells.
 
-    `ends_in_separator` tells that a last column with no name and no filled cell was dropped.
+    `spare_columns` is how many last columns were dropped for having no name and no filled cell.
     """
 
     frames: Iterator[pd.DataFrame]
     notation: Notation
     has_header: bool = True
-    ends_in_separator: bool = False
+    spare_columns: int = 0
 
 
 @contextmanager
@@ -74,7 +74,10 @@ def open_table(path: Path, options: ReadOptions, expected: Collection[str] = ())
         pieces = stack.enter_context(closing(file.pieces(body.is_clean)))
         frames = body.frames(pieces if kind == "text" else _guarded(pieces, name, kind))
         yield Table(
-            frames, notation, layout.header is not None, len(body.names) < layout.profile.width
+            frames,
+            notation,
+            layout.header is not None,
+            max(layout.profile.width - len(body.names), 0),
         )
 
 

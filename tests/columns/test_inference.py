@@ -32,7 +32,15 @@ def with_column(values, name="c", **keys):
         ("c", [f"{7 * i:04}" for i in range(ROWS)], "number"),
         ("c", ["09:15", "23:59", "24:00"], "date"),
         ("c", ["2024-01-31T10:30:00+01:00", "2024-05-01 08:00"], "date"),
-        ("c", range(ROWS), "ignored"),
+        ("No.", range(ROWS), "ignored"),
+        ("index", range(1, ROWS + 1), "ignored"),
+        ("cycle", range(1, ROWS + 1), "number"),
+        ("c", range(20211101, 20211130), "date"),
+        ("c", range(20211101, 20211160), "number"),
+        ("c", [20211101, 20211102], "number"),
+        ("date", [202111, 202112], "date"),
+        ("c", ["1974Q1", "1974-Q4", "1975M11"], "date"),
+        ("c", ["Jan-1-1995", "Feb-28-1995"], "date"),
         ("customer_id", np.argsort(NOISE) * 13 + 1000, "ignored"),
         ("store_id", [4, 9, 12], "number"),
         ("c", [f"A-{i:x}" for i in range(ROWS)], "ignored"),
@@ -160,3 +168,59 @@ def test_codes_are_levels_in_a_long_file_too(monkeypatch):
     codes = [f"{code:05}" for code in np.tile(np.arange(20_000, 0, -100), 3)]
     data = dataset_of(write(pd.DataFrame({"zip": codes, "price": np.resize(NOISE, 600)})))
     assert data.schema.inputs[0].levels == tuple(sorted(set(codes)))
+
+
+@pytest.mark.parametrize(
+    ("cells", "moments"),
+    [
+        (["20211101", "20220228"], ["2021-11-01", "2022-02-28"]),
+        (["20211101T1830", "20211101T2400"], ["2021-11-01 18:30", "2021-11-02"]),
+        (["18.00.00", "07.05.30"], ["1970-01-01 18:00", "1970-01-01 07:05:30"]),
+        (["14.03.22", "01.12.21"], ["2022-03-14", "2021-12-01"]),
+        (["14/03/2022 18.00.00", "14/03/2022 24:00"], ["2022-03-14 18:00", "2022-03-15"]),
+        (["2021-12-31T24:00:00", "1974Q3"], ["2022-01-01", "1974-07-01"]),
+        (["NA"] * 450 + ["2024-01-31"] * 9, [None] * 450 + ["2024-01-31"] * 9),
+    ],
+    ids=lambda values: str(values[-1]),
+)
+def test_dates_as_instruments_write_them(cells, moments):
+    frame = pd.DataFrame({"date": cells, "price": np.arange(len(cells)) + 0.5})
+    days = [(pd.Timestamp(own) - pd.Timestamp(0)) / pd.Timedelta(days=1) for own in moments]
+    np.testing.assert_allclose(dataset_of(write(frame)).x[:, 0], days, rtol=1e-12)
+
+
+def test_a_model_reads_serial_numbers_and_dotted_times_as_it_was_trained(caplog):
+    days, hours = pd.date_range("2024-01-01", periods=60), np.arange(60) % 20
+    frame = pd.DataFrame({"day": days, "at": [f"{hour:02}.00.00" for hour in hours]})
+    model = UrysohnTreeRegressor(kind="linear").fit(frame, np.arange(60) + 100.0 * hours)
+    predicted = model.predict(pd.DataFrame({"day": [45292, 45302.5], "at": "10.01.12"}))
+    np.testing.assert_allclose(predicted, [1002, 1012.5], atol=0.5)
+    assert "Excel's" in caplog.text
+    with pytest.raises(InputError, match="'2024' is not a date"):
+        model.predict(frame.assign(day=2024))
+
+
+def test_error_values_flags_and_fortran_exponents(caplog):
+    data = with_column(["1.5", "#DIV/0!", "#VALUE!", "25 e", ": c", "1.0D+03", "7 bp"])
+    np.testing.assert_array_equal(data.x[:7, 0], [1.5, np.nan, np.nan, 25, np.nan, 1000, 7])
+    assert "'bp', 'c', 'e'" in caplog.text
+    assert with_column([f"{i} s" for i in range(ROWS)]).schema.columns[0].type == "ignored"
+    assert "numbers with text attached, such as '0 s'" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("code", "scale", "hinted"),
+    [
+        (-9999, 1, True),
+        (-999.25, 9, True),
+        (999.9, 1, True),
+        (-99, 90, False),
+        (99, 40, False),
+        (-500, 1, False),
+    ],
+)
+def test_a_code_for_a_blank_gets_a_hint_that_works(code, scale, hinted, caplog):
+    values = [code, *(NOISE[1:] * scale).clip(-98, 98)]
+    assert with_column(values).x[0, 0] == code
+    assert (f"--missing {code}." in caplog.text) == hinted
+    assert np.isnan(with_column(values, read={"missing": str(code)}).x[0, 0])

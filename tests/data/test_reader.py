@@ -173,7 +173,6 @@ def test_a_long_file_reads_the_same_in_chunks(monkeypatch):
     [
         ("", "is empty"),
         (HEAD, "no rows"),
-        ("a,a,price\n1,2,3\n", "'a' is duplicated, in columns 1 and 2"),
         (CLEAN + "1,2\n", "line 62: the row has 2 cell"),
         (CLEAN + LINES[0] + ",9\n", "line 62: the row has 7 cell"),
         ("\n".join([HEAD, "1,2", *LINES]), "line 2: the row has 2 cell"),

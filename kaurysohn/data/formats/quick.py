@@ -56,7 +56,7 @@ def _at_delimiter(block: str, dialect: Dialect, width: int) -> list[pa.Array] | 
             pyarrow.csv.ReadOptions(
                 column_names=names, use_threads=False, block_size=len(content) + 1
             ),
-            pyarrow.csv.ParseOptions(delimiter, mark, newlines_in_values=True),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char=mark, newlines_in_values=True),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()), check_utf8=False
             ),

@@ -127,9 +127,9 @@ def _around(
             start += 1
     elif options.skip_rows is None:
         start = _past_titles(lines, start, profile)
-    rows = [line for line in lines[start:] if profile.resembles(line)]
-    count = sum(1 if len(line.cells) == profile.width else 0.5 for line in rows)
-    merit = _weight(members, spaced is not None, count or 0.3)
+    widths = [len(line.cells) for line in lines[start:] if profile.is_like(line)]
+    full = widths.count(profile.width)
+    merit = _weight(members, spaced is not None, full + min(len(widths) - full, full) / 2 or 0.3)
     merit *= 1.5 if len(names) >= profile.width else 1
     merit *= (1 + finder.hits(names)) ** 2
     return Layout(lines, profile, header, names, start, merit)

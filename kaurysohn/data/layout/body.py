@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kaurysohn.columns.notation import FOOTER_HINT_LINES, Notation
+from kaurysohn.columns.notation import Ending, Notation
 from kaurysohn.data.config import ReadOptions
 from kaurysohn.data.layout.block import Layout
 from kaurysohn.data.layout.head import announce_head, column_names
@@ -61,7 +61,7 @@ class Body:
         self._head_starts = {cells[0].strip() for cells in self._head}
         self._repeats = LeftOut(notation, "repeating the header.")
         self._comments = LeftOut(notation, "comments.")
-        self._totals = Totals(self._profile, notation)
+        self._totals = Totals(layout, notation)
         self._rows = self._empty = self._short = 0
         self._first_short: Row | None = None
 
@@ -144,7 +144,6 @@ class Body:
 
     def _last_frame(self, rows: Sequence[Row]) -> pd.DataFrame:
         lines, notation = lines_of(rows, self._options.missing), self._notation
-        notation.last_line = lines[-1].number if lines else 0
         is_guessed, notes = self._options.skip_footer is None, len(lines)
         if is_guessed:
             rows_seen = filter(self._profile.resembles, self._layout.rows)
@@ -152,22 +151,28 @@ class Body:
             widths = {self._width, self._profile.width, *(w for w, n in counts.items() if n > 2)}
             notes = first_note(lines, self._profile, widths)
         end = lines[notes].number if notes < len(lines) else math.inf
+        if notes:
+            last_line = lines[-1].number + (self._options.skip_footer or 0)
+            notation.ending = Ending(lines[notes - 1].number, last_line)
         frame = self._frame(row for row in rows if row.number < end)
-        self._settle_short_rows()
+        # A file that goes on after a short last row was not cut off there.
+        self._settle_short_rows(lines[notes - 1].number if 0 < notes < len(lines) else None)
         kept = set(frame.index)
         last = [line for line in lines if line.number in kept]
         if is_guessed and len(last) == len(frame) and (count := self._totals.count(frame, last)):
             reason = "the sum or mean of the rows above. To keep it, give --skip-footer"
-            leave_out(last[-count:], notation, f"{reason} {notation.last_line - last[-1].number}.")
+            leave_out(last[-count:], notation, f"{reason} {lines[-1].number - last[-1].number}.")
             frame = frame.iloc[:-count]
         reason = "notes under the table. If that is wrong, give --skip-footer with their number."
         leave_out(lines[notes:], notation, reason)
         return frame
 
-    def _settle_short_rows(self) -> None:
+    def _settle_short_rows(self, excused: int | None) -> None:
         if (row := self._first_short) is None:
             return
-        is_habit = self._short >= max(_HABIT_ROWS, _HABIT_SHARE * self._rows)
+        is_habit = (
+            self._short >= max(_HABIT_ROWS, _HABIT_SHARE * self._rows) or row.number == excused
+        )
         seen = [line for line in self._layout.rows if self._profile.resembles(line)]
         filled = sum(bool("".join(line.cells[len(row.cells) :]).strip()) for line in seen)
         # With a few rows, the columns that they lack must be blank in most rows that have them.
@@ -182,8 +187,7 @@ class Body:
     def _ragged(self, row: Row) -> InputError:
         notation = self._notation
         advice = "Mend or remove the row, and quote cells that hold the delimiter."
-        if 0 < (count := notation.last_line - row.number + 1) <= FOOTER_HINT_LINES:
-            advice += f" If the table ends above it, give --skip-footer {count}."
+        advice += notation.footer_advice(row.number)
         if self._rows <= 2:
             advice += " If the table starts elsewhere, give --skip-rows, or name the --delimiter."
         return InputError(

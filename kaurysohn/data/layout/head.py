@@ -12,6 +12,8 @@ from kaurysohn.errors import listing, quote
 from kaurysohn.support import limits
 from kaurysohn.support.notices import log
 
+_SHORT_TABLE = 300
+
 
 def positional_name(position: int) -> str:
     return f"column_{position + 1}"
@@ -39,7 +41,7 @@ def unique_names(given: Sequence[str], source: str) -> list[str]:
 
 
 def column_names(layout: Layout, source: str) -> list[str]:
-    """One for each column. A separator at the end of every line makes no column."""
+    """One for each column. Separators at the end of every line make no column."""
     names, rows = list(layout.names), [own for own in layout.rows if layout.profile.resembles(own)]
     width = layout.profile.width
     if layout.header is None:
@@ -51,8 +53,11 @@ def column_names(layout: Layout, source: str) -> list[str]:
             f"{source}: the header has no name for the first column, which labels the rows."
         )
         names.insert(0, "")
-    last = len(names) - 1
-    if last and not names[last] and not any("".join(line.cells[last:]).strip() for line in rows):
+    # With no header to go by, columns that are blank in the first rows may yet be filled.
+    least = 1 if layout.header is not None or len(rows) < _SHORT_TABLE else max(len(names) - 1, 1)
+    while len(names) > least and not names[-1]:
+        if any("".join(line.cells[len(names) - 1 :]).strip() for line in rows):
+            break
         names.pop()
     return unique_names(names, source)
 

@@ -18,10 +18,11 @@ class LeftOut:
         self._stretches: list[list[int]] = []
         self._more, self._first = 0, ""
 
-    def add(self, line: Row | Line) -> None:
+    def add(self, line: Row | Line, joins: bool = False) -> None:
+        """`joins` tells that only empty lines stand between this one and the last."""
         self._first = self._first or " ".join(" ".join(line.cells[:20]).split())
-        if self._stretches and line.number == self._stretches[-1][1] + 1:
-            self._stretches[-1][1] += 1
+        if self._stretches and (joins or line.number == self._stretches[-1][1] + 1):
+            self._stretches[-1][1] = line.number
         elif len(self._stretches) < _SHOWN_STRETCHES:
             self._stretches.append([line.number, line.number])
         else:
@@ -39,7 +40,8 @@ class LeftOut:
 
 
 def leave_out(lines: Iterable[Row | Line], notation: Notation, reason: str) -> None:
+    """Announce lines that follow each other."""
     left_out = LeftOut(notation, reason)
     for line in lines:
-        left_out.add(line)
+        left_out.add(line, joins=True)
     left_out.report()

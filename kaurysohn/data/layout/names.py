@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import Any
 
 from kaurysohn.columns.dates import looks_like_date
 from kaurysohn.columns.schema import fold_name
 from kaurysohn.data.layout.rows import (
     BLANK,
+    JUDGED_COLUMNS,
     VALUE,
     WORD,
     Line,
@@ -67,14 +68,24 @@ class NameFinder:
         filled = [name for name in names if name]
         are_units = sum(map(is_unit, filled)) > len(filled) / 2
         wordy = sum(map(is_prose, filled)) > len(filled) / 2
-        # Of equally good lines the lowest wins, as titles come first. But units follow names.
+        # Keys with values, and prose between spaces, can pass for names, and stand above them.
+        # Other lines that are as good stand below them.
+        is_upper = are_units or (self._spaced is None and self._profile.width > 2)
+        gaps = sum(line.after_gap for line in self._lines[place + 1 : self._start])
         return (
             self.hits(names),
             not self._lines[place].is_comment,
             not (are_units or wordy),
-            round(len(set(filled)) / max(len(names), self._profile.width), 1),
-            -place if are_units else place,
+            round(self._coverage(names), 1),
+            -gaps,
+            -place if is_upper else place,
         )
+
+    def _coverage(self, names: list[str]) -> float:
+        """1 if every column with cells has a name of its own, and no other column has one."""
+        pairs = list(zip_longest(names[:JUDGED_COLUMNS], self._used))
+        right = {name for name, used in pairs if name and used}
+        return len(right) / sum(bool(name or used) for name, used in pairs)
 
     def _within(self) -> Iterator[tuple[int, list[str]]]:
         """Headers that resemble rows: years, or words over words."""
@@ -95,12 +106,18 @@ class NameFinder:
         rest = Profile.of(below)
         worded = [name for name, kind in zip(names, line.kinds, strict=False) if kind == WORD]
         is_new = rest.recurring(line) <= len(worded) / 3
+        if self.hits(
+            [
+                own
+                for own, seen in zip(names, rest.words, strict=False)
+                if own in worded and own not in seen
+            ]
+        ):
+            return True
         if VALUE not in line.kinds:
             is_lone = len(worded) < sum(self._used) / 2 and VALUE in rest.kinds
-            return is_new and bool(
-                self.hits(names) or (is_first and not is_lone) or rest.misfits(line)
-            )
-        if is_new and (self.hits(worded) or (rest.misfits(line) and not line.is_comment)):
+            return is_new and bool((is_first and not is_lone) or rest.misfits(line))
+        if is_new and rest.misfits(line) and not line.is_comment:
             return True
         values = [name for name, kind in zip(names, line.kinds, strict=False) if kind == VALUE]
         if not is_new or (_is_scale(values) and _is_scale(_values(below[0]))):
@@ -147,7 +164,12 @@ class NameFinder:
         is_adjacent = (
             line is self._lines[self._start - 1] and not self._lines[self._start].after_gap
         )
-        is_likely = is_adjacent and not line.is_comment and not any(map(is_prose, names))
+        is_likely = (
+            is_adjacent
+            and not line.is_comment
+            and VALUE not in line.kinds
+            and not any(map(is_prose, names))
+        )
         return names if len(filled) > 1 and (is_likely or self.hits(names)) else None
 
     def _spaced_names(self, line: Line) -> list[str] | None:
@@ -170,16 +192,17 @@ class NameFinder:
             ):
                 return _tidy(names)
         # R writes no name over its row names.
-        are_quoted = text.lstrip().startswith('"') or self.hits(cells)
+        are_labelled = text[:1].isspace() and self._profile.kinds[0] == WORD
+        is_likely = are_labelled or text.lstrip().startswith('"') or self.hits(cells)
         is_short = len(cells) == width - 1 and not line.is_comment and VALUE not in line.kinds
-        return _tidy(cells) if is_short and are_quoted else None
+        return _tidy(cells) if is_short and is_likely else None
 
     def _is_misaligned(self, text: str) -> bool:
         """Whether words that were spaced out over the columns leave one of them without a name."""
         assert self._spaced is not None
         row = self._spaced[self._lines[self._start].number].rstrip()
         if (
-            "  " not in text.strip()
+            "  " not in text.rstrip()[1:]
             or "\t" in text + row
             or abs(len(text.rstrip()) - len(row)) > len(row) / 4
         ):

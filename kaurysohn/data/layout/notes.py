@@ -1,5 +1,6 @@
 """The lines under a table: notes, and rows that total or average those above."""
 
+import math
 import re
 from collections.abc import Collection, Sequence
 
@@ -7,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from kaurysohn.columns.notation import Notation
+from kaurysohn.data.layout.block import Layout
 from kaurysohn.data.layout.rows import BLANK, VALUE, WORD, Line, Profile, is_prose, value_of
-from kaurysohn.errors import InputError
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.notices import silenced
 
@@ -31,8 +32,9 @@ def first_note(lines: Sequence[Line], profile: Profile, widths: Collection[int])
 
 
 def _is_sound(line: Line, profile: Profile, widths: Collection[int]) -> bool:
-    is_labelled = line.after_gap and (len(line.cells) != profile.width or profile.misfits(line))
-    return len(line.cells) in widths and profile.resembles(line) and not is_labelled
+    is_labelled = line.cells[0].strip() in profile.misfits(line)
+    is_apart = line.after_gap and len(line.cells) != profile.width
+    return len(line.cells) in widths and profile.resembles(line) and not (is_labelled or is_apart)
 
 
 def _is_note(line: Line, profile: Profile) -> bool:
@@ -48,12 +50,16 @@ def _is_note(line: Line, profile: Profile) -> bool:
 class Totals:
     """Adds up a table's columns as its chunks go by."""
 
-    def __init__(self, profile: Profile, notation: Notation) -> None:
-        self._profile = profile
+    def __init__(self, layout: Layout, notation: Notation) -> None:
+        self._profile = layout.profile
         # Its guesses and notices must not reach those who read the cells in earnest.
-        self._notation = Notation(decimal=notation.decimal, missing=notation.missing)
-        places = [place for place, kind in enumerate(profile.kinds) if kind == VALUE]
-        self._sums: dict[int, Floats] = {place: np.zeros(2) for place in places}
+        self._notation = Notation(delimiter=",", decimal=notation.decimal, missing=notation.missing)
+        self._sums: dict[int, Floats] = {}
+        for place, kind in enumerate(layout.profile.kinds):
+            rows = (line for line in layout.rows if line.kinds[place : place + 1] == VALUE)
+            first = next(rows, None)
+            if kind == VALUE and first and not math.isnan(value_of(first.cells[place])):
+                self._sums[place] = np.zeros(2)
 
     def add(self, frame: pd.DataFrame) -> None:
         """A chunk that is not the last."""
@@ -65,16 +71,9 @@ class Totals:
             sums += np.nansum(values), np.count_nonzero(~np.isnan(values))
 
     def _numbers(self, frame: pd.DataFrame, place: int) -> Floats:
-        column = frame.iloc[:, place]
-        self._notation.delimiter = (
-            "," if column.str.contains(".", regex=False).head(200).any() else None
-        )
-        try:
-            with silenced():
-                values = self._notation.numbers(frame, frame.columns[place]).values
-        except InputError:
-            # Whichever mark is decimal, it scales a column's cells and their total alike.
-            values = np.array([value_of(cell) for cell in column])
+        # If 1,234 is misread, so is its total, and the two still agree.
+        with silenced():
+            values = self._notation.numbers(frame, frame.columns[place]).values
         return np.where(np.isfinite(values), values, np.nan)
 
     def count(self, frame: pd.DataFrame, last: Sequence[Line]) -> int:
@@ -127,7 +126,8 @@ def _is_summary(columns: list[tuple[Floats, float, str, Floats]], oddness: int) 
         if np.count_nonzero(above) < 2:
             continue
         total, spread = above.sum() + earlier, float(np.std(above))
-        decimals = re.search(r"[.,](\d+)\D*$", text)
+        # A sheet's three decimals come with a fourth, a zero.
+        decimals = re.search(r"[.,](\d{3}(?=0$)|\d+(?=\D*$))", text)
         rounding = 0.5 * 10.0 ** -len(decimals[1] if decimals else "") + 1e-12 * abs(value)
         stands_out = abs(value) > 1.5 * np.abs(above).max()
         # A published total is often of figures that were rounded afterwards.

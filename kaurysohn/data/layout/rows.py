@@ -14,7 +14,7 @@ from kaurysohn.columns.numbers import parse_number
 
 VALUE, WORD, BLANK = "v", "w", " "
 # Enough columns to tell what a row is.
-_JUDGED_COLUMNS = 100
+JUDGED_COLUMNS = 100
 _COMMENT = re.compile(r"\s*(?:[#%!]|//)")
 _RULE = re.compile(r"[-=_+*|~:\s]*[-=_*~][-=_+*|~:\s]*")
 _PROSE = re.compile(r"[^\W\d] ?:|^\W?[*©†]|(?:\S+\s+){3}\S")
@@ -57,7 +57,7 @@ def has_comment_mark(cell: str) -> bool:
 
 
 def is_prose(cell: str) -> bool:
-    return bool(_PROSE.search(cell))
+    return bool(_PROSE.search(cell[:200]))
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Line:
 
     @property
     def is_rule(self) -> bool:
-        return all(_RULE.fullmatch(cell) for cell in self.cells if cell.strip())
+        return all(_RULE.fullmatch(cell[:500]) for cell in self.cells if cell.strip())
 
     @property
     def filled(self) -> int:
@@ -86,7 +86,7 @@ def lines_of(rows: Iterable[Row], missing: Collection[str] = ()) -> list[Line]:
     lines, after_gap = [], False
     for row in rows:
         if not row.is_empty:
-            judged = row.cells[:_JUDGED_COLUMNS]
+            judged = row.cells[:JUDGED_COLUMNS]
             kinds = "".join(BLANK if cell.strip() in missing else kind_of(cell) for cell in judged)
             lines.append(Line(row.number, row.cells, kinds, after_gap))
         after_gap = row.is_empty
@@ -136,7 +136,7 @@ class Profile:
         """Whether the line looks like a row of the table, though perhaps a damaged one."""
         values, misfits = self.values(line), self.misfits(line)
         if misfits and (line.is_comment or len(line.cells) != self.width or is_prose(misfits[0])):
-            return line.cells[0].strip() not in misfits and values > len(misfits)
+            return line.cells[0].strip() not in misfits and values >= len(misfits)
         if values:
             return values >= len(misfits)
         if len(line.cells) != self.width:
@@ -144,6 +144,11 @@ class Profile:
         if VALUE not in self.kinds:
             return line.filled > 1 or self.width == 1 or bool(self.recurring(line))
         return not misfits and bool(self.recurring(line))
+
+    def is_like(self, line: Line) -> bool:
+        """Whether the line resembles a row, and has few values where the table has words."""
+        pairs = list(zip(line.kinds, self.kinds, strict=False))
+        return pairs.count((VALUE, WORD)) <= len(pairs) / 3 and self.resembles(line)
 
     def matches(self, line: Line) -> bool:
         """Whether the line is a row of the table beyond doubt."""
