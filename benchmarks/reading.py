@@ -15,7 +15,7 @@ ROWS = 300_000
 
 
 def kau(*arguments: object) -> None:
-    with contextlib.redirect_stderr(io.StringIO()):
+    with contextlib.redirect_stderr(io.StringIO()), contextlib.redirect_stdout(io.StringIO()):
         if app(list(map(str, arguments)), standalone_mode=False):
             raise SystemExit(f"Failed: {arguments}")
 

@@ -42,11 +42,9 @@ def are_copied(data: Dataset, index: Ints, repeats: Ints) -> tuple[Mask, bool]:
 
 def find_copies(data: Dataset) -> Ints | None:
     """A number for each row, shared by its copies. None unless copies are far too common."""
-    if data.schema.longest_lag:
+    if data.schema.longest_lag or _are_nearly_all_distinct(data):
         return None
     _, index, own, repeats = np.unique(row_ranks(data), True, True, True)
-    if len(index) > (1 - _LEAST_COPIED_SHARE) * len(data):
-        return None
     copied, are_common = are_copied(data, index, repeats)
     if not are_common:
         return None
@@ -56,6 +54,14 @@ def find_copies(data: Dataset) -> Ints | None:
         "every split."
     )
     return np.where(copied[own], index[own], np.arange(len(data)))
+
+
+def _are_nearly_all_distinct(data: Dataset) -> bool:
+    """A few columns show this for most tables, at far less cost than sorting their rows."""
+    mixed = np.zeros(len(data))
+    for column in (*data.x.T[:3], data.y[:, 0]):
+        mixed = mixed * np.pi + np.nan_to_num(column)
+    return bool(np.count_nonzero(np.diff(np.sort(mixed)) == 0) < _LEAST_COPIED_SHARE * len(data))
 
 
 def announce_shared_rows(data: Dataset, test_start: int, name: str) -> None:

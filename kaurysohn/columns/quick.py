@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from kaurysohn.support.arrays import Floats
 
+_SWAP_MARKS = bytes.maketrans(b",.", b".,")
 _AMBIGUOUS = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 _CLOCK = r"([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9](\.[0-9]{1,6})?)?"
 _ISO = rf"^([12][0-9]{{3}}-[0-9]{{2}}-[0-9]{{2}}([ T]{_CLOCK})?)?$"
@@ -59,15 +60,33 @@ def _tidied(texts: pa.Array, blanks: Collection[str]) -> pa.Array:
     return pc.if_else(is_blank, pa.scalar(None, texts.type), trimmed)
 
 
+def _characters(texts: pa.Array) -> Iterator[tuple[pa.Array, int, bytes]]:
+    """Each chunk, where its cells start in its buffer, and their characters run together."""
+    for chunk in (own for own in getattr(texts, "chunks", [texts]) if len(own)):
+        _, offsets, content = chunk.buffers()
+        starts = np.frombuffer(
+            offsets, "i4" if pa.types.is_string(chunk.type) else "i8", chunk.offset + len(chunk) + 1
+        )
+        first, end = int(starts[chunk.offset]), int(starts[-1])
+        yield chunk, first, content[first:end].to_pybytes() if end > first else b""
+
+
 def _holds(texts: pa.Array, mark: str) -> bool:
-    return bool(pc.any(pc.match_substring(texts, mark)).as_py())
+    return any(mark.encode() in content for _, _, content in _characters(texts))
+
+
+def _with_points(texts: pa.Array) -> pa.Array:
+    """Commas become points, and points commas, which no number has. No cell changes its length."""
+    chunks = []
+    for chunk, first, content in _characters(texts):
+        swapped = pa.py_buffer(bytes(first) + content.translate(_SWAP_MARKS))
+        buffers = [*chunk.buffers()[:2], swapped]
+        chunks.append(pa.Array.from_buffers(chunk.type, len(chunk), buffers, offset=chunk.offset))
+    return pa.chunked_array(chunks, texts.type)
 
 
 def _cast(texts: pa.Array, mark: str) -> Floats | None:
-    if mark == ",":
-        if _holds(texts, "."):
-            return None
-        texts = pc.replace_substring(texts, ",", ".")
+    texts = _with_points(texts) if mark == "," else texts
     try:
         numbers = pc.cast(texts, pa.float64())
     except pa.ArrowInvalid:

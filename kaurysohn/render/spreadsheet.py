@@ -17,4 +17,6 @@ def write_csv(frames: Iterable[pd.DataFrame], stream: IO[str], verbatim: bool = 
             for name, column in frame.select_dtypes(exclude=["number", "bool", "datetime"]).items():
                 codes, texts = pd.factorize(column.map(str, na_action="ignore"))
                 frame[name] = np.array([*map(for_spreadsheet, texts), ""], dtype=object)[codes]
+        # Python writes a float twice as fast as NumPy does, and with the same digits.
+        frame = frame.astype(dict.fromkeys(frame.select_dtypes("float64"), object))
         frame.to_csv(stream, index=False, header=number == 0, lineterminator="\n")

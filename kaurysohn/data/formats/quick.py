@@ -45,8 +45,13 @@ def _at_whitespace(block: str, dialect: Dialect, width: int) -> list[pa.Array] |
 def _at_delimiter(block: str, dialect: Dialect, width: int) -> list[pa.Array] | None:
     delimiter, mark = dialect.delimiter, dialect.quote
     # Python's parser lets spaces stand before an opening quote, and Arrow's does not.
-    padded = f" {mark}" in block and re.search(rf"(?m)(?:^|{re.escape(delimiter)}) +{mark}", block)
-    if padded or not delimiter.isascii() or "\n\n" in block or block.startswith("\n"):
+    is_quoted = mark in block
+    padded = (
+        is_quoted
+        and f" {mark}" in block
+        and re.search(rf"(?m)(?:^|{re.escape(delimiter)}) +{mark}", block)
+    )
+    if padded or not delimiter.isascii():
         return None
     # A quote that is left open would swallow this last row, and so be noticed.
     content, names = (block + delimiter * (width - 1) + "\n").encode(), list(map(str, range(width)))
@@ -56,7 +61,9 @@ def _at_delimiter(block: str, dialect: Dialect, width: int) -> list[pa.Array] | 
             pyarrow.csv.ReadOptions(
                 column_names=names, use_threads=False, block_size=len(content) + 1
             ),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char=mark, newlines_in_values=True),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter, quote_char=is_quoted and mark, newlines_in_values=is_quoted
+            ),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()), check_utf8=False
             ),

@@ -129,7 +129,9 @@ def _around(
         start = _past_titles(lines, start, profile)
     widths = [len(line.cells) for line in lines[start:] if profile.is_like(line)]
     full = widths.count(profile.width)
-    merit = _weight(members, spaced is not None, full + min(len(widths) - full, full) / 2 or 0.3)
+    # A line or two are no pattern by which to claim a long table.
+    count = min(full + min(len(widths) - full, full) / 2, 10 * len(members))
+    merit = _weight(members, spaced is not None, count or 0.3)
     merit *= 1.5 if len(names) >= profile.width else 1
     merit *= (1 + finder.hits(names)) ** 2
     return Layout(lines, profile, header, names, start, merit)

@@ -103,6 +103,9 @@ class NameFinder:
             return False
         if not below:
             return bool(self.hits(names)) or (is_first and VALUE not in line.kinds)
+        is_usual = len(names) == self._profile.width and (is_first or VALUE in self._profile.kinds)
+        if not (is_usual or self.hits(names) or (is_first and VALUE not in line.kinds)):
+            return False
         rest = Profile.of(below)
         worded = [name for name, kind in zip(names, line.kinds, strict=False) if kind == WORD]
         is_new = rest.recurring(line) <= len(worded) / 3

@@ -148,7 +148,7 @@ class Profile:
     def is_like(self, line: Line) -> bool:
         """Whether the line resembles a row, and has few values where the table has words."""
         pairs = list(zip(line.kinds, self.kinds, strict=False))
-        return pairs.count((VALUE, WORD)) <= len(pairs) / 3 and self.resembles(line)
+        return pairs.count((VALUE, WORD)) < len(pairs) / 3 and self.resembles(line)
 
     def matches(self, line: Line) -> bool:
         """Whether the line is a row of the table beyond doubt."""
