@@ -37,6 +37,7 @@ benchmarks: .venv/has-benchmarks
 	$(if $(TABLES),,$(error Give the folder of tables: make benchmarks TABLES=path))
 	$(BIN)/python benchmarks/tabular.py "$(TABLES)" --write
 	$(BIN)/python benchmarks/races.py --write
+	$(BIN)/python benchmarks/reading.py --write
 	$(BIN)/python benchmarks/engines.py --write
 	$(BIN)/python benchmarks/scaling.py --write
 

@@ -34,6 +34,9 @@ _COUNTER_NAME = re.compile(
     r"|obs(ervation)?|rec(ord)?|row[\W_]?names?|line|case|\.\.\.1|_c0"
 )
 _DRESSED_NUMBER = re.compile(r"[<>~≈]? ?[-+]?\d*[.,]?\d+ ?[^\d\s]{1,8}|[<>~≈] ?[\d.,]+")
+_CALENDAR_NAME = re.compile(
+    r"(?i)y+|year|mm|mo|month|d+|day|doy|h+|hr|hour|mn|min(ute)?|ss|sec(ond)?|week"
+)
 _RETYPE = " Or declare the column symbolic, or ignore it."
 
 
@@ -131,6 +134,8 @@ def _holds_codes(column: pd.Series, first: list[str], notation: Notation, most: 
         or len(set(map(len, first))) != 1
         or not all(map(str.isdecimal, first))
     ):
+        return False
+    if _CALENDAR_NAME.fullmatch(str(column.name)):
         return False
     counts = notation.cells(column).counts()
     codes = [text for text in counts if not is_blank_word(text)]

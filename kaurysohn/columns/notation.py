@@ -29,7 +29,9 @@ _BLANKS = frozenset(
     | {"#nv", "#wert!", "#bezug!", "#zahl!", "#valeur!", "#nom?", "#nombre!", "#n/d", "#valor!"}
     | {"#¡div/0!", "#¡valor!", "#¡ref!", "#valore!", "#дел/0!", "#н/д", "#знач!", "err:502"}
 )
-_BLANK_NUMBERS = DOUBTFUL_BLANKS | {"missing", "nil", ":", "..", "...", "---"}
+_BLANK_NUMBERS = (
+    DOUBTFUL_BLANKS | {"missing", "nil", ":", "..", "...", "---"} | {"*" * n for n in range(3, 13)}
+)
 _FLAGGED = re.compile(r"(:|[-+]?[\d.,]+) +([bcdefnprsuz]{1,3})")
 # A stray cell or a ragged row this near the end may be the start of a footer.
 _FOOTER_HINT_LINES = 5

@@ -17,7 +17,9 @@ def hint_at_codes(values: Floats, name: str, notation: Notation) -> None:
     """Only the user can know, so the value stays, and a notice points it out."""
     for end in (np.fmin, np.fmax) if len(values) else ():
         extreme = float(end.reduce(values))
-        if not _CODE.fullmatch(text := f"{extreme:.10g}"):
+        text = f"{extreme:.10g}"
+        is_round = extreme < 0 and extreme % 100 == 0 and np.count_nonzero(values == extreme) > 1
+        if not (is_round or _CODE.fullmatch(text)):
             continue
         others = values[(values != extreme) & ~np.isnan(values)]
         # A second code, as 9998 beside 9999, or one at the other end, is no measure of the range.
@@ -26,7 +28,7 @@ def hint_at_codes(values: Floats, name: str, notation: Notation) -> None:
             if abs(extreme) > 900
             else others
         )
-        if not len(others):
+        if not len(others) or (is_round and len(np.unique(others[:1000])) < 10):
             continue
         gap = np.abs(others - extreme).min()
         if gap > np.ptp(others) or extreme < 0 <= others.min():

@@ -224,3 +224,8 @@ def test_a_code_for_a_blank_gets_a_hint_that_works(code, scale, hinted, caplog):
     assert with_column(values).x[0, 0] == code
     assert (f"--missing {code}." in caplog.text) == hinted
     assert np.isnan(with_column(values, read={"missing": str(code)}).x[0, 0])
+
+
+def test_a_round_number_that_recurs_far_below_the_others_gets_a_hint(caplog):
+    with_column([-200, -200, *NOISE[2:]])
+    assert "--missing -200." in caplog.text

@@ -14,15 +14,21 @@ from kaurysohn.data.layout.rows import VALUE, WORD, Row, has_comment_mark, kind_
 END = "\uffff"
 # On a tie the earlier one wins: in '1,5;2,5' the comma is not the delimiter.
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
+_TOUCHING = re.compile(r"(?<=\d)(?=-\d*\.\d)")
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """With `edges`, whitespace separates words, and a word's place in the line gives its column."""
+    """Two fields refine splitting at whitespace.
+
+    With `edges`, a word's place in the line gives its column. With `touching`, a minus sign starts
+    a new number, as where Fortran fills a field to its edge.
+    """
 
     delimiter: str
     quote: str = '"'
     edges: tuple[float, ...] = ()
+    touching: bool = False
 
     def split(self, lines: Iterable[str], number: int = 1) -> Iterator[Row]:
         """Rows, numbered from `number`. Raises `csv.Error(number)` if one cannot be split."""
@@ -46,6 +52,7 @@ class Dialect:
     def _words(self, line: str) -> list[str]:
         if self.edges and not has_comment_mark(line):
             return cut_at(self.edges, line)
+        line = _TOUCHING.sub(" ", line) if self.touching else line
         if (mark := self.quote) not in line:
             return line.split()
         words = re.findall(rf"{mark}((?:[^{mark}]|{mark}{mark})*){mark}(?!\S)|(\S+)", line)
@@ -71,6 +78,8 @@ def sniff(
             layout = attempt(Dialect(delimiter, _quote_mark(text, delimiter)))
             if delimiter == WHITESPACE and layout and (edges := column_edges(layout, texts)):
                 attempt(Dialect(WHITESPACE, edges=edges))
+            if delimiter == WHITESPACE and _TOUCHING.search(text):
+                attempt(Dialect(WHITESPACE, touching=True))
     return max(found, key=lambda own: own[0])[1:] if found else None
 
 

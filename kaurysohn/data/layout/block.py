@@ -154,6 +154,10 @@ def _reach_up(
         headers = [own for own in headers if own.filled >= max(profile.width / 2, 2)]
         if any(own.after_gap or wanted & set(map(fold_name, own.cells)) for own in headers):
             return start
+        # Keys with values above a header look like rows of a label and a number.
+        is_keyed = profile.kinds.strip() == WORD + VALUE and not profile.recurring(lines[earlier])
+        if is_keyed and any(own.filled == 2 for own in headers):
+            return start
         stretch = 0
         while stretch <= earlier and stretch < 5 and profile.matches(lines[earlier - stretch]):
             stretch += 1

@@ -75,7 +75,7 @@ def announce_head(layout: Layout, options: ReadOptions, notation: Notation, widt
     reason = "a preamble. If the table starts there, give --skip-rows with the lines above it."
     leave_out(lines[: layout.start if header is None else header], notation, reason)
     if header is not None:
-        if lines[header].is_comment:
+        if lines[header].is_comment and layout.names[0] != lines[header].cells[0].strip():
             log.warning(
                 f"{notation.source}, {word} {lines[header].number}: the names are taken from this "
                 f"comment, as {listing(layout.names, 6)}. If they are none, give --no-header."

@@ -22,7 +22,7 @@ from kaurysohn.data.layout.rows import (
 _REACH = 12
 _YEAR = re.compile(r"(?:1[789]|2[01])\d\d")
 _UNIT = re.compile(
-    r"[(\[{].*[)\]}]|.*[/%°^µμ²³Ω].*|-+|[pnumcdhkMG]?(?:[smgVAWNJKCFTLlhdt]|Hz|Pa|bar|Wh|VA|[Oo]hms?|mol|eV|Nm)[23]?"
+    r"[(\[{].*[)\]}]|.*[/%°^µμ²³Ω$€£¥‰℃].*|-+|[pnumcdhkMG]?(?:[smgVAWNJKCFTLlhdt]|Hz|Pa|bar|Wh|VA|[Oo]hms?|mol|eV|Nm)[23]?"
     r"|(?i:sec(?:ond)?s?|min(?:ute)?s?|h(?:ou)?rs?|days?|y(?:ea)?rs?|deg\w*.?[cf]?|rad|rpm|pp[mbt]v?|psi|db|"
     r"lbs?|ft|kts?|mph|volts?|amps?|percent|counts?|units?|none|usd|eur|utc|met(?:er|re)s?|"
     r"float\d*|double|int(?:eger)?\d*|real|numeric|number|continuous|discrete|string)"
@@ -76,6 +76,7 @@ class NameFinder:
             self.hits(names),
             not self._lines[place].is_comment,
             not (are_units or wordy),
+            _is_scale(values := _values(self._lines[place])) or not values,
             round(self._coverage(names), 1),
             -gaps,
             -place if is_upper else place,
@@ -141,6 +142,12 @@ class NameFinder:
                 line.is_rule or profile.recurring(line) > line.filled / 2
             ):
                 yield place, names
+            elif (
+                self._spaced is not None
+                and not line.is_comment
+                and len(line.cells) > 2 * profile.width
+            ):
+                return
             elif line.is_comment and any(c.isalnum() for c in "".join(line.cells)):
                 # A line of units that does not fit may stand under the names, but prose may not.
                 if seen_comment or not any(map(is_unit, line.cells[1:])):
@@ -180,7 +187,7 @@ class NameFinder:
         width, text = self._profile.width, self._spaced[line.number]
         text = re.sub(r"^\s*(?:[#%!]+|//)?", lambda mark: " " * len(mark[0]), text)
         cells = line.cells if not line.is_comment else text.split()
-        is_labelled = bool(cells) and cells[0].endswith(":")
+        is_labelled = bool(cells) and (cells[0].endswith(":") or cells[0].startswith("~"))
         for names in (
             cells[is_labelled:],
             re.findall(r"\S+(?: ?[(\[][^)\]]*[)\]])?", text)[is_labelled:],
@@ -193,7 +200,7 @@ class NameFinder:
                 and _SMALL_WORDS.isdisjoint(names)
                 and not (line.is_comment and self._is_misaligned(text))
             ):
-                return _tidy(names)
+                return [name.rstrip(",") for name in _tidy(names)]
         # R writes no name over its row names.
         are_labelled = text[:1].isspace() and self._profile.kinds[0] == WORD
         is_likely = are_labelled or text.lstrip().startswith('"') or self.hits(cells)
@@ -226,7 +233,8 @@ def is_metadata(line: Line, profile: Profile, below: Sequence[Line]) -> bool:
         return bool(worded) and in_brackets and not values and not profile.recurring(line)
     if len(misfits) > max(values, 1) or (not values and len(line.cells) != profile.width):
         return True
-    if sum(map(is_unit, misfits)) >= max(values, 1):
+    is_lone = len(misfits) == line.kinds.count(WORD) and profile.kinds.count(VALUE) > 1
+    if (is_lone and not values) or sum(map(is_unit, misfits)) >= max(values, 1):
         return True
     # A label such as 'Gain' in the column of times or steps.
     times = [own.cells[0].strip() for own in below[:8] if own.kinds[0] == VALUE]

@@ -28,7 +28,9 @@ def first_note(lines: Sequence[Line], profile: Profile, widths: Collection[int])
         start -= 1
     while start < len(lines) and not _is_note(lines[start], profile):
         start += 1
-    return start
+    # A stub just above the notes, such as the code for a blank, is one of them.
+    is_stub = 0 < start < len(lines) and len(lines[start - 1].cells) < min(widths) / 2
+    return start - is_stub
 
 
 def _is_sound(line: Line, profile: Profile, widths: Collection[int]) -> bool:

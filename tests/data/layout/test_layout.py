@@ -55,11 +55,13 @@ AROUND = {
     "calibration": ["Calibration", "1,2,3", "4,5,6", "", HEAD, *ROWS],
     "units": [HEAD, "kN,m/s,mm", *ROWS],
     "sparse units": [HEAD, "-,,kW", *ROWS],
+    "one unit": [HEAD, ",,furlongs", *ROWS],
     "logger": ["TOA5,site,CR1000,1234,os,prog", HEAD, "TS,RN,Volts", ",Avg,Smp", *ROWS],
     "rule": [HEAD, "----,----,----", *ROWS, "--------------"],
     "notes": [HEAD, *ROWS, "", "Source: the lab", "Checked on 3 May, 2021", "Count,30"],
     "notes as wide as the table": [HEAD, *ROWS, "Note: dry, cold, and new"],
     "a second table": [HEAD, *ROWS, "", "limit,value", "low,1", "high,9"],
+    "a code under the table": [HEAD, *ROWS, "-99.99", "From the yearly index"],
     "comments": ["% rig 2", HEAD, *ROWS[:9], "% paused", "#1,2,3", *ROWS[9:], "# end"],
     "pages": ["Report", HEAD, "kN,m/s,mm", *ROWS[:9], "Report", HEAD, "kN,m/s,mm", *ROWS[9:]],
     "sums": [HEAD, *ROWS, ",".join(map(str, SUMS))],
@@ -90,6 +92,9 @@ def test_the_table_is_found_and_every_other_line_is_named(name, expected, as_she
         (["# load, speed, wear", *ROWS], NAMES),
         (["load (kN) speed (m/s) wear", *spaced(ROWS)], ["load (kN)", "speed (m/s)", "wear"]),
         (["top load  belt speed  wear", *spaced(ROWS)], ["top load", "belt speed", "wear"]),
+        (["% load, speed, wear", *spaced(ROWS)], NAMES),
+        (["~A load speed wear", *spaced(ROWS)], NAMES),
+        (["@TYPE x y", "@ view 0.15 0.15 0.75 0.85 of the page", *spaced(ROWS)], UNNAMED),
         (["# speed wear", *spaced(ROWS)], UNNAMED),
         (["# wear of bearings", *spaced(ROWS)], UNNAMED),
         (["#             speed mean wear", *spaced(ROWS)], UNNAMED),
@@ -123,6 +128,24 @@ def test_fixed_widths_keep_spaces_and_blanks_in_their_columns():
     ]
     frame = read(["Rig 2", "", *lines])
     assert (list(frame), frame.to_numpy().tolist()) == (["load", "site", "speed", "wear"], rows)
+
+
+def test_numbers_that_fill_their_fields_are_parted_at_the_minus_sign():
+    values = np.where(VALUES > 80, -999.9, VALUES.round(1))
+    lines = ["".join(f"{value:6.1f}" for value in row) for row in values]
+    np.testing.assert_array_equal(read(["  load speed  wear", *lines]).astype(float), values)
+
+
+def test_keys_and_values_above_labels_and_values():
+    frame = read(
+        ["Operator,Ann", "Gain,5", "Rate,100", "site,wear", *(f"s{i % 4},{i}" for i in range(20))]
+    )
+    assert (list(frame), len(frame)) == (["site", "wear"], 20)
+
+
+def test_a_short_last_row_with_notes_under_it_was_not_cut_off():
+    frame = read([HEAD, *ROWS, "1.5,2.5", "", "Note: the last run is not measured yet"])
+    assert frame.iloc[-1].tolist() == ["1.5", "2.5", ""]
 
 
 def test_rows_may_omit_blank_last_cells(caplog):
