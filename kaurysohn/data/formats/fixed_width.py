@@ -35,7 +35,10 @@ def column_edges(layout: Layout, texts: Mapping[int, str]) -> tuple[float, ...]:
     rows = [texts[line.number].rstrip() for line in lines[first : last + 1] if is_row(line)]
     above = [own for own in lines[max(first - 2, 0) : first] if not (own.is_rule or own.is_comment)]
     widths = {len(row.split()) for row in rows}
-    is_even = len(widths) == 1 and (layout.header is not None or not above)
+    # Rows of equally many words need more only if the header has fewer.
+    is_even = len(widths) == 1 and not (
+        above and layout.header is None and len(above[-1].cells) < min(widths)
+    )
     if (
         is_even
         or len(rows) < 3

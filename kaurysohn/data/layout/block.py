@@ -122,7 +122,7 @@ def _around(
     if header is not None:
         start = header + 1
         while start < min(len(lines), max(block.start, header + 2) + 3) and is_metadata(
-            lines[start], profile, lines[start + 1 : start + 9]
+            lines[start], profile, lines[start + 1 : start + 20]
         ):
             start += 1
     elif options.skip_rows is None:

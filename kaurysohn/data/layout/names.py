@@ -237,7 +237,7 @@ def is_metadata(line: Line, profile: Profile, below: Sequence[Line]) -> bool:
     if (is_lone and not values) or sum(map(is_unit, misfits)) >= max(values, 1):
         return True
     # A label such as 'Gain' in the column of times or steps.
-    times = [own.cells[0].strip() for own in below[:8] if own.kinds[0] == VALUE]
+    times = [own.cells[0].strip() for own in below if own.kinds[0] == VALUE][:8]
     steps: list[Any] = times if any(map(looks_like_date, times)) else list(map(value_of, times))
     rises = len(steps) == 8 and all(a < b for a, b in pairwise(steps))
     return rises and misfits == [line.cells[0].strip()]

@@ -61,7 +61,6 @@ AROUND = {
     "notes": [HEAD, *ROWS, "", "Source: the lab", "Checked on 3 May, 2021", "Count,30"],
     "notes as wide as the table": [HEAD, *ROWS, "Note: dry, cold, and new"],
     "a second table": [HEAD, *ROWS, "", "limit,value", "low,1", "high,9"],
-    "a code under the table": [HEAD, *ROWS, "-99.99", "From the yearly index"],
     "comments": ["% rig 2", HEAD, *ROWS[:9], "% paused", "#1,2,3", *ROWS[9:], "# end"],
     "pages": ["Report", HEAD, "kN,m/s,mm", *ROWS[:9], "Report", HEAD, "kN,m/s,mm", *ROWS[9:]],
     "sums": [HEAD, *ROWS, ",".join(map(str, SUMS))],
@@ -146,6 +145,10 @@ def test_keys_and_values_above_labels_and_values():
 def test_a_short_last_row_with_notes_under_it_was_not_cut_off():
     frame = read([HEAD, *ROWS, "1.5,2.5", "", "Note: the last run is not measured yet"])
     assert frame.iloc[-1].tolist() == ["1.5", "2.5", ""]
+
+
+def test_a_lone_number_above_the_notes_is_one_of_them():
+    assert len(read([HEAD, *ROWS, "-99.99", "From the yearly index"])) == 30
 
 
 def test_rows_may_omit_blank_last_cells(caplog):
