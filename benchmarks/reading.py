@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import os
 import tempfile
 from pathlib import Path
 
@@ -21,7 +22,7 @@ def kau(*arguments: object) -> None:
 
 
 def measure(folder: Path, name: str, frame: pd.DataFrame, **writing: str) -> list[str]:
-    path, model, output = folder / "table.csv", folder / "model.json", folder / "output"
+    path, model, output = folder / "table.csv", folder / "model.json", os.devnull
     frame.head(1000).to_csv(path, index=False, **writing)
     kau("fit", path, "--target", "y", "-o", model, "--set", "models.default.kind=linear")
     frame.to_csv(path, index=False, **writing)

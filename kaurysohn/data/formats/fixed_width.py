@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 from kaurysohn.data.layout.block import Layout
-from kaurysohn.data.layout.rows import VALUE, Line, kind_of
+from kaurysohn.data.layout.rows import VALUE, WORD, Line, kind_of
 
 _WORD = re.compile(r"\S+")
 
@@ -26,7 +26,11 @@ def column_edges(layout: Layout, texts: Mapping[int, str]) -> tuple[float, ...]:
     least = max(1, layout.profile.kinds.count(VALUE) // 2)
 
     def is_row(line: Line) -> bool:
-        return line.kinds.count(VALUE) >= least and not line.is_comment
+        is_prose = line.kinds[0] == WORD and layout.profile.kinds[0] == VALUE
+        is_indented = texts[line.number].startswith(" ")
+        return line.kinds.count(VALUE) >= least and (
+            is_indented or not (is_prose or line.is_comment)
+        )
 
     while first and is_row(lines[first - 1]) and not lines[first].after_gap:
         first -= 1
