@@ -11,12 +11,18 @@ from kaurysohn.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from kaurysohn.errors import FitError, InputError
-    from kaurysohn.estimators import UrysohnTreeClassifier, UrysohnTreeRegressor, load
+    from kaurysohn.estimators import (
+        UrysohnDynamicRegressor,
+        UrysohnTreeClassifier,
+        UrysohnTreeRegressor,
+        load,
+    )
     from kaurysohn.explain.explanation import figures
 
 __all__ = [
     "FitError",
     "InputError",
+    "UrysohnDynamicRegressor",
     "UrysohnTreeClassifier",
     "UrysohnTreeRegressor",
     "figures",

@@ -23,6 +23,8 @@ KAU = [sys.executable, "-m", "kaurysohn"]
 QUICK = {"name": "newton", "trees": 2, "epochs": 10}
 QUICK_FLAGS = ("--set", "models.default={addends: 8, solver: {trees: 2, epochs: 10}}")
 HOSTILE = ["[red]", "<script>alert(1)</script>", "../x", "=1+1", "$x$", '*/ "q" \\ ??/', "größe"]
+STRICT = ["gcc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O2"]
+LINK_ALONE = [*STRICT, "-shared", "-fPIC", "-nostdlib", "-Wl,--no-undefined"]
 # CI on Linux installs every tool, so there a missing one fails its tests.
 HAS_EVERY_TOOL = bool(os.getenv("CI")) and sys.platform == "linux"
 needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs signals, links and bash")

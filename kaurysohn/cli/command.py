@@ -104,3 +104,8 @@ def check_output(output: Path | None, *inputs: Path | str | None) -> None:
             raise InputError(
                 f"The output {output} is also an input, and would be lost. Give -o another name."
             )
+
+
+def check_warm_up(model: object, warm_up: int | None) -> None:
+    if warm_up is not None and not hasattr(model, "warm_up"):
+        raise InputError("Only a dynamic model has a warm-up. Drop --warm-up.")

@@ -5,7 +5,15 @@ from typing import Annotated
 import typer
 
 from kaurysohn.cli.command import command
-from kaurysohn.cli.flags import ColumnFlags, FitFlags, ReadFlags, RunFlags
+from kaurysohn.cli.flags import (
+    ColumnFlags,
+    FitFlags,
+    KindFlag,
+    ReadFlags,
+    RunFlags,
+    WarmUpFlag,
+    model_flags,
+)
 from kaurysohn.cli.run import run_experiments
 from kaurysohn.support.notices import log
 
@@ -28,6 +36,8 @@ def cv(
     compare: Annotated[
         bool, typer.Option("--compare", help="Add linear, single-operator and boosted models.")
     ] = False,
+    kind: KindFlag = None,
+    warm_up: WarmUpFlag = None,
 ) -> None:
     """Cross-validate on a table, or a config's models.
 
@@ -37,7 +47,7 @@ def cv(
         log.warning("No config or table was given, so this is the built-in airfoil experiment.")
         source = "airfoil"
     own = {} if folds is None else {"protocol.folds": folds}
-    flags = columns.flags() | reading.flags() | own
+    flags = columns.flags() | reading.flags() | own | model_flags(kind, warm_up)
     run_experiments(
         [source] if source else [], flags, fitting, running, cross_validate=True, compare=compare
     )

@@ -28,6 +28,7 @@ def explain(
     """
     from kaurysohn.data.chunks import sample_inputs
     from kaurysohn.explain.explanation import write_explanation
+    from kaurysohn.model.dynamic import DynamicModel
     from kaurysohn.model.file_reader import load_model
 
     check_output(output, model_file, table)
@@ -36,6 +37,13 @@ def explain(
             "This writes a page: give -o a .html name. For images, use kaurysohn.figures."
         )
     model = load_model(model_file)
-    x = None if table is None else sample_inputs(model.schema, table, reading.options())
-    write_explanation(model, x, output, inputs, addends)
+    if isinstance(model, DynamicModel):
+        from kaurysohn.explain.dynamic import write_dynamics
+
+        if table is not None:
+            log.warning(f"{table} is not used: a dynamic model is explained by its own responses.")
+        write_dynamics(model, output, inputs, addends)
+    else:
+        x = None if table is None else sample_inputs(model.schema, table, reading.options())
+        write_explanation(model, x, output, inputs, addends)
     log.info(f"Written to {output}.")

@@ -23,11 +23,16 @@ def export(
 
     Example: kau export model.json --to c -o model.c
     """
-    from kaurysohn.export.c import to_c
-    from kaurysohn.export.onnx import to_onnx
+    from kaurysohn.export.c import step_to_c, to_c
+    from kaurysohn.export.onnx import step_to_onnx, to_onnx
+    from kaurysohn.model.dynamic import DynamicModel
     from kaurysohn.model.file_reader import load_model
 
     check_output(output, model_file)
     model = load_model(model_file)
-    atomic.write_bytes(output, to_c(model, prefix).encode() if to == "c" else to_onnx(model))
+    if isinstance(model, DynamicModel):
+        content = step_to_c(model, prefix).encode() if to == "c" else step_to_onnx(model)
+    else:
+        content = to_c(model, prefix).encode() if to == "c" else to_onnx(model)
+    atomic.write_bytes(output, content)
     log.info(f"Written to {output}.")

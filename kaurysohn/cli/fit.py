@@ -2,14 +2,24 @@
 
 import json
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from kaurysohn.cli.command import check_output, command
-from kaurysohn.cli.flags import ColumnFlags, FitFlags, JsonFlag, ReadFlags
+from kaurysohn.cli.flags import (
+    ColumnFlags,
+    FitFlags,
+    JsonFlag,
+    KindFlag,
+    ReadFlags,
+    WarmUpFlag,
+    model_flags,
+)
 from kaurysohn.errors import InputError, listing
+from kaurysohn.support.notices import log
 
 if TYPE_CHECKING:
     from kaurysohn.experiment.plan import Plan
@@ -29,6 +39,8 @@ def fit(
         str | None,
         typer.Option(metavar="NAME", help="Which of a config's models, if it has several."),
     ] = None,
+    kind: KindFlag = None,
+    warm_up: WarmUpFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Train one model on all rows, and save it.
@@ -43,29 +55,36 @@ def fit(
     from kaurysohn.render import terminal
     from kaurysohn.support.engines import resolve_engine
     from kaurysohn.train.control import Control
-    from kaurysohn.train.fit import fit_one, warm_up
+    from kaurysohn.train.fit import check_design, fit_one, load_kernels
     from kaurysohn.train.holdout import announce_groups
 
-    plan = plan_for(
-        Request(source, columns.flags() | reading.flags() | fitting.flags(), fitting.settings or [])
-    )
+    flags = columns.flags() | reading.flags() | fitting.flags() | model_flags(kind, warm_up)
+    plan = plan_for(Request(source, flags, fitting.settings or []))
     check_output(output, config_path(source), plan.config.data.file, plan.config.data.test_file)
-    name, design = _choose(plan, model)
-    engine, loaded = (
-        resolve_engine(fitting.engine),
-        load_and_announce(plan.config.data, plan.config.protocol.seed),
+    (name, design), engine = _choose(plan, model), resolve_engine(fitting.engine)
+    loaded = load_and_announce(
+        plan.config.data, plan.config.protocol.seed, design.kind == "dynamic"
     )
-    data = loaded.data.for_training(
-        np.arange(loaded.test_start or len(loaded.data)), keep_classes=True
+    rows = np.arange(loaded.test_start or len(loaded.data))
+    data = (
+        loaded.data.take(rows)
+        if loaded.dynamic
+        else loaded.data.for_training(rows, keep_classes=True)
     )
+    if not loaded.dynamic:
+        announce_groups(data)
     del loaded
-    announce_groups(data)
-    warm_up(design, engine)
+    check_design(design, data, engine)
+    load_kernels(design, engine)
     started = time.perf_counter()
     with terminal.progress_bar(name, 1) as report:
         control = Control(engine, fitting.threads(), on_progress=lambda share: report(0, share))
         trained = fit_one(data, design, plan.config.protocol.seed, control).model
-    seconds, size = time.perf_counter() - started, trained.tree.parameter_count
+    seconds, size = time.perf_counter() - started, trained.parameter_count
+    if design.kind == "dynamic":
+        if plan.config.protocol.warm_up is not None:
+            trained = replace(trained, warm_up=plan.config.protocol.warm_up)
+        log.info(trained.summary())
     save_model(trained, output)
     facts = {"model": name, "file": str(output), "rows": len(data), "parameters": size}
     if as_json:
@@ -80,7 +99,9 @@ def _choose(plan: "Plan", name: str | None) -> tuple[str, "Design"]:
     from kaurysohn.train.design import Design
 
     designs = {
-        item.name: item.method for item in plan.candidates if isinstance(item.method, Design)
+        item.name: item.method
+        for item in plan.candidates
+        if isinstance(item.method, Design) and item.family in plan.config.models
     }
     name = name or (next(iter(designs)) if len(designs) == 1 else "default")
     if not designs:

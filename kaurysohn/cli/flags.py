@@ -22,6 +22,14 @@ EngineFlag = Annotated[
     Literal["auto", "numpy", "numba"],
     _flag(_RUNNING, "NAME", "auto, numpy or numba. auto is numba if it is installed."),
 ]
+KindFlag = Annotated[
+    Literal["tree", "urysohn", "linear", "dynamic"] | None,
+    typer.Option(metavar="KIND", help="tree (the default), urysohn, linear or dynamic."),
+]
+WarmUpFlag = Annotated[
+    int | None,
+    typer.Option(min=0, metavar="N", help="First targets that set a dynamic model's state."),
+]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one line of JSON, not a table.")]
 OptionalOutput = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")
@@ -33,6 +41,10 @@ OutputFile = Annotated[
     Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")
 ]
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file from `kau fit`.")]
+
+
+def model_flags(kind: str | None, warm_up: int | None = None) -> dict[str, Any]:
+    return _given({"kind": kind, "protocol.warm_up": warm_up})
 
 
 def _given(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -84,6 +96,9 @@ class ColumnFlags:
     group: Annotated[
         str | None, _flag(_COLUMNS, "COL", "Hold out rows with equal values together.")
     ] = None
+
+    time: Annotated[str | None, _flag(_COLUMNS, "COL", "Put the rows in this order.")] = None
+    series: Annotated[str | None, _flag(_COLUMNS, "COL", "Names separate records.")] = None
 
     def flags(self) -> dict[str, Any]:
         return _given(asdict(self), "data.")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from kaurysohn.cli.command import check_output, command
-from kaurysohn.cli.flags import ColumnFlags, OptionalOutput, ReadFlags
+from kaurysohn.cli.flags import ColumnFlags, KindFlag, OptionalOutput, ReadFlags, model_flags
 from kaurysohn.errors import InputError
 from kaurysohn.support import atomic
 
@@ -20,6 +20,7 @@ def init(
     columns: ColumnFlags,
     reading: ReadFlags,
     output: OptionalOutput = None,
+    kind: KindFlag = None,
 ) -> None:
     """Print a commented config with the inferred column types.
 
@@ -32,15 +33,18 @@ def init(
     if config_path(table):
         raise InputError(f"{table} is a config already. `kau init` takes a table.")
     check_output(output, table)
-    config = plan_for(Request(table, columns.flags() | reading.flags())).config
-    data = load_data(config.data, config.protocol.seed).data
+    plan = plan_for(Request(table, columns.flags() | reading.flags() | model_flags(kind)))
+    config = plan.config
+    data = load_data(config.data, config.protocol.seed, plan.dynamic).data
     as_typed = output is None or table == "-" or Path(table).is_absolute()
     file = (
         table
         if output is None or as_typed
         else os.path.relpath(Path(table).resolve(), output.resolve().parent)
     )
-    text = starter_config(data, config.data.model_copy(update={"file": file}))
+    text = starter_config(
+        data, config.data.model_copy(update={"file": file}), kind or "tree", config.protocol
+    )
     if output:
         atomic.write_text(output, text)
     else:

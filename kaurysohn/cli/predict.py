@@ -6,8 +6,15 @@ from typing import Annotated
 
 import typer
 
-from kaurysohn.cli.command import check_output, command
-from kaurysohn.cli.flags import EngineFlag, ModelFile, OptionalOutput, ReadFlags, TableFile
+from kaurysohn.cli.command import check_output, check_warm_up, command
+from kaurysohn.cli.flags import (
+    EngineFlag,
+    ModelFile,
+    OptionalOutput,
+    ReadFlags,
+    TableFile,
+    WarmUpFlag,
+)
 from kaurysohn.support import atomic
 
 
@@ -28,6 +35,7 @@ def predict(
         bool, typer.Option("--verbatim", help="Put no ' before text that looks like a formula.")
     ] = False,
     engine: EngineFlag = "auto",
+    warm_up: WarmUpFlag = None,
 ) -> None:
     """Write CSV with one prediction for each row of a table.
 
@@ -40,8 +48,11 @@ def predict(
 
     check_output(output, model_file, table)
     model = load_model(model_file)
+    check_warm_up(model, warm_up)
     with open_for(model.schema, table, reading.options()) as opened:
         to_file = output is not None and str(output) != "-"
         with atomic.writing(output) if output and to_file else nullcontext(sys.stdout) as stream:
-            write_csv(predictions(model, opened, keep or [], interval, engine), stream, verbatim)
+            write_csv(
+                predictions(model, opened, keep or [], interval, engine, warm_up), stream, verbatim
+            )
             stream.flush()

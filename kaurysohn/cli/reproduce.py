@@ -27,14 +27,16 @@ EXPERIMENTS = (
     "bank_churn",
     "airfoil_reduced",
     "bank_churn_reduced",
+    "wiener_hammerstein_benchmark",
 )
 _INTRODUCTION = """# The paper, reproduced
 
 Written by `make reproduce-all`, from the configs in `configs/`. `linear`, `urysohn` and `tree` are
 the paper's models: the first by least squares, and the others on its solver. `default` is this
-project's default, shown beside the paper's best figure. The last two experiments test its claim
-about reduced models. [How to read the intervals and verdicts](../../docs/results.md). Each
-experiment's JSON file here holds every fold.
+project's default, shown beside the paper's best figure. Two experiments test its claim
+about reduced models. The last is not the paper's: it is the circuit's own benchmark, for the
+[dynamic model](../../docs/dynamic.md). Each experiment's JSON file here holds every fold.
+[How to read the intervals and verdicts](../../docs/results.md).
 """
 
 

@@ -4,42 +4,35 @@ import json
 
 import typer
 
-from kaurysohn.cli.command import command
-from kaurysohn.cli.flags import EngineFlag, JsonFlag, ModelFile, ReadFlags, TableFile
+from kaurysohn.cli.command import check_warm_up, command
+from kaurysohn.cli.flags import EngineFlag, JsonFlag, ModelFile, ReadFlags, TableFile, WarmUpFlag
 
 
 @command
 def score(
     model_file: ModelFile, table: TableFile, reading: ReadFlags, engine: EngineFlag = "auto",
-    as_json: JsonFlag = False,
+    warm_up: WarmUpFlag = None, as_json: JsonFlag = False,
 ) -> None:  # fmt: skip
     """Score a saved or edited model on a table that has the target.
 
     Example: kau score edited.json test.csv
     """
-    import numpy as np
-
-    from kaurysohn.data.loading import read_labelled
-    from kaurysohn.experiment import metrics
+    from kaurysohn.experiment.scoring import score_table
     from kaurysohn.model.file_reader import load_model
-    from kaurysohn.model.novelty import announce_novelty
-    from kaurysohn.model.predictions import with_all_classes
     from kaurysohn.render import terminal
     from kaurysohn.render.table import TextTable
-    from kaurysohn.report import tables
+    from kaurysohn.report.tables import number
 
     model = load_model(model_file)
-    data = read_labelled(model.schema, table, reading.options())
-    announce_novelty(model, data.x)
-    answers = with_all_classes(model.answers(data.x, engine), model.schema, data.schema)
-    scores, ahead = (
-        metrics.score(data, np.arange(len(data)), answers),
-        model.schema.uses_past_targets,
-    )
+    check_warm_up(model, warm_up)
+    found = score_table(model, table, reading.options(), engine, warm_up)
     if as_json:
-        typer.echo(json.dumps({"rows": len(data), "one_step_ahead": ahead, "metrics": scores}))
+        typer.echo(json.dumps(found))
         return
-    terminal.print_line(f"{len(data):,} rows" + (", one-step-ahead" if ahead else ""))
-    rows = [[name, tables.number(name, value)] for name, value in scores.items()]
+    terminal.print_line(f"{found['rows']:,} rows" + ", one-step-ahead" * found["one_step_ahead"])
+    rows = [[name, number(name, value)] for name, value in found["metrics"].items()]
+    rows += [
+        [f"{name}, free run", number(name, own)] for name, own in found.get("free_run", {}).items()
+    ]
     note = "If the model was trained or tuned on these rows, the scores are optimistic."
     terminal.print_table(TextTable("", ["metric", "value"], rows, [note]))

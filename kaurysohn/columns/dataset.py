@@ -23,7 +23,8 @@ from kaurysohn.support.notices import log
 class Dataset:
     """`x` is [rows, inputs] and `y` is [rows, targets]; levels and classes are numbered.
 
-    `origin` is each row's position in its table, which is its time when inputs are lagged.
+    `origin` is each row's place in time; see `timeline`. `places` is its position in its table,
+    where that differs. Only the record of a dynamic model has blank targets.
     """
 
     schema: Schema
@@ -32,6 +33,7 @@ class Dataset:
     origin: Ints
     weights: Floats | None = None
     groups: Ints | None = None
+    places: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.y)
@@ -40,13 +42,21 @@ class Dataset:
         weights = None if self.weights is None else self.weights[rows]
         groups = None if self.groups is None else self.groups[rows]
         x = take_rows(self.x, rows)
-        return Dataset(self.schema, x, self.y[rows], self.origin[rows], weights, groups)
+        places = None if self.places is None else self.places[rows]
+        return Dataset(self.schema, x, self.y[rows], self.origin[rows], weights, groups, places)
+
+    @property
+    def table_rows(self) -> Ints:
+        return self.origin if self.places is None else self.places
 
     def for_training(self, rows: Ints, keep_classes: bool = False) -> "Dataset":
         """These rows alone, with no trace of levels or classes that only other rows have."""
+        rows = rows[~np.isnan(self.y[rows]).any(axis=1)]
         rows = rows if self.weights is None else rows[self.weights[rows] > 0]
         if not len(rows):
-            raise InputError("Every training row has a weight of zero. Give some rows weight.")
+            raise InputError(
+                "No training row has both a target and a weight above zero. Give some rows those."
+            )
         if len(rows) == len(self) and self._has_every_level():
             return self
         part = self.take(rows)

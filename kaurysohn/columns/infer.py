@@ -98,6 +98,12 @@ def _evident_type(column: pd.Series, notation: Notation, is_target: bool) -> Col
     return "date" if _holds_dates(column, first, notation, compact=not is_target) else None
 
 
+def holds_dates(column: pd.Series, notation: Notation) -> bool:
+    return not is_nested(column) and _holds_dates(
+        column, _first_texts(column, notation), notation, True
+    )
+
+
 def refuse_huge(values: Floats, column: pd.Series, notation: Notation) -> None:
     if (huge := np.abs(values) > limits.MAGNITUDE).any():
         row = int(np.argmax(huge))
@@ -158,7 +164,7 @@ def _holds_dates(column: pd.Series, first: list[str], notation: Notation, compac
     if compact and are_compact_dates(name, set(first)):
         texts = {text for text in notation.cells(column).counts() if not is_blank_word(text)}
         if are_compact_dates(name, texts):
-            log.info(
+            notation.say_once(
                 f"Column {quote(name)}: {quote(first[0])} is read as a date. If it is none, "
                 "declare the column numeric."
             )

@@ -5,11 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from kaurysohn.columns.dtypes import plain_frame
-from kaurysohn.columns.encode import Encoder
-from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Schema, match_name
 from kaurysohn.errors import InputError, listing, quote
-from kaurysohn.support.arrays import Floats
 from kaurysohn.support.notices import log
 
 
@@ -41,14 +38,7 @@ def feature_names(schema: Schema) -> list[str]:
     ]
 
 
-def encode_frame(schema: Schema, frame: pd.DataFrame, owner: str, is_array: bool) -> Floats:
-    encoder = Encoder(schema, Notation())
-    x = encoder.encode(_named_as(feature_names(schema), frame, owner, is_array))
-    encoder.report()
-    return x
-
-
-def _named_as(names: list[str], frame: pd.DataFrame, owner: str, is_array: bool) -> pd.DataFrame:
+def named_as(names: list[str], frame: pd.DataFrame, owner: str, is_array: bool) -> pd.DataFrame:
     """By name if both the model and the frame have names, and otherwise by position."""
     is_unnamed = names == positional_names(len(names))
     labels = [] if is_array else list(frame.columns)

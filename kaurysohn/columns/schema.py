@@ -64,6 +64,9 @@ class Schema(FillsDefaults):
     missing: tuple[str, ...] = ()
     # The column that weighed the rows.
     weight: str | None = None
+    # The columns that put the rows in order, and that part them into separate records.
+    time: str | None = None
+    series: str | None = None
 
     @property
     def classifies(self) -> bool:

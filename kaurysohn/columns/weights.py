@@ -21,11 +21,11 @@ def read_weights(frame: pd.DataFrame, name: str, notation: Notation) -> Floats:
     return weights
 
 
-def group_numbers(column: pd.Series, notation: Notation) -> Ints:
+def group_numbers(column: pd.Series, notation: Notation, word: str = "group") -> Ints:
     cells = notation.cells(column)
     texts, numbers = np.unique(cells.texts, return_inverse=True)
     groups: Ints = numbers[cells.codes]
     if (blank := texts[groups] == "").any():
         place = notation.place(column, int(np.argmax(blank)))
-        raise InputError(f"{place}: the group is blank. Give every row a group.")
+        raise InputError(f"{place}: the {word} is blank. Give every row a {word}.")
     return groups

@@ -10,9 +10,12 @@ import pandas as pd
 from kaurysohn.columns.dtypes import plain_frame
 from kaurysohn.columns.encode import Encoder
 from kaurysohn.columns.schema import Schema
+from kaurysohn.columns.timeline import SERIES_SPAN
 from kaurysohn.data.config import ReadOptions
+from kaurysohn.data.in_time import encode_in_time
 from kaurysohn.data.reader import Table, open_table
 from kaurysohn.errors import InputError
+from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats
 
 _SAMPLE_ROWS = 20_000
@@ -26,9 +29,17 @@ def open_for(schema: Schema, path: Path, options: ReadOptions) -> AbstractContex
 def sample_inputs(schema: Schema, path: Path, options: ReadOptions) -> Floats:
     """The inputs of a table's rows, or of a random sample of a long one."""
     rng = np.random.default_rng(0)
-    x, luck, start = np.zeros((0, len(schema.inputs))), np.zeros(0), 0
+    x: Floats = np.zeros((0, len(schema.inputs)))
+    luck, start = np.zeros(0), 0
     with open_for(schema, path, options) as table:
-        for _, chunk in encoded_chunks(schema, table):
+        if schema.time or schema.series:
+            timeline, x = encode_in_time(
+                schema, whole_frame(schema, table), table.notation, bool(schema.longest_lag)
+            )
+            x = rng.permutation(x[timeline.origin % SERIES_SPAN >= schema.longest_lag])[
+                :_SAMPLE_ROWS
+            ]
+        for _, chunk in () if schema.time or schema.series else encoded_chunks(schema, table):
             whole, start = chunk[max(0, schema.longest_lag - start) :], start + len(chunk)
             x, luck = np.vstack([x, whole]), np.append(luck, rng.random(len(whole)))
             kept = np.sort(np.argsort(luck)[:_SAMPLE_ROWS])
@@ -63,3 +74,17 @@ def _named_by_position(schema: Schema, frame: pd.DataFrame, table: Table) -> pd.
         f"{table.notation.source} has no header and {width} columns. It needs the training "
         f"table's {len(everything)} in order, or {len(untargeted)} without the target, or a header."
     )
+
+
+def gather(table: Table) -> pd.DataFrame:
+    chunks, rows, what = [], 0, f"Cells in {table.notation.source}"
+    for frame in table.frames:
+        rows += len(frame)
+        limits.check(rows * frame.shape[1], limits.CELLS, what, "Sample it.")
+        chunks.append(frame)
+    return pd.concat(chunks) if chunks[1:] else chunks[0]
+
+
+def whole_frame(schema: Schema, table: Table) -> pd.DataFrame:
+    frame = gather(table)
+    return plain_frame(frame if table.has_header else _named_by_position(schema, frame, table))

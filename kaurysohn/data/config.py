@@ -64,6 +64,9 @@ class Data(Options):
     dates: Texts = ()
     weight: str | None = None
     group: str | None = None
+    time: str | None = None
+    series: str | None = None
+    span: tuple[Annotated[int, Field(ge=0)], int] | None = None
     lags: dict[str, Annotated[int, Field(ge=1, le=limits.COLUMNS)] | tuple[Lag, ...]] = Field(
         default_factory=dict
     )
@@ -78,6 +81,8 @@ class Data(Options):
             raise ValueError(f"there is no generator {quote(self.generator)}. {advice}")
         if (self.rows is None) != (self.generator is None):
             raise ValueError("'generator' and 'rows' go together")
-        if self.lags and self.group:
-            raise ValueError("lags would reach from one group into the next: drop one of the two")
+        if self.lags and self.group and not self.series:
+            raise ValueError("lags would reach from one group into the next: give 'series' too")
+        if self.span and self.span[0] >= self.span[1]:
+            raise ValueError("'span' is the first row, from 0, and then a later row to stop before")
         return self

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,18 +13,20 @@ import pyarrow
 from kaurysohn.columns.copies import announce_shared_rows, find_copies
 from kaurysohn.columns.dataset import Dataset, Roles, read_inputs
 from kaurysohn.columns.dtypes import plain_frame
+from kaurysohn.columns.infer import holds_dates
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import ColumnType, Schema, find_column, find_columns, match_name
 from kaurysohn.columns.targets import encode_targets, read_targets
+from kaurysohn.columns.timeline import SERIES_SPAN
 from kaurysohn.columns.weights import group_numbers, read_weights
 from kaurysohn.data import catalogue
-from kaurysohn.data.chunks import encoded_chunks, open_for
+from kaurysohn.data.chunks import gather, open_for, whole_frame
 from kaurysohn.data.config import Data, ReadOptions
 from kaurysohn.data.description import announce
 from kaurysohn.data.generators import GENERATORS
-from kaurysohn.data.reader import Table, open_table
+from kaurysohn.data.in_time import encode_in_time, ordered_for_training
+from kaurysohn.data.reader import open_table
 from kaurysohn.errors import InputError, quote
-from kaurysohn.support import limits
 from kaurysohn.support.arrays import Ints
 from kaurysohn.support.notices import log
 from kaurysohn.support.seeds import Purpose, seed_for
@@ -40,6 +43,7 @@ class Loaded:
     dropped: int = 0
     test_start: int | None = None
     copies: Ints | None = None
+    dynamic: bool = False
 
     def checksum(self) -> str:
         """Of the table as the models see it, so its file format does not matter."""
@@ -51,19 +55,45 @@ class Loaded:
         return digest.hexdigest()
 
 
-def load_data(config: Data, seed: int) -> Loaded:
+def load_data(config: Data, seed: int, dynamic: bool = False) -> Loaded:
+    """A record for a `dynamic` model keeps rows with no target, and has no dates for inputs."""
     frame, notation = _read_frame(config, seed)
-    frame = plain_frame(frame)
+    frame = plain_frame(frame if config.span is None else frame.iloc[slice(*config.span)])
     if frame.empty:
-        raise InputError(f"{notation.source} has a header but no rows.")
+        raise InputError(
+            f"{notation.source} has a header but no rows{' in that span' * bool(config.span)}."
+        )
     names = list(frame.columns)
     roles, target_names = _roles(config, names)
+    time, series = (
+        own and find_column(own, names, key)
+        for key, own in (("time", config.time), ("series", config.series))
+    )
+    has_memory, timeline = dynamic or bool(config.lags), None
+    if time or series or has_memory:
+        timeline = ordered_for_training(frame, notation, time, series, roles, has_memory)
+        frame = frame.iloc[timeline.order] if time or series else frame
+    if dynamic:
+        dates = [
+            name
+            for name in names
+            if name not in roles.declared and holds_dates(frame[name], notation)
+        ]
+        unused = [*dates, *filter(None, (time, series))]
+        roles = Roles({**dict.fromkeys(unused, "ignored"), **roles.declared})
+    elif series:
+        roles = replace(roles, declared={series: "symbol", **roles.declared})
     # Saying that the target is symbolic is another way to ask for classes.
     symbolic = set(find_columns(config.symbolic, names, "symbolic")) & set(target_names)
     task = "classification" if symbolic and config.task == "auto" else config.task
-    targets, y = read_targets(frame, target_names, task, notation)
+    targets, y = read_targets(
+        frame, target_names, "regression" if dynamic and task == "auto" else task, notation
+    )
     schema, x = read_inputs(frame, targets, roles, notation)
+    schema = _with_timeline(schema, time, series, notation)
     data = Dataset(schema, x, y, np.arange(len(frame)))
+    if timeline is not None:
+        data = replace(data, origin=timeline.origin, places=timeline.order)
     if config.weight:
         weight = find_column(config.weight, names, "weight")
         schema = replace(schema, weight=weight)
@@ -73,56 +103,76 @@ def load_data(config: Data, seed: int) -> Loaded:
         data = replace(data, groups=group_numbers(column, notation))
     del frame
     pyarrow.default_memory_pool().release_unused()
-    data, dropped = usable_rows(data, notation.source)
+    data, dropped = usable_rows(data, notation.source, dynamic)
     for target in targets:
         if target.classes is not None and len(target.classes) < 2:
             raise InputError(
                 f"The target {quote(target.name)} is constant: it has one class, "
                 f"{quote(target.classes[0])}. There is nothing to learn; choose another column."
             )
+    loaded = Loaded(data, dropped, copies=None if dynamic else find_copies(data), dynamic=dynamic)
     if config.test_file is None:
-        return Loaded(data, dropped, copies=find_copies(data))
-    find_copies(data)
-    joined = _joined(data, read_labelled(schema, Path(config.test_file), config.read))
-    announce_shared_rows(joined, len(data), config.test_file)
-    return Loaded(joined, dropped, len(data))
+        return loaded
+    joined = _joined(data, read_labelled(schema, Path(config.test_file), config.read, dynamic))
+    if not dynamic:
+        announce_shared_rows(joined, len(data), config.test_file)
+    return replace(loaded, data=joined, test_start=len(data), copies=None)
 
 
-def load_and_announce(config: Data, seed: int) -> Loaded:
+def _with_timeline(
+    schema: Schema, time: str | None, series: str | None, notation: Notation
+) -> Schema:
+    """The time column keeps its order of day and month, even where it is no input."""
+    order: Any = notation.date_orders.get(time or "")
+    columns = tuple(
+        replace(own, date_order=order) if own.name == time else own for own in schema.columns
+    )
+    return replace(schema, columns=columns, time=time, series=series)
+
+
+def load_and_announce(config: Data, seed: int, dynamic: bool) -> Loaded:
     """For a user's own file, what was inferred is said."""
-    loaded = load_data(config, seed)
+    loaded = load_data(config, seed, dynamic)
     if config.file:
         announce(loaded.data)
     return loaded
 
 
-def read_labelled(schema: Schema, path: Path, options: ReadOptions) -> Dataset:
+def read_labelled(
+    schema: Schema, path: Path, options: ReadOptions, dynamic: bool = False
+) -> Dataset:
     """Another table of a known schema, with its targets and any weights."""
-    parts, weights, targets = [], [], schema.targets
     with open_for(schema, path, options) as table:
-        for frame, x in encoded_chunks(schema, table):
-            targets, y = encode_targets(targets, plain_frame(frame), table.notation)
-            parts.append((x, y))
-            if schema.weight and (name := match_name(schema.weight, list(frame.columns))):
-                weights.append(read_weights(frame, name, table.notation))
-    x, y = map(np.concatenate, zip(*parts, strict=True))
-    data = Dataset(replace(schema, targets=targets), x, y, np.arange(len(y)))
-    if weights:
-        data = replace(data, weights=np.concatenate(weights))
+        frame, notation = whole_frame(schema, table), table.notation
+    timeline, x = encode_in_time(schema, frame, notation, dynamic or bool(schema.longest_lag))
+    frame, weights = frame.iloc[timeline.order], None
+    targets, y = encode_targets(schema.targets, frame, notation)
+    if schema.weight and (name := match_name(schema.weight, list(frame.columns))):
+        weights = read_weights(frame, name, notation)
     elif schema.weight:
         log.warning(
-            f"{table.notation.source} lacks the weight column {quote(schema.weight)}, so all its "
-            "rows count alike."
+            f"{notation.source} lacks the weight column {quote(schema.weight)}, so all its rows "
+            "count alike."
         )
-    return usable_rows(data, table.notation.source)[0]
+    data = Dataset(
+        replace(schema, targets=targets), x, y, timeline.origin, weights, None, timeline.order
+    )
+    return usable_rows(data, notation.source, dynamic)[0]
 
 
-def usable_rows(data: Dataset, source: str) -> tuple[Dataset, int]:
+def usable_rows(data: Dataset, source: str, dynamic: bool) -> tuple[Dataset, int]:
     """Without rows that lack a target, which are counted, or the history that lags need."""
     labelled = ~np.isnan(data.y).any(axis=1)
+    if dynamic and not np.isnan(data.y).all(axis=0).any():
+        if blanks := int(np.isnan(data.y).sum()):
+            log.warning(
+                f"{source}: {blanks:,} blank target cell(s) are run through, but not fitted or "
+                "scored."
+            )
+        return data, 0
     if dropped := int((~labelled).sum()):
         log.warning(f"{source}: {dropped:,} row(s) with no target dropped.")
-    rows = np.flatnonzero(labelled & (data.origin >= data.schema.longest_lag))
+    rows = np.flatnonzero(labelled & (data.origin % SERIES_SPAN >= data.schema.longest_lag))
     if not len(rows):
         advice = "Use shorter lags." if labelled.any() else "Fill in the target column."
         raise InputError(f"{source} has no row with a target and a full set of inputs. {advice}")
@@ -141,17 +191,9 @@ def _read_frame(config: Data, seed: int) -> tuple[pd.DataFrame, Notation]:
         else catalogue.fetch(catalogue.entry_named(config.dataset or ""))
     )
     named = [*config.target, *config.symbolic, *config.numeric, *config.ignore, *config.dates]
+    named += filter(None, (config.time, config.series))
     with open_table(path, config.read, named) as table:
-        return _gather(table), table.notation
-
-
-def _gather(table: Table) -> pd.DataFrame:
-    chunks, rows, what = [], 0, f"Cells in {table.notation.source}"
-    for frame in table.frames:
-        rows += len(frame)
-        limits.check(rows * frame.shape[1], limits.CELLS, what, "Sample it.")
-        chunks.append(frame)
-    return pd.concat(chunks) if chunks[1:] else chunks[0]
+        return gather(table), table.notation
 
 
 def _roles(config: Data, names: list[str]) -> tuple[Roles, list[str]]:
@@ -186,11 +228,14 @@ def _roles(config: Data, names: list[str]) -> tuple[Roles, list[str]]:
 
 
 def _joined(train: Dataset, test: Dataset) -> Dataset:
-    origin = np.concatenate([train.origin, test.origin + train.origin[-1] + 1])
+    origin = np.concatenate(
+        [train.origin, test.origin + (train.origin[-1] // SERIES_SPAN + 1) * SERIES_SPAN]
+    )
+    places = np.concatenate([train.table_rows, test.table_rows + train.table_rows.max() + 1])
     own = np.ones(len(test)) if test.weights is None else test.weights
     weights = None if train.weights is None else np.concatenate([train.weights, own])
     groups = (
         None if train.groups is None else np.concatenate([train.groups, np.full(len(test), -1)])
     )
     x, y = np.concatenate([train.x, test.x]), np.concatenate([train.y, test.y])
-    return Dataset(test.schema, x, y, origin, weights, groups)
+    return Dataset(test.schema, x, y, origin, weights, groups, places)

@@ -1,5 +1,6 @@
 """The scikit-learn face."""
 
+from kaurysohn.estimators.dynamic import UrysohnDynamicRegressor
 from kaurysohn.estimators.tasks import UrysohnTreeClassifier, UrysohnTreeRegressor, load
 
-__all__ = ["UrysohnTreeClassifier", "UrysohnTreeRegressor", "load"]
+__all__ = ["UrysohnDynamicRegressor", "UrysohnTreeClassifier", "UrysohnTreeRegressor", "load"]

@@ -5,7 +5,6 @@ from dataclasses import replace
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
-import joblib
 import numpy as np
 import pandas as pd
 from sklearn.utils import Tags, check_array, check_consistent_length
@@ -17,12 +16,11 @@ from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Column, ColumnType, Target, find_column
 from kaurysohn.columns.weights import group_numbers
 from kaurysohn.errors import InputError, quote
+from kaurysohn.estimators.common import target_names
 from kaurysohn.estimators.fitted import FittedTree
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints
-from kaurysohn.support.engines import resolve_engine
 from kaurysohn.support.options import validate
-from kaurysohn.train.control import Control
 from kaurysohn.train.design import Design
 from kaurysohn.train.fit import fit_one
 from kaurysohn.train.holdout import announce_groups
@@ -151,7 +149,7 @@ class BaseTree(FittedTree):
         array = check_array(plain, dtype=None, ensure_2d=False, input_name="y", estimator=self)
         check_consistent_length(frame, array)
         array = array.reshape(len(array), -1)
-        names = _target_names(y, array.shape[1], list(map(str, frame.columns)))
+        names = target_names(y, array.shape[1], list(map(str, frame.columns)))
         targets, values = self._read_targets(array, names, classes)
         if sample_weight is None:
             return targets, values, None
@@ -191,24 +189,14 @@ class BaseTree(FittedTree):
         return Roles(declared)
 
     def _design(self, names: list[str]) -> Design:
+        if self.kind == "dynamic":
+            raise InputError("For the kind 'dynamic', use UrysohnDynamicRegressor.")
         shape = {key: value for key in _SHAPE if (value := getattr(self, key)) is not None}
         for key, value in shape.items():
             if isinstance(value, Mapping):
                 shape[key] = {intake.own_name(str(name), names): value[name] for name in value}
         solver = dict(self.solver) if isinstance(self.solver, Mapping) else self.solver
         return validate(Design, shape | {"solver": solver})
-
-    def _control(self) -> Control:
-        return Control(resolve_engine(self.engine), joblib.effective_n_jobs(self.n_jobs or 1))
-
-    def _seed(self) -> int:
-        """Without a `random_state` the seed is fresh, and NumPy's global state is not drawn on."""
-        state = self.random_state
-        if isinstance(state, np.random.RandomState):
-            return int(state.randint(2**31))
-        if isinstance(state, Integral):
-            return int(state)
-        return int(np.random.default_rng(state).integers(2**63))
 
 
 def _column_named(key: Any, names: list[str], argument: str) -> str:
@@ -231,14 +219,3 @@ def _group_numbers(groups: Any, rows: int) -> Ints | None:
             f"groups has shape {labels.shape}; give one group for each of {rows} rows."
         )
     return group_numbers(pd.Series(labels.ravel(), name="groups"), Notation())
-
-
-def _target_names(y: Any, count: int, taken: list[str]) -> list[str]:
-    given = list(y.columns) if isinstance(y, pd.DataFrame) else [getattr(y, "name", None)] * count
-    names: list[str] = []
-    for index, own in enumerate(given):
-        name = own if isinstance(own, str) else "y" if count == 1 else f"y{index}"
-        while name in taken or name in names:
-            name += "_"
-        names.append(name)
-    return names

@@ -1,75 +1,41 @@
-"""What any fitted estimator offers besides predictions: saving, importances and editing."""
+"""What a fitted tree offers: its answers, importances and editing."""
 
-import os
 from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
-from sklearn.utils import check_array
-from sklearn.utils.validation import check_is_fitted
 
 from kaurysohn.columns import intake
+from kaurysohn.columns.encode import Encoder
+from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import match_name
 from kaurysohn.errors import InputError, quote, suggest
+from kaurysohn.estimators.common import Fitted
 from kaurysohn.model.effects import Effects
-from kaurysohn.model.file_writer import save_model
 from kaurysohn.model.model import Model
 from kaurysohn.model.novelty import announce_novelty
-from kaurysohn.support.arrays import Floats
-from kaurysohn.support.pickling import FillsDefaults
+from kaurysohn.model.predictions import answer_frame
+from kaurysohn.support.arrays import Floats, Mask
 
 
-class FittedTree(FillsDefaults, BaseEstimator):
-    _model: Model
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_model")
-
-    def _fitted_model(self) -> Model:
-        check_is_fitted(self)
-        return self._model
-
-    def _adopt(self, model: Model) -> None:
-        self._model = model
-        names = intake.feature_names(model.schema)
-        self.n_features_in_ = len(names)
-        self.__dict__.pop("feature_names_in_", None)
-        if names != intake.positional_names(len(names)):
-            self.feature_names_in_ = np.array(names, dtype=object)
-
-    def _as_frame(self, X: Any) -> pd.DataFrame:
-        if isinstance(X, pd.DataFrame):
-            return X
-        if hasattr(X, "columns") and hasattr(X, "to_pandas"):
-            try:
-                return pd.DataFrame(X.to_pandas())
-            except (TypeError, ValueError, NotImplementedError) as error:
-                raise InputError(
-                    f"X has a column of a type that pandas lacks ({quote(error, 200)}). Cast it to "
-                    "numbers or text."
-                ) from None
-        try:
-            array = check_array(X, dtype=np.float64, ensure_all_finite=False, estimator=self)
-        except ValueError as error:
-            if "could not convert string" not in str(error):
-                raise
-            array = check_array(X, dtype=object, ensure_all_finite=False, estimator=self)
-        return pd.DataFrame(array, copy=False)
+class FittedTree(Fitted[Model]):
+    def _answers(self, X: Any) -> tuple[Floats, Mask]:
+        """Also tells which rows an interval holds for."""
+        model = self._fitted_model()
+        if not (model.schema.longest_lag or model.schema.time or model.schema.series):
+            return model.answers(x := self._encode(X), self.engine), np.ones(len(x), dtype=bool)
+        return answer_frame(model, self._named(X), Notation(), self.engine)[1:]
 
     def _encode(self, X: Any) -> Floats:
-        model, is_array = self._fitted_model(), not hasattr(X, "columns")
-        x = intake.encode_frame(model.schema, self._as_frame(X), type(self).__name__, is_array)
+        model = self._fitted_model()
+        encoder = Encoder(model.schema, Notation())
+        x = encoder.encode(self._named(X))
+        encoder.report()
         announce_novelty(model, x)
         return x
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model file, which `kaurysohn.load` and the `kau` command read."""
-        save_model(self._fitted_model(), Path(path))
 
     @property
     def feature_importances_(self) -> Floats:

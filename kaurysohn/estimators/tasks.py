@@ -13,6 +13,9 @@ from sklearn.utils.multiclass import check_classification_targets
 from kaurysohn.columns.schema import Target
 from kaurysohn.errors import InputError, quote
 from kaurysohn.estimators.base import BaseTree
+from kaurysohn.estimators.common import by_target, interval_ends
+from kaurysohn.estimators.dynamic import UrysohnDynamicRegressor
+from kaurysohn.model.dynamic import DynamicModel
 from kaurysohn.model.file_reader import load_model
 from kaurysohn.model.model import Model
 from kaurysohn.support import limits
@@ -35,14 +38,12 @@ class UrysohnTreeRegressor(RegressorMixin, BaseTree):
 
     def predict(self, X: Any) -> Floats:
         """[rows], or [rows, targets] if there are several."""
-        x = self._encode(X)
-        answers = self._model.answers(x, self.engine)
-        return answers[:, 0] if answers.shape[1] == 1 else answers
+        return by_target(self._answers(X)[0])
 
     def predict_interval(self, X: Any, level: float = 0.9) -> tuple[Floats, Floats]:
         """Lower and upper ends that held about this share of the held-out training rows."""
-        reach, centre = self._fitted_model().half_width(level), self.predict(X)
-        return centre - reach, centre + reach
+        reach = self._fitted_model().half_width(level)
+        return interval_ends(*self._answers(X), reach)
 
     def _read_targets(
         self, y: Any, names: list[str], known: Any
@@ -93,8 +94,7 @@ class UrysohnTreeClassifier(ClassifierMixin, BaseTree):
         return self.classes_ if isinstance(self.classes_, list) else [self.classes_]
 
     def _probabilities(self, X: Any) -> list[Floats]:
-        x = self._encode(X)
-        answers = self._model.answers(x, self.engine)
+        answers = self._answers(X)[0]
         return [answers[:, part] for part in self._model.schema.answer_slices]
 
     def _adopt(self, model: Model) -> None:
@@ -129,9 +129,13 @@ class UrysohnTreeClassifier(ClassifierMixin, BaseTree):
         return tuple(targets), codes
 
 
-def load(path: str | os.PathLike[str]) -> UrysohnTreeRegressor | UrysohnTreeClassifier:
+def load(path: str | os.PathLike[str]) -> Any:
     """A fitted estimator from a model file. No code in the file is ever run."""
     model = load_model(Path(path))
+    if isinstance(model, DynamicModel):
+        simulator = UrysohnDynamicRegressor()
+        simulator._adopt(model)
+        return simulator
     task = UrysohnTreeClassifier if model.schema.classifies else UrysohnTreeRegressor
     estimator = task(kind="tree" if model.tree.addend_count else "urysohn", solver=model.solver)
     estimator._adopt(model)

@@ -14,13 +14,15 @@ from kaurysohn.experiment import metrics
 from kaurysohn.experiment.config import Protocol, Reference
 from kaurysohn.experiment.plan import Candidate, Nested
 from kaurysohn.experiment.references import baseline_answers, boosting_answers
+from kaurysohn.experiment.scoring import fed_back_scores
 from kaurysohn.experiment.splits import Split, inner_splits, make_splits, pools_folds
+from kaurysohn.model.dynamic import DynamicModel
 from kaurysohn.model.predictions import with_all_classes
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.seeds import Purpose, seed_for, small_seed
 from kaurysohn.train.control import Control
 from kaurysohn.train.design import Design
-from kaurysohn.train.fit import fit_many, warm_up
+from kaurysohn.train.fit import fit_many, load_kernels
 from kaurysohn.train.problem import Fit
 
 _CURVE_POINTS = 200
@@ -48,6 +50,7 @@ class Outcome:
     chosen: str | None = None
     passed_over: list[str] = field(default_factory=list)
     error: str | None = None
+    free_run: dict[str, float | None] | None = None
 
 
 def primary_metric(protocol: Protocol, data: Dataset) -> str:
@@ -105,10 +108,11 @@ def _run_design(
     design: Design, data: Dataset, splits: Mapping[Any, Split], protocol: Protocol, control: Control
 ) -> list[Outcome]:
     """`splits` is keyed by tuples of numbers, which place each fit's seed."""
-    warm_up(design, control.engine)
+    load_kernels(design, control.engine)
     started = time.perf_counter()
     restarts = range(protocol.restarts)
-    trains = [_training_set(data, split.train) for split in splits.values()]
+    take = Dataset.take if design.kind == "dynamic" else _training_set
+    trains = [take(data, split.train) for split in splits.values()]
     seeds = [seed_for(protocol.seed, Purpose.FIT, *place, r) for place in splits for r in restarts]
     fits = fit_many([train for train in trains for _ in restarts], design, seeds, control)
     seconds = (time.perf_counter() - started) / len(splits)
@@ -122,7 +126,7 @@ def _run_design(
 
 
 def _best(
-    tries: Sequence[Fit | FitError],
+    tries: Sequence[Fit[Any] | FitError],
     data: Dataset,
     split: Split,
     protocol: Protocol,
@@ -135,11 +139,13 @@ def _best(
             return Outcome(error=f"Restart {number}: {fit}" if len(tries) > 1 else str(fit))
         fits.append(fit)
 
-    def answers(fit: Fit, rows: Ints) -> Floats:
+    def answers(fit: Fit[Any], rows: Ints) -> Floats:
+        if isinstance(fit.model, DynamicModel):
+            return _free_run(fit.model, data, split, control.engine)
         own = fit.model.answers(data.x_for(fit.model.schema, rows), control.engine)
         return with_all_classes(own, fit.model.schema, data.schema)
 
-    def loss(fit: Fit) -> float:
+    def loss(fit: Fit[Any]) -> float:
         return _loss(data, split.selection, answers(fit, split.selection), protocol)
 
     best = min(fits, key=loss) if len(fits) > 1 else fits[0]
@@ -149,9 +155,20 @@ def _best(
         rows=split.test,
         answers=answers(best, split.test),
         training_rows=len(split.train),
-        parameters=best.model.tree.parameter_count,
+        parameters=best.model.parameter_count,
+        free_run=fed_back_scores(best.model, data, split.test, control.engine),
         curve=curve if best.losses else None,
     )
+
+
+def _free_run(model: DynamicModel, data: Dataset, split: Split, engine: str) -> Floats:
+    rows = np.union1d(split.warm, split.test)
+    is_warm = np.isin(rows, split.warm)
+    used = [data.schema.inputs.index(item) for item in model.schema.inputs]
+    measured = np.where(is_warm[:, None], data.y[rows], np.nan)
+    return model.simulate_runs(data.x[rows][:, used], data.origin[rows], measured, engine)[0][
+        ~is_warm
+    ]
 
 
 def _loss(data: Dataset, rows: Ints, answers: Floats, protocol: Protocol) -> float:
@@ -180,7 +197,7 @@ def _run_nested(
             failures.append(name)
             continue
         metric, pairs = primary_metric(protocol, train), [(o.rows, o.answers) for o in outcomes]
-        pooled = pools_folds(protocol, train) and protocol.kind != "ordered"
+        pooled = pools_folds(protocol, loaded) and protocol.kind != "ordered"
         scores = metrics.combine(metrics.score_folds(train, pairs, pooled))
         losses[name] = metrics.as_loss(metric, scores[metric])
     if not losses:

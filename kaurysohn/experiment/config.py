@@ -32,6 +32,7 @@ class Protocol(Options):
     restarts: Count = 1
     seed: int = Field(default=0, ge=0, lt=2**64)
     metric: Metric | None = None
+    warm_up: int | None = Field(default=None, ge=0, le=limits.LAG)
     nested: bool = False
     inner_folds: int = Field(default=3, ge=2, le=limits.FITS)
 

@@ -41,8 +41,8 @@ def execute(
         folder.manifest["engine"] if folder and venue.engine == "auto" else venue.engine
     )
     with cluster.connect(venue.scheduler) if venue.scheduler else nullcontext() as client:
-        loaded = load_and_announce(plan.config.data, plan.config.protocol.seed)
-        runner.check_plan(plan, loaded)
+        loaded = load_and_announce(plan.config.data, plan.config.protocol.seed, plan.dynamic)
+        runner.check_plan(plan, loaded, engine)
         if folder is None:
             folder = RunFolder.create(venue.out, request, plan, loaded.checksum(), engine)
         else:

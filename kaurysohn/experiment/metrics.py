@@ -50,7 +50,11 @@ def score_folds(data: Dataset, folds: Sequence[tuple[Ints, Floats]], pooled: boo
         order = np.argsort(rows)
         return score_targets(data, rows[order], answers[order])
     by_target = zip(*(score_targets(data, *fold) for fold in folds), strict=True)
-    return [{name: _over_folds(name, own) for name in own[0]} for own in by_target]
+    return list(map(over_folds, by_target))
+
+
+def over_folds(folds: Sequence[Scores]) -> Scores:
+    return {name: _over_folds(name, folds) for name in folds[0]}
 
 
 def _over_folds(name: str, folds: Sequence[Scores]) -> float | None:
@@ -60,17 +64,18 @@ def _over_folds(name: str, folds: Sequence[Scores]) -> float | None:
 
 def score_targets(data: Dataset, rows: Ints, answers: Floats) -> list[Scores]:
     weights = np.ones(len(rows)) if data.weights is None else data.weights[rows]
-    counted = weights > 0
-    if not counted.any():
-        return [dict.fromkeys(metric_names(data)) for _ in data.schema.targets]
-    each = []
+    each: list[Scores] = []
     with sklearn.config_context(skip_parameter_validation=True, assume_finite=True):
         for y, part in zip(data.y.T, data.schema.answer_slices, strict=True):
+            counted = (weights > 0) & ~np.isnan(y[rows])
             actual, own = y[rows][counted], answers[counted, part]
-            if data.schema.classifies:
+            if not counted.any():
+                each.append(dict.fromkeys(metric_names(data)))
+            elif data.schema.classifies:
                 each.append(_classification(actual.astype(np.int64), own, weights[counted]))
             else:
-                span = float(np.ptp(y if data.weights is None else y[data.weights > 0]))
+                seen = y if data.weights is None else y[data.weights > 0]
+                span = float(np.nanmax(seen) - np.nanmin(seen))
                 each.append(_regression(actual, own[:, 0], weights[counted], span))
     return each
 

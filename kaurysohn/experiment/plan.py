@@ -52,6 +52,14 @@ class Plan:
     resolved: dict[str, Any]
     stated: dict[str, Any]
 
+    @property
+    def dynamic(self) -> bool:
+        return any(map(_is_dynamic, self.candidates))
+
+
+def _is_dynamic(candidate: Candidate) -> bool:
+    return isinstance(candidate.method, Design) and candidate.method.kind == "dynamic"
+
 
 def make_plan(content: Any, name: str, place: Place) -> Plan:
     config = validate(Config, content, place)
@@ -67,6 +75,15 @@ def make_plan(content: Any, name: str, place: Place) -> Plan:
         limits.check(len(candidates), limits.CANDIDATES, "Candidates", "Sweep fewer values.")
     if config.protocol.nested and not any(member.swept for member in candidates):
         raise InputError(f"{place(('protocol', 'nested'))}: there is no sweep to choose from.")
+    dynamic = [
+        own.method for own in candidates if isinstance(own.method, Design) and _is_dynamic(own)
+    ]
+    if dynamic and all(design.addends != 0 for design in dynamic):
+        linear = "linear_dynamic" if "linear" in config.models else "linear"
+        design = Design.model_validate({"kind": "dynamic", "addends": 0})
+        candidates.append(Candidate(linear, linear, design, config.protocol))
+    if config.protocol.warm_up is not None and not dynamic:
+        raise InputError(f"{place(('protocol', 'warm_up'))}: only a dynamic model has a warm-up.")
     if BASELINE not in config.models:
         candidates.append(
             Candidate(BASELINE, BASELINE, Reference(kind="baseline"), config.protocol)
@@ -114,7 +131,8 @@ def _expand(
     protocol = validate(
         Protocol, shared.model_dump() | unsplit | changes, lambda _: place(("protocol",))
     )
-    if family in choices(Design, "kind") + choices(Reference, "kind"):
+    # A tree that is named 'dynamic' stays a tree, as configs from before that kind expect.
+    if family != "dynamic" and family in choices(Design, "kind") + choices(Reference, "kind"):
         block.setdefault("kind", family)
     if block.get("kind") in choices(Reference, "kind"):
         reference = validate(Reference, block, place)

@@ -116,11 +116,18 @@ def _apply(request: Request, content: dict[str, Any]) -> list[KeyPath]:
     if request.cross_validate:
         dropped += ["kind", "restarts"]
         if protocol.get("kind", "kfold") not in (*FOLDED, "test_file"):
-            protocol.update(kind="kfold", selection=0, restarts=1)
+            protocol.update(
+                kind="forward" if _has_dynamic(content) else "kfold", selection=0, restarts=1
+            )
     for name in models:
         for key in dropped:
             _block(_block(models, name), "protocol").pop(key, None)
-    changes = [(tuple(key.split(".")), value) for key, value in request.flags.items()]
+    changes = [
+        (tuple(key.split(".")), value) for key, value in request.flags.items() if key != "kind"
+    ]
+    if kind := request.flags.get("kind"):
+        name = next(iter(models)) if len(models) == 1 else "default"
+        changes.append((("models", name, "kind"), kind))
     changes += map(_parse_setting, request.settings)
     for keys, value in changes:
         _set(content, keys, value)
@@ -128,7 +135,17 @@ def _apply(request: Request, content: dict[str, Any]) -> list[KeyPath]:
     for key, kind in (("group", "grouped"), ("test_file", "test_file")):
         if data.get(key):
             _block(content, "protocol").setdefault("kind", kind)
+    protocol = _block(content, "protocol")
+    if protocol.get("kind") == "grouped" and data.get("series") and not data.get("group"):
+        data["group"] = data["series"]
+    if "kind" not in protocol and _has_dynamic(content):
+        protocol.update({"kind": "forward", "folds": 3} | protocol)
     return [keys for keys, _ in changes]
+
+
+def _has_dynamic(content: dict[str, Any]) -> bool:
+    blocks = _block(content, "models").values()
+    return any(isinstance(own, dict) and own.get("kind") == "dynamic" for own in blocks)
 
 
 def _parse_setting(text: str) -> tuple[tuple[str, ...], Any]:

@@ -15,23 +15,24 @@ from kaurysohn.experiment.splits import make_splits
 from kaurysohn.support.engines import Engine
 from kaurysohn.train.control import Control
 from kaurysohn.train.design import Descent, Design
-from kaurysohn.train.grid import check_least_size, requested_nodes
+from kaurysohn.train.fit import check_design
+from kaurysohn.train.grid import check_least_size
 
 # Called with an assignment and the share of it that is done.
 Progress = Callable[[Assignment, float], None]
 _BATCH_CELLS = 20_000_000
 
 
-def check_plan(plan: Plan, loaded: Loaded) -> None:
+def check_plan(plan: Plan, loaded: Loaded, engine: Engine) -> None:
     """Raise now what would otherwise fail every fit, before a folder is made."""
     for protocol in {candidate.protocol for candidate in plan.candidates}:
         make_splits(loaded, protocol, 0)
     for candidate in plan.candidates:
         if isinstance(candidate.method, Design):
             try:
-                requested_nodes(candidate.method, loaded.data.schema)
+                check_design(candidate.method, loaded.data, engine)
                 # In a sweep, one oversized candidate fails alone.
-                if not candidate.swept:
+                if not candidate.swept and candidate.method.kind != "dynamic":
                     check_least_size(candidate.method, loaded.data.schema)
             except InputError as error:
                 raise InputError(f"models.{candidate.family}: {error}") from None
@@ -67,7 +68,9 @@ def run_locally(
     cancel = threading.Event()
     # NumPy's small operations hold the GIL, so more threads would only queue for it.
     jobs = 1 if engine == "numpy" else jobs
-    fits = sum(isinstance(assignment.candidate.method, Design) for assignment in assignments)
+    # A linear dynamic model is done in a moment, and leaves its thread to the others.
+    methods = [assignment.candidate.method for assignment in assignments]
+    fits = sum(isinstance(own, Design) and own.addends != 0 for own in methods)
     threads = max(1, jobs // max(fits, 1))
 
     def work(assignment: Assignment) -> None:

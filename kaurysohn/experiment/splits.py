@@ -1,28 +1,74 @@
 """The protocols: which rows train, which choose among restarts, and which are scored."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
 
 from kaurysohn.columns.dataset import Dataset
+from kaurysohn.columns.timeline import SERIES_SPAN, runs_of
 from kaurysohn.data.loading import Loaded
 from kaurysohn.errors import InputError
 from kaurysohn.experiment.config import FOLDED, Protocol
-from kaurysohn.support.arrays import Ints
+from kaurysohn.model.dynamic import usual_warm_up
+from kaurysohn.support.arrays import Ints, Mask
 from kaurysohn.support.seeds import Purpose, seed_for, small_seed
+
+FREE_RUN = "free run after a warm-up"
 
 
 @dataclass(frozen=True)
 class Split:
+    """`warm` are the rows before each run of `test` whose targets set a dynamic model's state."""
+
     train: Ints
     test: Ints
     selection: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    warm: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
 
 def make_splits(loaded: Loaded, protocol: Protocol, repeat: int) -> list[Split]:
     """One split for each fold. They depend on the seed and the repeat, never on the model."""
+    splits = _cold_splits(loaded, protocol, repeat)
+    return [_warmed(split, loaded.data, protocol) for split in splits] if loaded.dynamic else splits
+
+
+def _warmed(split: Split, data: Dataset, protocol: Protocol) -> Split:
+    """No model is scored on a warm-up, so that all are scored on the same rows."""
+    is_warm = warm_rows(data.origin[split.test], protocol.warm_up)
+    if is_warm.all():
+        raise InputError(
+            "The warm-up takes up all the rows to score. Shorten it, or use fewer folds."
+        )
+    return replace(split, test=split.test[~is_warm], warm=split.test[is_warm])
+
+
+def warm_rows(origin: Ints, count: int | None) -> Mask:
+    """The first `count` rows of each unbroken run: by default a tenth of it, up to 50."""
+    is_warm = np.zeros(len(origin), dtype=bool)
+    for start, end in runs_of(origin):
+        is_warm[start:end][: usual_warm_up(end - start) if count is None else count] = True
+    return is_warm
+
+
+def _in_each_series(data: Dataset, split: Callable[[Dataset], list[Split]]) -> list[Split]:
+    """Stretches of time: fold k is made of fold k of every series."""
+    _, starts = np.unique(data.origin // SERIES_SPAN, return_index=True)
+    each = [
+        [
+            (start + own.train, start + own.test, start + own.selection)
+            for own in split(data.take(np.arange(start, end)))
+        ]
+        for start, end in pairwise([*starts, len(data)])
+    ]
+    return [
+        Split(*map(np.concatenate, zip(*fold, strict=True))) for fold in zip(*each, strict=True)
+    ]
+
+
+def _cold_splits(loaded: Loaded, protocol: Protocol, repeat: int) -> list[Split]:
     data, kind = loaded.data, protocol.kind
     _check_protocol(loaded, protocol)
     rows = np.arange(loaded.test_start or len(data))
@@ -32,10 +78,11 @@ def make_splits(loaded: Loaded, protocol: Protocol, repeat: int) -> list[Split]:
     if kind == "test_file":
         return [Split(rows, np.arange(len(rows), len(data)))]
     if kind in FOLDED:
-        splits = _folds(data, kind, protocol.folds, seed, loaded.copies)
+        splits = _folds(data, kind, protocol.folds, seed, loaded.copies, loaded.dynamic)
+    elif kind == "ordered":
+        splits = _in_each_series(data, lambda own: [_in_parts(own, protocol, seed)])
     else:
-        copies = None if kind == "ordered" else loaded.copies
-        splits = _over_originals(data, copies, lambda own: [_in_parts(own, protocol, seed)])
+        splits = _over_originals(data, loaded.copies, lambda own: [_in_parts(own, protocol, seed)])
     splits = [_without_leaks(split, loaded.copies) for split in splits]
     for split in splits:
         unchosen = protocol.selection and not len(split.selection)
@@ -94,16 +141,30 @@ def _check_protocol(loaded: Loaded, protocol: Protocol) -> None:
         raise InputError("data.test_file and the protocol kind 'test_file' go together.")
     if kind not in ("train", "test_file") and (kind == "grouped") != (data.groups is not None):
         raise InputError("data.group and the protocol kind 'grouped' go together.")
-    if kind == "holdout" and data.schema.longest_lag:
+    if loaded.dynamic and (protocol.nested or protocol.selection):
         raise InputError(
-            "A random holdout would put overlapping windows of lags on both sides. Use the "
+            "A dynamic model chooses its own size and start. Drop 'nested' and 'selection'."
+        )
+    if kind == "holdout" and (data.schema.longest_lag or loaded.dynamic):
+        raise InputError(
+            "A random holdout would put rows that follow each other on both sides. Use the "
             "protocol kind 'ordered', 'forward' or 'kfold'."
         )
 
 
 def _folds(
-    data: Dataset, kind: str, folds: int, seed: int, copies: Ints | None = None
+    data: Dataset,
+    kind: str,
+    folds: int,
+    seed: int,
+    copies: Ints | None = None,
+    dynamic: bool = False,
 ) -> list[Split]:
+    in_blocks = dynamic or bool(data.schema.longest_lag)
+    if (kind == "forward" or (kind == "kfold" and in_blocks)) and np.ptp(
+        data.origin // SERIES_SPAN
+    ):
+        return _in_each_series(data, lambda own: _folds(own, kind, folds, seed, None, dynamic))
     if kind == "kfold" and copies is not None:
         return _over_originals(data, copies, lambda own: _folds(own, kind, folds, seed))
     rows = np.arange(len(data))
@@ -116,7 +177,7 @@ def _folds(
         pairs = GroupKFold(folds, shuffle=True, random_state=seed).split(rows, groups=data.groups)
     elif kind == "forward":
         pairs = TimeSeriesSplit(folds).split(rows)
-    elif data.schema.longest_lag:
+    elif in_blocks:
         return [Split(_purged(data, train, test), test) for train, test in KFold(folds).split(rows)]
     elif data.schema.classifies:
         pairs = _stratified(data, folds, seed)
@@ -151,19 +212,24 @@ def _spread_classes(data: Dataset, seed: int) -> Ints:
     return order[np.argsort(progress, kind="stable")]
 
 
-def pools_folds(protocol: Protocol, data: Dataset) -> bool:
+def pools_folds(protocol: Protocol, loaded: Loaded) -> bool:
     """Random folds are samples of one population. Groups and stretches of time are not."""
-    return protocol.kind not in FOLDED or (protocol.kind == "kfold" and not data.schema.longest_lag)
+    return protocol.kind not in FOLDED or (protocol.kind == "kfold" and not _has_memory(loaded))
 
 
-def describe(protocol: Protocol, data: Dataset) -> str:
+def _has_memory(loaded: Loaded) -> bool:
+    return loaded.dynamic or bool(loaded.data.schema.longest_lag)
+
+
+def describe(protocol: Protocol, loaded: Loaded) -> str:
+    data = loaded.data
     kind, folds = protocol.kind, f"{protocol.folds}-fold cross-validation"
     shares = [1 - protocol.test - protocol.selection, protocol.selection, protocol.test]
     names = zip(shares, ("train", "selection", "test"), strict=True)
     parts = " / ".join(f"{share:.0%} {name}" for share, name in names if share)
     flavour = "stratified " if data.schema.classifies else ""
     text = {
-        "kfold": ("contiguous " if data.schema.longest_lag else flavour) + folds,
+        "kfold": ("contiguous " if _has_memory(loaded) else flavour) + folds,
         "grouped": f"grouped {folds}",
         "forward": f"{protocol.folds} forward-chaining folds",
         "holdout": f"random split, {parts}",
@@ -173,4 +239,5 @@ def describe(protocol: Protocol, data: Dataset) -> str:
     }[kind]
     text += f", best of {protocol.restarts} restarts" if protocol.restarts > 1 else ""
     text += f", {protocol.repeats} repeats" if protocol.repeats > 1 else ""
+    text += f", {FREE_RUN}" if loaded.dynamic else ""
     return text + (", one-step-ahead" if data.schema.uses_past_targets else "")

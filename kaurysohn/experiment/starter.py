@@ -11,16 +11,17 @@ from kaurysohn.columns.dataset import Dataset
 from kaurysohn.data.config import Data
 from kaurysohn.data.description import TYPE_KEYS
 from kaurysohn.errors import listing
+from kaurysohn.experiment.config import Protocol
 
 _MODEL_AND_PROTOCOL = """
 models:
   default:              # with no keys, the solver chooses every size
-    kind: tree          # or urysohn (one curve for each input), or linear
-    # addends: [8, 32]  # a list makes a sweep
+    kind: {model:<13} # one of tree, urysohn (one curve for each input), linear, dynamic
+    # addends: [4, 16]  # a list makes a sweep
 
 protocol:
   kind: {kind:<15} # one of kfold, grouped, forward, holdout, ordered, test_file
-  folds: 5
+  folds: {folds}
   repeats: 1
   seed: 0
 """
@@ -68,7 +69,7 @@ def _column_lines(data: Dataset, kind: str) -> Iterable[str]:
         yield f"{line:<23} # {'; '.join(facts)}" if facts else line
 
 
-def starter_config(data: Dataset, config: Data) -> str:
+def starter_config(data: Dataset, config: Data, model: str, protocol: Protocol) -> str:
     targets = [target.name for target in data.schema.targets]
     given = config.model_dump(
         exclude_defaults=True, exclude={"target", "task", *TYPE_KEYS.values()}
@@ -85,5 +86,5 @@ def starter_config(data: Dataset, config: Data) -> str:
         columns = list(_column_lines(data, kind))
         lines += [f"  {key}:" if columns else f"  {key}: []", *columns]
     return "\n".join(
-        [*lines, _MODEL_AND_PROTOCOL.format(kind="grouped" if config.group else "kfold")]
+        [*lines, _MODEL_AND_PROTOCOL.format(model=model, kind=protocol.kind, folds=protocol.folds)]
     )

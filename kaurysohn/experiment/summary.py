@@ -64,7 +64,9 @@ def summarise(plan: Plan, loaded: Loaded, folder: RunFolder) -> dict[str, Any]:
     data, protocol = loaded.data, plan.config.protocol
     published = plan.config.published
     models = {
-        item.name: _model(item, _repeats(plan, number, folder), data, published.get(item.name, {}))
+        item.name: _model(
+            item, _repeats(plan, number, folder), loaded, published.get(item.name, {})
+        )
         for number, item in enumerate(plan.candidates)
     }
     metric = primary_metric(protocol, data)
@@ -76,7 +78,7 @@ def summarise(plan: Plan, loaded: Loaded, folder: RunFolder) -> dict[str, Any]:
         "dropped_rows": loaded.dropped,
         "task": "classification" if data.schema.classifies else "regression",
         "targets": [target.name for target in data.schema.targets],
-        "protocol": describe(protocol, data),
+        "protocol": describe(protocol, loaded),
         "one_step_ahead": data.schema.uses_past_targets,
         "metric": metric,
         "models": models,
@@ -97,14 +99,15 @@ def summarise(plan: Plan, loaded: Loaded, folder: RunFolder) -> dict[str, Any]:
 def _model(
     candidate: Candidate,
     repeats: Iterator[list[Outcome]],
-    data: Dataset,
+    loaded: Loaded,
     figures: Mapping[Any, Figure],
 ) -> dict[str, Any]:
+    data = loaded.data
     folds: list[dict[str, Any]] = []
     curves: list[dict[str, Any]] = []
     runs, by_target = [], []
     stand_ins: dict[str, list[float | None]] = {}
-    pooled = pools_folds(candidate.protocol, data)
+    pooled = pools_folds(candidate.protocol, loaded)
     is_baseline = candidate.method == Reference(kind="baseline")
     for repeat, outcomes in enumerate(repeats):
         folds += [_fold(repeat, fold, outcome, data) for fold, outcome in enumerate(outcomes)]
@@ -129,7 +132,7 @@ def _model(
     sizes = [fold["parameters"] for fold in folds if fold.get("parameters")]
     entry: dict[str, Any] = {
         "status": "failed" if failures else "ok",
-        "protocol": describe(candidate.protocol, data),
+        "protocol": describe(candidate.protocol, loaded),
         "scored_on": "training rows" if candidate.protocol.kind == "train" else "unseen rows",
         "pooled": pooled,
         "metrics": {},
@@ -146,6 +149,10 @@ def _model(
         if own_entry["mean"] is not None and candidate.protocol.kind in FOLDED:
             by_fold = stand_ins.get(name) or intervals.fold_values(folds, name, pooled)
             own_entry["ci95_corrected"] = intervals.over_folds(folds, by_fold)
+    if free := [fold["free_run"] for fold in folds if "free_run" in fold and not failures]:
+        entry["free_run"] = metrics.over_folds(free)
+        if free[0].get("errors") is not None:
+            entry["free_run"]["errors"] /= candidate.protocol.repeats
     if len(data.schema.targets) > 1 and not failures:
         entry["by_target"] = {
             target.name: {name: _mean([each[i][name] for each in by_target]) for name in runs[0]}
@@ -180,6 +187,7 @@ def _fold(repeat: int, fold: int, outcome: Outcome, data: Dataset) -> dict[str, 
     return (
         entry
         | nested
+        | ({"free_run": outcome.free_run} if outcome.free_run else {})
         | {
             "training_rows": outcome.training_rows,
             "test_rows": len(outcome.rows),

@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 
 from kaurysohn.errors import InputError
 from kaurysohn.explain import plots
+from kaurysohn.explain.dynamic import dynamic_sections
+from kaurysohn.model.dynamic import DynamicModel
 from kaurysohn.model.effects import Effects
 from kaurysohn.model.model import Model
 from kaurysohn.render.canvas import SERIES, class_name
@@ -33,8 +35,11 @@ def figures(
     """
     if inputs < 1 or addends < 0:
         raise InputError("`inputs` must be at least 1, and `addends` at least 0.")
-    effects = Effects(estimator._fitted_model(), None if X is None else estimator._encode(X))
-    sections = _Explanation(effects, inputs, addends).sections()
+    if isinstance(model := estimator._fitted_model(), DynamicModel):
+        sections = dynamic_sections(model, inputs, addends)
+    else:
+        effects = Effects(model, None if X is None else estimator._encode(X))
+        sections = _Explanation(effects, inputs, addends).sections()
     return {name: figure for section in sections for name, figure in section.figures.items()}
 
 

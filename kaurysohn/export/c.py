@@ -3,13 +3,16 @@
 import re
 from collections.abc import Iterable
 from itertools import accumulate
+from typing import Any
 
 import jinja2
 
 from kaurysohn.columns.dates import CYCLES
 from kaurysohn.errors import InputError, quote
 from kaurysohn.export.fields import field_name, fields_of
+from kaurysohn.model.dynamic import INPUT_BOUND, DynamicModel
 from kaurysohn.model.model import CLIP_MARGIN, Model
+from kaurysohn.model.system import STATE_BOUND
 from kaurysohn.support.version import __version__
 
 
@@ -31,13 +34,11 @@ def _array(values: Iterable[object]) -> str:
     )
 
 
-def to_c(model: Model, prefix: str) -> str:
+def _render(template: str, prefix: str, **values: Any) -> str:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,30}", prefix):
         raise InputError(
             f"--prefix {quote(prefix)} cannot start a C name. Use letters, digits and _."
         )
-    schema = model.schema
-    fields, sources = fields_of(schema)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("kaurysohn.export"),
         undefined=jinja2.StrictUndefined,
@@ -45,10 +46,24 @@ def to_c(model: Model, prefix: str) -> str:
         keep_trailing_newline=True,
     )
     environment.filters.update(string=_string, array=_array)
-    return environment.get_template("model.c").render(
-        p=prefix,
-        P=prefix.upper(),
-        version=__version__,
+    return environment.get_template(template).render(
+        p=prefix, P=prefix.upper(), version=__version__, **values
+    )
+
+
+def step_to_c(model: DynamicModel, prefix: str) -> str:
+    bounds = {"state_bound": STATE_BOUND, "input_bound": INPUT_BOUND}
+    return _render(
+        "dynamic.c", prefix, model=model, system=model.as_one, schema=model.schema, **bounds
+    )
+
+
+def to_c(model: Model, prefix: str) -> str:
+    schema = model.schema
+    fields, sources = fields_of(schema)
+    return _render(
+        "model.c",
+        prefix,
         link=model.link,
         margin=CLIP_MARGIN,
         field_names=[field_name(field) for field in fields],

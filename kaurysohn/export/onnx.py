@@ -9,8 +9,11 @@ from kaurysohn.columns.dates import CYCLES
 from kaurysohn.columns.schema import Input, Target
 from kaurysohn.errors import import_extra
 from kaurysohn.export.fields import field_name, fields_of
+from kaurysohn.model.dynamic import INPUT_BOUND, DynamicModel
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import CLIP_MARGIN, Link, Model
+from kaurysohn.model.system import STATE_BOUND
+from kaurysohn.support.arrays import Floats
 from kaurysohn.support.version import __version__
 
 _OPSETS = {"": 17, "ai.onnx.ml": 3}
@@ -27,7 +30,7 @@ class _Graph:
         self.outputs: list[Any] = []
         self._taken = taken
 
-    def _name(self, wanted: str) -> str:
+    def free_name(self, wanted: str) -> str:
         """Inputs carry the user's column names, so other names give way."""
         while wanted in self._taken:
             wanted += "_"
@@ -36,12 +39,12 @@ class _Graph:
 
     def op(self, kind: str, *arguments: Any, name: str = "", **attributes: Any) -> str:
         inputs = [own if isinstance(own, str) else self._constant(own) for own in arguments]
-        name = self._name(name or f"{kind}_{len(self.nodes)}")
+        name = self.free_name(name or f"{kind}_{len(self.nodes)}")
         self.nodes.append(self.onnx.helper.make_node(kind, inputs, [name], **attributes))
         return name
 
     def _constant(self, value: Any) -> str:
-        name = self._name(f"constant_{len(self.constants)}")
+        name = self.free_name(f"constant_{len(self.constants)}")
         self.constants.append(self.onnx.numpy_helper.from_array(np.asarray(value), name))
         return name
 
@@ -56,6 +59,18 @@ class _Graph:
 
     def output(self, name: str, value: str, dtype: Any, *width: int) -> None:
         self.outputs.append(self.describe(self.op("Identity", value, name=name), dtype, *width))
+
+    def serialised(self, inputs: list[Any], facts: dict[str, Any]) -> bytes:
+        helper = self.onnx.helper
+        proto = helper.make_model(
+            helper.make_graph(self.nodes, "kaurysohn", inputs, self.outputs, self.constants),
+            opset_imports=[helper.make_opsetid(*pair) for pair in _OPSETS.items()],
+            ir_version=_IR_VERSION,
+            producer_name="kaurysohn",
+            producer_version=__version__,
+        )
+        helper.set_model_props(proto, {key: json.dumps(value) for key, value in facts.items()})
+        return bytes(proto.SerializeToString())
 
 
 def to_onnx(model: Model) -> bytes:
@@ -76,19 +91,57 @@ def to_onnx(model: Model) -> bytes:
         own = graph.op("Slice", scores, [part.start], [part.stop], [1])
         _answers(graph, own, target, model.link, f"_{target.name}" if schema.targets[1:] else "")
 
-    helper = graph.onnx.helper
     pairs = zip(names, fields, strict=True)
     inputs = [graph.describe(name, object if field.levels else float) for name, field in pairs]
-    proto = helper.make_model(
-        helper.make_graph(graph.nodes, "kaurysohn", inputs, graph.outputs, graph.constants),
-        opset_imports=[helper.make_opsetid(*pair) for pair in _OPSETS.items()],
-        ir_version=_IR_VERSION,
-        producer_name="kaurysohn",
-        producer_version=__version__,
+    return graph.serialised(inputs, {"targets": {own.name: own.classes for own in schema.targets}})
+
+
+def step_to_onnx(model: DynamicModel) -> bytes:
+    """One step of any number of runs, one in each row."""
+    system, names = model.as_one, [item.column or "_" for item in model.schema.inputs]
+    graph = _Graph(set(names))
+    state = graph.free_name("state")
+    columns = [graph.op("Unsqueeze", name, [1]) for name in names]
+    held = graph.op("Clip", graph.op("Concat", *columns, axis=1), -INPUT_BOUND, INPUT_BOUND)
+    given = graph.op("Concat", state, held, axis=1)
+
+    def affine(matrix: Floats) -> str:
+        return graph.op("Add", graph.op("MatMul", given, matrix[:, :-1].T), matrix[:, -1])
+
+    result = affine(system.linear)
+    if system.addends:
+        sums, count = affine(system.inner), system.nodes.shape[1]
+        inner = np.hstack([system.nodes[:, 1:-1], np.full((system.addends, 1), np.inf)])
+        reached = graph.cast(
+            graph.op("GreaterOrEqual", graph.op("Unsqueeze", sums, [2]), inner), np.int64
+        )
+        left = graph.op(
+            "Add",
+            graph.op("ReduceSum", reached, [2], keepdims=0),
+            np.arange(system.addends) * (count - 1),
+        )
+        tables = (
+            system.nodes[:, :-1],
+            system.values[:, :-1],
+            np.diff(system.values) / np.diff(system.nodes),
+        )
+        node, value, slope = (graph.op("Gather", own.ravel(), left) for own in tables)
+        bent = graph.op("Add", value, graph.op("Mul", slope, graph.op("Sub", sums, node)))
+        result = graph.op("Add", result, graph.op("MatMul", bent, system.mixing.T))
+    for place, target in enumerate(model.schema.targets, system.states):
+        suffix = f"_{target.name}" if system.outputs > 1 else ""
+        graph.output(f"prediction{suffix}", graph.op("Gather", result, place, axis=1), float)
+    following = graph.op(
+        "Clip", graph.op("Slice", result, [0], [system.states], [1]), -STATE_BOUND, STATE_BOUND
     )
-    classes = {target.name: target.classes for target in schema.targets}
-    helper.set_model_props(proto, {"targets": json.dumps(classes)})
-    return bytes(proto.SerializeToString())
+    graph.output("next_state", following, float, system.states)
+    inputs = [
+        *(graph.describe(name, float) for name in names),
+        graph.describe(state, float, system.states),
+    ]
+    return graph.serialised(
+        inputs, {"settling": model.settling, "integrators": model.integrator_states}
+    )
 
 
 def _first_terms(graph: _Graph, layer: Layer, index: int, item: Input, given: str) -> str:

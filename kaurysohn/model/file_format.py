@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import ConfigDict, Field
 
 from kaurysohn.columns.schema import ColumnType, Label
+from kaurysohn.errors import InputError
 from kaurysohn.model.model import Link, SolverName
 from kaurysohn.support import limits
 from kaurysohn.support.options import Options
@@ -18,28 +19,28 @@ Number = Annotated[float, Field(ge=-1e200, le=1e200)]
 Numbers = list[Number]
 
 
-class _Entry(Options):
+class Entry(Options):
     model_config = ConfigDict(strict=True)
 
 
-class ColumnEntry(_Entry):
+class ColumnEntry(Entry):
     name: str
     type: ColumnType
     date_order: Literal["dmy", "mdy", "hms"] | None = None
     zones: list[str] | None = Field(default=None, max_length=limits.LEVELS)
 
 
-class TargetEntry(_Entry):
+class TargetEntry(Entry):
     name: str
     classes: list[Label] | None = Field(default=None, min_length=2, max_length=limits.CLASSES)
 
 
-class SpreadEntry(_Entry):
+class SpreadEntry(Entry):
     values: Numbers
     shares: list[Annotated[float, Field(ge=0, le=1.000001)]]
 
 
-class InputEntry(_Entry):
+class InputEntry(Entry):
     column: str
     part: Literal["time", "day_of_year", "weekday", "hour"] | None = None
     lag: int = Field(default=0, ge=0, le=limits.LAG)
@@ -50,26 +51,33 @@ class InputEntry(_Entry):
     blank: Numbers
 
 
-class OuterEntry(_Entry):
+class OuterEntry(Entry):
     nodes: Numbers = Field(min_length=1, max_length=limits.NODES)
     values: list[Numbers] = Field(min_length=1, max_length=limits.ADDENDS)
 
 
-class ResidualsEntry(_Entry):
+class ResidualsEntry(Entry):
     count: int = Field(ge=1, le=2**53)
     sizes: list[Annotated[Numbers, Field(min_length=1)]]
 
 
-class ModelFile(_Entry):
+class TableEntries(Entry):
+    """What the files of every kind of model begin with."""
+
     format: str
     version: int
-    link: Link
-    solver: SolverName
     rows: int = Field(ge=1, le=2**53)
     columns: list[ColumnEntry] = Field(max_length=limits.COLUMNS)
     targets: list[TargetEntry] = Field(min_length=1, max_length=limits.COLUMNS)
     missing: list[str] = Field(default_factory=list)
     weight: str | None = None
+    time: str | None = None
+    series: str | None = None
+
+
+class ModelFile(TableEntries):
+    link: Link
+    solver: SolverName
     drop_addends: list[int] = Field(default_factory=list)
     intercept: Numbers
     inputs: list[InputEntry] = Field(min_length=1, max_length=limits.COLUMNS)
@@ -77,3 +85,8 @@ class ModelFile(_Entry):
         max_length=limits.LAYERS
     )
     residuals: ResidualsEntry | None = None
+
+
+def require(condition: object, place: str, rule: str) -> None:
+    if not condition:
+        raise InputError(f"{place}: {rule}.")

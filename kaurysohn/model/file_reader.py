@@ -10,7 +10,18 @@ import numpy as np
 from kaurysohn.columns.schema import Column, Input, Schema, Target
 from kaurysohn.columns.zones import is_zone
 from kaurysohn.errors import InputError, quote
-from kaurysohn.model.file_format import FORMAT, VERSION, InputEntry, ModelFile, OuterEntry
+from kaurysohn.model.dynamic import DynamicModel
+from kaurysohn.model.dynamic_file import DynamicFile, dynamic_model
+from kaurysohn.model.file_format import (
+    FORMAT,
+    VERSION,
+    InputEntry,
+    ModelFile,
+    OuterEntry,
+    ResidualsEntry,
+    TableEntries,
+    require,
+)
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import Model, Residuals
 from kaurysohn.model.spread import Spread
@@ -20,7 +31,7 @@ from kaurysohn.support.arrays import Floats
 from kaurysohn.support.options import validate
 
 
-def load_model(path: Path) -> Model:
+def load_model(path: Path) -> Model | DynamicModel:
     document = _read_json(path)
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path} is not a kaurysohn model file. `kau fit` writes one.")
@@ -33,7 +44,13 @@ def load_model(path: Path) -> Model:
             + ("It is from a newer release: upgrade kaurysohn." if newer else "")
         )
     try:
-        return _build(validate(ModelFile, document))
+        if "kind" not in document:
+            return _build(validate(ModelFile, document))
+        file = validate(DynamicFile, document)
+        schema = _schema(
+            file, [InputEntry.model_construct(column=own.column, nodes=[0]) for own in file.inputs]
+        )
+        return dynamic_model(file, schema, _residuals(file.residuals, schema))
     except InputError as error:
         raise InputError(f"{path}: {error} Undo the edit, or fit the model again.") from None
 
@@ -60,21 +77,16 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return entry
 
 
-def _require(condition: object, place: str, rule: str) -> None:
-    if not condition:
-        raise InputError(f"{place}: {rule}.")
-
-
 def _build(file: ModelFile) -> Model:
-    schema = _schema(file)
-    _require((file.link != "identity") == schema.classifies, "link", "does not suit the targets")
+    schema = _schema(file, file.inputs)
+    require((file.link != "identity") == schema.classifies, "link", "does not suit the targets")
     entries: list[Sequence[InputEntry | OuterEntry]] = [file.inputs, *file.outer_layers]
     places = ["inputs"] + [f"outer_layers.{i}" for i in range(len(file.outer_layers))]
     widths = [len(layer) for layer in entries[1:]] + [len(schema.score_names)]
     count = sum(len(row) for layer in entries for entry in layer for row in entry.values)
     limits.check(count, limits.PARAMETERS, "Parameters", "")
     layers = tuple(map(_layer, entries, widths, places))
-    _require(len(file.intercept) == widths[-1], "intercept", f"needs {widths[-1]} value(s)")
+    require(len(file.intercept) == widths[-1], "intercept", f"needs {widths[-1]} value(s)")
     tree = Tree(layers, np.array(file.intercept))
     if file.drop_addends:
         try:
@@ -82,46 +94,52 @@ def _build(file: ModelFile) -> Model:
         except InputError as error:
             raise InputError(f"drop_addends: {error}") from None
     spreads = tuple(_spread(entry, f"inputs.{i}.spread") for i, entry in enumerate(file.inputs))
-    residuals = None
-    if file.residuals:
-        sizes = file.residuals.sizes
-        fitting = len(sizes) == len(schema.targets) and len(set(map(len, sizes))) == 1
-        _require(fitting, "residuals.sizes", "needs one list for each target, all equally long")
-        ascending = (np.diff(sizes, prepend=0) >= 0).all()
-        _require(ascending, "residuals.sizes", "must rise from zero or more")
-        residuals = Residuals(np.array(sizes).T, file.residuals.count)
+    residuals = _residuals(file.residuals, schema) if file.residuals else None
     return Model(schema, tree, file.link, file.solver, spreads, file.rows, residuals)
 
 
-def _schema(file: ModelFile) -> Schema:
+def _residuals(entry: ResidualsEntry, schema: Schema) -> Residuals:
+    sizes = entry.sizes
+    fitting = len(sizes) == len(schema.targets) and len(set(map(len, sizes))) == 1
+    require(fitting, "residuals.sizes", "needs one list for each target, all equally long")
+    require(
+        (np.diff(sizes, prepend=0) >= 0).all(), "residuals.sizes", "must rise from zero or more"
+    )
+    return Residuals(np.array(sizes).T, entry.count)
+
+
+def _schema(file: TableEntries, entries: Sequence[InputEntry]) -> Schema:
     columns = tuple(
         Column(own.name, own.type, own.date_order, None if own.zones is None else tuple(own.zones))
         for own in file.columns
     )
     for zone in (zone for column in columns for zone in column.zones or ()):
-        _require(is_zone(zone), "columns", f"{quote(zone)} is no time zone that is known here")
+        require(is_zone(zone), "columns", f"{quote(zone)} is no time zone that is known here")
     types = {column.name: column.type for column in columns}
-    _require(len(types) == len(columns), "columns", "a name stands twice")
+    require(len(types) == len(columns), "columns", "a name stands twice")
+    require({file.time, file.series} <= {None, *types}, "columns", "lacks the time or the series")
     targets = tuple(Target(t.name, tuple(t.classes) if t.classes else None) for t in file.targets)
-    _require(len({not t.classes for t in targets}) == 1, "targets", "all or none have classes")
+    require(len({not t.classes for t in targets}) == 1, "targets", "all or none have classes")
     for target in targets:
         labels = target.classes or ()
-        _require(len(set(labels)) == len(labels), "targets", "a class stands twice")
+        require(len(set(labels)) == len(labels), "targets", "a class stands twice")
     inputs = []
     types_seen: dict[str, object] = {}
-    for index, entry in enumerate(file.inputs):
+    for index, entry in enumerate(entries):
         place = f"inputs.{index}"
         levels = tuple(entry.levels) if entry.levels else None
-        _require(bool(levels) != bool(entry.nodes), place, "needs either 'levels' or 'nodes'")
-        _require(len(set(levels or ())) == len(levels or ()), place, "a level stands twice")
+        require(bool(levels) != bool(entry.nodes), place, "needs either 'levels' or 'nodes'")
+        require(len(set(levels or ())) == len(levels or ()), place, "a level stands twice")
         kind = "symbol" if levels else "date" if entry.part else "number"
         known = types.get(entry.column) in (kind, "target") and not (levels and entry.part)
-        _require(known, place, f"'columns' has no {kind} column {quote(entry.column)}")
+        require(known, place, f"'columns' has no {kind} column {quote(entry.column)}")
         same = types_seen.setdefault(entry.column, (kind, levels)) == (kind, levels)
-        _require(same, place, "inputs of one column need the same type and levels")
+        require(same, place, "inputs of one column need the same type and levels")
         inputs.append(Input(entry.column, levels, entry.part, entry.lag))
-    _require(len({item.name for item in inputs}) == len(inputs), "inputs", "one stands twice")
-    return Schema(columns, tuple(inputs), targets, tuple(file.missing), file.weight)
+    require(len({item.name for item in inputs}) == len(inputs), "inputs", "one stands twice")
+    return Schema(
+        columns, tuple(inputs), targets, tuple(file.missing), file.weight, file.time, file.series
+    )
 
 
 def _layer(entries: Sequence[InputEntry | OuterEntry], width: int, place: str) -> Layer:
@@ -131,15 +149,15 @@ def _layer(entries: Sequence[InputEntry | OuterEntry], width: int, place: str) -
         here = f"{place}.{index}"
         levels = entry.levels if isinstance(entry, InputEntry) else None
         nodes = np.arange(len(levels), dtype=float) if levels else np.array(entry.nodes)
-        _require((np.diff(nodes) > 0).all(), f"{here}.nodes", "must rise strictly")
+        require((np.diff(nodes) > 0).all(), f"{here}.nodes", "must rise strictly")
         lists = len(entry.values)
-        _require(lists == width, f"{here}.values", f"has {lists} lists for {width} operators")
+        require(lists == width, f"{here}.values", f"has {lists} lists for {width} operators")
         for operator, row in enumerate(entry.values):
             rule = f"has {len(row)} values for {len(nodes)} nodes"
-            _require(len(row) == len(nodes), f"{here}.values.{operator}", rule)
+            require(len(row) == len(nodes), f"{here}.values.{operator}", rule)
         block = np.array(entry.values).T
         if isinstance(entry, InputEntry):
-            _require(len(entry.blank) == width, f"{here}.blank", f"needs {width} values")
+            require(len(entry.blank) == width, f"{here}.blank", f"needs {width} values")
             block = np.vstack([block, entry.blank])
         all_nodes.append(nodes)
         blocks.append(block)
@@ -148,9 +166,9 @@ def _layer(entries: Sequence[InputEntry | OuterEntry], width: int, place: str) -
 
 def _spread(entry: InputEntry, place: str) -> Spread:
     values, shares = np.array(entry.spread.values), np.array(entry.spread.shares)
-    _require(len(values) == len(shares), place, "needs one share for each value")
-    _require(shares.sum() <= 1.000001, place, "shares add up to more than 1")
+    require(len(values) == len(shares), place, "needs one share for each value")
+    require(shares.sum() <= 1.000001, place, "shares add up to more than 1")
     if entry.levels:
         numbered = np.isin(values, np.arange(len(entry.levels))).all()
-        _require(numbered, place, "values must be level numbers, from 0")
+        require(numbered, place, "values must be level numbers, from 0")
     return Spread(values, shares)

@@ -6,18 +6,44 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from kaurysohn.model.dynamic import DynamicModel
+from kaurysohn.model.dynamic_file import entries_of
 from kaurysohn.model.file_format import FORMAT, VERSION
 from kaurysohn.model.model import Model
 from kaurysohn.support import atomic
 
 
-def save_model(model: Model, path: Path) -> None:
+def save_model(model: Model | DynamicModel, path: Path) -> None:
     with atomic.writing(path) as stream:
         stream.writelines(_lay_out(_document(model), ""))
         stream.write("\n")
 
 
-def _document(model: Model) -> dict[str, Any]:
+def _document(model: Model | DynamicModel) -> dict[str, Any]:
+    schema, residuals = model.schema, model.residuals
+    roles = _given({"weight": schema.weight, "time": schema.time, "series": schema.series})
+    is_dynamic = isinstance(model, DynamicModel)
+    # A model that needs no newer key is written so that older releases open it too.
+    is_new = is_dynamic or roles or any(own.zones is not None for own in schema.columns)
+    return {
+        "format": FORMAT,
+        "version": VERSION if is_new else 1,
+        **(
+            {"link": model.link, "solver": model.solver}
+            if isinstance(model, Model)
+            else {"kind": "dynamic"}
+        ),
+        "rows": model.rows,
+        "columns": [_given(asdict(column)) for column in schema.columns],
+        "targets": [_given(asdict(target)) for target in schema.targets],
+        "missing": list(schema.missing),
+        **roles,
+        **(_tree_entries(model) if isinstance(model, Model) else entries_of(model)),
+        "residuals": residuals and {"count": residuals.count, "sizes": residuals.sizes.T.tolist()},
+    }
+
+
+def _tree_entries(model: Model) -> dict[str, Any]:
     first, *outer = model.tree.layers
     inputs = []
     for index, (item, spread) in enumerate(zip(model.schema.inputs, model.spreads, strict=True)):
@@ -32,19 +58,7 @@ def _document(model: Model) -> dict[str, Any]:
             "spread": {"values": spread.values.tolist(), "shares": spread.shares.tolist()},
         }
         inputs.append(_given(entry))
-    residuals, weight = model.residuals, model.schema.weight
-    # A model that needs no newer key is written so that older releases open it too.
-    is_new = weight is not None or any(own.zones is not None for own in model.schema.columns)
     return {
-        "format": FORMAT,
-        "version": VERSION if is_new else 1,
-        "link": model.link,
-        "solver": model.solver,
-        "rows": model.rows,
-        "columns": [_given(asdict(column)) for column in model.schema.columns],
-        "targets": [_given(asdict(target)) for target in model.schema.targets],
-        "missing": list(model.schema.missing),
-        **_given({"weight": weight}),
         "drop_addends": [],
         "intercept": model.tree.intercept.tolist(),
         "inputs": inputs,
@@ -55,7 +69,6 @@ def _document(model: Model) -> dict[str, Any]:
             ]
             for layer in outer
         ],
-        "residuals": residuals and {"count": residuals.count, "sizes": residuals.sizes.T.tolist()},
     }
 
 

@@ -37,6 +37,8 @@ class Residuals(FillsDefaults):
 
     def half_width(self, level: float) -> Floats:
         """The split-conformal bound: the residual of rank ceil((count + 1) * level)."""
+        if not 0 < level < 1:
+            raise InputError(f"An interval's level is between 0 and 1, such as 0.9, not {level}.")
         rank = math.ceil((self.count + 1) * level)
         if rank > self.count:
             raise InputError(
@@ -58,6 +60,10 @@ class Model(FillsDefaults):
     rows: int
     residuals: Residuals | None = None
 
+    @property
+    def parameter_count(self) -> int:
+        return self.tree.parameter_count
+
     def answers(self, x: Floats, engine: str = "auto") -> Floats:
         return self.answers_from(self.tree.scores(x, engine))
 
@@ -70,8 +76,6 @@ class Model(FillsDefaults):
 
     def half_width(self, level: float) -> Floats:
         """For each target, how far a prediction interval reaches to either side."""
-        if not 0 < level < 1:
-            raise InputError(f"An interval's level is between 0 and 1, such as 0.9, not {level}.")
         if self.schema.classifies:
             raise InputError("Intervals are for regression. For classes, use the probabilities.")
         if self.residuals is None:

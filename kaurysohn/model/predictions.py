@@ -1,16 +1,23 @@
 """A model's answers as the columns of a table, chunk by chunk."""
 
 from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from kaurysohn.columns.schema import Schema, find_columns
-from kaurysohn.data.chunks import encoded_chunks
+from kaurysohn.columns.notation import Notation
+from kaurysohn.columns.schema import Schema, find_columns, match_name
+from kaurysohn.columns.targets import encode_targets
+from kaurysohn.columns.timeline import SERIES_SPAN
+from kaurysohn.data.chunks import encoded_chunks, whole_frame
+from kaurysohn.data.in_time import encode_in_time, refuse_backwards
 from kaurysohn.data.reader import Table
+from kaurysohn.model.dynamic import DynamicModel, refuse_blank_inputs
+from kaurysohn.model.feedback import Feedback
 from kaurysohn.model.model import Model
-from kaurysohn.model.novelty import Novelty
-from kaurysohn.support.arrays import Floats
+from kaurysohn.model.novelty import Novelty, announce_novelty
+from kaurysohn.support.arrays import Floats, Mask
 
 
 def with_all_classes(answers: Floats, trained: Schema, full: Schema) -> Floats:
@@ -41,8 +48,8 @@ def answer_columns(
         else:
             columns[f"prediction{suffix}"] = own[:, 0]
             if reach is not None:
-                columns[f"lower{suffix}"] = own[:, 0] - reach[index]
-                columns[f"upper{suffix}"] = own[:, 0] + reach[index]
+                columns[f"lower{suffix}"] = own[:, 0] - reach[:, index]
+                columns[f"upper{suffix}"] = own[:, 0] + reach[:, index]
     return columns
 
 
@@ -55,16 +62,71 @@ def add_column(
     columns[name] = values
 
 
-def predictions(
-    model: Model, table: Table, keep: Sequence[str], level: float | None, engine: str
-) -> Iterator[pd.DataFrame]:
-    reach = None if level is None else model.half_width(level)
-    novelty = Novelty(model)
+class Answered(NamedTuple):
+    """Some rows of a table, their answers, and which of them an interval holds for."""
+
+    frame: pd.DataFrame
+    answers: Floats
+    is_usual: Mask
+
+
+def answer_frame(
+    model: Model | DynamicModel,
+    frame: pd.DataFrame,
+    notation: Notation,
+    engine: str,
+    warm_up: int | None = None,
+) -> Answered:
+    """A whole table, which is run through in time order and comes back in its own."""
+    schema, is_dynamic = model.schema, isinstance(model, DynamicModel)
+    timeline, x = encode_in_time(schema, frame, notation, is_dynamic or bool(schema.longest_lag))
+    if isinstance(model, DynamicModel):
+        refuse_blank_inputs(schema, x, frame.index[timeline.order], notation)
+        is_early = timeline.origin % SERIES_SPAN < (model.warm_up if warm_up is None else warm_up)
+        measured = np.full((len(x), len(schema.targets)), np.nan)
+        for target, own in zip(schema.targets, measured.T, strict=True):
+            if match_name(target.name, list(frame.columns)):
+                own[is_early] = encode_targets(
+                    [target], frame.iloc[timeline.order[is_early]], notation
+                )[1][:, 0]
+        answers, is_usual = model.simulate_runs(x, timeline.origin, measured, engine)
+        model.announce_strays(is_usual, frame.index[timeline.order], notation.row_word)
+    else:
+        feedback = Feedback(model, engine)
+        answers, is_usual = feedback.answers(x, timeline.origin)
+        feedback.report()
+        announce_novelty(model, x)
+    back = np.argsort(timeline.order)
+    return Answered(frame, answers[back], is_usual[back])
+
+
+def _answer_chunks(model: Model, table: Table, engine: str) -> Iterator[Answered]:
+    novelty, feedback, start = Novelty(model), Feedback(model, engine), 0
     for frame, x in encoded_chunks(model.schema, table):
+        if model.schema.longest_lag:
+            refuse_backwards(model.schema, x, table.notation.source)
+        answers, is_usual = feedback.answers(x, np.arange(start, start := start + len(x)))
         novelty.note(x)
-        answers = answer_columns(model.schema, model.answers(x, engine), reach)
+        yield Answered(frame, answers, is_usual)
+    feedback.report()
+    novelty.report()
+
+
+def predictions(
+    model: Model | DynamicModel, table: Table, keep: Sequence[str], level: float | None,
+    engine: str, warm_up: int | None,
+) -> Iterator[pd.DataFrame]:  # fmt: skip
+    reach, schema = None if level is None else model.half_width(level), model.schema
+    if isinstance(model, Model) and not (schema.time or schema.series):
+        parts = _answer_chunks(model, table, engine)
+    else:
+        parts = iter(
+            [answer_frame(model, whole_frame(schema, table), table.notation, engine, warm_up)]
+        )
+    for frame, answers, is_usual in parts:
+        reaches = None if reach is None else np.where(is_usual[:, None], reach, np.nan)
+        columns = answer_columns(schema, answers, reaches)
         carried: dict[str, object] = {}
         for name in find_columns(keep, list(frame.columns), "--keep"):
-            add_column(carried, name, frame[name].to_numpy(), taken=answers)
-        yield pd.DataFrame(carried | answers)
-    novelty.report()
+            add_column(carried, name, frame[name].to_numpy(), taken=columns)
+        yield pd.DataFrame(carried | columns)

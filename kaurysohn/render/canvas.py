@@ -58,6 +58,13 @@ def line_count(labels: Iterable[str]) -> int:
     return max((label.count("\n") + 1 for label in labels), default=1)
 
 
+def log_axis(axes: Axes, which: str) -> None:
+    """A logarithmic scale whose labels are plain text."""
+    axes.set(**{f"{which}scale": "log"})
+    getattr(axes, f"{which}axis").set_major_formatter(lambda value, _: f"{value:g}")
+    axes.minorticks_off()
+
+
 def class_name(label: object) -> str:
     """'probability of 1' would read as a certainty."""
     return label if isinstance(label, str) else f"class {label}"

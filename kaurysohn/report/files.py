@@ -46,7 +46,7 @@ def _prediction_rows(predictions: Predictions, data: Dataset) -> pd.DataFrame:
         "model": predictions.model,
         "repeat": predictions.repeat + 1,
         "fold": predictions.folds + 1,
-        "row": data.origin[predictions.rows] + 1,
+        "row": data.table_rows[predictions.rows] + 1,
     }
     for target, actual in zip(data.schema.targets, data.y[predictions.rows].T, strict=True):
         name = "actual" if len(data.schema.targets) == 1 else f"actual_{target.name}"

@@ -4,14 +4,18 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 from kaurysohn.columns.dataset import Dataset
+from kaurysohn.columns.timeline import SERIES_SPAN, runs_of
+from kaurysohn.experiment.splits import FREE_RUN
 from kaurysohn.experiment.summary import Predictions
 from kaurysohn.render.canvas import SERIES
 from kaurysohn.render.page import Section, write_page
 from kaurysohn.report import plots
 from kaurysohn.report.files import provenance
+from kaurysohn.report.residuals import residual_plots
 from kaurysohn.report.tables import heading, tables_of
 
 _MOST_MODELS = 6
@@ -66,7 +70,12 @@ def _model_sections(
     results: dict[str, Any], name: str, predictions: Predictions, data: Dataset
 ) -> Iterator[Section]:
     model, schema = results["models"][name], data.schema
-    in_time = schema.longest_lag or results["config"]["protocol"]["kind"] in ("ordered", "forward")
+    is_simulated = FREE_RUN in results["protocol"]
+    in_time = (
+        is_simulated
+        or schema.longest_lag
+        or results["config"]["protocol"]["kind"] in ("ordered", "forward")
+    )
     for index, target in enumerate(schema.targets[:_MOST_TARGETS]):
         actual, answers = (
             data.y[predictions.rows, index],
@@ -75,12 +84,31 @@ def _model_sections(
         if target.classes:
             figures = plots.classification_plots(target.classes, actual.astype(int), answers)
         else:
-            figures = plots.regression_plots(target.name, actual, answers[:, 0])
+            known = ~np.isnan(actual)
+            figures = plots.regression_plots(target.name, actual[known], answers[known, 0])
             if in_time:
-                time = data.origin[predictions.rows]
-                figures.append(plots.signal_plot(target.name, time, actual, answers[:, 0]))
+                runs = runs_of(data.origin[predictions.rows])
+                run = (
+                    slice(*runs[np.argmax(np.diff(runs))])
+                    if is_simulated or schema.series
+                    else slice(None)
+                )
+                rows = predictions.rows[run]
+                time = data.origin[rows] % SERIES_SPAN
+                figures.insert(
+                    0, plots.signal_plot(target.name, time, actual[run], answers[run, 0])
+                )
+                if is_simulated:
+                    inputs = {
+                        item.name: x[rows] for item, x in zip(schema.inputs, data.x.T, strict=True)
+                    }
+                    figures += residual_plots(actual[run], answers[run, 0], inputs)
         if model["curves"] and index == 0:
-            figures.append(plots.learning_plot(model["curves"]))
+            figures.append(
+                plots.learning_plot(
+                    model["curves"], "round of the search" if is_simulated else "epoch"
+                )
+            )
         title = name + (f": {target.name}" if len(schema.targets) > 1 else "")
         title += ", on its training rows" if model["scored_on"] == "training rows" else ""
         yield Section(title, figures={str(i): figure for i, figure in enumerate(figures)}, level=3)

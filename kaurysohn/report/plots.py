@@ -116,8 +116,8 @@ def _calibration(classes: tuple[Label, ...], actual: Ints, probabilities: Floats
     return figure
 
 
-def learning_plot(curves: list[dict[str, Any]]) -> Figure:
-    figure, axes = panel("Learning curves, one for each fit", "epoch", curves[0]["loss"])
+def learning_plot(curves: list[dict[str, Any]], unit: str) -> Figure:
+    figure, axes = panel("Learning curves, one for each fit", unit, curves[0]["loss"])
     for curve in curves:
         marker = "o" if len(curve["values"]) == 1 else ""
         axes.plot(

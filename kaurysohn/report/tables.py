@@ -75,6 +75,8 @@ def _scores(results: dict[str, Any]) -> TextTable:
                 entry.get("verdict", ""),
             ]
             rows.append([label if metric == shown[0] else "", metric, *cells])
+        for metric, value in model.get("free_run", {}).items() if shown else ():
+            rows.append(["", f"{metric}, free run", number(metric, value), "", "", "", ""])
         if shown and model["protocol"] != results["protocol"]:
             notes.append(f"{name}: {model['protocol']}.")
         notes += _failures(name, model)
@@ -90,7 +92,10 @@ def _scores(results: dict[str, Any]) -> TextTable:
         if any(row[column] for row in rows)
     ]
     if results["one_step_ahead"]:
-        notes.append("Scores are one-step-ahead: the true past values of the target are inputs.")
+        notes.append(
+            "Scores are one-step-ahead: the true past values of the target are inputs. In a free "
+            "run, the model's own predictions take their place throughout each scored stretch."
+        )
     if len(results["targets"]) > 1:
         notes.append("Scores are means over the targets; results.json has each target's own.")
     header = ["model", "metric", "mean", "run-to-run", "new data", "published", "verdict"]

@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from kaurysohn.errors import quote, suggest
 from kaurysohn.support import limits
@@ -35,19 +35,39 @@ class Newton(Options):
     smoothing: float = Field(default=1.0, ge=0, le=1e6)
 
 
-SOLVERS: dict[str, type[Descent | Newton]] = {"descent": Descent, "newton": Newton}
+class Marquardt(Options):
+    name: Literal["marquardt"] = "marquardt"
+    effort: float = Field(default=1.0, gt=0, le=1000)
+
+
+Solver = Descent | Newton | Marquardt
+SOLVERS: dict[str, type[Solver]] = {"descent": Descent, "newton": Newton, "marquardt": Marquardt}
 
 
 class Design(Options):
-    kind: Literal["tree", "urysohn", "linear"] = "tree"
-    addends: Width | None = None
+    kind: Literal["tree", "urysohn", "linear", "dynamic"] = "tree"
+    states: int | None = Field(default=None, ge=1, le=limits.STATES)
+    addends: int | None = Field(default=None, ge=0, le=limits.ADDENDS)
     hidden: tuple[Width, ...] = Field(default=(), max_length=limits.LAYERS - 2)
     nodes: NodeCount | dict[str, NodeCount] | None = None
     outer_nodes: NodeCount | None = None
     spacing: Literal["even", "quantile"] | None = None
     positions: dict[str, tuple[float, ...]] = Field(default_factory=dict)
     intercept: bool = True
-    solver: Descent | Newton = Newton()
+    solver: Solver = Newton()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_the_solver(cls, given: Any) -> Any:
+        """A dynamic model has one solver, so its name may be left out."""
+        if not isinstance(given, dict) or given.get("kind") != "dynamic":
+            return given
+        solver = given.get("solver") or {}
+        return (
+            given | {"solver": {"name": "marquardt"} | solver}
+            if isinstance(solver, dict)
+            else given
+        )
 
     @field_validator("solver", mode="before")
     @classmethod
@@ -63,6 +83,13 @@ class Design(Options):
                 raise ValueError(f"{quote(key)} is a key of the solver 'descent': set its name")
         return SOLVERS[name].model_validate(settings)
 
+    @field_validator("addends")
+    @classmethod
+    def _check_addends(cls, count: int | None, info: ValidationInfo) -> int | None:
+        if count == 0 and info.data.get("kind") != "dynamic":
+            raise ValueError("this must be greater than or equal to 1, except in a dynamic model")
+        return count
+
     @field_validator("positions")
     @classmethod
     def _check_positions(cls, positions: dict[str, tuple[float, ...]]) -> Any:
@@ -76,8 +103,9 @@ class Design(Options):
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:
-        idle = {"tree": (), "urysohn": _TREE_KEYS, "linear": _TREE_KEYS + _NODE_KEYS}[self.kind]
-        for key in idle:
+        if (self.kind == "dynamic") != isinstance(self.solver, Marquardt):
+            raise ValueError("the kind 'dynamic' and the solver 'marquardt' go together")
+        for key in _IDLE_KEYS[self.kind]:
             if getattr(self, key):
                 raise ValueError(f"a model of the kind '{self.kind}' takes no '{key}'")
         if not self.intercept and (self.kind != "linear" or isinstance(self.solver, Descent)):
@@ -96,3 +124,9 @@ class Design(Options):
 
 _TREE_KEYS = ("addends", "hidden", "outer_nodes")
 _NODE_KEYS = ("nodes", "spacing", "positions")
+_IDLE_KEYS = {
+    "tree": ("states",),
+    "urysohn": ("states", *_TREE_KEYS),
+    "linear": ("states", *_TREE_KEYS, *_NODE_KEYS),
+    "dynamic": ("hidden", *_NODE_KEYS),
+}

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Sequence
 from functools import cache
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from kaurysohn.errors import FitError
 from kaurysohn.support.engines import Engine
 from kaurysohn.train.control import Control
 from kaurysohn.train.descent.driver import fit_descent
-from kaurysohn.train.design import Descent, Design
-from kaurysohn.train.grid import check_least_size
+from kaurysohn.train.design import Descent, Design, Marquardt
+from kaurysohn.train.grid import check_least_size, requested_nodes
+from kaurysohn.train.marquardt.checks import check_record
 from kaurysohn.train.newton.additive import fit_additive
 from kaurysohn.train.newton.driver import fit_newton
 from kaurysohn.train.newton.through_origin import fit_through_origin
@@ -23,13 +25,31 @@ from kaurysohn.train.problem import Fit, Problem
 _warming = threading.Lock()
 
 
+def check_design(design: Design, data: Dataset, engine: Engine) -> None:
+    """Raise what would fail every fit of this design on these rows."""
+    if design.kind == "dynamic":
+        check_record(data, design, engine)
+    else:
+        requested_nodes(design, data.schema)
+
+
 def fit_many(
     datasets: Sequence[Dataset], design: Design, seeds: Sequence[np.random.SeedSequence],
     control: Control,
-) -> list[Fit | FitError]:  # fmt: skip
+) -> Sequence[Fit[Any] | FitError]:  # fmt: skip
     """Independent fits of one design, on training sets with the same inputs."""
-    check_least_size(design, datasets[0].schema)
     options = design.solver
+    if isinstance(options, Marquardt):
+        for data in datasets:
+            check_record(data, design, control.engine)
+        # Importing this needs Numba.
+        from kaurysohn.train.marquardt.dynamic import fit_dynamic
+
+        return [
+            fit_dynamic(*pair, design, options, control)
+            for pair in zip(datasets, seeds, strict=True)
+        ]
+    check_least_size(design, datasets[0].schema)
     keep_order = isinstance(options, Descent) and not options.shuffle
     problems = (Problem(*pair, keep_order) for pair in zip(datasets, seeds, strict=True))
     if not design.intercept:
@@ -42,14 +62,14 @@ def fit_many(
     return [fit for _, group in alike for fit in fit_descent(list(group), design, options, control)]
 
 
-def fit_one(data: Dataset, design: Design, seed: int, control: Control) -> Fit:
+def fit_one(data: Dataset, design: Design, seed: int, control: Control) -> Fit[Any]:
     [fit] = fit_many([data], design, [np.random.SeedSequence(seed)], control)
     if isinstance(fit, FitError):
         raise fit
     return fit
 
 
-def warm_up(design: Design, engine: Engine) -> None:
+def load_kernels(design: Design, engine: Engine) -> None:
     """Compile or load the design's kernels, so that this is not counted as fitting."""
     if engine == "numba":
         with _warming:
@@ -60,5 +80,15 @@ def warm_up(design: Design, engine: Engine) -> None:
 def _fit_a_toy(kind: str, solver: str) -> None:
     x = np.linspace(0, 1, 20)[:, None]
     data = Dataset(Schema((), (Input("x"),), (Target("y"),)), x, x, np.arange(len(x)))
+    if kind == "dynamic":
+        x = np.random.default_rng(0).normal(size=(100, 1))
+        record = Dataset(data.schema, x, x.cumsum(axis=0), np.arange(len(x)))
+        fit_one(
+            record,
+            Design.model_validate({"kind": kind, "states": 1, "addends": 0}),
+            0,
+            Control("numba"),
+        )
+        return
     design = Design.model_validate({"kind": kind, "solver": {"name": solver, "epochs": 1}})
     fit_one(data, design, 0, Control("numba")).model.answers(x, "numba")

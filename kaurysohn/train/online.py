@@ -10,7 +10,7 @@ from kaurysohn.model.spread import draw_rows
 from kaurysohn.model.tree import Tree
 from kaurysohn.train.control import Control
 from kaurysohn.train.descent.online import descend
-from kaurysohn.train.design import Descent, Newton
+from kaurysohn.train.design import Descent, Newton, Solver
 from kaurysohn.train.grid import Axis
 from kaurysohn.train.newton.online import project
 from kaurysohn.train.problem import Problem
@@ -20,7 +20,7 @@ _SCALE_ROWS = 256
 
 
 def continue_fit(
-    model: Model, data: Dataset, options: Descent | Newton, seed: int, control: Control
+    model: Model, data: Dataset, options: Solver, seed: int, control: Control
 ) -> Model:
     """Nodes and levels stay as they are. The model must not change the link it was fitted with."""
     keep_order = isinstance(options, Descent) and not options.shuffle
@@ -42,5 +42,6 @@ def continue_fit(
         goals = (goals - model.tree.intercept) / span
         layers = descend(model.tree, axes, problem, goals, span, visits, options, control)
     else:
+        assert isinstance(options, Newton)
         layers = project(model, axes, problem, goals, span, visits, options, control)
     return replace(model, tree=Tree(layers, model.tree.intercept), rows=model.rows + len(data))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -14,16 +15,17 @@ from kaurysohn.support.engines import Engine
 from kaurysohn.train.calendar import Calendar
 from kaurysohn.train.rows import Rows, distinct_rows, rows_as_given, sample_by_weight
 
+Trained = TypeVar("Trained", covariant=True)
 _SAMPLE_ROWS = 32_768
 _CENTRING_ROWS = 512
 _CLASS_LINKS: dict[SolverName, Link] = {"descent": "clip", "newton": "logit"}
 
 
 @dataclass(frozen=True)
-class Fit:
+class Fit(Generic[Trained]):
     """A model and its learning curve: `losses` after so many `epochs`."""
 
-    model: Model
+    model: Trained
     epochs: list[float] = field(default_factory=list)
     losses: list[float] = field(default_factory=list)
     loss_name: str = ""

@@ -6,12 +6,10 @@ import onnx
 import onnxruntime
 import pandas as pd
 import pytest
-from helpers import HOSTILE, QUICK, bands, kau, needs_gcc, refused, sales
+from helpers import HOSTILE, LINK_ALONE, QUICK, bands, kau, needs_gcc, refused, sales
 
 from kaurysohn import UrysohnTreeClassifier, UrysohnTreeRegressor
 
-STRICT = ["gcc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O2"]
-LINK_ALONE = [*STRICT, "-shared", "-fPIC", "-nostdlib", "-Wl,--no-undefined"]
 DESCENT = {"name": "descent", "epochs": 3}
 SHAPES = {
     "default": {"solver": QUICK},

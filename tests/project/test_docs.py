@@ -17,7 +17,7 @@ import kaurysohn
 from kaurysohn.data.config import Data, ReadOptions
 from kaurysohn.experiment import config
 from kaurysohn.experiment.request import Request, plan_for
-from kaurysohn.model import file_format
+from kaurysohn.model import dynamic_file, file_format
 from kaurysohn.train import design
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -52,6 +52,14 @@ def test_the_tutorial_runs_and_c_gives_the_first_prediction():
     assert output.endswith(f"from C: {first:.2f}\n")
 
 
+@needs_gcc
+def test_a_recording_becomes_c_that_settles_where_the_plant_does():
+    output = shell("\n".join(blocks(page("dynamic.md"), "sh")))
+    last = pd.read_csv("step-response.csv").prediction.iloc[-1]
+    assert output.endswith(f"from C: {last:.3f}\n")
+    assert last == pytest.approx(3, abs=0.03)
+
+
 @needs_posix
 def test_the_readmes_commands_on_a_table_run():
     [script] = [block for block in blocks(PAGES[0].read_text(), "sh") if "--target" in block]
@@ -74,20 +82,25 @@ def test_config_examples_are_valid(text):
 
 def test_the_reference_has_a_row_for_every_config_key_and_no_other():
     models = (config.Config, Data, config.Protocol, config.Figure, ReadOptions)
-    models += (design.Design, design.Descent, design.Newton)
+    models += (design.Design, *design.SOLVERS.values())
     keys = {key for model in models for key in model.model_fields}
     rows = set(re.findall(r"^\| `(\w+)` \|", page("config.md"), re.MULTILINE))
     assert rows == keys | set(config.ProtocolKind.__args__)
 
 
 def test_the_keys_of_stored_files_and_the_api_are_documented():
-    entries = [own for name, own in vars(file_format).items() if name.endswith(("Entry", "File"))]
+    named = vars(file_format) | vars(dynamic_file)
+    entries = [own for name, own in named.items() if name.endswith(("Entry", "File"))]
     results = json.loads((SAMPLES / "run-v1" / "results.json").read_text())
     model = results["models"]["linear"]
     for name, keys in {
         "model-file.md": [key for entry in entries for key in entry.model_fields],
         "results.md": [*results, *model, *model["metrics"]["pearson"]],
-        "python.md": [*kaurysohn.__all__, *kaurysohn.UrysohnTreeRegressor().get_params()],
+        "python.md": [
+            *kaurysohn.__all__,
+            *kaurysohn.UrysohnTreeRegressor().get_params(),
+            *kaurysohn.UrysohnDynamicRegressor().get_params(),
+        ],
     }.items():
         assert [key for key in keys if not re.search(rf"`{key}[`(]", page(name))] == []
 

@@ -75,9 +75,8 @@ def _xlsx_sheets(path: Path, name: str, kind: str, stack: ExitStack) -> dict[str
         if unstored:
             log.warning(
                 f"{name}: {len(unstored):,} formula(s), such as that in {unstored[0]}, have no "
-                "stored "
-                "value and are read as blanks. Open the workbook in a spreadsheet program and "
-                "save it."
+                "stored value and are read as blanks. Open the workbook in a spreadsheet program "
+                "and save it."
             )
 
     stack.enter_context(warnings.catch_warnings())

@@ -12,6 +12,7 @@ import numpy as np
 
 from kaurysohn.errors import FitError
 from kaurysohn.model.layer import Layer
+from kaurysohn.model.model import Model
 from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats
 from kaurysohn.train import grid
@@ -86,7 +87,7 @@ def run_all(runs: Sequence[Run], options: Descent, control: Control) -> None:
 
 def fit_descent(
     problems: Sequence[Problem], design: Design, options: Descent, control: Control
-) -> list[Fit | FitError]:
+) -> list[Fit[Model] | FitError]:
     """Independent fits of one design. They must have the same inputs and number of scores."""
     setups = [_Setup(problem, design, options) for problem in problems]
     if design.kind == "tree":
@@ -118,7 +119,7 @@ class _Setup:
         self.state.patience = options.patience or len(rows)
         self.visits = Visits(np.arange(len(rows)), rows.weights, problem.rng, options.shuffle)
 
-    def finish(self, run: Run, control: Control) -> Fit | FitError:
+    def finish(self, run: Run, control: Control) -> Fit[Model] | FitError:
         state = self.state
         if failure := run.failure():
             return failure

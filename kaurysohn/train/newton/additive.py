@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg, optimize, sparse
 from scipy.linalg import lapack
 
+from kaurysohn.model.model import Model
 from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats
 from kaurysohn.train import grid
@@ -26,7 +27,7 @@ _CLOSING = 100.0
 _ITERATIONS = 300
 
 
-def fit_additive(problem: Problem, design: Design, options: Newton, control: Control) -> Fit:
+def fit_additive(problem: Problem, design: Design, options: Newton, control: Control) -> Fit[Model]:
     axes = operator_axes(problem, grid.requested_nodes(design, problem.data.schema), design.spacing)
     held = hold_out(problem.data, problem.rows, problem.rng)
     operator = Operator(problem, held, axes, options.smoothing, control)

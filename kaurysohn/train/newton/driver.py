@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from kaurysohn.model.model import Model
 from kaurysohn.model.tree import Tree
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints
@@ -41,7 +42,7 @@ _PROBE_CELLS = 1_200_000
 _THREADED_WORK = 1_000_000
 
 
-def fit_newton(problem: Problem, design: Design, options: Newton, control: Control) -> Fit:
+def fit_newton(problem: Problem, design: Design, options: Newton, control: Control) -> Fit[Model]:
     training = _Training(problem, design, options, control)
     with ThreadPoolExecutor(training.threads) as pool:
         while not training.schedule.finished:
@@ -190,7 +191,7 @@ class _Training:
             key=lambda f: objective.loss(start + f * learned, self.goals, self.weights),
         )
 
-    def result(self) -> Fit:
+    def result(self) -> Fit[Model]:
         objective, confidence = self.objective, self._confidence()
         layers = self.forest.layers(self.best, self.problem.sample_x, objective.scale * confidence)
         residuals = None

@@ -3,6 +3,7 @@
 import numpy as np
 
 from kaurysohn.errors import InputError
+from kaurysohn.model.model import Model
 from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats, Mask
 from kaurysohn.train import grid
@@ -12,7 +13,7 @@ from kaurysohn.train.holdout import hold_out
 from kaurysohn.train.problem import Fit, Problem
 
 
-def fit_through_origin(problem: Problem, control: Control) -> Fit:
+def fit_through_origin(problem: Problem, control: Control) -> Fit[Model]:
     data, held = problem.data, hold_out(problem.data, problem.rows, problem.rng)
     x, y = data.x[held.rows.index], data.y[held.rows.index]
     if data.schema.classifies or np.isnan(x).any() or any(i.levels for i in data.schema.inputs):

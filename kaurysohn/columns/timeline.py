@@ -1,0 +1,128 @@
+"""Rows in time: their order, and the separate series that they form.
+
+A row's `origin` is its series times `SERIES_SPAN`, plus its step within that series. So rows follow
+each other exactly where their origins differ by 1.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from kaurysohn.columns.dates import is_clock
+from kaurysohn.columns.encode import refuse_strays
+from kaurysohn.columns.infer import holds_dates
+from kaurysohn.columns.notation import Notation
+from kaurysohn.columns.schema import Column
+from kaurysohn.columns.weights import group_numbers
+from kaurysohn.errors import InputError, quote, shell_word
+from kaurysohn.support.arrays import Floats, Ints
+from kaurysohn.support.notices import log
+
+SERIES_SPAN = 2**32
+# Months, and a clock's jitter, differ by less than this share of the usual step.
+_EVEN = 0.15
+
+
+class Timeline(NamedTuple):
+    """`order` holds the table's rows in time order, and `origin` is of the rows in that order."""
+
+    order: Ints
+    origin: Ints
+
+
+def runs_of(origin: Ints) -> Ints:
+    """[any, 2]: where each unbroken run of rows starts and ends."""
+    ends = np.concatenate([[0], np.flatnonzero(np.diff(origin) != 1) + 1, [len(origin)]])
+    return np.column_stack([ends[:-1], ends[1:]])[: len(origin)]
+
+
+def arrange(
+    frame: pd.DataFrame,
+    notation: Notation,
+    time: Column | None,
+    series: str | None,
+    has_memory: bool,
+) -> Timeline:
+    """`has_memory` tells that a model looks at earlier rows, so that their order must be sure."""
+    numbers = np.zeros(len(frame), dtype=np.int64)
+    if series is not None:
+        numbers = pd.factorize(group_numbers(frame[series], notation, "series"))[0]
+    times = np.zeros(len(frame)) if time is None else _times(frame, time, notation)
+    order = np.lexsort((times, numbers))
+    numbers, times = numbers[order], times[order]
+    origin = numbers * SERIES_SPAN + np.arange(len(frame)) - np.searchsorted(numbers, numbers)
+    follows = np.flatnonzero(np.diff(origin) == 1)
+    if time is None or not has_memory or not len(follows):
+        return Timeline(order, origin)
+    steps, column = np.diff(times)[follows], frame[time.name]
+    if not steps.all():
+        row = order[follows[np.argmin(steps)] + 1]
+        raise InputError(
+            f"{notation.place(column, row)}: the time {quote(column.iloc[row])} stands twice. If "
+            "the table holds several records, name their column with --series. Or else keep one "
+            "such row."
+        )
+    usual = float(np.median(steps))
+    if (odd := np.abs(steps / usual - 1) > _EVEN).any():
+        row = order[follows[np.argmax(odd)] + 1]
+        log.warning(
+            f"{notation.place(column, row)}: a gap or an uneven step, of "
+            f"{steps[odd][0] / usual:.3g} times the usual one; there are {odd.sum():,}. The model "
+            "counts rows, not time. Resample the table, or make each unbroken stretch a series."
+        )
+    return Timeline(order, origin)
+
+
+def _times(frame: pd.DataFrame, time: Column, notation: Notation) -> Floats:
+    """Numbers as they are, and dates in seconds of UTC, on which no hour comes twice."""
+    column = frame[time.name]
+    if time.type == "date" or holds_dates(column, notation):
+        parsed = notation.days(column, replace(time, zones=None))
+        values = refuse_strays(parsed, column, notation, "a date") * 86400
+    else:
+        values = refuse_strays(notation.numbers(frame, time.name, True), column, notation, "a time")
+    if (blank := ~np.isfinite(values)).any():
+        place = notation.place(column, int(np.argmax(blank)))
+        raise InputError(f"{place}: the time is blank. Fill it in, or remove the row.")
+    return values
+
+
+def check_order(
+    dates: Mapping[str, Floats], origin: Ints, source: str, unused: bool = False
+) -> None:
+    """With no --time, some date column must rise from row to row. `dates` are in days.
+
+    Of columns that are `unused`, only one that runs backwards throughout is taken as proof.
+    """
+    follows = np.diff(origin) == 1
+    clocks = [days for days in dates.values() if is_clock(days)]
+    dates = {name: days for name, days in dates.items() if not is_clock(days)}
+    steps = {}
+    for name, days in dates.items():
+        own = np.diff(days + (clocks[0] if clocks else 0))[follows]
+        steps[name] = own = own[~np.isnan(own)]
+        # Once a year, the clock is set back by an hour.
+        set_back = (own <= 0) & (own > -1.01 / 24) & ((days % 1).any() or bool(clocks))
+        if (
+            not ((own <= 0) & ~set_back).any()
+            and set_back.sum() <= np.nansum(np.abs(own)) / 365 + 1 < len(own) / 4 + 1
+        ):
+            return
+        if (own > 0).all():
+            return
+    for name, own in steps.items():
+        fault = "runs backwards" if (own < 0).any() else "repeats"
+        problem = f"{source or 'The table'}: column {quote(name)} {fault}"
+        if unused and ((own > 0).any() or not (own < 0).any()):
+            log.warning(
+                f"{problem}. The rows are taken in the file's order; --time would sort them."
+            )
+            return
+        raise InputError(
+            f"{problem}, so the row before is not the time before. Sort the rows with --time "
+            f"{shell_word(name)}, and name any column of separate records with --series."
+            + ("" if unused else " If the order is right as it is, ignore that column.")
+        )

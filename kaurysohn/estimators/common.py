@@ -1,0 +1,108 @@
+"""What every estimator does alike: holding a model, taking frames, seeding and saving."""
+
+import os
+from numbers import Integral
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import joblib
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils import check_array
+from sklearn.utils.validation import check_is_fitted
+
+from kaurysohn.columns import intake
+from kaurysohn.errors import InputError, quote
+from kaurysohn.model.dynamic import DynamicModel
+from kaurysohn.model.file_writer import save_model
+from kaurysohn.model.model import Model
+from kaurysohn.support.arrays import Floats, Mask
+from kaurysohn.support.engines import resolve_engine
+from kaurysohn.support.pickling import FillsDefaults
+from kaurysohn.train.control import Control
+
+Held = TypeVar("Held", Model, DynamicModel)
+
+
+class Fitted(FillsDefaults, BaseEstimator, Generic[Held]):
+    _model: Held
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_model")
+
+    def _fitted_model(self) -> Held:
+        check_is_fitted(self)
+        return self._model
+
+    def _adopt(self, model: Held) -> None:
+        self._model = model
+        names = intake.feature_names(model.schema)
+        self.n_features_in_ = len(names)
+        self.__dict__.pop("feature_names_in_", None)
+        if names != intake.positional_names(len(names)):
+            self.feature_names_in_ = np.array(names, dtype=object)
+
+    def _as_frame(self, X: Any) -> pd.DataFrame:
+        if isinstance(X, pd.DataFrame):
+            return X
+        if hasattr(X, "columns") and hasattr(X, "to_pandas"):
+            try:
+                return pd.DataFrame(X.to_pandas())
+            except (TypeError, ValueError, NotImplementedError) as error:
+                raise InputError(
+                    f"X has a column of a type that pandas lacks ({quote(error, 200)}). Cast it to "
+                    "numbers or text."
+                ) from None
+        try:
+            array = check_array(X, dtype=np.float64, ensure_all_finite=False, estimator=self)
+        except ValueError as error:
+            if "could not convert string" not in str(error):
+                raise
+            array = check_array(X, dtype=object, ensure_all_finite=False, estimator=self)
+        return pd.DataFrame(array, copy=False)
+
+    def _named(self, X: Any) -> pd.DataFrame:
+        names, owner = intake.feature_names(self._fitted_model().schema), type(self).__name__
+        return intake.named_as(names, self._as_frame(X), owner, not hasattr(X, "columns"))
+
+    @property
+    def n_parameters_(self) -> int:
+        return self._fitted_model().parameter_count
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model file, which `kaurysohn.load` and the `kau` command read."""
+        save_model(self._fitted_model(), Path(path))
+
+    def _control(self) -> Control:
+        return Control(resolve_engine(self.engine), joblib.effective_n_jobs(self.n_jobs or 1))
+
+    def _seed(self) -> int:
+        """Without a `random_state` the seed is fresh, and NumPy's global state is not drawn on."""
+        state = self.random_state
+        if isinstance(state, np.random.RandomState):
+            return int(state.randint(2**31))
+        if isinstance(state, Integral):
+            return int(state)
+        return int(np.random.default_rng(state).integers(2**63))
+
+
+def by_target(answers: Floats) -> Floats:
+    """[rows] for one target, as scikit-learn has it."""
+    return answers[:, 0] if answers.shape[1] == 1 else answers
+
+
+def interval_ends(answers: Floats, is_usual: Mask, reach: Floats) -> tuple[Floats, Floats]:
+    reaches = np.where(is_usual[:, None], reach, np.nan)
+    return by_target(answers - reaches), by_target(answers + reaches)
+
+
+def target_names(y: Any, count: int, taken: list[str]) -> list[str]:
+    given = list(y.columns) if isinstance(y, pd.DataFrame) else [getattr(y, "name", None)] * count
+    names: list[str] = []
+    for index, own in enumerate(given):
+        name = own if isinstance(own, str) else "y" if count == 1 else f"y{index}"
+        while name in taken or name in names:
+            name += "_"
+        names.append(name)
+    return names

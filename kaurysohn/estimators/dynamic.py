@@ -1,0 +1,175 @@
+"""The estimator of dynamic systems."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import signal
+from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
+
+from kaurysohn.columns import intake
+from kaurysohn.columns.dataset import Dataset, Roles, read_inputs
+from kaurysohn.columns.notation import Notation
+from kaurysohn.columns.schema import Column, Target
+from kaurysohn.columns.timeline import SERIES_SPAN, Timeline, arrange
+from kaurysohn.data.in_time import encode_in_time
+from kaurysohn.errors import InputError, listing
+from kaurysohn.estimators.common import Fitted, by_target, interval_ends, target_names
+from kaurysohn.model.dynamic import DynamicModel, refuse_blank_inputs
+from kaurysohn.support import limits
+from kaurysohn.support.arrays import Floats, Mask
+from kaurysohn.support.notices import log
+from kaurysohn.support.options import validate
+from kaurysohn.train.design import Design
+from kaurysohn.train.fit import fit_one
+
+
+class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
+    """A nonlinear state-space model, fitted to its free-run error. It needs no argument.
+
+    Rows are samples in time order, at even steps. `states`, `addends` and `outer_nodes` are chosen
+    on held-out rows unless given; no addends make a linear model. `effort` scales that search.
+    """
+
+    def __init__(
+        self,
+        *,
+        states: int | None = None,
+        addends: int | None = None,
+        outer_nodes: int | None = None,
+        effort: float = 1.0,
+        engine: str = "auto",
+        random_state: int | np.random.RandomState | np.random.Generator | None = None,
+        n_jobs: int | None = -1,
+    ) -> None:
+        self.states = states
+        self.addends = addends
+        self.outer_nodes = outer_nodes
+        self.effort = effort
+        self.engine = engine
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def _as_frame(self, X: Any) -> pd.DataFrame:
+        if isinstance(X, pd.Series):
+            return X.to_frame()
+        return super()._as_frame(
+            np.reshape(X, (-1, 1)) if not hasattr(X, "columns") and np.ndim(X) == 1 else X
+        )
+
+    def fit(self, U: Any, y: Any, series: Any = None) -> Self:
+        """`y` may have several columns, and blanks. Rows with equal `series` form one record."""
+        shape = {"states": self.states, "addends": self.addends, "outer_nodes": self.outer_nodes}
+        design = validate(Design, shape | {"kind": "dynamic", "solver": {"effort": self.effort}})
+        frame = intake.with_text_names(self._as_frame(U))
+        outputs = _outputs(y, "y")
+        if len(outputs) != len(frame):
+            raise InputError(
+                f"U has {len(frame):,} rows and y has {len(outputs):,}. Give one of each for every "
+                "sample."
+            )
+        targets = tuple(map(Target, target_names(y, outputs.shape[1], list(frame.columns))))
+        timeline = _timeline(series, len(frame))
+        roles = Roles(dict.fromkeys(frame.select_dtypes(["number", "bool"]).columns, "number"))
+        schema, x = read_inputs(frame.iloc[timeline.order], targets, roles, Notation())
+        schema = replace(
+            schema, columns=(*schema.columns, *(Column(own.name, "target") for own in targets))
+        )
+        data = Dataset(schema, x, outputs[timeline.order], timeline.origin, places=timeline.order)
+        self._adopt(fit_one(data, design, self._seed(), self._control()).model)
+        return self
+
+    def _simulate(self, U: Any, y_start: Any, series: Any) -> tuple[Floats, Mask]:
+        model, frame = self._fitted_model(), self._named(U)
+        timeline, x = encode_in_time(model.schema, frame, Notation(), has_memory=True)
+        if series is not None:
+            x, timeline = x[np.argsort(timeline.order)], _timeline(series, len(x))
+            x = x[timeline.order]
+        labels = frame.index[timeline.order]
+        refuse_blank_inputs(model.schema, x, labels, Notation())
+        measured = np.full((len(x), len(model.noise)), np.nan)
+        if y_start is not None:
+            start = _outputs(y_start, "y_start")
+            if len(start) > len(x) or start.shape[1] != measured.shape[1]:
+                raise InputError(
+                    f"y_start has shape {start.shape}. It needs {measured.shape[1]} column(s), and "
+                    "at most as many rows as U."
+                )
+            measured[: len(start)] = start
+        answers, is_usual = model.simulate_runs(
+            x, timeline.origin, measured[timeline.order], self.engine
+        )
+        model.announce_strays(is_usual, labels, "row")
+        back = np.argsort(timeline.order)
+        return answers[back], is_usual[back]
+
+    def predict(self, U: Any, y_start: Any = None, series: Any = None) -> Floats:
+        """A free run, from rest or from the state that explains U's first outputs, `y_start`.
+
+        With `series`, `y_start` may be as long as U, and blank but for the start of each.
+        """
+        return by_target(self._simulate(U, y_start, series)[0])
+
+    def predict_interval(
+        self, U: Any, level: float = 0.9, y_start: Any = None, series: Any = None
+    ) -> tuple[Floats, Floats]:
+        """Lower and upper ends, which are NaN where the run leaves the training region."""
+        reach = self._fitted_model().half_width(level)
+        return interval_ends(*self._simulate(U, y_start, series), reach)
+
+    def score(self, U: Any, y: Any, series: Any = None) -> float:
+        """The R² of a free run after the model's warm-up."""
+        outputs = _outputs(y, "y")
+        timeline = _timeline(series, len(outputs))
+        is_warm = (timeline.origin % SERIES_SPAN < self._fitted_model().warm_up)[
+            np.argsort(timeline.order)
+        ]
+        answers = self._simulate(U, np.where(is_warm[:, None], outputs, np.nan), series)[0]
+        scored = ~is_warm & ~np.isnan(outputs).any(axis=1)
+        return float(r2_score(outputs[scored], answers[scored]))
+
+    def linearize(self, u: Any = None) -> signal.StateSpace:
+        """Small changes about the rest that the inputs `u` lead to: by default, their means.
+
+        Its step `dt` is 1, a row.
+        """
+        model = self._fitted_model()
+        names = [item.column for item in model.schema.inputs]
+        if isinstance(u, Mapping | pd.Series) and set(names) <= set(map(str, u.keys())):
+            u = [{str(key): value for key, value in u.items()}[name] for name in names]
+        point = model.input_ranges[:, 1] if u is None else _outputs(u, "u").ravel()
+        if point.shape != (len(names),) or np.isnan(point).any():
+            raise InputError(f"u needs one number for each of {listing(names)}.")
+        outputs, is_usual = model.simulate(np.tile(point, (200, 1)), engine=self.engine)
+        if not is_usual.all() or (np.ptp(outputs, axis=0) > model.noise).any():
+            log.warning("At these inputs the model comes to no rest inside its training region.")
+        return signal.StateSpace(*model.linearised(point, self.engine), dt=1.0)
+
+
+def _outputs(given: Any, name: str) -> Floats:
+    try:
+        values = np.atleast_1d(
+            np.asarray(
+                given.to_numpy(float, na_value=np.nan)
+                if isinstance(given, pd.Series | pd.DataFrame)
+                else given,
+                dtype=float,
+            )
+        )
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be numbers ({error}).") from None
+    if values.ndim > 2 or (np.abs(values) > limits.MAGNITUDE).any():
+        raise InputError(f"{name} must be a table of finite numbers, below {limits.MAGNITUDE:g}.")
+    return values if values.ndim == 2 else values[:, None]
+
+
+def _timeline(series: Any, rows: int) -> Timeline:
+    labels = np.zeros(rows) if series is None else np.asarray(series, dtype=object)
+    if labels.shape != (rows,):
+        raise InputError(
+            f"series has shape {labels.shape}; give one label for each of {rows:,} rows."
+        )
+    return arrange(pd.DataFrame({"series": labels}), Notation(), None, "series", has_memory=True)

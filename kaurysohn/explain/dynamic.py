@@ -1,0 +1,199 @@
+"""A dynamic model explained by its curves and its responses, as a page or as figures."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from kaurysohn.model.dynamic import DynamicModel
+from kaurysohn.render.canvas import FAINT, SERIES, legend, log_axis, panel
+from kaurysohn.render.page import Section, write_page
+from kaurysohn.support.arrays import Floats
+
+_STEP_SIZES = (-1.0, -0.3, 0.3, 1.0)
+_LONGEST_RESPONSE = 3000
+_MOST_OUTPUTS = 4
+
+
+def write_dynamics(model: DynamicModel, path: Path, inputs: int, addends: int) -> None:
+    title = f"Dynamic model of {', '.join(target.name for target in model.schema.targets)}"
+    lead = (
+        f"{model.summary()} It has {model.parameter_count:,} parameters, and was trained on "
+        f"{model.rows:,} rows. The working point is the rest that the mean inputs lead to. Time "
+        "is counted in rows."
+    )
+    write_page(path, title, lead, list(dynamic_sections(model, inputs, addends)))
+
+
+def dynamic_sections(model: DynamicModel, inputs: int, addends: int) -> Iterator[Section]:
+    view = _View(model)
+    shown = range(min(view.system.inputs, inputs))
+    pairs = [(i, o) for i in shown for o in range(min(view.system.outputs, _MOST_OUTPUTS))]
+    total = view.system.inputs * view.system.outputs
+    notes = [f"{len(pairs)} of {total} pairs of an input and an output are shown."] * (
+        len(pairs) < total
+    )
+    yield view.curves(addends)
+    text = (
+        "From rest at the working point, one input steps by a share of the way to its training "
+        "limit. Each response is divided by its step, so those of a linear system would coincide."
+    )
+    yield Section(
+        "Step responses",
+        [text, *notes],
+        {f"step: {view.name(*own)}": view.steps(*own) for own in pairs},
+    )
+    if model.integrator_states:
+        yield Section("Steady state", ["The output adds up a rate, so it has no steady state."])
+    else:
+        text = f"The output after {model.settling:,} rows of one input, the others at their means."
+        yield Section(
+            "Steady state",
+            [text],
+            {f"steady state: {view.name(*own)}": view.steady(*own) for own in pairs},
+        )
+    plots = {key: figure for own in pairs for key, figure in view.bode(*own).items()}
+    text = (
+        "The response to small changes about the working point, and its poles in the unit circle."
+    )
+    yield Section("The linear model at the working point", [text], plots | {"poles": view.poles()})
+
+
+class _View:
+    def __init__(self, model: DynamicModel) -> None:
+        self.model, self.system, self.mean = model, model.as_one, model.input_ranges[:, 1]
+        self.rest = model.rest_state(self.mean)
+        self.a, self.b, self.c, self.d = model.linearised(self.mean)
+        self.length = self._response_length()
+
+    def name(self, input: int, output: int) -> str:
+        return f"{self.model.schema.inputs[input].name} to {self.model.schema.targets[output].name}"
+
+    def _linear_step(self, push: Floats, seen: Floats, rows: int) -> Floats:
+        """[rows, any]: what `seen` shows of the states, which get `push` at each step."""
+        states = [np.zeros(len(self.a))]
+        for _ in range(rows - 1):
+            states.append((self.a @ states[-1] + push).clip(-1e50, 1e50))
+        return np.array(states) @ seen.T
+
+    def _response_length(self) -> int:
+        """Until the linear response has all but settled."""
+        if self.model.integrator_states:
+            return min(self.model.settling, _LONGEST_RESPONSE) // 4 + 20
+        rows = min(self.model.settling, _LONGEST_RESPONSE)
+        response = self._linear_step(self.b @ np.ptp(self.model.input_ranges, axis=1), self.c, rows)
+        moving = (np.abs(response - response[-1]) > 0.02 * np.ptp(response, axis=0)).any(axis=1)
+        return int(np.flatnonzero(moving).max(initial=0) * 1.5) + 12
+
+    def curves(self, most: int) -> Section:
+        system, order = self.system, self.system.states
+        if not system.addends:
+            return Section(
+                "Nonlinear curves",
+                ["None: no nonlinear model was clearly better than the linear one."],
+            )
+        seen = np.vstack([member.sum_ranges for member in self.model.members])
+        centres = system.sums(self.rest[None], self.mean[None])[0].clip(*seen.T)
+        points = np.linspace(seen[:, 0], seen[:, 1], 400)
+        near = 0.05 * np.ptp(seen, axis=1)
+        slopes = (system.outer(centres + near)[0] - system.outer(centres - near)[0]) / (
+            2 * near
+        ).clip(1e-12)
+        bends = system.outer(points)[0] - system.outer(centres)[0] - slopes * (points - centres)
+        drawn = []
+        for k in range(system.addends):
+            # Signs and scales mean nothing by themselves, so they are taken from the signals.
+            effect = (
+                self._linear_step(system.mixing[:order, k], self.c, self.length)
+                + system.mixing[order:, k]
+            )
+            row, output = divmod(int(np.argmax(np.abs(effect) / self.model.noise)), system.outputs)
+            drive = (
+                self._linear_step(self.b[:, 0], system.inner[k : k + 1, :order], self.length)[:, 0]
+                + system.inner[k, order]
+            )
+            along = (points[:, k] - centres[k]) * (np.sign(drive[np.argmax(np.abs(drive))]) or 1)
+            values = bends[:, k] * effect[row, output]
+            drawn.append((np.ptp(values) / self.model.noise[output], k, along, values, output))
+        drawn.sort(key=lambda own: -own[0])
+        figures = {}
+        for _, k, along, values, output in drawn[:most]:
+            name = self.model.schema.targets[output].name
+            figures[f"addend {k}"], axes = panel(
+                f"addend {k}", "its sum, from the working point", f"effect on {name}"
+            )
+            axes.plot(along, values, color=SERIES[0], linewidth=1.8)
+        text = (
+            "Each addend passes a sum of states and inputs through one curve. It is drawn over the "
+            "sums that training saw, as its departure from the straight line through the working "
+            "point, scaled by its largest effect on the output. A limit or a diode is level on one "
+            "side, and falls away on the other."
+        )
+        notes = [f"The {most} strongest of {system.addends} are shown; --addends shows more."] * (
+            most < system.addends
+        )
+        return Section("Nonlinear curves", [text, *notes], figures)
+
+    def steps(self, input: int, output: int) -> Figure:
+        figure, axes = panel(
+            self.name(input, output), "rows after the step", "change over the step"
+        )
+        held = np.tile(self.mean, (self.length, 1))
+        still, labels = self.system.run(self.rest, held)[0][:, output], []
+        low, mean, high = self.model.input_ranges[input]
+        for share, colour in zip(_STEP_SIZES, SERIES, strict=False):
+            size = share * (high - mean if share > 0 else mean - low)
+            moved = self.system.run(self.rest, held + size * np.eye(len(self.mean))[input])[0][
+                :, output
+            ]
+            axes.plot((moved - still) / size, color=colour, linewidth=1.4)
+            labels.append(f"{size:+.3g}")
+        legend(axes, labels)
+        return figure
+
+    def steady(self, input: int, output: int) -> Figure:
+        schema = self.model.schema
+        figure, axes = panel(
+            self.name(input, output), schema.inputs[input].name, schema.targets[output].name
+        )
+        low, _, high = self.model.input_ranges[input]
+        levels = np.linspace(low, high, 41)
+        held = np.where(np.arange(len(self.mean)) == input, levels[:, None], self.mean)
+        runs = [self.model.simulate(own[None]) for own in held]
+        values, is_usual = (
+            np.array([own[0][0, output] for own in runs]),
+            np.array([own[1][0] for own in runs]),
+        )
+        axes.plot(levels, np.where(is_usual, values, np.nan), color=SERIES[0], linewidth=1.8)
+        axes.set_xlim(levels[0], levels[-1])
+        if not is_usual.all():
+            axes.set_title(
+                "left blank where training never went", color=FAINT, fontsize=8, loc="left"
+            )
+        return figure
+
+    def bode(self, input: int, output: int) -> dict[str, Figure]:
+        frequencies = np.geomspace(min(0.1 / self.length, 0.01), 0.5, 300)
+        turns = np.exp(2j * np.pi * frequencies)
+        states = [
+            np.linalg.solve(own * np.eye(len(self.a)) - self.a, self.b[:, input]) for own in turns
+        ]
+        response, figures = np.array(states) @ self.c[output] + self.d[output, input], {}
+        for kind, label, values in (
+            ("gain", "gain, dB", 20 * np.log10(np.abs(response).clip(1e-30))),
+            ("phase", "phase, degrees", np.degrees(np.unwrap(np.angle(response)))),
+        ):
+            name = f"{kind}: {self.name(input, output)}"
+            figures[name], axes = panel(name, "cycles a row", label)
+            axes.plot(frequencies, values, color=SERIES[0], linewidth=1.6)
+            log_axis(axes, "x")
+        return figures
+
+    def poles(self) -> Figure:
+        figure, axes = panel("Poles", "real part", "imaginary part")
+        circle, poles = np.exp(1j * np.linspace(0, 2 * np.pi, 200)), np.linalg.eigvals(self.a)
+        axes.plot(circle.real, circle.imag, color=FAINT, linewidth=1)
+        axes.plot(poles.real, poles.imag, "x", color=SERIES[1])
+        axes.set_aspect("equal")
+        return figure

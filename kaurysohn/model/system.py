@@ -1,0 +1,158 @@
+"""A small tree inside a state-space loop."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from kaurysohn.support.arrays import Floats
+from kaurysohn.support.engines import resolve_engine
+from kaurysohn.support.pickling import FillsDefaults
+
+# States are about 1 in training. Holding them within this keeps any simulation finite.
+STATE_BOUND = 1e4
+
+
+@dataclass(frozen=True, eq=False)
+class System(FillsDefaults):
+    """With v = (state, inputs, 1): (next state, outputs) = `linear` v + `mixing` f(`inner` v).
+
+    linear  [states + outputs, states + inputs + 1]
+    inner   [addends, states + inputs + 1]: each addend's straight inner functions
+    nodes   [addends, nodes], rising
+    values  [addends, nodes]: the outer functions f, which go on straight past their ends
+    mixing  [states + outputs, addends]
+    """
+
+    states: int
+    linear: Floats
+    inner: Floats
+    nodes: Floats
+    values: Floats
+    mixing: Floats
+
+    def __post_init__(self) -> None:
+        rows, columns = self.linear.shape
+        shapes = [own.shape for own in (self.inner, self.nodes, self.mixing)]
+        addends, count = self.values.shape
+        fits = shapes == [(addends, columns), (addends, count), (rows, addends)]
+        # These checks are what keeps compiled code inside the arrays.
+        if not (fits and count >= 2 and 0 < self.states < min(rows, columns)):
+            raise ValueError("the parts of the system do not match")
+
+    @classmethod
+    def without_addends(cls, states: int, linear: Floats) -> "System":
+        rows, columns = linear.shape
+        none = np.zeros((0, 2))
+        return cls(states, linear, np.zeros((0, columns)), none, none, np.zeros((rows, 0)))
+
+    @property
+    def inputs(self) -> int:
+        return int(self.linear.shape[1]) - self.states - 1
+
+    @property
+    def outputs(self) -> int:
+        return len(self.linear) - self.states
+
+    @property
+    def addends(self) -> int:
+        return len(self.inner)
+
+    @property
+    def parameter_count(self) -> int:
+        return sum(own.size for own in (self.linear, self.inner, self.values, self.mixing))
+
+    @cached_property
+    def arrays(self) -> tuple[Floats, ...]:
+        """In the one memory layout for which kernels are compiled."""
+        parts = (self.linear, self.inner, self.nodes, self.values, self.mixing)
+        return tuple(np.require(own, float, ["C", "W"]) for own in parts)
+
+    def outer(self, sums: Floats) -> tuple[Floats, Floats]:
+        """The outer functions' values and slopes at `sums`; all are [..., addends]."""
+        segment = (sums[..., None] >= self.nodes[:, 1:-1]).sum(axis=-1)
+        each = np.arange(self.addends)
+        slopes = (np.diff(self.values) / np.diff(self.nodes))[each, segment]
+        return self.values[each, segment] + slopes * (sums - self.nodes[each, segment]), slopes
+
+    def sums(self, states: Floats, inputs: Floats) -> Floats:
+        """[rows, addends]: what the outer functions are given."""
+        return np.hstack([states, inputs]) @ self.inner[:, :-1].T + self.inner[:, -1]
+
+    def step(self, state: Floats, inputs: Floats) -> Floats:
+        """The next state, not yet bounded, and then the outputs."""
+        given = np.concatenate([state, inputs, [1.0]])
+        return self.linear @ given + self.mixing @ self.outer(self.inner @ given)[0]
+
+    def slopes(self, state: Floats, inputs: Floats) -> Floats:
+        """[states + outputs, states + inputs]: the matrices A, B, C and D at one point."""
+        slopes = self.outer(self.inner @ np.concatenate([state, inputs, [1.0]]))[1]
+        return (self.linear + (self.mixing * slopes) @ self.inner)[:, :-1]
+
+    def run(self, state: Floats, inputs: Floats, engine: str = "auto") -> tuple[Floats, Floats]:
+        """The outputs [rows, outputs], and the states [rows + 1, states] from `state` on."""
+        if inputs.shape[1] != self.inputs or state.shape != (self.states,):
+            raise ValueError("the inputs do not match the system")
+        outputs, states = (
+            np.empty((len(inputs), self.outputs)),
+            np.empty((len(inputs) + 1, self.states)),
+        )
+        states[0] = state
+        if resolve_engine(engine) == "numba":
+            from kaurysohn.model.compiled_system import simulate
+
+            simulate(*self.arrays, np.require(inputs, float, ["C", "W"]), states, outputs)
+            return outputs, states
+        for row, given in enumerate(inputs):
+            following, outputs[row] = np.split(self.step(states[row], given), [self.states])
+            states[row + 1] = np.fmin(np.fmax(following, -STATE_BOUND), STATE_BOUND)
+        return outputs, states
+
+    def recoded(self, given: Floats, taken: Floats) -> "System":
+        """The same system in other units.
+
+        The old v is `given` times the new one. The new (next state, outputs) are `taken` times
+        (the old ones, 1).
+        """
+        linear = taken[:, :-1] @ self.linear @ given
+        linear[:, -1] += taken[:, -1]
+        return replace(
+            self, linear=linear, inner=self.inner @ given, mixing=taken[:, :-1] @ self.mixing
+        )
+
+
+def averaged(systems: Sequence[System]) -> System:
+    """One system that runs several side by side, and gives the mean of their outputs."""
+    if len(systems) == 1:
+        return systems[0]
+    order, first = sum(own.states for own in systems), systems[0]
+    count, start, parts = max(own.nodes.shape[1] for own in systems), 0, []
+    for own in systems:
+        given = linalg.block_diag(np.eye(own.states, order, start), np.eye(first.inputs + 1))
+        taken = linalg.block_diag(
+            np.eye(order, own.states, -start), np.eye(first.outputs) / len(systems)
+        )
+        # Nodes on a function's straight continuation change nothing.
+        beyond = own.nodes[:, -1:] + 0.01 * np.arange(1, count - own.nodes.shape[1] + 1)
+        nodes = np.hstack([own.nodes, beyond])
+        parts.append(
+            (
+                taken @ own.linear @ given,
+                own.inner @ given,
+                nodes,
+                own.outer(nodes.T)[0].T,
+                taken @ own.mixing,
+            )
+        )
+        start += own.states
+    linear, inner, all_nodes, values, mixing = zip(*parts, strict=True)
+    return System(
+        order,
+        np.sum(linear, axis=0),
+        np.vstack(inner),
+        np.vstack(all_nodes),
+        np.vstack(values),
+        np.hstack(mixing),
+    )

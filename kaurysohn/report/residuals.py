@@ -1,0 +1,49 @@
+"""Plots of a simulation's errors in time: their spectrum, and what they still follow."""
+
+from itertools import islice
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import signal
+
+from kaurysohn.render.canvas import FAINT, SERIES, legend, log_axis, panel
+from kaurysohn.support.arrays import Floats
+
+_MOST_LAGS = 50
+
+
+def residual_plots(measured: Floats, simulated: Floats, inputs: dict[str, Floats]) -> list[Figure]:
+    """From one unbroken run. A blank in `measured` counts as no error."""
+    errors = np.nan_to_num(measured - simulated)
+    if len(errors) < 16 or not np.ptp(errors):
+        return []
+    spectrum, axes = panel("Spectrum of the error", "cycles a row", "power, dB")
+    for values, colour in ((simulated + errors, FAINT), (errors, SERIES[1])):
+        frequencies, power = signal.welch(values, nperseg=min(len(values) // 2, 1024))
+        axes.plot(
+            frequencies[1:], 10 * np.log10(power[1:].clip(1e-300)), color=colour, linewidth=1.2
+        )
+    log_axis(axes, "x")
+    legend(axes, ["measured", "error"])
+    return [
+        spectrum,
+        _correlation("Error with its own past", errors, {"": errors}),
+        _correlation("Error with past inputs", errors, inputs),
+    ]
+
+
+def _correlation(title: str, errors: Floats, others: dict[str, Floats]) -> Figure:
+    figure, axes = panel(title, "rows earlier (grey: 95% band of white noise)", "correlation")
+    lags = min(_MOST_LAGS, len(errors) // 4)
+    others = dict(islice(((name, own) for name, own in others.items() if np.ptp(own)), len(SERIES)))
+    for values, colour in zip(others.values(), SERIES, strict=False):
+        a, b = ((own - own.mean()) / own.std() for own in (errors, values))
+        axes.plot(
+            [a[lag:] @ b[: len(b) - lag] / len(a) for lag in range(lags + 1)],
+            color=colour,
+            linewidth=1.4,
+        )
+    legend(axes, list(others))
+    band = 1.96 / np.sqrt(len(errors))
+    axes.axhspan(-band, band, color=FAINT, alpha=0.2, linewidth=0)
+    return figure

@@ -1,0 +1,66 @@
+import ctypes
+import json
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import onnx
+import onnxruntime
+import pandas as pd
+import pytest
+from helpers import HOSTILE, LINK_ALONE, kau, needs_gcc, predicted, write
+from plants import model_of, random_system
+
+from kaurysohn.model.file_writer import save_model
+
+NAMES = ("state", HOSTILE[5], "y", "z")
+
+
+@pytest.fixture(params=["linear", "one", "delayed mean", "integrator"])
+def run(request):
+    rng = np.random.default_rng(1)
+    systems = [random_system(rng, addends=0 if request.param == "linear" else 2)]
+    if request.param == "delayed mean":
+        systems.append(random_system(rng, 2, addends=3, nodes=2))
+    model = model_of(systems, 3 * (len(systems) > 1), NAMES)
+    if request.param == "integrator":
+        systems[0].linear[:, 2], systems[0].inner[:, 2] = [0, 0, 1, 1, 0], 0
+        model = replace(model, members=(replace(model.members[0], integrators=1),))
+    save_model(model, Path("m.json"))
+    inputs = rng.normal(size=(5000, 2)).round(6)
+    inputs[4000] = 1e9
+    return inputs, predicted("m.json", write(pd.DataFrame(inputs, columns=NAMES[:2]))).to_numpy()
+
+
+@needs_gcc
+def test_c_needs_no_library_and_follows_predict(run, tmp_path):
+    inputs, expected = run
+    kau("export", "m.json", "--to", "c", "-o", "m.c", "--prefix", "plant")
+    subprocess.run([*LINK_ALONE, "m.c", "-o", "m.so"], check=True)
+    library, outputs = ctypes.CDLL(tmp_path / "m.so"), np.empty(expected.shape)
+    state = np.full(100, np.nan)
+    library.plant_reset(state.ctypes, inputs[0].ctypes)
+    for given, taken in zip(inputs, outputs, strict=True):
+        library.plant_step(state.ctypes, given.ctypes, taken.ctypes)
+    np.testing.assert_allclose(outputs, expected, rtol=1e-8, atol=1e-8)
+
+
+def test_onnx_gives_one_step_and_follows_predict(run):
+    inputs, expected = run
+    kau("export", "m.json", "--to", "onnx", "-o", "m.onnx")
+    onnx.checker.check_model("m.onnx", full_check=True)
+    session = onnxruntime.InferenceSession("m.onnx")
+    facts = {k: json.loads(v) for k, v in session.get_modelmeta().custom_metadata_map.items()}
+    state, outputs = np.zeros((1, session.get_inputs()[-1].shape[1])), []
+
+    def step(given, state):
+        return session.run(None, dict(zip(NAMES, given[:, None], strict=False), state_=state))
+
+    for _ in range(facts["settling"]):
+        state = step(inputs[0], state)[-1]
+    state[:, facts["integrators"]] = 0
+    for given in inputs:
+        *taken, state = step(given, state)
+        outputs.append(np.ravel(taken))
+    np.testing.assert_allclose(outputs, expected, rtol=1e-8, atol=1e-8)

@@ -1,0 +1,70 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import SAMPLES, predicted, refused, write
+from hypothesis import given
+from hypothesis import strategies as st
+from plants import model_of, random_system
+
+from kaurysohn import load
+
+SAMPLE = SAMPLES / "model-v2-dynamic.json"
+
+
+def test_the_stored_sample_simulates_as_its_equations_say(engine):
+    inputs = np.random.default_rng(0).uniform(-6, 6, 50)
+    state, expected = inputs[0] * 2, []
+    for u in np.append(inputs[0], inputs[:-1]):
+        expected.append(10 + min(state, 1))
+        state = 0.5 * state + u
+    table = write(pd.DataFrame({"volts": inputs}))
+    np.testing.assert_allclose(predicted(SAMPLE, table, "--engine", engine).prediction, expected)
+
+
+@given(st.integers(0, 999), st.lists(st.floats(allow_nan=False), min_size=2, max_size=2))
+def test_even_an_unstable_model_stays_finite(seed, wild):
+    system = random_system(np.random.default_rng(seed))
+    model = model_of([replace(system, linear=system.linear * 50)])
+    inputs = np.vstack([np.ones((100, 2)), wild, np.ones((100, 2))])
+    outputs, is_usual = model.simulate(inputs)
+    assert np.isfinite(outputs).all()
+    assert not is_usual.all()
+
+
+@given(st.integers(0, 999), st.integers(0, 3), st.integers(1, 3))
+def test_members_and_a_delay_make_one_system(seed, delay, members):
+    rng = np.random.default_rng(seed)
+    model = model_of(
+        [random_system(rng, k + 1, addends=k, nodes=3 + k) for k in range(members)], delay
+    )
+    inputs = rng.normal(size=(30, 2))
+    together = model.as_one.run(model.rest_state(inputs[0]), inputs)[0]
+    np.testing.assert_allclose(together, model.simulate(inputs)[0], rtol=1e-7, atol=1e-9)
+
+
+def test_a_warm_up_finds_the_state():
+    rng = np.random.default_rng(0)
+    system, inputs = random_system(rng), rng.normal(size=(40, 2))
+    actual, model = system.run(np.array([2.0, -1, 1]), inputs)[0], model_of([system])
+    assert np.abs(model.simulate(inputs)[0] - actual).max() > 0.1
+    np.testing.assert_allclose(model.simulate(inputs, actual[:5])[0], actual, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [("nodes", [0, 0, 1]), ("values", [1]), ("inner", []), ("mixing", [1, 2, 3]), ("seen", [])],
+)
+def test_an_inconsistent_addend_is_named(key, value):
+    content = json.loads(SAMPLE.read_text())
+    content["members"][0]["addends"][0][key] = value
+    Path("m.json").write_text(json.dumps(content))
+    assert f"addends.0.{key}" in refused("predict", "m.json", write(pd.DataFrame({"volts": [1]})))
+
+
+def test_a_file_is_written_back_whole():
+    load(SAMPLE).save("m.json")
+    assert json.loads(Path("m.json").read_text()) == json.loads(SAMPLE.read_text())
