@@ -32,9 +32,11 @@ reproduce-all: .venv/has-all
 picture: .venv/has-all
 	$(BIN)/python docs/draw_airfoil.py docs/images/airfoil.png
 
-# Rewrites the tables in docs/benchmarks.md. TABLES is a folder of CSV files.
+# Rewrites the tables in docs/benchmarks.md. That page describes the two folders.
 benchmarks: .venv/has-benchmarks
 	$(if $(TABLES),,$(error Give the folder of tables: make benchmarks TABLES=path))
+	$(if $(RECORDINGS),,$(error Give the folder of recordings: make benchmarks RECORDINGS=path))
+	$(BIN)/python benchmarks/dynamic.py "$(RECORDINGS)" --write
 	$(BIN)/python benchmarks/tabular.py "$(TABLES)" --write
 	$(BIN)/python benchmarks/races.py --write
 	$(BIN)/python benchmarks/reading.py --write

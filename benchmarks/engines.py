@@ -13,7 +13,7 @@ from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.schema import Input, Schema, Target
 from kaurysohn.train.control import Control
 from kaurysohn.train.design import Design
-from kaurysohn.train.fit import fit_many, warm_up
+from kaurysohn.train.fit import fit_many, load_kernels
 from kaurysohn.train.newton import compiled as kernels
 
 
@@ -25,7 +25,7 @@ def per_record(engine: Any, inputs: int, fits: int, epochs: int, **shape: Any) -
     seeds, times = np.random.SeedSequence(0).spawn(fits), []
     for count in (1, 1 + epochs):
         design = Design.model_validate(shape | {"solver": shape["solver"] | {"epochs": count}})
-        warm_up(design, engine)
+        load_kernels(design, engine)
         times.append(fastest(3, fit_many, [data] * fits, design, seeds, Control(engine)))
     trees = shape["solver"].get("trees")
     records = len(x) * epochs * (fits if trees is None else trees * 7 / 8)
