@@ -43,7 +43,7 @@ STRETCH_GROWTH = 6
 
 # The work of a search, in rough seconds of one core, and its shares for the rounds
 WORK_PER_VALUE = 1 / 400
-LEAST_WORK, MOST_WORK = 5.0, 80.0
+LEAST_WORK, MOST_WORK = 7.0, 80.0
 ROUND_SHARES = (0.4, 0.25, 0.2, 0.15)
 FINISH_SHARE = 0.3
 MOST_FINAL_STEPS = 60
@@ -52,5 +52,5 @@ MOST_CANDIDATES = 64
 
 # A record of at most so many rows averages fits whose error is within a factor of the best.
 SHORT_RECORD = 2000
-MOST_AVERAGED = 12
+MOST_AVERAGED = 16
 NEARLY_AS_GOOD = 3.0

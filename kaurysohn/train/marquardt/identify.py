@@ -12,6 +12,7 @@ from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.control import Control
 from kaurysohn.train.marquardt import constants
+from kaurysohn.train.marquardt.consensus import agreeing
 from kaurysohn.train.marquardt.drag import with_drag
 from kaurysohn.train.marquardt.free_run import Record, Trial
 from kaurysohn.train.marquardt.integrator import integrated, rates_of, seems_to_integrate
@@ -107,7 +108,7 @@ class _Identification:
         finish = partial(_finish, search, constants.FINISH_SHARE * work / len(chosen))
         errors = judge.goals - np.mean([own.outputs for own in chosen], axis=0)
         return Identified(
-            _agreeing(list(self._pool.map(finish, chosen)), judge),
+            agreeing(list(self._pool.map(finish, chosen)), judge.record, self._rng),
             judge.record,
             self._delay,
             errors,
@@ -199,12 +200,3 @@ def _finish(search: Search, work: float, candidate: Candidate) -> Trial:
     fitted = judge.lengthen(trial, candidate.strength, steps, series)
     is_safe = search.is_tame(fitted) or not search.is_tame(trial)
     return fitted if is_safe else recut(trial, record, series)
-
-
-def _agreeing(trials: list[Trial], judge: Judge) -> list[Trial]:
-    """The half that stay nearest to the others on inputs that none has seen."""
-    if len(trials) < 3:
-        return trials
-    runs = np.array([judge.probe(trial) for trial in trials])
-    distances = ((runs - np.median(runs, axis=0)) ** 2).mean(axis=(1, 2))
-    return [trials[place] for place in np.sort(np.argsort(distances)[: (len(trials) + 1) // 2])]
