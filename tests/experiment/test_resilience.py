@@ -11,6 +11,7 @@ import psutil
 import pytest
 from helpers import KAU, kau, needs_posix, refused, results_of, scores_of, smooth_table, write
 from local_cluster import free_port, local_cluster, wait_for
+from plants import recording
 
 CONFIG = """
 data: {file: table.csv, target: y}
@@ -127,3 +128,19 @@ def test_an_unreachable_scheduler_is_a_clear_error(config, scheme):
     assert done.stderr.startswith("Error: No Dask scheduler answers")
     assert "Traceback" not in done.stderr
     assert not Path("results").exists()
+
+
+@needs_posix
+def test_dynamic_fits_stop_on_ctrl_c_and_resume_on_a_cluster(cluster):
+    write(recording(500))
+    Path("c.yaml").write_text(
+        "data: {file: table.csv, target: y}\n"
+        "models: {default: {kind: dynamic, solver: {effort: 0.1}}}\n"
+        "protocol: {folds: 3, repeats: 2}\n"
+    )
+    process = start("c.yaml", "--jobs", "2")
+    process.send_signal(signal.SIGINT)
+    errors = process.communicate()[1]
+    assert (process.returncode, "Traceback" in errors) == (130, False), errors
+    resumed = results_of("run", "--resume", recorded()[0].parent.parent, "--scheduler", cluster[0])
+    assert scores_of(resumed) == scores_of(results_of("run", "c.yaml"))
