@@ -1,7 +1,7 @@
 """What was inferred about a table, in words."""
 
 from kaurysohn.columns.dataset import Dataset
-from kaurysohn.errors import listing
+from kaurysohn.errors import listing, quote
 from kaurysohn.support.notices import log
 
 # The config key that lists the columns of each type.
@@ -27,9 +27,12 @@ def _describe_task(data: Dataset) -> str:
 
 
 def _describe_columns(data: Dataset) -> list[str]:
-    lines = []
+    roles = {"Time": data.schema.time, "Series": data.schema.series}
+    lines = [f"{role}: {quote(name)}." for role, name in roles.items() if name]
     for kind, key in TYPE_KEYS.items():
-        if names := [column.name for column in data.schema.columns if column.type == kind]:
+        taken = roles.values() if kind == "ignored" else ()
+        columns = (column for column in data.schema.columns if column.name not in taken)
+        if names := [column.name for column in columns if column.type == kind]:
             lines.append(
                 f"{'Left out' if kind == 'ignored' else key.capitalize()}: {listing(names, 12)}."
             )

@@ -137,17 +137,19 @@ class _View:
 
     def steps(self, input: int, output: int) -> Figure:
         figure, axes = panel(
-            self.name(input, output), "rows after the step", "change over the step"
+            self.name(input, output), "rows after the step", "change, divided by the step"
         )
         held = np.tile(self.mean, (self.length, 1))
-        still, labels = self.system.run(self.rest, held)[0][:, output], []
+        still = self.system.run(self.rest, held)[0][:, output]
+        labels: list[str] = []
         low, mean, high = self.model.input_ranges[input]
         for share, colour in zip(_STEP_SIZES, SERIES, strict=False):
             size = share * (high - mean if share > 0 else mean - low)
             moved = self.system.run(self.rest, held + size * np.eye(len(self.mean))[input])[0][
                 :, output
             ]
-            axes.plot((moved - still) / size, color=colour, linewidth=1.4)
+            # Wider underneath, so that responses which coincide can all be seen.
+            axes.plot((moved - still) / size, color=colour, linewidth=3.4 - 0.75 * len(labels))
             labels.append(f"{size:+.3g}")
         legend(axes, labels)
         return figure

@@ -103,7 +103,9 @@ def _model_sections(
                         item.name: x[rows] for item, x in zip(schema.inputs, data.x.T, strict=True)
                     }
                     figures += residual_plots(actual[run], answers[run, 0], inputs)
-        if model["curves"] and index == 0:
+        # A linear dynamic model has had no search.
+        was_searched = not is_simulated or any(len(own["epochs"]) > 1 for own in model["curves"])
+        if model["curves"] and index == 0 and was_searched:
             figures.append(
                 plots.learning_plot(
                     model["curves"], "round of the search" if is_simulated else "epoch"

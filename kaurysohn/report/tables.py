@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from kaurysohn.experiment.splits import FREE_RUN
 from kaurysohn.render.table import TextTable
 
 UNDEFINED = "undefined"
@@ -154,6 +155,8 @@ def _sweep(results: dict[str, Any], family: str, sweep: dict[str, Any]) -> TextT
         if sweep["nested"]
         else "For an honest score, add --set protocol.nested=true."
     )
+    if FREE_RUN in results["protocol"]:
+        honest = "For an honest score, try it on another recording."
     notes = [
         "smallest: the fewest parameters among those within the best one's interval.",
         f"The winner's score is optimistic: it was chosen on the rows that score it. {honest}",

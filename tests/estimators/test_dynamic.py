@@ -125,10 +125,12 @@ def test_intervals_hold_and_end_with_the_training_region(caplog):
     assert np.isnan(model.predict_interval(fresh)[0][499:501]).tolist() == [False, True]
 
 
-def test_a_constant_input_is_left_out_and_a_constant_output_stays(caplog):
-    frame = pd.DataFrame({"u": U[:300, 0], "still": 4.0})
+def test_constants_and_clocks_are_left_out_and_a_constant_output_stays(caplog):
+    frame = pd.DataFrame({"u": U[:300, 0], "still": 4.0, "t": np.arange(300) / 50})
     model = fit(frame, plants.linear(U[:300]), addends=0)
     assert "'still' left out" in caplog.text
+    assert "'t' left out" in caplog.text
+    np.testing.assert_array_equal(model.predict(frame.assign(t=1e6)), model.predict(frame))
     assert rrse(model.predict(frame)[30:], plants.linear(U[:300])[30:]) < 1e-3
     np.testing.assert_allclose(fit(U[:100], np.full(100, 3.0), effort=0.1).predict(FRESH), 3)
 

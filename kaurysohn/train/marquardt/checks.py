@@ -1,5 +1,7 @@
 """What a dynamic model needs of a record."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from kaurysohn.columns.dataset import Dataset
@@ -10,6 +12,7 @@ from kaurysohn.model.dynamic import refuse_blank_inputs
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Ints
 from kaurysohn.support.engines import Engine
+from kaurysohn.support.notices import log
 from kaurysohn.train.design import Design
 
 _LEAST_ROWS = 40
@@ -23,6 +26,35 @@ def usable_runs(data: Dataset) -> Ints:
     return runs[
         [end - start >= _LEAST_RUN and not np.isnan(data.y[start:end]).all() for start, end in runs]
     ]
+
+
+def without_idle_inputs(data: Dataset) -> Dataset:
+    """Leave out constants, and clocks, which would take a simulation out of its range."""
+    is_constant = np.ptp(data.x, axis=0) == 0
+    if is_constant.all():
+        raise InputError("No input varies in the rows that can be used. Give a longer record.")
+    steps = np.diff(data.x, axis=0)[np.diff(data.origin) == 1]
+    usual = np.median(steps, axis=0)
+    is_clock = (steps > 0).all(axis=0) & ((np.abs(steps - usual) < usual / 5).mean(axis=0) > 0.95)
+    # A ramp that is the only input must be what drives the system.
+    is_clock &= not (is_constant | is_clock).all()
+    names = np.array([item.column for item in data.schema.inputs], dtype=object)
+    for found, reason in (
+        (is_constant, "what a constant input does cannot be identified"),
+        (is_clock, "a column that rises by even steps is taken to be the time"),
+    ):
+        if found.any():
+            log.warning(f"{listing(list(names[found]))} left out: {reason}.")
+    is_idle = is_constant | is_clock
+    idle = set(names[is_idle])
+    schema = replace(
+        data.schema,
+        columns=tuple(
+            replace(own, type="ignored") if own.name in idle else own for own in data.schema.columns
+        ),
+        inputs=tuple(item for item in data.schema.inputs if item.column not in idle),
+    )
+    return replace(data, schema=schema, x=data.x[:, ~is_idle])
 
 
 def check_record(data: Dataset, design: Design, engine: Engine) -> None:

@@ -1,21 +1,18 @@
 """From a dataset to a dynamic model: standardise, identify, and return to the table's units."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import linalg
 from threadpoolctl import threadpool_limits
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.timeline import runs_of
-from kaurysohn.errors import InputError, listing
 from kaurysohn.model.dynamic import DynamicModel, Member, usual_warm_up
 from kaurysohn.model.model import Residuals
 from kaurysohn.model.system import System
 from kaurysohn.support.notices import log
 from kaurysohn.train.control import Control
 from kaurysohn.train.design import Design, Marquardt
-from kaurysohn.train.marquardt.checks import usable_runs
+from kaurysohn.train.marquardt.checks import usable_runs, without_idle_inputs
 from kaurysohn.train.marquardt.free_run import Record, rows_of
 from kaurysohn.train.marquardt.identify import identify
 from kaurysohn.train.marquardt.search import Size
@@ -37,7 +34,7 @@ def fit_dynamic(
             f"{left_out:,} rows are left out: they stand in runs that are too short, or have no "
             "target."
         )
-    data = _without_constant_inputs(data.take(rows_of(runs)))
+    data = without_idle_inputs(data.take(rows_of(runs)))
     series, x, y = runs_of(data.origin), data.x, data.y
     x_mean, x_unit, y_mean, y_unit = (
         x.mean(axis=0),
@@ -86,25 +83,6 @@ def fit_dynamic(
         list(range(len(found.losses))),
         found.losses,
         "held-out free-run RMSE / standard deviation",
-    )
-
-
-def _without_constant_inputs(data: Dataset) -> Dataset:
-    varies = np.ptp(data.x, axis=0) > 0
-    constant = [
-        item.column for item, own in zip(data.schema.inputs, varies, strict=True) if not own
-    ]
-    if not constant:
-        return data
-    if not varies.any():
-        raise InputError("No input varies in the rows that can be used. Give a longer record.")
-    log.warning(f"{listing(constant)} left out: what a constant input does cannot be identified.")
-    columns = tuple(
-        replace(own, type="ignored") if own.name in constant else own for own in data.schema.columns
-    )
-    inputs = tuple(item for item in data.schema.inputs if item.column not in constant)
-    return replace(
-        data, schema=replace(data.schema, columns=columns, inputs=inputs), x=data.x[:, varies]
     )
 
 
