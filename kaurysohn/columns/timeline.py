@@ -49,7 +49,7 @@ def arrange(
     """`has_memory` tells that a model looks at earlier rows, so that their order must be sure."""
     numbers = np.zeros(len(frame), dtype=np.int64)
     if series is not None:
-        numbers = pd.factorize(group_numbers(frame[series], notation, "series"))[0]
+        numbers = _series_numbers(frame[series], notation, has_memory)
     times = np.zeros(len(frame)) if time is None else _times(frame, time, notation)
     order = np.lexsort((times, numbers))
     numbers, times = numbers[order], times[order]
@@ -74,6 +74,22 @@ def arrange(
             "counts rows, not time. Resample the table, or make each unbroken stretch a series."
         )
     return Timeline(order, origin)
+
+
+def _series_numbers(column: pd.Series, notation: Notation, has_memory: bool) -> Ints:
+    """Series in the order in which they first stand. Spacing in a name makes no new one."""
+    groups = group_numbers(column, notation, "series")
+    cells = notation.cells(column.iloc[np.unique(groups, return_index=True)[1]])
+    names = pd.Series([" ".join(cells.texts[code].split()) for code in cells.codes])
+    numbers = pd.factorize(pd.factorize(names)[0][np.unique(groups, return_inverse=True)[1]])[0]
+    is_alone = np.bincount(numbers)[numbers] == 1
+    if has_memory and is_alone.any() and not is_alone.all():
+        row = int(np.argmax(is_alone))
+        log.warning(
+            f"{notation.place(column, row)}: the series {quote(column.iloc[row])} has only this "
+            f"row, and so no past; there are {is_alone.sum():,} such. Check its spelling."
+        )
+    return numbers
 
 
 def _times(frame: pd.DataFrame, time: Column, notation: Notation) -> Floats:

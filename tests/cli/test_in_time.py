@@ -44,6 +44,16 @@ def test_repeats_are_refused_and_gaps_announced():
     assert "a gap or an uneven step, of 5 times" in kau(*command, "--time", "day").stderr
 
 
+def test_spacing_splits_no_series_and_a_misspelt_one_is_announced():
+    frame = panel().replace({"shop": {"s1": "s 1"}})
+    kau("fit", write(frame), *LAGS, "--time", "day", "--series", "shop", "-o", "m.json")
+    expected = predicted("m.json", "table.csv")
+    frame.loc[400, "shop"] = "s\N{NO-BREAK SPACE}1"
+    assert predicted("m.json", write(frame)).equals(expected)
+    frame.loc[400, "shop"] = "sl"
+    assert "the series 'sl' has only this row" in kau("predict", "m.json", write(frame)).stderr
+
+
 def test_blank_future_targets_are_forecast_with_no_interval():
     frame = recording(400, plant=plants.linear)
     kau("fit", write(frame[:300]), *LAGS, "-o", "m.json")
