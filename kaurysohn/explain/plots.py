@@ -95,7 +95,7 @@ def _draw_curve(axes: Axes, item: Input, spread: Spread, curve: Curve, outputs: 
             axes.axhline(curve.mean[-1, column], color=colour, linewidth=1, linestyle="--")
     blank = ["with a value", f"blank ({_percent(spread.blank_share)})"]
     legend(axes, blank if len(outputs) == 1 and not known.all() else list(outputs.values()))
-    heights = 0.03 + 0.08 * spread.shares / max(spread.shares.max(initial=0), 0.2)
+    heights = 0.03 + 0.08 * spread.shares / spread.shares.max(initial=0.2)
     along_the_bottom = axes.get_xaxis_transform()
     axes.vlines(spread.values, 0, heights, FAINT, linewidth=0.8, transform=along_the_bottom)
     _mark_dates(axes.xaxis, item)
@@ -106,7 +106,7 @@ def effect_limits(curves: Sequence[Curve], outputs: Outputs) -> tuple[float, flo
     parts = [part for curve in curves for part in (curve.mean, curve.low, curve.high)]
     values = np.vstack(parts if len(outputs) == 1 else parts[::3])[:, list(outputs)]
     margin = 0.13 * (np.ptp(values) or abs(values.max()) or 1)
-    return values.min() - margin, values.max() + margin
+    return float(values.min() - margin), float(values.max() + margin)
 
 
 def draw_effect(

@@ -127,7 +127,7 @@ def _is_summary(columns: list[tuple[Floats, float, str, Floats]], oddness: int) 
         above = above[~np.isnan(above)]
         if np.count_nonzero(above) < 2:
             continue
-        total, spread = above.sum() + earlier, float(np.std(above))
+        total, spread = float(above.sum() + earlier), float(np.std(above))
         # A sheet's three decimals come with a fourth, a zero.
         decimals = re.search(r"[.,](\d{3}(?=0$)|\d+(?=\D*$))", text)
         rounding = 0.5 * 10.0 ** -len(decimals[1] if decimals else "") + 1e-12 * abs(value)
@@ -136,7 +136,7 @@ def _is_summary(columns: list[tuple[Floats, float, str, Floats]], oddness: int) 
         slack = min(rounding * 2 * np.sqrt(len(above)), 0.002 * abs(value)) * stands_out
         if abs(value - total) <= max(rounding, slack):
             totals += 1
-            room = max(spread, abs(value - above.mean()), rounding)
+            room = max(spread, abs(value - float(above.mean())), rounding)
             chance *= min(1, 2 * max(rounding, abs(value - total)) / room) * (
                 0.01 if stands_out else 1
             )
