@@ -81,12 +81,18 @@ def commands() -> str:
         ["`kau run airfoil`", f"{warm:.1f}"],
         ["compiling both solvers, which the first run adds", f"{cold - warm:.1f}"],
     ]
-    for name, settings in (
-        ("the paper's models alone", ["--set", "models.default="]),
-        ("whole", []),
-    ):
-        seconds = run(KAU[0], "-m", "kaurysohn.cli.reproduce", "--no-allow-skips", *settings)[1]
-        rows.append([f"`make reproduce-all`, {name}", f"{seconds:.0f}"])
+    tables = (
+        "formula",
+        "formula_addends",
+        "airfoil",
+        "mushroom",
+        "wiener_hammerstein",
+        "bank_churn",
+    )
+    alone = run(*KAU, "run", *tables, "--set", "models.default=")[1]
+    whole = run(KAU[0], "-m", "kaurysohn.cli.reproduce", "--no-allow-skips")[1]
+    rows.append(["the paper's own figures, with its models alone", f"{alone:.0f}"])
+    rows.append(["`make reproduce-all`", f"{whole:.0f}"])
     return table(["what", "seconds"], rows)
 
 
