@@ -9,6 +9,7 @@ import numba
 import numpy as np
 from common import KAU, fastest, publish, run, table
 
+from kaurysohn.cli.reproduce import PAPER_FIGURES
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.schema import Input, Schema, Target
 from kaurysohn.train.control import Control
@@ -81,15 +82,7 @@ def commands() -> str:
         ["`kau run airfoil`", f"{warm:.1f}"],
         ["compiling both solvers, which the first run adds", f"{cold - warm:.1f}"],
     ]
-    tables = (
-        "formula",
-        "formula_addends",
-        "airfoil",
-        "mushroom",
-        "wiener_hammerstein",
-        "bank_churn",
-    )
-    alone = run(*KAU, "run", *tables, "--set", "models.default=")[1]
+    alone = run(*KAU, "run", *PAPER_FIGURES, "--set", "models.default=")[1]
     whole = run(KAU[0], "-m", "kaurysohn.cli.reproduce", "--no-allow-skips")[1]
     rows.append(["the paper's own figures, with its models alone", f"{alone:.0f}"])
     rows.append(["`make reproduce-all`", f"{whole:.0f}"])

@@ -18,13 +18,17 @@ from kaurysohn.report.reduction import reduction_table
 from kaurysohn.report.terminal import show
 from kaurysohn.support import atomic
 
-EXPERIMENTS = (
+# The paper's own figures. Each of these configs also has the model `default`.
+PAPER_FIGURES = (
     "formula",
     "formula_addends",
     "airfoil",
     "mushroom",
     "wiener_hammerstein",
     "bank_churn",
+)
+EXPERIMENTS = (
+    *PAPER_FIGURES,
     "airfoil_reduced",
     "bank_churn_reduced",
     "wiener_hammerstein_benchmark",
