@@ -8,11 +8,11 @@ from kaurysohn.cli.command import command
 from kaurysohn.cli.flags import (
     ColumnFlags,
     FitFlags,
-    KindFlag,
+    ModelFlags,
     ReadFlags,
     RunFlags,
     WarmUpFlag,
-    model_flags,
+    warm_up_flags,
 )
 from kaurysohn.cli.run import run_experiments
 from kaurysohn.support.notices import log
@@ -21,6 +21,7 @@ from kaurysohn.support.notices import log
 @command
 def cv(
     columns: ColumnFlags,
+    shape: ModelFlags,
     fitting: FitFlags,
     running: RunFlags,
     reading: ReadFlags,
@@ -34,9 +35,9 @@ def cv(
         int | None, typer.Option(metavar="N", help="Default: the config's, or 5.")
     ] = None,
     compare: Annotated[
-        bool, typer.Option("--compare", help="Add linear, single-operator and boosted models.")
+        bool,
+        typer.Option("--compare", help="Add linear, single-operator, compact and boosted models."),
     ] = False,
-    kind: KindFlag = None,
     warm_up: WarmUpFlag = None,
 ) -> None:
     """Cross-validate on a table, or a config's models.
@@ -47,7 +48,7 @@ def cv(
         log.warning("No config or table was given, so this is the built-in airfoil experiment.")
         source = "airfoil"
     own = {} if folds is None else {"protocol.folds": folds}
-    flags = columns.flags() | reading.flags() | own | model_flags(kind, warm_up)
+    flags = columns.flags() | reading.flags() | own | shape.flags() | warm_up_flags(warm_up)
     run_experiments(
         [source] if source else [], flags, fitting, running, cross_validate=True, compare=compare
     )

@@ -13,10 +13,10 @@ from kaurysohn.cli.flags import (
     ColumnFlags,
     FitFlags,
     JsonFlag,
-    KindFlag,
+    ModelFlags,
     ReadFlags,
     WarmUpFlag,
-    model_flags,
+    warm_up_flags,
 )
 from kaurysohn.errors import InputError, listing
 from kaurysohn.support.notices import log
@@ -33,13 +33,13 @@ def fit(
         Path, typer.Option("--output", "-o", metavar="MODEL", help="The model file to write.")
     ],
     columns: ColumnFlags,
+    shape: ModelFlags,
     fitting: FitFlags,
     reading: ReadFlags,
     model: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="Which of a config's models, if it has several."),
     ] = None,
-    kind: KindFlag = None,
     warm_up: WarmUpFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -58,7 +58,9 @@ def fit(
     from kaurysohn.train.fit import check_design, fit_one, load_kernels
     from kaurysohn.train.holdout import announce_groups
 
-    flags = columns.flags() | reading.flags() | fitting.flags() | model_flags(kind, warm_up)
+    flags = (
+        columns.flags() | reading.flags() | fitting.flags() | shape.flags() | warm_up_flags(warm_up)
+    )
     plan = plan_for(Request(source, flags, fitting.settings or []))
     check_output(output, config_path(source), plan.config.data.file, plan.config.data.test_file)
     (name, design), engine = _choose(plan, model), resolve_engine(fitting.engine)

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from kaurysohn.data.config import ReadOptions
 
 _READING, _COLUMNS, _RUNNING = "Reading the table (guessed unless given)", "Columns", "Running"
+_MODEL = "The model"
 
 
 def _flag(panel: str, metavar: str | None, text: str, *names: str, **more: Any) -> Any:
@@ -21,10 +22,6 @@ def _flag(panel: str, metavar: str | None, text: str, *names: str, **more: Any) 
 EngineFlag = Annotated[
     Literal["auto", "numpy", "numba"],
     _flag(_RUNNING, "NAME", "auto, numpy or numba. auto is numba if it is installed."),
-]
-KindFlag = Annotated[
-    Literal["tree", "urysohn", "linear", "dynamic"] | None,
-    typer.Option(metavar="KIND", help="tree (the default), urysohn, linear or dynamic."),
 ]
 WarmUpFlag = Annotated[
     int | None,
@@ -43,8 +40,8 @@ OutputFile = Annotated[
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file from `kau fit`.")]
 
 
-def model_flags(kind: str | None, warm_up: int | None = None) -> dict[str, Any]:
-    return _given({"kind": kind, "protocol.warm_up": warm_up})
+def warm_up_flags(warm_up: int | None) -> dict[str, Any]:
+    return _given({"protocol.warm_up": warm_up})
 
 
 def _given(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -102,6 +99,23 @@ class ColumnFlags:
 
     def flags(self) -> dict[str, Any]:
         return _given(asdict(self), "data.")
+
+
+@dataclass
+class ModelFlags:
+    kind: Annotated[
+        Literal["tree", "compact", "urysohn", "linear", "dynamic"] | None,
+        _flag(_MODEL, "KIND", "tree (the default), compact, urysohn, linear or dynamic."),
+    ] = None
+    increasing: Annotated[
+        list[str] | None, _flag(_MODEL, "COL", "The prediction never falls as this input rises.")
+    ] = None
+    decreasing: Annotated[
+        list[str] | None, _flag(_MODEL, "COL", "The prediction never rises as this input rises.")
+    ] = None
+
+    def flags(self) -> dict[str, Any]:
+        return _given(asdict(self))
 
 
 @dataclass

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from kaurysohn.cli.command import check_output, command
-from kaurysohn.cli.flags import ColumnFlags, KindFlag, OptionalOutput, ReadFlags, model_flags
+from kaurysohn.cli.flags import ColumnFlags, ModelFlags, OptionalOutput, ReadFlags
 from kaurysohn.errors import InputError
 from kaurysohn.support import atomic
 
@@ -18,9 +18,9 @@ def init(
         str, typer.Argument(metavar="TABLE", help="A data file; - is standard input.")
     ],
     columns: ColumnFlags,
+    shape: ModelFlags,
     reading: ReadFlags,
     output: OptionalOutput = None,
-    kind: KindFlag = None,
 ) -> None:
     """Print a commented config with the inferred column types.
 
@@ -29,13 +29,18 @@ def init(
     from kaurysohn.data.loading import load_data
     from kaurysohn.experiment.request import Request, config_path, plan_for
     from kaurysohn.experiment.starter import starter_config
+    from kaurysohn.train.design import Design
+    from kaurysohn.train.monotone import directions_of
 
     if config_path(table):
         raise InputError(f"{table} is a config already. `kau init` takes a table.")
     check_output(output, table)
-    plan = plan_for(Request(table, columns.flags() | reading.flags() | model_flags(kind)))
+    plan = plan_for(Request(table, columns.flags() | reading.flags() | shape.flags()))
     config = plan.config
     data = load_data(config.data, config.protocol.seed, plan.dynamic).data
+    design = plan.candidates[0].method
+    assert isinstance(design, Design)
+    directions_of(design, data.schema)
     as_typed = output is None or table == "-" or Path(table).is_absolute()
     file = (
         table
@@ -43,7 +48,7 @@ def init(
         else os.path.relpath(Path(table).resolve(), output.resolve().parent)
     )
     text = starter_config(
-        data, config.data.model_copy(update={"file": file}), kind or "tree", config.protocol
+        data, config.data.model_copy(update={"file": file}), design, config.protocol
     )
     if output:
         atomic.write_text(output, text)

@@ -31,6 +31,9 @@ def predict(
         float | None,
         typer.Option(metavar="LEVEL", help="Add `lower` and `upper`, such as for 0.9."),
     ] = None,
+    contributions: Annotated[
+        bool, typer.Option("--contributions", help="Add each input's part in the score.")
+    ] = False,
     verbatim: Annotated[
         bool, typer.Option("--verbatim", help="Put no ' before text that looks like a formula.")
     ] = False,
@@ -52,7 +55,8 @@ def predict(
     with open_for(model.schema, table, reading.options()) as opened:
         to_file = output is not None and str(output) != "-"
         with atomic.writing(output) if output and to_file else nullcontext(sys.stdout) as stream:
-            write_csv(
-                predictions(model, opened, keep or [], interval, engine, warm_up), stream, verbatim
+            frames = predictions(
+                model, opened, keep or [], interval, engine, warm_up, contributions
             )
+            write_csv(frames, stream, verbatim)
             stream.flush()

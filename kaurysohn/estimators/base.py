@@ -18,6 +18,8 @@ from kaurysohn.columns.weights import group_numbers
 from kaurysohn.errors import InputError, quote
 from kaurysohn.estimators.common import target_names
 from kaurysohn.estimators.fitted import FittedTree
+from kaurysohn.model.compact import CompactTree
+from kaurysohn.model.monotone import WORDS
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.options import validate
@@ -27,7 +29,17 @@ from kaurysohn.train.holdout import announce_groups
 from kaurysohn.train.online import continue_fit
 
 Columns = Sequence[str | int] | None
-_SHAPE = ("kind", "addends", "hidden", "nodes", "outer_nodes", "spacing", "positions", "intercept")
+_SHAPE = (
+    "kind",
+    "parameters",
+    "addends",
+    "hidden",
+    "nodes",
+    "outer_nodes",
+    "spacing",
+    "positions",
+    "intercept",
+)
 
 
 class BaseTree(FittedTree):
@@ -38,6 +50,7 @@ class BaseTree(FittedTree):
         self,
         *,
         kind: str = "tree",
+        parameters: int | None = None,
         addends: int | None = None,
         hidden: Sequence[int] | None = None,
         nodes: int | Mapping[str, int] | None = None,
@@ -46,6 +59,7 @@ class BaseTree(FittedTree):
         positions: Mapping[str, Sequence[float]] | None = None,
         intercept: bool = True,
         solver: str | Mapping[str, Any] = "newton",
+        monotonic_cst: Mapping[Any, int] | Sequence[int] | None = None,
         symbolic: Columns = None,
         numeric: Columns = None,
         ignore: Columns = None,
@@ -54,6 +68,7 @@ class BaseTree(FittedTree):
         n_jobs: int | None = -1,
     ) -> None:
         self.kind = kind
+        self.parameters = parameters
         self.addends = addends
         self.hidden = hidden
         self.nodes = nodes
@@ -62,6 +77,7 @@ class BaseTree(FittedTree):
         self.positions = positions
         self.intercept = intercept
         self.solver = solver
+        self.monotonic_cst = monotonic_cst
         self.symbolic = symbolic
         self.numeric = numeric
         self.ignore = ignore
@@ -111,7 +127,10 @@ class BaseTree(FittedTree):
         return self
 
     def _continue(self, X: Any, y: Any, sample_weight: Any, classes: Any) -> Self:
-        options, frame = self._design([]).solver, self._as_frame(X)
+        if isinstance(self._model.tree, CompactTree):
+            raise InputError("A compact model is chosen on all its rows at once. Call fit on them.")
+        frame = self._as_frame(X)
+        options = self._design(intake.feature_names(self._model.schema)).solver
         if not self.intercept:
             raise InputError("A model with no intercept is solved at once. Call fit on all rows.")
         if options.name != self._model.solver:
@@ -196,7 +215,30 @@ class BaseTree(FittedTree):
             if isinstance(value, Mapping):
                 shape[key] = {intake.own_name(str(name), names): value[name] for name in value}
         solver = dict(self.solver) if isinstance(self.solver, Mapping) else self.solver
-        return validate(Design, shape | {"solver": solver})
+        return validate(
+            Design, shape | _constraints(self.monotonic_cst, names) | {"solver": solver}
+        )
+
+
+def _constraints(given: Any, names: list[str]) -> dict[str, list[str]]:
+    """From scikit-learn's two forms: by name, or one of 1, -1 and 0 for each column."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        if np.shape(given) != (len(names),):
+            raise InputError(
+                f"monotonic_cst needs one of 1, -1 and 0 for each of the {len(names)} columns, or "
+                "a dict by name, such as {'price': -1}."
+            )
+        given = dict(enumerate(given))
+    found: dict[str, list[str]] = {word: [] for word in WORDS.values()}
+    for key, direction in given.items():
+        name = _column_named(key, names, "monotonic_cst")
+        if direction not in (1, -1, 0):
+            raise InputError(f"monotonic_cst: {quote(name)} has {direction!r}. Give 1, -1 or 0.")
+        if direction:
+            found[WORDS[direction]].append(name)
+    return found
 
 
 def _column_named(key: Any, names: list[str], argument: str) -> str:

@@ -14,10 +14,12 @@ from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import match_name
 from kaurysohn.errors import InputError, quote, suggest
 from kaurysohn.estimators.common import Fitted
+from kaurysohn.model.contributions import Contributions
 from kaurysohn.model.effects import Effects
 from kaurysohn.model.model import Model
+from kaurysohn.model.monotone import announce_breaches
 from kaurysohn.model.novelty import announce_novelty
-from kaurysohn.model.predictions import answer_frame
+from kaurysohn.model.predictions import add_column, answer_frame
 from kaurysohn.support.arrays import Floats, Mask
 
 
@@ -25,9 +27,37 @@ class FittedTree(Fitted[Model]):
     def _answers(self, X: Any) -> tuple[Floats, Mask]:
         """Also tells which rows an interval holds for."""
         model = self._fitted_model()
-        if not (model.schema.longest_lag or model.schema.time or model.schema.series):
+        if not self._reads_in_time:
             return model.answers(x := self._encode(X), self.engine), np.ones(len(x), dtype=bool)
-        return answer_frame(model, self._named(X), Notation(), self.engine)[1:]
+        return answer_frame(model, self._named(X), Notation(), self.engine)[1:3]
+
+    @property
+    def _reads_in_time(self) -> bool:
+        schema = self._fitted_model().schema
+        return bool(schema.longest_lag or schema.time or schema.series)
+
+    def contributions(self, X: Any) -> pd.DataFrame:
+        """Each input's part in each row's score: the prediction or, for classes, the log-odds.
+
+        With the column `constant`, they add up to that score. Several scores make two levels of
+        columns: the score, and then the input.
+        """
+        model = self._fitted_model()
+        if self._reads_in_time:
+            x = answer_frame(model, self._named(X), Notation(), self.engine).x
+        else:
+            x = self._encode(X)
+        explainer, scores = Contributions(model, self.engine), model.schema.score_names
+        constants = np.broadcast_to(explainer.constant[:, None], (len(x), len(scores), 1))
+        parts = np.concatenate([explainer.of(x), constants], axis=2).reshape(len(x), -1)
+        # The constant keeps its name, and an input that has the same one gives way.
+        names: dict[str, object] = {}
+        for item in model.schema.inputs:
+            add_column(names, item.name, None, taken=["constant"])
+        columns = [*names, "constant"]
+        if len(scores) > 1:
+            columns = pd.MultiIndex.from_product([scores, columns], names=["score", "input"])
+        return pd.DataFrame(parts, X.index if isinstance(X, pd.DataFrame) else None, columns)
 
     def _encode(self, X: Any) -> Floats:
         model = self._fitted_model()
@@ -60,11 +90,12 @@ class FittedTree(Fitted[Model]):
         """
         model = self._fitted_model()
         layer, index = self._find(input, operator, layer)
-        own = model.tree.layers[layer]
+        own = model.tree.function(layer, operator, index)
         item = model.schema.inputs[index] if layer == 0 else None
-        nodes = [*((item and item.levels) or own.nodes[index]), *[np.nan] * own.blanks]
-        name = item.name if item else index
-        return pd.Series(own.block(index)[:, operator], pd.Index(nodes), name=name, copy=True)
+        if item is None:
+            return pd.Series(own.values, pd.Index(own.nodes), name=index, copy=True)
+        nodes = pd.Index([*(item.levels or own.nodes), np.nan])
+        return pd.Series(np.append(own.nodal_values, own.blank or 0.0), nodes, name=item.name)
 
     def set_function(
         self, input: str | int, values: ArrayLike, operator: int = 0, layer: int = 0
@@ -79,9 +110,9 @@ class FittedTree(Fitted[Model]):
                 f"This function needs {len(current)} finite values, or one for all nodes."
             )
         layer, index = self._find(input, operator, layer)
-        self._model = replace(
-            self._model, tree=self._model.tree.with_function(layer, operator, index, new)
-        )
+        tree = self._model.tree.with_function(layer, operator, index, np.resize(new, len(current)))
+        self._model = replace(self._model, tree=tree)
+        announce_breaches(self._model, "This edit")
         return self
 
     def drop_addends(self, addends: int | Iterable[int]) -> Self:

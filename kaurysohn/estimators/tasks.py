@@ -15,6 +15,7 @@ from kaurysohn.errors import InputError, quote
 from kaurysohn.estimators.base import BaseTree
 from kaurysohn.estimators.common import by_target, interval_ends
 from kaurysohn.estimators.dynamic import UrysohnDynamicRegressor
+from kaurysohn.model.compact import CompactTree
 from kaurysohn.model.dynamic import DynamicModel
 from kaurysohn.model.file_reader import load_model
 from kaurysohn.model.model import Model
@@ -26,7 +27,7 @@ class UrysohnTreeRegressor(RegressorMixin, BaseTree):
     """A Kolmogorov-Arnold model of one or more quantities. It needs no argument.
 
     The arguments from `kind` to `solver` are a config's model keys; `solver` is "newton",
-    "descent", or a dict with a "name" and options.
+    "descent", or a dict with a "name" and options. `monotonic_cst` is as in scikit-learn.
     `symbolic`, `numeric` and `ignore` list columns, by name or by number from 0, whose inferred
     type is to be overridden. `engine` is "auto", "numba" or "numpy", and `n_jobs` the threads.
     """
@@ -137,6 +138,12 @@ def load(path: str | os.PathLike[str]) -> Any:
         simulator._adopt(model)
         return simulator
     task = UrysohnTreeClassifier if model.schema.classifies else UrysohnTreeRegressor
-    estimator = task(kind="tree" if model.tree.addend_count else "urysohn", solver=model.solver)
+    kind = "tree" if model.tree.addend_count else "urysohn"
+    pairs = zip(model.schema.inputs, model.directions, strict=False)
+    estimator = task(
+        kind="compact" if isinstance(model.tree, CompactTree) else kind,
+        solver=model.solver,
+        monotonic_cst={item.column: direction for item, direction in pairs if direction} or None,
+    )
     estimator._adopt(model)
     return estimator

@@ -96,12 +96,12 @@ def _run_reference(
     started = time.perf_counter()
     train = data.for_training(split.train)
     if method.kind == "baseline" or _has_one_class(train):
-        answers = baseline_answers(train, len(split.test))
+        answers, size = baseline_answers(train, len(split.test)), None
     else:
         seed = small_seed(seed_for(protocol.seed, Purpose.FIT, *place))
-        answers = boosting_answers(train, data.x_for(train.schema, split.test), seed)
+        answers, size = boosting_answers(train, data.x_for(train.schema, split.test), seed)
     answers = with_all_classes(answers, train.schema, data.schema)
-    return Outcome(split.test, answers, len(split.train), time.perf_counter() - started)
+    return Outcome(split.test, answers, len(split.train), time.perf_counter() - started, size)
 
 
 def _run_design(
@@ -151,6 +151,7 @@ def _best(
     best = min(fits, key=loss) if len(fits) > 1 else fits[0]
     step = -(-len(best.losses) // _CURVE_POINTS) or 1
     curve = {"loss": best.loss_name, "epochs": best.epochs[::step], "values": best.losses[::step]}
+    curve |= {"unit": best.unit} if best.unit else {}
     return Outcome(
         rows=split.test,
         answers=answers(best, split.test),

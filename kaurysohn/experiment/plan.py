@@ -131,8 +131,9 @@ def _expand(
     protocol = validate(
         Protocol, shared.model_dump() | unsplit | changes, lambda _: place(("protocol",))
     )
-    # A tree that is named 'dynamic' stays a tree, as configs from before that kind expect.
-    if family != "dynamic" and family in choices(Design, "kind") + choices(Reference, "kind"):
+    # Trees with these names stay trees, as configs from before those kinds expect.
+    is_old_tree = family == "dynamic" or (family == "compact" and "parameters" not in block)
+    if not is_old_tree and family in choices(Design, "kind") + choices(Reference, "kind"):
         block.setdefault("kind", family)
     if block.get("kind") in choices(Reference, "kind"):
         reference = validate(Reference, block, place)
@@ -161,7 +162,9 @@ def _expand(
 def _sweeps(block: dict[str, Any], path: Path) -> Iterator[tuple[Path, list[Any]]]:
     for key, value in block.items():
         here = (*path, key)
-        takes_a_list = here == ("hidden",) or path == ("positions",)
+        takes_a_list = here in (("hidden",), ("increasing",), ("decreasing",)) or path == (
+            "positions",
+        )
         if isinstance(value, dict):
             yield from _sweeps(value, here)
         elif isinstance(value, list) and (

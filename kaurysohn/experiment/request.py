@@ -7,15 +7,17 @@ from typing import Any
 from kaurysohn.data.encodings import detect_encoding
 from kaurysohn.data.source import STANDARD_INPUT
 from kaurysohn.errors import InputError, quote, suggest
-from kaurysohn.experiment.config import FOLDED
+from kaurysohn.experiment.config import FOLDED, Reference
 from kaurysohn.experiment.plan import Plan, make_plan
 from kaurysohn.experiment.yaml_text import Document, parse_yaml
 from kaurysohn.support import limits
 from kaurysohn.support.bundled import bundled
 from kaurysohn.support.options import Path as KeyPath
-from kaurysohn.support.options import dotted
+from kaurysohn.support.options import choices, dotted
 
-_COMPARED = ("linear", "urysohn", "default", "boosting")
+_COMPARED = ("linear", "urysohn", "compact", "default", "boosting")
+_CONSTRAINTS = ("increasing", "decreasing")
+_MODEL_FLAGS = ("kind", *_CONSTRAINTS)
 _FILE_KEYS = ("file", "test_file")
 
 
@@ -110,6 +112,7 @@ def _apply(request: Request, content: dict[str, Any]) -> list[KeyPath]:
     content.setdefault("models", {"default": {}})
     models = _block(content, "models")
     if request.compare:
+        models.setdefault("compact", {"kind": "compact"})
         models |= {name: {} for name in _COMPARED if name not in models}
         content["models"] = models = {name: models[name] for name in _COMPARED} | models
     dropped = ["repeats"] if "protocol.repeats" in request.flags else []
@@ -123,11 +126,15 @@ def _apply(request: Request, content: dict[str, Any]) -> list[KeyPath]:
         for key in dropped:
             _block(_block(models, name), "protocol").pop(key, None)
     changes = [
-        (tuple(key.split(".")), value) for key, value in request.flags.items() if key != "kind"
+        (tuple(key.split(".")), value)
+        for key, value in request.flags.items()
+        if key not in _MODEL_FLAGS
     ]
-    if kind := request.flags.get("kind"):
-        name = next(iter(models)) if len(models) == 1 else "default"
-        changes.append((("models", name, "kind"), kind))
+    chosen = next(iter(models)) if len(models) == 1 else "default"
+    for key in filter(request.flags.__contains__, _MODEL_FLAGS):
+        # What the user knows of the inputs holds for every model that can use it.
+        names = [name for name in models if _is_ours(name, models)] if key in _CONSTRAINTS else []
+        changes += [(("models", name, key), request.flags[key]) for name in names or [chosen]]
     changes += map(_parse_setting, request.settings)
     for keys, value in changes:
         _set(content, keys, value)
@@ -141,6 +148,10 @@ def _apply(request: Request, content: dict[str, Any]) -> list[KeyPath]:
     if "kind" not in protocol and _has_dynamic(content):
         protocol.update({"kind": "forward", "folds": 3} | protocol)
     return [keys for keys, _ in changes]
+
+
+def _is_ours(name: str, models: dict[str, Any]) -> bool:
+    return _block(models, name).get("kind", name) not in choices(Reference, "kind")
 
 
 def _has_dynamic(content: dict[str, Any]) -> bool:

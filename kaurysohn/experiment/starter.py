@@ -12,12 +12,13 @@ from kaurysohn.data.config import Data
 from kaurysohn.data.description import TYPE_KEYS
 from kaurysohn.errors import listing
 from kaurysohn.experiment.config import Protocol
+from kaurysohn.train.design import Design
 
 _MODEL_AND_PROTOCOL = """
 models:
   default:              # with no keys, the solver chooses every size
-    kind: {model:<13} # one of tree, urysohn (one curve for each input), linear, dynamic
-    # addends: [4, 16]  # a list makes a sweep
+    kind: {model:<13} # one of tree, compact (small), urysohn (a curve an input), linear, dynamic
+{keys}
 
 protocol:
   kind: {kind:<15} # one of kfold, grouped, forward, holdout, ordered, test_file
@@ -69,7 +70,7 @@ def _column_lines(data: Dataset, kind: str) -> Iterable[str]:
         yield f"{line:<23} # {'; '.join(facts)}" if facts else line
 
 
-def starter_config(data: Dataset, config: Data, model: str, protocol: Protocol) -> str:
+def starter_config(data: Dataset, config: Data, design: Design, protocol: Protocol) -> str:
     targets = [target.name for target in data.schema.targets]
     given = config.model_dump(
         exclude_defaults=True, exclude={"target", "task", *TYPE_KEYS.values()}
@@ -85,6 +86,11 @@ def starter_config(data: Dataset, config: Data, model: str, protocol: Protocol) 
     for kind, key in TYPE_KEYS.items():
         columns = list(_column_lines(data, kind))
         lines += [f"  {key}:" if columns else f"  {key}: []", *columns]
-    return "\n".join(
-        [*lines, _MODEL_AND_PROTOCOL.format(model=model, kind=protocol.kind, folds=protocol.folds)]
+    constraints = design.model_dump(include={"increasing", "decreasing"}, exclude_defaults=True)
+    keys = [f"    {key}: {_scalar(names)}" for key, names in constraints.items()]
+    sweep = "parameters: [200, 1000]" if design.kind == "compact" else "addends: [4, 16]"
+    keys.append(f"    # {sweep}  # a list makes a sweep")
+    rest = _MODEL_AND_PROTOCOL.format(
+        model=design.kind, keys="\n".join(keys), kind=protocol.kind, folds=protocol.folds
     )
+    return "\n".join([*lines, rest])

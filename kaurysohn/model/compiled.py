@@ -1,4 +1,4 @@
-"""`Layer.evaluate`, compiled."""
+"""`Layer.evaluate` and `Layer.weighted_terms`, compiled."""
 
 import numpy as np
 
@@ -8,15 +8,25 @@ from kaurysohn.support.jit import inlined, kernel
 
 
 def evaluate(layer: Layer, x: Floats) -> Floats:
+    total = np.zeros((len(x), layer.width))
+    _add_terms(*_arguments(layer, x), total)
+    return total
+
+
+def weighted_terms(layer: Layer, x: Floats, weights: Floats) -> Floats:
+    if weights.shape != (len(x), layer.width):
+        raise ValueError("the weights do not match the layer")
+    return _weigh_terms(*_arguments(layer, x), np.require(weights, float, ["C", "W"]))
+
+
+def _arguments(layer: Layer, x: Floats) -> tuple[Floats, Floats, Ints, int, Floats]:
     if x.shape[1] != len(layer.nodes):
         raise ValueError("the inputs do not match the layer")
-    total = np.zeros((len(x), layer.width))
     # One memory layout and no read-only arrays, so that one compiled version serves all calls.
     x, nodes, values = (
         np.require(a, float, ["C", "W"]) for a in (x, layer.all_nodes, layer.values)
     )
-    _add_terms(x, nodes, layer.starts.copy(), int(layer.blanks), values, total)
-    return total
+    return x, nodes, layer.starts.copy(), int(layer.blanks), values
 
 
 @inlined
@@ -36,15 +46,23 @@ def _place(value: float, nodes: Floats, first: int, last: int, density: float) -
     return left, (value - low) / (high - low)
 
 
+@inlined
+def _ranges(nodes: Floats, starts: Ints, blanks: int) -> tuple[Floats, Floats, Floats]:
+    """Each input's first node, its last, and its segments for each unit."""
+    inputs = len(starts) - 1
+    lows, highs, densities = np.empty(inputs), np.empty(inputs), np.empty(inputs)
+    for j in range(inputs):
+        lows[j], highs[j] = nodes[starts[j]], nodes[starts[j + 1] - 1 - blanks]
+        densities[j] = (starts[j + 1] - 1 - blanks - starts[j]) / (highs[j] - lows[j])
+    return lows, highs, densities
+
+
 @kernel
 def _add_terms(
     x: Floats, nodes: Floats, starts: Ints, blanks: int, values: Floats, total: Floats
 ) -> None:
     inputs, width = x.shape[1], total.shape[1]
-    lows, highs, densities = np.empty(inputs), np.empty(inputs), np.empty(inputs)
-    for j in range(inputs):
-        lows[j], highs[j] = nodes[starts[j]], nodes[starts[j + 1] - 1 - blanks]
-        densities[j] = (starts[j + 1] - 1 - blanks - starts[j]) / (highs[j] - lows[j])
+    lows, highs, densities = _ranges(nodes, starts, blanks)
     for row in range(len(x)):
         alone = 0.0
         for j in range(inputs):
@@ -63,3 +81,25 @@ def _add_terms(
                 for k in range(width):
                     total[row, k] += values[left, k] * (1 - offset) + values[right, k] * offset
         total[row, 0] += alone
+
+
+@kernel
+def _weigh_terms(
+    x: Floats, nodes: Floats, starts: Ints, blanks: int, values: Floats, weights: Floats
+) -> Floats:
+    result, width = np.empty(x.shape), weights.shape[1]
+    lows, highs, densities = _ranges(nodes, starts, blanks)
+    for row in range(len(x)):
+        for j in range(x.shape[1]):
+            value, node, offset = x[row, j], starts[j], 0.0
+            if lows[j] < value < highs[j]:
+                node, offset = _place(value, nodes, node, starts[j + 1] - 1 - blanks, densities[j])
+            elif not value <= lows[j]:
+                node = starts[j + 1] - 1 - (0 if np.isnan(value) else blanks)
+            left, right = np.uint64(node), np.uint64(node + (offset > 0))
+            before = after = 0.0
+            for k in range(width):
+                before += values[left, k] * weights[row, k]
+                after += values[right, k] * weights[row, k]
+            result[row, j] = before * (1 - offset) + after * offset
+    return result

@@ -11,8 +11,8 @@ from kaurysohn.support import limits
 from kaurysohn.support.options import Options
 
 FORMAT = "kaurysohn-model"
-# Version 2 only adds optional keys, so one shape serves both.
-VERSION = 2
+# Later versions only add optional keys and kinds, so one shape serves all.
+VERSION = 3
 
 # Far beyond any trained value, and small enough that no sum of them overflows.
 Number = Annotated[float, Field(ge=-1e200, le=1e200)]
@@ -40,13 +40,19 @@ class SpreadEntry(Entry):
     shares: list[Annotated[float, Field(ge=0, le=1.000001)]]
 
 
-class InputEntry(Entry):
+class SourceEntry(Entry):
+    """An input, without its functions."""
+
     column: str
     part: Literal["time", "day_of_year", "weekday", "hour"] | None = None
     lag: int = Field(default=0, ge=0, le=limits.LAG)
     levels: list[str] | None = Field(default=None, min_length=1, max_length=limits.LEVELS)
-    nodes: Numbers | None = Field(default=None, min_length=1, max_length=limits.NODES)
+    monotone: Literal["increasing", "decreasing"] | None = None
     spread: SpreadEntry
+
+
+class InputEntry(SourceEntry):
+    nodes: Numbers | None = Field(default=None, min_length=1, max_length=limits.NODES)
     values: list[Numbers] = Field(min_length=1, max_length=limits.ADDENDS)
     blank: Numbers
 
@@ -75,16 +81,19 @@ class TableEntries(Entry):
     series: str | None = None
 
 
-class ModelFile(TableEntries):
+class TreeEntries(TableEntries):
     link: Link
     solver: SolverName
     drop_addends: list[int] = Field(default_factory=list)
     intercept: Numbers
+    residuals: ResidualsEntry | None = None
+
+
+class ModelFile(TreeEntries):
     inputs: list[InputEntry] = Field(min_length=1, max_length=limits.COLUMNS)
     outer_layers: list[Annotated[list[OuterEntry], Field(min_length=1)]] = Field(
         max_length=limits.LAYERS
     )
-    residuals: ResidualsEntry | None = None
 
 
 def require(condition: object, place: str, rule: str) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from kaurysohn.columns.schema import Column, Input, Schema, Target
 from kaurysohn.columns.zones import is_zone
 from kaurysohn.errors import InputError, quote
+from kaurysohn.model.compact_file import CompactFile, compact_tree
 from kaurysohn.model.dynamic import DynamicModel
 from kaurysohn.model.dynamic_file import DynamicFile, dynamic_model
 from kaurysohn.model.file_format import (
@@ -19,11 +20,13 @@ from kaurysohn.model.file_format import (
     ModelFile,
     OuterEntry,
     ResidualsEntry,
+    SourceEntry,
     TableEntries,
     require,
 )
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import Model, Residuals
+from kaurysohn.model.monotone import WORDS, announce_breaches
 from kaurysohn.model.spread import Spread
 from kaurysohn.model.tree import Tree
 from kaurysohn.support import limits
@@ -45,10 +48,12 @@ def load_model(path: Path) -> Model | DynamicModel:
         )
     try:
         if "kind" not in document:
-            return _build(validate(ModelFile, document))
+            return _build(validate(ModelFile, document), path)
+        if document["kind"] == "compact":
+            return _build(validate(CompactFile, document), path)
         file = validate(DynamicFile, document)
         schema = _schema(
-            file, [InputEntry.model_construct(column=own.column, nodes=[0]) for own in file.inputs]
+            file, [SourceEntry.model_construct(column=own.column) for own in file.inputs]
         )
         return dynamic_model(file, schema, _residuals(file.residuals, schema))
     except InputError as error:
@@ -77,17 +82,10 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return entry
 
 
-def _build(file: ModelFile) -> Model:
+def _build(file: ModelFile | CompactFile, path: Path) -> Model:
     schema = _schema(file, file.inputs)
     require((file.link != "identity") == schema.classifies, "link", "does not suit the targets")
-    entries: list[Sequence[InputEntry | OuterEntry]] = [file.inputs, *file.outer_layers]
-    places = ["inputs"] + [f"outer_layers.{i}" for i in range(len(file.outer_layers))]
-    widths = [len(layer) for layer in entries[1:]] + [len(schema.score_names)]
-    count = sum(len(row) for layer in entries for entry in layer for row in entry.values)
-    limits.check(count, limits.PARAMETERS, "Parameters", "")
-    layers = tuple(map(_layer, entries, widths, places))
-    require(len(file.intercept) == widths[-1], "intercept", f"needs {widths[-1]} value(s)")
-    tree = Tree(layers, np.array(file.intercept))
+    tree = compact_tree(file, schema) if isinstance(file, CompactFile) else _tree(file, schema)
     if file.drop_addends:
         try:
             tree = tree.without_addends(file.drop_addends)
@@ -95,7 +93,37 @@ def _build(file: ModelFile) -> Model:
             raise InputError(f"drop_addends: {error}") from None
     spreads = tuple(_spread(entry, f"inputs.{i}.spread") for i, entry in enumerate(file.inputs))
     residuals = _residuals(file.residuals, schema) if file.residuals else None
-    return Model(schema, tree, file.link, file.solver, spreads, file.rows, residuals)
+    signs: dict[str | None, int] = {word: direction for direction, word in WORDS.items()}
+    directions = tuple(signs.get(entry.monotone, 0) for entry in file.inputs)
+    model = Model(
+        schema,
+        tree,
+        file.link,
+        file.solver,
+        spreads,
+        file.rows,
+        residuals,
+        directions if any(directions) else (),
+    )
+    announce_breaches(model, f"An edit of {path}")
+    return model
+
+
+def _tree(file: ModelFile, schema: Schema) -> Tree:
+    for index, entry in enumerate(file.inputs):
+        require(
+            bool(entry.levels) != bool(entry.nodes),
+            f"inputs.{index}",
+            "needs either 'levels' or 'nodes'",
+        )
+    entries: list[Sequence[InputEntry | OuterEntry]] = [file.inputs, *file.outer_layers]
+    places = ["inputs"] + [f"outer_layers.{i}" for i in range(len(file.outer_layers))]
+    widths = [len(layer) for layer in entries[1:]] + [len(schema.score_names)]
+    count = sum(len(row) for layer in entries for entry in layer for row in entry.values)
+    limits.check(count, limits.PARAMETERS, "Parameters", "")
+    layers = tuple(map(_layer, entries, widths, places))
+    require(len(file.intercept) == widths[-1], "intercept", f"needs {widths[-1]} value(s)")
+    return Tree(layers, np.array(file.intercept))
 
 
 def _residuals(entry: ResidualsEntry, schema: Schema) -> Residuals:
@@ -108,7 +136,7 @@ def _residuals(entry: ResidualsEntry, schema: Schema) -> Residuals:
     return Residuals(np.array(sizes).T, entry.count)
 
 
-def _schema(file: TableEntries, entries: Sequence[InputEntry]) -> Schema:
+def _schema(file: TableEntries, entries: Sequence[SourceEntry]) -> Schema:
     columns = tuple(
         Column(own.name, own.type, own.date_order, None if own.zones is None else tuple(own.zones))
         for own in file.columns
@@ -128,7 +156,7 @@ def _schema(file: TableEntries, entries: Sequence[InputEntry]) -> Schema:
     for index, entry in enumerate(entries):
         place = f"inputs.{index}"
         levels = tuple(entry.levels) if entry.levels else None
-        require(bool(levels) != bool(entry.nodes), place, "needs either 'levels' or 'nodes'")
+        require(not (levels and entry.monotone), place, "levels have no order to be monotone in")
         require(len(set(levels or ())) == len(levels or ()), place, "a level stands twice")
         kind = "symbol" if levels else "date" if entry.part else "number"
         known = types.get(entry.column) in (kind, "target") and not (levels and entry.part)
@@ -164,7 +192,7 @@ def _layer(entries: Sequence[InputEntry | OuterEntry], width: int, place: str) -
     return Layer.of(all_nodes, blocks, blanks=place == "inputs")
 
 
-def _spread(entry: InputEntry, place: str) -> Spread:
+def _spread(entry: SourceEntry, place: str) -> Spread:
     values, shares = np.array(entry.spread.values), np.array(entry.spread.shares)
     require(len(values) == len(shares), place, "needs one share for each value")
     require(shares.sum() <= 1.000001, place, "shares add up to more than 1")

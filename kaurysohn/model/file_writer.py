@@ -6,10 +6,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from kaurysohn.model.compact import CompactTree
+from kaurysohn.model.compact_file import addend_entries
 from kaurysohn.model.dynamic import DynamicModel
 from kaurysohn.model.dynamic_file import entries_of
-from kaurysohn.model.file_format import FORMAT, VERSION
+from kaurysohn.model.file_format import FORMAT
 from kaurysohn.model.model import Model
+from kaurysohn.model.monotone import WORDS
 from kaurysohn.support import atomic
 
 
@@ -22,17 +25,20 @@ def save_model(model: Model | DynamicModel, path: Path) -> None:
 def _document(model: Model | DynamicModel) -> dict[str, Any]:
     schema, residuals = model.schema, model.residuals
     roles = _given({"weight": schema.weight, "time": schema.time, "series": schema.series})
-    is_dynamic = isinstance(model, DynamicModel)
-    # A model that needs no newer key is written so that older releases open it too.
-    is_new = is_dynamic or roles or any(own.zones is not None for own in schema.columns)
+    if isinstance(model, DynamicModel):
+        version, head = 2, {"kind": "dynamic"}
+    else:
+        is_compact = isinstance(model.tree, CompactTree)
+        has_zones = any(own.zones is not None for own in schema.columns)
+        # A model that needs no newer key is written so that older releases open it too.
+        version = 3 if is_compact or model.directions else 2 if roles or has_zones else 1
+        head = _given(
+            {"kind": "compact" if is_compact else None, "link": model.link, "solver": model.solver}
+        )
     return {
         "format": FORMAT,
-        "version": VERSION if is_new else 1,
-        **(
-            {"link": model.link, "solver": model.solver}
-            if isinstance(model, Model)
-            else {"kind": "dynamic"}
-        ),
+        "version": version,
+        **head,
         "rows": model.rows,
         "columns": [_given(asdict(column)) for column in schema.columns],
         "targets": [_given(asdict(target)) for target in schema.targets],
@@ -44,31 +50,38 @@ def _document(model: Model | DynamicModel) -> dict[str, Any]:
 
 
 def _tree_entries(model: Model) -> dict[str, Any]:
-    first, *outer = model.tree.layers
-    inputs = []
-    for index, (item, spread) in enumerate(zip(model.schema.inputs, model.spreads, strict=True)):
-        entry = {
-            "column": item.column,
-            "part": item.part,
-            "lag": item.lag or None,
-            "levels": item.levels,
+    tree, schema = model.tree, model.schema
+    start = {"drop_addends": [], "intercept": tree.intercept.tolist()}
+    inputs = [_input_entry(model, index) for index in range(len(schema.inputs))]
+    if isinstance(tree, CompactTree):
+        return start | {"addends": addend_entries(tree, schema), "inputs": inputs}
+    outer_layers = [
+        [
+            {"nodes": nodes.tolist(), "values": block.T.tolist()}
+            for nodes, block in zip(layer.nodes, layer.blocks(), strict=True)
+        ]
+        for layer in tree.layers[1:]
+    ]
+    return start | {"inputs": inputs, "outer_layers": outer_layers}
+
+
+def _input_entry(model: Model, index: int) -> dict[str, Any]:
+    item, spread, first = model.schema.inputs[index], model.spreads[index], model.tree.layers[0]
+    entry = {
+        "column": item.column,
+        "part": item.part,
+        "lag": item.lag or None,
+        "levels": item.levels,
+        "monotone": WORDS.get(model.directions[index]) if model.directions else None,
+    }
+    if not isinstance(model.tree, CompactTree):
+        entry |= {
             "nodes": None if item.levels else first.nodes[index].tolist(),
             "values": first.block(index)[:-1].T.tolist(),
             "blank": first.block(index)[-1].tolist(),
-            "spread": {"values": spread.values.tolist(), "shares": spread.shares.tolist()},
         }
-        inputs.append(_given(entry))
-    return {
-        "drop_addends": [],
-        "intercept": model.tree.intercept.tolist(),
-        "inputs": inputs,
-        "outer_layers": [
-            [
-                {"nodes": nodes.tolist(), "values": block.T.tolist()}
-                for nodes, block in zip(layer.nodes, layer.blocks(), strict=True)
-            ]
-            for layer in outer
-        ],
+    return _given(entry) | {
+        "spread": {"values": spread.values.tolist(), "shares": spread.shares.tolist()}
     }
 
 

@@ -95,3 +95,10 @@ class Layer(FillsDefaults):
         for index, column in enumerate(x.T):
             total += self.terms(index, column)
         return total
+
+    def weighted_terms(self, x: Floats, weights: Floats) -> Floats:
+        """[rows, inputs]: each input's terms, summed with `weights` [rows, operators]."""
+        each = [
+            (self.terms(index, column) * weights).sum(axis=1) for index, column in enumerate(x.T)
+        ]
+        return np.column_stack(each)

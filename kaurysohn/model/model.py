@@ -15,7 +15,7 @@ from kaurysohn.support.arrays import Floats
 from kaurysohn.support.pickling import FillsDefaults
 
 Link = Literal["identity", "logit", "clip"]
-SolverName = Literal["descent", "newton"]
+SolverName = Literal["descent", "newton", "marquardt"]
 # Under the link `clip`, scores are least-squares fits to 0 and 1, and overshoot both.
 CLIP_MARGIN = 0.001
 
@@ -52,6 +52,8 @@ class Residuals(FillsDefaults):
 
 @dataclass(frozen=True, eq=False)
 class Model(FillsDefaults):
+    """`directions` is empty, or has 1 or -1 for each input in which the model is monotone."""
+
     schema: Schema
     tree: Tree
     link: Link
@@ -59,6 +61,7 @@ class Model(FillsDefaults):
     spreads: tuple[Spread, ...]
     rows: int
     residuals: Residuals | None = None
+    directions: tuple[int, ...] = ()
 
     @property
     def parameter_count(self) -> int:

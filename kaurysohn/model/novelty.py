@@ -29,12 +29,12 @@ class Novelty:
 
     def report(self) -> None:
         outside, blank = {}, {}
-        inputs, nodes = self._model.schema.inputs, self._model.tree.layers[0].nodes
+        inputs, first = self._model.schema.inputs, self._model.tree.layers[0]
         for index in np.flatnonzero(self._outside + self._blank):
             item = inputs[index]
-            if item.levels or item.part not in (None, "time"):
+            if item.levels or item.part not in (None, "time") or not self._model.tree.reads(index):
                 continue
-            if self._outside[index] > _NOTABLE_SHARE * self._rows and len(nodes[index]) > 1:
+            if self._outside[index] > _NOTABLE_SHARE * self._rows and len(first.nodes[index]) > 1:
                 outside[item.column] = self._outside[index]
             # The first rows have no history, whatever the table.
             if self._blank[index] > item.lag and not self._model.spreads[index].blank_share:

@@ -13,6 +13,8 @@ from kaurysohn.columns.timeline import SERIES_SPAN
 from kaurysohn.data.chunks import encoded_chunks, whole_frame
 from kaurysohn.data.in_time import encode_in_time, refuse_backwards
 from kaurysohn.data.reader import Table
+from kaurysohn.errors import InputError
+from kaurysohn.model.contributions import Contributions
 from kaurysohn.model.dynamic import DynamicModel, refuse_blank_inputs
 from kaurysohn.model.feedback import Feedback
 from kaurysohn.model.model import Model
@@ -62,12 +64,24 @@ def add_column(
     columns[name] = values
 
 
+def _add_contributions(
+    columns: dict[str, object], schema: Schema, explainer: Contributions, x: Floats
+) -> None:
+    parts, scores = explainer.of(x), schema.score_names
+    for score, name in enumerate(scores):
+        suffix = f"_{name}" if len(scores) > 1 else ""
+        for item, values in zip(schema.inputs, parts[:, score].T, strict=True):
+            add_column(columns, f"contribution{suffix}_{item.name}", values)
+        add_column(columns, f"constant{suffix}", np.full(len(x), explainer.constant[score]))
+
+
 class Answered(NamedTuple):
-    """Some rows of a table, their answers, and which of them an interval holds for."""
+    """Some rows of a table, their answers, which have an interval, and their inputs."""
 
     frame: pd.DataFrame
     answers: Floats
     is_usual: Mask
+    x: Floats
 
 
 def answer_frame(
@@ -97,7 +111,7 @@ def answer_frame(
         feedback.report()
         announce_novelty(model, x)
     back = np.argsort(timeline.order)
-    return Answered(frame, answers[back], is_usual[back])
+    return Answered(frame, answers[back], is_usual[back], x[back])
 
 
 def _answer_chunks(model: Model, table: Table, engine: str) -> Iterator[Answered]:
@@ -107,15 +121,23 @@ def _answer_chunks(model: Model, table: Table, engine: str) -> Iterator[Answered
             refuse_backwards(model.schema, x, table.notation.source)
         answers, is_usual = feedback.answers(x, np.arange(start, start := start + len(x)))
         novelty.note(x)
-        yield Answered(frame, answers, is_usual)
+        yield Answered(frame, answers, is_usual, x)
     feedback.report()
     novelty.report()
 
 
 def predictions(
     model: Model | DynamicModel, table: Table, keep: Sequence[str], level: float | None,
-    engine: str, warm_up: int | None,
+    engine: str, warm_up: int | None, with_contributions: bool = False,
 ) -> Iterator[pd.DataFrame]:  # fmt: skip
+    explainer = None
+    if with_contributions:
+        if isinstance(model, DynamicModel):
+            raise InputError(
+                "--contributions is not for dynamic models, whose outputs depend on earlier rows. "
+                "`kau explain` shows their responses."
+            )
+        explainer = Contributions(model, engine)
     reach, schema = None if level is None else model.half_width(level), model.schema
     if isinstance(model, Model) and not (schema.time or schema.series):
         parts = _answer_chunks(model, table, engine)
@@ -123,9 +145,11 @@ def predictions(
         parts = iter(
             [answer_frame(model, whole_frame(schema, table), table.notation, engine, warm_up)]
         )
-    for frame, answers, is_usual in parts:
+    for frame, answers, is_usual, x in parts:
         reaches = None if reach is None else np.where(is_usual[:, None], reach, np.nan)
         columns = answer_columns(schema, answers, reaches)
+        if explainer:
+            _add_contributions(columns, schema, explainer, x)
         carried: dict[str, object] = {}
         for name in find_columns(keep, list(frame.columns), "--keep"):
             add_column(carried, name, frame[name].to_numpy(), taken=columns)

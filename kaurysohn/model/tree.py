@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from kaurysohn.errors import InputError
+from kaurysohn.model.function import Function
 from kaurysohn.model.layer import Layer
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.engines import resolve_engine
@@ -75,6 +76,19 @@ class Tree(FillsDefaults):
         layers = (*self.layers[:-1], replace(root, values=values))
         return Tree(layers, self.intercept + np.sum(means, axis=0))
 
+    def reads(self, index: int) -> bool:
+        """Whether the first layer has any function of this input."""
+        return True
+
+    def functions(self, layer: int, index: int) -> dict[int, Function]:
+        """The functions of one input of a layer, by operator. A compact tree lacks most."""
+        return {k: self.function(layer, k, index) for k in range(self.layers[layer].width)}
+
+    def function(self, layer: int, operator: int, index: int) -> Function:
+        own = self.layers[layer]
+        nodes, values = own.nodes[index], own.block(index)[:, operator]
+        return Function(nodes, values[: len(nodes)], None, values[-1] if own.blanks else None)
+
     def with_function(self, layer: int, operator: int, index: int, values: Floats) -> "Tree":
         layers = list(self.layers)
         layers[layer] = replace(layers[layer], values=layers[layer].values.copy())
@@ -82,6 +96,13 @@ class Tree(FillsDefaults):
         return Tree(tuple(layers), self.intercept)
 
     def without_addends(self, addends: Collection[int]) -> "Tree":
+        kept = self._addends_without(addends)
+        *lower, branches, root = self.layers
+        branches = replace(branches, values=np.ascontiguousarray(branches.values[:, kept]))
+        root = Layer.of([root.nodes[k] for k in kept], [root.block(k) for k in kept])
+        return Tree((*lower, branches, root), self.intercept)
+
+    def _addends_without(self, addends: Collection[int]) -> list[int]:
         count = self.addend_count
         if not count:
             raise InputError("A single operator has no addends to drop. Zero a function instead.")
@@ -90,7 +111,4 @@ class Tree(FillsDefaults):
         kept = sorted(set(range(count)) - set(addends))
         if not kept:
             raise InputError("That would drop every addend. Keep at least one.")
-        *lower, branches, root = self.layers
-        branches = replace(branches, values=np.ascontiguousarray(branches.values[:, kept]))
-        root = Layer.of([root.nodes[k] for k in kept], [root.block(k) for k in kept])
-        return Tree((*lower, branches, root), self.intercept)
+        return kept

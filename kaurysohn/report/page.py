@@ -106,11 +106,10 @@ def _model_sections(
         # A linear dynamic model has had no search.
         was_searched = not is_simulated or any(len(own["epochs"]) > 1 for own in model["curves"])
         if model["curves"] and index == 0 and was_searched:
-            figures.append(
-                plots.learning_plot(
-                    model["curves"], "round of the search" if is_simulated else "epoch"
-                )
+            unit = model["curves"][0].get(
+                "unit", "round of the search" if is_simulated else "epoch"
             )
+            figures.append(plots.learning_plot(model["curves"], unit))
         title = name + (f": {target.name}" if len(schema.targets) > 1 else "")
         title += ", on its training rows" if model["scored_on"] == "training rows" else ""
         yield Section(title, figures={str(i): figure for i, figure in enumerate(figures)}, level=3)

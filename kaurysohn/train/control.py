@@ -3,11 +3,10 @@
 import importlib
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import ModuleType
 
 from kaurysohn.errors import CancelledError
-from kaurysohn.model.model import SolverName
 from kaurysohn.support.engines import Engine
 
 
@@ -20,10 +19,14 @@ class Control:
     cancel: threading.Event | None = None
     on_progress: Callable[[float], None] | None = None
 
-    def kernels(self, solver: SolverName) -> ModuleType:
-        """The two engines' modules for a solver have the same functions."""
+    def kernels(self, solver: str) -> ModuleType:
+        """The two engines' modules in a solver's folder have the same functions."""
         module = "compiled" if self.engine == "numba" else "vectorised"
         return importlib.import_module(f"kaurysohn.train.{solver}.{module}")
+
+    def part(self, start: float, end: float) -> "Control":
+        """For a step of the work, whose progress fills this stretch of the whole's."""
+        return replace(self, on_progress=lambda share: self.tick(start + (end - start) * share))
 
     def tick(self, share_done: float) -> None:
         if self.cancel is not None and self.cancel.is_set():

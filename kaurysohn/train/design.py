@@ -13,6 +13,7 @@ NodeCount = Annotated[int, Field(ge=2, le=limits.NODES)]
 Width = Annotated[int, Field(ge=1, le=limits.ADDENDS)]
 Epochs = Annotated[int, Field(ge=1, le=10**7)]
 Step = Annotated[float, Field(gt=0, lt=2)]
+USUAL_BUDGET = 1000
 
 
 class Descent(Options):
@@ -45,7 +46,8 @@ SOLVERS: dict[str, type[Solver]] = {"descent": Descent, "newton": Newton, "marqu
 
 
 class Design(Options):
-    kind: Literal["tree", "urysohn", "linear", "dynamic"] = "tree"
+    kind: Literal["tree", "compact", "urysohn", "linear", "dynamic"] = "tree"
+    parameters: int | None = Field(default=None, ge=1, le=limits.COMPACT_PARAMETERS)
     states: int | None = Field(default=None, ge=1, le=limits.STATES)
     addends: int | None = Field(default=None, ge=0, le=limits.ADDENDS)
     hidden: tuple[Width, ...] = Field(default=(), max_length=limits.LAYERS - 2)
@@ -54,6 +56,8 @@ class Design(Options):
     spacing: Literal["even", "quantile"] | None = None
     positions: dict[str, tuple[float, ...]] = Field(default_factory=dict)
     intercept: bool = True
+    increasing: tuple[str, ...] = ()
+    decreasing: tuple[str, ...] = ()
     solver: Solver = Newton()
 
     @model_validator(mode="before")
@@ -90,6 +94,16 @@ class Design(Options):
             raise ValueError("this must be greater than or equal to 1, except in a dynamic model")
         return count
 
+    @field_validator("increasing", "decreasing", mode="before")
+    @classmethod
+    def _list_columns(cls, given: Any) -> Any:
+        given = [given] if isinstance(given, str | int) else () if given is None else given
+        return (
+            [str(own) if type(own) is int else own for own in given]
+            if isinstance(given, list)
+            else given
+        )
+
     @field_validator("positions")
     @classmethod
     def _check_positions(cls, positions: dict[str, tuple[float, ...]]) -> Any:
@@ -103,16 +117,25 @@ class Design(Options):
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:
-        if (self.kind == "dynamic") != isinstance(self.solver, Marquardt):
+        if self.kind == "compact":
+            if isinstance(self.solver, Descent):
+                raise ValueError("the kind 'compact' takes the solver 'marquardt' or 'newton'")
+        elif (self.kind == "dynamic") != isinstance(self.solver, Marquardt):
             raise ValueError("the kind 'dynamic' and the solver 'marquardt' go together")
         for key in _IDLE_KEYS[self.kind]:
             if getattr(self, key):
                 raise ValueError(f"a model of the kind '{self.kind}' takes no '{key}'")
         if not self.intercept and (self.kind != "linear" or isinstance(self.solver, Descent)):
             raise ValueError("'intercept: false' needs the kind 'linear' and the solver 'newton'")
+        if (self.increasing or self.decreasing) and isinstance(self.solver, Descent):
+            raise ValueError("'increasing' and 'decreasing' need the solver 'newton'")
         if self.hidden and isinstance(self.solver, Newton):
             raise ValueError("'hidden' layers need the solver 'descent'")
         return self
+
+    @property
+    def budget(self) -> int:
+        return self.parameters or USUAL_BUDGET
 
     @property
     def usual_nodes(self) -> int | None:
@@ -125,8 +148,9 @@ class Design(Options):
 _TREE_KEYS = ("addends", "hidden", "outer_nodes")
 _NODE_KEYS = ("nodes", "spacing", "positions")
 _IDLE_KEYS = {
-    "tree": ("states",),
-    "urysohn": ("states", *_TREE_KEYS),
-    "linear": ("states", *_TREE_KEYS, *_NODE_KEYS),
-    "dynamic": ("hidden", *_NODE_KEYS),
+    "tree": ("states", "parameters"),
+    "compact": ("states", *_TREE_KEYS, *_NODE_KEYS),
+    "urysohn": ("states", "parameters", *_TREE_KEYS),
+    "linear": ("states", "parameters", *_TREE_KEYS, *_NODE_KEYS),
+    "dynamic": ("parameters", "hidden", "increasing", "decreasing", *_NODE_KEYS),
 }

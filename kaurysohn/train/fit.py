@@ -11,12 +11,15 @@ import numpy as np
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.schema import Input, Schema, Target
 from kaurysohn.errors import FitError
+from kaurysohn.model.model import Model
 from kaurysohn.support.engines import Engine
 from kaurysohn.train.control import Control
 from kaurysohn.train.descent.driver import fit_descent
-from kaurysohn.train.design import Descent, Design, Marquardt
+from kaurysohn.train.design import Descent, Design, Marquardt, Newton
 from kaurysohn.train.grid import check_least_size, requested_nodes
 from kaurysohn.train.marquardt.checks import check_record
+from kaurysohn.train.marquardt.compact.driver import check_budget, fit_compact
+from kaurysohn.train.monotone import directions_of
 from kaurysohn.train.newton.additive import fit_additive
 from kaurysohn.train.newton.driver import fit_newton
 from kaurysohn.train.newton.through_origin import fit_through_origin
@@ -31,6 +34,9 @@ def check_design(design: Design, data: Dataset, engine: Engine) -> None:
         check_record(data, design, engine)
     else:
         requested_nodes(design, data.schema)
+        directions_of(design, data.schema)
+    if design.kind == "compact":
+        check_budget(design, data.schema)
 
 
 def fit_many(
@@ -39,6 +45,8 @@ def fit_many(
 ) -> Sequence[Fit[Any] | FitError]:  # fmt: skip
     """Independent fits of one design, on training sets with the same inputs."""
     options = design.solver
+    if design.kind == "compact":
+        return [_fit_compact(*pair, design, control) for pair in zip(datasets, seeds, strict=True)]
     if isinstance(options, Marquardt):
         for data in datasets:
             check_record(data, design, control.engine)
@@ -51,7 +59,11 @@ def fit_many(
         ]
     check_least_size(design, datasets[0].schema)
     keep_order = isinstance(options, Descent) and not options.shuffle
-    problems = (Problem(*pair, keep_order) for pair in zip(datasets, seeds, strict=True))
+    directions = directions_of(design, datasets[0].schema)
+    problems = (
+        Problem(*pair, keep_order, directions=directions)
+        for pair in zip(datasets, seeds, strict=True)
+    )
     if not design.intercept:
         return [fit_through_origin(problem, control) for problem in problems]
     if not isinstance(options, Descent):
@@ -60,6 +72,23 @@ def fit_many(
     # Fits step together only if they have equally many scores, and a fold can lack a class.
     alike = groupby(problems, key=lambda problem: len(problem.data.schema.score_names))
     return [fit for _, group in alike for fit in fit_descent(list(group), design, options, control)]
+
+
+def _fit_compact(
+    data: Dataset, seed: np.random.SeedSequence, design: Design, control: Control
+) -> Fit[Model]:
+    """Its teacher is the default tree, or one with the design's keys for the solver `newton`."""
+    options = design.solver if isinstance(design.solver, Newton) else Newton()
+    check_budget(design, data.schema)
+    problem = Problem(data, seed, directions=directions_of(design, data.schema))
+
+    def teach(rows: Dataset, is_final: bool, control: Control) -> Model:
+        own_seed = np.random.SeedSequence(int(problem.rng.integers(2**63)))
+        own = Problem(rows, own_seed, directions=problem.directions)
+        trees = options.trees if is_final else (options.trees + 1) // 2
+        return fit_newton(own, Design(), options.model_copy(update={"trees": trees}), control).model
+
+    return fit_compact(problem, design, teach, control)
 
 
 def fit_one(data: Dataset, design: Design, seed: int, control: Control) -> Fit[Any]:
@@ -90,5 +119,6 @@ def _fit_a_toy(kind: str, solver: str) -> None:
             Control("numba"),
         )
         return
+    solver = "newton" if kind == "compact" else solver
     design = Design.model_validate({"kind": kind, "solver": {"name": solver, "epochs": 1}})
     fit_one(data, design, 0, Control("numba")).model.answers(x, "numba")

@@ -158,15 +158,16 @@ def first_layer(axes: Sequence[Axis], values: Floats, sample: Floats) -> Layer:
         if len(nodes) == 1 and np.isnan(sample[:, index]).all():
             block[0] = block[-1]
         if not has_blank:
-            block = np.vstack([block, _node_shares(sample[:, index], axis) @ block])
+            block = np.vstack([block, slot_shares(sample[:, index], axis) @ block])
         all_nodes.append(nodes)
         blocks.append(block)
     return Layer.of(all_nodes, blocks, blanks=True)
 
 
-def _node_shares(column: Floats, axis: Axis) -> Floats:
+def slot_shares(column: Floats, axis: Axis) -> Floats:
+    """Each node's share of the values, and then the blank's if the axis has one."""
     positions = axis.locate(column)
-    segments, size = positions.astype(np.int64), len(axis.nodes) + 1
+    segments, size = positions.astype(np.int64), axis.size + 1
     if axis.symbolic:
         return np.bincount(segments, minlength=size - 1) / len(column)
     offset = positions - segments

@@ -1,5 +1,6 @@
 """What the solver `newton` minimises: squared error on standardised targets, or log loss."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,13 @@ class Objective:
             self.goals, self.scale = unit / np.where(spread > 0, spread, 1), spread * span
         # [rows, scores], or one row for all: the scores before anything is learned.
         self.starts = self.bias[None] if known is None else self.bias + known
+
+    def of_score(self, score: int) -> "Objective":
+        """For one quantity, or for one target of two classes, alone."""
+        alone, own = copy.copy(self), slice(score, score + 1)
+        alone.goals, alone.bias = self.goals[:, own], self.bias[own]
+        alone.parts = [slice(0, 1)] if self.parts else []
+        return alone
 
     def start_of(self, rows: NDArray[Any]) -> Floats:
         return self.starts[rows % len(self.starts)]

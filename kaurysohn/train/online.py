@@ -12,6 +12,7 @@ from kaurysohn.train.control import Control
 from kaurysohn.train.descent.online import descend
 from kaurysohn.train.design import Descent, Newton, Solver
 from kaurysohn.train.grid import Axis
+from kaurysohn.train.monotone import made_monotone
 from kaurysohn.train.newton.online import project
 from kaurysohn.train.problem import Problem
 from kaurysohn.train.rows import Visits
@@ -44,4 +45,5 @@ def continue_fit(
     else:
         assert isinstance(options, Newton)
         layers = project(model, axes, problem, goals, span, visits, options, control)
-    return replace(model, tree=Tree(layers, model.tree.intercept), rows=model.rows + len(data))
+    tree = made_monotone(Tree(layers, model.tree.intercept), model.directions)
+    return replace(model, tree=tree, rows=model.rows + len(data))

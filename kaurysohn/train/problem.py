@@ -13,26 +13,30 @@ from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats, Ints, take_rows
 from kaurysohn.support.engines import Engine
 from kaurysohn.train.calendar import Calendar
+from kaurysohn.train.monotone import made_monotone
 from kaurysohn.train.rows import Rows, distinct_rows, rows_as_given, sample_by_weight
 
 Trained = TypeVar("Trained", covariant=True)
 _SAMPLE_ROWS = 32_768
 _CENTRING_ROWS = 512
-_CLASS_LINKS: dict[SolverName, Link] = {"descent": "clip", "newton": "logit"}
 
 
 @dataclass(frozen=True)
 class Fit(Generic[Trained]):
-    """A model and its learning curve: `losses` after so many `epochs`."""
+    """A model and its learning curve: `losses` after so many `epochs`, or of another `unit`."""
 
     model: Trained
     epochs: list[float] = field(default_factory=list)
     losses: list[float] = field(default_factory=list)
     loss_name: str = ""
+    unit: str | None = None
 
 
 class Problem:
-    """One fit's training rows and its own random generator."""
+    """One fit's training rows and its own random generator.
+
+    `directions` has 1 for each input with which the model must rise, -1 for falling, and else 0.
+    """
 
     def __init__(
         self,
@@ -40,7 +44,9 @@ class Problem:
         seed: np.random.SeedSequence,
         keep_order: bool = False,
         is_first: bool = True,
+        directions: tuple[int, ...] = (),
     ) -> None:
+        self.directions = directions or (0,) * len(data.schema.inputs)
         self.calendar = Calendar(data)
         # A later batch need not span the cycles that the first one did.
         self.data = data = self.calendar.without_idle_parts(data) if is_first else data
@@ -68,19 +74,20 @@ class Problem:
     def model(
         self, tree: Tree, solver: SolverName, engine: Engine, residuals: Residuals | None = None
     ) -> Model:
+        few = self.sample_x[:: max(1, len(self.sample) // _CENTRING_ROWS)]
+        tree = made_monotone(self.calendar.closed(tree), self.directions)
+        return self.described(tree.centred(few, engine), solver, residuals)
+
+    def described(
+        self, tree: Tree, solver: SolverName, residuals: Residuals | None = None
+    ) -> Model:
+        """The model of a tree whose cycles are closed and whose root is centred."""
         schema = self.data.schema
         spreads = tuple(
             Spread.of(column, item.levels is not None)
             for item, column in zip(schema.inputs, self.sample_x.T, strict=True)
         )
-        few = self.sample_x[:: max(1, len(self.sample) // _CENTRING_ROWS)]
-        link: Link = "identity" if not schema.classifies else _CLASS_LINKS[solver]
-        return Model(
-            schema,
-            self.calendar.closed(tree).centred(few, engine),
-            link,
-            solver,
-            spreads,
-            len(self.data),
-            residuals,
-        )
+        link: Link = "clip" if solver == "descent" else "logit"
+        link = link if schema.classifies else "identity"
+        directions = self.directions if any(self.directions) else ()
+        return Model(schema, tree, link, solver, spreads, len(self.data), residuals, directions)

@@ -2,13 +2,13 @@
 
 import numpy as np
 from scipy import linalg
-from threadpoolctl import threadpool_limits
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.timeline import runs_of
 from kaurysohn.model.dynamic import DynamicModel, Member, usual_warm_up
 from kaurysohn.model.model import Residuals
 from kaurysohn.model.system import System
+from kaurysohn.support.blas import one_blas_thread
 from kaurysohn.support.notices import log
 from kaurysohn.train.control import Control
 from kaurysohn.train.design import Design, Marquardt
@@ -50,7 +50,7 @@ def fit_dynamic(
     )
     size, rng = Size(design.states, design.addends, design.outer_nodes), np.random.default_rng(seed)
     # The search has its own threads, and a threaded BLAS would round differently.
-    with threadpool_limits(1, user_api="blas"):
+    with one_blas_thread():
         found = identify(record, series, size, options.effort, rng, control)
 
     members, settling = [], 1

@@ -25,6 +25,8 @@ _STRENGTHS = (1000.0, 100.0, 10.0, 1.0, 0.1, 0.01, 0.001)
 _RIDGE = 0.01
 _CLOSING = 100.0
 _ITERATIONS = 300
+_SPRING = 1000.0
+_SPRING_ROUNDS = 12
 
 
 def fit_additive(problem: Problem, design: Design, options: Newton, control: Control) -> Fit[Model]:
@@ -52,7 +54,7 @@ class Operator:
         grid.check_size(sum(axis.size for axis in axes) * len(objective.bias))
         matrix = grid.basis(axes, problem.data.x, rows.index)
         roughness = _roughness(axes, problem.calendar.touching)
-        solver = _Solver(matrix, roughness, objective, control)
+        solver = _Solver(matrix, roughness, _rises(axes, problem.directions), objective, control)
         weights, folds = rows.weights / rows.weights.mean(), held.quarters()
         self.judged = np.concatenate([np.zeros(0, dtype=np.int64), *map(np.flatnonzero, folds)])
         values = np.zeros((matrix.shape[1], len(objective.bias)))
@@ -117,18 +119,49 @@ def _roughness(axes: list[Axis], closed: list[int]) -> sparse.csr_array:
     return sparse.csr_array(sparse.block_diag(blocks))
 
 
+def _rises(axes: list[Axis], directions: tuple[int, ...]) -> sparse.csr_array:
+    """[constrained segments, nodes]: the change over each, which must not be negative."""
+    blocks = [
+        direction * sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(count, axis.size))
+        if (count := (len(axis.nodes) - 1) * abs(direction))
+        else sparse.csr_array((0, axis.size))
+        for axis, direction in zip(axes, directions, strict=True)
+    ]
+    return sparse.csr_array(sparse.block_diag(blocks))
+
+
 class _Solver:
     def __init__(
-        self, matrix: sparse.csr_array, roughness: sparse.csr_array, objective: Objective,
-        control: Control,
+        self, matrix: sparse.csr_array, roughness: sparse.csr_array, rises: sparse.csr_array,
+        objective: Objective, control: Control,
     ) -> None:  # fmt: skip
-        self.matrix, self.roughness = matrix, roughness
+        self.matrix, self.roughness, self.rises = matrix, roughness, rises
         self.objective, self.control = objective, control
 
     def solve(self, start: Floats, weights: Floats, strength: float, tolerance: float) -> Floats:
+        """A constrained segment that goes the wrong way is held level by a stiff spring."""
+        penalty = self.roughness * (strength / weights.sum())
+        if not self.rises.shape[0]:
+            return self._minimise(start, weights, penalty, self.objective, tolerance)
+        columns = []
+        # Under constraints there are no classes that share a loss, so each score stands alone.
+        for score, values in enumerate(start.T[..., None]):
+            objective = self.objective.of_score(score)
+            for _ in range(_SPRING_ROUNDS):
+                held = (self.rises @ values)[:, 0] < 0
+                springs = self.rises.T @ sparse.diags_array(held * _SPRING) @ self.rises
+                values = self._minimise(values, weights, penalty + springs, objective, tolerance)
+                if np.array_equal(held, (self.rises @ values)[:, 0] < 0):
+                    break
+            columns.append(values)
+        return np.hstack(columns)
+
+    def _minimise(
+        self, start: Floats, weights: Floats, penalty: sparse.csr_array, objective: Objective,
+        tolerance: float,
+    ) -> Floats:  # fmt: skip
         """Works on values times the Hessian's approximate root, where L-BFGS needs few steps."""
-        objective, total = self.objective, weights.sum()
-        penalty = self.roughness * (strength / total)
+        total = weights.sum()
         curvature = sparse.diags_array(
             self.matrix.T @ weights / total * (0.2 if objective.parts else 1) + 1e-12
         )

@@ -1,10 +1,12 @@
 """Grids from coarse to fine for each input.
 
 An inner function is the sum of one function on each grid in use. The coarse ones learn the trend
+from itertools import accumulate
 from few records, and the fine ones sleep until `probe` finds work for them.
 """
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -26,6 +28,8 @@ class Rung:
     awake: bool = True
     # Below 1 for an input that showed no effect in a table with too many such inputs.
     trust: float = 1.0
+    # 1 or -1 for an input with a monotone constraint.
+    direction: int = 0
 
 
 def make_ladder(problem: Problem, design: Design) -> list[Rung]:
@@ -39,10 +43,22 @@ def make_ladder(problem: Problem, design: Design) -> list[Rung]:
             rungs.append(Rung(axis, constants.SYMBOL_GAIN, constants.SYMBOL_SHRINKAGE))
             continue
         values = Values(column, problem.sample_x[:, index], design.spacing)
-        for level, nodes in enumerate(values.own_grids() if ask is None else values.grids_to(ask)):
+        grids = values.own_grids() if ask is None else values.grids_to(ask)
+        if direction := problem.directions[index]:
+            # The finest grid can then hold the sum of them all, and keep that sum monotone.
+            grids = list(accumulate(grids, np.union1d))
+        for level, nodes in enumerate(grids):
             axis = Axis(index, nodes, values.has_blank)
             awake = level < constants.GRIDS_AT_START
-            rungs.append(Rung(axis, constants.GAINS[level], constants.SHRINKAGE[level], awake))
+            rungs.append(
+                Rung(
+                    axis,
+                    constants.GAINS[level],
+                    constants.SHRINKAGE[level],
+                    awake,
+                    direction=direction,
+                )
+            )
     return rungs
 
 

@@ -1,6 +1,7 @@
 """The paper's linear model, a weighted sum of the inputs with no constant, by least squares."""
 
 import numpy as np
+from scipy.optimize import lsq_linear
 
 from kaurysohn.errors import InputError
 from kaurysohn.model.model import Model
@@ -26,7 +27,12 @@ def fit_through_origin(problem: Problem, control: Control) -> Fit[Model]:
 
     def slopes(rows: Mask) -> Floats:
         root = np.sqrt(held.rows.weights[rows])[:, None]
-        return np.linalg.lstsq(x[rows] / sizes * root, y[rows] * root)[0] / sizes[:, None]
+        matrix, goals, signs = x[rows] / sizes * root, y[rows] * root, np.array(problem.directions)
+        if not signs.any():
+            return np.linalg.lstsq(matrix, goals)[0] / sizes[:, None]
+        bounds = np.where(signs > 0, 0, -np.inf), np.where(signs < 0, 0, np.inf)
+        each = [lsq_linear(matrix, goal, bounds, method="bvls").x for goal in goals.T]
+        return np.transpose(each) / sizes[:, None]
 
     residuals = None
     if folds := held.quarters():

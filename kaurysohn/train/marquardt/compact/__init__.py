@@ -1,0 +1,1 @@
+"""Compact trees: a small student is grown and pruned to agree with a large teacher."""
