@@ -10,12 +10,15 @@ from matplotlib.figure import Figure
 from kaurysohn.errors import InputError
 from kaurysohn.explain import plots
 from kaurysohn.explain.dynamic import dynamic_sections
+from kaurysohn.explain.whole import Whole
+from kaurysohn.model.compact import CompactTree
 from kaurysohn.model.dynamic import DynamicModel
 from kaurysohn.model.effects import Effects
 from kaurysohn.model.model import Model
 from kaurysohn.render.canvas import SERIES, class_name
 from kaurysohn.render.page import Section, write_page
 from kaurysohn.support.arrays import Floats
+from kaurysohn.train.design import USUAL_BUDGET
 
 _USUAL_INPUTS = 12
 _MOST_BARS = 25
@@ -71,6 +74,14 @@ class _Explanation:
     def lead(self) -> str:
         tree, effects = self.model.tree, self.effects
         shape = f"A tree of {len(self.layers)} layers and {tree.addend_count:,} addends"
+        advice = ""
+        if isinstance(tree, CompactTree):
+            shape = f"A compact tree of {tree.addend_count:,} addend{'s' * (tree.addend_count > 1)}"
+        elif tree.parameter_count > USUAL_BUDGET and not effects.is_exact:
+            advice = (
+                "That is too many to read. A model fitted with --kind compact is nearly as "
+                "accurate, and its page shows it whole. "
+            )
         rows = (
             f"Effects are measured on {len(effects.x):,} rows of the given table."
             if effects.from_table
@@ -80,15 +91,17 @@ class _Explanation:
         return (
             f"{'A single operator' if effects.is_exact else shape}, with {len(self.names):,} "
             f"inputs and {tree.parameter_count:,} parameters, trained on {self.model.rows:,} rows. "
-            f"{rows} The page shows what the model does, which need not be cause and effect."
+            f"{advice}{rows} The page shows what the model does, which need not be cause and effect."
         )
 
     def sections(self) -> Iterator[Section]:
+        if isinstance(tree := self.model.tree, CompactTree) and self.addends:
+            yield from Whole(self.effects, tree).sections()
         yield self._importance()
         for index in range(min(len(self.schema.targets), _MOST_TARGETS)):
             yield self._effects(index)
         yield from self._interactions()
-        if not self.effects.is_exact and self.addends:
+        if not (self.effects.is_exact or isinstance(tree, CompactTree)) and self.addends:
             yield from self._tree()
 
     def _importance(self) -> Section:
@@ -102,7 +115,8 @@ class _Explanation:
         return Section("Which inputs matter", text, {"importance": figure})
 
     def _is_idle(self, index: int) -> bool:
-        return bool(self.schema.inputs[index].part) and len(self.layers[0].nodes[index]) == 1
+        is_flat_part = self.schema.inputs[index].part and len(self.layers[0].nodes[index]) == 1
+        return bool(is_flat_part) or not self.model.tree.reads(index)
 
     def _outputs(self, index: int) -> tuple[dict[int, str], str]:
         """Which columns of a curve to draw for a target, and the axis label."""
@@ -133,7 +147,7 @@ class _Explanation:
                     " The model is nearly always certain, so scores are drawn, not probabilities."
                 )
         text += " Ticks along the bottom, and percentages beside levels, show where the data lie."
-        # A part of a date that the training rows could not use has nothing to show.
+        # An unread input, or a part of a date that could not be used, shows nothing.
         used = [i for i in effects.ranking if not self._is_idle(i)] or effects.ranking
         shown = used[: self.inputs]
         notes = _of(len(shown), len(used), "inputs", "--inputs")

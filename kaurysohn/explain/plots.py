@@ -51,9 +51,9 @@ def _name_rows(axes: Axes, labels: list[str]) -> None:
     figure.set_figheight(max(figure.get_figheight(), needed))
 
 
-def _mark_dates(axis: Axis, item: Input) -> None:
+def mark_dates(axis: Axis, item: Input, most: int = 5) -> None:
     if item.part == "time":
-        locator = AutoDateLocator(minticks=2, maxticks=5)
+        locator = AutoDateLocator(minticks=most // 2, maxticks=most)
         axis.set_major_locator(locator)
         axis.set_major_formatter(ConciseDateFormatter(locator))
     elif item.part == "weekday":
@@ -98,7 +98,7 @@ def _draw_curve(axes: Axes, item: Input, spread: Spread, curve: Curve, outputs: 
     heights = 0.03 + 0.08 * spread.shares / spread.shares.max(initial=0.2)
     along_the_bottom = axes.get_xaxis_transform()
     axes.vlines(spread.values, 0, heights, FAINT, linewidth=0.8, transform=along_the_bottom)
-    _mark_dates(axes.xaxis, item)
+    mark_dates(axes.xaxis, item)
 
 
 def effect_limits(curves: Sequence[Curve], outputs: Outputs) -> tuple[float, float]:
@@ -159,7 +159,7 @@ def interaction_plot(effects: Effects, a: int, b: int, output: int, output_label
             labels = _level_names(inputs[index], own, 12)
             axis.set_ticks(range(len(own)), labels)
             figure.set_figheight(figure.get_figheight() + 0.1 * len(own) * (line_count(labels) - 1))
-        _mark_dates(axis, inputs[index])
+        mark_dates(axis, inputs[index])
     if inputs[a].levels and len(points[0]) > 2:
         for label in axes.get_xticklabels():
             label.set(rotation=40, horizontalalignment="right", rotation_mode="anchor")
@@ -201,5 +201,5 @@ def function_plot(
         axes.axvspan(*np.quantile(given, [0.01, 0.99]), color=FAINT, alpha=0.13, linewidth=0)
     else:
         axes.locator_params(axis="x", nbins=3)
-        _mark_dates(axes.xaxis, item if item.part == "time" else Input(""))
+        mark_dates(axes.xaxis, item if item.part == "time" else Input(""))
     return figure

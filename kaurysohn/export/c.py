@@ -1,16 +1,20 @@
 """A model as one C99 file that includes no header and needs no library."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable
 from itertools import accumulate
 from typing import Any
 
 import jinja2
+import numpy as np
 
 from kaurysohn.columns.dates import CYCLES
 from kaurysohn.errors import InputError, quote
 from kaurysohn.export.fields import field_name, fields_of
-from kaurysohn.model.dynamic import INPUT_BOUND, DynamicModel
+from kaurysohn.export.precision import Real, input_bound
+from kaurysohn.model.compact import CompactTree
+from kaurysohn.model.dynamic import DynamicModel
 from kaurysohn.model.model import CLIP_MARGIN, Model
 from kaurysohn.model.system import STATE_BOUND
 from kaurysohn.support.version import __version__
@@ -34,7 +38,12 @@ def _array(values: Iterable[object]) -> str:
     )
 
 
-def _render(template: str, prefix: str, **values: Any) -> str:
+def _smallest_type(counts: list[int]) -> str:
+    most = max(counts, default=0)
+    return "unsigned char" if most < 2**8 else "unsigned short" if most < 2**16 else "long"
+
+
+def _render(template: str, prefix: str, real: Real, **values: Any) -> str:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,30}", prefix):
         raise InputError(
             f"--prefix {quote(prefix)} cannot start a C name. Use letters, digits and _."
@@ -45,25 +54,59 @@ def _render(template: str, prefix: str, **values: Any) -> str:
         trim_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters.update(string=_string, array=_array)
+    is_single = real is np.float32
+    environment.filters.update(
+        string=_string,
+        array=_array,
+        smallest_type=_smallest_type,
+        number=lambda value: f"{np.float32(value)!s}f" if is_single else float(value),
+    )
     return environment.get_template(template).render(
-        p=prefix, P=prefix.upper(), version=__version__, **values
+        p=prefix,
+        P=prefix.upper(),
+        version=__version__,
+        real="float" if is_single else "double",
+        **values,
     )
 
 
-def step_to_c(model: DynamicModel, prefix: str) -> str:
-    bounds = {"state_bound": STATE_BOUND, "input_bound": INPUT_BOUND}
+def step_to_c(model: DynamicModel, prefix: str, real: Real) -> str:
+    bounds = {"state_bound": STATE_BOUND, "input_bound": input_bound(real)}
     return _render(
-        "dynamic.c", prefix, model=model, system=model.as_one, schema=model.schema, **bounds
+        "dynamic.c", prefix, real, model=model, system=model.as_one, schema=model.schema, **bounds
     )
 
 
-def to_c(model: Model, prefix: str) -> str:
+def _compact_tables(tree: CompactTree) -> dict[str, list[Any]]:
+    """The arrays that templates/compact.c describes."""
+    tables: dict[str, list[Any]] = defaultdict(list)
+    for number, layer in enumerate(tree.layers):
+        for index, nodes in enumerate(layer.nodes):
+            functions = tree.functions(number, index)
+            tables["node_counts"].append(len(nodes) if functions else 0)
+            tables["function_counts"].append(len(functions))
+            tables["nodes"] += (
+                list(nodes) if functions and (number or not tree.levels[index]) else []
+            )
+            for operator, own in functions.items():
+                tables["targets"].append(operator)
+                tables["sizes"].append(len(own.values))
+                tables["has_blank"].append(int(own.blank is not None))
+                tables["marks"] += list(
+                    nodes.searchsorted(own.nodes) if own.groups is None else own.groups
+                )
+                tables["values"] += [*own.values, *([] if own.blank is None else [own.blank])]
+    return tables
+
+
+def to_c(model: Model, prefix: str, real: Real) -> str:
     schema = model.schema
     fields, sources = fields_of(schema)
     return _render(
         "model.c",
         prefix,
+        real,
+        compact=_compact_tables(model.tree) if isinstance(model.tree, CompactTree) else None,
         link=model.link,
         margin=CLIP_MARGIN,
         field_names=[field_name(field) for field in fields],
@@ -75,7 +118,6 @@ def to_c(model: Model, prefix: str) -> str:
             (i, CYCLES[item.part]) for i, item in enumerate(schema.inputs) if item.part in CYCLES
         ],
         layers=model.tree.layers,
-        widest=max(len(sources), *(layer.width for layer in model.tree.layers)),
         intercept=model.tree.intercept.tolist(),
         output_names=[
             label for target in schema.targets for label in target.classes or [target.name]

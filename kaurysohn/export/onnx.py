@@ -1,4 +1,4 @@
-"""A model as an ONNX graph of standard operators, in double precision."""
+"""A model as an ONNX graph of standard operators."""
 
 import json
 from typing import Any
@@ -9,7 +9,8 @@ from kaurysohn.columns.dates import CYCLES
 from kaurysohn.columns.schema import Input, Target
 from kaurysohn.errors import import_extra
 from kaurysohn.export.fields import field_name, fields_of
-from kaurysohn.model.dynamic import INPUT_BOUND, DynamicModel
+from kaurysohn.export.precision import Real, input_bound
+from kaurysohn.model.dynamic import DynamicModel
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import CLIP_MARGIN, Link, Model
 from kaurysohn.model.system import STATE_BOUND
@@ -23,7 +24,8 @@ _IR_VERSION = 8
 class _Graph:
     """Builds nodes from names of values; any other argument becomes a constant."""
 
-    def __init__(self, taken: set[str]) -> None:
+    def __init__(self, taken: set[str], real: Real) -> None:
+        self.real = real
         self.onnx = import_extra("onnx", "onnx")
         self.nodes: list[Any] = []
         self.constants: list[Any] = []
@@ -44,14 +46,21 @@ class _Graph:
         return name
 
     def _constant(self, value: Any) -> str:
+        array = np.asarray(value)
+        return self.exactly(array.astype(self.real) if array.dtype == float else array)
+
+    def exactly(self, array: Any) -> str:
+        """A constant that keeps its own type."""
         name = self.free_name(f"constant_{len(self.constants)}")
-        self.constants.append(self.onnx.numpy_helper.from_array(np.asarray(value), name))
+        self.constants.append(self.onnx.numpy_helper.from_array(array, name))
         return name
 
     def cast(self, value: str, dtype: Any) -> str:
         return self.op("Cast", value, to=self.type_of(dtype))
 
     def type_of(self, dtype: Any) -> int:
+        """`float` stands for the graph's own precision."""
+        dtype = self.real if dtype is float else dtype
         return int(self.onnx.helper.np_dtype_to_tensor_dtype(np.dtype(dtype)))
 
     def describe(self, name: str, dtype: Any, *width: int) -> Any:
@@ -73,11 +82,11 @@ class _Graph:
         return bytes(proto.SerializeToString())
 
 
-def to_onnx(model: Model) -> bytes:
+def to_onnx(model: Model, real: Real) -> bytes:
     schema = model.schema
     fields, sources = fields_of(schema)
     names = [field_name(field) or "_" for field in fields]
-    graph = _Graph(set(names))
+    graph = _Graph(set(names), real)
     first, *outer = model.tree.layers
     terms = [
         _first_terms(graph, first, index, item, names[source])
@@ -96,13 +105,15 @@ def to_onnx(model: Model) -> bytes:
     return graph.serialised(inputs, {"targets": {own.name: own.classes for own in schema.targets}})
 
 
-def step_to_onnx(model: DynamicModel) -> bytes:
+def step_to_onnx(model: DynamicModel, real: Real) -> bytes:
     """One step of any number of runs, one in each row."""
     system, names = model.as_one, [item.column or "_" for item in model.schema.inputs]
-    graph = _Graph(set(names))
+    graph = _Graph(set(names), real)
     state = graph.free_name("state")
     columns = [graph.op("Unsqueeze", name, [1]) for name in names]
-    held = graph.op("Clip", graph.op("Concat", *columns, axis=1), -INPUT_BOUND, INPUT_BOUND)
+    held = graph.op(
+        "Clip", graph.op("Concat", *columns, axis=1), -input_bound(real), input_bound(real)
+    )
     given = graph.op("Concat", state, held, axis=1)
 
     def affine(matrix: Floats) -> str:
@@ -207,6 +218,8 @@ def _answers(graph: _Graph, scores: str, target: Target, link: Link, suffix: str
         shares = graph.op("Div", clipped, graph.op("ReduceSum", clipped, [1]))
     labels = np.array(target.classes)
     labels = labels.astype(object) if labels.dtype.kind == "U" else labels
-    chosen = graph.op("Gather", labels, graph.op("ArgMax", shares, axis=1, keepdims=0))
+    chosen = graph.op(
+        "Gather", graph.exactly(labels), graph.op("ArgMax", shares, axis=1, keepdims=0)
+    )
     graph.output(f"prediction{suffix}", chosen, labels.dtype)
     graph.output(f"probabilities{suffix}", shares, float, len(labels))

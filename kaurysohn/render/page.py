@@ -14,7 +14,7 @@ from kaurysohn.support import atomic
 
 @dataclass
 class Section:
-    """`level` is that of the heading. `small` figures stand more to a row.
+    """`level` is that of the heading. `small` figures stand more to a row; a `wide` one fills it.
 
     `folded` is more code, by title, that shows when its title is clicked.
     """
@@ -27,6 +27,7 @@ class Section:
     folded: dict[str, str] = field(default_factory=dict)
     level: int = 2
     small: bool = False
+    wide: bool = False
 
 
 def write_page(path: Path, title: str, lead: str, sections: list[Section]) -> None:

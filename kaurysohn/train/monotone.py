@@ -66,15 +66,22 @@ def rising(functions: NDArray[Any]) -> Floats:
     return rows.reshape(functions.shape)
 
 
-def made_monotone(tree: Tree, directions: tuple[int, ...]) -> Tree:
-    """Each function of a constrained input goes its way, and every function above rises."""
+def made_monotone(tree: Tree, directions: tuple[int, ...], like: Tree | None = None) -> Tree:
+    """Each function of a constrained input goes its way, and the outer functions above it rise.
+
+    An addend is free of this if it reads no constrained input in `like`, by default the same tree.
+    """
     if not any(directions):
         return tree
-    layers = []
-    for number, layer in enumerate(tree.layers):
-        layers.append(own := replace(layer, values=layer.values.copy()))
-        for index, nodes in enumerate(layer.nodes):
-            if direction := 1 if number else directions[index]:
-                block = own.block(index)[: len(nodes)]
-                block[:] = direction * rising(direction * block.T).T
+    first, *upper = layers = [replace(own, values=own.values.copy()) for own in tree.layers]
+    model, is_bound = (like or tree).layers[0], np.full(first.width, not upper)
+    for index in (constrained := np.flatnonzero(directions)):
+        is_bound |= np.ptp(model.block(index)[:-1], axis=0) > 0
+    for index in constrained:
+        own, direction = first.block(index)[:-1], directions[index]
+        level = model.block(index)[0]
+        own[:] = np.where(is_bound, direction * rising(direction * own.T).T, level)
+    for root in upper:
+        for addend in np.flatnonzero(is_bound):
+            root.block(addend)[:] = rising(root.block(addend).T).T
     return Tree(tuple(layers), tree.intercept)

@@ -45,5 +45,5 @@ def continue_fit(
     else:
         assert isinstance(options, Newton)
         layers = project(model, axes, problem, goals, span, visits, options, control)
-    tree = made_monotone(Tree(layers, model.tree.intercept), model.directions)
+    tree = made_monotone(Tree(layers, model.tree.intercept), model.directions, model.tree)
     return replace(model, tree=tree, rows=model.rows + len(data))

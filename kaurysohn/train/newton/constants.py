@@ -39,6 +39,10 @@ SYMBOL_SPREAD = 0.7
 OUTER_BEND = 0.9
 OUTER_SLOPE = 0.8
 
+# Monotone constraints
+BOUND_SHARE = 0.625  # Of a tree's addends, that read the constrained inputs.
+BOUND_SLOPE = 2.0  # Their outer functions start this much steeper, so that they can bend and rise.
+
 # Steps and penalties are stated for a held-out loss of this share of the trivial model's.
 TYPICAL_LOSS = 0.2
 

@@ -28,7 +28,7 @@ from kaurysohn.train.newton.forest import (
     starting_weights,
 )
 from kaurysohn.train.newton.ladder import make_ladder
-from kaurysohn.train.newton.monotone import keep_monotone, start_monotone
+from kaurysohn.train.newton.monotone import Keeper
 from kaurysohn.train.newton.probe import Probe
 from kaurysohn.train.newton.schedule import Schedule
 from kaurysohn.train.newton.season import Season
@@ -77,8 +77,7 @@ class _Training:
         self.visits, self.held_out = self._share_out(parts)
         self.probe, self.probed = self._screen(parts)
         self.forest = self._plant(design)
-        if any(problem.directions):
-            start_monotone(self.forest)
+        self.keeper = Keeper(self.forest) if any(problem.directions) else None
 
         self.judged = judged = np.concatenate(self.held_out)
         self.goals, self.weights = self.objective.goals[judged], self.rows.weights[judged]
@@ -148,8 +147,8 @@ class _Training:
             train_trees(forest, trees, orders, pace.step, self.control, schedule.share_done)
             kernels.settle(forest, trees, pace)
             forest.close_cycles(trees, self.problem.calendar.touching)
-            if any(self.problem.directions):
-                keep_monotone(forest, trees)
+            if self.keeper:
+                self.keeper.keep(trees)
             return np.concatenate(
                 kernels.scores(forest, trees, self.held_out[trees.start : trees.stop])
             )

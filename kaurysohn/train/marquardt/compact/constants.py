@@ -62,3 +62,4 @@ LAW_GAIN = 0.3  # A law must bring the squared error down to this share of the t
 LAW_ROWS = 4000
 LAW_INPUTS = 16
 LAW_PRECISION = 1e-5  # In standard deviations of the target; no nodes are spent beyond it.
+APARTNESS = 0.0

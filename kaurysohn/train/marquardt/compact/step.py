@@ -15,8 +15,10 @@ from kaurysohn.train.marquardt.compact.directions import made_monotone, rising_r
 from kaurysohn.train.marquardt.compact.passes import Pass, Wiring
 from kaurysohn.train.marquardt.compact.student import Student
 
-# How much more than its operator's whole curvature a broken constraint costs.
-_STIFF = 3.0
+# The curvature of a broken constraint, as a share of its operator's over all rows.
+_STIFF = 0.1
+# The matrix knows only the constraints that hold at the start, so more steps are needed.
+_CONSTRAINED_PASSES = 3
 
 
 class Fitting:
@@ -33,6 +35,11 @@ class Fitting:
         for number, piece in enumerate(form.pieces):
             own, curvature = form.place(number), curvatures[piece.operator]
             penalty[own, own] = piece.roughness * (batch.penalty * curvature)
+            if number >= len(form.inner):
+                centred = np.eye(piece.size) - piece.shares
+                penalty[own, own] += (
+                    (centred.T * piece.shares) @ centred * (constants.APARTNESS * curvature)
+                )
             if piece.lattice.closed:
                 ends = piece.rises.sum(axis=0)
                 penalty[own, own] += np.outer(ends, ends) * (_STIFF * curvature)
@@ -52,6 +59,7 @@ class Fitting:
         return loss + (values @ push + falls @ falls) / 2, gradient
 
     def improved(self, student: Student, passes: int) -> Student:
+        passes *= _CONSTRAINED_PASSES if len(self._rising) else 1
         start, first = student.values, self._cost(student.values)
         # L-BFGS begins with a step of length 1, which in these units is Newton's.
         unit = float(np.linalg.norm(blas.dtrsv(self.root, first[1], lower=True)))

@@ -1,0 +1,117 @@
+"""A compact model, whole: which inputs feed which addend, and then every function in turn."""
+
+import textwrap
+from collections.abc import Iterator
+
+import numpy as np
+
+from kaurysohn.columns.schema import Input
+from kaurysohn.explain import function_plots
+from kaurysohn.model.compact import Addend, CompactTree
+from kaurysohn.model.effects import Effects
+from kaurysohn.model.function import Function
+from kaurysohn.model.monotone import WORDS
+from kaurysohn.render.page import Section
+from kaurysohn.render.text import printable
+
+_NAMED_INPUTS = 5
+
+
+class Whole:
+    """Inputs stand in the table's order everywhere, so that two fits can be laid side by side."""
+
+    def __init__(self, effects: Effects, tree: CompactTree) -> None:
+        self._effects, self._tree, self._schema = effects, tree, effects.model.schema
+        self.shares = effects.operator_shares(0)
+
+    def sections(self) -> Iterator[Section]:
+        yield self._overview()
+        for number, addend in enumerate(self._tree.addends):
+            if addend.inner:
+                yield self._addend(number, addend)
+
+    def _overview(self) -> Section:
+        model, tree, names = self._effects.model, self._tree, self._schema.score_names
+        text = [
+            "Each score is a constant plus its addends. "
+            "Main effects are curves that add up as they are. Any other addend is an interaction: "
+            "it adds up one curve for each of its inputs, and passes that sum through an outer "
+            "function. Every function is drawn below, with a dot at each node."
+        ]
+        if self._schema.classifies:
+            text.append("A score is the log-odds of its class, up to what all classes share.")
+        pairs = zip(self._schema.inputs, model.directions, strict=False)
+        if constraints := [f"{WORDS[sign]} in {item.name}" for item, sign in pairs if sign]:
+            text.append(f"It was fitted to be {', '.join(constraints)}.")
+        used = [index for index in range(len(self._schema.inputs)) if tree.reads(index)]
+        if idle := [item.name for j, item in enumerate(self._schema.inputs) if j not in used]:
+            more = f", and {len(idle) - 20:,} more" if len(idle) > 20 else ""
+            text.append(f"Inputs that it does without: {', '.join(idle[:20])}{more}.")
+        lines = []
+        for score, name in enumerate(names):
+            terms = [
+                f"addend {number}"
+                for number, addend in enumerate(tree.addends)
+                if addend.inner and score in addend.outer_functions()
+            ]
+            line = " + ".join([f"{printable(name)} = {tree.intercept[score]:.6g}", *terms])
+            lines.append(
+                textwrap.fill(
+                    line.replace("addend ", "addend\0"), 100, subsequent_indent="  "
+                ).replace("\0", " ")
+            )
+        figures = {}
+        if used:
+            sizes = self._effects.function_sizes(0)[used]
+            feeds = np.array([[index in own.inner for own in tree.addends] for index in used])
+            labels = [self._schema.inputs[index].name for index in used]
+            mains = [own.adds_to is not None for own in tree.addends]
+            figures["wiring"] = function_plots.wiring(labels, feeds, sizes, self.shares, mains)
+            text.append(
+                "In the diagram, a dot's area is the input's share of the addend's sum, and a bar "
+                "is the addend's share of the variance of all addends."
+            )
+        return Section("The whole model", text, figures, code="\n".join(lines), wide=True)
+
+    def _addend(self, number: int, addend: Addend) -> Section:
+        inputs, names, effects = self._schema.inputs, self._schema.score_names, self._effects
+        limits, figures, tables = function_plots.shared_limits(addend.inner.values()), {}, []
+        for index, function in sorted(addend.inner.items()):
+            item = inputs[index]
+            figures[f"addend {number}: inner {item.name}"] = function_plots.inner_plot(
+                item, effects.spreads[index], function, limits
+            )
+            tables.append(_as_text(item.name, function, item))
+        for score, function in sorted(addend.outer.items()):
+            key = f"addend {number}: outer" + (f" {names[score]}" if len(names) > 1 else "")
+            sums = effects.layer_inputs[1][:, number]
+            figures[key] = function_plots.outer_plot(names[score], function, sums)
+            tables.append(_as_text(f"from their sum to {names[score]}", function, None))
+        if addend.adds_to is not None:
+            title = f"main effects on {names[addend.adds_to]}"
+        else:
+            named = [inputs[index].name for index in sorted(addend.inner)]
+            title = (
+                ", ".join(named) if len(named) <= _NAMED_INPUTS else f"{len(named)} inputs together"
+            )
+        return Section(
+            f"Addend {number}: {title} ({self.shares[number]:.1%})", [], figures,
+            folded={"Its nodes and values": "\n\n".join(tables)}, level=3, small=True,
+        )  # fmt: skip
+
+
+def _as_text(title: str, function: Function, item: Input | None) -> str:
+    if item and item.levels and function.groups is not None:
+        levels = np.array(item.levels, dtype=object)
+        keys = [
+            ", ".join(levels[function.groups == group]) for group in range(len(function.values))
+        ]
+    elif item and item.part == "time":
+        keys = [
+            np.datetime_as_string(np.datetime64(round(day * 1440), "m")) for day in function.nodes
+        ]
+    else:
+        keys = [f"{node:.9g}" for node in function.nodes]
+    pairs = [*zip(keys, function.values, strict=True), ("(blank)", function.blank)]
+    lines = [f"{value:>13.6g}  at {printable(key)}" for key, value in pairs if value is not None]
+    return "\n".join([printable(title), *lines])

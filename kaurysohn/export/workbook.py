@@ -1,0 +1,209 @@
+"""A model as a workbook with live formulas and no macros.
+
+The first sheet has one row for each case: its inputs, its answers, and then the working, with one
+cell for each function. The second sheet holds the functions' tables.
+"""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from kaurysohn.columns.dates import CYCLES
+from kaurysohn.columns.schema import Input, Target
+from kaurysohn.errors import InputError, import_extra
+from kaurysohn.export.fields import field_name, fields_of
+from kaurysohn.export.sheets import Cases, Tables, write_text
+from kaurysohn.model.dynamic import DynamicModel
+from kaurysohn.model.function import Function
+from kaurysohn.model.model import CLIP_MARGIN, Model
+from kaurysohn.model.predictions import answer_columns
+from kaurysohn.support import limits
+from kaurysohn.support.version import __version__
+
+# The serial number of 1970-01-01. One below 1 is a bare time of day.
+_EPOCH = 25_569
+_NOTES = (
+    f"A Kolmogorov-Arnold model, exported by kaurysohn {__version__}.",
+    "Type a case into the yellow cells of the sheet Model. An empty cell is a blank.",
+    "For more cases, copy the whole of row 2 down, and paste a table over the yellow columns.",
+    "The column 'check' names the inputs that could not be read, and so counted as blanks.",
+    "The grey columns are the working: each function's value, and each sum.",
+    "The sheet Tables holds every function. Edit a value there, and the answers follow.",
+    "A function is straight between its nodes, and level beyond its first and its last.",
+)
+
+
+def to_workbook(model: Model | DynamicModel) -> bytes:
+    if isinstance(model, DynamicModel):
+        raise InputError(
+            "A dynamic model cannot be a workbook. Export it with --to c or --to onnx."
+        )
+    if model.parameter_count > limits.COMPACT_PARAMETERS:
+        raise InputError(
+            f"This model has {model.parameter_count:,} parameters, and a workbook takes "
+            f"{limits.COMPACT_PARAMETERS:,}. Fit a compact one, with `kau fit --kind compact`."
+        )
+    book = import_extra("openpyxl", "excel").Workbook()
+    book.active.title = "Model"
+    _Writer(model, Cases(book.active), Tables(book.create_sheet("Tables"))).write()
+    notes = book.create_sheet("Notes")
+    for row, note in enumerate(_NOTES, 1):
+        write_text(notes.cell(row, 1), note)
+    notes.column_dimensions["A"].width = 100
+    # No value is stored with a formula, so whatever opens the file must work them out.
+    book.calculation.fullCalcOnLoad = True
+    book.save(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+class _Writer:
+    """Methods give the reference of the cell that they filled."""
+
+    def __init__(self, model: Model, cases: Cases, tables: Tables) -> None:
+        self.model, self.cases, self.tables = model, cases, tables
+
+    def write(self) -> None:
+        schema, tree, cases = self.model.schema, self.model.tree, self.cases
+        fields, sources = fields_of(schema)
+        given = [self._field(field, sources.index(place)) for place, field in enumerate(fields)]
+        names = answer_columns(schema, np.zeros((1, schema.answer_slices[-1].stop)))
+        *answers, check = (cases.add(name, None, "answer") for name in [*names, "check"])
+        sums, doubts = [], {}
+        for index, (item, source) in enumerate(zip(schema.inputs, sources, strict=True)):
+            sums.append(own := self._input(item, given[source]) if tree.reads(index) else "")
+            if own:
+                unread = f"{own}=0" if item.levels else f"NOT(ISNUMBER({given[source]}))"
+                heading = f"{given[source][:-1]}$1"
+                doubts[source] = f'IF(AND(TRIM({given[source]})<>"",{unread}),{heading}&"? ","")'
+        labels = [item.name for item in schema.inputs]
+        for number in range(len(tree.layers)):
+            sums, labels = self._layer(number, sums, labels)
+        for target, part in zip(schema.targets, schema.score_slices, strict=True):
+            for formula in self._answers(target, sums[part], answers):
+                cases.fill(answers.pop(0), formula)
+        cases.fill(check, self._joined(list(doubts.values())))
+
+    def _joined(self, texts: list[str]) -> str:
+        """In cells of a few dozen each, since a formula's length is limited."""
+        if len(texts) > 40:
+            parts = ["&".join(texts[start : start + 40]) for start in range(0, len(texts), 40)]
+            return self._joined([self.cases.add("not read", own) for own in parts])
+        return "&".join(texts) or '""'
+
+    def _field(self, field: Input, index: int) -> str:
+        """An input cell, which starts at a usual value."""
+        spread = self.model.spreads[index]
+        cell = self.cases.add(field_name(field), None, "input")
+        if not len(spread.values):
+            return cell
+        usual = float(spread.values[len(spread.values) // 2])
+        if field.levels:
+            write_text(
+                self.cases.sheet[cell], field.levels[int(spread.values[spread.shares.argmax()])]
+            )
+        elif field.part:
+            self.cases.sheet[cell] = usual + _EPOCH * (not 0 <= usual < 1)
+            self.cases.sheet[cell].number_format = "hh:mm" if 0 <= usual < 1 else "yyyy-mm-dd hh:mm"
+        else:
+            self.cases.sheet[cell] = usual
+        return cell
+
+    def _input(self, item: Input, given: str) -> str:
+        """A number, or anything else for a blank; for a symbol, its level from 1, or 0."""
+        if item.levels:
+            count = len(item.levels)
+            table = self.tables.place(f"levels of {item.name}", item.levels, range(1, count + 1))
+            levels, numbers = table.keys(0, count), table.values(0, count)
+            self.cases.offer(given, levels)
+            exact, loose = (
+                f'EXACT({levels},{given}&"")',
+                f"EXACT(UPPER({levels}),UPPER(TRIM({given})))",
+            )
+            formula = (
+                f'IF(TRIM({given})="",0,IF(SUMPRODUCT(--{exact}),SUMPRODUCT({exact}*{numbers}),'
+                f"IF(SUMPRODUCT(--{loose})=1,SUMPRODUCT({loose}*{numbers}),0)))"
+            )
+            return self.cases.add(f"level of {item.name}", formula)
+        if not item.part:
+            return given
+        part = f"{given}-IF({given}<1,0,{_EPOCH})"
+        if cycle := CYCLES.get(item.part):
+            part = f"MOD({part}+{cycle.shift},{cycle.period})*{cycle.scale}"
+            part = f"INT({part})" if cycle.whole else part
+        return self.cases.add(item.name, f'IF(ISNUMBER({given}),{part},"")')
+
+    def _layer(
+        self, number: int, given: list[str], sources: list[str]
+    ) -> tuple[list[str], list[str]]:
+        """The cells of its operators' sums, and their names."""
+        tree, schema = self.model.tree, self.model.schema
+        is_root, width = number == len(tree.layers) - 1, tree.layers[number].width
+        word = "addend " if number == len(tree.layers) - 2 else f"operator {number}."
+        names = schema.score_names if is_root else [f"{word}{k}" for k in range(width)]
+        functions = [tree.functions(number, index) for index in range(len(given))]
+        sums = []
+        for operator, name in enumerate(names):
+            cells = [
+                self._function(
+                    f"{name}: {sources[index]}",
+                    own[operator],
+                    given[index],
+                    None if number else schema.inputs[index],
+                )
+                for index, own in enumerate(functions)
+                if operator in own
+            ]
+            formula = f"SUM({cells[0]}:{cells[-1]})" if cells else "0"
+            if is_root:
+                constant = self.tables.place(name, ["constant"], [tree.intercept[operator]])
+                formula += f"+{constant.value(0)}"
+            sums.append(self.cases.add(f"{name}: {'score' if is_root else 'sum'}", formula))
+        return sums, names
+
+    def _function(self, title: str, function: Function, x: str, item: Input | None) -> str:
+        levels, count = item and item.levels, len(function.nodes)
+        keys: Sequence[Any] = [*(levels or function.nodes), *(["(blank)"] if item else [])]
+        values = [*function.nodal_values, function.blank or 0.0][: len(keys)]
+        table = self.tables.place(title, keys, values)
+        blank = table.value(count)
+        if levels:
+            return self.cases.add(title, f"IF({x}=0,{blank},INDEX({table.values(0, count)},{x}))")
+        formula = table.value(0)
+        if count > 1:
+            # Each segment adds the share of its rise that x has passed.
+            low, high = table.keys(0, count - 1), table.keys(1, count)
+            passed = f"({x}>={high})+({x}>{low})*({x}<{high})*({x}-{low})/({high}-{low})"
+            formula += (
+                f"+SUMPRODUCT({table.values(1, count)}-{table.values(0, count - 1)},{passed})"
+            )
+        return self.cases.add(title, f"IF(ISNUMBER({x}),{formula},{blank})" if item else formula)
+
+    def _answers(self, target: Target, scores: list[str], cells: list[str]) -> list[str]:
+        """The formulas of a target's `cells`: its prediction, and then any probabilities."""
+        if not target.classes:
+            return scores
+        is_logit = self.model.link == "logit"
+        if len(scores) == 1:
+            scores = ["0" if is_logit else f"1-{scores[0]}", scores[0]]
+        pairs = list(zip(target.classes, scores, strict=True))
+        own = [self.cases.add(f"{target.name}: score of {label}", score) for label, score in pairs]
+        weights = [
+            self.cases.add(
+                f"{target.name}: weight of {label}",
+                f"EXP(MAX({cell}-MAX({own[0]}:{own[-1]}),-700))"
+                if is_logit
+                else f"MEDIAN({CLIP_MARGIN},{cell},{1 - CLIP_MARGIN})",
+            )
+            for label, cell in zip(target.classes, own, strict=True)
+        ]
+        labels = self.tables.place(f"classes of {target.name}", target.classes, []).keys(
+            0, len(own)
+        )
+        shares = f"{cells[1]}:{cells[len(weights)]}"
+        total = f"SUM({weights[0]}:{weights[-1]})"
+        return [
+            f"INDEX({labels},MATCH(MAX({shares}),{shares},0))",
+            *(f"{w}/{total}" for w in weights),
+        ]
