@@ -38,6 +38,7 @@ benchmarks: .venv/has-benchmarks
 	$(if $(RECORDINGS),,$(error Give the folder of recordings: make benchmarks RECORDINGS=path))
 	$(BIN)/python benchmarks/dynamic.py "$(RECORDINGS)" --write
 	$(BIN)/python benchmarks/tabular.py "$(TABLES)" --write
+	$(BIN)/python benchmarks/compact.py "$(TABLES)" --write
 	$(BIN)/python benchmarks/races.py --write
 	$(BIN)/python benchmarks/reading.py --write
 	$(BIN)/python benchmarks/engines.py --write

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import lightgbm
@@ -31,9 +32,9 @@ _STOPPED = {
 }
 
 
-def ours(x: pd.DataFrame, y: Any, classes: bool) -> Any:
+def ours(x: pd.DataFrame, y: Any, classes: bool, **keys: Any) -> Any:
     task = UrysohnTreeClassifier if classes else UrysohnTreeRegressor
-    return task(random_state=0, n_jobs=1).fit(x, y)
+    return task(random_state=0, n_jobs=1, **keys).fit(x, y)
 
 
 def _eighth(rows: int) -> list[Any]:
@@ -49,16 +50,37 @@ def lightgbm_default(x: pd.DataFrame, y: Any, classes: bool) -> Any:
     return _booster(classes).fit(x, y)
 
 
-def lightgbm_stopped(x: pd.DataFrame, y: Any, classes: bool) -> Any:
+def lightgbm_stopped(x: pd.DataFrame, y: Any, classes: bool, **keys: Any) -> Any:
     """Up to 2,000 trees, stopped on an eighth of the rows, and then refitted on all of them."""
     held, rest = _eighth(len(y))
-    search = _booster(classes, n_estimators=2000, **_STOPPED).fit(
+    search = _booster(classes, n_estimators=2000, **_STOPPED, **keys).fit(
         x.iloc[rest],
         y[rest],
         eval_set=[(x.iloc[held], y[held])],
         callbacks=[lightgbm.early_stopping(50, verbose=False)],
     )
-    return _booster(classes, n_estimators=search.best_iteration_, **_STOPPED).fit(x, y)
+    return _booster(classes, n_estimators=search.best_iteration_, **_STOPPED, **keys).fit(x, y)
+
+
+def lightgbm_size(model: Any) -> int:
+    """One value for each leaf, and one threshold for each split."""
+    return sum(2 * tree["num_leaves"] - 1 for tree in model.booster_.dump_model()["tree_info"])
+
+
+def lightgbm_of_size(x: pd.DataFrame, y: Any, classes: bool, size: int) -> Any:
+    """The best of 16 shapes and rates within this size, chosen on an eighth and then refitted."""
+    held, rest = _eighth(len(y))
+    tries = [
+        _booster(
+            classes, num_leaves=leaves, n_estimators=trees, learning_rate=rate, min_child_samples=5
+        )
+        for leaves in (3, 6, 12, 25)
+        for rate in (0.1, 0.25, 0.5, 0.9)
+        if (trees := size // (2 * leaves - 1))
+    ]
+    return max(
+        tries, key=lambda own: own.fit(x.iloc[rest], y[rest]).score(x.iloc[held], y[held])
+    ).fit(x, y)
 
 
 class _StoppedNetwork(BaseEstimator):
@@ -120,8 +142,12 @@ def ebm(x: pd.DataFrame, y: Any, classes: bool) -> Any:
 
 
 OURS, REFERENCE = "kaurysohn", "LightGBM early-stopped"
+SMALL = ("compact", "compact, 200", "single operator")
 PEERS: dict[str, Callable[[pd.DataFrame, Any, bool], Any]] = {
     OURS: ours,
+    "compact": partial(ours, kind="compact"),
+    "compact, 200": partial(ours, kind="compact", parameters=200),
+    "single operator": partial(ours, kind="urysohn"),
     REFERENCE: lightgbm_stopped,
     "LightGBM": lightgbm_default,
     "MLP": mlp,

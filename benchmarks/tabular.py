@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from common import ROOT, fastest, hardware, publish, table, timed
-from peers import OURS, PEERS, REFERENCE
+from peers import OURS, PEERS, REFERENCE, SMALL
 from scipy.stats import gmean
 from sklearn.metrics import log_loss, root_mean_squared_error
 from sklearn.model_selection import KFold
@@ -32,19 +32,27 @@ def read(path: Path) -> tuple[pd.DataFrame, Any, bool]:
     return x, pd.factorize(y, sort=True)[0] if classes else y.to_numpy(float), classes
 
 
+def folds_of(x: pd.DataFrame, seed: int) -> list[tuple[Any, Any]]:
+    folds = list(KFold(5, shuffle=True, random_state=seed).split(x))
+    return folds[:1] if len(x) > _ONE_FOLD_ABOVE else folds
+
+
+def loss_of(model: Any, x: pd.DataFrame, y: Any, classes: bool) -> float:
+    if classes:
+        return float(log_loss(y, model.predict_proba(x), labels=model.classes_))
+    return float(root_mean_squared_error(y, model.predict(x)))
+
+
 def measure(path: Path, peers: list[str], seed: int, ebm_rows: int) -> Iterator[dict[str, Any]]:
     x, y, classes = read(path)
-    folds = list(KFold(5, shuffle=True, random_state=seed).split(x))
-    for train, test in folds[:1] if len(x) > _ONE_FOLD_ABOVE else folds:
+    for train, test in folds_of(x, seed):
         batch = x.iloc[np.resize(test, _BATCH_ROWS)]
         for name in (name for name in peers if name != "EBM" or len(x) <= ebm_rows):
             model, seconds = timed(PEERS[name], x.iloc[train], y[train], classes)
             predict = model.predict_proba if classes else model.predict
             row = {"table": path.stem, "rows": len(x), "model": name, "fit": seconds}
-            if classes:
-                row["loss"] = log_loss(y[test], predict(x.iloc[test]), labels=model.classes_)
-            else:
-                row["loss"] = root_mean_squared_error(y[test], predict(x.iloc[test]))
+            row["loss"] = loss_of(model, x.iloc[test], y[test], classes)
+            row["parameters"] = getattr(model, "n_parameters_", np.nan)
             if name in (OURS, REFERENCE):
                 row["predict"] = fastest(2, predict, batch)
             if name == OURS and not classes:
@@ -55,6 +63,23 @@ def measure(path: Path, peers: list[str], seed: int, ebm_rows: int) -> Iterator[
 
 def cell(value: float, pattern: str) -> str:
     return "" if np.isnan(value) else format(value, pattern)
+
+
+def report_small(ratio: pd.DataFrame, fit: pd.DataFrame, sizes: pd.DataFrame) -> None:
+    slower = fit[SMALL[0]] / fit[OURS]
+    rows = [
+        [
+            name,
+            *(f"{ratio[own][name]:.3f}" for own in (OURS, *SMALL)),
+            f"{sizes[SMALL[0]][name]:,.0f}",
+            f"{slower[name]:.1f}",
+        ]
+        for name in ratio.index
+    ]
+    means = (f"{gmean(ratio[own].clip(0.5, 2)):.3f}" for own in (OURS, *SMALL))
+    rows.append(["all", *means, f"{gmean(sizes[SMALL[0]]):,.0f}", f"{gmean(slower):.1f}"])
+    header = ["table", "default", *SMALL, "compact's parameters", "its fit time / default's"]
+    publish("small", table(header, rows))
 
 
 def report(means: pd.DataFrame, peers: list[str]) -> pd.DataFrame:
@@ -89,6 +114,9 @@ def report(means: pd.DataFrame, peers: list[str]) -> pd.DataFrame:
         "fit time ratio",
     ]
     publish("summary", table(header, rows) + f"\nMeasured on: {hardware()}.")
+    if SMALL[0] in peers:
+        report_small(ratio, fit, means.parameters.unstack())
+    peers = [name for name in peers if name not in SMALL]
     rows = [
         [
             name,
@@ -138,7 +166,9 @@ def plot(means: pd.DataFrame, summary: pd.DataFrame, path: Path) -> None:
     labels = ("fit time over early-stopped LightGBM's", "loss over early-stopped LightGBM's")
     figure, axes = panel("Error against fit time (dots: tables)", *labels, size=(6.4, 3.8))
     relative = means[["fit", "loss"]] / means.xs(REFERENCE, level="model")[["fit", "loss"]]
-    for (name, own), colour in zip(summary.iterrows(), SERIES, strict=False):
+    for (name, own), colour in zip(
+        summary.drop(list(SMALL[1:]), errors="ignore").iterrows(), SERIES, strict=False
+    ):
         each = relative.xs(name, level="model")
         axes.scatter(each.fit, each.loss.clip(0.5, 2), s=12, color=colour, alpha=0.4, linewidths=0)
         axes.scatter(
@@ -155,18 +185,21 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seed", type=int, default=0, help="of the folds")
-    parser.add_argument("--skip", nargs="*", default=[], choices=["LightGBM", "MLP", "EBM"])
+    parser.add_argument(
+        "--skip", nargs="*", default=[], choices=["LightGBM", "MLP", "EBM", "small"]
+    )
     parser.add_argument("--ebm-rows", type=int, default=1100, help="EBM skips longer tables")
     parser.add_argument("--write", action="store_true", help="update the docs")
     options = parser.parse_args()
-    peers = [name for name in PEERS if name not in options.skip]
+    peers = [name for name in PEERS if ("small" if name in SMALL else name) not in options.skip]
     if not (paths := sorted(options.folder.glob("*.csv"))):
         parser.error(f"{options.folder} holds no CSV file")
     warnings.simplefilter("ignore")
     rows: list[dict[str, Any]] = []
     with threadpool_limits(1):
         # Loading the compiled kernels is not part of any fit.
-        PEERS[OURS](pd.DataFrame({"x": np.sqrt(np.arange(50))}), np.arange(50.0), False)
+        for name in (OURS, SMALL[0]):
+            PEERS[name](pd.DataFrame({"x": np.sqrt(np.arange(50))}), np.arange(50.0) % 7, False)
         for path in paths:
             rows += measure(path, peers, options.seed, options.ebm_rows)
             print(path.stem, "done", flush=True)

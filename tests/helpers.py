@@ -32,6 +32,9 @@ needs_gcc = pytest.mark.skipif(
     not (HAS_EVERY_TOOL or (sys.platform == "linux" and shutil.which("gcc"))),
     reason="needs gcc and the GNU linker",
 )
+needs_libreoffice = pytest.mark.skipif(
+    not (HAS_EVERY_TOOL or shutil.which("soffice")), reason="needs LibreOffice"
+)
 
 
 def kau(*arguments, code=0, stdin=None):

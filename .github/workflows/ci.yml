@@ -34,6 +34,8 @@ jobs:
         with:
           # The newest for which every test dependency has wheels.
           python-version: "3.14"
+      - if: runner.os == 'Linux'
+        run: sudo apt-get update && sudo apt-get install -y --no-install-recommends libreoffice-calc
       - run: python -m pip install --editable ".[dev]"
       - run: python -m pytest -q -n auto --maxprocesses 4
       - run: kau run configs/airfoil.yaml

@@ -91,7 +91,8 @@ class _Explanation:
         return (
             f"{'A single operator' if effects.is_exact else shape}, with {len(self.names):,} "
             f"inputs and {tree.parameter_count:,} parameters, trained on {self.model.rows:,} rows. "
-            f"{advice}{rows} The page shows what the model does, which need not be cause and effect."
+            f"{advice}{rows} The page shows what the model does, which need not be cause and "
+            "effect."
         )
 
     def sections(self) -> Iterator[Section]:

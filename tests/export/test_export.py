@@ -1,5 +1,7 @@
 import ctypes
+import re
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import onnx
@@ -13,6 +15,7 @@ from kaurysohn import UrysohnTreeClassifier, UrysohnTreeRegressor
 DESCENT = {"name": "descent", "epochs": 3}
 SHAPES = {
     "default": {"solver": QUICK},
+    "compact": {"kind": "compact", "parameters": 150, "solver": QUICK},
     "operator": {"kind": "urysohn"},
     "deep": {"solver": DESCENT, "hidden": [4, 3], "addends": 2, "outer_nodes": 2},
 }
@@ -52,13 +55,30 @@ def case(request):
     return fresh.assign(sold=days), answers, labels
 
 
+def exported(to, precision, *flags):
+    """How far the export may be from `predict`: rounding, or a few times the error it printed."""
+    text = kau(
+        "export", "m.json", "--to", to, "-o", f"m.{to}", "--precision", precision, *flags
+    ).stdout
+    errors = re.findall(r"([\d.e+-]+) in ", text)
+    assert bool(errors) == (precision == "single")
+    return {"rtol": 1e-8, "atol": 1e-10 + 4 * max(map(float, errors), default=0)}
+
+
 @needs_gcc
 def test_c_compiles_cleanly_with_no_library_and_agrees(case, tmp_path):
-    frame, answers, labels = case
-    kau("export", "m.json", "--to", "c", "-o", "m.c", "--prefix", "house")
-    subprocess.run([*LINK_ALONE, "m.c", "-o", "m.so"], check=True)
-    library = ctypes.CDLL(tmp_path / "m.so")
-    library.house_level.restype = ctypes.c_double
+    for precision, real in (("double", ctypes.c_double), ("single", ctypes.c_float)):
+        tolerance = exported("c", precision, "--prefix", "house")
+        # A double in single-precision code would call a library on a small processor.
+        subprocess.run(
+            [*LINK_ALONE, "-Wdouble-promotion", "m.c", "-o", f"{precision}.so"], check=True
+        )
+        assert ("double" in Path("m.c").read_text()) == (precision == "double")
+        check_library(ctypes.CDLL(tmp_path / f"{precision}.so"), real, tolerance, *case)
+
+
+def check_library(library, real, tolerance, frame, answers, labels):
+    library.house_level.restype = real
     names = (ctypes.c_char_p * frame.shape[1]).in_dll(library, "house_input_names")
     outputs = (ctypes.c_char_p * answers.shape[1]).in_dll(library, "house_output_names")
     assert [name.decode() for name in names] == list(frame)
@@ -67,9 +87,9 @@ def test_c_compiles_cleanly_with_no_library_and_agrees(case, tmp_path):
             library.house_level(place, cell.encode()) if isinstance(cell, str) else np.float64(cell)
             for place, cell in enumerate(cells)
         ]
-        output = (ctypes.c_double * answers.shape[1])()
-        library.house_predict((ctypes.c_double * len(values))(*values), output)
-        np.testing.assert_allclose(output, answers[row], rtol=1e-8, atol=1e-10)
+        output = (real * answers.shape[1])()
+        library.house_predict((real * len(values))(*values), output)
+        np.testing.assert_allclose(output, answers[row], **tolerance)
         for target, label in enumerate(() if labels is None else labels[row]):
             assert outputs[library.house_class(output, target)].decode() == str(label)
 
@@ -82,11 +102,16 @@ def test_code_that_needs_a_library_would_not_link(tmp_path):
 
 
 def test_onnx_is_valid_and_agrees(case):
-    frame, answers, labels = case
-    kau("export", "m.json", "--to", "onnx", "-o", "m.onnx")
+    for precision, real in (("double", np.float64), ("single", np.float32)):
+        check_graph(real, exported("onnx", precision), *case)
+
+
+def check_graph(real, tolerance, frame, answers, labels):
     onnx.checker.check_model("m.onnx", full_check=True)
     feed = {
-        name: column.to_numpy() if column.dtype == float else column.fillna("").to_numpy(object)
+        name: column.clip(-1e38, 1e38).to_numpy(real)
+        if column.dtype == float
+        else column.fillna("").to_numpy(object)
         for name, column in frame.items()
     }
     session = onnxruntime.InferenceSession("m.onnx", providers=["CPUExecutionProvider"])
@@ -94,11 +119,26 @@ def test_onnx_is_valid_and_agrees(case):
     if labels is not None:
         np.testing.assert_array_equal(np.column_stack(outputs[::2]), labels)
         outputs = outputs[1::2]
-    np.testing.assert_allclose(np.column_stack(outputs), answers, rtol=1e-8, atol=1e-10)
+    assert outputs[0].dtype == real
+    np.testing.assert_allclose(np.column_stack(outputs), answers, **tolerance)
 
 
 def test_a_prefix_must_be_a_c_name():
     UrysohnTreeRegressor(kind="linear").fit([[0], [1]], [0, 1]).save("m.json")
     assert "cannot start a C name" in refused(
         "export", "m.json", "--to", "c", "-o", "m.c", "--prefix", "a;b"
+    )
+
+
+def test_the_printed_error_shows_what_single_precision_cannot_hold():
+    x = np.linspace(0, 1, 50)[:, None]
+    errors = []
+    for offset in (0, 1e6):
+        UrysohnTreeRegressor(kind="linear").fit(x + offset, x[:, 0]).save("m.json")
+        errors.append(exported("c", "single")["atol"] / 4)
+    # Near a million, floats are 1/16 apart.
+    assert errors == [pytest.approx(0, abs=3e-7), pytest.approx(1 / 32, rel=0.05)]
+    UrysohnTreeRegressor(kind="linear").fit(x * 1e60, x[:, 0]).save("m.json")
+    assert "too large for single" in refused(
+        "export", "m.json", "--to", "onnx", "--precision", "single", "-o", "m.onnx"
     )

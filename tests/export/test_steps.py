@@ -1,5 +1,6 @@
 import ctypes
 import json
+import re
 import subprocess
 from dataclasses import replace
 from pathlib import Path
@@ -64,3 +65,23 @@ def test_onnx_gives_one_step_and_follows_predict(run):
         *taken, state = step(given, state)
         outputs.append(np.ravel(taken))
     np.testing.assert_allclose(outputs, expected, rtol=1e-8, atol=1e-8)
+
+
+@needs_gcc
+def test_single_precision_follows_within_the_error_that_it_prints(run, tmp_path):
+    inputs, expected = (own[:3000] for own in run)
+    single = ("--precision", "single", "-o")
+    text = kau("export", "m.json", "--to", "c", *single, "m.c").stdout
+    subprocess.run([*LINK_ALONE, "-Wdouble-promotion", "m.c", "-o", "m.so"], check=True)
+    library, outputs = ctypes.CDLL(tmp_path / "m.so"), np.empty(expected.shape, np.float32)
+    inputs, state = inputs.astype(np.float32), np.zeros(100, np.float32)
+    library.kau_reset(state.ctypes, inputs[0].ctypes)
+    for given, taken in zip(inputs, outputs, strict=True):
+        library.kau_step(state.ctypes, given.ctypes, taken.ctypes)
+    printed = max(map(float, re.findall(r"([\d.e+-]+) in ", text)))
+    assert printed / 10 < np.abs(outputs - expected).max() < printed * 10
+    kau("export", "m.json", "--to", "onnx", *single, "m.onnx")
+    onnx.checker.check_model("m.onnx", full_check=True)
+    assert {own.type for own in onnxruntime.InferenceSession("m.onnx").get_outputs()} == {
+        "tensor(float)"
+    }

@@ -17,7 +17,7 @@ import kaurysohn
 from kaurysohn.data.config import Data, ReadOptions
 from kaurysohn.experiment import config
 from kaurysohn.experiment.request import Request, plan_for
-from kaurysohn.model import dynamic_file, file_format
+from kaurysohn.model import compact_file, dynamic_file, file_format
 from kaurysohn.train import design
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -89,8 +89,8 @@ def test_the_reference_has_a_row_for_every_config_key_and_no_other():
 
 
 def test_the_keys_of_stored_files_and_the_api_are_documented():
-    named = vars(file_format) | vars(dynamic_file)
-    entries = [own for name, own in named.items() if name.endswith(("Entry", "File"))]
+    named = [*vars(file_format).items(), *vars(dynamic_file).items(), *vars(compact_file).items()]
+    entries = [own for name, own in named if name.endswith(("Entry", "File"))]
     results = json.loads((SAMPLES / "run-v1" / "results.json").read_text())
     model = results["models"]["linear"]
     for name, keys in {

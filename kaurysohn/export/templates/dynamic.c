@@ -22,12 +22,12 @@ void {{ p }}_step({{ p }}_state *state, const {{ real }} *input, {{ real }} *out
 const char *const {{ p }}_input_names[] = {{ schema.inputs | map(attribute="column") | map("string") | array }};
 const char *const {{ p }}_output_names[] = {{ schema.targets | map(attribute="name") | map("string") | array }};
 
-static const {{ real }} {{ p }}_linear[] = {{ system.linear.ravel() | map("number") | array }};
+static const {{ real }} {{ p }}_linear[] = {{ system.linear.ravel().tolist() | map("number") | array }};
 {% if system.addends %}
-static const {{ real }} {{ p }}_inner[] = {{ system.inner.ravel() | map("number") | array }};
-static const {{ real }} {{ p }}_nodes[] = {{ system.nodes.ravel() | map("number") | array }};
-static const {{ real }} {{ p }}_values[] = {{ system.values.ravel() | map("number") | array }};
-static const {{ real }} {{ p }}_mixing[] = {{ system.mixing.ravel() | map("number") | array }};
+static const {{ real }} {{ p }}_inner[] = {{ system.inner.ravel().tolist() | map("number") | array }};
+static const {{ real }} {{ p }}_nodes[] = {{ system.nodes.ravel().tolist() | map("number") | array }};
+static const {{ real }} {{ p }}_values[] = {{ system.values.ravel().tolist() | map("number") | array }};
+static const {{ real }} {{ p }}_mixing[] = {{ system.mixing.ravel().tolist() | map("number") | array }};
 {% endif %}
 
 static {{ real }} {{ p }}_within({{ real }} value, {{ real }} bound)

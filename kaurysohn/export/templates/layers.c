@@ -1,7 +1,7 @@
 {% for layer in layers %}
 static const long {{ p }}_starts{{ loop.index0 }}[] = {{ layer.starts.tolist() | array }};
-static const {{ real }} {{ p }}_nodes{{ loop.index0 }}[] = {{ layer.all_nodes | map("number") | array }};
-static const {{ real }} {{ p }}_values{{ loop.index0 }}[] = {{ layer.values.ravel() | map("number") | array }};
+static const {{ real }} {{ p }}_nodes{{ loop.index0 }}[] = {{ layer.all_nodes.tolist() | map("number") | array }};
+static const {{ real }} {{ p }}_values{{ loop.index0 }}[] = {{ layer.values.ravel().tolist() | map("number") | array }};
 
 {% endfor %}
 /* A bank of operators. In the first, each input has one more row of values, for a blank. */

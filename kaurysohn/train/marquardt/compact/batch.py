@@ -17,7 +17,8 @@ class Batch:
     """`positions` is [rows, inputs] and `goals` [scores, rows], in no order.
 
     `parts` are the scores of each target, if these are classes. `weights` add up to 1, and
-    `penalty` is the weight of one row of the table.
+    `penalty` is the weight of one row of the table. `apartness` is the penalty on the variance of
+    outer functions.
     """
 
     lattices: Sequence[Lattice]
@@ -28,6 +29,7 @@ class Batch:
     penalty: float
     rng: np.random.Generator
     kernels: ModuleType
+    apartness: float = 0.0
 
     def __len__(self) -> int:
         return len(self.weights)

@@ -32,25 +32,30 @@ DAMPING = 0.01
 EVEN_DAMPING = 0.1  # The part of it that is alike for all values.
 
 # Penalties, in rows
-BENDING = 0.3
-SHRINKING = 0.03
+BENDING = 0.1
+SHRINKING = 0.01
+
+# The penalty on the variance of outer functions, for each unit of the teacher's RMSE, and at most
+APARTNESS = (0.07, 0.008)
 
 # Stages
 FIRST_SIZE = 30
 GROWTH = 1.8
 SURPLUS = 0.3  # A student grows this far past a stage's size before it is pruned.
 PATIENCE = 3
-LAST_STAGES = 2
-MORE_STAGES = 1.5  # For each doubling of the rows, and each halving of the budget, from these:
+LEAST_ROOM = 12
+LAST_STAGES = 2  # At the chosen size; more for tables longer, or students smaller, than these:
 SHORT_TABLE = 3000
 COSTLY_SIZE = 1000
 
 # The choice of a size
-PRICE = 0.01  # The share of the loss that a model e times as large must save.
+PRICE = 0.015  # The share of the loss that a model e times as large must save.
 LEAST_GAIN = 0.3  # The share of its price that a parameter must earn to stay for another stage.
-TRUSTED_ROWS = 300  # With so many held-out rows, their own goals count for half.
+GAP_IS_LOSS = 0.5  # The share of a student's gap to its teacher that is expected to be loss.
+TRUSTED_ROWS = 6  # Over the gap's share of the loss: the held-out rows that count for half.
 
 # New addends
+LEAST_FOR_ADDENDS = 20  # In a smaller student, one would push out everything else.
 MOST_INPUTS = 6
 SIZE_PER_NEW_ADDEND = 200
 RANDOM_RIDGES = 12
@@ -62,4 +67,3 @@ LAW_GAIN = 0.3  # A law must bring the squared error down to this share of the t
 LAW_ROWS = 4000
 LAW_INPUTS = 16
 LAW_PRECISION = 1e-5  # In standard deviations of the target; no nodes are spent beyond it.
-APARTNESS = 0.0

@@ -20,19 +20,20 @@ from kaurysohn.train.control import Control
 from kaurysohn.train.design import Design, Marquardt
 from kaurysohn.train.marquardt.compact import constants
 from kaurysohn.train.marquardt.compact.batch import as_goals
+from kaurysohn.train.marquardt.compact.course import Course
 from kaurysohn.train.marquardt.compact.finish import settled, tree_of
 from kaurysohn.train.marquardt.compact.law import find_law
 from kaurysohn.train.marquardt.compact.passes import Pass, Wiring
 from kaurysohn.train.marquardt.compact.sampling import sampled
 from kaurysohn.train.marquardt.compact.school import School, Teach
-from kaurysohn.train.marquardt.compact.search import Stage, polished, search
+from kaurysohn.train.marquardt.compact.search import Stage, refined, search
 from kaurysohn.train.marquardt.compact.student import Student
 from kaurysohn.train.problem import Fit, Problem
 
 # Two nodes and their values.
 _STRAIGHT_FUNCTION = 4
 # Shares of the progress bar: the first teacher, the search, and the final teacher.
-_TAUGHT, _SEARCHED, _RETAUGHT = 0.15, 0.7, 0.95
+_TAUGHT, _SEARCHED, _RETAUGHT = 0.15, 0.45, 0.7
 
 
 def check_budget(design: Design, schema: Schema) -> None:
@@ -53,7 +54,7 @@ def fit_compact(problem: Problem, design: Design, teach: Teach, control: Control
 class _Distillation:
     def __init__(self, problem: Problem, design: Design, teach: Teach, control: Control) -> None:
         self.problem, self.design, self.teach, self.control = problem, design, teach, control
-        self.school = school = School(problem, problem.directions, control)
+        self.school = school = School(problem, control)
         self.holds_out = bool(len(school.judged))
         self.teacher = teach(
             school.dataset(school.taught), not self._teaches_again, control.part(0, _TAUGHT)
@@ -68,35 +69,41 @@ class _Distillation:
         """In a long table, the held-out rows would add little to what the teacher knows."""
         return self.holds_out and len(self.school.taught) < constants.SECOND_TEACHER
 
+    def _course(self, members: Ints, teacher: Model, size: int) -> Course:
+        rate, most = constants.APARTNESS
+        apartness = min(rate * (2 * self.teachers_loss) ** 0.5, most)
+        return self.school.course(members, teacher, size, apartness)
+
     def _scores(self, student: Student) -> Singles:
         return Pass(Wiring(student.form), student.values, self.exam).scores
 
     def _judge(self, student: Student) -> float:
         """The held-out loss. Few rows give it poorly, and the gap to the teacher stands in."""
-        scores, count = self._scores(student), len(self.school.judged)
-        trust = count / (count + constants.TRUSTED_ROWS)
-        inferred = self.teachers_loss + self.teachers_exam.assess(scores)[0]
+        scores = self._scores(student)
+        gap = self.teachers_exam.assess(scores)[0]
+        evidence = gap * len(self.school.judged)
+        trust = evidence / (evidence + constants.TRUSTED_ROWS * self.teachers_loss + 1e-300)
+        inferred = self.teachers_loss + constants.GAP_IS_LOSS * gap
         return trust * self.exam.assess(scores)[0] + (1 - trust) * inferred
 
     def run(self) -> Fit[Model]:
         if law := self._as_a_law():
             return Fit(law)
         school, budget, objective = self.school, self.design.budget, self.school.objective
-        solver, start = self.design.solver, Student.of([], [], objective.bias)
+        start = Student.of([], [], objective.bias)
         stages = search(
-            Stage(start, self._judge(start)), school.course(school.taught, self.teacher, budget),
-            self._judge, budget, solver.effort if isinstance(solver, Marquardt) else 1.0,
-            self.control.part(_TAUGHT, _SEARCHED),
+            Stage(start, self._judge(start)), self._course(school.taught, self.teacher, budget),
+            self._judge, budget, self.control.part(_TAUGHT, _SEARCHED),
         )  # fmt: skip
-        chosen, teacher = min(stages, key=lambda stage: stage.merit).student, self.teacher
+        chosen, teacher = min(stages, key=lambda stage: stage.merit), self.teacher
         if self._teaches_again:
             progress = self.control.part(_SEARCHED, _RETAUGHT)
             teacher = self.teach(school.dataset(school.everyone), True, progress)
-        student = polished(
-            chosen, school.course(school.everyone, teacher, chosen.form.size), budget
-        )
+        effort = solver.effort if isinstance(solver := self.design.solver, Marquardt) else 1.0
+        course = self._course(school.everyone, teacher, chosen.size)
+        student = refined(chosen, course, effort, self.control.part(_RETAUGHT, 1))
         tree = tree_of(student, school.lattices, objective, self.problem.sample_x)
-        errors = (self.exam.goals - self._scores(chosen)).T * objective.scale
+        errors = (self.exam.goals - self._scores(chosen.student)).T * objective.scale
         # The batch's loss is a sum over the targets, and halves a squared error.
         unit = len(objective.parts) or len(objective.bias) / 2
         stages = sorted(stages, key=lambda stage: stage.student.form.size)

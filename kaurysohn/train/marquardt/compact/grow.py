@@ -36,7 +36,9 @@ class _Offer(NamedTuple):
     change: Change | None = None
 
 
-def grown(student: Student, survey: Survey, room: int, least_gain: float) -> Student:
+def grown(
+    student: Student, survey: Survey, room: int, least_gain: float, with_addends: bool = True
+) -> Student:
     """About `room` parameters more. New nodes and functions start with no effect."""
     form = student.form
     offers = [
@@ -50,7 +52,9 @@ def grown(student: Student, survey: Survey, room: int, least_gain: float) -> Stu
     spent = np.cumsum([offer.cost for offer in offers])
     taken = [own for own in offers[: np.searchsorted(spent, room) + 1] if own.worth > least_gain]
     bar = taken[-1].worth if len(taken) and spent[len(taken) - 1] >= room else least_gain
-    inner, outer = new_addends(student, survey, bar / constants.FAVOUR, room)
+    inner, outer = (
+        new_addends(student, survey, bar / constants.FAVOUR, room) if with_addends else ([], [])
+    )
     spare = room - sum(piece.size + 1 for piece, _ in inner + outer)
     chosen: dict[Piece, list[Change]] = defaultdict(list)
     for offer in taken[: np.searchsorted(spent, max(spare, room / 2)) + 1]:

@@ -1,7 +1,7 @@
 """Lattices: for each input, and for each addend's sum, the positions where a node may stand."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -66,7 +66,7 @@ class Lattice:
         return (directions[:, sizes > 1e-6] / np.sqrt(sizes[sizes > 1e-6])).T @ shapes
 
 
-def input_lattices(problem: Problem, directions: tuple[int, ...]) -> list[Lattice]:
+def input_lattices(problem: Problem) -> list[Lattice]:
     segments = int(np.clip(len(problem.rows) // constants.ROWS_PER_SEGMENT, *constants.SEGMENTS))
     lattices = []
     for index, item in enumerate(problem.data.schema.inputs):
@@ -82,7 +82,7 @@ def input_lattices(problem: Problem, directions: tuple[int, ...]) -> list[Lattic
             axis = Axis(index, nodes, bool(np.isnan(column).any()))
         shares = grid.slot_shares(sample, axis)
         is_discrete = bool(np.isin(sample[~np.isnan(sample)][:200], axis.nodes).all())
-        lattices.append(Lattice(axis, shares, closed, directions[index], is_discrete))
+        lattices.append(Lattice(axis, shares, closed, problem.directions[index], is_discrete))
     return lattices
 
 
@@ -113,6 +113,7 @@ def rounded(values: Floats, room: Floats) -> Floats:
     return np.array([round(*pair) for pair in zip(values.tolist(), decimals.tolist(), strict=True)])
 
 
+@cache
 def sum_lattice() -> Lattice:
     """The lattice of every outer function. An addend's sum is kept at mean 0 and variance 1."""
     nodes = np.linspace(-1, 1, constants.OUTER_SEGMENTS + 1) * constants.OUTER_REACH

@@ -87,6 +87,8 @@ class Pass:
             self.positions, self._curves, wiring.sources, wiring.targets, pulls, slopes
         )
         slopes *= _DENSITY
+        if self.positions.min() == 0 or self.positions.max() == _LAST:
+            slopes[(self.positions == 0) | (self.positions == _LAST)] = 0
         slopes[:, : len(pulls)] = pulls.T
         return slopes, by_curves
 

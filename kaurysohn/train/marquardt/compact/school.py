@@ -27,11 +27,11 @@ _FEW_ROWS = 250
 class School:
     """Members are places in `held.rows`. The `judged` ones are kept from the first teacher."""
 
-    def __init__(self, problem: Problem, directions: tuple[int, ...], control: Control) -> None:
+    def __init__(self, problem: Problem, control: Control) -> None:
         self.problem, self._control = problem, control
         self.held = held = hold_out(problem.data, problem.rows, problem.rng)
         self.objective = Objective(problem.data.schema, problem.goals(held.rows), held.rows.weights)
-        self.lattices = input_lattices(problem, directions)
+        self.lattices = input_lattices(problem)
         self.everyone = np.arange(len(held.rows))
         parts = 2 if len(held.rows) < _FEW_ROWS and held.count > 4 else 1
         self.judged = np.flatnonzero((held.parts >= 0) & (held.parts < parts))
@@ -62,7 +62,7 @@ class School:
             self.problem.rng, self._control.kernels("marquardt.compact"),
         )  # fmt: skip
 
-    def course(self, members: Ints, teacher: Model, size: int) -> Course:
+    def course(self, members: Ints, teacher: Model, size: int, apartness: float) -> Course:
         """With enough new rows for a student of this size."""
         rng, calendar = self.problem.rng, self.problem.calendar
         members = rng.permutation(members)[:_MOST_ROWS]
@@ -81,6 +81,6 @@ class School:
         weights = np.append(real.weights * share, np.full(count, (1 - share) / count))
         taught = replace(
             real, positions=positions_of(self.lattices, x), weights=weights.astype(np.float32),
-            goals=as_goals(self.scores(teacher, x), real.parts),
+            goals=as_goals(self.scores(teacher, x), real.parts), apartness=apartness,
         )  # fmt: skip
         return Course(taught, real.goals)

@@ -18,10 +18,11 @@ from kaurysohn.train.marquardt.compact.survey import Survey
 
 @dataclass(frozen=True)
 class Stage:
-    """A student, and its loss on rows that neither it nor its teacher was fitted to."""
+    """A student of at most `size`, and its loss on rows that it and its teacher never saw."""
 
     student: Student
     loss: float
+    size: int = 0
 
     @property
     def merit(self) -> float:
@@ -30,49 +31,52 @@ class Stage:
 
 
 def search(
-    first: Stage, course: Course, judge: Callable[[Student], float], budget: int, effort: float,
-    control: Control,
-) -> list[Stage]:  # fmt: skip
-    """At the budget, stages go on trading parts, for longer where the teacher took longer too."""
-    stages, lattice, stalled, at_budget = [first], sum_lattice(), 0, 0
-    doublings = max(0.0, math.log2(course.true.shape[1] / constants.SHORT_TABLE))
-    cheapness = max(0.0, math.log2(constants.COSTLY_SIZE / budget))
-    last_stages = effort * (
-        constants.LAST_STAGES + min(doublings + cheapness, 4) * constants.MORE_STAGES
-    )
+    first: Stage, course: Course, judge: Callable[[Student], float], budget: int, control: Control
+) -> list[Stage]:
+    """Up to the budget, or until several sizes in a row have not earned their parameters."""
+    least = constants.FIRST_SIZE * len(first.student.bias) ** 0.5
+    steps = max(round(math.log(budget / least, constants.GROWTH)), 0)
+    stages, stalled = [first], 0
     # Sizes are counted back from the budget, so that the last step is a whole one.
-    steps = math.log(
-        budget / (constants.FIRST_SIZE * len(first.student.bias) ** 0.5), constants.GROWTH
-    )
-    size = budget / constants.GROWTH ** max(round(steps), 0)
-    while stalled < constants.PATIENCE * effort + at_budget / 2 and at_budget + 0.5 < max(
-        last_stages, 1
-    ):
-        control.tick(
-            len(stages)
-            / (len(stages) + math.log(budget / size, constants.GROWTH) + last_stages - at_budget)
-        )
-        student, target = folded(stages[-1].student), round(size)
+    for step in range(steps + 1):
+        control.tick(step / (steps + 1))
         best = min(stages, key=lambda stage: stage.merit)
-        rows = max(constants.LEAST_BATCH, constants.ROWS_PER_PARAMETER * target)
-        # In a sample of a long table, the noise of the rows' own goals would outweigh their news.
-        batch = course.batch(rows, constants.TRUTH if course.true.shape[1] <= rows / 2 else 0.0)
-        least_gain = constants.LEAST_GAIN * constants.PRICE * best.loss / target
-        room = round(max(target * (1 + constants.SURPLUS) - student.form.size, 12))
-        student = grown(student, Survey(student, batch, lattice), room, least_gain)
-        fitting = Fitting(student, batch)
-        student = fitting.improved(student, constants.PASSES)
-        student = pruned(student, fitting.root, target, least_gain)
-        stages.append(Stage(student, judge(student)))
+        size = round(budget / constants.GROWTH ** (steps - step))
+        student = _reshaped(stages[-1].student, course, size, best.loss)
+        stages.append(Stage(student, judge(student), size))
         stalled = 0 if stages[-1].merit < best.merit else stalled + 1
-        at_budget += target == budget
-        size = min(size * constants.GROWTH, budget)
+        if stalled == constants.PATIENCE:
+            break
     return stages
 
 
-def polished(student: Student, course: Course, budget: int) -> Student:
-    """The same form, fitted to a whole course."""
-    batch = course.batch(constants.LAST_ROWS, constants.TRUTH)
-    if (tidy := folded(student)).form.size <= budget:
+def refined(chosen: Stage, course: Course, effort: float, control: Control) -> Student:
+    """More stages at the chosen size, which trade weak parts for better ones, and a last fit.
+
+    There are more where they are cheap beside the teacher: for a long table, or a small student.
+    """
+    student = chosen.student
+    longer = math.log2(max(course.true.shape[1] / constants.SHORT_TABLE, 1))
+    smaller = math.log2(max(constants.COSTLY_SIZE / max(chosen.size, 1), 1))
+    count = round(effort * (constants.LAST_STAGES + min(1.5 * longer, 5) + min(smaller, 1)))
+    for done in range(count if chosen.size else 0):
+        control.tick(done / count)
+        student = _reshaped(student, course, chosen.size, chosen.loss)
+    if (tidy := folded(student)).form.size <= chosen.size:
         student = tidy
+    batch = course.batch(constants.LAST_ROWS, constants.TRUTH)
     return Fitting(student, batch).improved(student, constants.LAST_PASSES)
+
+
+def _reshaped(student: Student, course: Course, size: int, loss: float) -> Student:
+    """One stage: grown past `size`, fitted, and pruned back to it."""
+    student = folded(student)
+    rows = max(constants.LEAST_BATCH, constants.ROWS_PER_PARAMETER * size)
+    # In a sample of a long table, the noise of the rows' own goals would outweigh their news.
+    batch = course.batch(rows, constants.TRUTH if course.true.shape[1] <= rows / 2 else 0.0)
+    least_gain = constants.LEAST_GAIN * constants.PRICE * loss / size
+    room = round(max(size * (1 + constants.SURPLUS) - student.form.size, constants.LEAST_ROOM))
+    survey = Survey(student, batch, sum_lattice())
+    student = grown(student, survey, room, least_gain, size >= constants.LEAST_FOR_ADDENDS)
+    fitting = Fitting(student, batch)
+    return pruned(fitting.improved(student, constants.PASSES), fitting.root, size, least_gain)

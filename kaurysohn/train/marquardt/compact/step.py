@@ -36,9 +36,10 @@ class Fitting:
             own, curvature = form.place(number), curvatures[piece.operator]
             penalty[own, own] = piece.roughness * (batch.penalty * curvature)
             if number >= len(form.inner):
+                # What a main effect can do as well is left to it.
                 centred = np.eye(piece.size) - piece.shares
                 penalty[own, own] += (
-                    (centred.T * piece.shares) @ centred * (constants.APARTNESS * curvature)
+                    (centred.T * piece.shares) @ centred * (batch.apartness * curvature)
                 )
             if piece.lattice.closed:
                 ends = piece.rises.sum(axis=0)
