@@ -18,7 +18,7 @@ from kaurysohn.model.model import Model
 from kaurysohn.render.canvas import SERIES, class_name
 from kaurysohn.render.page import Section, write_page
 from kaurysohn.support.arrays import Floats
-from kaurysohn.train.design import USUAL_BUDGET
+from kaurysohn.support.limits import USUAL_BUDGET
 
 _USUAL_INPUTS = 12
 _MOST_BARS = 25

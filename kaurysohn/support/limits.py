@@ -26,6 +26,8 @@ CONFIG_ALIASES = 1_000
 CONFIG_VALUES = 200_000
 CANDIDATES = 10_000
 FITS = 1_000_000
+# Not a limit: the budget of a compact model that is given none.
+USUAL_BUDGET = 1000
 # Not a limit: how much of a table is held at a time where it need not be whole.
 CHUNK_CELLS = 400_000
 # Squares of differences and their sums must stay finite.

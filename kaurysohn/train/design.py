@@ -13,7 +13,6 @@ NodeCount = Annotated[int, Field(ge=2, le=limits.NODES)]
 Width = Annotated[int, Field(ge=1, le=limits.ADDENDS)]
 Epochs = Annotated[int, Field(ge=1, le=10**7)]
 Step = Annotated[float, Field(gt=0, lt=2)]
-USUAL_BUDGET = 1000
 
 
 class Descent(Options):
@@ -135,7 +134,7 @@ class Design(Options):
 
     @property
     def budget(self) -> int:
-        return self.parameters or USUAL_BUDGET
+        return self.parameters or limits.USUAL_BUDGET
 
     @property
     def usual_nodes(self) -> int | None:

@@ -112,9 +112,16 @@ def test_a_sweep_ranks_picks_the_smallest_and_can_be_nested():
     assert "optimistic" in (results["folder"] / "summary.md").read_text()
 
 
-def test_compare_scores_five_models_with_paired_intervals():
+def test_compare_scores_six_models_with_paired_intervals():
     results = results_of("cv", write(smooth_table(400)), "--target", "y", "--compare")
-    assert set(results["models"]) == {"baseline", "linear", "urysohn", "default", "boosting"}
+    assert set(results["models"]) == {
+        "baseline",
+        "linear",
+        "urysohn",
+        "compact",
+        "default",
+        "boosting",
+    }
     own, base = (
         np.array([fold["metrics"]["rmse"] for fold in results["models"][name]["folds"]])
         for name in ("boosting", "default")

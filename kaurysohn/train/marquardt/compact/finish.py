@@ -81,7 +81,9 @@ def settled(
         sizes = {score: own.std() / (scale[score] or 1) for score, own in outputs.items()}
         trend = _correlation(sums, outputs[max(sizes, key=sizes.__getitem__)])
         if abs(trend) < _CLEAR_TREND:
-            leading = max(terms, key=lambda index: terms[index].std())
+            # The first of the strong inputs, since chance decides which of two like ones is larger.
+            bar = max(own.std() for own in terms.values()) / 2
+            leading = min(index for index, own in terms.items() if own.std() >= bar)
             trend = _correlation(sample[:, leading], terms[leading])
         is_bound = any(lattices[index].direction for index in terms)
         factor = (-1 if trend < 0 and not is_bound else 1) / (sums.std() or 1)

@@ -58,7 +58,7 @@ class Piece:
         if self.size > len(self.knots):
             basis[-1, count] = 1
         elif lattice.axis.has_blank:
-            basis[:, count] = basis @ lattice.shares / lattice.shares[:count].sum()
+            basis[:, count] = basis @ lattice.shares / (lattice.shares[:count].sum() or 1)
         return basis
 
     @cached_property

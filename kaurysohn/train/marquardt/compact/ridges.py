@@ -1,9 +1,11 @@
 """New addends. A ridge is a weighted sum of simple shapes of a few inputs.
 
 The ridges tried are those along which the residuals curve most (principal Hessian directions), the
-strongest pairs, some random ones, and the main effects themselves. Those win that an outer function
-can do most with.
+strongest pairs, some random ones, and sums of main effects. Those win that an outer function can do
+most with.
 """
+
+from itertools import combinations
 
 import numpy as np
 
@@ -20,6 +22,7 @@ _MOST_SHAPES = 400
 _WHITENED_SHAPES = 48
 _DIRECTIONS = 6
 _PAIRS = 6
+_PAIRED_EFFECTS = 5
 _LEVELS = 3
 _SHAPE_KNOTS = 3
 _OUTER_KNOTS = np.array([-1.5, -0.5, 0.5, 1.5])
@@ -144,7 +147,9 @@ class _Shapes:
         first, second = np.eye(count)[list(np.unravel_index(pairs, curvature.shape)),]
         luck = self._rng.normal(size=(constants.RANDOM_RIDGES, count)) ** 3
         luck *= np.abs(curvature).max(axis=1) + 1e-300
+        effects = np.diag(self._main)[np.argsort(self._main)[::-1][:_PAIRED_EFFECTS]]
         ridges = [
+            *(sum(pair) for pair in combinations(effects, 2)),
             *(self._thinned(own, constants.MOST_INPUTS) for own in principal),
             *(self._thinned(own, 3) for own in [*principal[:3], *luck]),
             *(first + second),

@@ -47,6 +47,13 @@ def search(
         stalled = 0 if stages[-1].merit < best.merit else stalled + 1
         if stalled == constants.PATIENCE:
             break
+    # What was found late may also fit in a smaller student.
+    best = min(stages, key=lambda stage: stage.merit)
+    for size in [stage.size for stage in stages if 0 < stage.size < best.size < budget][::-1]:
+        student = _reshaped(best.student, course, size, best.loss)
+        if (smaller := Stage(student, judge(student), size)).merit >= best.merit:
+            break
+        stages = [best := smaller, *(stage for stage in stages if stage.size != size)]
     return stages
 
 
