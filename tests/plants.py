@@ -6,7 +6,7 @@ from scipy import signal
 
 from kaurysohn.columns.schema import Column, Input, Schema, Target
 from kaurysohn.model.dynamic import DynamicModel, Member
-from kaurysohn.model.model import Residuals
+from kaurysohn.model.intervals import Residuals
 from kaurysohn.model.system import System
 
 FILTER = ([0, 0.2, 0.1], [1, -1.2, 0.5])

@@ -51,6 +51,7 @@ def _with_config_keys(message: str, arguments: Collection[str]) -> str:
         return message
     keys = {own.name: f"data.read.{own.name}" for own in dataclasses.fields(ReadFlags)}
     keys |= {own.name: f"data.{own.name}" for own in dataclasses.fields(ColumnFlags)}
+    keys["loss"] = "loss:"
 
     def as_key(match: re.Match[str]) -> str:
         name = match[2].replace("-", "_")

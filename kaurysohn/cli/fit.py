@@ -57,6 +57,7 @@ def fit(
     from kaurysohn.train.control import Control
     from kaurysohn.train.fit import check_design, fit_one, load_kernels
     from kaurysohn.train.holdout import announce_groups
+    from kaurysohn.train.loss_checks import suggest_loss
 
     flags = (
         columns.flags() | reading.flags() | fitting.flags() | shape.flags() | warm_up_flags(warm_up)
@@ -77,6 +78,7 @@ def fit(
         announce_groups(data)
     del loaded
     check_design(design, data, engine)
+    suggest_loss(design, data, "--loss {}")
     load_kernels(design, engine)
     started = time.perf_counter()
     with terminal.progress_bar(name, 1) as report:

@@ -107,6 +107,15 @@ class ModelFlags:
         Literal["tree", "compact", "urysohn", "linear", "dynamic"] | None,
         _flag(_MODEL, "KIND", "tree (the default), compact, urysohn, linear or dynamic."),
     ] = None
+    loss: Annotated[
+        Literal["squared", "absolute", "huber", "poisson", "gamma", "quantile"] | None,
+        _flag(
+            _MODEL, "LOSS", "squared (the default), absolute, huber, poisson, gamma or quantile."
+        ),
+    ] = None
+    quantile: Annotated[
+        float | None, _flag(_MODEL, "SHARE", "For --loss quantile, such as 0.9. Default: 0.5.")
+    ] = None
     increasing: Annotated[
         list[str] | None, _flag(_MODEL, "COL", "The prediction never falls as this input rises.")
     ] = None

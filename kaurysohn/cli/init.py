@@ -30,6 +30,7 @@ def init(
     from kaurysohn.experiment.request import Request, config_path, plan_for
     from kaurysohn.experiment.starter import starter_config
     from kaurysohn.train.design import Design
+    from kaurysohn.train.loss_checks import check_targets, suggest_loss
     from kaurysohn.train.monotone import directions_of
 
     if config_path(table):
@@ -41,6 +42,8 @@ def init(
     design = plan.candidates[0].method
     assert isinstance(design, Design)
     directions_of(design, data.schema)
+    check_targets(design.objective, data)
+    suggest_loss(design, data, "--loss {}")
     as_typed = output is None or table == "-" or Path(table).is_absolute()
     file = (
         table

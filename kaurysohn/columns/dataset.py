@@ -10,6 +10,7 @@ import pandas as pd
 from kaurysohn.columns.dates import is_clock, usable_parts, written_parts
 from kaurysohn.columns.encode import stack_inputs
 from kaurysohn.columns.infer import TypedColumn, read_column, refuse_huge
+from kaurysohn.columns.loss import SQUARED, Loss
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Column, ColumnType, Input, Schema, Target
 from kaurysohn.columns.sentinels import hint_at_codes
@@ -24,7 +25,8 @@ class Dataset:
     """`x` is [rows, inputs] and `y` is [rows, targets]; levels and classes are numbered.
 
     `origin` is each row's place in time; see `timeline`. `places` is its position in its table,
-    where that differs. Only the record of a dynamic model has blank targets.
+    where that differs. Only the record of a dynamic model has blank targets. `losses` are
+    those of an experiment's models, which its scores then include.
     """
 
     schema: Schema
@@ -34,16 +36,22 @@ class Dataset:
     weights: Floats | None = None
     groups: Ints | None = None
     places: Ints | None = None
+    losses: tuple[Loss, ...] = ()
 
     def __len__(self) -> int:
         return len(self.y)
+
+    @property
+    def loss(self) -> Loss:
+        return self.losses[0] if self.losses else SQUARED
 
     def take(self, rows: Ints) -> "Dataset":
         weights = None if self.weights is None else self.weights[rows]
         groups = None if self.groups is None else self.groups[rows]
         x = take_rows(self.x, rows)
         places = None if self.places is None else self.places[rows]
-        return Dataset(self.schema, x, self.y[rows], self.origin[rows], weights, groups, places)
+        y, origin = self.y[rows], self.origin[rows]
+        return Dataset(self.schema, x, y, origin, weights, groups, places, self.losses)
 
     @property
     def table_rows(self) -> Ints:

@@ -16,6 +16,7 @@ from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Column, ColumnType, Target, find_column
 from kaurysohn.columns.weights import group_numbers
 from kaurysohn.errors import InputError, quote
+from kaurysohn.estimators.class_weights import with_class_weights
 from kaurysohn.estimators.common import target_names
 from kaurysohn.estimators.fitted import FittedTree
 from kaurysohn.model.compact import CompactTree
@@ -26,6 +27,7 @@ from kaurysohn.support.options import validate
 from kaurysohn.train.design import Design
 from kaurysohn.train.fit import fit_one
 from kaurysohn.train.holdout import announce_groups
+from kaurysohn.train.loss_checks import suggest_loss
 from kaurysohn.train.online import continue_fit
 
 Columns = Sequence[str | int] | None
@@ -39,6 +41,8 @@ _SHAPE = (
     "spacing",
     "positions",
     "intercept",
+    "loss",
+    "quantile",
 )
 
 
@@ -59,6 +63,9 @@ class BaseTree(FittedTree):
         positions: Mapping[str, Sequence[float]] | None = None,
         intercept: bool = True,
         solver: str | Mapping[str, Any] = "newton",
+        loss: str = "squared",
+        quantile: float | None = None,
+        class_weight: Mapping[Any, float] | str | None = None,
         monotonic_cst: Mapping[Any, int] | Sequence[int] | None = None,
         symbolic: Columns = None,
         numeric: Columns = None,
@@ -77,6 +84,9 @@ class BaseTree(FittedTree):
         self.positions = positions
         self.intercept = intercept
         self.solver = solver
+        self.loss = loss
+        self.quantile = quantile
+        self.class_weight = class_weight
         self.monotonic_cst = monotonic_cst
         self.symbolic = symbolic
         self.numeric = numeric
@@ -117,10 +127,12 @@ class BaseTree(FittedTree):
         data = Dataset(
             schema, x, values, np.arange(len(x)), weights, _group_numbers(groups, len(x))
         )
-        if weights is not None and not weights.all():
+        data = with_class_weights(data, self.class_weight)
+        if data.weights is not None and not data.weights.all():
             data = data.for_training(data.origin, keep_classes=True)
         find_copies(data)
         announce_groups(data)
+        suggest_loss(design, data, 'loss="{}"')
         self._adopt(fit_one(data, design, self._seed(), control).model)
         if intake.has_names(given):
             self.feature_names_in_ = frame.columns.to_numpy(dtype=object)
@@ -130,7 +142,10 @@ class BaseTree(FittedTree):
         if isinstance(self._model.tree, CompactTree):
             raise InputError("A compact model is chosen on all its rows at once. Call fit on them.")
         frame = self._as_frame(X)
-        options = self._design(intake.feature_names(self._model.schema)).solver
+        design = self._design(intake.feature_names(self._model.schema))
+        options = design.solver
+        if design.objective != self._model.loss:
+            raise InputError("This model was fitted with another loss. Keep that, or call fit.")
         if not self.intercept:
             raise InputError("A model with no intercept is solved at once. Call fit on all rows.")
         if options.name != self._model.solver:
@@ -144,7 +159,12 @@ class BaseTree(FittedTree):
         if len(targets) != len(self._model.schema.targets):
             raise InputError(f"y must have {len(self._model.schema.targets)} column(s), as before.")
         data = Dataset(self._model.schema, x, values, np.arange(len(x)), weights)
-        data = data if weights is None else data.take(np.flatnonzero(weights))
+        if isinstance(self.class_weight, str):
+            raise InputError(
+                "One batch cannot tell how to balance the classes. Give class_weight as a dict."
+            )
+        data = with_class_weights(data, self.class_weight)
+        data = data if data.weights is None else data.take(np.flatnonzero(data.weights))
         if len(data):
             self._model = continue_fit(self._model, data, options, self._seed(), self._control())
         return self

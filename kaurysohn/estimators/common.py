@@ -16,6 +16,7 @@ from kaurysohn.columns import intake
 from kaurysohn.errors import InputError, quote
 from kaurysohn.model.dynamic import DynamicModel
 from kaurysohn.model.file_writer import save_model
+from kaurysohn.model.intervals import Interval
 from kaurysohn.model.model import Model
 from kaurysohn.support.arrays import Floats, Mask
 from kaurysohn.support.engines import resolve_engine
@@ -92,9 +93,11 @@ def by_target(answers: Floats) -> Floats:
     return answers[:, 0] if answers.shape[1] == 1 else answers
 
 
-def interval_ends(answers: Floats, is_usual: Mask, reach: Floats) -> tuple[Floats, Floats]:
-    reaches = np.where(is_usual[:, None], reach, np.nan)
-    return by_target(answers - reaches), by_target(answers + reaches)
+def interval_ends(
+    interval: Interval, answers: Floats, is_usual: Mask, x: Floats
+) -> tuple[Floats, Floats]:
+    lower, upper = interval.ends(answers, x, is_usual)
+    return by_target(lower), by_target(upper)
 
 
 def target_names(y: Any, count: int, taken: list[str]) -> list[str]:

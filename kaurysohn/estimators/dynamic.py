@@ -117,8 +117,8 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
         self, U: Any, level: float = 0.9, y_start: Any = None, series: Any = None
     ) -> tuple[Floats, Floats]:
         """Lower and upper ends, which are NaN where the run leaves the training region."""
-        reach = self._fitted_model().half_width(level)
-        return interval_ends(*self._simulate(U, y_start, series), reach)
+        interval = self._fitted_model().interval(level)
+        return interval_ends(interval, *self._simulate(U, y_start, series), np.zeros((0, 0)))
 
     def score(self, U: Any, y: Any, series: Any = None) -> float:
         """The R² of a free run after the model's warm-up."""

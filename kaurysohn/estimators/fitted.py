@@ -24,12 +24,12 @@ from kaurysohn.support.arrays import Floats, Mask
 
 
 class FittedTree(Fitted[Model]):
-    def _answers(self, X: Any) -> tuple[Floats, Mask]:
-        """Also tells which rows an interval holds for."""
+    def _answers(self, X: Any) -> tuple[Floats, Mask, Floats]:
+        """Also tells which rows an interval holds for, and their encoded inputs."""
         model = self._fitted_model()
         if not self._reads_in_time:
-            return model.answers(x := self._encode(X), self.engine), np.ones(len(x), dtype=bool)
-        return answer_frame(model, self._named(X), Notation(), self.engine)[1:3]
+            return model.answers(x := self._encode(X), self.engine), np.ones(len(x), dtype=bool), x
+        return answer_frame(model, self._named(X), Notation(), self.engine)[1:]
 
     @property
     def _reads_in_time(self) -> bool:
@@ -37,7 +37,7 @@ class FittedTree(Fitted[Model]):
         return bool(schema.longest_lag or schema.time or schema.series)
 
     def contributions(self, X: Any) -> pd.DataFrame:
-        """Each input's part in each row's score: the prediction or, for classes, the log-odds.
+        """Each input's part in each row's score: the prediction, its logarithm, or the log-odds.
 
         With the column `constant`, they add up to that score. Several scores make two levels of
         columns: the score, and then the input.
@@ -122,16 +122,19 @@ class FittedTree(Fitted[Model]):
         return self
 
     def _find(self, input: str | int, operator: int, layer: int) -> tuple[int, int]:
-        layers = self._model.tree.layers
+        tree = self._model.tree
+        layers = tree.smooth.layers
+        widths = [len(layers[0].nodes), *(own.width for own in layers)]
+        widths[-2] = tree.addend_count or widths[-2]
         _check_number("layer", layer + len(layers) if layer < 0 else layer, len(layers))
         layer %= len(layers)
-        _check_number("operator", operator, layers[layer].width)
+        _check_number("operator", operator, widths[layer + 1])
         if isinstance(input, str) and layer == 0:
             names = [item.name for item in self._model.schema.inputs]
             if (name := match_name(intake.own_name(input, names), names)) is None:
                 raise InputError(f"There is no input {quote(input)}. {suggest(input, names)}")
             return layer, names.index(name)
-        _check_number("input", input, len(layers[layer].nodes))
+        _check_number("input", input, widths[layer])
         return layer, int(input)
 
 

@@ -27,7 +27,9 @@ class UrysohnTreeRegressor(RegressorMixin, BaseTree):
     """A Kolmogorov-Arnold model of one or more quantities. It needs no argument.
 
     The arguments from `kind` to `solver` are a config's model keys; `solver` is "newton",
-    "descent", or a dict with a "name" and options. `monotonic_cst` is as in scikit-learn.
+    "descent", or a dict with a "name" and options. `monotonic_cst` is as in scikit-learn, as is
+    the classifier's `class_weight`. `loss` is "squared", "absolute", "huber", "poisson", "gamma"
+    or "quantile", and the last takes a `quantile` between 0 and 1.
     `symbolic`, `numeric` and `ignore` list columns, by name or by number from 0, whose inferred
     type is to be overridden. `engine` is "auto", "numba" or "numpy", and `n_jobs` the threads.
     """
@@ -43,8 +45,7 @@ class UrysohnTreeRegressor(RegressorMixin, BaseTree):
 
     def predict_interval(self, X: Any, level: float = 0.9) -> tuple[Floats, Floats]:
         """Lower and upper ends that held about this share of the held-out training rows."""
-        reach = self._fitted_model().half_width(level)
-        return interval_ends(*self._answers(X), reach)
+        return interval_ends(self._fitted_model().interval(level), *self._answers(X))
 
     def _read_targets(
         self, y: Any, names: list[str], known: Any
@@ -143,6 +144,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     estimator = task(
         kind="compact" if isinstance(model.tree, CompactTree) else kind,
         solver=model.solver,
+        loss=model.loss.name,
+        quantile=model.loss.quantile if model.loss.name == "quantile" else None,
         monotonic_cst={item.column: direction for item, direction in pairs if direction} or None,
     )
     estimator._adopt(model)

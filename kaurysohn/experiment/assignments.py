@@ -55,11 +55,17 @@ class Outcome:
 
 def primary_metric(protocol: Protocol, data: Dataset) -> str:
     """The one by which restarts, sweeps and comparisons are decided."""
-    return protocol.metric or ("log_loss" if data.schema.classifies else "rmse")
+    usual = "log_loss" if data.schema.classifies else "rmse"
+    return protocol.metric or metrics.LOSS_METRICS.get(data.loss.name, usual)
+
+
+def as_scored(loaded: Loaded, candidate: Candidate) -> Loaded:
+    return replace(loaded, data=replace(loaded.data, losses=candidate.losses))
 
 
 def run_assignment(assignment: Assignment, loaded: Loaded, control: Control) -> list[Outcome]:
     """A failure becomes the outcome, so that it costs no other candidate."""
+    loaded = as_scored(loaded, assignment.candidate)
     method, protocol, data = assignment.candidate.method, assignment.candidate.protocol, loaded.data
     by_repeat = {
         r: make_splits(loaded, protocol, r) for r in {repeat for repeat, _ in assignment.splits}

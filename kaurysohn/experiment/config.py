@@ -9,7 +9,20 @@ from kaurysohn.data.config import Data
 from kaurysohn.support import limits
 from kaurysohn.support.options import Options
 
-Metric = Literal["rmse", "nrmse", "pearson", "r2", "accuracy", "errors", "log_loss", "auc"]
+Metric = Literal[
+    "rmse",
+    "nrmse",
+    "pearson",
+    "r2",
+    "mae",
+    "poisson_deviance",
+    "gamma_deviance",
+    "pinball",
+    "accuracy",
+    "errors",
+    "log_loss",
+    "auc",
+]
 ProtocolKind = Literal["kfold", "grouped", "forward", "holdout", "ordered", "test_file", "train"]
 FOLDED = ("kfold", "grouped", "forward")
 Count = Annotated[int, Field(ge=1, le=limits.FITS)]

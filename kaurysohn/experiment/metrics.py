@@ -5,19 +5,32 @@ from collections.abc import Sequence
 
 import numpy as np
 import sklearn
+from scipy.special import xlogy
 from sklearn import metrics
 
 from kaurysohn.columns.dataset import Dataset
+from kaurysohn.columns.loss import Loss
 from kaurysohn.support.arrays import Floats, Ints
 
 REGRESSION = ("rmse", "nrmse", "pearson", "r2")
 CLASSIFICATION = ("accuracy", "errors", "log_loss", "auc")
 HIGHER_IS_BETTER = frozenset({"pearson", "r2", "accuracy", "auc"})
+LOSS_METRICS = {
+    "absolute": "mae",
+    "huber": "mae",
+    "poisson": "poisson_deviance",
+    "gamma": "gamma_deviance",
+    "quantile": "pinball",
+}
 Scores = dict[str, float | None]
 
 
 def metric_names(data: Dataset) -> tuple[str, ...]:
-    return CLASSIFICATION if data.schema.classifies else REGRESSION
+    return CLASSIFICATION if data.schema.classifies else (*REGRESSION, *_own_metrics(data))
+
+
+def _own_metrics(data: Dataset) -> dict[str, Loss]:
+    return {LOSS_METRICS[loss.name]: loss for loss in data.losses if loss.name in LOSS_METRICS}
 
 
 def as_loss(metric: str, value: float | None) -> float:
@@ -65,18 +78,20 @@ def _over_folds(name: str, folds: Sequence[Scores]) -> float | None:
 def score_targets(data: Dataset, rows: Ints, answers: Floats) -> list[Scores]:
     weights = np.ones(len(rows)) if data.weights is None else data.weights[rows]
     each: list[Scores] = []
-    with sklearn.config_context(skip_parameter_validation=True, assume_finite=True):
-        for y, part in zip(data.y.T, data.schema.answer_slices, strict=True):
-            counted = (weights > 0) & ~np.isnan(y[rows])
-            actual, own = y[rows][counted], answers[counted, part]
-            if not counted.any():
-                each.append(dict.fromkeys(metric_names(data)))
-            elif data.schema.classifies:
-                each.append(_classification(actual.astype(np.int64), own, weights[counted]))
-            else:
-                seen = y if data.weights is None else y[data.weights > 0]
-                span = float(np.nanmax(seen) - np.nanmin(seen))
-                each.append(_regression(actual, own[:, 0], weights[counted], span))
+    for y, part in zip(data.y.T, data.schema.answer_slices, strict=True):
+        counted = (weights > 0) & ~np.isnan(y[rows])
+        actual, own = y[rows][counted], answers[counted, part]
+        if not counted.any():
+            each.append(dict.fromkeys(metric_names(data)))
+        elif data.schema.classifies:
+            each.append(_classification(actual.astype(np.int64), own, weights[counted]))
+        else:
+            seen = y if data.weights is None else y[data.weights > 0]
+            span, given = float(np.nanmax(seen) - np.nanmin(seen)), (own[:, 0], weights[counted])
+            more = {
+                name: _mean_loss(loss, actual, *given) for name, loss in _own_metrics(data).items()
+            }
+            each.append(_regression(actual, *given, span) | more)
     return each
 
 
@@ -92,16 +107,31 @@ def _regression(actual: Floats, predicted: Floats, weights: Floats, span: float)
     return scores | {"pearson": pearson, "r2": float(1 - rmse**2 / variance) if variance else None}
 
 
+def _mean_loss(loss: Loss, actual: Floats, predicted: Floats, weights: Floats) -> float | None:
+    """A deviance is undefined unless every prediction is above zero."""
+    errors = actual - predicted
+    if not loss.is_log:
+        each = errors * (loss.quantile - (errors < 0)) if loss.name == "quantile" else abs(errors)
+    elif predicted.min() <= 0 or actual.min() < 0 or (loss.name == "gamma" and not actual.all()):
+        return None
+    elif loss.name == "gamma":
+        each = 2 * (errors / predicted - np.log(actual / predicted))
+    else:
+        each = 2 * (xlogy(actual, actual / predicted) - errors)
+    return float(np.average(each, weights=weights))
+
+
 def _classification(actual: Ints, probabilities: Floats, weights: Floats) -> Scores:
     """AUC is one class against the rest, averaged over the classes that are present."""
     right = probabilities.argmax(axis=1) == actual
     given = np.maximum(probabilities[np.arange(len(actual)), actual], 1e-15)
     present = np.unique(actual)
     scored = present[-1:] if probabilities.shape[1] == 2 else present
-    areas = [
-        metrics.roc_auc_score(actual == label, probabilities[:, label], sample_weight=weights)
-        for label in (scored if len(present) > 1 else ())
-    ]
+    with sklearn.config_context(skip_parameter_validation=True, assume_finite=True):
+        areas = [
+            metrics.roc_auc_score(actual == label, probabilities[:, label], sample_weight=weights)
+            for label in (scored if len(present) > 1 else ())
+        ]
     return {
         "accuracy": float(np.average(right, weights=weights)),
         "errors": float((~right).sum()),

@@ -4,9 +4,10 @@ import copy
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from kaurysohn.columns.loss import SQUARED, Loss
 from kaurysohn.errors import InputError, quote, suggest
 from kaurysohn.experiment.config import Config, OwnProtocol, Protocol, Reference
 from kaurysohn.support import limits
@@ -26,13 +27,17 @@ class Nested:
 
 @dataclass(frozen=True)
 class Candidate:
-    """`family` is the model's name in the config; `swept` the values that this one took."""
+    """`family` is the model's name in the config; `swept` the values that this one took.
+
+    `losses` are all that it is scored by, and the first decides.
+    """
 
     name: str
     family: str
     method: Design | Reference | Nested
     protocol: Protocol
     swept: dict[str, str] = field(default_factory=dict)
+    losses: tuple[Loss, ...] = ()
 
     @property
     def splits(self) -> list[tuple[int, int]]:
@@ -101,7 +106,17 @@ def make_plan(content: Any, name: str, place: Place) -> Plan:
     fits = sum(item.repeats * item.fold_count * item.restarts for item in protocols)
     limits.check(fits, limits.FITS, "Fits", "Use fewer folds, repeats, restarts or candidates.")
     return Plan(
-        config.name or name, config, tuple(candidates), resolved, _stated(content, resolved)
+        config.name or name, config, _with_losses(candidates), resolved, _stated(content, resolved)
+    )
+
+
+def _with_losses(candidates: list[Candidate]) -> tuple[Candidate, ...]:
+    """Every model is scored by every model's loss, but by a quantile of its own if it has one."""
+    own = [c.method.objective if isinstance(c.method, Design) else None for c in candidates]
+    losses = {loss.name: loss for loss in sorted(filter(None, own), key=SQUARED.__ne__)}
+    return tuple(
+        replace(candidate, losses=tuple((losses | {loss.name: loss} if loss else losses).values()))
+        for candidate, loss in zip(candidates, own, strict=True)
     )
 
 

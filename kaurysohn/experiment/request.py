@@ -16,8 +16,8 @@ from kaurysohn.support.options import Path as KeyPath
 from kaurysohn.support.options import choices, dotted
 
 _COMPARED = ("linear", "urysohn", "compact", "default", "boosting")
-_CONSTRAINTS = ("increasing", "decreasing")
-_MODEL_FLAGS = ("kind", *_CONSTRAINTS)
+_SHARED_FLAGS = ("increasing", "decreasing", "loss", "quantile")
+_MODEL_FLAGS = ("kind", *_SHARED_FLAGS)
 _FILE_KEYS = ("file", "test_file")
 
 
@@ -132,8 +132,8 @@ def _apply(request: Request, content: dict[str, Any]) -> list[KeyPath]:
     ]
     chosen = next(iter(models)) if len(models) == 1 else "default"
     for key in filter(request.flags.__contains__, _MODEL_FLAGS):
-        # What the user knows of the inputs holds for every model that can use it.
-        names = [name for name in models if _is_ours(name, models)] if key in _CONSTRAINTS else []
+        # What the user knows of the columns holds for every model that can use it.
+        names = [name for name in models if _is_ours(name, models)] if key in _SHARED_FLAGS else []
         changes += [(("models", name, key), request.flags[key]) for name in names or [chosen]]
     changes += map(_parse_setting, request.settings)
     for keys, value in changes:

@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 
 from joblib import Parallel, delayed
 
+from kaurysohn.columns.loss import SQUARED
 from kaurysohn.data.loading import Loaded
 from kaurysohn.errors import InputError
-from kaurysohn.experiment.assignments import Assignment, run_assignment
+from kaurysohn.experiment.assignments import Assignment, as_scored, run_assignment
 from kaurysohn.experiment.folder import RunFolder
 from kaurysohn.experiment.metrics import metric_names
 from kaurysohn.experiment.plan import Plan
@@ -17,6 +18,8 @@ from kaurysohn.train.control import Control
 from kaurysohn.train.design import Descent, Design
 from kaurysohn.train.fit import check_design
 from kaurysohn.train.grid import check_least_size
+from kaurysohn.train.loss_checks import suggest_loss
+from kaurysohn.train.newton.driver import FORESTS_TOGETHER
 
 # Called with an assignment and the share of it that is done.
 Progress = Callable[[Assignment, float], None]
@@ -36,26 +39,34 @@ def check_plan(plan: Plan, loaded: Loaded, engine: Engine) -> None:
                     check_least_size(candidate.method, loaded.data.schema)
             except InputError as error:
                 raise InputError(f"models.{candidate.family}: {error}") from None
-    known = metric_names(loaded.data)
+    known = metric_names(as_scored(loaded, plan.candidates[0]).data)
     stated = (*plan.config.published.values(), *plan.config.cited.values())
     named = [metric for figures in stated for metric in figures]
     for metric in (*named, plan.config.protocol.metric or known[0]):
         if metric not in known:
             raise InputError(
-                f"The metric '{metric}' does not suit this task: use {', '.join(known)}."
+                f"The metric '{metric}' does not suit this task or loss: use {', '.join(known)}."
             )
+    if (
+        isinstance(design := plan.candidates[0].method, Design)
+        and not any(loss != SQUARED for loss in plan.candidates[0].losses)
+        and not plan.config.published
+    ):
+        suggest_loss(design, loaded.data, "--loss {}")
 
 
 def make_assignments(plan: Plan, loaded: Loaded, engine: Engine) -> list[Assignment]:
-    """One split an assignment, but NumPy's descent takes as many as it can step together.
+    """One split an assignment, but NumPy takes as many as it can step together.
 
     The grouping never depends on the number of workers, so neither do the results.
     """
     assignments = []
     for number, candidate in enumerate(plan.candidates):
         method, splits, size = candidate.method, candidate.splits, 1
-        if engine == "numpy" and isinstance(method, Design) and isinstance(method.solver, Descent):
+        if engine == "numpy" and isinstance(method, Design):
             size = max(1, _BATCH_CELLS // (loaded.data.x.size * candidate.protocol.restarts))
+            if not isinstance(method.solver, Descent):
+                size = min(size, FORESTS_TOGETHER if method.kind == "tree" else 1)
         starts = range(0, len(splits), size)
         assignments += [Assignment(number, candidate, tuple(splits[i : i + size])) for i in starts]
     return assignments

@@ -1,5 +1,6 @@
 """A saved model's scores on a table."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ def score_table(
 ) -> dict[str, Any]:
     """docs/commands.md lists the keys."""
     data = read_labelled(model.schema, path, options, isinstance(model, DynamicModel))
+    data = replace(data, losses=(model.loss,)) if isinstance(model, Model) else data
     rows = np.arange(len(data))
     found: dict[str, Any] = {"one_step_ahead": model.schema.uses_past_targets}
     if isinstance(model, DynamicModel):

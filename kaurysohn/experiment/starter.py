@@ -86,8 +86,9 @@ def starter_config(data: Dataset, config: Data, design: Design, protocol: Protoc
     for kind, key in TYPE_KEYS.items():
         columns = list(_column_lines(data, kind))
         lines += [f"  {key}:" if columns else f"  {key}: []", *columns]
-    constraints = design.model_dump(include={"increasing", "decreasing"}, exclude_defaults=True)
-    keys = [f"    {key}: {_scalar(names)}" for key, names in constraints.items()]
+    flagged = {"loss", "quantile", "increasing", "decreasing"}
+    stated = design.model_dump(include=flagged, exclude_defaults=True)
+    keys = [f"    {key}: {_scalar(value)}" for key, value in stated.items()]
     sweep = "parameters: [200, 1000]" if design.kind == "compact" else "addends: [4, 16]"
     keys.append(f"    # {sweep}  # a list makes a sweep")
     rest = _MODEL_AND_PROTOCOL.format(

@@ -15,7 +15,7 @@ import numpy as np
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.data.loading import Loaded
 from kaurysohn.experiment import intervals, metrics
-from kaurysohn.experiment.assignments import Outcome, primary_metric
+from kaurysohn.experiment.assignments import Outcome, as_scored, primary_metric
 from kaurysohn.experiment.config import FOLDED, Figure, Reference
 from kaurysohn.experiment.folder import RunFolder
 from kaurysohn.experiment.plan import Candidate, Plan
@@ -65,11 +65,14 @@ def summarise(plan: Plan, loaded: Loaded, folder: RunFolder) -> dict[str, Any]:
     published = plan.config.published
     models = {
         item.name: _model(
-            item, _repeats(plan, number, folder), loaded, published.get(item.name, {})
+            item,
+            _repeats(plan, number, folder),
+            as_scored(loaded, item),
+            published.get(item.name, {}),
         )
         for number, item in enumerate(plan.candidates)
     }
-    metric = primary_metric(protocol, data)
+    metric = primary_metric(protocol, as_scored(loaded, plan.candidates[0]).data)
     return {
         "format": "kaurysohn-results",
         "version": 1,

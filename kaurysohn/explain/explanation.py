@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from kaurysohn.columns.loss import SQUARED
 from kaurysohn.errors import InputError
 from kaurysohn.explain import plots
 from kaurysohn.explain.dynamic import dynamic_sections
+from kaurysohn.explain.rules import rule_section
 from kaurysohn.explain.whole import Whole
 from kaurysohn.model.compact import CompactTree
 from kaurysohn.model.dynamic import DynamicModel
 from kaurysohn.model.effects import Effects
 from kaurysohn.model.model import Model
+from kaurysohn.model.ruled import RuledTree
 from kaurysohn.render.canvas import SERIES, class_name
 from kaurysohn.render.page import Section, write_page
 from kaurysohn.support.arrays import Floats
@@ -91,9 +94,15 @@ class _Explanation:
         return (
             f"{'A single operator' if effects.is_exact else shape}, with {len(self.names):,} "
             f"inputs and {tree.parameter_count:,} parameters, trained on {self.model.rows:,} rows. "
-            f"{advice}{rows} The page shows what the model does, which need not be cause and "
-            "effect."
+            f"{self._loss()}{advice}{rows} The page shows what the model does, which need not be "
+            "cause and effect."
         )
+
+    def _loss(self) -> str:
+        if (loss := self.model.loss) == SQUARED:
+            return ""
+        text = f"It was fitted by the {loss.name} loss, and predicts {loss.meaning}. "
+        return text + "Its score is the prediction's logarithm, so effects multiply. " * loss.is_log
 
     def sections(self) -> Iterator[Section]:
         if isinstance(tree := self.model.tree, CompactTree) and self.addends:
@@ -125,7 +134,8 @@ class _Explanation:
         chances = self.effects.shows_probabilities
         part = (self.schema.answer_slices if chances else self.schema.score_slices)[index]
         if not target.classes:
-            return {part.start: target.name}, f"{'change in ' if exact else ''}{target.name}"
+            change = f"change in {self.model.score_names[part.start]}"
+            return {part.start: target.name}, change if exact else target.name
         unit = "probability" if chances else "log-odds" if self.model.link == "logit" else "score"
         if len(target.classes) == 2:
             return {
@@ -216,6 +226,11 @@ class _Explanation:
             else:
                 title, plural = f"Layer {layer}", f"operators of layer {layer}"
                 text = "Each operator sums its functions and is an input of the layer above."
+            if isinstance(tree := self.model.tree, RuledTree):
+                text += (
+                    f" The last {len(tree.rules):,} are rules: their inner functions are steps, so "
+                    "each is a table of values by the answers to a few questions."
+                )
             notes = _of(len(shown), len(ranking), plural, "--addends")
             notes += (
                 [f"Those shown hold {shares[shown].sum():.0%} of the variance."] if notes else []
@@ -234,7 +249,10 @@ class _Explanation:
         return f"addend {operator}" if is_addend else f"operator {layer}.{operator}"
 
     def _operator(self, layer: int, operator: int, sizes: Floats, share: float) -> Section:
-        name, drawn = self._operator_name(layer, operator), {}
+        name, drawn, tree = self._operator_name(layer, operator), {}, self.model.tree
+        if isinstance(tree, RuledTree) and (number := operator - tree.smooth.addend_count) >= 0:
+            title = f"{name.capitalize()}, a rule: {share:.1%}"
+            return rule_section(title, tree.rules[number], self.model, self.effects.x)
         if layer == len(self.layers) - 2:
             outputs = range(min(self.layers[-1].width, len(SERIES)))
             drawn[f"{name}: outer"] = plots.function_plot(

@@ -31,7 +31,7 @@ class Whole:
                 yield self._addend(number, addend)
 
     def _overview(self) -> Section:
-        model, tree, names = self._effects.model, self._tree, self._schema.score_names
+        model, tree, names = self._effects.model, self._tree, self._effects.model.score_names
         text = [
             "Each score is a constant plus its addends. "
             "Main effects are curves that add up as they are. Any other addend is an interaction: "
@@ -74,7 +74,7 @@ class Whole:
         return Section("The whole model", text, figures, code="\n".join(lines), wide=True)
 
     def _addend(self, number: int, addend: Addend) -> Section:
-        inputs, names, effects = self._schema.inputs, self._schema.score_names, self._effects
+        inputs, names, effects = self._schema.inputs, self._effects.model.score_names, self._effects
         limits, figures, tables = function_plots.shared_limits(addend.inner.values()), {}, []
         for index, function in sorted(addend.inner.items()):
             item = inputs[index]

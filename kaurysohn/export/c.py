@@ -10,12 +10,15 @@ import jinja2
 import numpy as np
 
 from kaurysohn.columns.dates import CYCLES
+from kaurysohn.columns.schema import Schema
 from kaurysohn.errors import InputError, quote
 from kaurysohn.export.fields import field_name, fields_of
-from kaurysohn.export.precision import Real, input_bound
+from kaurysohn.export.precision import Real, input_bound, log_bound
 from kaurysohn.model.compact import CompactTree
 from kaurysohn.model.dynamic import DynamicModel
 from kaurysohn.model.model import CLIP_MARGIN, Model
+from kaurysohn.model.ruled import RuledTree
+from kaurysohn.model.rules import RuleBook
 from kaurysohn.model.system import STATE_BOUND
 from kaurysohn.support.version import __version__
 
@@ -99,6 +102,24 @@ def _compact_tables(tree: CompactTree) -> dict[str, list[Any]]:
     return tables
 
 
+def _rule_tables(book: RuleBook, schema: Schema, real: Real) -> dict[str, list[Any]]:
+    """The arrays that templates/rules.c describes."""
+    among = [
+        own.answers(np.arange(len(schema.inputs[own.input].levels or ()), dtype=float))
+        for own in book.questions
+    ]
+    return {
+        "inputs": book.inputs.tolist(),
+        "thresholds": [max(own.above, float(np.finfo(real).min)) for own in book.questions],
+        "blanks": [int(own.blank) for own in book.questions],
+        "among_starts": list(accumulate(map(len, among), initial=0)),
+        "among": np.concatenate(among).astype(int).tolist(),
+        "sizes": [len(rule.questions) for rule in book.rules],
+        "asks": book.asks.T[len(book.questions) > book.asks.T].tolist(),
+        "table": book.values.ravel().tolist(),
+    }
+
+
 def to_c(model: Model, prefix: str, real: Real) -> str:
     schema = model.schema
     fields, sources = fields_of(schema)
@@ -107,7 +128,10 @@ def to_c(model: Model, prefix: str, real: Real) -> str:
         prefix,
         real,
         compact=_compact_tables(model.tree) if isinstance(model.tree, CompactTree) else None,
+        rules=isinstance(model.tree, RuledTree) and _rule_tables(model.tree.book, schema, real),
         link=model.link,
+        classifies=schema.classifies,
+        log_bound=log_bound(real),
         margin=CLIP_MARGIN,
         field_names=[field_name(field) for field in fields],
         levels=[level for field in fields for level in field.levels or ()],
@@ -117,7 +141,7 @@ def to_c(model: Model, prefix: str, real: Real) -> str:
         cycles=[
             (i, CYCLES[item.part]) for i, item in enumerate(schema.inputs) if item.part in CYCLES
         ],
-        layers=model.tree.layers,
+        layers=model.tree.smooth.layers,
         intercept=model.tree.intercept.tolist(),
         output_names=[
             label for target in schema.targets for label in target.classes or [target.name]

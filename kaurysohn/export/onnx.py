@@ -1,6 +1,7 @@
 """A model as an ONNX graph of standard operators."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ from kaurysohn.columns.dates import CYCLES
 from kaurysohn.columns.schema import Input, Target
 from kaurysohn.errors import import_extra
 from kaurysohn.export.fields import field_name, fields_of
-from kaurysohn.export.precision import Real, input_bound
+from kaurysohn.export.precision import Real, input_bound, log_bound
 from kaurysohn.model.dynamic import DynamicModel
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import CLIP_MARGIN, Link, Model
+from kaurysohn.model.ruled import RuledTree
+from kaurysohn.model.rules import RuleBook
 from kaurysohn.model.system import STATE_BOUND
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.version import __version__
@@ -87,14 +90,14 @@ def to_onnx(model: Model, real: Real) -> bytes:
     fields, sources = fields_of(schema)
     names = [field_name(field) or "_" for field in fields]
     graph = _Graph(set(names), real)
-    first, *outer = model.tree.layers
-    terms = [
-        _first_terms(graph, first, index, item, names[source])
-        for index, (item, source) in enumerate(zip(schema.inputs, sources, strict=True))
-    ]
+    first, *outer = model.tree.smooth.layers
+    x = [_input(graph, item, names[at]) for item, at in zip(schema.inputs, sources, strict=True)]
+    terms = [_first_terms(graph, first, j, item, x[j]) for j, item in enumerate(schema.inputs)]
     sums = graph.op("Sum", *terms)
     for layer in outer:
         sums = _outer_layer(graph, layer, sums)
+    if isinstance(model.tree, RuledTree):
+        sums = graph.op("Add", sums, _rules(graph, model.tree.book, schema.inputs, x))
     scores = graph.op("Add", sums, model.tree.intercept)
     for target, part in zip(schema.targets, schema.score_slices, strict=True):
         own = graph.op("Slice", scores, [part.start], [part.stop], [1])
@@ -155,22 +158,47 @@ def step_to_onnx(model: DynamicModel, real: Real) -> bytes:
     )
 
 
-def _first_terms(graph: _Graph, layer: Layer, index: int, item: Input, given: str) -> str:
-    """[rows, operators]: what one input adds."""
-    nodes, block = layer.nodes[index], layer.block(index)
-    if item.levels:
-        table: Any = {"keys_strings": item.levels, "values_int64s": list(range(len(nodes)))}
-        row = graph.op(
-            "LabelEncoder", given, domain="ai.onnx.ml", default_int64=len(nodes), **table
+def _input(graph: _Graph, item: Input, given: str) -> str:
+    """[rows, 1] for a number. For a symbol [rows]: its level's number, or the next for a blank."""
+    if levels := item.levels:
+        table: Any = {"keys_strings": levels, "values_int64s": list(range(len(levels)))}
+        return graph.op(
+            "LabelEncoder", given, domain="ai.onnx.ml", default_int64=len(levels), **table
         )
-        return graph.op("Gather", block, row)
     if cycle := CYCLES.get(item.part or ""):
         shifted = graph.op("Add", given, cycle.shift)
         turns = _floor(graph, graph.op("Div", shifted, cycle.period))
         given = graph.op("Sub", shifted, graph.op("Mul", turns, cycle.period))
         given = graph.op("Mul", given, cycle.scale)
         given = _floor(graph, given) if cycle.whole else given
-    column = graph.op("Unsqueeze", given, [1])
+    return graph.op("Unsqueeze", given, [1])
+
+
+def _rules(graph: _Graph, book: RuleBook, inputs: Sequence[Input], x: list[str]) -> str:
+    """[rows, scores]: what the rules add."""
+    answers = []
+    for index, (places, thresholds, if_blank) in book.by_input.items():
+        if levels := inputs[index].levels:
+            slots = np.append(np.arange(len(levels)), np.nan)
+            table = np.transpose([own.answers(slots) for own in book.questions[places]])
+            answers.append(graph.op("Gather", table.astype(np.int32), x[index]))
+        else:
+            above = graph.cast(graph.op("Greater", x[index], thresholds.T), np.int32)
+            is_known = graph.op("Equal", x[index], x[index])
+            answers.append(graph.op("Where", is_known, above, if_blank.T.astype(np.int32)))
+    is_asked = book.asks < len(book.questions)
+    asked = graph.op("Gather", graph.op("Concat", *answers, axis=1), book.asks * is_asked, axis=1)
+    bits = (is_asked << np.arange(len(is_asked))[:, None]).astype(np.int32)
+    sums = graph.op("ReduceSum", graph.op("Mul", asked, bits), [1], keepdims=0)
+    values = graph.op("Gather", book.values, graph.op("Add", sums, book.starts.astype(np.int32)))
+    return graph.op("ReduceSum", values, [1], keepdims=0)
+
+
+def _first_terms(graph: _Graph, layer: Layer, index: int, item: Input, column: str) -> str:
+    """[rows, operators]: what one input adds."""
+    nodes, block = layer.nodes[index], layer.block(index)
+    if item.levels:
+        return graph.op("Gather", block, column)
     blank = graph.op("Not", graph.op("Equal", column, column))
     filled = graph.op("Where", blank, nodes[0], column)
     return graph.op(
@@ -205,6 +233,9 @@ def _outer_layer(graph: _Graph, layer: Layer, given: str) -> str:
 
 
 def _answers(graph: _Graph, scores: str, target: Target, link: Link, suffix: str) -> None:
+    if link == "log":
+        bound = log_bound(graph.real)
+        scores = graph.op("Exp", graph.op("Clip", scores, -bound, bound))
     if target.classes is None:
         graph.output(f"prediction{suffix}", graph.op("Squeeze", scores, [1]), float)
         return

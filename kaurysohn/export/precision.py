@@ -9,7 +9,9 @@ from kaurysohn.errors import InputError
 from kaurysohn.export.fields import fields_of
 from kaurysohn.model.dynamic import INPUT_BOUND, DynamicModel
 from kaurysohn.model.layer import Layer
-from kaurysohn.model.model import Model
+from kaurysohn.model.model import LOG_BOUND, Model
+from kaurysohn.model.ruled import RuledTree
+from kaurysohn.model.rules import step_nodes
 from kaurysohn.model.spread import draw_rows
 from kaurysohn.model.system import STATE_BOUND, System
 from kaurysohn.support.arrays import Floats, Singles
@@ -27,6 +29,10 @@ def input_bound(real: Real) -> float:
     return _LARGEST if real is np.float32 else INPUT_BOUND
 
 
+def log_bound(real: Real) -> float:
+    return float(np.log(_LARGEST)) if real is np.float32 else LOG_BOUND
+
+
 def single_precision_error(model: Model | DynamicModel) -> str:
     """The largest error of each target, in words. Refuses a model that cannot be held at all."""
     if isinstance(model, DynamicModel):
@@ -34,7 +40,11 @@ def single_precision_error(model: Model | DynamicModel) -> str:
         exact, single = _runs(model)
         where = f"a free run of {_STEPS:,} steps with random inputs in the training range"
     else:
-        layers = model.tree.layers
+        layers = model.tree.smooth.layers
+        if isinstance(model.tree, RuledTree):
+            _check_range(model.tree.book.values, step_nodes(model.tree.book.questions))
+        if model.link == "log":
+            _check_range(model.answers_from(np.abs(model.tree.intercept)))
         _check_range(
             model.tree.intercept, *(a for own in layers for a in (own.all_nodes, own.values))
         )
@@ -60,16 +70,17 @@ def _check_range(*arrays: Floats) -> None:
 
 
 def _answers(model: Model) -> tuple[Floats, Floats]:
-    layers, rng = model.tree.layers, np.random.default_rng(0)
+    layers, rng = model.tree.smooth.layers, np.random.default_rng(0)
     work = sum(len(layer.nodes) * layer.width for layer in layers)
     given = _made_up_fields(model, int(np.clip(5e7 / work, 500, _MOST_ROWS)), rng)
     x, sums = given.copy(), given.astype(np.float32)
     for index, item in enumerate(model.schema.inputs):
         if item.part:
             x[:, index], sums[:, index] = (date_part(own[:, index], item.part) for own in (x, sums))
+    ruled = model.tree.book.scores(sums) if isinstance(model.tree, RuledTree) else np.float32(0)
     for layer in layers:
         sums = _in_single(layer, sums)
-    scores = sums + model.tree.intercept.astype(np.float32)
+    scores = sums + ruled + model.tree.intercept.astype(np.float32)
     return model.answers(x, "numpy"), model.answers_from(scores)
 
 
@@ -79,7 +90,7 @@ def _made_up_fields(model: Model, count: int, rng: np.random.Generator) -> Float
     Half the values are usual ones, and half lie in a random segment, since short ones are steep.
     """
     x, inputs = draw_rows(model.spreads, count, rng), model.schema.inputs
-    for item, nodes, column in zip(inputs, model.tree.layers[0].nodes, x.T, strict=True):
+    for item, nodes, column in zip(inputs, model.tree.smooth.layers[0].nodes, x.T, strict=True):
         if not item.levels and len(nodes) > 1:
             places = rng.uniform(0, len(nodes) - 1, count)
             anywhere = np.interp(places, np.arange(len(nodes)), nodes)

@@ -17,8 +17,9 @@ from kaurysohn.export.fields import field_name, fields_of
 from kaurysohn.export.sheets import Cases, Tables, write_text
 from kaurysohn.model.dynamic import DynamicModel
 from kaurysohn.model.function import Function
-from kaurysohn.model.model import CLIP_MARGIN, Model
+from kaurysohn.model.model import CLIP_MARGIN, LOG_BOUND, Model
 from kaurysohn.model.predictions import answer_columns
+from kaurysohn.model.ruled import RuledTree
 from kaurysohn.support import limits
 from kaurysohn.support.version import __version__
 
@@ -44,6 +45,10 @@ def to_workbook(model: Model | DynamicModel) -> bytes:
         raise InputError(
             f"This model has {model.parameter_count:,} parameters, and a workbook takes "
             f"{limits.COMPACT_PARAMETERS:,}. Fit a compact one, with `kau fit --kind compact`."
+        )
+    if isinstance(model.tree, RuledTree):
+        raise InputError(
+            "A workbook cannot hold rules. Fit a compact one, with `kau fit --kind compact`."
         )
     book = import_extra("openpyxl", "excel").Workbook()
     book.active.title = "Model"
@@ -141,7 +146,7 @@ class _Writer:
         tree, schema = self.model.tree, self.model.schema
         is_root, width = number == len(tree.layers) - 1, tree.layers[number].width
         word = "addend " if number == len(tree.layers) - 2 else f"operator {number}."
-        names = schema.score_names if is_root else [f"{word}{k}" for k in range(width)]
+        names = self.model.score_names if is_root else [f"{word}{k}" for k in range(width)]
         functions = [tree.functions(number, index) for index in range(len(given))]
         sums = []
         for operator, name in enumerate(names):
@@ -182,6 +187,8 @@ class _Writer:
 
     def _answers(self, target: Target, scores: list[str], cells: list[str]) -> list[str]:
         """The formulas of a target's `cells`: its prediction, and then any probabilities."""
+        if self.model.link == "log":
+            return [f"EXP(MEDIAN(-{LOG_BOUND},{scores[0]},{LOG_BOUND}))"]
         if not target.classes:
             return scores
         is_logit = self.model.link == "logit"

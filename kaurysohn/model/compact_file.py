@@ -6,9 +6,17 @@ import numpy as np
 from pydantic import Field
 
 from kaurysohn.columns.schema import Input, Schema
-from kaurysohn.errors import InputError, quote, suggest
+from kaurysohn.errors import quote
 from kaurysohn.model.compact import Addend, CompactTree
-from kaurysohn.model.file_format import Entry, Number, Numbers, SourceEntry, TreeEntries, require
+from kaurysohn.model.file_format import (
+    Entry,
+    Number,
+    Numbers,
+    SourceEntry,
+    TreeEntries,
+    input_number,
+    require,
+)
 from kaurysohn.model.function import Function
 from kaurysohn.support import limits
 
@@ -86,10 +94,7 @@ def _addend(entry: AddendEntry, schema: Schema, place: str) -> Addend:
     inner, outer, count = {}, {}, len(schema.score_names)
     for number, own in enumerate(entry.inner):
         here = f"{place}.inner.{number}"
-        if (index := numbers.get(own.input)) is None:
-            raise InputError(
-                f"{here}: there is no input {quote(own.input)}. {suggest(own.input, numbers)}"
-            )
+        index = input_number(own.input, numbers, here)
         require(index not in inner, here, f"this addend reads {quote(own.input)} twice")
         inner[index] = _inner(own, schema.inputs[index], here)
     for number, top in enumerate(entry.outer):

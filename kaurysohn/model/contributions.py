@@ -2,7 +2,8 @@
 
 The usual row is the one at which each inner function has its mean. From there to a given row, each
 operator's sum changes by the changes of its functions, and whatever that sum causes above is shared
-among them in proportion. So the parts add up to the score less the usual row's, exactly.
+among them in proportion. So the parts add up to the score less the usual row's, exactly. A rule's
+sum is only a place in its table, so there each answer gets the change that it makes in turn.
 """
 
 from collections.abc import Callable
@@ -11,6 +12,7 @@ import numpy as np
 
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import Model
+from kaurysohn.model.ruled import RuledTree
 from kaurysohn.model.tree import evaluator
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.engines import resolve_engine
@@ -33,7 +35,7 @@ class Contributions:
 
     def __init__(self, model: Model, engine: str) -> None:
         self._layers, self._evaluate, self._weigh = (
-            model.tree.layers,
+            model.tree.smooth.layers,
             evaluator(engine),
             _weigher(engine),
         )
@@ -49,6 +51,10 @@ class Contributions:
             sums = self._usual[-1].sum(axis=0)
             self._usual.append(np.vstack([layer.terms(k, sums[[k]]) for k in range(len(sums))]))
         self.constant = self._usual[-1].sum(axis=0) + model.tree.intercept
+        self._book = model.tree.book if isinstance(model.tree, RuledTree) else None
+        if self._book:
+            self._expected = self._book.expectations(model.spreads)
+            self.constant += self._expected[0, self._book.starts].sum(axis=0)
         self._least = [
             _LEAST_CHANGE * np.array([np.abs(nodes).max() or 1 for nodes in layer.nodes])
             for layer in upper
@@ -60,6 +66,8 @@ class Contributions:
         step = max(64, _BLOCK_VALUES // max(layer.width for layer in self._layers))
         for start in range(0, len(x), step):
             self._fill(x[start : start + step], parts[start : start + step])
+        if self._book:
+            self._book.add_parts(x, self._expected, parts)
         return parts
 
     def _fill(self, x: Floats, parts: Floats) -> None:

@@ -11,7 +11,7 @@ from kaurysohn.columns.schema import Schema
 from kaurysohn.columns.timeline import runs_of
 from kaurysohn.errors import InputError, quote
 from kaurysohn.model.first_state import fitted_state
-from kaurysohn.model.model import Residuals
+from kaurysohn.model.intervals import Interval, Residuals
 from kaurysohn.model.system import STATE_BOUND, System, averaged
 from kaurysohn.support.arrays import Floats, Ints, Mask
 from kaurysohn.support.notices import log
@@ -73,8 +73,8 @@ class DynamicModel(FillsDefaults):
         errors = ", ".join(f"{own:.4g}" for own in self.noise)
         return f"{text}. Free-run RMSE on the rows that chose it, and so optimistic: {errors}."
 
-    def half_width(self, level: float) -> Floats:
-        return self.residuals.half_width(level)
+    def interval(self, level: float) -> Interval:
+        return Interval(self.residuals, level)
 
     def _rest(self, member: Member, inputs: Floats, engine: str) -> Floats:
         order = member.system.states

@@ -8,7 +8,7 @@ from pydantic import Field
 from kaurysohn.columns.schema import Schema
 from kaurysohn.model.dynamic import DynamicModel, Member
 from kaurysohn.model.file_format import Entry, ResidualsEntry, TableEntries, require
-from kaurysohn.model.model import Residuals
+from kaurysohn.model.intervals import Residuals
 from kaurysohn.model.system import System
 from kaurysohn.support import limits
 
@@ -77,6 +77,7 @@ def _member_entry(member: Member) -> dict[str, Any]:
 
 def dynamic_model(file: DynamicFile, schema: Schema, residuals: Residuals) -> DynamicModel:
     require(not schema.classifies, "targets", "a dynamic model has no classes")
+    require(not residuals.widths, "residuals", "a dynamic model has no 'widths'")
     require(len(file.noise) == len(schema.targets), "noise", "needs one value for each target")
     require(file.delay * len(file.inputs) <= limits.STATES, "delay", "is too long")
     ranges = np.array([(own.low, own.mean, own.high) for own in file.inputs])

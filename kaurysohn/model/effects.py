@@ -168,6 +168,9 @@ class Effects:
         # With each row's own level taken out, what still differs between rows is interaction.
         aligned = answers - answers.mean(axis=0) + answers.mean(axis=(0, 1))
         band = np.quantile(aligned, [0.1, 0.9], axis=1)
+        if self.model.link == "log":
+            logs = np.log(answers / answers.mean(axis=0))
+            band = np.exp(np.quantile(logs, [0.1, 0.9], axis=1)) * answers.mean(axis=(0, 1))
         band = band.clip(0, 1) if self.shows_probabilities else band
         return Curve(points, answers.mean(axis=1), *band)
 
@@ -191,7 +194,8 @@ class Effects:
 
     def _answers(self, sums: Floats) -> Floats:
         scores = self._scores(sums)
-        return self.model.answers_from(scores) if self.shows_probabilities else scores
+        is_shown = self.shows_probabilities or self.model.link == "log"
+        return self.model.answers_from(scores) if is_shown else scores
 
     @cached_property
     def layer_inputs(self) -> list[Floats]:

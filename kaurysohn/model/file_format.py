@@ -4,9 +4,11 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
 
+from kaurysohn.columns.loss import LossName
 from kaurysohn.columns.schema import ColumnType, Label
-from kaurysohn.errors import InputError
+from kaurysohn.errors import InputError, quote, suggest
 from kaurysohn.model.model import Link, SolverName
+from kaurysohn.model.rules import MOST_QUESTIONS
 from kaurysohn.support import limits
 from kaurysohn.support.options import Options
 
@@ -62,9 +64,37 @@ class OuterEntry(Entry):
     values: list[Numbers] = Field(min_length=1, max_length=limits.ADDENDS)
 
 
+class QuestionEntry(Entry):
+    input: str
+    above: Number | None = None
+    among: list[str] | None = Field(default=None, max_length=limits.LEVELS)
+    blank: bool
+
+
+class RuleEntry(Entry):
+    questions: list[QuestionEntry] = Field(min_length=1, max_length=MOST_QUESTIONS)
+    values: list[Numbers]
+
+
+class FactorEntry(Entry):
+    input: str
+    nodes: Numbers = Field(min_length=1)
+    values: list[Annotated[float, Field(ge=-20, le=20)]]
+    blank: float = Field(ge=-20, le=20)
+
+
+class WidthsEntry(Entry):
+    nodes: Numbers = Field(min_length=1)
+    below: list[Annotated[float, Field(ge=0, le=1e200)]]
+    above: list[Annotated[float, Field(ge=0, le=1e200)]]
+    factors: list[FactorEntry] = Field(max_length=10)
+    positive: bool
+
+
 class ResidualsEntry(Entry):
     count: int = Field(ge=1, le=2**53)
     sizes: list[Annotated[Numbers, Field(min_length=1)]]
+    widths: list[WidthsEntry] = Field(default_factory=list)
 
 
 class TableEntries(Entry):
@@ -84,6 +114,8 @@ class TableEntries(Entry):
 class TreeEntries(TableEntries):
     link: Link
     solver: SolverName
+    loss: LossName = "squared"
+    quantile: float = Field(default=0.5, gt=0, lt=1)
     drop_addends: list[int] = Field(default_factory=list)
     intercept: Numbers
     residuals: ResidualsEntry | None = None
@@ -94,8 +126,15 @@ class ModelFile(TreeEntries):
     outer_layers: list[Annotated[list[OuterEntry], Field(min_length=1)]] = Field(
         max_length=limits.LAYERS
     )
+    rules: list[RuleEntry] = Field(default_factory=list, max_length=limits.ADDENDS)
 
 
 def require(condition: object, place: str, rule: str) -> None:
     if not condition:
         raise InputError(f"{place}: {rule}.")
+
+
+def input_number(name: str, numbers: dict[str, int], place: str) -> int:
+    if name not in numbers:
+        raise InputError(f"{place}: there is no input {quote(name)}. {suggest(name, numbers)}")
+    return numbers[name]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from kaurysohn.columns.loss import Loss
 from kaurysohn.columns.schema import Column, Input, Schema, Target
 from kaurysohn.columns.zones import is_zone
 from kaurysohn.errors import InputError, quote
@@ -19,14 +20,16 @@ from kaurysohn.model.file_format import (
     InputEntry,
     ModelFile,
     OuterEntry,
-    ResidualsEntry,
     SourceEntry,
     TableEntries,
     require,
 )
+from kaurysohn.model.intervals_file import residuals_of
 from kaurysohn.model.layer import Layer
-from kaurysohn.model.model import Model, Residuals
+from kaurysohn.model.model import Model
 from kaurysohn.model.monotone import WORDS, announce_breaches
+from kaurysohn.model.ruled import with_rules
+from kaurysohn.model.rules_file import rules_of
 from kaurysohn.model.spread import Spread
 from kaurysohn.model.tree import Tree
 from kaurysohn.support import limits
@@ -55,7 +58,7 @@ def load_model(path: Path) -> Model | DynamicModel:
         schema = _schema(
             file, [SourceEntry.model_construct(column=own.column) for own in file.inputs]
         )
-        return dynamic_model(file, schema, _residuals(file.residuals, schema))
+        return dynamic_model(file, schema, residuals_of(file.residuals, schema))
     except InputError as error:
         raise InputError(f"{path}: {error} Undo the edit, or fit the model again.") from None
 
@@ -84,7 +87,11 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _build(file: ModelFile | CompactFile, path: Path) -> Model:
     schema = _schema(file, file.inputs)
-    require((file.link != "identity") == schema.classifies, "link", "does not suit the targets")
+    require(
+        (file.link in ("logit", "clip")) == schema.classifies, "link", "does not suit the targets"
+    )
+    loss = Loss(file.loss, file.quantile)
+    require((file.link == "log") == loss.is_log, "link", "does not suit the loss")
     tree = compact_tree(file, schema) if isinstance(file, CompactFile) else _tree(file, schema)
     if file.drop_addends:
         try:
@@ -92,7 +99,7 @@ def _build(file: ModelFile | CompactFile, path: Path) -> Model:
         except InputError as error:
             raise InputError(f"drop_addends: {error}") from None
     spreads = tuple(_spread(entry, f"inputs.{i}.spread") for i, entry in enumerate(file.inputs))
-    residuals = _residuals(file.residuals, schema) if file.residuals else None
+    residuals = residuals_of(file.residuals, schema) if file.residuals else None
     signs: dict[str | None, int] = {word: direction for direction, word in WORDS.items()}
     directions = tuple(signs.get(entry.monotone, 0) for entry in file.inputs)
     model = Model(
@@ -104,6 +111,7 @@ def _build(file: ModelFile | CompactFile, path: Path) -> Model:
         file.rows,
         residuals,
         directions if any(directions) else (),
+        loss,
     )
     announce_breaches(model, f"An edit of {path}")
     return model
@@ -123,17 +131,8 @@ def _tree(file: ModelFile, schema: Schema) -> Tree:
     limits.check(count, limits.PARAMETERS, "Parameters", "")
     layers = tuple(map(_layer, entries, widths, places))
     require(len(file.intercept) == widths[-1], "intercept", f"needs {widths[-1]} value(s)")
-    return Tree(layers, np.array(file.intercept))
-
-
-def _residuals(entry: ResidualsEntry, schema: Schema) -> Residuals:
-    sizes = entry.sizes
-    fitting = len(sizes) == len(schema.targets) and len(set(map(len, sizes))) == 1
-    require(fitting, "residuals.sizes", "needs one list for each target, all equally long")
-    require(
-        (np.diff(sizes, prepend=0) >= 0).all(), "residuals.sizes", "must rise from zero or more"
-    )
-    return Residuals(np.array(sizes).T, entry.count)
+    require(len(layers) == 2 or not file.rules, "rules", "need a tree of two layers")
+    return with_rules(Tree(layers, np.array(file.intercept)), rules_of(file.rules, schema))
 
 
 def _schema(file: TableEntries, entries: Sequence[SourceEntry]) -> Schema:

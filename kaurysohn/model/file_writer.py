@@ -6,13 +6,17 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from kaurysohn.columns.loss import SQUARED
 from kaurysohn.model.compact import CompactTree
 from kaurysohn.model.compact_file import addend_entries
 from kaurysohn.model.dynamic import DynamicModel
 from kaurysohn.model.dynamic_file import entries_of
 from kaurysohn.model.file_format import FORMAT
+from kaurysohn.model.intervals_file import residuals_entry
 from kaurysohn.model.model import Model
 from kaurysohn.model.monotone import WORDS
+from kaurysohn.model.ruled import RuledTree
+from kaurysohn.model.rules_file import rule_entries
 from kaurysohn.support import atomic
 
 
@@ -31,9 +35,17 @@ def _document(model: Model | DynamicModel) -> dict[str, Any]:
         is_compact = isinstance(model.tree, CompactTree)
         has_zones = any(own.zones is not None for own in schema.columns)
         # A model that needs no newer key is written so that older releases open it too.
-        version = 3 if is_compact or model.directions else 2 if roles or has_zones else 1
+        is_ruled, has_widths = isinstance(model.tree, RuledTree), residuals and residuals.widths
+        news = (is_compact, is_ruled, has_widths, model.directions, model.loss != SQUARED)
+        version = 3 if any(news) else 2 if roles or has_zones else 1
         head = _given(
-            {"kind": "compact" if is_compact else None, "link": model.link, "solver": model.solver}
+            {
+                "kind": "compact" if is_compact else None,
+                "link": model.link,
+                "solver": model.solver,
+                "loss": None if model.loss == SQUARED else model.loss.name,
+                "quantile": model.loss.quantile if model.loss.name == "quantile" else None,
+            }
         )
     return {
         "format": FORMAT,
@@ -45,7 +57,7 @@ def _document(model: Model | DynamicModel) -> dict[str, Any]:
         "missing": list(schema.missing),
         **roles,
         **(_tree_entries(model) if isinstance(model, Model) else entries_of(model)),
-        "residuals": residuals and {"count": residuals.count, "sizes": residuals.sizes.T.tolist()},
+        "residuals": residuals and residuals_entry(residuals, schema),
     }
 
 
@@ -60,13 +72,18 @@ def _tree_entries(model: Model) -> dict[str, Any]:
             {"nodes": nodes.tolist(), "values": block.T.tolist()}
             for nodes, block in zip(layer.nodes, layer.blocks(), strict=True)
         ]
-        for layer in tree.layers[1:]
+        for layer in tree.smooth.layers[1:]
     ]
-    return start | {"inputs": inputs, "outer_layers": outer_layers}
+    rules = {"rules": rule_entries(tree.rules, schema)} if isinstance(tree, RuledTree) else {}
+    return start | {"inputs": inputs, "outer_layers": outer_layers} | rules
 
 
 def _input_entry(model: Model, index: int) -> dict[str, Any]:
-    item, spread, first = model.schema.inputs[index], model.spreads[index], model.tree.layers[0]
+    item, spread, first = (
+        model.schema.inputs[index],
+        model.spreads[index],
+        model.tree.smooth.layers[0],
+    )
     entry = {
         "column": item.column,
         "part": item.part,

@@ -72,8 +72,8 @@ class Layer(FillsDefaults):
     @cached_property
     def all_nodes(self) -> Floats:
         """The node of each row of `values`, with 0 in the blanks' rows."""
-        tail = np.zeros(int(self.blanks))
-        return np.concatenate([part for nodes in self.nodes for part in (nodes, tail)])
+        tail = [np.zeros(1)] * self.blanks
+        return np.concatenate([part for nodes in self.nodes for part in (nodes, *tail)])
 
     def block(self, index: int) -> Floats:
         return self.values[self.starts[index] : self.starts[index + 1]]
@@ -84,6 +84,18 @@ class Layer(FillsDefaults):
     def terms(self, index: int, x: Floats) -> Floats:
         """[rows, operators]: what one input adds to each operator."""
         return interpolate(self.block(index), locate(x, self.nodes[index]))
+
+    def means(self, x: Floats) -> Floats:
+        """[inputs, operators]: each function's mean over some rows."""
+        if self.blanks or len({own.tobytes() for own in self.nodes}) > 1:
+            return np.array([self.terms(j, column).mean(axis=0) for j, column in enumerate(x.T)])
+        # The hundreds of outer functions of a forest share their nodes, and are read at once.
+        positions = locate(np.sort(x.T).ravel(), self.nodes[0]).reshape(x.shape[::-1])
+        offsets, segments = np.modf(positions)
+        left, size = (segments.astype(np.int64) + self.starts[:-1, None]).ravel(), len(self.values)
+        passed = np.bincount(left, offsets.ravel(), size)
+        shares = np.bincount(left, None, size) - passed + np.roll(passed, 1)
+        return np.add.reduceat(self.values * shares[:, None], self.starts[:-1]) / len(x)
 
     def on_nodes(self, nodes: Sequence[Floats]) -> Floats:
         """[inputs, nodes, operators]: each input's functions read at equally many other nodes."""

@@ -1,53 +1,28 @@
 """A trained model: a tree, the columns that it reads, and how its scores become answers."""
 
-import math
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from scipy.special import expit, softmax
 
+from kaurysohn.columns.loss import SQUARED, Loss
 from kaurysohn.columns.schema import Schema
 from kaurysohn.errors import InputError
+from kaurysohn.model.intervals import Interval, Residuals
 from kaurysohn.model.spread import Spread
 from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.pickling import FillsDefaults
 
-Link = Literal["identity", "logit", "clip"]
+Link = Literal["identity", "log", "logit", "clip"]
 SolverName = Literal["descent", "newton", "marquardt"]
 # Under the link `clip`, scores are least-squares fits to 0 and 1, and overshoot both.
 CLIP_MARGIN = 0.001
-
-
-@dataclass(frozen=True, eq=False)
-class Residuals(FillsDefaults):
-    """Evenly ranked sizes of the held-out residuals of `count` rows or groups.
-
-    `sizes` is [ranks, targets], ascending.
-    """
-
-    sizes: Floats
-    count: int
-
-    @classmethod
-    def of(cls, residuals: Floats) -> "Residuals":
-        ranks = np.linspace(0, 1, min(len(residuals), 1001))
-        return cls(np.quantile(np.abs(residuals), ranks, axis=0, method="higher"), len(residuals))
-
-    def half_width(self, level: float) -> Floats:
-        """The split-conformal bound: the residual of rank ceil((count + 1) * level)."""
-        if not 0 < level < 1:
-            raise InputError(f"An interval's level is between 0 and 1, such as 0.9, not {level}.")
-        rank = math.ceil((self.count + 1) * level)
-        if rank > self.count:
-            raise InputError(
-                f"{self.count} held-out rows or groups support intervals up to "
-                f"{math.floor(self.count / (self.count + 1) * 1e4) / 1e4}, not {level}. "
-                "Ask for a lower level, or train on more of them."
-            )
-        row = math.ceil((rank - 1) * (len(self.sizes) - 1) / max(self.count - 1, 1))
-        return np.asarray(self.sizes[row])
+# Under the link `log`, scores are held within this, so that answers are finite and above zero.
+LOG_BOUND = 300.0
+# Pickles of earlier releases look for `Residuals` here.
+__all__ = ["CLIP_MARGIN", "LOG_BOUND", "Link", "Model", "Residuals", "SolverName", "probabilities"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +37,15 @@ class Model(FillsDefaults):
     rows: int
     residuals: Residuals | None = None
     directions: tuple[int, ...] = ()
+    loss: Loss = SQUARED
 
     @property
     def parameter_count(self) -> int:
         return self.tree.parameter_count
+
+    @property
+    def score_names(self) -> list[str]:
+        return [f"log {own}" if self.link == "log" else own for own in self.schema.score_names]
 
     def answers(self, x: Floats, engine: str = "auto") -> Floats:
         return self.answers_from(self.tree.scores(x, engine))
@@ -74,19 +54,20 @@ class Model(FillsDefaults):
         """[rows, answers]: target after target, its value or the probability of each class."""
         if self.link == "identity":
             return scores
+        if self.link == "log":
+            return np.exp(scores.clip(-LOG_BOUND, LOG_BOUND))
         parts = [scores[:, columns] for columns in self.schema.score_slices]
         return np.hstack([probabilities(part, self.link) for part in parts])
 
-    def half_width(self, level: float) -> Floats:
-        """For each target, how far a prediction interval reaches to either side."""
+    def interval(self, level: float) -> Interval:
         if self.schema.classifies:
             raise InputError("Intervals are for regression. For classes, use the probabilities.")
         if self.residuals is None:
             raise InputError(
                 "This model has no held-out residuals to make intervals from. Fit it with the "
-                "solver 'newton', on at least 16 distinct rows, and two groups if there are any."
+                "default solver, on at least 16 distinct rows, and two groups if there are any."
             )
-        return self.residuals.half_width(level)
+        return Interval(self.residuals, level)
 
 
 def probabilities(scores: Floats, link: Link) -> Floats:

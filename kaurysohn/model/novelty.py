@@ -18,7 +18,7 @@ class Novelty:
 
     def __init__(self, model: Model) -> None:
         self._model, self._rows = model, 0
-        low, high = np.array([(own[0], own[-1]) for own in model.tree.layers[0].nodes]).T
+        low, high = np.array([(own[0], own[-1]) for own in model.tree.smooth.layers[0].nodes]).T
         self._low, self._high = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
         self._outside, self._blank = np.zeros((2, len(low)), dtype=np.int64)
 
@@ -29,7 +29,7 @@ class Novelty:
 
     def report(self) -> None:
         outside, blank = {}, {}
-        inputs, first = self._model.schema.inputs, self._model.tree.layers[0]
+        inputs, first = self._model.schema.inputs, self._model.tree.smooth.layers[0]
         for index in np.flatnonzero(self._outside + self._blank):
             item = inputs[index]
             if item.levels or item.part not in (None, "time") or not self._model.tree.reads(index):

@@ -37,7 +37,7 @@ def with_all_classes(answers: Floats, trained: Schema, full: Schema) -> Floats:
 
 
 def answer_columns(
-    schema: Schema, answers: Floats, reach: Floats | None = None
+    schema: Schema, answers: Floats, ends: Floats | None = None
 ) -> dict[str, object]:
     """`prediction`, then class probabilities or interval ends; with several targets, of each."""
     columns: dict[str, object] = {}
@@ -49,9 +49,8 @@ def answer_columns(
                 add_column(columns, f"probability{suffix}_{label}", probability)
         else:
             columns[f"prediction{suffix}"] = own[:, 0]
-            if reach is not None:
-                columns[f"lower{suffix}"] = own[:, 0] - reach[:, index]
-                columns[f"upper{suffix}"] = own[:, 0] + reach[:, index]
+            if ends is not None:
+                columns[f"lower{suffix}"], columns[f"upper{suffix}"] = ends[:, :, index]
     return columns
 
 
@@ -138,7 +137,7 @@ def predictions(
                 "`kau explain` shows their responses."
             )
         explainer = Contributions(model, engine)
-    reach, schema = None if level is None else model.half_width(level), model.schema
+    interval, schema = None if level is None else model.interval(level), model.schema
     if isinstance(model, Model) and not (schema.time or schema.series):
         parts = _answer_chunks(model, table, engine)
     else:
@@ -146,8 +145,8 @@ def predictions(
             [answer_frame(model, whole_frame(schema, table), table.notation, engine, warm_up)]
         )
     for frame, answers, is_usual, x in parts:
-        reaches = None if reach is None else np.where(is_usual[:, None], reach, np.nan)
-        columns = answer_columns(schema, answers, reaches)
+        ends = interval.ends(answers, x, is_usual) if interval else None
+        columns = answer_columns(schema, answers, ends)
         if explainer:
             _add_contributions(columns, schema, explainer, x)
         carried: dict[str, object] = {}

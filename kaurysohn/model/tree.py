@@ -61,6 +61,11 @@ class Tree(FillsDefaults):
     def addend_count(self) -> int:
         return len(self.layers[-1].nodes) if len(self.layers) > 1 else 0
 
+    @property
+    def smooth(self) -> "Tree":
+        """The tree less any rules."""
+        return self
+
     def scores(self, x: Floats, engine: str = "auto") -> Floats:
         return propagate(self.layers, x, engine) + self.intercept
 
@@ -71,10 +76,10 @@ class Tree(FillsDefaults):
         """
         root = self.layers[-1]
         below = propagate(self.layers[:-1], x, engine)
-        means = [root.terms(index, column).mean(axis=0) for index, column in enumerate(below.T)]
+        means = root.means(below)
         values = root.values - np.repeat(means, np.diff(root.starts), axis=0)
         layers = (*self.layers[:-1], replace(root, values=values))
-        return Tree(layers, self.intercept + np.sum(means, axis=0))
+        return Tree(layers, self.intercept + means.sum(axis=0))
 
     def reads(self, index: int) -> bool:
         """Whether the first layer has any function of this input."""

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from kaurysohn.columns.loss import Loss, LossName
 from kaurysohn.errors import quote, suggest
 from kaurysohn.support import limits
 from kaurysohn.support.options import Options
@@ -13,6 +14,7 @@ NodeCount = Annotated[int, Field(ge=2, le=limits.NODES)]
 Width = Annotated[int, Field(ge=1, le=limits.ADDENDS)]
 Epochs = Annotated[int, Field(ge=1, le=10**7)]
 Step = Annotated[float, Field(gt=0, lt=2)]
+USUAL_TREES = 8
 
 
 class Descent(Options):
@@ -29,9 +31,10 @@ class Descent(Options):
 
 class Newton(Options):
     name: Literal["newton"] = "newton"
-    trees: int = Field(default=8, ge=1, le=1024)
+    trees: int | None = Field(default=None, ge=1, le=1024)
     epochs: Epochs | None = None
     step: float = Field(default=1.0, gt=0, le=4)
+    rules: bool | None = None
     smoothing: float = Field(default=1.0, ge=0, le=1e6)
 
 
@@ -55,6 +58,8 @@ class Design(Options):
     spacing: Literal["even", "quantile"] | None = None
     positions: dict[str, tuple[float, ...]] = Field(default_factory=dict)
     intercept: bool = True
+    loss: LossName = "squared"
+    quantile: float | None = Field(default=None, gt=0, lt=1)
     increasing: tuple[str, ...] = ()
     decreasing: tuple[str, ...] = ()
     solver: Solver = Newton()
@@ -131,6 +136,29 @@ class Design(Options):
         if self.hidden and isinstance(self.solver, Newton):
             raise ValueError("'hidden' layers need the solver 'descent'")
         return self
+
+    @model_validator(mode="after")
+    def _check_loss(self) -> Self:
+        if self.loss != "squared" and not self.takes_any_loss:
+            raise ValueError(
+                "the solver 'descent', dynamic models and 'intercept: false' have only the loss "
+                "'squared'"
+            )
+        if self.quantile is not None and self.loss != "quantile":
+            raise ValueError("'quantile' needs the loss 'quantile'")
+        return self
+
+    @property
+    def takes_any_loss(self) -> bool:
+        return self.intercept and self.kind != "dynamic" and not isinstance(self.solver, Descent)
+
+    @property
+    def objective(self) -> Loss:
+        return Loss(self.loss, self.quantile or 0.5)
+
+    @property
+    def states_its_shape(self) -> bool:
+        return any(getattr(self, key) for key in (*_TREE_KEYS, *_NODE_KEYS))
 
     @property
     def budget(self) -> int:

@@ -15,12 +15,14 @@ from kaurysohn.model.model import Model
 from kaurysohn.support.engines import Engine
 from kaurysohn.train.control import Control
 from kaurysohn.train.descent.driver import fit_descent
-from kaurysohn.train.design import Descent, Design, Marquardt, Newton
+from kaurysohn.train.design import USUAL_TREES, Descent, Design, Marquardt, Newton
 from kaurysohn.train.grid import check_least_size, requested_nodes
+from kaurysohn.train.loss_checks import check_targets
 from kaurysohn.train.marquardt.checks import check_record
 from kaurysohn.train.marquardt.compact.driver import check_budget, fit_compact
 from kaurysohn.train.monotone import directions_of
 from kaurysohn.train.newton.additive import fit_additive
+from kaurysohn.train.newton.constants import LONG_ROWS
 from kaurysohn.train.newton.driver import fit_newton
 from kaurysohn.train.newton.through_origin import fit_through_origin
 from kaurysohn.train.problem import Fit, Problem
@@ -35,6 +37,7 @@ def check_design(design: Design, data: Dataset, engine: Engine) -> None:
     else:
         requested_nodes(design, data.schema)
         directions_of(design, data.schema)
+        check_targets(design.objective, data)
     if design.kind == "compact":
         check_budget(design, data.schema)
 
@@ -61,14 +64,15 @@ def fit_many(
     keep_order = isinstance(options, Descent) and not options.shuffle
     directions = directions_of(design, datasets[0].schema)
     problems = (
-        Problem(*pair, keep_order, directions=directions)
+        Problem(*pair, keep_order, directions=directions, loss=design.objective)
         for pair in zip(datasets, seeds, strict=True)
     )
     if not design.intercept:
         return [fit_through_origin(problem, control) for problem in problems]
-    if not isinstance(options, Descent):
-        solve = fit_newton if design.kind == "tree" else fit_additive
-        return [solve(problem, design, options, control) for problem in problems]
+    if isinstance(options, Newton):
+        if design.kind == "tree":
+            return fit_newton(problems, design, options, control)
+        return [fit_additive(problem, design, options, control) for problem in problems]
     # Fits step together only if they have equally many scores, and a fold can lack a class.
     alike = groupby(problems, key=lambda problem: len(problem.data.schema.score_names))
     return [fit for _, group in alike for fit in fit_descent(list(group), design, options, control)]
@@ -80,13 +84,19 @@ def _fit_compact(
     """Its teacher is the default tree, or one with the design's keys for the solver `newton`."""
     options = design.solver if isinstance(design.solver, Newton) else Newton()
     check_budget(design, data.schema)
-    problem = Problem(data, seed, directions=directions_of(design, data.schema))
+    problem = Problem(
+        data, seed, directions=directions_of(design, data.schema), loss=design.objective
+    )
 
     def teach(rows: Dataset, is_final: bool, control: Control) -> Model:
         own_seed = np.random.SeedSequence(int(problem.rng.integers(2**63)))
-        own = Problem(rows, own_seed, directions=problem.directions)
-        trees = options.trees if is_final else (options.trees + 1) // 2
-        return fit_newton(own, Design(), options.model_copy(update={"trees": trees}), control).model
+        own = Problem(rows, own_seed, directions=problem.directions, loss=problem.loss)
+        trees = options.trees
+        if not is_final and len(own.rows) < LONG_ROWS:
+            trees = ((trees or USUAL_TREES) + 1) // 2
+        return fit_newton([own], Design(), options.model_copy(update={"trees": trees}), control)[
+            0
+        ].model
 
     return fit_compact(problem, design, teach, control)
 
@@ -120,5 +130,10 @@ def _fit_a_toy(kind: str, solver: str) -> None:
         )
         return
     solver = "newton" if kind == "compact" else solver
-    design = Design.model_validate({"kind": kind, "solver": {"name": solver, "epochs": 1}})
+    options: dict[str, Any] = {"name": solver, "epochs": 1}
+    if solver == "newton" and kind in ("tree", "compact"):
+        # Rules need more rows, and something to find.
+        x = np.linspace(0, 1, 256)[:, None]
+        data, options["rules"] = Dataset(data.schema, x, x.round(), np.arange(len(x))), True
+    design = Design.model_validate({"kind": kind, "solver": options})
     fit_one(data, design, 0, Control("numba")).model.answers(x, "numba")

@@ -13,7 +13,7 @@ from kaurysohn.errors import InputError, quote, suggest
 from kaurysohn.model.layer import Layer, interpolate, locate
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints, take_rows
-from kaurysohn.train.design import Design, Newton
+from kaurysohn.train.design import USUAL_TREES, Design, Newton
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,6 +183,8 @@ def check_least_size(design: Design, schema: Schema) -> None:
     widths = [*design.hidden, design.addends or 1]
     outer = sum(a * b for a, b in zip(widths, [*widths[1:], 1], strict=True))
     trees = (
-        design.solver.trees if isinstance(design.solver, Newton) and design.kind == "tree" else 1
+        design.solver.trees or USUAL_TREES
+        if isinstance(design.solver, Newton) and design.kind == "tree"
+        else 1
     )
     check_size(trees * (nodes * widths[0] + outer * (design.outer_nodes or 2)))

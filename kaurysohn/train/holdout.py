@@ -6,10 +6,9 @@ import numpy as np
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.dates import is_clock
-from kaurysohn.model.model import Residuals
-from kaurysohn.support.arrays import Floats, Ints, Mask
+from kaurysohn.support.arrays import Ints, Mask
 from kaurysohn.support.notices import log
-from kaurysohn.train.rows import Rows, sample_by_weight
+from kaurysohn.train.rows import Rows
 
 PARTS = 8
 _LAG_STRETCHES = 64
@@ -36,14 +35,6 @@ class HoldOut:
         quarters[self.parts < 0] = -1
         folds = [quarters == quarter for quarter in range(4 if self.in_blocks else 1)]
         return [fold for fold in folds if fold.any()]
-
-    def residuals(self, errors: Floats, judged: Ints, rng: np.random.Generator) -> Residuals | None:
-        """From the errors of the rows numbered `judged`. A group counts as one observation."""
-        if self.groups == 1:
-            return None
-        drawn = sample_by_weight(self.rows.weights[judged], len(errors), rng)
-        residuals = Residuals.of(errors[drawn])
-        return replace(residuals, count=min(residuals.count, self.groups or residuals.count))
 
 
 def hold_out(data: Dataset, rows: Rows, rng: np.random.Generator) -> HoldOut:

@@ -1,83 +1,97 @@
-"""What the solver `newton` minimises: squared error on standardised targets, or log loss."""
+"""What `newton` and a compact fit minimise. This is squared error; `losses` has the others."""
 
 import copy
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit
 
-from kaurysohn.columns.schema import Schema
-from kaurysohn.support.arrays import Floats
+from kaurysohn.support.arrays import Floats, Singles
 
 
 class Objective:
     """A model's score is `centre + scale * s`, where `s` is what the solver fits to `goals`.
 
-    `known` is a part of each row's scores that is fitted already.
+    `starts` is [rows or 1, scores]: `s` before anything is learned. It includes `known`, a part of
+    each row's scores that is fitted already. `parts` are each target's scores, for classes.
     """
 
-    def __init__(
-        self, schema: Schema, goals: Floats, weights: Floats, known: Floats | None = None
-    ) -> None:
-        if known is not None and not schema.classifies:
-            goals, known = goals - known, None
-        self.parts = schema.score_slices if schema.classifies else []
-        self.heads = np.array([0] + [part.stop for part in self.parts], dtype=np.int64)
-        weights = weights / weights.max()
-        mean = np.average(goals, axis=0, weights=weights)
-        if schema.classifies:
-            self.goals, self.centre, self.scale = goals, 0 * mean, np.ones(len(mean))
-            # Half a row for each side keeps an absent class finite.
-            share = (mean * len(goals) + 0.5) / (len(goals) + 1)
-            self.bias = np.log(share)
-            for part in self.parts:
-                if part.stop - part.start == 1:
-                    self.bias[part] -= np.log1p(-share[part])
-        else:
-            span = np.ptp(goals, axis=0)
-            self.centre, self.bias = np.where(span > 0, mean, goals[0]), 0 * mean
-            unit = (goals - self.centre) / np.where(span > 0, span, 1)
-            spread = np.sqrt(np.average(unit**2, axis=0, weights=weights))
-            self.goals, self.scale = unit / np.where(spread > 0, spread, 1), spread * span
-        # [rows, scores], or one row for all: the scores before anything is learned.
-        self.starts = self.bias[None] if known is None else self.bias + known
+    parts: Sequence[slice] = ()
+    loss_name = "held-out RMSE / standard deviation"
+    # The loss grows as this power of the errors.
+    power = 2
 
-    def of_score(self, score: int) -> "Objective":
+    def __init__(self, targets: Floats, weights: Floats, known: Floats | None = None) -> None:
+        targets = targets if known is None else targets - known
+        span = np.ptp(targets, axis=0)
+        centre, spread = self._standardise(
+            (targets - targets[0]) / np.where(span > 0, span, 1), weights / weights.max()
+        )
+        self.centre, self.scale = targets[0] + centre * span, spread * span
+        self.goals = (targets - self.centre) / np.where(self.scale > 0, self.scale, 1)
+        self.bias: Floats = np.zeros(len(span))
+        self.starts = self.bias[None]
+
+    def _standardise(self, targets: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        mean = np.average(targets, axis=0, weights=weights)
+        return mean, np.sqrt(np.average((targets - mean) ** 2, axis=0, weights=weights))
+
+    @property
+    def heads(self) -> NDArray[np.int64]:
+        return np.array([0] + [part.stop for part in self.parts], dtype=np.int64)
+
+    @property
+    def pulls(self) -> Singles:
+        """For the kernels, [scores, 6]: see `Forest`. Empty where a pull is the plain residual."""
+        return np.zeros((0, 6), dtype=np.float32)
+
+    def of_score(self, score: int) -> Self:
         """For one quantity, or for one target of two classes, alone."""
         alone, own = copy.copy(self), slice(score, score + 1)
-        alone.goals, alone.bias = self.goals[:, own], self.bias[own]
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                setattr(alone, name, value[..., own])
         alone.parts = [slice(0, 1)] if self.parts else []
         return alone
 
     def start_of(self, rows: NDArray[Any]) -> Floats:
         return self.starts[rows % len(self.starts)]
 
-    @property
-    def loss_name(self) -> str:
-        return "held-out log loss" if self.parts else "held-out RMSE / standard deviation"
-
     def shown(self, loss: float) -> float:
-        return loss if self.parts else loss**0.5
+        return float(loss**0.5)
 
     def assess(self, scores: Floats, goals: Floats) -> tuple[Floats, Floats]:
-        """Each row's loss, and its residuals: minus the gradient of log loss or half the square."""
-        if not self.parts:
-            residuals = goals - scores
-            return (residuals**2).mean(axis=1), residuals
-        losses, residuals = np.zeros(len(goals)), np.empty(goals.shape)
-        for part in self.parts:
-            score, goal = scores[:, part], goals[:, part]
-            if score.shape[1] == 1:
-                losses += (np.logaddexp(0, score) - score * goal)[:, 0]
-                residuals[:, part] = goal - expit(score)
-            else:
-                score = score - score.max(axis=1, keepdims=True)
-                odds = np.exp(score)
-                total = odds.sum(axis=1)
-                losses += np.log(total) - (score * goal).sum(axis=1)
-                residuals[:, part] = goal - odds / total[:, None]
-        return losses / len(self.parts), residuals
+        """Each row's loss, and its residuals: minus the gradient of log loss or of half another."""
+        residuals = goals - scores
+        return (residuals**2).mean(axis=1), residuals
+
+    def slopes(self, scores: Singles, goals: Singles) -> tuple[Singles, Singles]:
+        """The residuals and how fast they fall, quickly. Here the axes end in [scores, rows]."""
+        return goals - scores, np.ones_like(scores)
+
+    def losses(self, scores: Floats, goals: Floats) -> Floats:
+        """What each row is judged by."""
+        return self.assess(scores, goals)[0]
 
     def loss(self, scores: Floats, goals: Floats, weights: Floats) -> float:
-        return float((self.assess(scores, goals)[0] * weights).sum() / weights.sum())
+        return float((self.losses(scores, goals) * weights).sum() / weights.sum())
+
+    def evidence(self, loss: float) -> float:
+        """The log likelihood of one row, less a constant, where the mean loss is this."""
+        return -float(np.log(loss + 1e-300)) / self.power
+
+    def errors(self, scores: Floats, goals: Floats) -> Floats:
+        """In the targets' own units."""
+        return (goals - scores) * self.scale
+
+    def adapt(self, scores: Floats, goals: Floats) -> None:
+        """Tell a robust loss how large the errors have become."""
+
+    def shift(self, scores: Floats, goals: Floats, weights: Floats) -> Floats:
+        """What to add to scores that the kernels' bounded pulls may have left off centre."""
+        return 0 * self.bias
+
+    def working_goals(self, scores: Floats, goals: Floats) -> Floats:
+        """Goals whose squared error or log loss, near these scores, is like this loss."""
+        return goals

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from kaurysohn.columns.dataset import Dataset
+from kaurysohn.columns.loss import SQUARED
 from kaurysohn.model.model import Model
+from kaurysohn.model.ruled import RuledTree, with_rules
 from kaurysohn.model.spread import draw_rows
 from kaurysohn.model.tree import Tree
 from kaurysohn.train.control import Control
@@ -23,12 +25,16 @@ _SCALE_ROWS = 256
 def continue_fit(
     model: Model, data: Dataset, options: Solver, seed: int, control: Control
 ) -> Model:
-    """Nodes and levels stay as they are. The model must not change the link it was fitted with."""
+    """Nodes, levels and rules stay as they are, and so do the link and the loss."""
     keep_order = isinstance(options, Descent) and not options.shuffle
     problem = Problem(
-        data, np.random.SeedSequence(seed, spawn_key=(model.rows,)), keep_order, False
+        data,
+        np.random.SeedSequence(seed, spawn_key=(model.rows,)),
+        keep_order,
+        False,
+        loss=model.loss,
     )
-    first = model.tree.layers[0]
+    first = model.tree.smooth.layers[0]
     axes = [
         Axis(index, nodes, has_blank=True, symbolic=item.levels is not None)
         for index, (item, nodes) in enumerate(zip(model.schema.inputs, first.nodes, strict=True))
@@ -37,7 +43,8 @@ def continue_fit(
     goals = problem.goals(problem.rows)
     # The model's own range of scores keeps the scale steady from one small batch to the next.
     usual = model.tree.scores(draw_rows(model.spreads, _SCALE_ROWS, problem.rng), control.engine)
-    span = np.ptp(np.vstack([usual, goals]), axis=0)
+    # Under a robust loss or a logarithm, the goals are no measure of the scores' range.
+    span = np.ptp(np.vstack([usual, goals]) if model.loss == SQUARED else usual, axis=0)
     span = np.ones(len(span)) if model.schema.classifies else np.where(span > 0, span, 1.0)
     if isinstance(options, Descent):
         goals = (goals - model.tree.intercept) / span
@@ -45,5 +52,7 @@ def continue_fit(
     else:
         assert isinstance(options, Newton)
         layers = project(model, axes, problem, goals, span, visits, options, control)
-    tree = made_monotone(Tree(layers, model.tree.intercept), model.directions, model.tree)
+    tree = made_monotone(Tree(layers, model.tree.intercept), model.directions, model.tree.smooth)
+    if isinstance(model.tree, RuledTree):
+        tree = with_rules(tree, model.tree.rules)
     return replace(model, tree=tree, rows=model.rows + len(data))

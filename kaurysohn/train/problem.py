@@ -7,13 +7,18 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from kaurysohn.columns.dataset import Dataset
-from kaurysohn.model.model import Link, Model, Residuals, SolverName
+from kaurysohn.columns.loss import SQUARED, Loss
+from kaurysohn.model.intervals import Residuals
+from kaurysohn.model.model import Link, Model, SolverName
 from kaurysohn.model.spread import Spread
 from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats, Ints, take_rows
 from kaurysohn.support.engines import Engine
 from kaurysohn.train.calendar import Calendar
+from kaurysohn.train.loss_checks import check_targets
+from kaurysohn.train.losses import objective_of
 from kaurysohn.train.monotone import made_monotone
+from kaurysohn.train.objective import Objective
 from kaurysohn.train.rows import Rows, distinct_rows, rows_as_given, sample_by_weight
 
 Trained = TypeVar("Trained", covariant=True)
@@ -45,7 +50,10 @@ class Problem:
         keep_order: bool = False,
         is_first: bool = True,
         directions: tuple[int, ...] = (),
+        loss: Loss = SQUARED,
     ) -> None:
+        check_targets(loss, data, is_first)
+        self.loss = loss
         self.directions = directions or (0,) * len(data.schema.inputs)
         self.calendar = Calendar(data)
         # A later batch need not span the cycles that the first one did.
@@ -60,6 +68,10 @@ class Problem:
     def sample_x(self) -> Floats:
         return take_rows(self.data.x, self.sample)
 
+    @property
+    def centring_x(self) -> Floats:
+        return self.sample_x[:: max(1, len(self.sample) // _CENTRING_ROWS)]
+
     def goals(self, rows: Rows) -> Floats:
         """[rows, scores]: the targets' values, or 1 under a row's class and 0 under the others."""
         y = self.data.y[rows.index]
@@ -71,12 +83,14 @@ class Problem:
         ]
         return np.hstack(columns).astype(float)
 
+    def objective(self, rows: Rows, known: Floats | None = None) -> Objective:
+        return objective_of(self.data.schema, self.goals(rows), rows.weights, self.loss, known)
+
     def model(
         self, tree: Tree, solver: SolverName, engine: Engine, residuals: Residuals | None = None
     ) -> Model:
-        few = self.sample_x[:: max(1, len(self.sample) // _CENTRING_ROWS)]
         tree = made_monotone(self.calendar.closed(tree), self.directions)
-        return self.described(tree.centred(few, engine), solver, residuals)
+        return self.described(tree.centred(self.centring_x, engine), solver, residuals)
 
     def described(
         self, tree: Tree, solver: SolverName, residuals: Residuals | None = None
@@ -88,6 +102,8 @@ class Problem:
             for item, column in zip(schema.inputs, self.sample_x.T, strict=True)
         )
         link: Link = "clip" if solver == "descent" else "logit"
-        link = link if schema.classifies else "identity"
+        link = link if schema.classifies else "log" if self.loss.is_log else "identity"
         directions = self.directions if any(self.directions) else ()
-        return Model(schema, tree, link, solver, spreads, len(self.data), residuals, directions)
+        return Model(
+            schema, tree, link, solver, spreads, len(self.data), residuals, directions, self.loss
+        )

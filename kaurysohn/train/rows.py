@@ -87,3 +87,21 @@ class Visits:
         if self._weights is not None:
             members = members[_in_proportion(self._weights, len(members), self._rng.random())]
         return self._rng.permutation(members) if self._shuffle else members
+
+
+class QuickVisits(Visits):
+    """Each epoch's order is the last one's, moved by one fixed shuffle. New ones cost far more."""
+
+    def __init__(self, members: Ints, weights: Floats, rng: np.random.Generator) -> None:
+        super().__init__(members, weights, rng)
+        self._order = self._moves = rng.permutation(len(members))
+        self._ends = np.cumsum(weights) * (len(members) / weights.sum())
+        self._ends[-1] = len(members)
+
+    def _epoch(self) -> Order:
+        members, self._order = self._members, self._order.take(self._moves)
+        if self._weights is not None:
+            # A member is drawn for each whole number that its stretch of the weights passes.
+            passed = (self._ends + self._rng.random()).astype(np.int64).clip(max=len(members))
+            members = members.take(np.bincount(passed).cumsum()[:-1])
+        return members.take(self._order)

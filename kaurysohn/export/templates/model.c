@@ -2,13 +2,13 @@
  *
  *   void {{ p }}_predict(const {{ real }} input[{{ P }}_INPUTS], {{ real }} output[{{ P }}_OUTPUTS]);
  *   {{ real }} {{ p }}_level(int input, const char *text);
-{% if link != "identity" %}
+{% if classifies %}
  *   int {{ p }}_class(const {{ real }} output[{{ P }}_OUTPUTS], int target);
 {% endif %}
  *
  * Inputs stand in the order of {{ p }}_input_names. Pass a number as it is, a date as days since
  * 1970-01-01, a symbol as {{ p }}_level(its place, its UTF-8 text), and a blank as NaN.
- * Outputs stand in the order of {{ p }}_output_names: {{ "each target's value" if link == "identity" else "each class's probability" }}.
+ * Outputs stand in the order of {{ p }}_output_names: {{ "each target's value" if not classifies else "each class's probability" }}.
  * Do not compile with -ffast-math, which removes the tests for NaN.
  */
 
@@ -17,7 +17,7 @@
 
 void {{ p }}_predict(const {{ real }} *input, {{ real }} *output);
 {{ real }} {{ p }}_level(int input, const char *text);
-{% if link != "identity" %}
+{% if classifies %}
 int {{ p }}_class(const {{ real }} *output, int target);
 {% endif %}
 
@@ -43,6 +43,10 @@ static const {{ real }} {{ p }}_intercept[] = {{ intercept | map("number") | arr
 }
 
 {% include "compact.c" if compact else "layers.c" %}
+{% if rules %}
+
+{% include "rules.c" %}
+{% endif %}
 {% if cycles %}
 
 static {{ real }} {{ p }}_floor({{ real }} x)
@@ -57,7 +61,7 @@ static {{ real }} {{ p }}_cycle({{ real }} days, {{ real }} period, {{ real }} s
     return whole ? {{ p }}_floor(part) : part;
 }
 {% endif %}
-{% if link == "logit" %}
+{% if link in ("logit", "log") %}
 
 /* exp(x) for x <= 0: halve x until a short series is exact, then square back. */
 static {{ real }} {{ p }}_exp({{ real }} x)
@@ -71,7 +75,7 @@ static {{ real }} {{ p }}_exp({{ real }} x)
     return result;
 }
 {% endif %}
-{% if link != "identity" %}
+{% if classifies %}
 
 static const int {{ p }}_score_starts[] = {{ score_starts | array }};
 static const int {{ p }}_output_starts[] = {{ answer_starts | array }};
@@ -112,9 +116,18 @@ void {{ p }}_predict(const {{ real }} *input, {{ real }} *output)
     x[{{ index }}] = {{ p }}_cycle(x[{{ index }}] + {{ cycle.shift | number }}, {{ cycle.period | number }}, {{ cycle.scale | number }}, {{ cycle.whole | int }});
 {% endfor %}
     {{ p }}_scores(x, scores);
+{% if rules %}
+    {{ p }}_add_rules(x, scores);
+{% endif %}
     for (int i = 0; i < {{ intercept | length }}; i++) scores[i] += {{ p }}_intercept[i];
 {% if link == "identity" %}
     for (int i = 0; i < {{ P }}_OUTPUTS; i++) output[i] = scores[i];
+{% elif link == "log" %}
+    for (int i = 0; i < {{ P }}_OUTPUTS; i++) {
+        {{ real }} size = scores[i] < 0 ? -scores[i] : scores[i];
+        {{ real }} inverse = {{ p }}_exp(size < {{ log_bound | number }} ? -size : -{{ log_bound | number }});
+        output[i] = scores[i] < 0 ? inverse : 1 / inverse;
+    }
 {% else %}
     for (int target = 0; target < {{ score_starts | length }}; target++) {{ p }}_probabilities(scores, output, target);
 {% endif %}

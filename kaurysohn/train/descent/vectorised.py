@@ -1,10 +1,12 @@
-"""The paper's steps in NumPy. Every array has a leading axis of fits, which step together.
+"""The paper's steps in NumPy. Every array has an axis of fits, which step together.
 
 Sums run in the compiled engine's order. The accept test would otherwise turn a difference in
-rounding into a different model.
+rounding into a different model. Arrays are so small that time goes by the number of calls, so
+whatever does not depend on the values is worked out for many records at once.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,6 +15,10 @@ from kaurysohn.train.descent.state import State
 from kaurysohn.train.design import Descent
 from kaurysohn.train.rows import Order
 
+# A segment's two sides lie along a first axis, the right one first. Where one input's right node is
+# the next one's left, the right one has no weight, and the left one is written last.
+_SIDES = np.array([1, 0])[:, None, None]
+
 
 def records_per_call(work_per_record: int) -> int:
     return max(1, min(250, 100_000 // work_per_record))
@@ -20,75 +26,118 @@ def records_per_call(work_per_record: int) -> int:
 
 def advance(states: Sequence[State], orders: Sequence[Order], options: Descent) -> list[Floats]:
     """Take each fit through its records. Gives the squared error before each step taken."""
-    batch = _Batch(states, orders)
-    errors = np.zeros((len(states), len(batch.node)))
-    done = np.zeros(len(states), dtype=np.int64)
+    batch = _Batch(states, orders, options)
+    errors = np.zeros((len(batch.node), len(states)))
+    done, start = np.zeros(len(states), dtype=np.int64), 0
     step = batch.descend if len(states[0].outer) else batch.project
     # A diverging fit overflows; the driver finds it from its errors.
     with np.errstate(all="ignore"):
-        for visit in range(len(batch.node)):
-            active = (visit < batch.lengths) & (batch.streak < batch.patience)
-            errors[:, visit] = step(visit, active, options)
-            small = errors[:, visit] < options.tolerance**2
-            batch.streak = np.where(active, (batch.streak + 1) * small, batch.streak)
-            done += active
+        while (left := np.minimum(batch.lengths - start, batch.patience - batch.streak)).max() > 0:
+            # No fit can end within this stretch.
+            active = left > 0
+            end = start + int(left[active].min())
+            for visit in range(start, end):
+                errors[visit] = step(visit, active)
+            errors[start:end] /= batch.widths[-1]
+            small = np.logical_and.accumulate(errors[start:end][::-1] < options.tolerance**2)
+            streak = small.sum(axis=0) + batch.streak * small[-1]
+            batch.streak = np.where(active, streak, batch.streak)
+            done[active], start = end, end
     batch.write_back(states)
-    return [row[:count] for row, count in zip(errors, done, strict=True)]
+    return [column[:count] for column, count in zip(errors.T, done, strict=True)]
 
 
-def _total(values: Floats, axis: int = 1) -> Floats:
-    """A sum from first to last, which `np.sum` does not promise."""
-    return np.add.accumulate(values, axis).take(-1, axis)
+def _total(values: Floats) -> Floats:
+    """The sum along the first axis from first to last, which `np.sum` does not promise."""
+    return values[0] if len(values) == 1 else np.add.accumulate(values)[-1]
 
 
-def _place(value: Floats, low: Floats, high: Floats, nodes: int) -> tuple[Ints, Floats]:
+def _sums(values: Floats, shares: Floats) -> Floats:
+    """[fits, operators] from [sides, inputs, fits, operators]."""
+    terms = values * shares
+    return _total(terms[0] + terms[1])
+
+
+def _place(value: Floats, low: Floats, span: Floats, nodes: int) -> tuple[Floats, Floats]:
     """Segment and offset on even nodes. Beyond the ends, the offset extrapolates."""
-    position = (value - low) / (high - low) * (nodes - 1)
-    segment = np.fmin(np.fmax(position, 0), nodes - 2).astype(np.int64)
+    position = (value - low) / span * (nodes - 1.0)
+    segment = np.floor(np.fmin(np.fmax(position, 0.0), nodes - 2.0))
     return segment, position - segment
 
 
-class _Bank:
-    """One layer of all fits, as rows of `values`, with the nodes that a record falls between."""
+class _Outer:
+    """One outer layer of all fits. `values` is [inputs, fits, nodes, operators]."""
 
-    def __init__(self, values: Floats, node: Ints, offset: Floats) -> None:
-        self.values, self.node, self.offset = values, node, offset[..., None]
-        self.rest = 1 - self.offset
-        self.left, self.right = values[node], values[node + 1]
-        self.sums: Floats = _total(self.left * self.rest + self.right * self.offset)
+    def __init__(self, values: Floats, low: Floats, high: Floats) -> None:
+        self.values, self.low, self.high, self.nodes = values, low, high, values.shape[2]
+        self.rows = values.reshape(-1, values.shape[3])
+        self._starts = np.arange(low.size).reshape(low.shape) * self.nodes + _SIDES
+        self._shares = np.empty((2, *low.shape, 1))
+        self._right, self._left = self._shares[..., 0]
+        self._measure()
 
-    def step(
-        self, residual: Floats, alpha: float, active: Mask, norm: Floats | None = None
-    ) -> None:
-        norm = _total(self.rest**2 + self.offset**2) if norm is None else norm
-        step = (alpha * residual / norm)[active, None]
-        node = self.node[active]
-        # Two statements, since one input's right node can be the next input's left node.
-        self.values[node] += step * self.rest[active]
-        self.values[node + 1] += step * self.offset[active]
+    def _measure(self) -> None:
+        self._span = self.high - self.low
+        self._density = ((self.nodes - 1) / self._span)[..., None]
+
+    def read(self, given: Floats) -> Floats:
+        """[fits, operators] from [inputs, fits]. `slopes` and `step` are then for these inputs."""
+        segment, self._right[:] = _place(given, self.low, self._span, self.nodes)
+        np.subtract(1.0, self._right, out=self._left)
+        self._node = self._starts + segment.astype(np.int64)
+        self._read = self.rows.take(self._node, 0)
+        return _sums(self._read, self._shares)
+
+    def slopes(self, least: float) -> Floats:
+        slope = (self._read[0] - self._read[1]) * self._density
+        # Adding 0 turns -0 into 0, which the paper counts as positive.
+        return np.copysign(np.maximum(np.abs(slope), least), slope + 0.0)
+
+    def step(self, push: Floats) -> None:
+        squares = self._shares * self._shares
+        self.rows[self._node] = self._read + push / _total(squares[0] + squares[1]) * self._shares
+
+    def grow(self, given: Floats, accepted: Mask) -> bool:
+        outside = ((given < self.low) | (given > self.high)) & accepted
+        if not np.count_nonzero(outside):
+            return False
+        low, high = np.minimum(self.low, given)[outside], np.maximum(self.high, given)[outside]
+        points = low[:, None] + (high - low)[:, None] * (np.arange(self.nodes) / (self.nodes - 1))
+        segment, offset = _place(
+            points, self.low[outside, None], self._span[outside, None], self.nodes
+        )
+        old, at = self.values[outside], (np.arange(len(points))[:, None], segment.astype(np.int64))
+        left, right = old[at], old[:, 1:][at]
+        self.values[outside] = left * (1 - offset[..., None]) + right * offset[..., None]
+        self.low[outside], self.high[outside] = low, high
+        self._measure()
+        return True
 
 
 class _Batch:
-    def __init__(self, states: Sequence[State], orders: Sequence[Order]) -> None:
-        self.widths = states[0].widths
-        self.lengths = np.array([len(order) for order in orders])
+    """`node` and `shares` are [records, sides, inputs, fits]."""
+
+    def __init__(self, states: Sequence[State], orders: Sequence[Order], options: Descent) -> None:
+        self.widths, self.options = states[0].widths, options
+        self.lengths: Ints = np.array([len(order) for order in orders])
         self.bases = np.cumsum([0] + [len(state.first) for state in states])
         self.first = np.concatenate([state.first for state in states])
         self.streak = np.concatenate([state.streak for state in states])
         self.patience = np.array([state.patience for state in states])
         pairs = [(s, np.resize(o, self.lengths.max())) for s, o in zip(states, orders, strict=True)]
         self.goals = np.stack([state.goals[order] for state, order in pairs], axis=1)
-        self.offset = np.stack([state.offset[order] for state, order in pairs], axis=1)
         self.norm = np.stack([state.norm[order] for state, order in pairs], axis=1)[..., None]
-        node = np.stack([state.node[order] for state, order in pairs], axis=1)
-        self.node = node + self.bases[:-1, None]
-        shapes = list(enumerate(zip(self.widths[:-1], self.widths[1:], strict=True)))
-        self.outer = [np.stack([s.outer[i, :k, :, :c] for s in states]) for i, (k, c) in shapes]
-        self.low = [np.stack([s.low[i, :k] for s in states]) for i, (k, _) in shapes]
-        self.high = [np.stack([s.high[i, :k] for s in states]) for i, (k, _) in shapes]
-        self.nodes = states[0].outer.shape[2]
-        self.outer_starts = [
-            np.arange(low.size).reshape(low.shape) * self.nodes for low in self.low
+        offset = np.stack([state.offset[order] for state, order in pairs], axis=2)
+        self.shares = np.stack([offset, 1 - offset], axis=1)[..., None]
+        node = np.stack([state.node[order] for state, order in pairs], axis=2)
+        self.node = node[:, None] + (self.bases[:-1] + _SIDES)
+        self.outer = [
+            _Outer(
+                np.stack([own.outer[layer, :inputs, :, :operators] for own in states], axis=1),
+                np.stack([own.low[layer, :inputs] for own in states], axis=1),
+                np.stack([own.high[layer, :inputs] for own in states], axis=1),
+            )
+            for layer, (inputs, operators) in enumerate(pairwise(self.widths))
         ]
 
     def write_back(self, states: Sequence[State]) -> None:
@@ -96,60 +145,44 @@ class _Batch:
             state.first[:] = self.first[self.bases[fit] : self.bases[fit + 1]]
             state.streak[0] = self.streak[fit]
             for layer, outer in enumerate(self.outer):
-                _, inputs, _, operators = outer.shape
-                state.outer[layer, :inputs, :, :operators] = outer[fit]
-                state.low[layer, :inputs] = self.low[layer][fit]
-                state.high[layer, :inputs] = self.high[layer][fit]
+                inputs, _, _, operators = outer.values.shape
+                state.outer[layer, :inputs, :, :operators] = outer.values[:, fit]
+                state.low[layer, :inputs] = outer.low[:, fit]
+                state.high[layer, :inputs] = outer.high[:, fit]
 
-    def project(self, visit: int, active: Mask, options: Descent) -> Floats:
-        bank = _Bank(self.first, self.node[visit], self.offset[visit])
-        residual = self.goals[visit] - bank.sums
-        bank.step(residual, options.alpha, active, self.norm[visit])
-        return np.asarray(_total(residual**2) / self.widths[-1])
+    def project(self, visit: int, active: Mask) -> Floats:
+        node, shares = self.node[visit], self.shares[visit]
+        read = self.first.take(node, 0)
+        residual = self.goals[visit] - _sums(read, shares)
+        step = np.where(active[:, None], self.options.alpha * residual / self.norm[visit], 0.0)
+        self.first[node] = read + step * shares
+        return _total((residual * residual).T)
 
-    def descend(self, visit: int, active: Mask, options: Descent) -> Floats:
-        top, goals = len(self.outer), self.goals[visit]
-        banks = [_Bank(self.first, self.node[visit], self.offset[visit])]
-        for layer in range(top):
-            banks.append(self._outer_bank(layer, banks[-1].sums))
-        residual = goals - banks[top].sums
-        before = _total(residual**2)
+    def descend(self, visit: int, active: Mask) -> Floats:
+        options, goals, root = self.options, self.goals[visit], self.outer[-1]
+        node, shares = self.node[visit], self.shares[visit]
+        read = self.first.take(node, 0)
+        sums = [_sums(read, shares)]
+        for layer in self.outer:
+            sums.append(layer.read(sums[-1].T))
+        residual = goals - sums.pop()
+        before = _total((residual * residual).T)
 
         increment, wanted = options.mu * residual, [goals]
-        for layer in reversed(range(top)):
-            above = banks[layer + 1]
-            density = (self.nodes - 1) / (self.high[layer] - self.low[layer])
-            slope = (above.right - above.left) * density[..., None]
-            slope = np.where(
-                slope >= 0, np.maximum(slope, options.delta), np.minimum(slope, -options.delta)
-            )
-            increment = _total(increment[:, None] / slope, 2) / slope[0].size
-            wanted.insert(0, banks[layer].sums + increment)
+        for layer in reversed(self.outer):
+            asked = (increment / layer.slopes(options.delta)).T
+            increment = _total(asked) / (asked.size // len(goals))
+            wanted.insert(0, sums.pop() + increment)
 
-        after = _total((goals - self._outer_bank(top - 1, wanted[top - 1]).sums) ** 2)
-        accepted = active & (after < before)
-        banks[0].step(increment, options.alpha, accepted, self.norm[visit])
-        for layer in range(top):
-            self._grow(layer, wanted[layer], accepted)
-            bank = self._outer_bank(layer, wanted[layer])
-            bank.step(wanted[layer + 1] - bank.sums, options.root_alpha, accepted)
-        return np.asarray(before / self.widths[top])
-
-    def _outer_bank(self, layer: int, given: Floats) -> _Bank:
-        segment, offset = _place(given, self.low[layer], self.high[layer], self.nodes)
-        values = self.outer[layer].reshape(-1, self.widths[layer + 1])
-        return _Bank(values, self.outer_starts[layer] + segment, offset)
-
-    def _grow(self, layer: int, given: Floats, accepted: Mask) -> None:
-        low, high = self.low[layer], self.high[layer]
-        outside = ((given < low) | (given > high)) & accepted[:, None]
-        if not outside.any():
-            return
-        new_low, new_high = np.minimum(low, given)[outside], np.maximum(high, given)[outside]
-        fractions = np.arange(self.nodes) / (self.nodes - 1)
-        points = new_low[:, None] + (new_high - new_low)[:, None] * fractions
-        segment, offset = _place(points, low[outside, None], high[outside, None], self.nodes)
-        old, each = self.outer[layer][outside], np.arange(len(points))[:, None]
-        left, right = old[each, segment], old[each, segment + 1]
-        self.outer[layer][outside] = left * (1 - offset[..., None]) + right * offset[..., None]
-        low[outside], high[outside] = new_low, new_high
+        residual = goals - root.read(wanted[-2].T)
+        accepted = active & (_total((residual * residual).T) < before)
+        if not np.count_nonzero(accepted):
+            return before
+        moving = accepted[:, None]
+        step = np.where(moving, options.alpha * increment / self.norm[visit], 0.0)
+        self.first[node] = read + step * shares
+        for layer, given, goal in zip(self.outer, wanted, wanted[1:], strict=False):
+            is_stale = layer.grow(given.T, accepted) or layer is not root
+            own = goal - layer.read(given.T) if is_stale else residual
+            layer.step(np.where(moving, options.root_alpha * own, 0.0))
+        return before

@@ -6,7 +6,7 @@ from scipy import linalg
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.timeline import runs_of
 from kaurysohn.model.dynamic import DynamicModel, Member, usual_warm_up
-from kaurysohn.model.model import Residuals
+from kaurysohn.model.intervals import Residuals
 from kaurysohn.model.system import System
 from kaurysohn.support.blas import one_blas_thread
 from kaurysohn.support.notices import log

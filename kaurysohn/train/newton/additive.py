@@ -20,11 +20,13 @@ from kaurysohn.train.holdout import HoldOut, hold_out
 from kaurysohn.train.newton.ladder import Values
 from kaurysohn.train.objective import Objective
 from kaurysohn.train.problem import Fit, Problem
+from kaurysohn.train.widths import calibrated
 
 _STRENGTHS = (1000.0, 100.0, 10.0, 1.0, 0.1, 0.01, 0.001)
 _RIDGE = 0.01
 _CLOSING = 100.0
 _ITERATIONS = 300
+_ROBUST_ROUNDS = 3
 _SPRING = 1000.0
 _SPRING_ROUNDS = 12
 
@@ -35,8 +37,8 @@ def fit_additive(problem: Problem, design: Design, options: Newton, control: Con
     operator = Operator(problem, held, axes, options.smoothing, control)
     objective, residuals = operator.objective, None
     if len(judged := operator.judged) and not objective.parts:
-        errors = (objective.goals[judged] - operator.judged_scores) * objective.scale
-        residuals = held.residuals(errors, judged, problem.rng)
+        errors = objective.errors(operator.judged_scores, objective.goals[judged])
+        residuals = calibrated(problem, held, judged, errors)
     tree = Tree((operator.layer,), objective.centre + objective.bias)
     return Fit(problem.model(tree, "newton", control.engine, residuals))
 
@@ -48,9 +50,7 @@ class Operator:
         self, problem: Problem, held: HoldOut, axes: list[Axis], smoothing: float, control: Control
     ) -> None:
         rows = held.rows
-        self.objective = objective = Objective(
-            problem.data.schema, problem.goals(rows), rows.weights
-        )
+        self.objective = objective = problem.objective(rows)
         grid.check_size(sum(axis.size for axis in axes) * len(objective.bias))
         matrix = grid.basis(axes, problem.data.x, rows.index)
         roughness = _roughness(axes, problem.calendar.touching)
@@ -65,6 +65,7 @@ class Operator:
             for fold in folds:
                 values = solver.solve(values, weights * ~fold, tried * smoothing, 1e-5)
                 each.append((matrix @ values)[fold] + objective.bias)
+                objective.adapt(each[-1], objective.goals[fold])
             scores = np.concatenate(each)
             loss = objective.loss(scores, objective.goals[self.judged], weights[self.judged])
             if loss < best:
@@ -72,6 +73,9 @@ class Operator:
             elif loss > 1.02 * best:
                 break
         self.loss = best
+        for _ in range(_ROBUST_ROUNDS * problem.loss.is_robust):
+            values = solver.solve(values, weights, strength * smoothing, 1e-5)
+            objective.adapt(matrix @ values + objective.bias, objective.goals)
         values = solver.solve(values, weights, strength * smoothing, 1e-13)
         self.scores = matrix @ values + objective.bias
         self.layer = grid.first_layer(axes, values * objective.scale, problem.sample_x)

@@ -1,5 +1,8 @@
 """The kernels of the solver `newton`, in explicit vectors. Shapes are in `forest`."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from kaurysohn.support import lanes
@@ -7,7 +10,7 @@ from kaurysohn.support.arrays import Ints, Singles
 from kaurysohn.support.jit import inlined, kernel
 from kaurysohn.support.lanes import WIDTH, load, splat, store
 from kaurysohn.train.newton import constants
-from kaurysohn.train.newton.forest import Forest, Pace, Weights
+from kaurysohn.train.newton.forest import Forest, Job, Pace, Weights
 from kaurysohn.train.rows import Order
 
 _ONE = np.float32(1)
@@ -17,10 +20,11 @@ def records_per_call(work_per_record: int) -> int:
     return max(1, 50_000_000 // work_per_record)
 
 
-def train(forest: Forest, trees: range, orders: list[Order], step: float, phase: int) -> None:
+def train(jobs: Sequence[Job], phase: int) -> None:
     """`phase` is the dropout pattern of the first record."""
-    for tree, order in zip(trees, orders, strict=True):
-        _run(forest, forest.live, tree, order, forest.patterns, phase, step, forest.goals[:0])
+    for forest, trees, orders, step in jobs:
+        for tree, order in zip(trees, orders, strict=True):
+            _run(forest, forest.live, tree, order, forest.patterns, phase, step, forest.goals[:0])
 
 
 def scores(forest: Forest, trees: range, orders: list[Order]) -> list[Singles]:
@@ -48,7 +52,7 @@ def _run(
     )
     records = (forest.positions, forest.starts, forest.gains, forest.goals, order)
     own = (part[tree] for part in weights)
-    _visit(*records, *own, forest.bias, forest.heads, patterns, phase, rates, result)
+    _visit(*records, *own, forest.bias, forest.heads, forest.pulls, patterns, phase, rates, result)
 
 
 @inlined
@@ -69,10 +73,22 @@ def _to_probabilities(score: Singles, heads: Ints) -> None:
             score[c] /= total
 
 
+@inlined
+def _read(inner: Singles, start: int, addends: int, offset: np.float32) -> Any:
+    left = load(inner, start)
+    return left + (load(inner, start + addends) - left) * offset
+
+
+@inlined
+def _push(inner: Singles, start: int, pull: Any, other: Any, share: np.float32) -> None:
+    store(inner, start, load(inner, start) + pull * share)
+    store(inner, start + WIDTH, load(inner, start + WIDTH) + other * share)
+
+
 @kernel
 def _visit(
     positions: Singles, starts: Ints, gains: Singles, goals: Singles, order: Order,
-    inner: Singles, outer: Singles, slope: Singles, bias: Singles, heads: Ints,
+    inner: Singles, outer: Singles, slope: Singles, bias: Singles, heads: Ints, pulls: Singles,
     patterns: Singles, phase: int, rates: Singles, result: Singles,
 ) -> None:  # fmt: skip
     """One projection for each record or, if `result` has rows, only the records' scores."""
@@ -114,12 +130,22 @@ def _visit(
             store(right_share, j, gain * t)
             inner_norm = inner_norm + gain * ((1 - t) * (1 - t) + t * t)
 
-        for k in range(0, addends, WIDTH):
+        for k in range(0, addends - WIDTH, 2 * WIDTH):
+            total, other = splat(0), splat(0)
+            for j in range(rungs):
+                if offset[j] == 0:
+                    total = total + load(inner, row[j] + k)
+                    other = other + load(inner, row[j] + k + WIDTH)
+                else:
+                    total = total + _read(inner, row[j] + k, addends, offset[j])
+                    other = other + _read(inner, row[j] + k + WIDTH, addends, offset[j])
+            store(summed, k, total)
+            store(summed, k + WIDTH, other)
+        if addends % (2 * WIDTH):
             total = splat(0)
             for j in range(rungs):
-                left = load(inner, row[j] + k)
-                total = total + (left + (load(inner, row[j] + addends + k) - left) * offset[j])
-            store(summed, k, total)
+                total = total + _read(inner, row[j] + addends - WIDTH, addends, offset[j])
+            store(summed, addends - WIDTH, total)
 
         pattern = pattern + addends if pattern + addends < patterns.size else 0
         outer_norm = splat(0)
@@ -160,8 +186,14 @@ def _visit(
         length = step / (lanes.total(outer_norm) + norm + np.float32(1e-6))
         worst = np.float32(0)
         for c in range(outputs):
-            worst = max(worst, abs(goals[record, c] - score[c]))
-            score[c] = (goals[record, c] - score[c]) * length
+            residual = goals[record, c] - score[c]
+            if len(pulls):
+                if pulls[c, 0] > 0:
+                    mean = np.float32(np.exp(min(max(np.float64(score[c] * pulls[c, 0]), -30), 30)))
+                    residual = (goals[record, c] - mean) / max(mean, pulls[c, 1])
+                residual = min(max(residual * pulls[c, 2] + pulls[c, 3], pulls[c, 4]), pulls[c, 5])
+            worst = max(worst, abs(residual))
+            score[c] = residual * length
         if worst < np.float32(1e-5):
             continue
 
@@ -173,9 +205,18 @@ def _visit(
                 left, right = load(lefts, at) + (1 - part) * push, load(rights, at) + part * push
                 lanes.scatter_pairs(outer, c * addends * nodes, place, k, left, right)
                 store(slope, at, load(slope, at) + load(summed, k) * (score[c] * slope_weight))
-            pull = pull * inner_weight
+            store(along, k, pull * inner_weight)
+        for k in range(0, addends - WIDTH, 2 * WIDTH):
+            # Two vectors at a time share each rung's bookkeeping.
+            pull, other = load(along, k), load(along, k + WIDTH)
             for j in range(rungs):
-                here, after = row[j] + k, row[j] + addends + k
+                _push(inner, row[j] + k, pull, other, left_share[j])
+                if right_share[j] != 0:
+                    _push(inner, row[j] + addends + k, pull, other, right_share[j])
+        if addends % (2 * WIDTH):
+            pull = load(along, addends - WIDTH)
+            for j in range(rungs):
+                here, after = row[j] + addends - WIDTH, row[j] + 2 * addends - WIDTH
                 store(inner, here, load(inner, here) + pull * left_share[j])
                 store(inner, after, load(inner, after) + pull * right_share[j])
 

@@ -6,8 +6,12 @@ They were chosen together, on other folds than the reported ones, and are the sa
 # The shape of one tree
 ADDENDS = 32
 MANY_ROWS = 10_000  # From here on, twice as many addends.
+# A long table has little noise to average away, so it gets few trees, and large ones.
+LONG_ROWS = 50_000
+LONG_TREES = 2
+LONG_ADDENDS = 128
 OUTER_NODES = 25
-FEW_ROWS = 1000  # Below this, about half as many outer nodes.
+FEW_ROWS = 2500  # Below this, about half as many outer nodes.
 REACH = 3.0  # Outer functions span this far to either side of zero.
 
 # The ladder of grids that add up to one inner function, coarsest first
@@ -24,11 +28,11 @@ ROWS_PER_IDLE_INPUT = 1000
 IDLE_POWER = 1.5
 
 # Refinement
-PROBE_EVERY = 2
+PROBE_EVERY = 2  # In rounds, at first; later a quarter of those done.
 OPTIMISM = 0.6  # The power of held-out over training loss that discounts a score.
-WAKE_SIGMAS = 0.8
+WAKE_SIGMAS = 0.6
 FINEST_WAKE_SIGMAS = 3.5  # That grid makes a model much larger, so it needs more evidence.
-WAKE_SHARE = 0.003  # Of the squared residuals, that a finer grid must be able to explain.
+WAKE_SHARE = 0.008  # Of the squared residuals, that a finer grid must be able to explain.
 MOST_NODE_SCORE = 36.0
 MOST_WOKEN = 2
 MOST_GAIN = 3.0
@@ -49,28 +53,29 @@ TYPICAL_LOSS = 0.2
 # Steps
 STEP = 0.65
 LONGEST_STEP = 1.2
-CLASS_STEP = 3.0  # A probability moves less than its score, so classes take longer steps.
+CLASS_STEP = 2.7  # A probability moves less than its score, so classes take longer steps.
 STEP_NOISE_POWER = 0.3
 HALF_LIFE_ROUNDS = 50
-STALL_DECAY = 0.9  # For each round without progress.
+STALL_DECAY = 0.7  # For each round without progress.
 INNER_WEIGHT = 6.0
 SLOPE_WEIGHT = 0.2
-AVERAGING = 0.22
+AVERAGING = 0.15  # The least share of the live weights in their running mean.
+AVERAGED_ROUNDS = 4  # After so many, that share is a half.
 
 # Penalties; all but dropout are for each epoch
 DROPOUT = 0.05
 INNER_SMOOTHING = 0.02
-OUTER_SMOOTHING = 0.012
-SHRINKAGE = (0.0, 0.0, 0.002, 0.002)
+OUTER_SMOOTHING = 0.016
+SHRINKAGE = (0.0, 0.0, 0.01, 0.003)
 SYMBOL_SHRINKAGE = 0.003
 PENALTY_NOISE_POWER = 0.7
 
 # Rounds, in records for each tree, and stopping
 LEAST_ROUND = 2000
 USUAL_ROUND = 8000
-LONG_ROUND = 75  # Times the square root of the rows.
+LONG_ROUND = 45  # Times the square root of the rows.
 MOST_ROUNDS = 250
 MOST_LONG_ROUNDS = 100
-PATIENCE = 14
-PROGRESS = 0.002
+PATIENCE = 4
+PROGRESS = 0.005
 SLACK = 0.005

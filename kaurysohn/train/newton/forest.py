@@ -1,7 +1,7 @@
 """The float32 arrays that the `newton` kernels of both engines work on, and their start."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train import grid
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.ladder import Rung, fences
+from kaurysohn.train.rows import Order
 
 # Addends are padded to whole vectors of the compiled engine.
 LANES = 16
@@ -67,6 +68,9 @@ class Forest:
     bias       [rows or 1, scores]: where the scores start
     heads      where each target's scores start, then their number; empty for regression
     turns      see `dropout_turns`
+    pulls      [scores or 0, 6]: a growth, floor, steepness, lift, least and most. A record pulls by
+               its error times the steepness, plus the lift, within those bounds. With a growth,
+               the error is that of exp(growth * score), over the larger of that and the floor.
     presence   [1, addends]: 1 for a real addend, 0 for padding
     patterns   [any, addends]: `presence` with some addends left out, and the same mean
     """
@@ -79,6 +83,7 @@ class Forest:
     turns: Ints
     live: Weights
     average: Weights
+    pulls: Singles = field(default_factory=lambda: np.zeros((0, 6), dtype=np.float32))
 
     def __post_init__(self) -> None:
         addends = self.turns.shape[1]
@@ -145,6 +150,15 @@ class Forest:
         blocks = outer[:, :, real].transpose(0, 2, 3, 1).reshape(-1, len(nodes), len(scale))
         branches = grid.first_layer([rung.axis for rung in rungs], inner, sample)
         return branches, Layer.of([nodes] * len(blocks), list(blocks * scale / trees))
+
+
+class Job(NamedTuple):
+    """Some trees of a forest, the records that each is to visit, and the step."""
+
+    forest: Forest
+    trees: range
+    orders: list[Order]
+    step: float
 
 
 def encoded(axes: Sequence[grid.Axis], x: Floats, rows: Ints) -> Singles:

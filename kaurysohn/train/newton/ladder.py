@@ -1,7 +1,6 @@
 """Grids from coarse to fine for each input.
 
 An inner function is the sum of one function on each grid in use. The coarse ones learn the trend
-from itertools import accumulate
 from few records, and the fine ones sleep until `probe` finds work for them.
 """
 
@@ -107,10 +106,10 @@ class Values:
         quantiles = _at_ranks(self._sorted, ranks)
         if segments > constants.SEGMENTS[1] and self._spacing is None:
             # A value that fills half the rows should not take half the nodes.
-            even_handed = _at_ranks(self._sorted, np.linspace(0, 1, len(self._distinct)))
-            quantiles = _at_ranks(
-                np.sort(np.r_[self._distinct, self._distinct, even_handed]), ranks
-            )
+            if len(self._distinct) < 0.98 * len(self._sorted):
+                even_handed = _at_ranks(self._sorted, np.linspace(0, 1, len(self._distinct)))
+                mixed = np.sort(np.r_[self._distinct, self._distinct, even_handed])
+                quantiles = _at_ranks(mixed, ranks)
         low, high = self._ends if self._spacing == "even" else fences(self._sorted)
         nodes = share * quantiles.clip(low, high) + (1 - share) * (low + (high - low) * ranks)
         nodes[[0, -1]] = low, high
@@ -120,7 +119,9 @@ class Values:
 
 
 def _at_ranks(ascending: Floats, ranks: Floats) -> Floats:
-    return np.interp(ranks * (len(ascending) - 1), np.arange(len(ascending)), ascending)
+    along, left = np.modf(ranks * (len(ascending) - 1))
+    low, high = (ascending.take(left.astype(np.int64) + step, mode="clip") for step in (0, 1))
+    return np.asarray(low + (high - low) * along)
 
 
 def fences(ascending: Floats) -> tuple[float, float]:

@@ -14,6 +14,8 @@ from kaurysohn.train import grid
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.ladder import Rung
 
+_MOST_PAIRED = 1000
+
 
 class Probe:
     """Tests every rung, awake or not, on some training rows."""
@@ -25,6 +27,8 @@ class Probe:
         self._is_coarsest = np.diff(self._inputs, prepend=-1) > 0
         self._starts = grid.axis_starts(axes)[:-1]
         self._weights = grid.basis(axes, x, rows).T
+        coarsest = [axis for axis, own in zip(axes, self._is_coarsest, strict=True) if own]
+        self._lines = grid.positions_on(coarsest, x, rows, np.float32)
         self._squares = copy.copy(self._weights)
         self._squares.data = self._weights.data**2
 
@@ -41,16 +45,27 @@ class Probe:
         """The rungs whose scores chance would give in one table of twenty, over all its inputs."""
         return np.asarray(scores > chdtri(nodes, 0.05 / (self._inputs[-1] + 1)))
 
-    def screen(self, residuals: Floats, rows: int) -> None:
-        """Before training, hold back inputs with no effect of their own, if there are too many.
+    def _paired(self, residuals: Floats) -> Mask:
+        """The inputs whose product with another follows the residuals beyond doubt."""
+        if (count := self._lines.shape[1]) > _MOST_PAIRED:
+            return np.zeros(count, dtype=bool)
+        lines = self._lines - self._lines.mean(axis=0)
+        own = residuals[:, np.argmax((residuals**2).sum(axis=0))].astype(np.float32)
+        scores = ((lines.T * own) @ lines) ** 2 / ((lines.T**2 * own**2) @ lines**2 + 1e-30)
+        np.fill_diagonal(scores, 0)
+        return np.asarray(scores.max(axis=1) > chdtri(1, 0.1 / count**2))
 
-        They would drown the others. They are not dropped, since they may act in interactions.
+    def screen(self, residuals: Floats, rows: int) -> None:
+        """Before training, hold back inputs with no effect alone or in a pair, if they are many.
+
+        They would drown the others. They are not dropped, since they may act in ways unseen here.
         """
         scores, nodes = self._scores(residuals, 1.0)
-        count = int(self._inputs[-1]) + 1
         shown = np.bincount(self._inputs, self._beyond_doubt(scores, nodes)) > 0
+        if len(shown) > constants.IDLE_INPUTS:
+            shown |= self._paired(residuals)
         affordable = max(constants.IDLE_INPUTS, rows / constants.ROWS_PER_IDLE_INPUT)
-        if not shown.any() or (idle := count - int(shown.sum())) <= affordable:
+        if not shown.any() or (idle := int((~shown).sum())) <= affordable:
             return
         trust = (affordable / idle) ** constants.IDLE_POWER
         for rung, coarsest in zip(self._rungs, self._is_coarsest, strict=True):

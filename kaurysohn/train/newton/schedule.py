@@ -29,15 +29,25 @@ def round_pace(options: Newton, classifies: bool, age: float, epochs: float, noi
         outer_smoothing=min(0.1, constants.OUTER_SMOOTHING * penalty),
         shrinking=penalty,
         dropout=constants.DROPOUT * min(noise, 1) * bool(options.smoothing),
-        averaging=max(constants.AVERAGING, 1 / (1 + age / 2)),
+        averaging=max(constants.AVERAGING, 1 / (1 + age / constants.AVERAGED_ROUNDS)),
     )
 
 
 class Schedule:
-    """`epoch` is the rows that one tree trains on, and `trivial` the loss of a constant."""
+    """`epoch` is the rows that one tree trains on, and `trivial` the loss of a constant.
 
-    def __init__(self, options: Newton, epoch: int, trivial: float, holds_out: bool) -> None:
-        self._options, self.epoch, self._trivial = options, epoch, trivial
+    Losses are raised to `power`, which makes an absolute error like a squared one.
+    """
+
+    def __init__(
+        self, options: Newton, epoch: int, trivial: float, holds_out: bool, power: float = 1
+    ) -> None:
+        self._options, self.epoch, self._trivial, self._power = (
+            options,
+            epoch,
+            trivial**power,
+            power,
+        )
         # A long table repeats itself, so its rounds grow more slowly than it does.
         long_round = min(epoch // 4, round(constants.LONG_ROUND * epoch**0.5))
         self.records = max(constants.LEAST_ROUND, min(epoch, constants.USUAL_ROUND), long_round)
@@ -51,7 +61,7 @@ class Schedule:
             self._most_rounds = _ROUNDS_WITHOUT_HOLD_OUT
         self.losses: list[float] = []
         self._best = self._last_mark = math.inf
-        self._stalled = 0
+        self._stalled, self._credit = 0, True
 
     @property
     def share_done(self) -> float:
@@ -70,12 +80,18 @@ class Schedule:
         )
         return pace._replace(step=pace.step * constants.STALL_DECAY**self._stalled)
 
+    def allow_more(self) -> None:
+        """A new grid needs some rounds to show what it can do. That is granted once in a stall."""
+        if self._credit:
+            self._stalled, self._credit = min(self._stalled, 1), False
+
     def note(self, loss: float) -> bool:
         """Record a round's loss, and tell whether its weights are the ones to keep."""
-        self.losses.append(loss if math.isfinite(loss) else self._trivial)
+        self.losses.append(loss if math.isfinite(loss) else self._trivial ** (1 / self._power))
+        loss **= self._power
         self._stalled += 1
         if loss < self._last_mark * (1 - constants.PROGRESS) - _NEGLIGIBLE * self._trivial:
-            self._last_mark, self._stalled = loss, 0
+            self._last_mark, self._stalled, self._credit = loss, 0, True
         # Members of an average may overfit a little more than is best for one alone.
         keep = loss < self._best * (1 + constants.SLACK)
         self._best = min(self._best, loss)

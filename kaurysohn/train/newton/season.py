@@ -42,8 +42,9 @@ class Season:
         self._layer = Layer.of(nodes, blocks, blanks=True)
         self.scores = propagate([self._layer], problem.data.x, control.engine)[held.rows.index]
         self.optimism = np.zeros(self.scores.shape)
-        gains = operator.scores[operator.judged] - operator.judged_scores
-        self.optimism[operator.judged] = gains * operator.objective.scale
+        judged, objective = operator.judged, operator.objective
+        self.optimism[judged] = objective.errors(operator.judged_scores, objective.goals[judged])
+        self.optimism[judged] -= objective.errors(operator.scores[judged], objective.goals[judged])
 
     def added_to(self, first: Layer, root: Layer) -> tuple[Layer, Layer]:
         """A tree's layers with one more addend for each score, whose outer function is straight."""

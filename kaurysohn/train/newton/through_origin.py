@@ -12,6 +12,7 @@ from kaurysohn.train.control import Control
 from kaurysohn.train.grid import Axis
 from kaurysohn.train.holdout import hold_out
 from kaurysohn.train.problem import Fit, Problem
+from kaurysohn.train.widths import calibrated
 
 
 def fit_through_origin(problem: Problem, control: Control) -> Fit[Model]:
@@ -37,9 +38,8 @@ def fit_through_origin(problem: Problem, control: Control) -> Fit[Model]:
     residuals = None
     if folds := held.quarters():
         errors = np.vstack([y[fold] - x[fold] @ slopes(~fold) for fold in folds])
-        residuals = held.residuals(
-            errors, np.concatenate(list(map(np.flatnonzero, folds))), problem.rng
-        )
+        judged = np.concatenate(list(map(np.flatnonzero, folds)))
+        residuals = calibrated(problem, held, judged, errors)
     axes = [Axis(j, np.unique([own.min(), own.max()]), False) for j, own in enumerate(x.T)]
     lines = zip(axes, slopes(np.ones(len(x), dtype=bool)), strict=True)
     values = np.vstack([np.outer(axis.nodes, slope) for axis, slope in lines])

@@ -1,91 +1,180 @@
-"""The kernels of the solver `newton` in NumPy, with the trees stepping together.
+"""The kernels of the solver `newton` in NumPy, with the trees of several fits stepping together.
 
 Each operation is done in the compiled engine's order and precision. A slope jumps at a node, so
 any difference in rounding would grow until the two engines gave different models.
 """
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from kaurysohn.support.arrays import Ints, Singles
 from kaurysohn.train.newton import constants
-from kaurysohn.train.newton.forest import LANES, Forest, Pace, Weights
+from kaurysohn.train.newton.forest import LANES, Forest, Job, Pace, Weights, padded
 from kaurysohn.train.rows import Order
+
+# A segment's two sides lie along a first axis, the right one first. Where one rung's right node is
+# the next one's left, the right one has no weight, and the left one is written last.
+_SIDES = np.array([1, 0])[:, None, None]
+_ZERO, _ONE = np.float32(0), np.float32(1)
 
 
 def records_per_call(work_per_record: int) -> int:
-    return max(1, min(500, 2_000_000 // work_per_record))
+    return max(1, min(500, 20_000_000 // work_per_record))
 
 
 def _total(values: Singles) -> Singles:
     """The sum along the last axis: vector by vector, and then by halves."""
-    sums = values.reshape(*values.shape[:-1], -1, LANES).sum(axis=-2)
-    while (half := sums.shape[-1] // 2) > 0:
-        sums = sums[..., :half] + sums[..., half:]
-    return sums[..., 0]
+    sums = np.add.reduce(values.reshape(*values.shape[:-1], -1, LANES), -2)
+    # With the lanes first, each halving is one pass over whole blocks.
+    sums = sums.T.copy()
+    while half := len(sums) // 2:
+        sums = sums[:half] + sums[half:]
+    return np.asarray(sums[0].T)
 
 
-class _Forward:
-    """The pass from inputs to scores, for pairs of a tree and a record."""
-
-    def __init__(
-        self, forest: Forest, weights: Weights, tree: Ints, record: Order, pattern: Singles
-    ) -> None:
-        _, rows, addends = weights.inner.shape
-        _, outputs, _, nodes = weights.outer.shape
-        self.inner, self.outer = weights.inner.reshape(-1, addends), weights.outer.reshape(-1)
-        self.offset, segment = np.modf(forest.positions[record])
-        self.row = segment.astype(np.int64) + forest.starts[:-1] + tree[:, None] * rows
-        left = self.inner[self.row]
-        total = (left + (self.inner[self.row + 1] - left) * self.offset[..., None]).sum(axis=1)
-
-        middle, reach = np.float32((nodes - 1) / 2), np.float32(constants.REACH)
-        position = total * (middle / reach) + middle
-        clipped = np.fmin(np.fmax(position, 0), np.float32(nodes - 1) * np.float32(0.99999))
-        along, node = np.modf(clipped)
-        self.along = along[:, None]
-        self.summed = ((clipped - middle) * (reach / middle) * pattern)[:, None]
-        functions = np.arange(outputs * addends).reshape(outputs, addends)
-        functions = functions + tree[:, None, None] * functions.size
-        self.place = functions * nodes + node.astype(np.int64)[:, None]
-        left, line = self.outer[self.place], weights.slope[tree]
-        rise = self.outer[self.place + 1] - left
-        bias = forest.bias[record % len(forest.bias)]
-        self.scores = _total((left + rise * self.along) * pattern + line * self.summed) + bias
-        inside = ((position == clipped) * pattern)[:, None]
-        self.steepness = (rise * (middle / reach) + line) * inside
+def _branches(read: Singles, offset: Singles) -> Singles:
+    """[records, addends] from [sides, rungs, records, addends]."""
+    terms = read[0] - read[1]
+    terms *= offset
+    terms += read[1]
+    return np.asarray(np.add.reduce(terms))
 
 
-def train(forest: Forest, trees: range, orders: list[Order], step: float, phase: int) -> None:
-    """`phase` is the dropout pattern of the first record."""
-    tree, gains = np.array(trees), forest.gains[: len(forest.rungs)]
-    inner_weight, slope_weight = (
-        np.float32(constants.INNER_WEIGHT),
-        np.float32(constants.SLOPE_WEIGHT),
-    )
-    inner_norms = np.zeros((len(tree), len(forest.gains)), dtype=np.float32)
-    for visit, record in enumerate(np.stack(orders, axis=1), phase):
-        pattern = forest.patterns[visit % len(forest.patterns)]
-        now = _Forward(forest, forest.live, tree, record, pattern)
-        residual = forest.goals[record] - _to_probabilities(now.scores, forest.heads)
-        rest, behind = 1 - now.offset, 1 - now.along
-        inner_norms[:, : len(gains)] = gains * (rest**2 + now.offset**2)
-        squares = _total((now.steepness**2).reshape(len(tree), -1))
-        inner_norm = _total(inner_norms) * (inner_weight / residual.shape[1]) * squares
-        outer_norm = _total((now.along**2 + behind**2) * pattern + now.summed**2 * slope_weight)
-        length = np.float32(step) / (outer_norm + inner_norm[:, None] + np.float32(1e-6))
-        length *= np.abs(residual).max(axis=1, keepdims=True) >= np.float32(1e-5)
-        move = (residual * length)[..., None]
+class _Root:
+    """The outer functions of some trees. `read` keeps what a step will need."""
+
+    def __init__(self, outer: Singles, slope: Singles) -> None:
+        self.flat, self.slope, nodes = outer.reshape(-1), slope, outer.shape[3]
+        self._starts = np.arange(slope.size).reshape(slope.shape) * nodes + _SIDES[..., None]
+        self._middle, reach = np.float32((nodes - 1) / 2), np.float32(constants.REACH)
+        self.density, self._spacing = self._middle / reach, reach / self._middle
+        self._last = np.float32(nodes - 1) * np.float32(0.99999)
+
+    def read(self, sums: Singles, pattern: Singles) -> Singles:
+        """[records, scores, addends], from one record of each tree or any number of one's."""
+        self.position = sums[:, None] * self.density + self._middle
+        self.clipped = np.fmin(np.fmax(self.position, _ZERO), self._last)
+        node = np.floor(self.clipped)
+        self.along = self.clipped - node
+        self.summed = (self.clipped - self._middle) * self._spacing * pattern
+        self.place = self._starts + node.astype(np.int64)
+        self.sides = self.flat.take(self.place)
+        self.rise = self.sides[0] - self.sides[1]
+        value = (self.sides[1] + self.rise * self.along) * pattern
+        return np.asarray(value + self.slope * self.summed)
+
+
+class _Records:
+    """All jobs' trees side by side, and whatever of their records does not depend on weights.
+
+    `node` is [visits, sides, rungs, trees]. A rung that a tree lacks reads a last row of zeros, and
+    a tree whose records have run out takes steps of no length.
+    """
+
+    def __init__(self, jobs: Sequence[Job], phase: int) -> None:
+        trees = [
+            (job, tree, order)
+            for job in jobs
+            for tree, order in zip(job.trees, job.orders, strict=True)
+        ]
+        self.own = [Weights(*(part[tree] for part in job.forest.live)) for job, tree, _ in trees]
+        visits = max(len(order) for *_, order in trees)
+        rungs, (outputs, addends) = (
+            max(len(job.forest.rungs) for job in jobs),
+            self.own[0].slope.shape,
+        )
+        self.inner = np.concatenate(
+            [*(own.inner for own in self.own), np.zeros((1, addends), np.float32)]
+        )
+        self.bases = np.cumsum([0] + [len(own.inner) for own in self.own])
+        self.node = np.full((visits, 2, rungs, len(trees)), self.bases[-1])
+        offset = np.zeros((visits, len(trees), padded(rungs)), dtype=np.float32)
+        gains = np.zeros(offset.shape[1:], dtype=np.float32)
+        self.goals, self.bias = np.zeros((2, visits, len(trees), outputs), dtype=np.float32)
+        self.steps = np.zeros((visits, len(trees), 1), dtype=np.float32)
+        self.patterns = np.empty((visits, len(trees), 1, addends), dtype=np.float32)
+        for place, ((forest, _, _, step), _, order) in enumerate(trees):
+            count, used = len(order), len(forest.rungs)
+            offset[:count, place, :used], segment = np.modf(forest.positions[order])
+            left = segment.astype(np.int64) + forest.starts[:-1] + self.bases[place]
+            self.node[:count, :, :used, place] = left[:, None] + _SIDES[..., 0]
+            gains[place, :used], self.steps[:count, place] = forest.gains[:used], step
+            self.goals[:count, place] = forest.goals[order]
+            self.bias[:count, place] = forest.bias[order % len(forest.bias)]
+            turns = np.arange(phase, phase + visits) % len(forest.patterns)
+            self.patterns[:, place, 0] = forest.patterns[turns]
+        norms = _total(gains * ((1 - offset) ** 2 + offset**2))[..., None]
+        self.norms = norms * (np.float32(constants.INNER_WEIGHT) / np.float32(outputs))
+        shares = np.stack([gains * offset, gains * (1 - offset)], axis=1)
+        self.shares = shares[..., :rungs].swapaxes(2, 3)[..., None].copy()
+        self.offset = offset[..., :rungs].swapaxes(1, 2)[..., None].copy()
+        self.pulls = np.array([job.forest.pulls for job, *_ in trees]).transpose(2, 0, 1)
+        self.root = _Root(*(np.array([own[part] for own in self.own]) for part in (1, 2)))
+
+    def write_back(self) -> None:
+        outer = self.root.flat.reshape(len(self.own), *self.own[0].outer.shape)
+        for place, own in enumerate(self.own):
+            own.inner[:] = self.inner[self.bases[place] : self.bases[place + 1]]
+            own.outer[:], own.slope[:] = outer[place], self.root.slope[place]
+
+
+def train(jobs: Sequence[Job], phase: int) -> None:
+    """`phase` is the dropout pattern of the first record. Forests of one shape step together."""
+    alike: dict[tuple[int, ...], list[Job]] = {}
+    for job in jobs:
+        alike.setdefault((*job.forest.live.outer.shape[1:], *job.forest.heads), []).append(job)
+    for own in alike.values():
+        records = _Records(own, phase)
+        _step_through(records, own[0].forest.heads)
+        records.write_back()
+
+
+def _step_through(records: _Records, heads: Ints) -> None:
+    inner, root = records.inner, records.root
+    inner_weight, slope_weight = map(np.float32, (constants.INNER_WEIGHT, constants.SLOPE_WEIGHT))
+    tiny, least = np.float32(1e-6), np.float32(1e-5)
+    for visit, (node, pattern) in enumerate(zip(records.node, records.patterns, strict=True)):
+        read = inner.take(node, 0)
+        terms = root.read(_branches(read, records.offset[visit]), pattern)
+        inside = (root.position == root.clipped) * pattern
+        steepness = (root.rise * root.density + root.slope) * inside
+        along, summed, behind = root.along, root.summed, _ONE - root.along
+        outer_norm = (along * along + behind * behind) * pattern + summed * summed * slope_weight
+        squares = steepness * steepness
+        if is_single := squares.shape[1] == 1:
+            totals = _total(np.concatenate([outer_norm, squares, terms], axis=1))
+            outer_norm, squares, score = totals[:, :1], totals[:, 1:2], totals[:, 2:]
+        else:
+            totals = _total(np.concatenate([outer_norm, terms], axis=1))
+            outer_norm, score = totals[:, :1], totals[:, 1:]
+            squares = _total(squares.reshape(len(totals), 1, -1))
+        residual = _residuals(
+            records.goals[visit], score + records.bias[visit], heads, records.pulls
+        )
+        length = records.steps[visit] / (outer_norm + records.norms[visit] * squares + tiny)
+        worst = np.abs(residual) if is_single else np.abs(residual).max(axis=1, keepdims=True)
+        move = (residual * (length * (worst >= least)))[..., None]
 
         push = pattern * move
-        now.outer[now.place] += behind * push
-        now.outer[now.place + 1] += now.along * push
-        forest.live.slope[tree] += now.summed * (move * slope_weight)
-        pull = (now.steepness * move).sum(axis=1, keepdims=True) * inner_weight
-        # Two statements, since one rung's right node can be the next rung's left node.
-        now.inner[now.row] += pull * (gains * rest)[..., None]
-        now.inner[now.row + 1] += pull * (gains * now.offset)[..., None]
+        root.sides[0] += along * push
+        root.sides[1] += behind * push
+        root.flat[root.place] = root.sides
+        root.slope += summed * (move * slope_weight)
+        read += np.add.reduce(steepness * move, 1) * inner_weight * records.shares[visit]
+        inner[node] = read
+
+
+def _residuals(goals: Singles, scores: Singles, heads: Ints, pulls: Singles) -> Singles:
+    residuals = goals - (_to_probabilities(scores, heads) if len(heads) > 1 else scores)
+    if not pulls.size:
+        return residuals
+    growth, floor, steepness, lift, least, most = pulls
+    if growth[0, 0] > 0:
+        means = np.exp((scores * growth).clip(-30, 30), dtype=float).astype(np.float32)
+        residuals = (goals - means) / np.maximum(means, floor)
+    return np.asarray(np.minimum(np.maximum(residuals * steepness + lift, least), most))
 
 
 def _to_probabilities(scores: Singles, heads: Ints) -> Singles:
@@ -101,16 +190,16 @@ def _to_probabilities(scores: Singles, heads: Ints) -> Singles:
 
 def scores(forest: Forest, trees: range, orders: list[Order]) -> list[Singles]:
     """Each averaged tree's scores for its own rows."""
-    results = []
+    results, step = [], max(1, 10_000 // len(forest.rungs))
     for tree, order in zip(trees, orders, strict=True):
-        blocks = np.array_split(
-            order, min(len(order), len(order) * len(forest.rungs) // 20_000 + 1)
-        )
-        passes = (
-            _Forward(forest, forest.average, np.full(len(rows), tree), rows, forest.presence[0])
-            for rows in blocks
-        )
-        results.append(np.concatenate([forward.scores for forward in passes]))
+        inner, outer, slope = (part[tree : tree + 1] for part in forest.average)
+        root, blocks = _Root(outer, slope), []
+        for start in range(0, max(len(order), 1), step):
+            offset, segment = np.modf(forest.positions[order[start : start + step]].T.copy())
+            node = segment.astype(np.int64) + forest.starts[:-1, None] + _SIDES
+            sums = _branches(inner[0].take(node, 0), offset[..., None])
+            blocks.append(_total(root.read(sums, forest.presence)))
+        results.append(np.concatenate(blocks) + forest.bias[order % len(forest.bias)])
     return results
 
 

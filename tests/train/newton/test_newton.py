@@ -11,6 +11,7 @@ from kaurysohn.train.newton import compiled as compiled
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.forest import (
     Forest,
+    Job,
     dropout_turns,
     encoded,
     outer_nodes,
@@ -44,7 +45,9 @@ def test_a_newton_step_is_the_projection_along_the_numerical_gradient(engine):
     direction = np.repeat(shares, [64, 64, 16, 112, 16]) * gradient
     expected = 0.7 * (2 - predict(before)) * direction / (direction @ gradient)
 
-    Control(engine).kernels("newton").train(forest, range(1), [np.zeros(1, np.int32)], 0.7, 0)
+    Control(engine).kernels("newton").train(
+        [Job(forest, range(1), [np.zeros(1, np.int32)], 0.7)], 0
+    )
     after = np.concatenate([part.ravel() for part in forest.live])
     np.testing.assert_allclose(after - before, expected, atol=2e-6)
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from kaurysohn.columns.loss import SQUARED
 from kaurysohn.columns.schema import Schema
 from kaurysohn.errors import InputError
 from kaurysohn.model.compact import CompactTree
@@ -29,6 +30,7 @@ from kaurysohn.train.marquardt.compact.school import School, Teach
 from kaurysohn.train.marquardt.compact.search import Stage, refined, search
 from kaurysohn.train.marquardt.compact.student import Student
 from kaurysohn.train.problem import Fit, Problem
+from kaurysohn.train.widths import calibrated
 
 # Two nodes and their values.
 _STRAIGHT_FUNCTION = 4
@@ -59,8 +61,10 @@ class _Distillation:
         self.teacher = teach(
             school.dataset(school.taught), not self._teaches_again, control.part(0, _TAUGHT)
         )
-        judged = school.judged if self.holds_out else school.everyone
-        self.exam, answers = school.batch(judged), school.scores(self.teacher, school.x(judged))
+        self.judged = judged = school.judged if self.holds_out else school.everyone
+        answers = school.scores(self.teacher, school.x(judged))
+        school.objective.adapt(answers.T, school.objective.goals[judged])
+        self.exam = school.batch(judged, answers)
         self.teachers_exam = replace(self.exam, goals=as_goals(answers, self.exam.parts))
         self.teachers_loss = self.exam.assess(answers)[0]
 
@@ -103,20 +107,21 @@ class _Distillation:
         course = self._course(school.everyone, teacher, chosen.size)
         student = refined(chosen, course, effort, self.control.part(_RETAUGHT, 1))
         tree = tree_of(student, school.lattices, objective, self.problem.sample_x)
-        errors = (self.exam.goals - self._scores(chosen.student)).T * objective.scale
+        errors = objective.errors(self._scores(chosen.student).T, objective.goals[self.judged])
         # The batch's loss is a sum over the targets, and halves a squared error.
         unit = len(objective.parts) or len(objective.bias) / 2
         stages = sorted(stages, key=lambda stage: stage.student.form.size)
+        name = objective.loss_name if self.problem.loss == SQUARED else "held-out RMS pull"
         return Fit(
             self._model(tree, errors), [float(stage.student.form.size) for stage in stages],
-            [objective.shown(stage.loss / unit) for stage in stages],
-            objective.loss_name if self.holds_out else "training loss", "parameters",
+            [(stage.loss / unit) ** (1 if objective.parts else 0.5) for stage in stages],
+            name if self.holds_out else "training loss", "parameters",
         )  # fmt: skip
 
     def _model(self, tree: CompactTree, errors: Floats) -> Model:
         school, residuals = self.school, None
         if self.holds_out and not school.objective.parts:
-            residuals = school.held.residuals(errors, school.judged, self.problem.rng)
+            residuals = calibrated(self.problem, school.held, school.judged, errors)
         return self.problem.described(tree, "marquardt", residuals)
 
     def _as_a_law(self) -> Model | None:
@@ -124,6 +129,7 @@ class _Distillation:
         school, objective = self.school, self.school.objective
         if (
             objective.parts
+            or self.problem.loss != SQUARED
             or len(objective.bias) > 1
             or not (self.holds_out and self.teachers_loss)
         ):

@@ -149,7 +149,7 @@ class _Shapes:
         luck *= np.abs(curvature).max(axis=1) + 1e-300
         effects = np.diag(self._main)[np.argsort(self._main)[::-1][:_PAIRED_EFFECTS]]
         ridges = [
-            *(sum(pair) for pair in combinations(effects, 2)),
+            *(one + other for one, other in combinations(effects, 2)),
             *(self._thinned(own, constants.MOST_INPUTS) for own in principal),
             *(self._thinned(own, 3) for own in [*principal[:3], *luck]),
             *(first + second),

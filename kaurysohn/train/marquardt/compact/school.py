@@ -15,7 +15,6 @@ from kaurysohn.train.marquardt.compact.batch import Batch, as_goals
 from kaurysohn.train.marquardt.compact.course import Course
 from kaurysohn.train.marquardt.compact.lattice import input_lattices
 from kaurysohn.train.marquardt.compact.neighbours import between_neighbours, positions_of
-from kaurysohn.train.objective import Objective
 from kaurysohn.train.problem import Problem
 
 # Fits a large model. It is told whether that is the final one, which must be the best.
@@ -30,7 +29,7 @@ class School:
     def __init__(self, problem: Problem, control: Control) -> None:
         self.problem, self._control = problem, control
         self.held = held = hold_out(problem.data, problem.rows, problem.rng)
-        self.objective = Objective(problem.data.schema, problem.goals(held.rows), held.rows.weights)
+        self.objective = problem.objective(held.rows)
         self.lattices = input_lattices(problem)
         self.everyone = np.arange(len(held.rows))
         parts = 2 if len(held.rows) < _FEW_ROWS and held.count > 4 else 1
@@ -52,12 +51,13 @@ class School:
         scale = np.where(self.objective.scale > 0, self.objective.scale, 1)
         return (own / scale).T.astype(np.float32, order="C")
 
-    def batch(self, members: Ints) -> Batch:
-        """These rows, with their own goals."""
+    def batch(self, members: Ints, taught: Singles) -> Batch:
+        """These rows, with their own goals. Any loss becomes squared near the `taught` scores."""
+        goals = self.objective.working_goals(taught.T, self.objective.goals[members])
         weights = self.held.rows.weights[members] / self.held.rows.weights[members].sum()
         return Batch(
             self.lattices, positions_of(self.lattices, self.x(members)),
-            self.objective.goals[members].T.astype(np.float32, order="C"),
+            goals.T.astype(np.float32, order="C"),
             weights.astype(np.float32), self.objective.parts, float(weights @ weights),
             self.problem.rng, self._control.kernels("marquardt.compact"),
         )  # fmt: skip
@@ -66,7 +66,8 @@ class School:
         """With enough new rows for a student of this size."""
         rng, calendar = self.problem.rng, self.problem.calendar
         members = rng.permutation(members)[:_MOST_ROWS]
-        real, x = self.batch(members), self.x(members)
+        x = self.x(members)
+        real = self.batch(members, scores := self.scores(teacher, x))
         count = min(
             max(constants.ROWS_PER_PARAMETER * size, constants.LEAST_BATCH),
             constants.MADE_PER_ROW * len(x),
@@ -79,8 +80,9 @@ class School:
         x = np.vstack([x, made])
         share = max(constants.REAL_WEIGHT, len(real) / len(x))
         weights = np.append(real.weights * share, np.full(count, (1 - share) / count))
+        scores = np.hstack([scores, self.scores(teacher, made)])
         taught = replace(
             real, positions=positions_of(self.lattices, x), weights=weights.astype(np.float32),
-            goals=as_goals(self.scores(teacher, x), real.parts), apartness=apartness,
+            goals=as_goals(scores, real.parts), apartness=apartness,
         )  # fmt: skip
         return Course(taught, real.goals)

@@ -1,0 +1,62 @@
+"""A model's held-out residuals, and the widths of its intervals, in a model file."""
+
+from typing import Any
+
+import numpy as np
+
+from kaurysohn.columns.schema import Schema
+from kaurysohn.model.file_format import ResidualsEntry, WidthsEntry, input_number, require
+from kaurysohn.model.function import Function
+from kaurysohn.model.intervals import Residuals, Widths
+from kaurysohn.support.arrays import Floats
+
+
+def residuals_entry(residuals: Residuals, schema: Schema) -> dict[str, Any]:
+    entry = {"count": residuals.count, "sizes": residuals.sizes.T.tolist()}
+    widths = [
+        {
+            "nodes": own.nodes.tolist(),
+            "below": own.below.tolist(),
+            "above": own.above.tolist(),
+            "factors": [
+                {
+                    "input": schema.inputs[index].name,
+                    "nodes": factor.nodes.tolist(),
+                    "values": factor.values.tolist(),
+                    "blank": factor.blank or 0.0,
+                }
+                for index, factor in own.factors.items()
+            ],
+            "positive": own.is_positive,
+        }
+        for own in residuals.widths
+    ]
+    return entry | {"widths": widths} if widths else entry
+
+
+def residuals_of(entry: ResidualsEntry, schema: Schema) -> Residuals:
+    sizes = entry.sizes
+    fitting = len(sizes) == len(schema.targets) and len(set(map(len, sizes))) == 1
+    require(fitting, "residuals.sizes", "needs one list for each target, all equally long")
+    require(
+        (np.diff(sizes, prepend=0) >= 0).all(), "residuals.sizes", "must rise from zero or more"
+    )
+    require(len(entry.widths) in (0, len(sizes)), "residuals.widths", "needs one for each target")
+    widths = (_widths(own, schema, f"residuals.widths.{i}") for i, own in enumerate(entry.widths))
+    return Residuals(np.array(sizes).T, entry.count, tuple(widths))
+
+
+def _widths(entry: WidthsEntry, schema: Schema, place: str) -> Widths:
+    numbers, factors = {item.name: index for index, item in enumerate(schema.inputs)}, {}
+    for number, own in enumerate(entry.factors):
+        here = f"{place}.factors.{number}"
+        nodes, values = _table(here, own.nodes, own.values)
+        factors[input_number(own.input, numbers, here)] = Function(nodes, values, None, own.blank)
+    nodes, below, above = _table(place, entry.nodes, entry.below, entry.above)
+    return Widths(nodes, below, above, factors, entry.positive)
+
+
+def _table(place: str, nodes: list[float], *lines: list[float]) -> Floats:
+    require((np.diff(nodes) > 0).all(), f"{place}.nodes", "must rise strictly")
+    require({*map(len, lines)} == {len(nodes)}, place, "needs one value for each node")
+    return np.array([nodes, *lines])

@@ -1,0 +1,113 @@
+"""From a finished training to its model: the last factor, the rules, and the intervals."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from kaurysohn.columns.loss import SQUARED
+from kaurysohn.model.intervals import Residuals
+from kaurysohn.model.model import Model
+from kaurysohn.model.ruled import with_rules
+from kaurysohn.model.rules import Rule, RuleBook
+from kaurysohn.model.tree import Tree
+from kaurysohn.support.arrays import Floats
+from kaurysohn.train.newton.rules.driver import Found
+from kaurysohn.train.newton.training import Training
+from kaurysohn.train.problem import Fit
+from kaurysohn.train.widths import calibrated, scaled
+
+
+def _confidence(training: Training) -> float:
+    """The factor on the trees' scores that suits the held-out rows. It is 0 for pure noise."""
+    objective, start = training.objective, training.objective.start_of(training.judged)
+    learned = training.best_scores - start
+    if not objective.parts and training.problem.loss == SQUARED:
+        weighted = learned * training.weights[:, None]
+        slope = (weighted * training.goals).sum() / max((weighted * learned).sum(), 1e-300)
+        # Averaging the trees already removes some of what shrinking one tree would.
+        return float(np.clip(slope / 0.9, 0, 1))
+    more = np.geomspace(0.7, 2, 10) if objective.parts else [0.75, 1.0]
+
+    def loss(factor: float) -> float:
+        scores = start + factor * learned
+        shift = objective.shift(scores, training.goals, training.weights)
+        return objective.loss(scores + shift, training.goals, training.weights)
+
+    return float(min([0.0, 0.25, 0.5, *more], key=loss)) if training.holds_out else 1.0
+
+
+def _rules(training: Training, confidence: float, shift: Floats) -> Found | None:
+    if training.search is None:
+        return None
+    members, forest = training.search.members.astype(np.int32), training.forest
+    woken_since = forest.live.inner.shape[1] - training.best.inner.shape[1]
+    forest.average = training.best.with_rows(woken_since)
+    kernels = training.control.kernels("newton")
+    owners = training.held.parts[members] % training.trees
+    [trial] = kernels.scores(forest, range(1), [members])
+    final = trial.copy()
+    for tree in np.unique(owners[owners > 0]).tolist():
+        own = owners == tree
+        [final[own]] = kernels.scores(forest, range(tree, tree + 1), [members[own]])
+    start = training.objective.start_of(members)
+    return training.search.finish(*((own - start) * confidence + shift for own in (trial, final)))
+
+
+def finished(training: Training) -> Fit[Model]:
+    problem, objective, confidence = training.problem, training.objective, _confidence(training)
+    start = objective.start_of(training.judged)
+    scores = start + (training.best_scores - start) * confidence
+    shift = objective.shift(scores, training.goals, training.weights)
+    found = _rules(training, confidence, shift)
+    kept = found.kept if found else 1.0
+    layers = training.forest.layers(
+        training.best, problem.sample_x, objective.scale * confidence * kept
+    )
+    layers = training.season.added_to(*layers) if training.season else layers
+    tree = Tree(layers, objective.centre + objective.bias + shift * kept * objective.scale)
+    residuals = _held_out_residuals(training, scores + shift, found)
+    model = problem.model(tree, "newton", training.control.engine, residuals)
+    tree = _shortened(model.tree)
+    if found:
+        tree = _with_centred_rules(tree, found.rules, objective.scale, problem.centring_x)
+    losses = [objective.shown(loss) for loss in training.schedule.losses]
+    epochs = np.arange(1, len(losses) + 1) * training.schedule.records / training.schedule.epoch
+    name = objective.loss_name if training.holds_out else "training loss"
+    return Fit(replace(model, tree=tree), epochs.tolist(), losses, name)
+
+
+def _held_out_residuals(
+    training: Training, scores: Floats, found: Found | None
+) -> Residuals | None:
+    if training.objective.parts or not training.holds_out:
+        return None
+    judged = found.members if found else training.judged.astype(np.int64)
+    errors = found.errors if found else training.objective.errors(scores, training.goals)
+    errors = errors + (training.season.optimism[judged] if training.season else 0)
+    residuals = calibrated(training.problem, training.held, judged, errors)
+    return scaled(residuals, found.factors) if found else residuals
+
+
+def _short(values: Floats) -> Floats:
+    """Cut to the digits that float32 gave them, which halves the model file."""
+    largest = np.abs(values).max(axis=0)
+    factor = 10.0 ** (6 - np.floor(np.log10(np.where(largest > 0, largest, 1)))).clip(0, 300)
+    return np.asarray(np.round(values * factor) / factor)
+
+
+def _shortened(tree: Tree) -> Tree:
+    return Tree(
+        tuple(replace(own, values=_short(own.values)) for own in tree.layers), tree.intercept
+    )
+
+
+def _with_centred_rules(tree: Tree, rules: Sequence[Rule], scale: Floats, x: Floats) -> Tree:
+    """Each rule averages zero over `x`, as every other addend does."""
+    book = RuleBook(rules)
+    values = book.values * scale
+    means = values[book.places(x)].mean(axis=1)
+    values = _short(values - np.repeat(means, [len(rule.values) for rule in rules], axis=0))
+    pairs = zip(rules, book.starts.tolist(), strict=True)
+    rules = [Rule(rule.questions, values[at : at + len(rule.values)]) for rule, at in pairs]
+    return with_rules(Tree(tree.layers, tree.intercept + means.sum(axis=0)), rules)

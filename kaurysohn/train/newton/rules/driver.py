@@ -1,0 +1,174 @@
+"""Adding rules to the trees, as far as held-out rows bear them out.
+
+Clear rules are sought from nothing, and stand in for a share of the trees. Faint ones are then
+fitted to what both leave. Each choice is a mean of its candidates, weighed by their likelihood.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kaurysohn.model.rules import Rule
+from kaurysohn.support.arrays import Floats, Ints, Singles
+from kaurysohn.train.control import Control
+from kaurysohn.train.design import Design, Newton
+from kaurysohn.train.holdout import PARTS, HoldOut
+from kaurysohn.train.newton.rules import constants
+from kaurysohn.train.newton.rules.booster import Booster
+from kaurysohn.train.objective import Objective
+from kaurysohn.train.problem import Problem
+
+_SHARES = np.linspace(0, 1, 11, dtype=np.float32)
+# At what strengths the faint rules are judged.
+_STRENGTHS = (0.25, 0.5, 1.0)
+# Rows of one group or stretch of time err together, so each counts for less.
+_WEIGHT_IN_BLOCKS = 0.25
+
+
+def wants_rules(problem: Problem, design: Design, options: Newton, held: HoldOut) -> bool:
+    """Unless asked for, they are left out of a stated shape, and of a model that may run free."""
+    if len(held.rows) < constants.LEAST_ROWS or held.count < PARTS:
+        return False
+    is_usual = not (design.states_its_shape or options.epochs or problem.data.schema.longest_lag)
+    return is_usual if options.rules is None else options.rules
+
+
+def _usable_inputs(problem: Problem) -> list[int]:
+    """A step could break a constraint or leave a cycle open, and a trend must stay a sum."""
+    calendar, inputs = problem.calendar, problem.data.schema.inputs
+    barred = {*calendar.touching, *calendar.slow, *calendar.trends}
+    return [
+        index
+        for index, item in enumerate(inputs)
+        if not (
+            problem.directions[index] or index in barred or item.part in ("day_of_year", "hour")
+        )
+    ]
+
+
+@dataclass(frozen=True)
+class Found:
+    """The model's scores are `kept` times what the trees learned, plus the `rules`.
+
+    `errors` are those of the `members` before the faint rules, which change them by `factors`.
+    """
+
+    rules: list[Rule]
+    kept: float
+    members: Ints
+    errors: Floats
+    factors: Floats
+
+
+class RuleSearch:
+    def __init__(
+        self, problem: Problem, held: HoldOut, objective: Objective, control: Control
+    ) -> None:
+        self._booster = booster = Booster(
+            problem, held, objective, _usable_inputs(problem), control
+        )
+        self.members, self._objective, self._control = booster.members, objective, control
+        self._rows = (len(self.members) - booster.taught) * (
+            _WEIGHT_IN_BLOCKS if held.in_blocks else 1
+        )
+        self._start = objective.start_of(self.members).T.astype(np.float32)
+        self._clear: list[Rule] = []
+        self._repeats = 0.0 if held.in_blocks else _share_of_repeats(held.rows.weights)
+        self._scores: Singles = np.stack([self._start, self._start])
+        if booster.inputs and self._rows:
+            self._find_clear()
+
+    def _find_clear(self) -> None:
+        booster, scores = self._booster, self._scores.copy()
+        rules: list[Rule] = []
+        best = booster.loss(scores[0])
+        while len(rules) < min(constants.CLEAR.rounds, len(self._clear) + constants.PATIENCE):
+            self._control.tick(0)
+            if (rule := booster.add_rule(scores, constants.CLEAR)) is None:
+                break
+            rules.append(rule)
+            booster.adapt(scores[0])
+            if (loss := booster.loss(scores[0])) < best:
+                best, self._clear, self._scores = loss, list(rules), scores.copy()
+
+    def _evidence(self, scores: Singles) -> float:
+        """The held-out rows' log likelihood. Where rows repeat, some count as seen before."""
+        loss = self._booster.loss(scores[0])
+        if self._repeats:
+            loss += self._repeats * (self._booster.loss(scores[1]) - loss)
+        return self._rows * self._objective.evidence(loss)
+
+    def finish(self, trial: Floats, own: Floats) -> Found | None:
+        """Both are what the trees have learned, as [members, scores].
+
+        `trial` is from the tree that holds out the same part, and `own` from each row's own.
+        """
+        if not (self._booster.inputs and self._rows):
+            return None
+        taught = self._booster.taught
+        # The mean of the trees has seen every row, so what it leaves lies between the two.
+        final = (own + trial) / 2
+        trees, ruled = np.stack([trial.T, final.T]).astype(np.float32), self._scores - self._start
+        alone, gap = (self._start + trees)[..., taught:], (ruled - trees)[..., taught:]
+        evidence = [self._evidence(alone + own * gap) - constants.DOUBT * own for own in _SHARES]
+        share = float(_chances(evidence) @ _SHARES) if self._clear else 0.0
+        base = self._start + share * ruled + (1 - share) * trees
+        faint, strength, last = self._find_faint(base, (1 - share) * trees)
+        rules = [replace(own, values=own.values * share) for own in self._clear if share] + faint
+        if not rules or self._evidence(last) <= evidence[0]:
+            return None
+        goals = self._objective.goals[self.members]
+        unseen = (self._start + share * ruled[1]).T + (1 - share) * own
+        errors = self._objective.errors(unseen, goals)
+        after = np.abs(self._objective.errors(last[0].T, goals[taught:])).mean(axis=0)
+        factors = (after + 1e-200) / (np.abs(errors[taught:]).mean(axis=0) + 1e-200)
+        kept = (1 - share) * (1 - strength * (1 - constants.KEPT))
+        return Found(rules, kept, self.members, errors, factors)
+
+    def _find_faint(self, base: Singles, trees: Singles) -> tuple[list[Rule], float, Singles]:
+        """The rules, their strength, and the held-out scores with them."""
+        booster, judged = self._booster, np.s_[..., self._booster.taught :]
+        scores, start = np.ascontiguousarray(base - (1 - constants.KEPT) * trees), base[judged]
+        booster.adapt(base[0])
+        rules: list[Rule] = []
+        # Each candidate's number of rules, its strength, and its change to the held-out scores.
+        candidates = [(0, 0.0, 0 * start)]
+        evidence, done, best = [self._evidence(start)], 0, -np.inf
+        while count := min(max(done // 2, constants.FIRST_CHECK), constants.FAINT.rounds - done):
+            self._control.tick(done / constants.FAINT.rounds)
+            added = (booster.add_rule(scores, constants.FAINT) for _ in range(count))
+            rules += [rule for rule in added if rule]
+            candidates += [(len(rules), own, own * (scores[judged] - start)) for own in _STRENGTHS]
+            evidence += [self._evidence(start + own[2]) for own in candidates[len(evidence) :]]
+            # The first rules only make up for the share of the trees that was taken away.
+            best = (
+                max(best, evidence[0])
+                if (done := done + count) > 2 * constants.FIRST_CHECK
+                else best
+            )
+            if (now := max(evidence[-len(_STRENGTHS) :])) < best + self._rows * constants.PROGRESS:
+                break
+            best = now
+        evidence[0] += constants.DOUBT
+        counts, strengths, changes = map(np.array, zip(*candidates, strict=True))
+        chances = _chances(evidence)
+        weights = (np.arange(len(rules))[:, None] < counts) @ (chances * strengths)
+        pairs = zip(rules, weights, strict=True)
+        weighed = [replace(rule, values=rule.values * weight) for rule, weight in pairs if weight]
+        return weighed, float(chances @ strengths), start + np.tensordot(chances, changes, 1)
+
+
+def _chances(evidence: Sequence[float]) -> Floats:
+    odds = np.exp(np.subtract(evidence, max(evidence)))
+    odds[odds < constants.LEAST_WEIGHT] = 0
+    return np.asarray(odds / odds.sum())
+
+
+def _share_of_repeats(weights: Floats) -> float:
+    """How often a new row would repeat a known one, by how often the merged rows did.
+
+    Where that is most of the time, the copies come from a join or from oversampling.
+    """
+    share = float(weights[weights > 1].sum() / weights.sum())
+    return share if share <= constants.MOST_REPEATS and not (weights % 1).any() else 0.0
