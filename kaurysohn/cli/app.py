@@ -1,5 +1,7 @@
 """The commands put together."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -12,6 +14,8 @@ from typer.core import TyperCommand, TyperGroup
 from kaurysohn.cli import cv, data, explain, export, fit, init, predict, run, score
 from kaurysohn.cli.command import INTERRUPTED
 from kaurysohn.support.version import __version__
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 class _PlainSwitches:
@@ -78,6 +82,10 @@ def kau(
 def main() -> None:
     # Fits are spread over the cores already; a threaded BLAS would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many lasting objects, which the collector would go through again and again,
+    # and once more at the end.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(

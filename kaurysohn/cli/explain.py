@@ -26,7 +26,6 @@ def explain(
 
     Example: kau explain model.json sales.csv -o model.html
     """
-    from kaurysohn.data.chunks import sample_inputs
     from kaurysohn.explain.explanation import write_explanation
     from kaurysohn.model.dynamic import DynamicModel
     from kaurysohn.model.file_reader import load_model
@@ -43,7 +42,12 @@ def explain(
         if table is not None:
             log.warning(f"{table} is not used: a dynamic model is explained by its own responses.")
         write_dynamics(model, output, inputs, addends)
+    elif table is None:
+        write_explanation(model, None, output, inputs, addends)
     else:
-        x = None if table is None else sample_inputs(model.schema, table, reading.options())
+        # Reading a table needs pandas, which is slow to import.
+        from kaurysohn.data.chunks import sample_inputs
+
+        x = sample_inputs(model.schema, table, reading.options())
         write_explanation(model, x, output, inputs, addends)
     log.info(f"Written to {output}.")

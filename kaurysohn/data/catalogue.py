@@ -7,7 +7,6 @@ from functools import cache
 from pathlib import Path
 
 import pandas as pd
-import pooch
 import yaml
 
 from kaurysohn.data.config import ReadOptions
@@ -56,6 +55,8 @@ def entry_named(name: str) -> Entry:
 
 
 def cache_folder() -> Path:
+    import pooch
+
     return Path(pooch.os_cache("kaurysohn"))
 
 
@@ -85,6 +86,8 @@ def fetch(entry: Entry) -> Path:
 
 def _download(entry: Entry) -> Path:
     log.info(f"Downloading {entry.url}")
+    import pooch
+
     pooch.get_logger().setLevel(logging.ERROR)
     downloader = pooch.HTTPDownloader(timeout=15)
 

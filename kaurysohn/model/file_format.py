@@ -89,6 +89,7 @@ class WidthsEntry(Entry):
     above: list[Annotated[float, Field(ge=0, le=1e200)]]
     factors: list[FactorEntry] = Field(max_length=10)
     positive: bool
+    zeros: bool
 
 
 class ResidualsEntry(Entry):

@@ -1,7 +1,7 @@
 """The state in which a simulation starts, as a few measured outputs tell it."""
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from kaurysohn.model.system import System
 from kaurysohn.support.arrays import Floats
@@ -31,7 +31,7 @@ def fitted_state(
         starts += [system.run(starts[0], np.tile(inputs[0], (200, 1)), engine)[1][-1]]
         starts += list(np.random.default_rng(0).normal(size=(tries, order)))
     fits = (
-        optimize.least_squares(residuals, start, method="lm", max_nfev=40 * (order + 1))
+        scipy.optimize.least_squares(residuals, start, method="lm", max_nfev=40 * (order + 1))
         for start in starts
     )
     return np.asarray(min(fits, key=lambda fit: fit.cost).x)

@@ -10,13 +10,15 @@ from kaurysohn.model.function import Function
 from kaurysohn.support.arrays import Floats, Mask
 from kaurysohn.support.pickling import FillsDefaults
 
+_NEARLY = 0.7
+
 
 @dataclass(frozen=True, eq=False)
 class Widths(FillsDefaults):
     """How far one target's errors usually reach `below` and `above` a prediction at `nodes`.
 
     Both are multiplied by exp of each of the `factors`, which are keyed by input. The target
-    `is_positive` if it was never negative in training.
+    `is_positive` if it was never negative in training, and `has_zeros` if it was also often zero.
     """
 
     nodes: Floats
@@ -24,11 +26,16 @@ class Widths(FillsDefaults):
     above: Floats
     factors: dict[int, Function]
     is_positive: bool
+    has_zeros: bool
 
     def at(self, predictions: Floats, x: Floats) -> tuple[Floats, Floats]:
         factor = np.exp(sum(own.at(x[:, index]) for index, own in self.factors.items()))
         below, above = (np.interp(predictions, self.nodes, own) for own in (self.below, self.above))
         return below * factor, above * factor
+
+    def reaches_zero(self, predictions: Floats, below: Floats) -> Mask:
+        """Where zero is a usual value, an end just above it would miss all those rows."""
+        return np.asarray((below > _NEARLY * predictions) & self.has_zeros)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,5 +82,6 @@ class Interval:
         for target, (widths, size) in enumerate(zip(self._widths, self._sizes, strict=False)):
             below, above = widths.at(own := answers[:, target], x)
             least = np.minimum(own, 0) if widths.is_positive else -np.inf
-            ends[:, :, target] = np.maximum(own - size * below, least), own + size * above
+            lower = np.where(widths.reaches_zero(own, below), least, own - size * below)
+            ends[:, :, target] = np.maximum(lower, least), own + size * above
         return np.where(is_usual[:, None], ends, np.nan)

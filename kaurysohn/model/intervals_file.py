@@ -28,6 +28,7 @@ def residuals_entry(residuals: Residuals, schema: Schema) -> dict[str, Any]:
                 for index, factor in own.factors.items()
             ],
             "positive": own.is_positive,
+            "zeros": own.has_zeros,
         }
         for own in residuals.widths
     ]
@@ -53,7 +54,7 @@ def _widths(entry: WidthsEntry, schema: Schema, place: str) -> Widths:
         nodes, values = _table(here, own.nodes, own.values)
         factors[input_number(own.input, numbers, here)] = Function(nodes, values, None, own.blank)
     nodes, below, above = _table(place, entry.nodes, entry.below, entry.above)
-    return Widths(nodes, below, above, factors, entry.positive)
+    return Widths(nodes, below, above, factors, entry.positive, entry.positive and entry.zeros)
 
 
 def _table(place: str, nodes: list[float], *lines: list[float]) -> Floats:

@@ -105,7 +105,15 @@ class Layer(FillsDefaults):
         """[rows, operators] from [rows, inputs], in NumPy."""
         total = np.zeros((len(x), self.width))
         for index, column in enumerate(x.T):
-            total += self.terms(index, column)
+            # The compiled engine's arithmetic, so that no prediction depends on the engine.
+            nodes, block = self.nodes[index], self.block(index)
+            inside = np.fmin(np.fmax(column, nodes[0]), nodes[-1])
+            left = nodes.searchsorted(inside, "right") - 1
+            right = np.minimum(left + 1, len(nodes) - 1)
+            gaps = np.where(left < right, nodes[right] - nodes[left], 1)
+            offset = ((inside - nodes[left]) / gaps)[:, None]
+            left[np.isnan(column)] = len(block) - 1
+            total += block[left] * (1 - offset) + block[right] * offset
         return total
 
     def weighted_terms(self, x: Floats, weights: Floats) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import expit, softmax
+import scipy
 
 from kaurysohn.columns.loss import SQUARED, Loss
 from kaurysohn.columns.schema import Schema
@@ -74,8 +74,8 @@ def probabilities(scores: Floats, link: Link) -> Floats:
     """[rows, classes] from one target's scores."""
     if link == "logit":
         if scores.shape[1] == 1:
-            return np.hstack([expit(-scores), expit(scores)])
-        return np.asarray(softmax(scores, axis=1))
+            return np.hstack([scipy.special.expit(-scores), scipy.special.expit(scores)])
+        return np.asarray(scipy.special.softmax(scores, axis=1))
     shares = np.hstack([1 - scores, scores]) if scores.shape[1] == 1 else scores
     shares = np.clip(shares, CLIP_MARGIN, 1 - CLIP_MARGIN)
     return shares / shares.sum(axis=1, keepdims=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.engines import resolve_engine
@@ -130,8 +130,8 @@ def averaged(systems: Sequence[System]) -> System:
     order, first = sum(own.states for own in systems), systems[0]
     count, start, parts = max(own.nodes.shape[1] for own in systems), 0, []
     for own in systems:
-        given = linalg.block_diag(np.eye(own.states, order, start), np.eye(first.inputs + 1))
-        taken = linalg.block_diag(
+        given = scipy.linalg.block_diag(np.eye(own.states, order, start), np.eye(first.inputs + 1))
+        taken = scipy.linalg.block_diag(
             np.eye(order, own.states, -start), np.eye(first.outputs) / len(systems)
         )
         # Nodes on a function's straight continuation change nothing.

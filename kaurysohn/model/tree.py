@@ -10,7 +10,7 @@ from kaurysohn.errors import InputError
 from kaurysohn.model.function import Function
 from kaurysohn.model.layer import Layer
 from kaurysohn.support.arrays import Floats
-from kaurysohn.support.engines import resolve_engine
+from kaurysohn.support.engines import engine_for, resolve_engine
 from kaurysohn.support.pickling import FillsDefaults
 
 # Rows are taken in blocks whose intermediate sums stay in the processor's cache.
@@ -29,9 +29,10 @@ def propagate(layers: Sequence[Layer], x: Floats, engine: str = "auto") -> Float
     """[rows, operators of the last layer]; `x` itself if there are no layers."""
     if not layers:
         return x
+    engine = engine_for(engine, len(x) * sum(len(own.nodes) * (own.width + 8) for own in layers))
     evaluate = evaluator(engine)
     step = max(64, _BLOCK_VALUES // max(layer.width for layer in layers))
-    step *= 1 if resolve_engine(engine) == "numba" else 8
+    step *= 1 if engine == "numba" else 8
     result = np.empty((len(x), layers[-1].width))
     for start in range(0, len(x), step):
         block = x[start : start + step]

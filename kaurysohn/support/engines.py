@@ -2,11 +2,14 @@
 
 import functools
 import importlib
+import sys
 from typing import Literal
 
 from kaurysohn.errors import InputError
 
 Engine = Literal["numpy", "numba"]
+_WORK_OF_A_CALL, _WORK_OF_THE_IMPORT = 2_000_000, 20_000_000
+_work_without_numba = 0
 
 
 @functools.cache
@@ -28,3 +31,16 @@ def resolve_engine(choice: str = "auto") -> Engine:
     if choice == "numba":
         raise InputError("Numba cannot be used here. Install it, or choose the engine 'numpy'.")
     return "numpy"
+
+
+def engine_for(choice: str, work: int) -> Engine:
+    """As `resolve_engine`, but "auto" does not import Numba until that would save time.
+
+    `work` is in values read, and each call costs as much as many rows.
+    """
+    global _work_without_numba
+    if choice == "auto" and "numba" not in sys.modules:
+        _work_without_numba += work + _WORK_OF_A_CALL
+        if _work_without_numba < _WORK_OF_THE_IMPORT:
+            return "numpy"
+    return resolve_engine(choice)

@@ -1,5 +1,6 @@
 """The one way in which functions are compiled. Importing this module needs Numba."""
 
+import contextlib
 import functools
 import hashlib
 import re
@@ -9,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.runtime import rtsys
 
 from kaurysohn.support.notices import log
 
@@ -53,9 +55,30 @@ def kernel(function: Callable[..., Result]) -> Callable[..., Result]:
     # Numba watches only the kernel's own file, but it files the compiled code under this name.
     function.__qualname__ += f"_{_sources_digest(function.__module__)}"
     try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+        compiled = numba.njit(function, cache=True, nogil=True, error_model="numpy")
     except RuntimeError:
         return numba.njit(function, nogil=True, error_model="numpy")
+    _load_without_the_compiler(getattr(compiled, "_cache", None))
+    return compiled
+
+
+def _load_without_the_compiler(cache: Any) -> None:
+    """Numba imports its whole compiler before it reads a cached kernel, which takes half a second.
+
+    A kernel needs only the runtime. If Numba's cache is not as expected, it is left as it is.
+    """
+    if not (hasattr(cache, "load_overload") and hasattr(cache, "_load_overload")):
+        return
+    usual = cache.load_overload
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with contextlib.suppress(OSError):
+            if (found := cache._load_overload(signature, context)) is not None:
+                return found
+        return usual(signature, context)
+
+    cache.load_overload = load
 
 
 def inlined(function: Function) -> Function:

@@ -15,7 +15,7 @@ Block = TypeVar("Block", bound=BaseModel)
 class Options(BaseModel):
     """Frozen, and checked at construction. An unknown key is an error."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

@@ -18,8 +18,7 @@ from kaurysohn.train.descent.driver import fit_descent
 from kaurysohn.train.design import USUAL_TREES, Descent, Design, Marquardt, Newton
 from kaurysohn.train.grid import check_least_size, requested_nodes
 from kaurysohn.train.loss_checks import check_targets
-from kaurysohn.train.marquardt.checks import check_record
-from kaurysohn.train.marquardt.compact.driver import check_budget, fit_compact
+from kaurysohn.train.marquardt.checks import check_budget, check_record
 from kaurysohn.train.monotone import directions_of
 from kaurysohn.train.newton.additive import fit_additive
 from kaurysohn.train.newton.constants import LONG_ROWS
@@ -82,6 +81,9 @@ def _fit_compact(
     data: Dataset, seed: np.random.SeedSequence, design: Design, control: Control
 ) -> Fit[Model]:
     """Its teacher is the default tree, or one with the design's keys for the solver `newton`."""
+    # Importing this takes as long as a small default fit.
+    from kaurysohn.train.marquardt.compact.driver import fit_compact
+
     options = design.solver if isinstance(design.solver, Newton) else Newton()
     check_budget(design, data.schema)
     problem = Problem(

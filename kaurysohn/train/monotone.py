@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.optimize import isotonic_regression
 
 from kaurysohn.columns.schema import Schema, match_name
 from kaurysohn.errors import InputError, quote, suggest
@@ -61,8 +61,8 @@ def rising(functions: NDArray[Any]) -> Floats:
         own = rows[falling]
         low, span = own.min(axis=1, keepdims=True), np.ptp(own, axis=1, keepdims=True)
         lifts = 2.0 * np.arange(len(own))[:, None]
-        lifted = isotonic_regression(((own - low) / span + lifts).ravel()).x.reshape(own.shape)
-        rows[falling] = (lifted - lifts) * span + low
+        lifted = scipy.optimize.isotonic_regression(((own - low) / span + lifts).ravel()).x
+        rows[falling] = (lifted.reshape(own.shape) - lifts) * span + low
     return rows.reshape(functions.shape)
 
 

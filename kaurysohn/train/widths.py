@@ -44,9 +44,11 @@ def calibrated(problem: Problem, held: HoldOut, judged: Ints, errors: Floats) ->
         if item.part != "time"
     }
     for target, own in enumerate(errors.T):
-        predictions = data.y[rows, target] - own
-        each.append(_widths(predictions, own, x, stretches, bool(data.y[:, target].min() >= 0)))
+        predictions, y = data.y[rows, target] - own, data.y[:, target]
+        has_zeros = (is_positive := bool(y.min() >= 0)) and bool(np.mean(y == 0) > _TAIL / 2)
+        each.append(Widths(*_widths(predictions, own, x, stretches), is_positive, has_zeros))
         below, above = each[-1].at(predictions, x)
+        below[each[-1].reaches_zero(predictions, below)] = np.inf
         sizes[:, target] = own / np.maximum(np.where(own < 0, below, above), 1e-200)
     return replace(Residuals.of(sizes), count=count, widths=tuple(each))
 
@@ -87,8 +89,8 @@ class _Stretches:
 
 
 def _widths(
-    predictions: Floats, errors: Floats, x: Floats, inputs: dict[int, _Stretches], is_positive: bool
-) -> Widths:
+    predictions: Floats, errors: Floats, x: Floats, inputs: dict[int, _Stretches]
+) -> tuple[Floats, Floats, Floats, dict[int, Function]]:
     unit = np.abs(errors).mean() or 1.0
     sizes, along = np.abs(errors) / unit + 0.01, _Stretches(predictions, False, _MOST_STRETCHES)
     trend = _run_on(along.function(_means(along, sizes)), predictions)
@@ -102,7 +104,7 @@ def _widths(
     low, high = np.quantile(near, [_TAIL, 1 - _TAIL], axis=1)
     least = _LEAST_SIDE * np.maximum(high - low, np.abs(standard).mean())
     below, above = (np.maximum(own, least) * trend.values for own in (-low, high))
-    return Widths(trend.nodes, below, above, factors, is_positive)
+    return trend.nodes, below, above, factors
 
 
 def _means(stretches: _Stretches, sizes: Floats) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.notation import Notation
+from kaurysohn.columns.schema import Schema
 from kaurysohn.columns.timeline import runs_of
 from kaurysohn.errors import InputError, listing
 from kaurysohn.model.dynamic import refuse_blank_inputs
@@ -102,3 +103,14 @@ def check_record(data: Dataset, design: Design, engine: Engine) -> None:
         "Parameters of a dynamic model",
         "Use fewer states, inputs, addends or nodes.",
     )
+
+
+def check_budget(design: Design, schema: Schema) -> None:
+    scores = len(schema.score_names)
+    # Two nodes and their values.
+    if design.budget < (least := 4 * scores):
+        raise InputError(
+            f"parameters: {design.budget:,} is too few for one straight function in "
+            f"{f'each of {scores:,} scores' if scores > 1 else 'the model'}. The least budget is "
+            f"{least:,}."
+        )

@@ -6,8 +6,8 @@ engines run this same code.
 """
 
 import numpy as np
-from scipy import linalg, optimize, sparse
-from scipy.linalg import lapack
+import scipy
+from scipy import sparse
 
 from kaurysohn.model.model import Model
 from kaurysohn.model.tree import Tree
@@ -172,12 +172,12 @@ class _Solver:
         # Each input's block of this is banded, but for a cycle's corners, and so is its factor.
         hessian = (curvature + penalty).todia()
         bands = np.array([np.pad(hessian.diagonal(k), (k, 0))[: len(start)] for k in (2, 1, 0)])
-        root = linalg.cholesky_banded(bands)
+        root = scipy.linalg.cholesky_banded(bands)
         # Regression's loss is a mean over targets and lacks the half; log loss is a mean too.
         unit = len(objective.parts) or start.shape[1] / 2
 
         def unscaled(flat: Floats) -> Floats:
-            return np.asarray(lapack.dtbtrs(root, flat.reshape(start.shape))[0])
+            return np.asarray(scipy.linalg.lapack.dtbtrs(root, flat.reshape(start.shape))[0])
 
         def loss_and_gradient(flat: Floats) -> tuple[float, Floats]:
             self.control.tick(0.0)
@@ -188,11 +188,11 @@ class _Solver:
             pull = penalty @ values
             gradient = pull - self.matrix.T @ (residuals * (weights / total)[:, None])
             loss = unit * (losses * weights).sum() / total + (values * pull).sum() / 2
-            return loss, lapack.dtbtrs(root, gradient, trans="T")[0].ravel()
+            return loss, scipy.linalg.lapack.dtbtrs(root, gradient, trans="T")[0].ravel()
 
         scaled = sparse.dia_array((root, [2, 1, 0]), shape=hessian.shape) @ start
         limits = {"maxiter": _ITERATIONS, "ftol": tolerance, "gtol": 1e-9}
-        found = optimize.minimize(
+        found = scipy.optimize.minimize(
             loss_and_gradient, scaled.ravel(), jac=True, method="L-BFGS-B", options=limits
         )
         return unscaled(found.x)

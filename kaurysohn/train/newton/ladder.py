@@ -104,16 +104,16 @@ class Values:
             power = constants.EDGE_POWERS[segments > constants.SEGMENTS[1]]
             ranks = ranks**power / (ranks**power + (1 - ranks) ** power)
         quantiles = _at_ranks(self._sorted, ranks)
-        if segments > constants.SEGMENTS[1] and self._spacing is None:
+        is_fine = segments > constants.SEGMENTS[1] and self._spacing is None
+        if is_fine and len(self._distinct) < 0.98 * len(self._sorted):
             # A value that fills half the rows should not take half the nodes.
-            if len(self._distinct) < 0.98 * len(self._sorted):
-                even_handed = _at_ranks(self._sorted, np.linspace(0, 1, len(self._distinct)))
-                mixed = np.sort(np.r_[self._distinct, self._distinct, even_handed])
-                quantiles = _at_ranks(mixed, ranks)
+            even_handed = _at_ranks(self._sorted, np.linspace(0, 1, len(self._distinct)))
+            mixed = np.sort(np.r_[self._distinct, self._distinct, even_handed])
+            quantiles = _at_ranks(mixed, ranks)
         low, high = self._ends if self._spacing == "even" else fences(self._sorted)
         nodes = share * quantiles.clip(low, high) + (1 - share) * (low + (high - low) * ranks)
         nodes[[0, -1]] = low, high
-        if segments > constants.SEGMENTS[1] and self._spacing is None:
+        if is_fine:
             nodes = np.where((quantiles < low) | (quantiles > high), quantiles, nodes)
         return np.unique(np.concatenate([nodes if fenced else nodes[1:-1], self._ends]))
 

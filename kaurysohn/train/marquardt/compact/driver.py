@@ -9,8 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from kaurysohn.columns.loss import SQUARED
-from kaurysohn.columns.schema import Schema
-from kaurysohn.errors import InputError
 from kaurysohn.model.compact import CompactTree
 from kaurysohn.model.effects import Effects
 from kaurysohn.model.model import Model
@@ -32,20 +30,8 @@ from kaurysohn.train.marquardt.compact.student import Student
 from kaurysohn.train.problem import Fit, Problem
 from kaurysohn.train.widths import calibrated
 
-# Two nodes and their values.
-_STRAIGHT_FUNCTION = 4
 # Shares of the progress bar: the first teacher, the search, and the final teacher.
 _TAUGHT, _SEARCHED, _RETAUGHT = 0.15, 0.45, 0.7
-
-
-def check_budget(design: Design, schema: Schema) -> None:
-    scores = len(schema.score_names)
-    if design.budget < (least := _STRAIGHT_FUNCTION * scores):
-        raise InputError(
-            f"parameters: {design.budget:,} is too few for one straight function in "
-            f"{f'each of {scores:,} scores' if scores > 1 else 'the model'}. The least budget is "
-            f"{least:,}."
-        )
 
 
 def fit_compact(problem: Problem, design: Design, teach: Teach, control: Control) -> Fit[Model]:
