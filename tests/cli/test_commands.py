@@ -227,3 +227,16 @@ print(*sys.modules)
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"kaurysohn.experiment", "kaurysohn.train", "kaurysohn.report"} & set(loaded)
     assert Path("m.html").exists()
+
+
+def test_a_few_predictions_wait_for_no_heavy_import():
+    model = fit(smooth_table(40), "y")
+    script = f"""
+import sys
+from kaurysohn.cli.app import app
+app("predict {model} table.csv -o out.csv".split(), standalone_mode=False)
+print(*sys.modules)
+"""
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"numba", "sklearn", "scipy.special", "matplotlib"} & set(loaded)
+    assert Path("out.csv").read_text() == kau("predict", model, "table.csv").stdout

@@ -15,6 +15,7 @@ from kaurysohn import UrysohnTreeClassifier, UrysohnTreeRegressor
 DESCENT = {"name": "descent", "epochs": 3}
 SHAPES = {
     "default": {"solver": QUICK},
+    "rules": {"solver": QUICK | {"rules": True, "epochs": 1}},
     "compact": {"kind": "compact", "parameters": 150, "solver": QUICK},
     "operator": {"kind": "urysohn"},
     "deep": {"solver": DESCENT, "hidden": [4, 3], "addends": 2, "outer_nodes": 2},
@@ -28,20 +29,25 @@ def table(rows, seed):
 
 
 @pytest.fixture(
-    params=[(s, t) for s in SHAPES for t in ("value", "values", "two", "many")], ids=str
+    params=[(s, t) for s in SHAPES for t in ("value", "values", "two", "many")]
+    + [("rules", "values, log"), ("compact", "value, log")],
+    ids=str,
 )
 def case(request):
     shape, task = request.param
-    frame = table(200, 0)
+    frame = table(300, 0)
     price = frame.pop("price")
     y = {
         "value": price,
         "values": np.column_stack([price, frame.area]),
         "two": np.where(price > 2000, 500, 10),
         "many": np.column_stack([bands(price), np.where(frame.area > 900, *HOSTILE[4:6])]),
-    }[task]
+    }[task.split(",")[0]]
     estimator = UrysohnTreeRegressor if task.startswith("value") else UrysohnTreeClassifier
-    model = estimator(**SHAPES[shape], random_state=0).fit(frame, y)
+    loss = "gamma" if task.endswith("log") else "squared"
+    y = np.abs(y) / 500 if task.endswith("log") else y
+    model = estimator(**SHAPES[shape], loss=loss, random_state=0).fit(frame, y)
+    assert shape != "rules" or model.n_addends_ > 64
     model.save("m.json")
     fresh = table(60, 1).drop(columns="price")
     fresh.loc[:3, "area"] = [np.nan, -1e300, np.inf, frame.area.min()]

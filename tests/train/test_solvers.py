@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import QUICK, bands, sales, smooth
+from helpers import QUICK, bands, results_of, sales, scores_of, smooth, write
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 from kaurysohn import InputError, UrysohnTreeClassifier, UrysohnTreeRegressor
@@ -93,3 +93,11 @@ main()
 def test_an_oversized_model_is_refused(solver):
     with pytest.raises(InputError, match=r"Model parameters: .* over the limit"):
         UrysohnTreeRegressor(addends=100_000, nodes=100_000, solver=solver).fit(*smooth(30))
+
+
+def test_folds_that_step_together_in_numpy_get_the_models_that_they_would_alone():
+    frame = sales(90)
+    table = write(frame.assign(price=np.where(frame.index == 3, "lone", bands(frame.price))))
+    flags = ("--target", "price", "--folds", 4, "--set", "models.default={solver: {epochs: 30}}")
+    together, alone = (results_of("cv", table, *flags, "--engine", e) for e in ("numpy", "numba"))
+    assert scores_of(together) == scores_of(alone)

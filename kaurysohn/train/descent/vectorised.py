@@ -21,7 +21,7 @@ _SIDES = np.array([1, 0])[:, None, None]
 
 
 def records_per_call(work_per_record: int) -> int:
-    return max(1, min(250, 100_000 // work_per_record))
+    return max(1, min(1000, 100_000 // work_per_record))
 
 
 def advance(states: Sequence[State], orders: Sequence[Order], options: Descent) -> list[Floats]:
@@ -48,8 +48,12 @@ def advance(states: Sequence[State], orders: Sequence[Order], options: Descent) 
 
 
 def _total(values: Floats) -> Floats:
-    """The sum along the first axis from first to last, which `np.sum` does not promise."""
-    return values[0] if len(values) == 1 else np.add.accumulate(values)[-1]
+    """The sum along the first axis from first to last. Along the fastest axis, `sum` pairs up."""
+    if len(values) == 1:
+        return values[0]
+    if values.size > len(values) and values.flags.c_contiguous:
+        return np.add.reduce(values)
+    return np.add.accumulate(values)[-1]
 
 
 def _sums(values: Floats, shares: Floats) -> Floats:

@@ -1,0 +1,52 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import predicted, write
+
+from kaurysohn import UrysohnTreeRegressor
+
+
+def table(noise, rows, seed):
+    rng = np.random.default_rng(seed)
+    x = pd.DataFrame(rng.random((rows, 3)), columns=[*"abc"])
+    x["shop"] = rng.choice([*"pqr"], rows)
+    mean = np.exp(3 * x.a + x.b).to_numpy()
+    return x, {
+        "skewed": rng.gamma(2, mean),
+        "counts": rng.poisson(mean / 6).astype(float),
+        "by a number": mean + rng.normal(0, 0.2 + 4 * x.c),
+        "by a level": mean + rng.normal(0, np.where(x.shop == "q", 5, 1)),
+    }[noise]
+
+
+@pytest.mark.parametrize(
+    ("noise", "keys"),
+    [
+        ("skewed", {}),
+        ("skewed", {"loss": "gamma"}),
+        ("skewed", {"kind": "urysohn"}),
+        ("skewed", {"kind": "compact", "parameters": 60}),
+        ("counts", {"loss": "poisson"}),
+    ],
+)
+def test_intervals_hold_in_every_tenth_of_the_predictions(noise, keys):
+    model = UrysohnTreeRegressor(**keys, random_state=0).fit(*table(noise, 5000, 0))
+    x, y = table(noise, 10_000, 1)
+    (lower, upper), answers = model.predict_interval(x), model.predict(x)
+    held = ((lower <= y) & (y <= upper))[np.argsort(answers)].reshape(10, -1).mean(axis=1)
+    assert 0.87 < held.mean() < 0.93
+    assert held.min() > 0.8
+    assert ((lower <= answers) & (answers <= upper) & (lower >= np.minimum(answers, 0))).all()
+
+
+@pytest.mark.parametrize("noise", ["by a number", "by a level"])
+def test_widths_follow_an_input_that_sets_only_the_noise(noise):
+    model = UrysohnTreeRegressor(random_state=0).fit(*table(noise, 4000, 0))
+    x, y = table(noise, 6000, 1)
+    model.save("m.json")
+    found = predicted("m.json", write(x), "--interval", 0.9)
+    np.testing.assert_allclose(found[["lower", "upper"]].T, model.predict_interval(x))
+    is_loud = x.c > 0.5 if noise == "by a number" else x.shop == "q"
+    quiet, loud = (found.upper - found.lower).groupby(is_loud).mean()
+    assert loud > 2 * quiet
+    assert (found.lower.le(y) & found.upper.ge(y)).groupby(is_loud).mean().between(0.85, 0.95).all()
