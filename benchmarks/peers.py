@@ -62,6 +62,37 @@ def lightgbm_stopped(x: pd.DataFrame, y: Any, classes: bool, **keys: Any) -> Any
     return _booster(classes, n_estimators=search.best_iteration_, **_STOPPED, **keys).fit(x, y)
 
 
+class _Catboost(BaseEstimator):
+    """At its defaults. It takes a blank among levels only as a level of its own."""
+
+    def __init__(self, classes: bool) -> None:
+        self.classes = classes
+
+    def _named(self, x: pd.DataFrame) -> pd.DataFrame:
+        return x.astype(dict.fromkeys(self.symbols_, object)).fillna(
+            dict.fromkeys(self.symbols_, "")
+        )
+
+    def fit(self, x: pd.DataFrame, y: Any) -> "_Catboost":
+        from catboost import CatBoostClassifier, CatBoostRegressor
+
+        task = CatBoostClassifier if self.classes else CatBoostRegressor
+        self.symbols_ = list(x.select_dtypes("category").columns)
+        self.model_ = task(thread_count=1, verbose=0, random_seed=0, allow_writing_files=False)
+        self.classes_ = self.model_.fit(self._named(x), y, cat_features=self.symbols_).classes_
+        return self
+
+    def predict(self, x: pd.DataFrame) -> Any:
+        return self.model_.predict(self._named(x), thread_count=1)
+
+    def predict_proba(self, x: pd.DataFrame) -> Any:
+        return self.model_.predict_proba(self._named(x), thread_count=1)
+
+
+def catboost(x: pd.DataFrame, y: Any, classes: bool) -> Any:
+    return _Catboost(classes).fit(x, y)
+
+
 def lightgbm_size(model: Any) -> int:
     """One value for each leaf, and one threshold for each split."""
     return sum(2 * tree["num_leaves"] - 1 for tree in model.booster_.dump_model()["tree_info"])
@@ -141,7 +172,7 @@ def ebm(x: pd.DataFrame, y: Any, classes: bool) -> Any:
     return task(outer_bags=2, n_jobs=1, random_state=0).fit(x, y)
 
 
-OURS, REFERENCE = "kaurysohn", "LightGBM early-stopped"
+OURS, REFERENCE, RIVAL = "kaurysohn", "LightGBM early-stopped", "CatBoost"
 SMALL = ("compact", "compact, 200", "single operator")
 PEERS: dict[str, Callable[[pd.DataFrame, Any, bool], Any]] = {
     OURS: ours,
@@ -149,6 +180,7 @@ PEERS: dict[str, Callable[[pd.DataFrame, Any, bool], Any]] = {
     "compact, 200": partial(ours, kind="compact", parameters=200),
     "single operator": partial(ours, kind="urysohn"),
     REFERENCE: lightgbm_stopped,
+    RIVAL: catboost,
     "LightGBM": lightgbm_default,
     "MLP": mlp,
     "EBM": ebm,

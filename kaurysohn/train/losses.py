@@ -44,6 +44,22 @@ def _typical(errors: Floats, share: float = 0.8) -> Floats:
     return np.asarray(np.minimum(sizes, np.where(bound > 0, bound, np.inf)).mean(axis=0))
 
 
+def robust_pulls(loss: Loss, typical: Floats) -> Singles:
+    """As `Forest` describes them, for errors of these typical sizes."""
+    is_huber, share = loss.name == "huber", loss.quantile
+    reach = (typical + 1e-9) * (_HUBER_BEND if is_huber else _QUANTILE_PULL)
+    low, high = np.outer([share - 1, share], reach) / (share * (1 - share)) ** 0.5
+    return _columns(0, 0, 1 if is_huber else _STEEPNESS, (low + high) / 2, low, high)
+
+
+def log_pulls(scale: Floats, floor: Floats) -> Singles:
+    return _columns(scale, floor, 1 / scale, 0, -_LONGEST_PULL, _LONGEST_PULL)
+
+
+def _columns(*each: float | Floats) -> Singles:
+    return np.column_stack(np.broadcast_arrays(*each)).astype(np.float32)
+
+
 class LogLoss(Objective):
     loss_name = "held-out log loss"
     power = 1
@@ -95,15 +111,15 @@ class LogLoss(Objective):
 
 
 class Robust(Objective):
-    """A row's pull is its error times `_steepness`, plus `_lift`, and then held within bounds.
+    """A row's pull is bounded, and the bounds follow the size of the errors.
 
-    The bounds follow the size of the errors. The judge does not: it is twice the pinball loss.
+    The judge does not: it is twice the pinball loss.
     """
 
     power = 1
 
     def __init__(self, loss: Loss, targets: Floats, weights: Floats, known: Floats | None) -> None:
-        self._loss, self._steepness = loss, 1.0 if loss.name == "huber" else _STEEPNESS
+        self._loss = loss
         what = "pinball loss" if loss.name == "quantile" else "absolute error"
         self.loss_name = f"held-out {what} / spread"
         super().__init__(targets, weights, known)
@@ -116,28 +132,24 @@ class Robust(Objective):
         return _quantiles(targets, self._loss.quantile, weights), spread
 
     def adapt(self, scores: Floats, goals: Floats) -> None:
-        errors, share = goals - scores, self._loss.quantile
-        reach = _typical(errors - np.median(errors, axis=0) * (share != 0.5)) + 1e-9
-        reach *= _HUBER_BEND if self._loss.name == "huber" else _QUANTILE_PULL
-        reach /= (share * (1 - share)) ** 0.5
-        self._low, self._high = reach * (share - 1), reach * share
-        self._lift = (self._low + self._high) / 2
+        errors = goals - scores
+        errors = errors - np.median(errors, axis=0) * (self._loss.quantile != 0.5)
+        self._pulls = robust_pulls(self._loss, _typical(errors)).T
 
     @property
     def pulls(self) -> Singles:
-        columns = np.broadcast_arrays(0, 0, self._steepness, self._lift, self._low, self._high)
-        return np.column_stack(columns).astype(np.float32)
+        return np.ascontiguousarray(self._pulls.T)
 
     def shown(self, loss: float) -> float:
         return loss
 
     def assess(self, scores: Floats, goals: Floats) -> tuple[Floats, Floats]:
-        free = (goals - scores) * self._steepness + self._lift
-        held = free.clip(self._low, self._high)
-        return (held * (2 * free - held) - self._lift**2).mean(axis=1) / self._steepness, held
+        *_, steepness, lift, low, high = self._pulls
+        held = (free := (goals - scores) * steepness + lift).clip(low, high)
+        return ((held * (2 * free - held) - lift**2) / steepness).mean(axis=1), held
 
     def slopes(self, scores: Singles, goals: Singles) -> tuple[Singles, Singles]:
-        *_, steepness, lift, low, high = self.pulls.T[..., None]
+        *_, steepness, lift, low, high = self._pulls[..., None]
         return ((goals - scores) * steepness + lift).clip(low, high), np.ones_like(scores)
 
     def losses(self, scores: Floats, goals: Floats) -> Floats:
@@ -173,9 +185,7 @@ class Deviance(Objective):
 
     @property
     def pulls(self) -> Singles:
-        bounds = -_LONGEST_PULL, _LONGEST_PULL
-        columns = np.broadcast_arrays(self.scale, self._floor, 1 / self.scale, 0, *bounds)
-        return np.column_stack(columns).astype(np.float32)
+        return log_pulls(self.scale, self._floor)
 
     def _means(self, scores: Floats) -> Floats:
         return np.exp((scores * self.scale).clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT))

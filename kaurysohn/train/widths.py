@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtri
 
+from kaurysohn.columns.dataset import Dataset
 from kaurysohn.model.function import Function
 from kaurysohn.model.intervals import Residuals, Widths
 from kaurysohn.support.arrays import Floats, Ints, take_rows
@@ -17,6 +18,7 @@ from kaurysohn.train.problem import Problem
 from kaurysohn.train.rows import sample_by_weight
 
 _MOST_ROWS = 12_000
+_MANY_ROWS = 3000
 # Rows for each stretch of the predictions or of an input, and for each estimate of a side.
 _ROWS_PER_STRETCH = 50
 _ROWS_PER_SIDE = 130
@@ -28,29 +30,55 @@ _TAIL = 0.05
 _LEAST_SIDE = 0.08
 
 
-def calibrated(problem: Problem, held: HoldOut, judged: Ints, errors: Floats) -> Residuals | None:
-    """From the errors of the rows numbered `judged`. A group counts as one observation."""
+def calibrated(
+    problem: Problem, held: HoldOut, judged: Ints, errors: Floats, widths: tuple[Widths, ...] = ()
+) -> Residuals | None:
+    """From the errors of the rows numbered `judged`. A group counts as one observation.
+
+    `widths` are used if given. Few rows or groups get one width for all.
+    """
     if held.groups == 1:
         return None
     drawn = sample_by_weight(held.rows.weights[judged], _MOST_ROWS, problem.rng)
     data, rows, errors = problem.data, held.rows.index[judged[drawn]], errors[drawn]
     count = min(len(errors), held.groups or len(errors))
-    x, sizes, each = take_rows(data.x, rows), np.empty(errors.shape), []
-    # Rows of one group or stretch of time err together, and would make any input look telling.
-    telling = [] if held.in_blocks and count < _ROWS_PER_STRETCH else data.schema.inputs
+    if not widths and min(len(np.unique(rows)), count) < _ROWS_PER_SIDE:
+        return replace(Residuals.of(errors), count=count)
+    x, predictions = take_rows(data.x, rows), data.y[rows] - errors
+    is_flattered = not widths and (held.in_blocks or len(rows) < _MANY_ROWS)
+    widths = widths or _fitted(data, x, predictions, errors)
+    sizes = _sizes(widths, x, predictions, errors)
+    if is_flattered:
+        # Widths flatter the rows that they were fitted to, so each half is sized by the other's.
+        parts = held.parts[judged[drawn]]
+        is_odd = (parts if np.ptp(parts % 2) else np.unique(rows, return_inverse=True)[1]) % 2 > 0
+        for half in (is_odd, ~is_odd):
+            other = _fitted(data, x[~half], predictions[~half], errors[~half])
+            sizes[half] = _sizes(other, x[half], predictions[half], errors[half])
+    return replace(Residuals.of(sizes), count=count, widths=widths)
+
+
+def _fitted(data: Dataset, x: Floats, predictions: Floats, errors: Floats) -> tuple[Widths, ...]:
     stretches = {
         index: _Stretches(x[:, index], bool(item.levels))
-        for index, item in enumerate(telling)
+        for index, item in enumerate(data.schema.inputs)
         if item.part != "time"
     }
-    for target, own in enumerate(errors.T):
-        predictions, y = data.y[rows, target] - own, data.y[:, target]
+    each = []
+    for y, *own in zip(data.y.T, predictions.T, errors.T, strict=True):
         has_zeros = (is_positive := bool(y.min() >= 0)) and bool(np.mean(y == 0) > _TAIL / 2)
-        each.append(Widths(*_widths(predictions, own, x, stretches), is_positive, has_zeros))
-        below, above = each[-1].at(predictions, x)
-        below[each[-1].reaches_zero(predictions, below)] = np.inf
-        sizes[:, target] = own / np.maximum(np.where(own < 0, below, above), 1e-200)
-    return replace(Residuals.of(sizes), count=count, widths=tuple(each))
+        each.append(Widths(*_widths(own[0], own[1], x, stretches), is_positive, has_zeros))
+    return tuple(each)
+
+
+def _sizes(widths: tuple[Widths, ...], x: Floats, predictions: Floats, errors: Floats) -> Floats:
+    """Each error as a multiple of its side's width."""
+    sides = np.empty(errors.shape)
+    for own, side, predicted, error in zip(widths, sides.T, predictions.T, errors.T, strict=True):
+        below, above = own.at(predicted, x)
+        below[own.reaches_zero(predicted, below)] = np.inf
+        side[:] = np.where(error < 0, below, above)
+    return errors / np.maximum(sides, 1e-200)
 
 
 def scaled(residuals: Residuals | None, factors: Floats) -> Residuals | None:

@@ -230,13 +230,13 @@ print(*sys.modules)
 
 
 def test_a_few_predictions_wait_for_no_heavy_import():
-    model = fit(smooth_table(40), "y")
+    model, table = fit(smooth_table(40), "y"), write(smooth_table(9), "new.csv")
     script = f"""
 import sys
 from kaurysohn.cli.app import app
-app("predict {model} table.csv -o out.csv".split(), standalone_mode=False)
+app("predict {model} {table} -o out.csv".split(), standalone_mode=False)
 print(*sys.modules)
 """
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"numba", "sklearn", "scipy.special", "matplotlib"} & set(loaded)
-    assert Path("out.csv").read_text() == kau("predict", model, "table.csv").stdout
+    assert Path("out.csv").read_text() == kau("predict", model, table).stdout

@@ -66,6 +66,7 @@ def test_libreoffice_works_out_what_predict_does():
     hostile = np.where(frame.area > 900, "=1+1", "#N/A")
     models = {
         "value": UrysohnTreeRegressor(**COMPACT).set_params(random_state=0).fit(frame, price),
+        "log": UrysohnTreeRegressor(kind="urysohn", loss="gamma").fit(frame, price.abs()),
         "values": UrysohnTreeRegressor(kind="urysohn").fit(frame, np.c_[price, frame.area]),
         "two": UrysohnTreeClassifier(**COMPACT, random_state=0).fit(frame, price > 2000),
         "many": UrysohnTreeClassifier(**DEEP, random_state=0).fit(

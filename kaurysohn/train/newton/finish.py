@@ -48,10 +48,13 @@ def _rules(training: Training, confidence: float, shift: Floats) -> Found | None
     [trial] = kernels.scores(forest, range(1), [members])
     final = trial.copy()
     for tree in np.unique(owners[owners > 0]).tolist():
-        own = owners == tree
-        [final[own]] = kernels.scores(forest, range(tree, tree + 1), [members[own]])
+        rows = owners == tree
+        [final[rows]] = kernels.scores(forest, range(tree, tree + 1), [members[rows]])
     start = training.objective.start_of(members)
-    return training.search.finish(*((own - start) * confidence + shift for own in (trial, final)))
+    trial, own = ((own - start) * confidence + shift for own in (trial, final))
+    last_two, judged = range(training.trees)[-2:], members[training.held.parts[members] == 0]
+    pair = kernels.scores(forest, last_two, [judged] * len(last_two))
+    return training.search.finish(trial, own, (pair[0] - pair[-1]) * confidence / 2**0.5)
 
 
 def finished(training: Training) -> Fit[Model]:

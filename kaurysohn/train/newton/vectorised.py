@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from kaurysohn.support.arrays import Ints, Singles
+from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.forest import LANES, Forest, Job, Pace, Weights, padded
 from kaurysohn.train.rows import Order
@@ -150,7 +150,7 @@ def _step_through(records: _Records, heads: Ints) -> None:
             totals = _total(np.concatenate([outer_norm, terms], axis=1))
             outer_norm, score = totals[:, :1], totals[:, 1:]
             squares = _total(squares.reshape(len(totals), 1, -1))
-        residual = _residuals(
+        residual = residuals_of(
             records.goals[visit], score + records.bias[visit], heads, records.pulls
         )
         length = records.steps[visit] / (outer_norm + records.norms[visit] * squares + tiny)
@@ -166,7 +166,7 @@ def _step_through(records: _Records, heads: Ints) -> None:
         inner[node] = read
 
 
-def _residuals(goals: Singles, scores: Singles, heads: Ints, pulls: Singles) -> Singles:
+def residuals_of(goals: Floats, scores: Floats, heads: Ints, pulls: Singles) -> Floats:
     residuals = goals - (_to_probabilities(scores, heads) if len(heads) > 1 else scores)
     if not pulls.size:
         return residuals
@@ -177,7 +177,7 @@ def _residuals(goals: Singles, scores: Singles, heads: Ints, pulls: Singles) -> 
     return np.asarray(np.minimum(np.maximum(residuals * steepness + lift, least), most))
 
 
-def _to_probabilities(scores: Singles, heads: Ints) -> Singles:
+def _to_probabilities(scores: Floats, heads: Ints) -> Floats:
     for first, end in pairwise(heads):
         own = scores[:, first:end]
         if end - first == 1:

@@ -23,7 +23,10 @@ from kaurysohn.train.problem import Problem
 def lesson(engine):
     problem = Problem(dataset_of(write(sales(300))), np.random.SeedSequence(0))
     school = School(problem, Control(engine))
-    batch, student = school.batch(school.everyone), Student.of([], [], np.zeros(1))
+    batch, student = (
+        school.batch(school.everyone, school.objective.goals.T),
+        Student.of([], [], np.zeros(1)),
+    )
     for _ in range(3):
         student = grown(student, Survey(student, batch, sum_lattice()), 30, 0)
         student = Fitting(student, batch).improved(student, 5)

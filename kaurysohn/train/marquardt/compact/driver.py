@@ -98,16 +98,22 @@ class _Distillation:
         unit = len(objective.parts) or len(objective.bias) / 2
         stages = sorted(stages, key=lambda stage: stage.student.form.size)
         name = objective.loss_name if self.problem.loss == SQUARED else "held-out RMS pull"
+        model = self._model(tree, errors, chosen.loss < 2 * self.teachers_loss)
         return Fit(
-            self._model(tree, errors), [float(stage.student.form.size) for stage in stages],
+            model, [float(stage.student.form.size) for stage in stages],
             [(stage.loss / unit) ** (1 if objective.parts else 0.5) for stage in stages],
             name if self.holds_out else "training loss", "parameters",
         )  # fmt: skip
 
-    def _model(self, tree: CompactTree, errors: Floats) -> Model:
+    def _model(self, tree: CompactTree, errors: Floats, is_like_its_teacher: bool = False) -> Model:
         school, residuals = self.school, None
         if self.holds_out and not school.objective.parts:
-            residuals = calibrated(self.problem, school.held, school.judged, errors)
+            # The teacher has judged far more rows. Its widths serve if its errors are like these.
+            known = (
+                self.teacher.residuals if self.teacher.schema == self.problem.data.schema else None
+            )
+            widths = known.widths if known and is_like_its_teacher else ()
+            residuals = calibrated(self.problem, school.held, school.judged, errors, widths)
         return self.problem.described(tree, "marquardt", residuals)
 
     def _as_a_law(self) -> Model | None:

@@ -7,7 +7,7 @@ judge them, and its residuals choose the questions. The final ones are fitted to
 import numpy as np
 
 from kaurysohn.model.rules import Rule
-from kaurysohn.support.arrays import Ints, Singles
+from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.control import Control
 from kaurysohn.train.holdout import HoldOut
 from kaurysohn.train.newton.rules import constants
@@ -62,7 +62,7 @@ class Booster:
         self._worth, self._rounds = np.zeros(len(self.inputs)), 0
         self._damping = constants.DAMPING / (4 if objective.parts else 1)
 
-    def loss(self, trial: Singles) -> float:
+    def loss(self, trial: Floats) -> float:
         """On the held-out rows, from scores whose last axis ends with them."""
         return self.objective.loss(trial[:, -len(self._judged[1]) :].T, *self._judged)
 

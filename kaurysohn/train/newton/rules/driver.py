@@ -99,10 +99,11 @@ class RuleSearch:
             loss += self._repeats * (self._booster.loss(scores[1]) - loss)
         return self._rows * self._objective.evidence(loss)
 
-    def finish(self, trial: Floats, own: Floats) -> Found | None:
-        """Both are what the trees have learned, as [members, scores].
+    def finish(self, trial: Floats, own: Floats, scatter: Floats) -> Found | None:
+        """The first two are what the trees have learned, as [members, scores].
 
         `trial` is from the tree that holds out the same part, and `own` from each row's own.
+        `scatter` is like one tree's departures from the mean of all, on the held-out rows.
         """
         if not (self._booster.inputs and self._rows):
             return None
@@ -116,7 +117,7 @@ class RuleSearch:
         base = self._start + share * ruled + (1 - share) * trees
         faint, strength, last = self._find_faint(base, (1 - share) * trees)
         rules = [replace(own, values=own.values * share) for own in self._clear if share] + faint
-        if not rules or self._evidence(last) <= evidence[0]:
+        if not rules or self._evidence(last) <= evidence[0] + self._by_chance(alone[0], scatter.T):
             return None
         goals = self._objective.goals[self.members]
         unseen = (self._start + share * ruled[1]).T + (1 - share) * own
@@ -126,6 +127,13 @@ class RuleSearch:
         kept = (1 - share) * (1 - strength * (1 - constants.KEPT))
         return Found(rules, kept, self.members, errors, factors)
 
+    def _by_chance(self, alone: Singles, scatter: Floats) -> float:
+        """The evidence that rules may gain by mending one tree's scatter, which the mean lacks."""
+        less, loss, more = (self._booster.loss(alone + own * scatter) for own in (-1, 0, 1))
+        share = min(constants.SCATTER * ((less + more) / 2 - loss) / (loss + 1e-300), 0.9)
+        evidence = self._objective.evidence
+        return self._rows * (evidence(loss * (1 - share**2)) - evidence(loss))
+
     def _find_faint(self, base: Singles, trees: Singles) -> tuple[list[Rule], float, Singles]:
         """The rules, their strength, and the held-out scores with them."""
         booster, judged = self._booster, np.s_[..., self._booster.taught :]
@@ -134,22 +142,22 @@ class RuleSearch:
         rules: list[Rule] = []
         # Each candidate's number of rules, its strength, and its change to the held-out scores.
         candidates = [(0, 0.0, 0 * start)]
-        evidence, done, best = [self._evidence(start)], 0, -np.inf
+        evidence, best, done, stalled = [self._evidence(start)], -np.inf, 0, 0
         while count := min(max(done // 2, constants.FIRST_CHECK), constants.FAINT.rounds - done):
             self._control.tick(done / constants.FAINT.rounds)
             added = (booster.add_rule(scores, constants.FAINT) for _ in range(count))
             rules += [rule for rule in added if rule]
             candidates += [(len(rules), own, own * (scores[judged] - start)) for own in _STRENGTHS]
             evidence += [self._evidence(start + own[2]) for own in candidates[len(evidence) :]]
+            done += count
             # The first rules only make up for the share of the trees that was taken away.
-            best = (
-                max(best, evidence[0])
-                if (done := done + count) > 2 * constants.FIRST_CHECK
-                else best
-            )
-            if (now := max(evidence[-len(_STRENGTHS) :])) < best + self._rows * constants.PROGRESS:
+            if done > 2 * constants.FIRST_CHECK:
+                best = max(best, evidence[0] - constants.DOUBT)
+            now = max(evidence[-len(_STRENGTHS) :])
+            stalled = 0 if now > best + self._rows * constants.PROGRESS else stalled + 1
+            if stalled == 2 or now < best - constants.DOUBT:
                 break
-            best = now
+            best = max(best, now)
         evidence[0] += constants.DOUBT
         counts, strengths, changes = map(np.array, zip(*candidates, strict=True))
         chances = _chances(evidence)
