@@ -39,6 +39,8 @@ benchmarks: .venv/has-benchmarks
 	$(BIN)/python benchmarks/dynamic.py "$(RECORDINGS)" --write
 	$(BIN)/python benchmarks/tabular.py "$(TABLES)" --write
 	$(BIN)/python benchmarks/compact.py "$(TABLES)" --write
+	$(BIN)/python benchmarks/losses.py "$(TABLES)" --write
+	$(BIN)/python benchmarks/ablation.py "$(TABLES)" --write
 	$(BIN)/python benchmarks/races.py --write
 	$(BIN)/python benchmarks/reading.py --write
 	$(BIN)/python benchmarks/engines.py --write

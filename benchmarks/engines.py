@@ -3,11 +3,12 @@
 import json
 import re
 import tempfile
+from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
-from common import KAU, fastest, publish, run, table
+from common import KAU, ROOT, fastest, publish, run, table
 
 from kaurysohn.cli.reproduce import PAPER_FIGURES
 from kaurysohn.columns.dataset import Dataset
@@ -29,7 +30,7 @@ def per_record(engine: Any, inputs: int, fits: int, epochs: int, **shape: Any) -
         load_kernels(design, engine)
         times.append(fastest(3, fit_many, [data] * fits, design, seeds, Control(engine)))
     trees = shape["solver"].get("trees")
-    records = len(x) * epochs * (fits if trees is None else trees * 7 / 8)
+    records = len(x) * epochs * fits * (1 if trees is None else trees * 7 / 8)
     return (times[1] - times[0]) / records * 1e6
 
 
@@ -40,6 +41,9 @@ def engines() -> str:
         "descent, the same, fifty fits together": (5, 50, descent),
         "newton, 16 inputs, 64 addends, eight trees": (
             16, 1, {"addends": 64, "nodes": 3, "solver": {"trees": 8}}
+        ),
+        "newton, the same, six fits together": (
+            16, 6, {"addends": 64, "nodes": 3, "solver": {"trees": 8}}
         ),
     }  # fmt: skip
     rows = []
@@ -72,12 +76,30 @@ def mushroom(jobs: int) -> float:
     return min(json.loads(line)["models"]["urysohn"]["fit_seconds"] for line in lines)
 
 
+def waits() -> list[list[str]]:
+    """Whole commands on the bundled table of 1,503 rows."""
+    whole = ROOT / "datasets" / "airfoil.csv"
+    with tempfile.TemporaryDirectory() as folder:
+        model, row = Path(folder, "m.json"), Path(folder, "row.csv")
+        row.write_text("".join(whole.read_text().splitlines(keepends=True)[:2]))
+        lines: dict[str, tuple[object, ...]] = {
+            "`kau fit` on airfoil": ("fit", whole, "--target", "sound_db", "-o", model),
+            "`kau predict` of one row": ("predict", model, row),
+            "`kau explain`": ("explain", model, "-o", "m.html"),
+        }
+        return [
+            [name, f"{min(run(*KAU, *line)[1] for _ in range(3)):.2f}"]
+            for name, line in lines.items()
+        ]
+
+
 def commands() -> str:
     warm = min(run(*KAU, "run", "airfoil")[1] for _ in range(2))
     with tempfile.TemporaryDirectory() as empty:
         cold = run(*KAU, "run", "airfoil", NUMBA_CACHE_DIR=empty)[1]
     rows = [
         ["`kau --help`", f"{min(run(*KAU, '--help')[1] for _ in range(5)):.2f}"],
+        *waits(),
         ["ten mushroom folds, fitting only, one thread (the paper: 2 s)", f"{mushroom(1):.2f}"],
         ["`kau run airfoil`", f"{warm:.1f}"],
         ["compiling both solvers, which the first run adds", f"{cold - warm:.1f}"],

@@ -1,4 +1,6 @@
-"""Races on one thread: the determinant against LightGBM, formula against pykan."""
+"""Races on one thread: the determinant and Friedman's function against LightGBM,
+and formula against pykan.
+"""
 
 import contextlib
 import io
@@ -50,6 +52,26 @@ def determinant_race() -> str:
     return table(["model", "Pearson", "fit, s", "times faster"], rows)
 
 
+def friedman_race() -> str:
+    rng = np.random.default_rng(0)
+    x, noise = rng.random((220_000, 20)), rng.normal(size=220_000)
+    y = 10 * np.sin(np.pi * x[:, 0] * x[:, 1]) + 20 * (x[:, 2] - 0.5) ** 2 + x[:, 3:5] @ [10, 5]
+    x, y, test_x, test_y = parts(pd.DataFrame(x).assign(y=y + noise), 200_000)
+    peer = LGBMRegressor(n_estimators=300, n_jobs=1, verbose=-1)
+    racers = {"LightGBM, 300 trees": timed(peer.fit, x, y), "kaurysohn, defaults": ours(x, y)}
+    least = np.linalg.norm(noise[200_000:])
+    rows = [
+        [
+            name,
+            f"{np.linalg.norm(model.predict(test_x) - test_y) / least:.3f}",
+            f"{seconds:.2f}",
+            f"{seconds / racers['LightGBM, 300 trees'][1]:.2f}",
+        ]
+        for name, (model, seconds) in racers.items()
+    ]
+    return table(["model", "RMSE / noise", "fit, s", "time ratio"], rows)
+
+
 def pykan(x: Any, y: Any, test_x: Any) -> tuple[Any, float]:
     import torch
     from kan import KAN
@@ -90,8 +112,9 @@ def formula_race() -> str:
 if __name__ == "__main__":
     with threadpool_limits(1):
         # Loading compiled code is no part of a fit, as importing a peer is not.
-        ours(*parts(formula(50, np.random.default_rng(0)), 50)[:2])
+        ours(*parts(formula(300, np.random.default_rng(0)), 300)[:2])
         publish("determinant", determinant_race())
+        publish("friedman", friedman_race())
         try:
             publish("formula", formula_race())
         except ModuleNotFoundError as error:

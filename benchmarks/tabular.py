@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from common import ROOT, fastest, hardware, publish, table, timed
-from peers import OURS, PEERS, REFERENCE, SMALL
+from peers import OURS, PEERS, REFERENCE, RIVAL, SMALL
 from scipy.stats import gmean
 from sklearn.metrics import log_loss, root_mean_squared_error
 from sklearn.model_selection import KFold
@@ -86,6 +86,9 @@ def report(means: pd.DataFrame, peers: list[str]) -> pd.DataFrame:
     """Publishes the tables, and gives each model's geometric means against the reference."""
     loss, fit, predict = (means[key].unstack() for key in ("loss", "fit", "predict"))
     ratio, slower = (own.div(own[REFERENCE], axis=0) for own in (loss, fit))
+    anchored = loss.div(
+        loss[[own for own in (REFERENCE, RIVAL) if own in loss]].min(axis=1), axis=0
+    )
     summary = pd.DataFrame(
         {
             "loss": ratio.clip(0.5, 2).apply(lambda own: gmean(own.dropna())),
@@ -96,10 +99,10 @@ def report(means: pd.DataFrame, peers: list[str]) -> pd.DataFrame:
         [
             name,
             ratio[name].count(),
-            f"{ratio[name].median():.3f}",
+            f"{anchored[name].median():.3f}",
+            f"{anchored[name].max():.3f}",
+            (anchored[name] < 1).sum(),
             f"{own.loss:.3f}",
-            (ratio[name] < 1).sum(),
-            f"{ratio[name].max():.2f}",
             f"{own.fit:.2f}",
         ]
         for name, own in summary.iterrows()
@@ -107,11 +110,11 @@ def report(means: pd.DataFrame, peers: list[str]) -> pd.DataFrame:
     header = [
         "model",
         "tables",
-        "loss ratio: median",
-        "mean",
-        "tables below 1",
+        "loss / anchor's: median",
         "worst",
-        "fit time ratio",
+        "tables below 1",
+        "loss / LightGBM's: mean",
+        "fit time / LightGBM's",
     ]
     publish("summary", table(header, rows) + f"\nMeasured on: {hardware()}.")
     if SMALL[0] in peers:
@@ -122,11 +125,11 @@ def report(means: pd.DataFrame, peers: list[str]) -> pd.DataFrame:
             name,
             f"{means.rows[name, OURS]:,.0f}",
             *(cell(loss[peer][name], ",.5g") for peer in peers),
-            f"{ratio[OURS][name]:.3f}",
+            f"{anchored[OURS][name]:.3f}",
         ]
         for name in loss.index
     ]
-    publish("losses", table(["table", "rows", *peers, "ours / early-stopped"], rows))
+    publish("losses", table(["table", "rows", *peers, "ours / anchor"], rows))
     quicker = predict[OURS] / predict[REFERENCE]
     coverage = means.get("coverage", means.loss * np.nan).unstack()[OURS]
     rows = [
@@ -186,7 +189,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seed", type=int, default=0, help="of the folds")
     parser.add_argument(
-        "--skip", nargs="*", default=[], choices=["LightGBM", "MLP", "EBM", "small"]
+        "--skip", nargs="*", default=[], choices=[RIVAL, "LightGBM", "MLP", "EBM", "small"]
     )
     parser.add_argument("--ebm-rows", type=int, default=1100, help="EBM skips longer tables")
     parser.add_argument("--write", action="store_true", help="update the docs")
@@ -199,7 +202,7 @@ def main() -> None:
     with threadpool_limits(1):
         # Loading the compiled kernels is not part of any fit.
         for name in (OURS, SMALL[0]):
-            PEERS[name](pd.DataFrame({"x": np.sqrt(np.arange(50))}), np.arange(50.0) % 7, False)
+            PEERS[name](pd.DataFrame({"x": np.sqrt(np.arange(300))}), np.arange(300.0) % 7, False)
         for path in paths:
             rows += measure(path, peers, options.seed, options.ebm_rows)
             print(path.stem, "done", flush=True)

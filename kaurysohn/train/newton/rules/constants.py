@@ -34,6 +34,5 @@ FIRST_CHECK = 16  # In faint rules; the checks then grow further apart.
 PROGRESS = 0.0002  # In log likelihood for each row, from one check to the next.
 KEPT = 0.8  # The share of the trees' scores that the faint rules start from.
 DOUBT = 1.0  # In log likelihood: the head start of leaving the rules out.
-SCATTER = 2.0  # Trees differ this much more on new rows than on their own.
 LEAST_WEIGHT = 0.1
 MOST_REPEATS = 0.35

@@ -74,6 +74,7 @@ class RuleSearch:
         )
         self._start = objective.start_of(self.members).T.astype(np.float32)
         self._clear: list[Rule] = []
+        self._scatter = 0.0
         self._repeats = 0.0 if held.in_blocks else _share_of_repeats(held.rows.weights)
         self._scores: Singles = np.stack([self._start, self._start])
         if booster.inputs and self._rows:
@@ -92,12 +93,15 @@ class RuleSearch:
             if (loss := booster.loss(scores[0])) < best:
                 best, self._clear, self._scores = loss, list(rules), scores.copy()
 
-    def _evidence(self, scores: Singles) -> float:
-        """The held-out rows' log likelihood. Where rows repeat, some count as seen before."""
+    def _evidence(self, scores: Singles, kept: float) -> float:
+        """The held-out rows' log likelihood. Where rows repeat, some count as seen before.
+
+        One tree stands in for the mean of them all, so what is `kept` of its scatter is forgiven.
+        """
         loss = self._booster.loss(scores[0])
         if self._repeats:
             loss += self._repeats * (self._booster.loss(scores[1]) - loss)
-        return self._rows * self._objective.evidence(loss)
+        return self._rows * self._objective.evidence(max(loss - self._scatter * kept**2, loss / 10))
 
     def finish(self, trial: Floats, own: Floats, scatter: Floats) -> Found | None:
         """The first two are what the trees have learned, as [members, scores].
@@ -112,43 +116,48 @@ class RuleSearch:
         final = (own + trial) / 2
         trees, ruled = np.stack([trial.T, final.T]).astype(np.float32), self._scores - self._start
         alone, gap = (self._start + trees)[..., taught:], (ruled - trees)[..., taught:]
-        evidence = [self._evidence(alone + own * gap) - constants.DOUBT * own for own in _SHARES]
+        less, loss, more = (self._booster.loss(alone[0] + way * scatter.T) for way in (-1, 0, 1))
+        self._scatter = min((less + more) / 2 - loss, loss / 2)
+        evidence = [self._evidence(alone + k * gap, 1 - k) - constants.DOUBT * k for k in _SHARES]
         share = float(_chances(evidence) @ _SHARES) if self._clear else 0.0
         base = self._start + share * ruled + (1 - share) * trees
-        faint, strength, last = self._find_faint(base, (1 - share) * trees)
+        faint, strength, last = self._find_faint(base, trees, 1 - share)
         rules = [replace(own, values=own.values * share) for own in self._clear if share] + faint
-        if not rules or self._evidence(last) <= evidence[0] + self._by_chance(alone[0], scatter.T):
+        kept = (1 - share) * _kept_at(strength)
+        # Rules can also mend some of the scatter, which is no gain to the mean.
+        mended = self._rows * (self._scatter / (loss + 1e-300)) ** 2 / 2
+        if not rules or self._evidence(last, kept) <= evidence[0] + mended:
             return None
         goals = self._objective.goals[self.members]
         unseen = (self._start + share * ruled[1]).T + (1 - share) * own
         errors = self._objective.errors(unseen, goals)
         after = np.abs(self._objective.errors(last[0].T, goals[taught:])).mean(axis=0)
         factors = (after + 1e-200) / (np.abs(errors[taught:]).mean(axis=0) + 1e-200)
-        kept = (1 - share) * (1 - strength * (1 - constants.KEPT))
         return Found(rules, kept, self.members, errors, factors)
 
-    def _by_chance(self, alone: Singles, scatter: Floats) -> float:
-        """The evidence that rules may gain by mending one tree's scatter, which the mean lacks."""
-        less, loss, more = (self._booster.loss(alone + own * scatter) for own in (-1, 0, 1))
-        share = min(constants.SCATTER * ((less + more) / 2 - loss) / (loss + 1e-300), 0.9)
-        evidence = self._objective.evidence
-        return self._rows * (evidence(loss * (1 - share**2)) - evidence(loss))
-
-    def _find_faint(self, base: Singles, trees: Singles) -> tuple[list[Rule], float, Singles]:
+    def _find_faint(
+        self, base: Singles, trees: Singles, kept: float
+    ) -> tuple[list[Rule], float, Singles]:
         """The rules, their strength, and the held-out scores with them."""
         booster, judged = self._booster, np.s_[..., self._booster.taught :]
-        scores, start = np.ascontiguousarray(base - (1 - constants.KEPT) * trees), base[judged]
+        scores, start = (
+            np.ascontiguousarray(base - (1 - constants.KEPT) * kept * trees),
+            base[judged],
+        )
         booster.adapt(base[0])
         rules: list[Rule] = []
         # Each candidate's number of rules, its strength, and its change to the held-out scores.
         candidates = [(0, 0.0, 0 * start)]
-        evidence, best, done, stalled = [self._evidence(start)], -np.inf, 0, 0
+        evidence, best, done, stalled = [self._evidence(start, kept)], -np.inf, 0, 0
         while count := min(max(done // 2, constants.FIRST_CHECK), constants.FAINT.rounds - done):
             self._control.tick(done / constants.FAINT.rounds)
             added = (booster.add_rule(scores, constants.FAINT) for _ in range(count))
             rules += [rule for rule in added if rule]
             candidates += [(len(rules), own, own * (scores[judged] - start)) for own in _STRENGTHS]
-            evidence += [self._evidence(start + own[2]) for own in candidates[len(evidence) :]]
+            evidence += [
+                self._evidence(start + change, kept * _kept_at(own))
+                for _, own, change in candidates[len(evidence) :]
+            ]
             done += count
             # The first rules only make up for the share of the trees that was taken away.
             if done > 2 * constants.FIRST_CHECK:
@@ -165,6 +174,10 @@ class RuleSearch:
         pairs = zip(rules, weights, strict=True)
         weighed = [replace(rule, values=rule.values * weight) for rule, weight in pairs if weight]
         return weighed, float(chances @ strengths), start + np.tensordot(chances, changes, 1)
+
+
+def _kept_at(strength: float) -> float:
+    return 1 - strength * (1 - constants.KEPT)
 
 
 def _chances(evidence: Sequence[float]) -> Floats:

@@ -1,0 +1,97 @@
+"""What each part of the solver `newton` earns: the default, with that part switched off.
+
+It takes the folder of tables that tabular.py takes, and uses other folds than that reports.
+"""
+
+import argparse
+import warnings
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+from common import publish, table, timed
+from joblib import Parallel, delayed
+from peers import ours
+from scipy.stats import gmean
+from tabular import folds_of, loss_of, read
+from threadpoolctl import threadpool_limits
+
+from kaurysohn.train.newton.rules.constants import CLEAR, FAINT
+
+_FOLDS = 2
+# For each part, the values that switch it off, by their names in `kaurysohn.train.newton`.
+PARTS: dict[str, dict[str, Any]] = {
+    "nothing": {},
+    "all rules": {"rules.constants.LEAST_ROWS": 10**9},
+    "clear rules": {"rules.constants.CLEAR": CLEAR._replace(rounds=0)},
+    "faint rules": {"rules.constants.FAINT": FAINT._replace(rounds=0)},
+    "counting repeats": {"rules.constants.MOST_REPEATS": 0},
+    "seven of the eight trees": {"training.USUAL_TREES": 1},
+    "waking fine grids": {"constants.MOST_WOKEN": 0},
+    "raising a grid's share": {"constants.MOST_GAIN": 0.4},
+    "screening": {"constants.IDLE_INPUTS": 10**9},
+    "noise-scaled pace": {"constants.STEP_NOISE_POWER": 0, "constants.PENALTY_NOISE_POWER": 0},
+    "shorter steps in a stall": {"constants.STALL_DECAY": 1},
+    "averaged weights": {"constants.AVERAGING": 1},
+    "smoothing": {"constants.INNER_SMOOTHING": 0, "constants.OUTER_SMOOTHING": 0},
+    "shrinkage": {"constants.SHRINKAGE": (0, 0, 0, 0), "constants.SYMBOL_SHRINKAGE": 0},
+    "dropout": {"constants.DROPOUT": 0},
+    "slack": {"constants.SLACK": 0},
+}
+
+
+def made_cases() -> dict[str, tuple[pd.DataFrame, Any, bool]]:
+    """Kinds of table that the public ones lack."""
+    rng = np.random.default_rng(7)
+    x = pd.DataFrame(rng.normal(size=(5001, 50))).add_prefix("x")
+    a, b, c, d = x.to_numpy().T[:4]
+    noise = rng.normal(0, 0.4, len(x))
+    return {
+        "a pair among 50": (x, a + np.tanh(2 * b) * np.tanh(2 * c) + noise, False),
+        "thresholds": (
+            x.iloc[:, :12],
+            3.0 * ((a > 0.5) & (b < 0)) - 2.0 * (c > 1) * (d > 0) + noise,
+            False,
+        ),
+    }
+
+
+def measure(name: str, x: pd.DataFrame, y: Any, classes: bool) -> list[dict[str, Any]]:
+    warnings.simplefilter("ignore")
+    ours(x.iloc[:: len(x) // 300], y[:: len(x) // 300], classes)
+    rows = []
+    for train, test in folds_of(x, 1)[:_FOLDS]:
+        for part, values in PARTS.items():
+            with threadpool_limits(1), ExitStack() as stack:
+                for target, value in values.items():
+                    stack.enter_context(mock.patch(f"kaurysohn.train.newton.{target}", value))
+                model, seconds = timed(ours, x.iloc[train], y[train], classes)
+            loss = loss_of(model, x.iloc[test], y[test], classes)
+            rows.append({"table": name, "part": part, "loss": loss, "fit": seconds})
+    return rows
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--write", action="store_true", help="update the docs")
+    folder = parser.parse_args().folder
+    cases = {path.stem: read(path) for path in sorted(folder.glob("*.csv"))} | made_cases()
+    each = Parallel(-1)(delayed(measure)(name, *case) for name, case in cases.items())
+    means = pd.DataFrame([row for own in each for row in own]).groupby(["table", "part"]).mean()
+    loss, fit = (
+        own.div(own["nothing"], axis=0) for own in (means.loss.unstack(), means.fit.unstack())
+    )
+    rows = []
+    for part in list(PARTS)[1:]:
+        steady = loss[part].drop(["banknote", "car"], errors="ignore")
+        mean, worst = gmean(loss[part].clip(0.9, 1.1)), f"{steady.max():.2f} on {steady.idxmax()}"
+        rows.append([part, f"{mean:.3f}", worst, f"{gmean(fit[part]):.2f}"])
+    publish("ablation", table(["without", "loss ratio", "worst", "fit time ratio"], rows))
+
+
+if __name__ == "__main__":
+    main()
