@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 
 from kaurysohn.train.newton.rules.constants import CLEAR, FAINT
 
-_FOLDS = 2
+_FOLDS, _SEEDS = 2, 3
 # For each part, the values that switch it off, by their names in `kaurysohn.train.newton`.
 PARTS: dict[str, dict[str, Any]] = {
     "nothing": {},
@@ -38,8 +38,6 @@ PARTS: dict[str, dict[str, Any]] = {
     "averaged weights": {"constants.AVERAGING": 1},
     "smoothing": {"constants.INNER_SMOOTHING": 0, "constants.OUTER_SMOOTHING": 0},
     "shrinkage": {"constants.SHRINKAGE": (0, 0, 0, 0), "constants.SYMBOL_SHRINKAGE": 0},
-    "dropout": {"constants.DROPOUT": 0},
-    "slack": {"constants.SLACK": 0},
 }
 
 
@@ -63,7 +61,7 @@ def measure(name: str, x: pd.DataFrame, y: Any, classes: bool) -> list[dict[str,
     warnings.simplefilter("ignore")
     ours(x.iloc[:: len(x) // 300], y[:: len(x) // 300], classes)
     rows = []
-    for train, test in folds_of(x, 1)[:_FOLDS]:
+    for train, test in (own for seed in range(_SEEDS) for own in folds_of(x, seed + 1)[:_FOLDS]):
         for part, values in PARTS.items():
             with threadpool_limits(1), ExitStack() as stack:
                 for target, value in values.items():

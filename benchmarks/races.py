@@ -58,7 +58,10 @@ def friedman_race() -> str:
     y = 10 * np.sin(np.pi * x[:, 0] * x[:, 1]) + 20 * (x[:, 2] - 0.5) ** 2 + x[:, 3:5] @ [10, 5]
     x, y, test_x, test_y = parts(pd.DataFrame(x).assign(y=y + noise), 200_000)
     peer = LGBMRegressor(n_estimators=300, n_jobs=1, verbose=-1)
-    racers = {"LightGBM, 300 trees": timed(peer.fit, x, y), "kaurysohn, defaults": ours(x, y)}
+    racers: dict[str, tuple[Any, float]] = {
+        "LightGBM, 300 trees": timed(peer.fit, x, y),
+        "kaurysohn, defaults": ours(x, y),
+    }
     least = np.linalg.norm(noise[200_000:])
     rows = [
         [

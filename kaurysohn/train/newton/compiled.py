@@ -20,18 +20,17 @@ def records_per_call(work_per_record: int) -> int:
     return max(1, 50_000_000 // work_per_record)
 
 
-def train(jobs: Sequence[Job], phase: int) -> None:
-    """`phase` is the dropout pattern of the first record."""
+def train(jobs: Sequence[Job]) -> None:
     for forest, trees, orders, step in jobs:
         for tree, order in zip(trees, orders, strict=True):
-            _run(forest, forest.live, tree, order, forest.patterns, phase, step, forest.goals[:0])
+            _run(forest, forest.live, tree, order, step, forest.goals[:0])
 
 
 def scores(forest: Forest, trees: range, orders: list[Order]) -> list[Singles]:
     """Each averaged tree's scores for its own rows."""
     results = [np.empty((len(order), forest.goals.shape[1]), dtype=np.float32) for order in orders]
     for tree, order, result in zip(trees, orders, results, strict=True):
-        _run(forest, forest.average, tree, order, forest.presence, 0, 0.0, result)
+        _run(forest, forest.average, tree, order, 0.0, result)
     return results
 
 
@@ -44,15 +43,14 @@ def settle(forest: Forest, trees: range, pace: Pace) -> None:
 
 
 def _run(
-    forest: Forest, weights: Weights, tree: int, order: Order, patterns: Singles, phase: int,
-    step: float, result: Singles,
-) -> None:  # fmt: skip
+    forest: Forest, weights: Weights, tree: int, order: Order, step: float, result: Singles
+) -> None:
     rates = np.array(
         [step, constants.INNER_WEIGHT, constants.SLOPE_WEIGHT, constants.REACH], np.float32
     )
     records = (forest.positions, forest.starts, forest.gains, forest.goals, order)
     own = (part[tree] for part in weights)
-    _visit(*records, *own, forest.bias, forest.heads, forest.pulls, patterns, phase, rates, result)
+    _visit(*records, *own, forest.bias, forest.heads, forest.pulls, forest.presence, rates, result)
 
 
 @inlined
@@ -89,7 +87,7 @@ def _push(inner: Singles, start: int, pull: Any, other: Any, share: np.float32) 
 def _visit(
     positions: Singles, starts: Ints, gains: Singles, goals: Singles, order: Order,
     inner: Singles, outer: Singles, slope: Singles, bias: Singles, heads: Ints, pulls: Singles,
-    patterns: Singles, phase: int, rates: Singles, result: Singles,
+    presence: Singles, rates: Singles, result: Singles,
 ) -> None:  # fmt: skip
     """One projection for each record or, if `result` has rows, only the records' scores."""
     step, inner_weight, slope_weight, reach = rates[0], rates[1], rates[2], rates[3]
@@ -111,7 +109,6 @@ def _visit(
     size = outputs * addends
     steepness, lefts = np.empty(size, np.float32), np.empty(size, np.float32)
     rights = np.empty(size, np.float32)
-    pattern = (phase - 1) % len(patterns) * addends
 
     for visit in range(len(order)):
         record = np.int64(order[visit])
@@ -147,12 +144,11 @@ def _visit(
                 total = total + _read(inner, row[j] + addends - WIDTH, addends, offset[j])
             store(summed, addends - WIDTH, total)
 
-        pattern = pattern + addends if pattern + addends < patterns.size else 0
         outer_norm = splat(0)
         for k in range(0, addends, WIDTH):
             position = load(summed, k) * density + middle
             clipped = lanes.clip(position, 0, last)
-            part, taking_part = clipped - lanes.truncate(clipped), load(patterns, pattern + k)
+            part, taking_part = clipped - lanes.truncate(clipped), load(presence, k)
             value = (clipped - middle) * spacing * taking_part
             lanes.store_sum(place, k, first_node, clipped, 1)
             store(along, k, part)
@@ -168,7 +164,7 @@ def _visit(
                 at = c * addends + k
                 left, right = lanes.gather_pairs(outer, c * addends * nodes, place, k)
                 line = load(slope, at)
-                value = (left + (right - left) * load(along, k)) * load(patterns, pattern + k)
+                value = (left + (right - left) * load(along, k)) * load(presence, k)
                 total = total + (value + line * load(summed, k))
                 steep = ((right - left) * density + line) * load(inside, k)
                 store(lefts, at, left)
@@ -200,7 +196,7 @@ def _visit(
         for k in range(0, addends, WIDTH):
             pull, part = splat(0), load(along, k)
             for c in range(outputs):
-                at, push = c * addends + k, load(patterns, pattern + k) * score[c]
+                at, push = c * addends + k, load(presence, k) * score[c]
                 pull = pull + load(steepness, at) * score[c]
                 left, right = load(lefts, at) + (1 - part) * push, load(rights, at) + part * push
                 lanes.scatter_pairs(outer, c * addends * nodes, place, k, left, right)

@@ -62,8 +62,7 @@ SLOPE_WEIGHT = 0.2
 AVERAGING = 0.15  # The least share of the live weights in their running mean.
 AVERAGED_ROUNDS = 4  # After so many, that share is a half.
 
-# Penalties; all but dropout are for each epoch
-DROPOUT = 0.05
+# Penalties, for each epoch
 INNER_SMOOTHING = 0.02
 OUTER_SMOOTHING = 0.016
 SHRINKAGE = (0.0, 0.0, 0.01, 0.003)
@@ -78,4 +77,3 @@ MOST_ROUNDS = 250
 MOST_LONG_ROUNDS = 100
 PATIENCE = 4
 PROGRESS = 0.005
-SLACK = 0.005

@@ -71,4 +71,4 @@ def run_jobs(jobs: Sequence[Job], control: Control, done: float) -> None:
             for job in jobs
             if len(job.orders[0]) > start
         ]
-        kernels.train(parts, start)
+        kernels.train(parts)

@@ -16,7 +16,6 @@ from kaurysohn.train.rows import Order
 
 # Addends are padded to whole vectors of the compiled engine.
 LANES = 16
-_DROPOUT_PATTERNS = 251
 _STANDARDISING_ROWS = 512
 
 
@@ -55,7 +54,6 @@ class Pace(NamedTuple):
     inner_smoothing: float
     outer_smoothing: float
     shrinking: float
-    dropout: float
     averaging: float
 
 
@@ -67,12 +65,10 @@ class Forest:
     goals      [rows, scores]
     bias       [rows or 1, scores]: where the scores start
     heads      where each target's scores start, then their number; empty for regression
-    turns      see `dropout_turns`
     pulls      [scores or 0, 6]: a growth, floor, steepness, lift, least and most. A record pulls by
                its error times the steepness, plus the lift, within those bounds. With a growth,
                the error is that of exp(growth * score), over the larger of that and the floor.
     presence   [1, addends]: 1 for a real addend, 0 for padding
-    patterns   [any, addends]: `presence` with some addends left out, and the same mean
     """
 
     rungs: list[Rung]
@@ -80,28 +76,20 @@ class Forest:
     goals: Singles
     bias: Singles
     heads: Ints
-    turns: Ints
+    addends: int
     live: Weights
     average: Weights
     pulls: Singles = field(default_factory=lambda: np.zeros((0, 6), dtype=np.float32))
 
     def __post_init__(self) -> None:
-        addends = self.turns.shape[1]
-        self.presence = aligned(np.arange(padded(addends))[None] < addends)
-        self.patterns = aligned(np.tile(self.presence, (len(self.turns), 1)))
+        self.presence = aligned(np.arange(padded(self.addends))[None] < self.addends)
         self.bends = self.shrinkage = np.zeros(0, dtype=np.float32)
         self.describe_rungs()
-
-    def set_dropout(self, rate: float) -> None:
-        count, addends = self.turns.shape
-        # A tree of a few addends cannot spare one.
-        idle = round(rate * count) if addends >= 8 else 0
-        self.patterns[:, :addends] = (self.turns >= idle) * (count / (count - idle))
 
     @property
     def work_per_record(self) -> int:
         """Roughly the values that one tree reads for one record."""
-        return self.patterns.shape[1] * (len(self.rungs) + 8 * self.goals.shape[1])
+        return padded(self.addends) * (len(self.rungs) + 8 * self.goals.shape[1])
 
     def describe_rungs(self) -> None:
         """Lay out what the kernels need of the rungs. Call it whenever they change."""
@@ -172,11 +160,6 @@ def outer_nodes(count: int) -> Floats:
 
 def padded(addends: int) -> int:
     return -(-addends // LANES) * LANES
-
-
-def dropout_turns(addends: int, rng: np.random.Generator) -> Ints:
-    """[patterns, addends]: for each addend, the order in which patterns leave it out."""
-    return rng.permuted(np.tile(np.arange(_DROPOUT_PATTERNS), (addends, 1)), axis=1).T
 
 
 def starting_weights(

@@ -21,7 +21,7 @@ class Keeper:
 
     def __init__(self, forest: Forest) -> None:
         """Turns the random starting weights the right way, which keeps their variety."""
-        self._forest, addends = forest, forest.turns.shape[1]
+        self._forest, addends = forest, forest.addends
         is_all = all(rung.direction for rung in forest.rungs)
         self._bound = addends if is_all else max(1, round(addends * constants.BOUND_SHARE))
         self._debts: dict[tuple[int, int], Floats] = {}

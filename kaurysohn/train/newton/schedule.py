@@ -28,7 +28,6 @@ def round_pace(options: Newton, classifies: bool, age: float, epochs: float, noi
         inner_smoothing=min(0.1, constants.INNER_SMOOTHING * penalty),
         outer_smoothing=min(0.1, constants.OUTER_SMOOTHING * penalty),
         shrinking=penalty,
-        dropout=constants.DROPOUT * min(noise, 1) * bool(options.smoothing),
         averaging=max(constants.AVERAGING, 1 / (1 + age / constants.AVERAGED_ROUNDS)),
     )
 
@@ -92,7 +91,6 @@ class Schedule:
         self._stalled += 1
         if loss < self._last_mark * (1 - constants.PROGRESS) - _NEGLIGIBLE * self._trivial:
             self._last_mark, self._stalled, self._credit = loss, 0, True
-        # Members of an average may overfit a little more than is best for one alone.
-        keep = loss < self._best * (1 + constants.SLACK)
+        keep = loss < self._best
         self._best = min(self._best, loss)
         return keep

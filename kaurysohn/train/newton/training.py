@@ -13,7 +13,6 @@ from kaurysohn.train.newton.forest import (
     Forest,
     Job,
     Pace,
-    dropout_turns,
     encoded,
     padded,
     starting_weights,
@@ -118,14 +117,13 @@ class Training:
             objective.goals.astype(np.float32, order="C"),
             objective.starts.astype(np.float32, order="C"),
             objective.heads,
-            dropout_turns(addends, problem.rng),
+            addends,
             weights,
             weights.copy(),
         )
 
     def begin_round(self) -> Pace:
         pace = self.schedule.pace(self.problem.data.schema.classifies)
-        self.forest.set_dropout(pace.dropout)
         self.forest.pulls = self.objective.pulls
         return pace
 

@@ -52,17 +52,17 @@ class _Root:
         self.density, self._spacing = self._middle / reach, reach / self._middle
         self._last = np.float32(nodes - 1) * np.float32(0.99999)
 
-    def read(self, sums: Singles, pattern: Singles) -> Singles:
+    def read(self, sums: Singles, presence: Singles) -> Singles:
         """[records, scores, addends], from one record of each tree or any number of one's."""
         self.position = sums[:, None] * self.density + self._middle
         self.clipped = np.fmin(np.fmax(self.position, _ZERO), self._last)
         node = np.floor(self.clipped)
         self.along = self.clipped - node
-        self.summed = (self.clipped - self._middle) * self._spacing * pattern
+        self.summed = (self.clipped - self._middle) * self._spacing * presence
         self.place = self._starts + node.astype(np.int64)
         self.sides = self.flat.take(self.place)
         self.rise = self.sides[0] - self.sides[1]
-        value = (self.sides[1] + self.rise * self.along) * pattern
+        value = (self.sides[1] + self.rise * self.along) * presence
         return np.asarray(value + self.slope * self.summed)
 
 
@@ -73,7 +73,7 @@ class _Records:
     a tree whose records have run out takes steps of no length.
     """
 
-    def __init__(self, jobs: Sequence[Job], phase: int) -> None:
+    def __init__(self, jobs: Sequence[Job]) -> None:
         trees = [
             (job, tree, order)
             for job in jobs
@@ -94,7 +94,7 @@ class _Records:
         gains = np.zeros(offset.shape[1:], dtype=np.float32)
         self.goals, self.bias = np.zeros((2, visits, len(trees), outputs), dtype=np.float32)
         self.steps = np.zeros((visits, len(trees), 1), dtype=np.float32)
-        self.patterns = np.empty((visits, len(trees), 1, addends), dtype=np.float32)
+        self.presence = np.array([job.forest.presence for job, *_ in trees])
         for place, ((forest, _, _, step), _, order) in enumerate(trees):
             count, used = len(order), len(forest.rungs)
             offset[:count, place, :used], segment = np.modf(forest.positions[order])
@@ -103,8 +103,6 @@ class _Records:
             gains[place, :used], self.steps[:count, place] = forest.gains[:used], step
             self.goals[:count, place] = forest.goals[order]
             self.bias[:count, place] = forest.bias[order % len(forest.bias)]
-            turns = np.arange(phase, phase + visits) % len(forest.patterns)
-            self.patterns[:, place, 0] = forest.patterns[turns]
         norms = _total(gains * ((1 - offset) ** 2 + offset**2))[..., None]
         self.norms = norms * (np.float32(constants.INNER_WEIGHT) / np.float32(outputs))
         shares = np.stack([gains * offset, gains * (1 - offset)], axis=1)
@@ -120,28 +118,28 @@ class _Records:
             own.outer[:], own.slope[:] = outer[place], self.root.slope[place]
 
 
-def train(jobs: Sequence[Job], phase: int) -> None:
-    """`phase` is the dropout pattern of the first record. Forests of one shape step together."""
+def train(jobs: Sequence[Job]) -> None:
+    """Forests of one shape step together."""
     alike: dict[tuple[int, ...], list[Job]] = {}
     for job in jobs:
         alike.setdefault((*job.forest.live.outer.shape[1:], *job.forest.heads), []).append(job)
     for own in alike.values():
-        records = _Records(own, phase)
+        records = _Records(own)
         _step_through(records, own[0].forest.heads)
         records.write_back()
 
 
 def _step_through(records: _Records, heads: Ints) -> None:
-    inner, root = records.inner, records.root
+    inner, root, presence = records.inner, records.root, records.presence
     inner_weight, slope_weight = map(np.float32, (constants.INNER_WEIGHT, constants.SLOPE_WEIGHT))
     tiny, least = np.float32(1e-6), np.float32(1e-5)
-    for visit, (node, pattern) in enumerate(zip(records.node, records.patterns, strict=True)):
+    for visit, node in enumerate(records.node):
         read = inner.take(node, 0)
-        terms = root.read(_branches(read, records.offset[visit]), pattern)
-        inside = (root.position == root.clipped) * pattern
+        terms = root.read(_branches(read, records.offset[visit]), presence)
+        inside = (root.position == root.clipped) * presence
         steepness = (root.rise * root.density + root.slope) * inside
         along, summed, behind = root.along, root.summed, _ONE - root.along
-        outer_norm = (along * along + behind * behind) * pattern + summed * summed * slope_weight
+        outer_norm = (along * along + behind * behind) * presence + summed * summed * slope_weight
         squares = steepness * steepness
         if is_single := squares.shape[1] == 1:
             totals = _total(np.concatenate([outer_norm, squares, terms], axis=1))
@@ -157,7 +155,7 @@ def _step_through(records: _Records, heads: Ints) -> None:
         worst = np.abs(residual) if is_single else np.abs(residual).max(axis=1, keepdims=True)
         move = (residual * (length * (worst >= least)))[..., None]
 
-        push = pattern * move
+        push = presence * move
         root.sides[0] += along * push
         root.sides[1] += behind * push
         root.flat[root.place] = root.sides

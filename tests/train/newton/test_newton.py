@@ -12,7 +12,6 @@ from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.forest import (
     Forest,
     Job,
-    dropout_turns,
     encoded,
     outer_nodes,
     starting_weights,
@@ -27,8 +26,8 @@ def test_a_newton_step_is_the_projection_along_the_numerical_gradient(engine):
     weights = starting_weights(rungs, x, (1, 1, 16, 7), rng)
     positions = encoded([rung.axis for rung in rungs], x, np.arange(20))
     goals, bias = np.full((20, 1), 2, np.float32), np.zeros((1, 1), np.float32)
-    heads, turns = np.zeros(1, np.int64), dropout_turns(16, rng)
-    forest = Forest(rungs, positions, goals, bias, heads, turns, weights.copy(), weights)
+    heads = np.zeros(1, np.int64)
+    forest = Forest(rungs, positions, goals, bias, heads, 16, weights.copy(), weights)
 
     def predict(flat):
         inner, outer, slope = np.split(flat, [9 * 16, 9 * 16 + 16 * 7])
@@ -45,9 +44,7 @@ def test_a_newton_step_is_the_projection_along_the_numerical_gradient(engine):
     direction = np.repeat(shares, [64, 64, 16, 112, 16]) * gradient
     expected = 0.7 * (2 - predict(before)) * direction / (direction @ gradient)
 
-    Control(engine).kernels("newton").train(
-        [Job(forest, range(1), [np.zeros(1, np.int32)], 0.7)], 0
-    )
+    Control(engine).kernels("newton").train([Job(forest, range(1), [np.zeros(1, np.int32)], 0.7)])
     after = np.concatenate([part.ravel() for part in forest.live])
     np.testing.assert_allclose(after - before, expected, atol=2e-6)
 
