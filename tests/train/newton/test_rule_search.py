@@ -91,9 +91,9 @@ def test_a_stated_shape_gets_rules_only_if_it_asks():
 
 @pytest.mark.parametrize("classes", [0, 2, 4])
 def test_engines_find_the_same_rules(classes):
-    x, y, _ = price_list(400, 0)
+    x, y, truth = price_list(500, 0)
     task = UrysohnTreeClassifier if classes else UrysohnTreeRegressor
-    y = pd.qcut(y, classes, labels=False) if classes else y
+    y = np.unique(truth, return_inverse=True)[1] % classes if classes else y
     first, second = (
         task(solver=RULED | {"epochs": 2}, engine=own, random_state=0).fit(x, y)
         for own in ("numba", "numpy")

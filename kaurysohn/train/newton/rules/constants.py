@@ -32,7 +32,10 @@ REORDER_EVERY = 12
 PATIENCE = 5  # In clear rules.
 FIRST_CHECK = 16  # In faint rules; the checks then grow further apart.
 PROGRESS = 0.0002  # In log likelihood for each row, from one check to the next.
-KEPT = 0.8  # The share of the trees' scores that the faint rules start from.
+# The share of the trees' scores that the faint rules must make up: at most, and times the share of
+# the target's spread that the trees have left.
+TAKEN = (0.2, 7.0)
 DOUBT = 1.0  # In log likelihood: the head start of leaving the rules out.
+FEW_JUDGES = 120  # With so many held-out rows, that head start is doubled.
 LEAST_WEIGHT = 0.1
 MOST_REPEATS = 0.35

@@ -74,7 +74,7 @@ class RuleSearch:
         )
         self._start = objective.start_of(self.members).T.astype(np.float32)
         self._clear: list[Rule] = []
-        self._scatter = 0.0
+        self._scatter = self._taken = 0.0
         self._repeats = 0.0 if held.in_blocks else _share_of_repeats(held.rows.weights)
         self._scores: Singles = np.stack([self._start, self._start])
         if booster.inputs and self._rows:
@@ -120,13 +120,16 @@ class RuleSearch:
         self._scatter = min((less + more) / 2 - loss, loss / 2)
         evidence = [self._evidence(alone + k * gap, 1 - k) - constants.DOUBT * k for k in _SHARES]
         share = float(_chances(evidence) @ _SHARES) if self._clear else 0.0
+        left = np.sqrt(loss / (self._booster.loss(self._start) + 1e-300))
+        self._taken = float(min(constants.TAKEN[0], constants.TAKEN[1] * left))
         base = self._start + share * ruled + (1 - share) * trees
         faint, strength, last = self._find_faint(base, trees, 1 - share)
         rules = [replace(own, values=own.values * share) for own in self._clear if share] + faint
-        kept = (1 - share) * _kept_at(strength)
+        kept = (1 - share) * (1 - strength * self._taken)
         # Rules can also mend some of the scatter, which is no gain to the mean.
-        mended = self._rows * (self._scatter / (loss + 1e-300)) ** 2 / 2
-        if not rules or self._evidence(last, kept) <= evidence[0] + mended:
+        mended = self._rows * (self._scatter / (loss + 1e-300)) ** 2
+        luck = constants.DOUBT * (1 + constants.FEW_JUDGES / self._rows)
+        if not rules or self._evidence(last, kept) <= evidence[0] + mended + luck:
             return None
         goals = self._objective.goals[self.members]
         unseen = (self._start + share * ruled[1]).T + (1 - share) * own
@@ -141,7 +144,7 @@ class RuleSearch:
         """The rules, their strength, and the held-out scores with them."""
         booster, judged = self._booster, np.s_[..., self._booster.taught :]
         scores, start = (
-            np.ascontiguousarray(base - (1 - constants.KEPT) * kept * trees),
+            np.ascontiguousarray(base - self._taken * kept * trees),
             base[judged],
         )
         booster.adapt(base[0])
@@ -155,7 +158,7 @@ class RuleSearch:
             rules += [rule for rule in added if rule]
             candidates += [(len(rules), own, own * (scores[judged] - start)) for own in _STRENGTHS]
             evidence += [
-                self._evidence(start + change, kept * _kept_at(own))
+                self._evidence(start + change, kept * (1 - own * self._taken))
                 for _, own, change in candidates[len(evidence) :]
             ]
             done += count
@@ -174,10 +177,6 @@ class RuleSearch:
         pairs = zip(rules, weights, strict=True)
         weighed = [replace(rule, values=rule.values * weight) for rule, weight in pairs if weight]
         return weighed, float(chances @ strengths), start + np.tensordot(chances, changes, 1)
-
-
-def _kept_at(strength: float) -> float:
-    return 1 - strength * (1 - constants.KEPT)
 
 
 def _chances(evidence: Sequence[float]) -> Floats:
