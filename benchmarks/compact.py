@@ -72,7 +72,9 @@ def trade_off(folder: Path) -> None:
         }
         canvas.style(axes, "parameters", "" if rows else "loss over early-stopped LightGBM's")
         for (model, points), colour in zip(lines.items(), canvas.SERIES, strict=False):
-            axes.plot(*zip(*points, strict=True), "o-", color=colour, markersize=4, label=model)
+            axes.plot(
+                *zip(*sorted(points), strict=True), "o-", color=colour, markersize=4, label=model
+            )
         axes.set_title(name, fontsize=9, color=canvas.INK)
         canvas.log_axis(axes, "x")
         axes.set_xticks([100, 1e3, 1e4, 1e5], ["100", "1k", "10k", "100k"])

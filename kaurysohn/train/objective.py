@@ -79,7 +79,7 @@ class Objective:
 
     def evidence(self, loss: float) -> float:
         """The log likelihood of one row, less a constant, where the mean loss is this."""
-        return -float(np.log(loss + 1e-300)) / self.power
+        return -float(np.log(float(loss) + 1e-300)) / self.power
 
     def errors(self, scores: Floats, goals: Floats) -> Floats:
         """In the targets' own units."""

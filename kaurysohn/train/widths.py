@@ -55,6 +55,13 @@ def calibrated(
         for half in (is_odd, ~is_odd):
             other = _fitted(data, x[~half], predictions[~half], errors[~half])
             sizes[half] = _sizes(other, x[half], predictions[half], errors[half])
+    for own, column, predicted in zip(widths, sizes.T, predictions.T, strict=True):
+        if own.has_zeros:
+            # Nearly any interval holds the lowest rows, which would leave all misses to the rest.
+            rest = np.argsort(predicted)[len(column) // 3 :]
+            column[:] = np.sort(np.abs(column[rest]))[
+                np.arange(len(column)) * len(rest) // len(column)
+            ]
     return replace(Residuals.of(sizes), count=count, widths=widths)
 
 

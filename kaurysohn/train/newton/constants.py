@@ -22,7 +22,7 @@ EDGE_POWERS = (1.5, 1.1)  # Above 1, coarse and fine nodes crowd towards the end
 GRIDS_AT_START = 2
 SYMBOL_GAIN = 0.8
 
-# Screening: how many inputs with no effect of their own a table can carry at full strength
+# Screening: how many inputs with no effect a table can carry at full strength
 IDLE_INPUTS = 8
 ROWS_PER_IDLE_INPUT = 1000
 IDLE_POWER = 1.5
@@ -43,7 +43,8 @@ SYMBOL_SPREAD = 0.7
 OUTER_BEND = 0.9
 OUTER_SLOPE = 0.8
 
-# Monotone constraints
+# Monotone constraints. Addends that all rise learn slowly, so a tree has half as many.
+BOUND_STEP = 1.7
 BOUND_SHARE = 0.625  # Of a tree's addends, that read the constrained inputs.
 BOUND_SLOPE = 2.0  # Their outer functions start this much steeper, so that they can bend and rise.
 

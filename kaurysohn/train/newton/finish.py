@@ -85,8 +85,12 @@ def _held_out_residuals(
 ) -> Residuals | None:
     if training.objective.parts or not training.holds_out:
         return None
-    judged = found.members if found else training.judged.astype(np.int64)
-    errors = found.errors if found else training.objective.errors(scores, training.goals)
+    judged = training.judged.astype(np.int64)
+    errors = training.objective.errors(scores, training.goals)
+    if found:
+        # With fewer trees than parts, some rows were held out by none.
+        is_unseen = training.held.parts[found.members] < training.trees
+        judged, errors = found.members[is_unseen], found.errors[is_unseen]
     errors = errors + (training.season.optimism[judged] if training.season else 0)
     residuals = calibrated(training.problem, training.held, judged, errors)
     return scaled(residuals, found.factors) if found else residuals

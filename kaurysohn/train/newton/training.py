@@ -60,6 +60,8 @@ class Training:
         self.best = self.forest.average.copy()
         self.best_scores = self.objective.start_of(judged)
         trivial = self.objective.loss(self.best_scores, self.goals, self.weights)
+        if self.keeper:
+            options = options.model_copy(update={"step": options.step * constants.BOUND_STEP})
         self.schedule = Schedule(
             options,
             int((parts != 0).sum()),
@@ -102,6 +104,7 @@ class Training:
         addends = design.addends or constants.ADDENDS * (2 if many else 1)
         if self._is_long and not (design.addends or self._states_trees):
             addends = constants.LONG_ADDENDS
+        addends //= 2 if any(problem.directions) and not design.addends else 1
         nodes = design.outer_nodes or (
             constants.OUTER_NODES // 2 + 1 if few else constants.OUTER_NODES
         )

@@ -117,3 +117,10 @@ def test_partial_fit_keeps_the_rules_and_learns_beside_them():
     model.partial_fit(new, later + 1)
     assert model.n_addends_ == count > 256
     assert np.abs(model.predict(new) - truth - 1).mean() < 0.15
+
+
+def test_a_constant_target_and_pure_noise_get_no_rules():
+    x, _, _ = price_list(300, 0)
+    for seed in range(6):
+        y = np.random.default_rng(seed).normal(size=300) * seed
+        assert UrysohnTreeRegressor(random_state=seed).fit(x, y).n_addends_ == 256

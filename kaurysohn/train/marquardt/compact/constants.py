@@ -47,6 +47,7 @@ LEAST_ROOM = 12
 LAST_STAGES = 2  # At the chosen size; more for tables longer, or students smaller, than these:
 SHORT_TABLE = 3000
 COSTLY_SIZE = 1000
+BOUND_EFFORT = 2  # Under monotone constraints, times as many.
 
 # The choice of a size
 PRICE = 0.015  # The share of the loss that a model e times as large must save.

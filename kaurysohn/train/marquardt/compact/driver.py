@@ -90,6 +90,7 @@ class _Distillation:
             progress = self.control.part(_SEARCHED, _RETAUGHT)
             teacher = self.teach(school.dataset(school.everyone), True, progress)
         effort = solver.effort if isinstance(solver := self.design.solver, Marquardt) else 1.0
+        effort *= constants.BOUND_EFFORT if any(self.problem.directions) else 1
         course = self._course(school.everyone, teacher, chosen.size)
         student = refined(chosen, course, effort, self.control.part(_RETAUGHT, 1))
         tree = tree_of(student, school.lattices, objective, self.problem.sample_x)

@@ -75,7 +75,7 @@ class RuleSearch:
         self._start = objective.start_of(self.members).T.astype(np.float32)
         self._clear: list[Rule] = []
         self._scatter = self._taken = 0.0
-        self._repeats = 0.0 if held.in_blocks else _share_of_repeats(held.rows.weights)
+        self._repeats = 0.0 if held.in_blocks else _share_of_repeats(held.rows.weights, objective)
         self._scores: Singles = np.stack([self._start, self._start])
         if booster.inputs and self._rows:
             self._find_clear()
@@ -124,7 +124,7 @@ class RuleSearch:
         self._taken = float(min(constants.TAKEN[0], constants.TAKEN[1] * left))
         base = self._start + share * ruled + (1 - share) * trees
         faint, strength, last = self._find_faint(base, trees, 1 - share)
-        rules = [replace(own, values=own.values * share) for own in self._clear if share] + faint
+        rules = [replace(rule, values=rule.values * share) for rule in self._clear if share] + faint
         kept = (1 - share) * (1 - strength * self._taken)
         # Rules can also mend some of the scatter, which is no gain to the mean.
         mended = self._rows * (self._scatter / (loss + 1e-300)) ** 2
@@ -143,10 +143,7 @@ class RuleSearch:
     ) -> tuple[list[Rule], float, Singles]:
         """The rules, their strength, and the held-out scores with them."""
         booster, judged = self._booster, np.s_[..., self._booster.taught :]
-        scores, start = (
-            np.ascontiguousarray(base - self._taken * kept * trees),
-            base[judged],
-        )
+        scores, start = np.ascontiguousarray(base - self._taken * kept * trees), base[judged]
         booster.adapt(base[0])
         rules: list[Rule] = []
         # Each candidate's number of rules, its strength, and its change to the held-out scores.
@@ -185,10 +182,14 @@ def _chances(evidence: Sequence[float]) -> Floats:
     return np.asarray(odds / odds.sum())
 
 
-def _share_of_repeats(weights: Floats) -> float:
+def _share_of_repeats(weights: Floats, objective: Objective) -> float:
     """How often a new row would repeat a known one, by how often the merged rows did.
 
-    Where that is most of the time, the copies come from a join or from oversampling.
+    Copies of most rows, or of most of a class, come from a join, oversampling or weighting instead.
     """
-    share = float(weights[weights > 1].sum() / weights.sum())
-    return share if share <= constants.MOST_REPEATS and not (weights % 1).any() else 0.0
+    is_repeated = weights > 1
+    share = float(weights[is_repeated].sum() / weights.sum())
+    classes = np.hstack([objective.goals, 1 - objective.goals]).T > 0 if objective.parts else ()
+    if (weights % 1).any() or any(is_repeated[own].sum() > 0.6 * own.sum() for own in classes):
+        return 0.0
+    return share if share <= constants.MOST_REPEATS else 0.0
