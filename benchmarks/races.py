@@ -36,7 +36,9 @@ def determinant_race() -> str:
     peer = LGBMRegressor(n_estimators=1000, num_leaves=255, n_jobs=1, verbose=-1)
     racers: dict[str, tuple[Any, float]] = {
         "LightGBM, 1,000 trees of 255 leaves": timed(peer.fit, x, y),
-        "kaurysohn, `configs/determinant.yaml`": ours(x, y, **design.model_dump(exclude_defaults=True)),
+        "kaurysohn, `configs/determinant.yaml`": ours(
+            x, y, **design.model_dump(exclude_defaults=True)
+        ),
         "kaurysohn, defaults": ours(x, y),
     }
     slowest = next(iter(racers.values()))[1]

@@ -94,14 +94,14 @@ class _Explanation:
         return (
             f"{'A single operator' if effects.is_exact else shape}, with {len(self.names):,} "
             f"inputs and {tree.parameter_count:,} parameters, trained on {self.model.rows:,} rows. "
-            f"{self._loss()}{advice}{rows} The page shows what the model does, which need not be "
+            f"{advice}{self._loss()}{rows} The page shows what the model does, which need not be "
             "cause and effect."
         )
 
     def _loss(self) -> str:
         if (loss := self.model.loss) == SQUARED:
             return ""
-        text = f"It was fitted by the {loss.name} loss, and predicts {loss.meaning}. "
+        text = f"This model was fitted by the {loss.name} loss, and predicts {loss.meaning}. "
         return text + "Its score is the prediction's logarithm, so effects multiply. " * loss.is_log
 
     def sections(self) -> Iterator[Section]:

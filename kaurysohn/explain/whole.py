@@ -54,7 +54,8 @@ class Whole:
                 for number, addend in enumerate(tree.addends)
                 if addend.inner and score in addend.outer_functions()
             ]
-            line = " + ".join([f"{printable(name)} = {tree.intercept[score]:.6g}", *terms])
+            left = f"score of ({name})" if self._schema.classifies else name
+            line = " + ".join([f"{printable(left)} = {tree.intercept[score]:.6g}", *terms])
             lines.append(
                 textwrap.fill(
                     line.replace("addend ", "addend\0"), 100, subsequent_indent="  "
