@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 
 from kaurysohn.train.newton.rules.constants import CLEAR, FAINT
 
-_FOLDS, _SEEDS = 2, 3
+_FOLDS, _SEEDS = 2, 2
 # For each part, the values that switch it off, by their names in `kaurysohn.train.newton`.
 PARTS: dict[str, dict[str, Any]] = {
     "nothing": {},

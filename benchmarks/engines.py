@@ -48,7 +48,7 @@ def engines() -> str:
     }  # fmt: skip
     rows = []
     for name, (inputs, fits, shape) in cases.items():
-        compiled = per_record("numba", inputs, fits, 10, **shape)
+        compiled = per_record("numba", inputs, fits, 200 // fits + 6, **shape)
         vectorised = per_record("numpy", inputs, fits, 2, **shape)
         rows.append([name, f"{compiled:.2f}", f"{vectorised:.1f}", f"{vectorised / compiled:.0f}"])
     header = ["fit", "numba, µs a record", "numpy, µs a record", "numpy / numba"]

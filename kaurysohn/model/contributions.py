@@ -79,7 +79,7 @@ class Contributions:
             changes.append(sums - centre)
         for score, own in enumerate(np.eye(len(self.constant))):
             # What a unit of each operator's sum is worth in the score, along the secants above.
-            worth = np.tile(own, (len(x), 1))
+            worth: Floats = np.tile(own, (len(x), 1))
             for number in range(len(self._layers) - 1, -1, -1):
                 caused = self._weigh(self._layers[number], given[number], worth)
                 caused -= worth @ self._usual[number].T

@@ -30,7 +30,7 @@ class Novelty:
     def report(self) -> None:
         outside, blank = {}, {}
         inputs, first = self._model.schema.inputs, self._model.tree.smooth.layers[0]
-        for index in np.flatnonzero(self._outside + self._blank):
+        for index in np.flatnonzero(self._outside + self._blank).tolist():
             item = inputs[index]
             if item.levels or item.part not in (None, "time") or not self._model.tree.reads(index):
                 continue

@@ -75,13 +75,13 @@ def made_monotone(tree: Tree, directions: tuple[int, ...], like: Tree | None = N
         return tree
     first, *upper = layers = [replace(own, values=own.values.copy()) for own in tree.layers]
     model, is_bound = (like or tree).layers[0], np.full(first.width, not upper)
-    for index in (constrained := np.flatnonzero(directions)):
+    for index in (constrained := np.flatnonzero(directions).tolist()):
         is_bound |= np.ptp(model.block(index)[:-1], axis=0) > 0
     for index in constrained:
         own, direction = first.block(index)[:-1], directions[index]
         level = model.block(index)[0]
         own[:] = np.where(is_bound, direction * rising(direction * own.T).T, level)
     for root in upper:
-        for addend in np.flatnonzero(is_bound):
+        for addend in np.flatnonzero(is_bound).tolist():
             root.block(addend)[:] = rising(root.block(addend).T).T
     return Tree(tuple(layers), tree.intercept)

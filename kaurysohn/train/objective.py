@@ -31,7 +31,7 @@ class Objective:
         self.centre, self.scale = targets[0] + centre * span, spread * span
         self.goals = (targets - self.centre) / np.where(self.scale > 0, self.scale, 1)
         self.bias: Floats = np.zeros(len(span))
-        self.starts = self.bias[None]
+        self.starts: Floats = self.bias[None]
 
     def _standardise(self, targets: Floats, weights: Floats) -> tuple[Floats, Floats]:
         mean = np.average(targets, axis=0, weights=weights)

@@ -121,7 +121,7 @@ class _Shapes:
                 continue
             if all(abs(slots * own @ shares) < 0.97 * spread for own in earlier):
                 is_effect = bool(effect) and piece is options[0][0]
-                self._main.append(spread * is_effect)
+                self._main.append(float(spread) * is_effect)
                 self._fitted.append((piece, values / spread))
                 earlier.append(slots / spread)
                 if lattice.direction:
