@@ -119,8 +119,10 @@ def draw_effect(
 ) -> None:
     (_draw_levels if item.levels else _draw_curve)(axes, item, spread, curve, outputs)
     (axes.set_xlim if item.levels else axes.set_ylim)(limits)
-    scale, bins = (axes.xaxis, 4) if item.levels else (axes.yaxis, 6)
-    scale.set_major_locator(MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10], min_n_ticks=bins - 2))
+    scale = axes.xaxis if item.levels else axes.yaxis
+    scale.set_major_locator(
+        MaxNLocator(5 if item.levels else 6, steps=[1, 2, 2.5, 5, 10], min_n_ticks=4)
+    )
 
 
 def effect_plots(
