@@ -95,6 +95,14 @@ def test_an_oversized_model_is_refused(solver):
         UrysohnTreeRegressor(addends=100_000, nodes=100_000, solver=solver).fit(*smooth(30))
 
 
+def test_folds_on_both_sides_of_a_long_table_step_together(monkeypatch):
+    monkeypatch.setattr("kaurysohn.train.newton.constants.LONG_ROWS", 68)
+    flags = ("--target", "price", "--folds", 4, "--set", "models.default={solver: {epochs: 3}}")
+    table = write(sales(90))
+    together, alone = (results_of("cv", table, *flags, "--engine", e) for e in ("numpy", "numba"))
+    assert scores_of(together) == scores_of(alone)
+
+
 def test_folds_that_step_together_in_numpy_get_the_models_that_they_would_alone():
     frame = sales(90)
     table = write(frame.assign(price=np.where(frame.index == 3, "lone", bands(frame.price))))

@@ -17,9 +17,7 @@ from kaurysohn.support.arrays import Singles
 from kaurysohn.train.control import Control
 from kaurysohn.train.design import Design, Newton
 from kaurysohn.train.newton.finish import finished
-from kaurysohn.train.newton.forest import (
-    Job,
-)
+from kaurysohn.train.newton.forest import Job
 from kaurysohn.train.newton.training import Training
 from kaurysohn.train.problem import Fit, Problem
 
@@ -43,17 +41,20 @@ def fit_newton(
 
 
 def _run_round(trainings: list[Training], pool: ThreadPoolExecutor, control: Control) -> None:
-    paces, first = [own.begin_round() for own in trainings], trainings[0]
-    done = min(own.schedule.share_done for own in trainings)
+    paces = [own.begin_round() for own in trainings]
+    done, threads = min(own.schedule.share_done for own in trainings), trainings[0].threads
 
-    def advance(trees: range) -> list[Singles]:
-        pairs = list(zip(trainings, paces, strict=True))
-        run_jobs([own.job(trees, pace) for own, pace in pairs], control, done)
-        return [own.settle(trees, pace) for own, pace in pairs]
+    def advance(thread: int) -> list[Singles]:
+        # Fits of long tables have fewer trees than others.
+        shares = [
+            (own, range(own.trees * thread // threads, own.trees * (thread + 1) // threads), pace)
+            for own, pace in zip(trainings, paces, strict=True)
+        ]
+        run_jobs([own.job(trees, pace) for own, trees, pace in shares], control, done)
+        return [own.settle(trees, pace) for own, trees, pace in shares]
 
-    ends = [first.trees * i // first.threads for i in range(first.threads + 1)]
-    others = [pool.submit(advance, own) for own in map(range, ends[1:], ends[2:])]
-    parts = [advance(range(ends[1])), *(job.result() for job in others)]
+    others = [pool.submit(advance, thread) for thread in range(1, threads)]
+    parts = [advance(0), *(job.result() for job in others)]
     for training, scores in zip(trainings, zip(*parts, strict=True), strict=True):
         training.end_round(np.concatenate(scores))
 
