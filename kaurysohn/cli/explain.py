@@ -45,7 +45,6 @@ def explain(
     elif table is None:
         write_explanation(model, None, output, inputs, addends)
     else:
-        # Reading a table needs pandas, which is slow to import.
         from kaurysohn.data.chunks import sample_inputs
 
         x = sample_inputs(model.schema, table, reading.options())

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import sklearn
-from scipy.special import xlogy
 from sklearn import metrics
 
 from kaurysohn.columns.dataset import Dataset
@@ -109,16 +108,17 @@ def _regression(actual: Floats, predicted: Floats, weights: Floats, span: float)
 
 def _mean_loss(loss: Loss, actual: Floats, predicted: Floats, weights: Floats) -> float | None:
     """A deviance is undefined unless every prediction is above zero."""
-    errors = actual - predicted
+    if loss.name == "quantile":
+        pinball = metrics.mean_pinball_loss
+        return float(pinball(actual, predicted, sample_weight=weights, alpha=loss.quantile))
     if not loss.is_log:
-        each = errors * (loss.quantile - (errors < 0)) if loss.name == "quantile" else abs(errors)
-    elif predicted.min() <= 0 or actual.min() < 0 or (loss.name == "gamma" and not actual.all()):
+        return float(metrics.mean_absolute_error(actual, predicted, sample_weight=weights))
+    if predicted.min() <= 0 or actual.min() < 0 or (loss.name == "gamma" and not actual.all()):
         return None
-    elif loss.name == "gamma":
-        each = 2 * (errors / predicted - np.log(actual / predicted))
-    else:
-        each = 2 * (xlogy(actual, actual / predicted) - errors)
-    return float(np.average(each, weights=weights))
+    deviance = (
+        metrics.mean_gamma_deviance if loss.name == "gamma" else metrics.mean_poisson_deviance
+    )
+    return float(deviance(actual, predicted, sample_weight=weights))
 
 
 def _classification(actual: Ints, probabilities: Floats, weights: Floats) -> Scores:

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.loss import SQUARED
 from kaurysohn.support.arrays import Floats
+from kaurysohn.train.losses import weighted_quantiles
 
 _MOST_CATEGORIES = 255
 # It has no Huber loss, and that is scored by absolute error.
@@ -23,9 +24,8 @@ def baseline_answers(train: Dataset, rows: int) -> Floats:
             totals = np.bincount(y.astype(np.int64), train.weights, len(target.classes))
             parts.append(totals / totals.sum())
         elif train.loss.is_robust:
-            order = np.argsort(y)
-            reached = np.cumsum(np.ones(len(y)) if train.weights is None else train.weights[order])
-            parts.append(y[order[[reached.searchsorted(train.loss.quantile * reached[-1])]]])
+            weights = np.ones(len(y)) if train.weights is None else train.weights
+            parts.append(weighted_quantiles(y[:, None], train.loss.quantile, weights))
         else:
             parts.append(np.array([np.average(y, weights=train.weights)]))
     return np.tile(np.concatenate(parts), (rows, 1))

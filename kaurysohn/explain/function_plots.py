@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from kaurysohn.columns.schema import Input
-from kaurysohn.explain.plots import mark_dates
+from kaurysohn.explain.plots import mark_dates, short_number
 from kaurysohn.model.function import Function
 from kaurysohn.model.spread import Spread
 from kaurysohn.render.canvas import FAINT, GRID, INK, SERIES, line_count, style
@@ -44,13 +44,6 @@ def shared_limits(functions: Iterable[Function]) -> tuple[float, float]:
     return float(values.min() - margin), float(values.max() + margin)
 
 
-def _short(value: float, _position: object = None) -> str:
-    for size, letter in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-        if max(size, 1e4) <= abs(value) < 1e12:
-            return f"{value / size:.9g}{letter}"
-    return f"{value:z.9g}"
-
-
 def _draw_line(axes: Axes, function: Function, colour: str) -> None:
     marker = "o" * (len(function.nodes) <= _MOST_DOTS)
     axes.plot(
@@ -59,7 +52,7 @@ def _draw_line(axes: Axes, function: Function, colour: str) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 2.5, 5, 10]))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(_short)
+        axis.set_major_formatter(short_number)
 
 
 def draw_inner(
@@ -114,7 +107,7 @@ def inner_plot(
     axes.barh(range(len(rows)), values, color=_INNER, height=0.6)
     axes.set_yticks(range(len(rows)), labels, fontsize=7)
     axes.xaxis.set_major_locator(MaxNLocator(2, steps=[1, 2, 2.5, 5, 10]))
-    axes.xaxis.set_major_formatter(_short)
+    axes.xaxis.set_major_formatter(short_number)
     axes.set(xlim=limits, ylim=(len(rows) - 0.4, -0.6))
     return figure
 

@@ -51,6 +51,13 @@ def _name_rows(axes: Axes, labels: list[str]) -> None:
     figure.set_figheight(max(figure.get_figheight(), needed))
 
 
+def short_number(value: float, _position: object = None) -> str:
+    for size, letter in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if max(size, 1e4) <= abs(value) < 1e12:
+            return f"{value / size:.9g}{letter}"
+    return f"{value:z.9g}"
+
+
 def mark_dates(axis: Axis, item: Input, most: int = 5) -> None:
     if item.part == "time":
         locator = AutoDateLocator(minticks=most // 2, maxticks=most)
@@ -123,6 +130,9 @@ def draw_effect(
     scale.set_major_locator(
         MaxNLocator(5 if item.levels else 6, steps=[1, 2, 2.5, 5, 10], min_n_ticks=4)
     )
+    if item.levels and np.ptp(limits) >= 1e4:
+        # Side by side, five digits would touch.
+        scale.set_major_formatter(short_number)
 
 
 def effect_plots(

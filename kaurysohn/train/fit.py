@@ -96,9 +96,8 @@ def _fit_compact(
         trees = options.trees
         if not is_final and len(own.rows) < LONG_ROWS:
             trees = ((trees or USUAL_TREES) + 1) // 2
-        return fit_newton([own], Design(), options.model_copy(update={"trees": trees}), control)[
-            0
-        ].model
+        [fit] = fit_newton([own], Design(), options.model_copy(update={"trees": trees}), control)
+        return fit.model
 
     return fit_compact(problem, design, teach, control)
 

@@ -30,7 +30,8 @@ def objective_of(
     return Objective(targets, weights, known)
 
 
-def _quantiles(values: Floats, share: float, weights: Floats) -> Floats:
+def weighted_quantiles(values: Floats, share: float, weights: Floats) -> Floats:
+    """For each column, the least value at which the weights reach this share."""
     order = np.argsort(values, axis=0)
     reached = np.cumsum(weights[order], axis=0)
     ranks, columns = (reached < share * reached[-1]).sum(axis=0), np.arange(values.shape[1])
@@ -128,8 +129,8 @@ class Robust(Objective):
         self.adapt(self.starts, self.goals)
 
     def _standardise(self, targets: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        spread = 1.3 * _typical(targets - _quantiles(targets, 0.5, weights), 0.9)
-        return _quantiles(targets, self._loss.quantile, weights), spread
+        spread = 1.3 * _typical(targets - weighted_quantiles(targets, 0.5, weights), 0.9)
+        return weighted_quantiles(targets, self._loss.quantile, weights), spread
 
     def adapt(self, scores: Floats, goals: Floats) -> None:
         errors = goals - scores
@@ -159,7 +160,7 @@ class Robust(Objective):
     def shift(self, scores: Floats, goals: Floats, weights: Floats) -> Floats:
         if self._loss.name == "huber":
             return np.asarray(np.average(self.assess(scores, goals)[1], axis=0, weights=weights))
-        return _quantiles(goals - scores, self._loss.quantile, weights)
+        return weighted_quantiles(goals - scores, self._loss.quantile, weights)
 
     def working_goals(self, scores: Floats, goals: Floats) -> Floats:
         return scores + self.assess(scores, goals)[1]

@@ -38,10 +38,6 @@ class Objective:
         return mean, np.sqrt(np.average((targets - mean) ** 2, axis=0, weights=weights))
 
     @property
-    def heads(self) -> NDArray[np.int64]:
-        return np.array([0] + [part.stop for part in self.parts], dtype=np.int64)
-
-    @property
     def pulls(self) -> Singles:
         """For the kernels, [scores, 6]: see `Forest`. Empty where a pull is the plain residual."""
         return np.zeros((0, 6), dtype=np.float32)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kaurysohn.columns.schema import Schema
 from kaurysohn.model.layer import Layer
 from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train import grid
@@ -152,6 +153,11 @@ class Job(NamedTuple):
 def encoded(axes: Sequence[grid.Axis], x: Floats, rows: Ints) -> Singles:
     """The compiled engine loads whole vectors, so it reads a little past the last row."""
     return grid.positions_on(axes, x, np.append(rows, [rows[0]] * LANES), np.float32)
+
+
+def heads_of(schema: Schema) -> Ints:
+    ends = [part.stop for part in schema.score_slices] if schema.classifies else []
+    return np.array([0, *ends], dtype=np.int64)
 
 
 def outer_nodes(count: int) -> Floats:

@@ -16,7 +16,7 @@ from kaurysohn.train import grid
 from kaurysohn.train.control import Control
 from kaurysohn.train.design import Newton
 from kaurysohn.train.grid import Axis
-from kaurysohn.train.losses import log_pulls, objective_of, robust_pulls
+from kaurysohn.train.losses import log_pulls, robust_pulls
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.driver import run_jobs
 from kaurysohn.train.newton.forest import (
@@ -25,6 +25,7 @@ from kaurysohn.train.newton.forest import (
     Weights,
     aligned,
     encoded,
+    heads_of,
     outer_nodes,
     padded,
 )
@@ -65,7 +66,7 @@ def project(
     goals = goals / np.exp(centre) if model.loss.is_log else (goals - centre) / scale
     batch = _Batch(
         goals, (tree.intercept - centre + known) / scale, scale,
-        objective_of(model.schema, goals, problem.rows.weights, SQUARED).heads,
+        heads_of(model.schema),
         _pulls(model, x, scale), visits.take(len(goals)), step * _ONLINE_STEP,
     )  # fmt: skip
     if not tree.addend_count:

@@ -14,6 +14,7 @@ from kaurysohn.train.newton.forest import (
     Job,
     Pace,
     encoded,
+    heads_of,
     padded,
     starting_weights,
 )
@@ -37,7 +38,6 @@ class Training:
     def __init__(self, problem: Problem, design: Design, options: Newton, control: Control) -> None:
         self.problem, self.control = problem, control
         self._is_long = len(problem.rows) >= constants.LONG_ROWS
-        self._states_trees = bool(options.trees)
         self.trees = options.trees or (constants.LONG_TREES if self._is_long else USUAL_TREES)
         self.held = hold_out(problem.data, problem.rows, problem.rng)
         self.rows, parts = self.held.rows, self.held.parts
@@ -52,7 +52,7 @@ class Training:
             self.objective.adapt(self.objective.starts, self.objective.goals)
         self.probe, self.probed = self._screen(parts)
         self._next_probe = constants.PROBE_EVERY
-        self.forest = self._plant(design)
+        self.forest = self._plant(design, options)
         self.keeper = Keeper(self.forest) if any(problem.directions) else None
 
         self.judged = judged = np.concatenate(self.held_out)
@@ -98,11 +98,11 @@ class Training:
             probe.screen(residuals, len(self.rows))
         return probe, probed
 
-    def _plant(self, design: Design) -> Forest:
+    def _plant(self, design: Design, options: Newton) -> Forest:
         problem, objective = self.problem, self.objective
         few, many = len(self.rows) < constants.FEW_ROWS, len(self.rows) >= constants.MANY_ROWS
         addends = design.addends or constants.ADDENDS * (2 if many else 1)
-        if self._is_long and not (design.addends or self._states_trees):
+        if self._is_long and not (design.addends or options.trees):
             addends = constants.LONG_ADDENDS
         addends //= 2 if any(problem.directions) and not design.addends else 1
         nodes = design.outer_nodes or (
@@ -119,7 +119,7 @@ class Training:
             encoded(axes, problem.data.x, self.rows.index),
             objective.goals.astype(np.float32, order="C"),
             objective.starts.astype(np.float32, order="C"),
-            objective.heads,
+            heads_of(problem.data.schema),
             addends,
             weights,
             weights.copy(),
