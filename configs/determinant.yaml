@@ -12,6 +12,6 @@ models:
     addends: 64
     nodes: 3
     outer_nodes: 13
-    solver: {name: newton, trees: 1, epochs: 5, step: 1.8, smoothing: 0}
+    solver: {name: newton, trees: 1, epochs: 4, step: 1.8, smoothing: 0}
 
 protocol: {kind: ordered, test: 0.166667}

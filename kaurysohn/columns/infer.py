@@ -29,6 +29,7 @@ _IDENTIFIER_NAME = re.compile(
 _FEW_VALUES = 12
 _MANY_VALUES = 20
 _TARGET_CODES = 10
+_LEAST_COMPACT_DATE = 180001
 _COUNTER_NAME = re.compile(
     r"(?i)column_\d+|unnamed: \d+|#|n[or]?\.?|n°|num(ber)?|s(l|r|erial)?[\W_]*(no|number)\.?|serial"
     r"|obs(ervation)?|rec(ord)?|row[\W_]?names?|line|case|\.\.\.1|_c0"
@@ -92,10 +93,19 @@ def _evident_type(column: pd.Series, notation: Notation, is_target: bool) -> Col
     is_stated = column.dtype == "category" or column.name in notation.symbolic
     if is_stated or types.is_bool_dtype(column.dtype):
         return "symbol"
+    if _holds_plain_numbers(column, notation):
+        return None
     first = _first_texts(column, notation)
     if _holds_codes(column, first, notation, _TARGET_CODES if is_target else limits.LEVELS):
         return "symbol"
     return "date" if _holds_dates(column, first, notation, compact=not is_target) else None
+
+
+def _holds_plain_numbers(column: pd.Series, notation: Notation) -> bool:
+    """A quick look, which spares most numeric columns from being read as text."""
+    if notation.missing or not (isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf"):
+        return False
+    return bool((column.to_numpy()[:20] < _LEAST_COMPACT_DATE).any())
 
 
 def holds_dates(column: pd.Series, notation: Notation) -> bool:

@@ -87,12 +87,14 @@ class Layer(FillsDefaults):
 
     def means(self, x: Floats) -> Floats:
         """[inputs, operators]: each function's mean over some rows."""
-        if self.blanks or len({own.tobytes() for own in self.nodes}) > 1:
+        low, high, count = self.nodes[0][0], self.nodes[0][-1], len(self.nodes[0])
+        is_even = count > 1 and np.array_equal(self.nodes[0], np.linspace(low, high, count))
+        if self.blanks or not is_even or len({own.tobytes() for own in self.nodes}) > 1:
             return np.array([self.terms(j, column).mean(axis=0) for j, column in enumerate(x.T)])
         # The hundreds of outer functions of a forest share their nodes, and are read at once.
-        positions = locate(np.sort(x.T).ravel(), self.nodes[0]).reshape(x.shape[::-1])
-        offsets, segments = np.modf(positions)
-        left, size = (segments.astype(np.int64) + self.starts[:-1, None]).ravel(), len(self.values)
+        offsets = (x.clip(low, high) - low) / (high - low) * (count - 1)
+        offsets -= (segments := np.floor(offsets))
+        left, size = (segments.astype(np.int64) + self.starts[:-1]).ravel(), len(self.values)
         passed = np.bincount(left, offsets.ravel(), size)
         shares = np.bincount(left, None, size) - passed + np.roll(passed, 1)
         return np.add.reduceat(self.values * shares[:, None], self.starts[:-1]) / len(x)

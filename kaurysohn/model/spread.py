@@ -20,13 +20,16 @@ class Spread(FillsDefaults):
 
     @classmethod
     def of(cls, column: Floats, symbolic: bool) -> "Spread":
-        known = column[~np.isnan(column)]
+        return cls.of_ascending(np.sort(column[~np.isnan(column)]), len(column), symbolic)
+
+    @classmethod
+    def of_ascending(cls, known: Floats, rows: int, symbolic: bool) -> "Spread":
         if symbolic or not len(known):
             counts = np.bincount(known.astype(np.int64))
-            return cls(np.flatnonzero(counts).astype(float), counts[counts > 0] / len(column))
-        quantiles = np.sort(known)[(_QUANTILES * len(known)).astype(np.int64)]
+            return cls(np.flatnonzero(counts).astype(float), counts[counts > 0] / rows)
+        quantiles = known[(_QUANTILES * len(known)).astype(np.int64)]
         values, counts = np.unique(quantiles, return_counts=True)
-        return cls(values, counts / len(quantiles) * (len(known) / len(column)))
+        return cls(values, counts / len(quantiles) * (len(known) / rows))
 
     @property
     def blank_share(self) -> float:

@@ -52,7 +52,7 @@ def _advice(y: Floats) -> tuple[str, str, str] | None:
     if len(y) < _LEAST_ROWS or len(np.unique(y[:10_000])) < 3:
         return None
     unit = (y - y.mean()) / np.ptp(y)
-    skew = np.mean(unit**3) / unit.std() ** 3
+    skew = np.mean(unit**2 * unit) / unit.std() ** 3
     low, high = np.quantile(y, [0.25, 0.75])
     if y.min() >= 0:
         if skew > _SKEWED / 2 and y.min() <= 1 and (y == y.round()).all():

@@ -38,7 +38,7 @@ def weighted_quantiles(values: Floats, share: float, weights: Floats) -> Floats:
     return np.asarray(values[order[ranks, columns], columns])
 
 
-def _typical(errors: Floats, share: float = 0.8) -> Floats:
+def typical_size(errors: Floats, share: float = 0.8) -> Floats:
     """A mean size that outliers hardly move, and that is zero only if all errors are."""
     sizes = np.abs(errors)
     bound = np.quantile(sizes, share, axis=0)
@@ -55,6 +55,10 @@ def robust_pulls(loss: Loss, typical: Floats) -> Singles:
 
 def log_pulls(scale: Floats, floor: Floats) -> Singles:
     return _columns(scale, floor, 1 / scale, 0, -_LONGEST_PULL, _LONGEST_PULL)
+
+
+def bounded_pulls(steepness: float, bound: Floats) -> Singles:
+    return _columns(0, 0, steepness, 0, -bound, bound)
 
 
 def _columns(*each: float | Floats) -> Singles:
@@ -129,13 +133,13 @@ class Robust(Objective):
         self.adapt(self.starts, self.goals)
 
     def _standardise(self, targets: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        spread = 1.3 * _typical(targets - weighted_quantiles(targets, 0.5, weights), 0.9)
+        spread = 1.3 * typical_size(targets - weighted_quantiles(targets, 0.5, weights), 0.9)
         return weighted_quantiles(targets, self._loss.quantile, weights), spread
 
     def adapt(self, scores: Floats, goals: Floats) -> None:
         errors = goals - scores
         errors = errors - np.median(errors, axis=0) * (self._loss.quantile != 0.5)
-        self._pulls = robust_pulls(self._loss, _typical(errors)).T
+        self._pulls = robust_pulls(self._loss, typical_size(errors)).T
 
     @property
     def pulls(self) -> Singles:

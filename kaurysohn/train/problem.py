@@ -68,6 +68,11 @@ class Problem:
     def sample_x(self) -> Floats:
         return take_rows(self.data.x, self.sample)
 
+    @cached_property
+    def ascending(self) -> list[Floats]:
+        """Each input's values in the sample, in order and without blanks."""
+        return [np.sort(column[~np.isnan(column)]) for column in self.sample_x.T]
+
     @property
     def centring_x(self) -> Floats:
         return self.sample_x[:: max(1, len(self.sample) // _CENTRING_ROWS)]
@@ -98,8 +103,8 @@ class Problem:
         """The model of a tree whose cycles are closed and whose root is centred."""
         schema = self.data.schema
         spreads = tuple(
-            Spread.of(column, item.levels is not None)
-            for item, column in zip(schema.inputs, self.sample_x.T, strict=True)
+            Spread.of_ascending(known, len(self.sample), item.levels is not None)
+            for item, known in zip(schema.inputs, self.ascending, strict=True)
         )
         link: Link = "clip" if solver == "descent" else "logit"
         link = link if schema.classifies else "log" if self.loss.is_log else "identity"

@@ -11,6 +11,7 @@ from kaurysohn.columns.ranks import row_ranks
 from kaurysohn.support.arrays import Floats, Ints
 
 Order = NDArray[np.int32]
+_VISITS_AT_ONCE = 2000
 
 
 @dataclass(frozen=True)
@@ -76,13 +77,13 @@ class Visits:
     def take(self, count: int) -> Order:
         epochs, ready = [self._waiting], len(self._waiting)
         while ready < count:
-            epochs.append(self._epoch())
-            ready += len(self._members)
+            epochs.append(self._epochs())
+            ready += len(epochs[-1])
         order = np.concatenate(epochs) if len(epochs) > 1 else epochs[0]
         self._waiting = order[count:]
         return order[:count]
 
-    def _epoch(self) -> Order:
+    def _epochs(self) -> Order:
         members = self._members
         if self._weights is not None:
             members = members[_in_proportion(self._weights, len(members), self._rng.random())]
@@ -90,18 +91,25 @@ class Visits:
 
 
 class QuickVisits(Visits):
-    """Each epoch's order is the last one's, moved by one fixed shuffle. New ones cost far more."""
+    """Each epoch's order is an earlier one's, moved by one fixed shuffle. New ones cost far more.
+
+    Short epochs are made several at a time.
+    """
 
     def __init__(self, members: Ints, weights: Floats, rng: np.random.Generator) -> None:
         super().__init__(members, weights, rng)
-        self._order = self._moves = rng.permutation(len(members))
+        self._moves = rng.permutation(len(members))
+        self._orders = np.tile(self._moves, (-(-_VISITS_AT_ONCE // len(members)), 1))
+        rng.permuted(self._orders[1:], axis=1, out=self._orders[1:])
         self._ends = np.cumsum(weights) * (len(members) / weights.sum())
         self._ends[-1] = len(members)
 
-    def _epoch(self) -> Order:
-        members, self._order = self._members, self._order.take(self._moves)
-        if self._weights is not None:
-            # A member is drawn for each whole number that its stretch of the weights passes.
-            passed = (self._ends + self._rng.random()).astype(np.int64).clip(max=len(members))
-            members = members.take(np.bincount(passed).cumsum()[:-1])
-        return members.take(self._order)
+    def _epochs(self) -> Order:
+        members, self._orders = self._members, self._orders.take(self._moves, axis=1)
+        if self._weights is None:
+            return members.take(self._orders.ravel())
+        # A member is drawn for each whole number that its stretch of the weights passes.
+        starts = np.arange(len(self._orders))[:, None] * len(members)
+        passed = (self._ends + self._rng.random(starts.shape)).astype(np.int64)
+        drawn = np.bincount((passed.clip(max=len(members)) + starts).ravel()).cumsum()
+        return members.take(drawn.take((self._orders + starts).ravel()), mode="wrap")

@@ -91,7 +91,7 @@ def operator_axes(
         if schema.inputs[index].levels:
             axes.append(grid.symbolic_axis(index, schema.inputs[index], column))
         else:
-            values = Values(column, problem.sample_x[:, index], spacing)
+            values = Values(column, problem.ascending[index], spacing)
             nodes = values.nodes(segments, 0.7) if ask is None else values.grids_to(ask)[-1]
             axes.append(Axis(index, nodes, values.has_blank))
     return axes

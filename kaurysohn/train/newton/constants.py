@@ -21,6 +21,8 @@ QUANTILE_SHARES = (0.7, 0.7, 0.9, 0.9)  # 0 spaces nodes evenly, 1 by quantiles.
 EDGE_POWERS = (1.5, 1.1)  # Above 1, coarse and fine nodes crowd towards the ends.
 GRIDS_AT_START = 2
 SYMBOL_GAIN = 0.8
+JUMPS = 3
+JUMP_GAIN = 0.15
 
 # Screening: how many inputs with no effect a table can carry at full strength
 IDLE_INPUTS = 8
@@ -35,6 +37,7 @@ FINEST_WAKE_SIGMAS = 3.5  # That grid makes a model much larger, so it needs mor
 WAKE_SHARE = 0.008  # Of the squared residuals, that a finer grid must be able to explain.
 MOST_NODE_SCORE = 36.0
 MOST_WOKEN = 2
+MOST_GROWTH = 3  # Of a grid's share, at one probe.
 MOST_GAIN = 3.0
 
 # The start
@@ -54,20 +57,20 @@ TYPICAL_LOSS = 0.2
 # Steps
 STEP = 0.65
 LONGEST_STEP = 1.2
-CLASS_STEP = 2.7  # A probability moves less than its score, so classes take longer steps.
+CLASS_STEP = 2.2  # A probability moves less than its score, so classes take longer steps.
 STEP_NOISE_POWER = 0.3
 HALF_LIFE_ROUNDS = 50
-STALL_DECAY = 0.7  # For each round without progress.
 INNER_WEIGHT = 6.0
 SLOPE_WEIGHT = 0.2
 AVERAGING = 0.15  # The least share of the live weights in their running mean.
 AVERAGED_ROUNDS = 4  # After so many, that share is a half.
+RESTRAINT = 0.07  # In typical errors, times the square root of the rows.
 
 # Penalties, for each epoch
 INNER_SMOOTHING = 0.02
 OUTER_SMOOTHING = 0.016
 SHRINKAGE = (0.0, 0.0, 0.01, 0.003)
-SYMBOL_SHRINKAGE = 0.003
+SYMBOL_SHRINKAGE = 0.015
 PENALTY_NOISE_POWER = 0.7
 
 # Rounds, in records for each tree, and stopping
@@ -75,6 +78,10 @@ LEAST_ROUND = 2000
 USUAL_ROUND = 8000
 LONG_ROUND = 45  # Times the square root of the rows.
 MOST_ROUNDS = 250
-MOST_LONG_ROUNDS = 100
+MOST_LONG_ROUNDS = 90
 PATIENCE = 4
-PROGRESS = 0.005
+PROGRESS = 0.01
+
+# Closing, on all rows
+CLOSING_SHARE = 0.25  # Of the rounds before it.
+CLOSING_NOISE = 0.4  # It needs a held-out loss below this share of the trivial model's.

@@ -34,7 +34,7 @@ def fit_newton(
     while some := list(islice(waiting, FORESTS_TOGETHER if control.engine == "numpy" else 1)):
         trainings = [Training(problem, design, options, control) for problem in some]
         with ThreadPoolExecutor(trainings[0].threads) as pool:
-            while running := [own for own in trainings if not own.schedule.finished]:
+            while running := [own for own in trainings if not own.finished]:
                 _run_round(running, pool, control)
         fits += map(finished, trainings)
     return fits

@@ -12,6 +12,7 @@ from kaurysohn.model.ruled import with_rules
 from kaurysohn.model.rules import Rule, RuleBook
 from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats
+from kaurysohn.train.newton.forest import Weights
 from kaurysohn.train.newton.rules.driver import Found
 from kaurysohn.train.newton.training import Training
 from kaurysohn.train.problem import Fit
@@ -41,20 +42,26 @@ def _rules(training: Training, confidence: float, shift: Floats) -> Found | None
     if training.search is None:
         return None
     members, forest = training.search.members.astype(np.int32), training.forest
-    woken_since = forest.live.inner.shape[1] - training.best.inner.shape[1]
-    forest.average = training.best.with_rows(woken_since)
-    kernels = training.control.kernels("newton")
+    kernels, start = training.control.kernels("newton"), training.objective.start_of(members)
     owners = training.held.parts[members] % training.trees
-    [trial] = kernels.scores(forest, range(1), [members])
-    final = trial.copy()
-    for tree in np.unique(owners[owners > 0]).tolist():
-        rows = owners == tree
-        [final[rows]] = kernels.scores(forest, range(tree, tree + 1), [members[rows]])
-    start = training.objective.start_of(members)
-    trial, own = ((own - start) * confidence + shift for own in (trial, final))
+
+    def learned(weights: Weights) -> tuple[Floats, Floats]:
+        """By the first tree, and by the tree that held each row out."""
+        forest.restore(weights)
+        [first] = kernels.scores(forest, range(1), [members])
+        own = first.copy()
+        for tree in np.unique(owners[owners > 0]).tolist():
+            rows = owners == tree
+            [own[rows]] = kernels.scores(forest, range(tree, tree + 1), [members[rows]])
+        return (first - start) * confidence + shift, (own - start) * confidence + shift
+
+    closed = None if training.final is training.best else learned(training.final)
+    trial, own = learned(training.best)
     last_two, judged = range(training.trees)[-2:], members[training.held.parts[members] == 0]
     pair = kernels.scores(forest, last_two, [judged] * len(last_two))
-    return training.search.finish(trial, own, (pair[0] - pair[-1]) * confidence / 2**0.5)
+    # The mean of the trees has seen every row, so what it leaves lies between the two.
+    final = np.mean(closed or (trial, own), axis=0)
+    return training.search.finish(trial, own, final, (pair[0] - pair[-1]) * confidence / 2**0.5)
 
 
 def finished(training: Training) -> Fit[Model]:
@@ -62,10 +69,11 @@ def finished(training: Training) -> Fit[Model]:
     start = objective.start_of(training.judged)
     scores = start + (training.best_scores - start) * confidence
     shift = objective.shift(scores, training.goals, training.weights)
+    shift = training.restraint.shift(scores) if training.restraint else shift
     found = _rules(training, confidence, shift)
     kept = found.kept if found else 1.0
     layers = training.forest.layers(
-        training.best, problem.sample_x, objective.scale * confidence * kept
+        training.final, problem.sample_x, objective.scale * confidence * kept
     )
     layers = training.season.added_to(*layers) if training.season else layers
     tree = Tree(layers, objective.centre + objective.bias + shift * kept * objective.scale)

@@ -128,6 +128,12 @@ class Forest:
         self.positions = np.hstack([old, new]) if old.size else new
         self.describe_rungs()
 
+    def restore(self, weights: Weights) -> None:
+        """Go back to earlier weights. Rungs that have been added since start from zero."""
+        added = self.live.inner.shape[1] - weights.inner.shape[1]
+        self.average = weights.with_rows(added).copy()
+        self.live = self.average.copy()
+
     def layers(self, weights: Weights, sample: Floats, scale: Floats) -> tuple[Layer, Layer]:
         """The mean of the trees, as one tree with their addends side by side."""
         trees, rows, _ = weights.inner.shape
@@ -169,8 +175,9 @@ def padded(addends: int) -> int:
 
 
 def starting_weights(
-    rungs: list[Rung], sample: Floats, shape: tuple[int, int, int, int], rng: np.random.Generator
-) -> Weights:
+    rungs: list[Rung], sample: Floats, ascending: Sequence[Floats],
+    shape: tuple[int, int, int, int], rng: np.random.Generator,
+) -> Weights:  # fmt: skip
     """Branches are random straight lines, standardised; each outer function has one bend."""
     trees, scores, addends, nodes = shape
     axes = [rung.axis for rung in rungs]
@@ -187,7 +194,7 @@ def starting_weights(
         if axis.symbolic:
             profile = rng.normal(size=(axis.size, inner.shape[1])) * constants.SYMBOL_SPREAD
         else:
-            profile = _standard_line(axis, sample[:, axis.input])[:, None]
+            profile = _standard_line(axis, ascending[axis.input])[:, None]
         inner[start : start + axis.size] = profile * strength * rung.trust**0.5
     few = rng.choice(len(sample), min(len(sample), _STANDARDISING_ROWS), replace=False)
     sums = grid.basis(axes, sample, few) @ inner[:-1]
@@ -202,8 +209,7 @@ def starting_weights(
     return Weights(*map(aligned, (inner, outer / addends**0.5, slope / addends**0.5)))
 
 
-def _standard_line(axis: grid.Axis, column: Floats) -> Floats:
-    known = np.sort(column[~np.isnan(column)])
+def _standard_line(axis: grid.Axis, known: Floats) -> Floats:
     line = np.zeros(axis.size)
     if len(known) and known[0] < known[-1]:
         low, high = fences(known)

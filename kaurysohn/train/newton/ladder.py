@@ -4,11 +4,13 @@ An inner function is the sum of one function on each grid in use. The coarse one
 from few records, and the fine ones sleep until `probe` finds work for them.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 import numpy as np
 
+from kaurysohn.model.rules import Question
 from kaurysohn.support.arrays import Floats
 from kaurysohn.train import grid
 from kaurysohn.train.design import Design
@@ -17,6 +19,8 @@ from kaurysohn.train.newton import constants
 from kaurysohn.train.problem import Problem
 
 _ROWS_PER_FINEST_NODE = 8
+# A rule knows its threshold only to within this share of the rows.
+_JUMP_SHARE = 0.004
 
 
 @dataclass(eq=False)
@@ -41,7 +45,7 @@ def make_ladder(problem: Problem, design: Design) -> list[Rung]:
             axis = grid.symbolic_axis(index, item, column)
             rungs.append(Rung(axis, constants.SYMBOL_GAIN, constants.SYMBOL_SHRINKAGE))
             continue
-        values = Values(column, problem.sample_x[:, index], design.spacing)
+        values = Values(column, problem.ascending[index], design.spacing)
         grids = values.own_grids() if ask is None else values.grids_to(ask)
         if direction := problem.directions[index]:
             # The finest grid can then hold the sum of them all, and keep that sum monotone.
@@ -61,18 +65,36 @@ def make_ladder(problem: Problem, design: Design) -> list[Rung]:
     return rungs
 
 
+def jump_rungs(problem: Problem, ladder: list[Rung], questions: Iterable[Question]) -> list[Rung]:
+    """A short segment across each of the first few thresholds that a coarse grid would blur."""
+    finest = {rung.axis.input: rung.axis for rung in ladder}
+    rungs: list[Rung] = []
+    for question in questions:
+        if len(rungs) == constants.JUMPS:
+            break
+        axis, known = finest[question.input], problem.ascending[question.input]
+        place = int(known.searchsorted(question.above, "right"))
+        is_exact = axis.symbolic or len(axis.nodes) <= constants.SEGMENTS[1] + 1
+        if is_exact or place in (0, len(known)):
+            continue
+        spare = int(len(known) * _JUMP_SHARE / 2)
+        nodes = known.take([max(place - 1 - spare, 0), place + spare], mode="clip")
+        rungs.append(Rung(replace(axis, nodes=nodes), constants.JUMP_GAIN, constants.SHRINKAGE[2]))
+    return rungs
+
+
 class Values:
     """A numeric input's training values, and the grids that suit them."""
 
-    def __init__(self, column: Floats, sample: Floats, spacing: str | None) -> None:
+    def __init__(self, column: Floats, ascending: Floats, spacing: str | None) -> None:
         blank = np.isnan(column)
         self.has_blank, self._spacing = bool(blank.any()), spacing
         known = column[~blank] if self.has_blank else column
         known = known if len(known) else np.zeros(1)
         self._ends = np.array([known.min(), known.max()])
-        sample = np.sort(sample[~np.isnan(sample)])
-        self._sorted = sample if len(sample) else self._ends
-        self._distinct = np.unique(np.concatenate([self._sorted, self._ends]))
+        self._sorted = ascending if len(ascending) else self._ends
+        values = np.concatenate([self._ends[:1], self._sorted, self._ends[1:]])
+        self._distinct = values[np.append(True, values[1:] > values[:-1])]
 
     def own_grids(self) -> list[Floats]:
         grids: list[Floats] = []

@@ -5,6 +5,7 @@ A node's score is the square of the residuals' sum on it, over the sum of their 
 """
 
 import copy
+from itertools import compress
 
 import numpy as np
 from scipy.special import chdtri
@@ -27,8 +28,7 @@ class Probe:
         self._is_coarsest = np.diff(self._inputs, prepend=-1) > 0
         self._starts = grid.axis_starts(axes)[:-1]
         self._weights = grid.basis(axes, x, rows).T
-        coarsest = [axis for axis, own in zip(axes, self._is_coarsest, strict=True) if own]
-        self._lines = grid.positions_on(coarsest, x, rows, np.float32)
+        self._x, self._rows = x, rows
         self._squares = copy.copy(self._weights)
         self._squares.data = self._weights.data**2
 
@@ -47,9 +47,11 @@ class Probe:
 
     def _paired(self, residuals: Floats) -> Mask:
         """The inputs whose product with another follows the residuals beyond doubt."""
-        if (count := self._lines.shape[1]) > _MOST_PAIRED:
+        axes = [rung.axis for rung in compress(self._rungs, self._is_coarsest)]
+        if (count := len(axes)) > _MOST_PAIRED:
             return np.zeros(count, dtype=bool)
-        lines = self._lines - self._lines.mean(axis=0)
+        lines = grid.positions_on(axes, self._x, self._rows, np.float32)
+        lines -= lines.mean(axis=0)
         own = residuals[:, np.argmax((residuals**2).sum(axis=0))].astype(np.float32)
         scores = ((lines.T * own) @ lines) ** 2 / ((lines.T**2 * own**2) @ lines**2 + 1e-30)
         np.fill_diagonal(scores, 0)
@@ -62,9 +64,9 @@ class Probe:
         """
         scores, nodes = self._scores(residuals, 1.0)
         shown = np.bincount(self._inputs, self._beyond_doubt(scores, nodes)) > 0
-        if len(shown) > constants.IDLE_INPUTS:
-            shown |= self._paired(residuals)
         affordable = max(constants.IDLE_INPUTS, rows / constants.ROWS_PER_IDLE_INPUT)
+        if (~shown).sum() > affordable:
+            shown |= self._paired(residuals)
         if not shown.any() or (idle := int((~shown).sum())) <= affordable:
             return
         trust = (affordable / idle) ** constants.IDLE_POWER
@@ -106,6 +108,7 @@ class Probe:
                 rung.awake = True
                 woken.append(rung)
             if rung.awake:
-                grown = max(rung.gain * min(growth[place], 3), constants.GAINS[-1])
+                factor = min(growth[place], constants.MOST_GROWTH)
+                grown = max(rung.gain * factor, constants.GAINS[-1])
                 rung.gain = min(grown, constants.MOST_GAIN)
         return woken

@@ -2,7 +2,7 @@
 
 import math
 
-from kaurysohn.train.design import Newton
+from kaurysohn.train.design import USUAL_TREES, Newton
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.forest import Pace
 
@@ -41,12 +41,8 @@ class Schedule:
     def __init__(
         self, options: Newton, epoch: int, trivial: float, holds_out: bool, power: float = 1
     ) -> None:
-        self._options, self.epoch, self._trivial, self._power = (
-            options,
-            epoch,
-            trivial**power,
-            power,
-        )
+        self._options, self.epoch, self._power = options, epoch, power
+        self._trivial, self._may_close = trivial**power, holds_out and not options.epochs
         # A long table repeats itself, so its rounds grow more slowly than it does.
         long_round = min(epoch // 4, round(constants.LONG_ROUND * epoch**0.5))
         self.records = max(constants.LEAST_ROUND, min(epoch, constants.USUAL_ROUND), long_round)
@@ -60,7 +56,7 @@ class Schedule:
             self._most_rounds = _ROUNDS_WITHOUT_HOLD_OUT
         self.losses: list[float] = []
         self._best = self._last_mark = math.inf
-        self._stalled, self._credit = 0, True
+        self.stalled, self._credit = 0, True
 
     @property
     def share_done(self) -> float:
@@ -70,27 +66,41 @@ class Schedule:
     def finished(self) -> bool:
         # Pure interactions show nothing at first, so a fit that has found nothing waits longer.
         patience = constants.PATIENCE * (3 if self._best > 0.97 * self._trivial else 1)
-        return self.share_done >= 1 or self._stalled >= patience
+        return self.share_done >= 1 or self.stalled >= patience
 
     def pace(self, classifies: bool) -> Pace:
         noise = self._best / self._trivial if self._trivial else 1.0
-        pace = round_pace(
+        return round_pace(
             self._options, classifies, len(self.losses), self.records / self.epoch, noise
         )
-        return pace._replace(step=pace.step * constants.STALL_DECAY**self._stalled)
+
+    def closing(self, classifies: bool, trees: int) -> list[Pace]:
+        """The rounds on all rows, whose steps shrink to nothing.
+
+        Noisy data would only be overfitted, and probabilities would grow too sure.
+        """
+        is_clean = self._best < constants.CLOSING_NOISE * self._trivial
+        if classifies or not (self._may_close and is_clean and self.share_done < 1):
+            return []
+        pace = self.pace(classifies)
+        count = max(2, round(constants.CLOSING_SHARE * len(self.losses)))
+        pace = pace._replace(averaging=min(max(pace.averaging, 3 / count), 1))
+        # Fewer trees average less of the steps' noise away.
+        step = pace.step * min(trees / USUAL_TREES, 1)
+        return [pace._replace(step=step * (1 - done / count)) for done in range(count)]
 
     def allow_more(self) -> None:
         """A new grid needs some rounds to show what it can do. That is granted once in a stall."""
         if self._credit:
-            self._stalled, self._credit = min(self._stalled, 1), False
+            self.stalled, self._credit = min(self.stalled, 1), False
 
     def note(self, loss: float) -> bool:
         """Record a round's loss, and tell whether its weights are the ones to keep."""
         self.losses.append(loss if math.isfinite(loss) else self._trivial ** (1 / self._power))
         loss **= self._power
-        self._stalled += 1
+        self.stalled += 1
         if loss < self._last_mark * (1 - constants.PROGRESS) - _NEGLIGIBLE * self._trivial:
-            self._last_mark, self._stalled, self._credit = loss, 0, True
+            self._last_mark, self.stalled, self._credit = loss, 0, True
         keep = loss < self._best
         self._best = min(self._best, loss)
         return keep

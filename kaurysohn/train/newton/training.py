@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from kaurysohn.columns.loss import SQUARED
 from kaurysohn.support import limits
-from kaurysohn.support.arrays import Floats, Ints, Singles
+from kaurysohn.support.arrays import Floats, Ints, Mask, Singles
 from kaurysohn.train import grid
 from kaurysohn.train.control import Control
 from kaurysohn.train.design import USUAL_TREES, Design, Newton
@@ -18,9 +19,10 @@ from kaurysohn.train.newton.forest import (
     padded,
     starting_weights,
 )
-from kaurysohn.train.newton.ladder import make_ladder
+from kaurysohn.train.newton.ladder import jump_rungs, make_ladder
 from kaurysohn.train.newton.monotone import Keeper
 from kaurysohn.train.newton.probe import Probe
+from kaurysohn.train.newton.restraint import Restraint
 from kaurysohn.train.newton.rules.driver import RuleSearch, wants_rules
 from kaurysohn.train.newton.schedule import Schedule
 from kaurysohn.train.newton.season import Season
@@ -45,7 +47,7 @@ class Training:
         self.season = Season(problem, self.held, design, control) if problem.calendar.slow else None
         self.objective = problem.objective(self.rows, self.season.scores if self.season else None)
         self.ladder = make_ladder(problem, design)
-        self.visits, self.held_out = self._share_out(parts)
+        self.visits, self.held_out = self._share_out()
         self.search = None
         if wants_rules(problem, design, options, self.held):
             self.search = RuleSearch(problem, self.held, self.objective, control.part(0, 0))
@@ -57,8 +59,15 @@ class Training:
 
         self.judged = judged = np.concatenate(self.held_out)
         self.goals, self.weights = self.objective.goals[judged], self.rows.weights[judged]
-        self.best = self.forest.average.copy()
-        self.best_scores = self.objective.start_of(judged)
+        # What the held-out rows chose, and that after any closing rounds.
+        self.best = self.final = self.forest.average.copy()
+        self.best_scores, self._best_pulls = self.objective.start_of(judged), self.objective.pulls
+        self._closing: list[Pace] = []
+        self.restraint = None
+        is_squared = problem.loss == SQUARED and not self.objective.parts
+        is_few = self.holds_out and len(self.rows) < constants.FEW_ROWS
+        if is_squared and is_few and not options.epochs:
+            self.restraint = Restraint(len(self.rows), self.goals, self.weights)
         trivial = self.objective.loss(self.best_scores, self.goals, self.weights)
         if self.keeper:
             options = options.model_copy(update={"step": options.step * constants.BOUND_STEP})
@@ -73,12 +82,12 @@ class Training:
         threaded = work > _THREADED_WORK and control.engine == "numba"
         self.threads = min(control.threads, self.trees) if threaded else 1
 
-    def _share_out(self, parts: Ints) -> tuple[list[QuickVisits], list[Order]]:
+    def _share_out(self) -> tuple[list[QuickVisits], list[Order]]:
         """Each tree's training visits, and the rows that judge it: its own if none is held out."""
         visits, held_out = [], []
         most = _JUDGED_ROWS // min(max(self.trees, 4), self.held.count)
         for tree, rng in enumerate(self.problem.rng.spawn(self.trees)):
-            held = parts == tree % self.held.count
+            held = self._held_by(tree)
             visits.append(QuickVisits(np.flatnonzero(~held), self.rows.weights[~held], rng))
             judged = np.flatnonzero(held if self.holds_out else ~held).astype(np.int32)
             held_out.append(rng.permutation(judged)[:most].copy())
@@ -109,10 +118,11 @@ class Training:
             constants.OUTER_NODES // 2 + 1 if few else constants.OUTER_NODES
         )
         rungs = [rung for rung in self.ladder if rung.awake]
+        rungs += jump_rungs(problem, self.ladder, self.search.clearest if self.search else ())
         shape = (self.trees, len(objective.bias), padded(addends), nodes)
         inner_nodes = sum(rung.axis.size for rung in rungs)
         grid.check_size(shape[0] * shape[2] * (inner_nodes + shape[1] * nodes))
-        weights = starting_weights(rungs, problem.sample_x, shape, problem.rng)
+        weights = starting_weights(rungs, problem.sample_x, problem.ascending, shape, problem.rng)
         axes = [rung.axis for rung in rungs]
         return Forest(
             rungs,
@@ -125,10 +135,17 @@ class Training:
             weights.copy(),
         )
 
+    @property
+    def finished(self) -> bool:
+        return self.schedule.finished and not self._closing
+
     def begin_round(self) -> Pace:
-        pace = self.schedule.pace(self.problem.data.schema.classifies)
+        if self._closing:
+            return self._closing[0]
         self.forest.pulls = self.objective.pulls
-        return pace
+        if self.restraint and self.restraint.holds(self.schedule.stalled):
+            self.forest.pulls = self.restraint.pulls(self.best_scores)
+        return self.schedule.pace(self.problem.data.schema.classifies)
 
     def job(self, trees: range, pace: Pace) -> Job:
         orders = [self.visits[tree].take(self.schedule.records) for tree in trees]
@@ -147,13 +164,39 @@ class Training:
 
     def end_round(self, scores: Singles) -> None:
         schedule = self.schedule
-        if schedule.note(self.objective.loss(scores, self.goals, self.weights)):
-            self.best, self.best_scores = self.forest.average.copy(), scores
+        centred = scores + self.restraint.shift(scores) if self.restraint else scores
+        loss = self.objective.loss(centred, self.goals, self.weights)
+        if self._closing:
+            self._closing.pop(0)
+            # No row is held out any more, so this only catches steps that went astray.
+            if self.finished and loss < min(schedule.losses):
+                self.final = self.forest.average
+            return
+        if schedule.note(loss):
+            self.best = self.final = self.forest.average.copy()
+            self.best_scores, self._best_pulls = scores, self.forest.pulls
             self.objective.adapt(scores, self.goals)
         due = (age := len(schedule.losses)) >= self._next_probe or schedule.finished
         if due and self.holds_out and schedule.share_done < 1:
             self._next_probe = age + max(constants.PROBE_EVERY, age // 4)
             self._refine()
+        if schedule.finished:
+            self._begin_closing()
+
+    def _begin_closing(self) -> None:
+        """The best trees go on with all rows, and see those that they held out twice as often."""
+        self._closing = self.schedule.closing(self.problem.data.schema.classifies, self.trees)
+        if not self._closing:
+            return
+        self.forest.restore(self.best)
+        self.forest.pulls, rows = self._best_pulls, np.arange(len(self.rows))
+        self.visits = [
+            QuickVisits(rows, self.rows.weights * (1 + self._held_by(tree)), rng)
+            for tree, rng in enumerate(self.problem.rng.spawn(self.trees))
+        ]
+
+    def _held_by(self, tree: int) -> Mask:
+        return np.asarray(self.held.parts == tree % self.held.count)
 
     def _residuals(self, rows: Order, scores: Floats) -> tuple[float, Floats]:
         """The loss and the weighted residuals of some rows."""

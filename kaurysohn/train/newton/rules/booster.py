@@ -4,9 +4,11 @@ Two sets of scores go side by side. The trial's rules are fitted without the hel
 judge them, and its residuals choose the questions. The final ones are fitted to all rows.
 """
 
+from collections import Counter
+
 import numpy as np
 
-from kaurysohn.model.rules import Rule
+from kaurysohn.model.rules import Question, Rule
 from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.control import Control
 from kaurysohn.train.holdout import HoldOut
@@ -16,8 +18,6 @@ from kaurysohn.train.newton.rules.constants import Manner
 from kaurysohn.train.objective import Objective
 from kaurysohn.train.problem import Problem
 
-# Sums of residuals and of masses are scaled to this, and so fit in 32 bits.
-_WHOLE = 2.0**29
 _LONGEST_STEP = 4.0
 _LUCK = 4096
 
@@ -53,13 +53,17 @@ class Booster:
         )
         self.inputs = [own for own in each if own.count > 1]
         self._bins = np.array([own.bins for own in self.inputs])
-        self._counts = np.array([own.count for own in self.inputs])
         self._shifts = {
-            manner.bins: np.array([coarsening(own.count, manner.bins) for own in self.inputs])
+            manner.bins: np.array(
+                [coarsening(own.count, manner.bins) for own in self.inputs], np.int64
+            )
             for manner in (constants.CLEAR, constants.FAINT)
         }
+        tops = np.array([own.count - 1 for own in self.inputs], dtype=np.int64)
+        self._slots = {bins: (tops >> shifts) + 1 for bins, shifts in self._shifts.items()}
         self._luck = self._rng.normal(size=_LUCK).astype(np.float32)
         self._worth, self._rounds = np.zeros(len(self.inputs)), 0
+        self.gains: Counter[Question] = Counter()
         self._damping = constants.DAMPING / (4 if objective.parts else 1)
 
     def loss(self, trial: Floats) -> float:
@@ -81,15 +85,17 @@ class Booster:
         if self._rounds % constants.REORDER_EVERY == 0:
             self._reorder(rows, pull, mass)
         self._rounds += 1
-        inputs, cuts, cell_of = self._choose(first, pull, mass, manner)
+        inputs, cuts, cell_of, gains = self._choose(first, pull, mass, manner)
         if not len(inputs):
             return None
-        lines = (own.reshape(-1, own.shape[2]) for own in (pulls, masses, scores))
+        lines = [own.reshape(-1, own.shape[2]) for own in (pulls, masses, scores)]
         values = self._kernels.add_rule(
             self._bins, inputs, cuts, cell_of, *lines, self._damping, manner.rate, _LONGEST_STEP
         )
         asked = zip(inputs.tolist(), cuts.tolist(), strict=True)
         questions = tuple(self.inputs[own].question(cut) for own, cut in asked)
+        if not manner.luck:
+            self.gains.update(dict(zip(questions, gains.tolist(), strict=True)))
         return Rule(questions, values[len(self._goals) :].T)
 
     def _as_one(self, pulls: Singles, masses: Singles) -> tuple[Singles, Singles]:
@@ -119,23 +125,25 @@ class Booster:
 
     def _choose(
         self, first: int, pull: Singles, mass: Singles, manner: Manner
-    ) -> tuple[Ints, Ints, Ints]:
-        """Each question's input and cut, and each sum's cell."""
+    ) -> tuple[Ints, Ints, Ints, Singles]:
+        """Each question's input and cut, each sum's cell, and each question's gain."""
         inputs = self._some_inputs(manner)
         shifts = self._shifts[manner.bins][inputs]
         starts = np.zeros(len(inputs) + 1, dtype=np.int64)
-        np.cumsum((self._counts[inputs] - 1 >> shifts) + 1, out=starts[1:])
-        pull = pull * np.float32(_WHOLE / (float(np.abs(pull).sum()) + 1e-20))
-        mass = mass * np.float32(unit := _WHOLE / (float(mass.sum()) + 1e-9))
-        packed = (pull.astype(np.int64) << 32) + mass.astype(np.int64)
-        noise, size = float((pull * pull).sum()) / _WHOLE, manner.questions * starts[-1]
+        self._slots[manner.bins][inputs].cumsum(out=starts[1:])
+        packed, unit, noise = self._kernels.pack(pull, mass)
+        size = manner.questions * int(starts[-1])
         if len(self._luck) < size + _LUCK:
             self._luck = self._rng.normal(size=2 * size + _LUCK).astype(np.float32)
-        luck = self._luck[self._rng.integers(_LUCK) :][:size] * np.float32(noise * manner.luck)
+        luck = self._luck[int(self._rng.random() * _LUCK) :][:size] * np.float32(
+            noise * manner.luck
+        )
         slots, cell_of, gains = self._kernels.choose(
             self._bins, first, inputs, shifts, starts, packed, luck.reshape(manner.questions, -1),
             np.float32(self._damping * unit), np.float32(noise * manner.bar),
         )  # fmt: skip
-        asked = starts.searchsorted(slots, "right") - 1
-        np.add.at(self._worth, inputs[asked], gains / (noise + 1e-30))
-        return inputs[asked], (slots - starts[asked] + 1 << shifts[asked]) - 1, cell_of
+        places = starts.searchsorted(slots, "right") - 1
+        asked, cuts = inputs[places], (slots - starts[places] + 1 << shifts[places]) - 1
+        gains /= noise + 1e-30
+        np.add.at(self._worth, asked, gains)
+        return asked, cuts, cell_of, gains

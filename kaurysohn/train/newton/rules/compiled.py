@@ -9,6 +9,22 @@ import numpy as np
 from kaurysohn.support.arrays import Ints, Singles
 from kaurysohn.support.jit import inlined, kernel
 from kaurysohn.train.newton.rules.bins import Bins
+from kaurysohn.train.newton.rules.constants import WHOLE
+
+
+@kernel
+def pack(pull: Singles, mass: Singles) -> tuple[Ints, float, float]:
+    """Each row's residual and mass in one whole number; the unit of mass; the mean square."""
+    pulls, masses, squares = 0.0, 0.0, 0.0
+    for i in range(len(pull)):
+        pulls += abs(np.float64(pull[i]))
+        masses += np.float64(mass[i])
+        squares += np.float64(pull[i]) * np.float64(pull[i])
+    scale, unit = WHOLE / (pulls + 1e-20), WHOLE / (masses + 1e-9)
+    packed = np.empty(len(pull), np.int64)
+    for i in range(len(pull)):
+        packed[i] = (np.int64(pull[i] * scale) << 32) + np.int64(mass[i] * unit)
+    return packed, unit, squares * scale * scale / WHOLE
 
 
 @inlined

@@ -19,6 +19,8 @@ class Manner(NamedTuple):
 
 CLEAR = Manner(rounds=64, questions=6, rate=0.27, bar=5.0, luck=0.0, bins=256)
 FAINT = Manner(rounds=400, questions=7, rate=0.1, bar=0.0, luck=0.7, bins=64)
+# Sums of residuals and of masses are scaled to this, and so fit in 32 bits.
+WHOLE = 2.0**29
 DAMPING = 0.7  # In rows, added to every cell.
 
 # The rows and inputs that one rule is chosen on
@@ -35,7 +37,7 @@ PROGRESS = 0.0002  # In log likelihood for each row, from one check to the next.
 # The share of the trees' scores that the faint rules must make up: at most, and times the share of
 # the target's spread that the trees have left.
 TAKEN = (0.2, 7.0)
-DOUBT = 1.0  # In log likelihood: the head start of leaving the rules out.
+DOUBT = 0.6  # In log likelihood: the head start of leaving the rules out.
 FEW_JUDGES = 120  # With so many held-out rows, that head start is doubled.
 LEAST_WEIGHT = 0.1
 MOST_REPEATS = 0.35

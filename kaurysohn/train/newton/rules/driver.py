@@ -79,6 +79,8 @@ class RuleSearch:
         self._scores: Singles = np.stack([self._start, self._start])
         if booster.inputs and self._rows:
             self._find_clear()
+        # The questions that the clear rules asked, by falling gain.
+        self.clearest = [question for question, _ in booster.gains.most_common()]
 
     def _find_clear(self) -> None:
         booster, scores = self._booster, self._scores.copy()
@@ -103,17 +105,16 @@ class RuleSearch:
             loss += self._repeats * (self._booster.loss(scores[1]) - loss)
         return self._rows * self._objective.evidence(max(loss - self._scatter * kept**2, loss / 10))
 
-    def finish(self, trial: Floats, own: Floats, scatter: Floats) -> Found | None:
-        """The first two are what the trees have learned, as [members, scores].
+    def finish(self, trial: Floats, own: Floats, final: Floats, scatter: Floats) -> Found | None:
+        """The first three are what the trees have learned, as [members, scores].
 
-        `trial` is from the tree that holds out the same part, and `own` from each row's own.
+        `trial` is from the tree that holds out the same part, `own` from each row's own, and
+        `final` is like the mean of the finished trees.
         `scatter` is like one tree's departures from the mean of all, on the held-out rows.
         """
         if not (self._booster.inputs and self._rows):
             return None
         taught = self._booster.taught
-        # The mean of the trees has seen every row, so what it leaves lies between the two.
-        final = (own + trial) / 2
         trees, ruled = np.stack([trial.T, final.T]).astype(np.float32), self._scores - self._start
         alone, gap = (self._start + trees)[..., taught:], (ruled - trees)[..., taught:]
         less, loss, more = (self._booster.loss(alone[0] + way * scatter.T) for way in (-1, 0, 1))

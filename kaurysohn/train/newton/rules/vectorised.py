@@ -4,6 +4,17 @@ import numpy as np
 
 from kaurysohn.support.arrays import Ints, Singles
 from kaurysohn.train.newton.rules.bins import Bins
+from kaurysohn.train.newton.rules.constants import WHOLE
+
+
+def pack(pull: Singles, mass: Singles) -> tuple[Ints, float, float]:
+    both = np.array([pull, mass], dtype=float)
+    pulls, masses, squares = np.cumsum([np.abs(both[0]), both[1], both[0] ** 2], axis=1)[
+        :, -1
+    ].tolist()
+    scale, unit = WHOLE / (pulls + 1e-20), WHOLE / (masses + 1e-9)
+    high, low = (both * [[scale], [unit]]).astype(np.int64)
+    return (high << 32) + low, unit, squares * scale * scale / WHOLE
 
 
 def _gain(left: Ints, whole: Ints, damping: np.float32) -> Singles:
