@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from kaurysohn.columns.dates import date_part
-from kaurysohn.columns.levels import match_levels
+from kaurysohn.columns.levels import DOUBTFUL_BLANKS, are_yes_or_no, match_levels
 from kaurysohn.columns.notation import Notation, Parsed
 from kaurysohn.columns.schema import Input, Schema, match_name
 from kaurysohn.errors import InputError, listing, quote, shell_word, suggest
@@ -48,7 +48,8 @@ def level_numbers(column: pd.Series, levels: Sequence[str], notation: Notation) 
     """A blank and an unseen level are both NaN; the unseen ones are marked as stray."""
     cells = notation.cells(column, keep=levels)
     numbers = np.array(match_levels(cells.texts, levels))
-    unseen = np.isnan(numbers) & np.array([bool(text) for text in cells.texts])
+    blanks = {"", *(DOUBTFUL_BLANKS if are_yes_or_no(levels) else ())}
+    unseen = np.isnan(numbers) & np.array([text.casefold() not in blanks for text in cells.texts])
     return Parsed(numbers[cells.codes], unseen[cells.codes])
 
 

@@ -3,7 +3,7 @@
 import math
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -37,10 +37,15 @@ def _order(level: str) -> tuple[int, float, str, str]:
     return (2 if level.casefold() in DOUBTFUL_BLANKS else 1), 0.0, level.casefold(), level
 
 
+def are_yes_or_no(cells: Iterable[str]) -> bool:
+    """Among such words, a doubtful blank is a blank."""
+    words = {cell.casefold() for cell in cells} - DOUBTFUL_BLANKS
+    return bool(words) and (words <= YES_NO or words == {"y", "n"})
+
+
 def find_levels(counts: Counter[str]) -> tuple[str, ...]:
     """Sorted levels. Yes/no words in any letter case are one level, in the commonest spelling."""
-    words = {cell.casefold() for cell in counts} - DOUBTFUL_BLANKS
-    yes_no = bool(words) and (words <= YES_NO or words == {"y", "n"})
+    yes_no = are_yes_or_no(counts)
     spellings: dict[str, str] = {}
     for cell in sorted(counts, key=lambda cell: (-counts[cell], cell)):
         folded = cell.casefold()

@@ -23,6 +23,7 @@ GRIDS_AT_START = 2
 SYMBOL_GAIN = 0.8
 JUMPS = 3
 JUMP_GAIN = 0.15
+SHARPNESS = 0.45  # Of an input's gain in the clear rules, that a threshold needs to get a jump.
 
 # Screening: how many inputs with no effect a table can carry at full strength
 IDLE_INPUTS = 8

@@ -11,7 +11,7 @@ from kaurysohn.model.model import Model
 from kaurysohn.model.ruled import with_rules
 from kaurysohn.model.rules import Rule, RuleBook
 from kaurysohn.model.tree import Tree
-from kaurysohn.support.arrays import Floats
+from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.newton.forest import Weights
 from kaurysohn.train.newton.rules.driver import Found
 from kaurysohn.train.newton.training import Training
@@ -38,29 +38,32 @@ def _confidence(training: Training) -> float:
     return float(min([0.0, 0.25, 0.5, *more], key=loss)) if training.holds_out else 1.0
 
 
-def _rules(training: Training, confidence: float, shift: Floats) -> Found | None:
+def _rules(
+    training: Training, confidence: float, shift: Floats, final_shift: Floats
+) -> Found | None:
     if training.search is None:
         return None
     members, forest = training.search.members.astype(np.int32), training.forest
     kernels, start = training.control.kernels("newton"), training.objective.start_of(members)
     owners = training.held.parts[members] % training.trees
 
-    def learned(weights: Weights) -> tuple[Floats, Floats]:
-        """By the first tree, and by the tree that held each row out."""
+    def learned(weights: Weights, owners: Ints) -> Floats:
+        """Each member by its own tree."""
         forest.restore(weights)
-        [first] = kernels.scores(forest, range(1), [members])
-        own = first.copy()
-        for tree in np.unique(owners[owners > 0]).tolist():
+        scores = np.empty((len(members), len(shift)))
+        for tree in np.unique(owners).tolist():
             rows = owners == tree
-            [own[rows]] = kernels.scores(forest, range(tree, tree + 1), [members[rows]])
-        return (first - start) * confidence + shift, (own - start) * confidence + shift
+            [scores[rows]] = kernels.scores(forest, range(tree, tree + 1), [members[rows]])
+        return (scores - start) * confidence + (shift if weights is training.best else final_shift)
 
-    closed = None if training.final is training.best else learned(training.final)
-    trial, own = learned(training.best)
+    closed = []
+    if training.final is not training.best:
+        closed = [learned(training.final, (owners + turn) % training.trees) for turn in (0, 1)]
+    trial, own = learned(training.best, 0 * owners), learned(training.best, owners)
     last_two, judged = range(training.trees)[-2:], members[training.held.parts[members] == 0]
     pair = kernels.scores(forest, last_two, [judged] * len(last_two))
     # The mean of the trees has seen every row, so what it leaves lies between the two.
-    final = np.mean(closed or (trial, own), axis=0)
+    final = np.mean(closed or [trial, own], axis=0)
     return training.search.finish(trial, own, final, (pair[0] - pair[-1]) * confidence / 2**0.5)
 
 
@@ -70,13 +73,15 @@ def finished(training: Training) -> Fit[Model]:
     scores = start + (training.best_scores - start) * confidence
     shift = objective.shift(scores, training.goals, training.weights)
     shift = training.restraint.shift(scores) if training.restraint else shift
-    found = _rules(training, confidence, shift)
+    # A shift mends the best trees' offset, of which closing may have mended some already.
+    final_shift = shift - training.drift * confidence if shift.any() else shift
+    found = _rules(training, confidence, shift, final_shift)
     kept = found.kept if found else 1.0
     layers = training.forest.layers(
         training.final, problem.sample_x, objective.scale * confidence * kept
     )
     layers = training.season.added_to(*layers) if training.season else layers
-    tree = Tree(layers, objective.centre + objective.bias + shift * kept * objective.scale)
+    tree = Tree(layers, objective.centre + objective.bias + final_shift * kept * objective.scale)
     residuals = _held_out_residuals(training, scores + shift, found)
     model = problem.model(tree, "newton", training.control.engine, residuals)
     tree = _shortened(model.tree)

@@ -4,7 +4,7 @@ An inner function is the sum of one function on each grid in use. The coarse one
 from few records, and the fine ones sleep until `probe` finds work for them.
 """
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import accumulate
 
@@ -21,6 +21,8 @@ from kaurysohn.train.problem import Problem
 _ROWS_PER_FINEST_NODE = 8
 # A rule knows its threshold only to within this share of the rows.
 _JUMP_SHARE = 0.004
+# Thresholds that are this close, as a share of the rows, are guesses at the same step.
+_NEAR_SHARE = 0.015
 
 
 @dataclass(eq=False)
@@ -65,22 +67,26 @@ def make_ladder(problem: Problem, design: Design) -> list[Rung]:
     return rungs
 
 
-def jump_rungs(problem: Problem, ladder: list[Rung], questions: Iterable[Question]) -> list[Rung]:
-    """A short segment across each of the first few thresholds that a coarse grid would blur."""
-    finest = {rung.axis.input: rung.axis for rung in ladder}
-    rungs: list[Rung] = []
-    for question in questions:
-        if len(rungs) == constants.JUMPS:
-            break
-        axis, known = finest[question.input], problem.ascending[question.input]
-        place = int(known.searchsorted(question.above, "right"))
-        is_exact = axis.symbolic or len(axis.nodes) <= constants.SEGMENTS[1] + 1
-        if is_exact or place in (0, len(known)):
+def jump_rungs(problem: Problem, ladder: list[Rung], gains: Mapping[Question, float]) -> list[Rung]:
+    """A short segment across each of the few clearest thresholds that a coarse grid would blur.
+
+    A smooth effect spreads the rules' `gains` over many cuts, and a true step has them in one place.
+    """
+    jumps = []
+    for axis in {rung.axis.input: rung.axis for rung in ladder}.values():
+        asked = [(own.above, gain) for own, gain in gains.items() if own.input == axis.input]
+        if axis.symbolic or len(axis.nodes) <= constants.SEGMENTS[1] + 1 or not asked:
             continue
-        spare = int(len(known) * _JUMP_SHARE / 2)
-        nodes = known.take([max(place - 1 - spare, 0), place + spare], mode="clip")
-        rungs.append(Rung(replace(axis, nodes=nodes), constants.JUMP_GAIN, constants.SHRINKAGE[2]))
-    return rungs
+        known, (cuts, worth) = problem.ascending[axis.input], np.transpose(asked)
+        places, spare = known.searchsorted(cuts, "right"), int(len(known) * _JUMP_SHARE / 2)
+        is_near = np.abs(places[:, None] - places) <= _NEAR_SHARE * len(known)
+        is_sharp = is_near @ worth >= constants.SHARPNESS * worth.sum()
+        for place, gain in zip(places[is_sharp], worth[is_sharp], strict=True):
+            if 0 < place < len(known):
+                nodes = known.take([max(place - 1 - spare, 0), place + spare], mode="clip")
+                jumps.append((gain, replace(axis, nodes=nodes)))
+    clearest = sorted(jumps, key=lambda own: -own[0])[: constants.JUMPS]
+    return [Rung(axis, constants.JUMP_GAIN, constants.SHRINKAGE[2]) for _, axis in clearest]
 
 
 class Values:

@@ -63,6 +63,8 @@ class Training:
         self.best = self.final = self.forest.average.copy()
         self.best_scores, self._best_pulls = self.objective.start_of(judged), self.objective.pulls
         self._closing: list[Pace] = []
+        # How far those rounds moved the mean score.
+        self.drift: Floats | float = 0.0
         self.restraint = None
         is_squared = problem.loss == SQUARED and not self.objective.parts
         is_few = self.holds_out and len(self.rows) < constants.FEW_ROWS
@@ -118,7 +120,7 @@ class Training:
             constants.OUTER_NODES // 2 + 1 if few else constants.OUTER_NODES
         )
         rungs = [rung for rung in self.ladder if rung.awake]
-        rungs += jump_rungs(problem, self.ladder, self.search.clearest if self.search else ())
+        rungs += jump_rungs(problem, self.ladder, self.search.gains) if self.search else []
         shape = (self.trees, len(objective.bias), padded(addends), nodes)
         inner_nodes = sum(rung.axis.size for rung in rungs)
         grid.check_size(shape[0] * shape[2] * (inner_nodes + shape[1] * nodes))
@@ -171,6 +173,7 @@ class Training:
             # No row is held out any more, so this only catches steps that went astray.
             if self.finished and loss < min(schedule.losses):
                 self.final = self.forest.average
+                self.drift = np.average(scores - self.best_scores, axis=0, weights=self.weights)
             return
         if schedule.note(loss):
             self.best = self.final = self.forest.average.copy()

@@ -104,10 +104,10 @@ def test_engines_find_the_same_rules(classes):
 
 def test_no_rule_reads_a_constrained_input():
     x, y, _ = price_list(800, 0)
-    model = UrysohnTreeRegressor(solver=RULED, monotonic_cst={"b": 1}, random_state=0).fit(x, y)
+    model = UrysohnTreeRegressor(solver=RULED, monotonic_cst={"b": -1}, random_state=0).fit(x, y)
     assert model.n_addends_ > 64
     along = [model.predict(x.assign(b=own)) for own in np.linspace(0, 1, 30)]
-    assert np.diff(along, axis=0).min() > -1e-9
+    assert np.diff(along, axis=0).max() < 1e-9
 
 
 def test_partial_fit_keeps_the_rules_and_learns_beside_them():

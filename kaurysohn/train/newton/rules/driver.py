@@ -79,8 +79,8 @@ class RuleSearch:
         self._scores: Singles = np.stack([self._start, self._start])
         if booster.inputs and self._rows:
             self._find_clear()
-        # The questions that the clear rules asked, by falling gain.
-        self.clearest = [question for question, _ in booster.gains.most_common()]
+        # What the clear rules gained by each question.
+        self.gains = booster.gains
 
     def _find_clear(self) -> None:
         booster, scores = self._booster, self._scores.copy()
