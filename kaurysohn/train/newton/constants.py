@@ -58,7 +58,7 @@ TYPICAL_LOSS = 0.2
 # Steps
 STEP = 0.65
 LONGEST_STEP = 1.2
-CLASS_STEP = 2.2  # A probability moves less than its score, so classes take longer steps.
+CLASS_STEP = 2.7  # A probability moves less than its score, so classes take longer steps.
 STEP_NOISE_POWER = 0.3
 HALF_LIFE_ROUNDS = 50
 INNER_WEIGHT = 6.0
@@ -71,7 +71,7 @@ RESTRAINT = 0.07  # In typical errors, times the square root of the rows.
 INNER_SMOOTHING = 0.02
 OUTER_SMOOTHING = 0.016
 SHRINKAGE = (0.0, 0.0, 0.01, 0.003)
-SYMBOL_SHRINKAGE = 0.015
+SYMBOL_SHRINKAGE = 0.003
 PENALTY_NOISE_POWER = 0.7
 
 # Rounds, in records for each tree, and stopping

@@ -70,7 +70,7 @@ def make_ladder(problem: Problem, design: Design) -> list[Rung]:
 def jump_rungs(problem: Problem, ladder: list[Rung], gains: Mapping[Question, float]) -> list[Rung]:
     """A short segment across each of the few clearest thresholds that a coarse grid would blur.
 
-    A smooth effect spreads the rules' `gains` over many cuts, and a true step has them in one place.
+    A smooth effect spreads the rules' `gains` over many cuts, and a step has them in one place.
     """
     jumps = []
     for axis in {rung.axis.input: rung.axis for rung in ladder}.values():

@@ -120,7 +120,9 @@ class Training:
             constants.OUTER_NODES // 2 + 1 if few else constants.OUTER_NODES
         )
         rungs = [rung for rung in self.ladder if rung.awake]
-        rungs += jump_rungs(problem, self.ladder, self.search.gains) if self.search else []
+        # For classes, jumps make the trees too sure of the rows beside a threshold.
+        if self.search and not objective.parts:
+            rungs += jump_rungs(problem, self.ladder, self.search.gains)
         shape = (self.trees, len(objective.bias), padded(addends), nodes)
         inner_nodes = sum(rung.axis.size for rung in rungs)
         grid.check_size(shape[0] * shape[2] * (inner_nodes + shape[1] * nodes))

@@ -34,9 +34,9 @@ REORDER_EVERY = 12
 PATIENCE = 5  # In clear rules.
 FIRST_CHECK = 16  # In faint rules; the checks then grow further apart.
 PROGRESS = 0.0002  # In log likelihood for each row, from one check to the next.
-# The share of the trees' scores that the faint rules must make up: at most, and times the share of
-# the target's spread that the trees have left.
-TAKEN = (0.2, 7.0)
+# By the share of the target's spread that the trees have left, the share of their scores that the
+# faint rules must make up. Classes take the last.
+TAKEN = ((0, 0.03, 0.2, 0.6), (0, 0.2, 0.2, 0.4))
 DOUBT = 0.6  # In log likelihood: the head start of leaving the rules out.
 FEW_JUDGES = 120  # With so many held-out rows, that head start is doubled.
 LEAST_WEIGHT = 0.1

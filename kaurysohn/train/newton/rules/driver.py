@@ -122,7 +122,7 @@ class RuleSearch:
         evidence = [self._evidence(alone + k * gap, 1 - k) - constants.DOUBT * k for k in _SHARES]
         share = float(_chances(evidence) @ _SHARES) if self._clear else 0.0
         left = np.sqrt(loss / (self._booster.loss(self._start) + 1e-300))
-        self._taken = float(min(constants.TAKEN[0], constants.TAKEN[1] * left))
+        self._taken = float(np.interp(1 if self._objective.parts else left, *constants.TAKEN))
         base = self._start + share * ruled + (1 - share) * trees
         faint, strength, last = self._find_faint(base, trees, 1 - share)
         rules = [replace(rule, values=rule.values * share) for rule in self._clear if share] + faint
