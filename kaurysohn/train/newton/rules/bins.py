@@ -34,11 +34,14 @@ class Numbers:
         self.edges = np.concatenate([np.full(spare, -np.inf), edges])
         self.count = len(self.edges) + 1
         self.bins: Bins = (self.edges.searchsorted(column) * ~blank).astype(np.uint8)
+        self._asked: dict[int, Question] = {}
 
     def question(self, cut: int) -> Question:
         """Whether the bin is above `cut`. Where training had no blank, one goes with the most."""
-        above = float(self.edges[cut])
-        return Question(self.index, above, None, bool(self._median > above))
+        if cut not in self._asked:
+            above = float(self.edges[cut])
+            self._asked[cut] = Question(self.index, above, None, bool(self._median > above))
+        return self._asked[cut]
 
 
 class Levels:

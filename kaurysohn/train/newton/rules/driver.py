@@ -128,7 +128,8 @@ class RuleSearch:
         rules = [replace(rule, values=rule.values * share) for rule in self._clear if share] + faint
         kept = (1 - share) * (1 - strength * self._taken)
         # Rules can also mend some of the scatter, which is no gain to the mean.
-        mended = self._rows * (self._scatter / (loss + 1e-300)) ** 2
+        as_if, likelihood = loss - 2 * self._scatter**2 / (loss + 1e-300), self._objective.evidence
+        mended = self._rows * (likelihood(as_if) - likelihood(loss))
         luck = constants.DOUBT * (1 + constants.FEW_JUDGES / self._rows)
         if not rules or self._evidence(last, kept) <= evidence[0] + mended + luck:
             return None
