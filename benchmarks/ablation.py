@@ -4,7 +4,7 @@ It takes the folder of tables that tabular.py takes, and uses other folds than t
 """
 
 import argparse
-import warnings
+import logging
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -60,7 +60,7 @@ def made_cases() -> dict[str, tuple[pd.DataFrame, Any, bool]]:
 
 
 def measure(name: str, x: pd.DataFrame, y: Any, classes: bool) -> list[dict[str, Any]]:
-    warnings.simplefilter("ignore")
+    logging.disable(logging.WARNING)
     ours(x.iloc[:: len(x) // 300], y[:: len(x) // 300], classes)
     rows = []
     for train, test in (own for seed in range(_SEEDS) for own in folds_of(x, seed + 1)[:_FOLDS]):

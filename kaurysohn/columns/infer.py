@@ -105,7 +105,7 @@ def _holds_plain_numbers(column: pd.Series, notation: Notation) -> bool:
     """A quick look, which spares most numeric columns from being read as text."""
     if notation.missing or not (isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf"):
         return False
-    return bool((column.to_numpy()[:20] < _LEAST_COMPACT_DATE).any())
+    return bool((column.to_numpy()[:20].astype(float) < _LEAST_COMPACT_DATE).any())
 
 
 def holds_dates(column: pd.Series, notation: Notation) -> bool:

@@ -229,3 +229,13 @@ def test_a_code_for_a_blank_gets_a_hint_that_works(code, scale, hinted, caplog):
 def test_a_round_number_that_recurs_far_below_the_others_gets_a_hint(caplog):
     with_column([-200, -200, *NOISE[2:]])
     assert "--missing -200." in caplog.text
+
+
+def test_a_word_that_training_read_as_a_blank_is_no_new_level_later(caplog):
+    x = pd.DataFrame({"phone": ["yes", "none", "NA"] * 20, "town": ["a", "b"] * 30})
+    model = UrysohnTreeRegressor(kind="linear").fit(x, np.arange(60.0) % 3)
+    caplog.clear()
+    model.predict(x)
+    assert "not seen" not in caplog.text
+    model.predict(x.assign(town="None"))
+    assert "not seen in training are read as blanks: 'town' in 60" in caplog.text

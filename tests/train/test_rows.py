@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.schema import Input, Schema, Target
-from kaurysohn.train.rows import Visits, distinct_rows
+from kaurysohn.train.rows import QuickVisits, Visits, distinct_rows
 
 SCHEMA = Schema(
     (), (Input("a", ("p", "q", "r")), Input("b"), Input("c", ("p", "q", "r"))), (Target("y"),)
@@ -32,3 +32,14 @@ def test_rows_come_up_in_proportion_to_weight_however_visits_are_cut():
     whole, pieces = visits().take(3000), visits()
     np.testing.assert_allclose(np.bincount(whole) / 3000, [0.1, 0.3, 0.6], atol=0.02)
     np.testing.assert_array_equal(np.concatenate([pieces.take(n) for n in (1, 7, 2992)]), whole)
+
+
+@given(st.lists(st.integers(1, 9), min_size=1, max_size=40), st.integers(0, 99))
+def test_each_quick_epoch_gives_every_row_its_share_to_within_one_visit(weights, seed):
+    count, weights = len(weights), np.array(weights, dtype=float)
+    visits = QuickVisits(np.arange(count) + 5, weights, np.random.default_rng(seed))
+    epochs = visits.take(count * 120).reshape(120, count) - 5
+    seen = np.array([np.bincount(epoch, minlength=count) for epoch in epochs])
+    assert np.abs(seen - weights / weights.mean()).max() < 1 + 1e-9
+    np.testing.assert_allclose(seen.mean(axis=0), weights / weights.mean(), atol=0.25)
+    assert count < 10 or len(np.unique(epochs, axis=0)) > 100

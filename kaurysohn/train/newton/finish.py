@@ -11,12 +11,15 @@ from kaurysohn.model.model import Model
 from kaurysohn.model.ruled import with_rules
 from kaurysohn.model.rules import Rule, RuleBook
 from kaurysohn.model.tree import Tree
-from kaurysohn.support.arrays import Floats, Ints
+from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.newton.forest import Weights
 from kaurysohn.train.newton.rules.driver import Found
 from kaurysohn.train.newton.training import Training
 from kaurysohn.train.problem import Fit
+from kaurysohn.train.rows import Order
 from kaurysohn.train.widths import calibrated, scaled
+
+_NARROWEST = 0.85
 
 
 def _confidence(training: Training) -> float:
@@ -36,6 +39,14 @@ def _confidence(training: Training) -> float:
         return objective.loss(scores + shift, training.goals, training.weights)
 
     return float(min([0.0, 0.25, 0.5, *more], key=loss)) if training.holds_out else 1.0
+
+
+def _last_two(training: Training, rows: Order) -> tuple[Singles, Singles]:
+    """Two of the best trees' scores, whose gap shows how trees scatter around their mean."""
+    training.forest.restore(training.best)
+    trees = range(training.trees)[-2:]
+    pair = training.control.kernels("newton").scores(training.forest, trees, [rows] * len(trees))
+    return pair[0], pair[-1]
 
 
 def _rules(
@@ -60,11 +71,10 @@ def _rules(
     if training.final is not training.best:
         closed = [learned(training.final, (owners + turn) % training.trees) for turn in (0, 1)]
     trial, own = learned(training.best, 0 * owners), learned(training.best, owners)
-    last_two, judged = range(training.trees)[-2:], members[training.held.parts[members] == 0]
-    pair = kernels.scores(forest, last_two, [judged] * len(last_two))
+    one, other = _last_two(training, members[training.held.parts[members] == 0])
     # The mean of the trees has seen every row, so what it leaves lies between the two.
     final = np.mean(closed or [trial, own], axis=0)
-    return training.search.finish(trial, own, final, (pair[0] - pair[-1]) * confidence / 2**0.5)
+    return training.search.finish(trial, own, final, (one - other) * confidence / 2**0.5)
 
 
 def finished(training: Training) -> Fit[Model]:
@@ -106,7 +116,22 @@ def _held_out_residuals(
         judged, errors = found.members[is_unseen], found.errors[is_unseen]
     errors = errors + (training.season.optimism[judged] if training.season else 0)
     residuals = calibrated(training.problem, training.held, judged, errors)
-    return scaled(residuals, found.factors) if found else residuals
+    kept, factors = (found.kept, found.factors) if found else (1.0, 1.0)
+    return scaled(residuals, factors * _narrowing(training, errors, kept))
+
+
+def _narrowing(training: Training, errors: Floats, kept: float) -> Floats:
+    """The `errors` are single trees', and the mean of closed ones has less scatter.
+
+    New groups or times are harder than held-out ones show, so their intervals stay wide.
+    """
+    if training.final is training.best or training.held.in_blocks:
+        return np.ones(errors.shape[1])
+    rows, objective = training.held_out[0], training.objective
+    one, other = (objective.errors(own, objective.goals[rows]) for own in _last_two(training, rows))
+    gap = np.abs(one - other).mean(axis=0) * kept / (np.abs(errors).mean(axis=0) + 1e-200)
+    scatter = gap**2 / 2 * (1 - 1 / training.trees)
+    return np.asarray(np.sqrt((1 - scatter).clip(_NARROWEST**2)))
 
 
 def _short(values: Floats) -> Floats:

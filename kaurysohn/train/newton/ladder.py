@@ -23,6 +23,8 @@ _ROWS_PER_FINEST_NODE = 8
 _JUMP_SHARE = 0.004
 # Thresholds that are this close, as a share of the rows, are guesses at the same step.
 _NEAR_SHARE = 0.015
+# An idle input has all its gain in one or two chance cuts, which would pass for sharp.
+_LEAST_GAIN_SHARE = 0.01
 
 
 @dataclass(eq=False)
@@ -72,15 +74,16 @@ def jump_rungs(problem: Problem, ladder: list[Rung], gains: Mapping[Question, fl
 
     A smooth effect spreads the rules' `gains` over many cuts, and a step has them in one place.
     """
-    jumps = []
+    jumps, least = [], _LEAST_GAIN_SHARE * sum(gains.values())
     for axis in {rung.axis.input: rung.axis for rung in ladder}.values():
         asked = [(own.above, gain) for own, gain in gains.items() if own.input == axis.input]
         if axis.symbolic or len(axis.nodes) <= constants.SEGMENTS[1] + 1 or not asked:
             continue
         known, (cuts, worth) = problem.ascending[axis.input], np.transpose(asked)
-        places, spare = known.searchsorted(cuts, "right"), int(len(known) * _JUMP_SHARE / 2)
+        places = np.asarray(known.searchsorted(cuts, "right"))
+        spare = int(len(known) * _JUMP_SHARE / 2)
         is_near = np.abs(places[:, None] - places) <= _NEAR_SHARE * len(known)
-        is_sharp = is_near @ worth >= constants.SHARPNESS * worth.sum()
+        is_sharp = is_near @ worth >= max(constants.SHARPNESS * worth.sum(), least)
         for place, gain in zip(places[is_sharp], worth[is_sharp], strict=True):
             if 0 < place < len(known):
                 nodes = known.take([max(place - 1 - spare, 0), place + spare], mode="clip")

@@ -43,6 +43,20 @@ def test_the_first_question_is_the_best_split_and_the_engines_agree(seed, depth,
     assert divmod(found[0][0], 8) == (stump.feature[0], int(stump.threshold[0]))
 
 
+@given(st.integers(0, 10**6), st.sampled_from([1e-6, 1.0, 1e6]))
+def test_packed_sums_fit_their_halves_and_the_engines_agree(seed, size):
+    rng = np.random.default_rng(seed)
+    pull, mass = (size * rng.random((2, 300)) - [[size / 3], [0]]).astype(np.float32)
+    (packed, *scales), (other, *others) = (
+        Control(own).kernels("newton.rules").pack(pull, mass) for own in ("numba", "numpy")
+    )
+    np.testing.assert_array_equal(packed, other)
+    assert scales == others
+    pulls, masses = divmod(int(packed.sum()), 2**32)
+    assert pulls / 2**29 == pytest.approx(pull.sum() / np.abs(pull).sum(), abs=1e-5)
+    assert masses / scales[0] == pytest.approx(mass.sum(), rel=1e-5)
+
+
 def test_a_price_list_is_found_by_rules_and_not_without():
     (x, y, _), (new, _, truth) = price_list(3000, 0), price_list(3000, 1)
     ruled, plain = (
@@ -103,10 +117,11 @@ def test_engines_find_the_same_rules(classes):
 
 
 def test_no_rule_reads_a_constrained_input():
-    x, y, _ = price_list(800, 0)
-    model = UrysohnTreeRegressor(solver=RULED, monotonic_cst={"b": -1}, random_state=0).fit(x, y)
+    # The prices step up along c, so a rule would gain by breaking this constraint.
+    x, y, _ = price_list(2000, 0)
+    model = UrysohnTreeRegressor(solver=RULED, monotonic_cst={"c": -1}, random_state=0).fit(x, y)
     assert model.n_addends_ > 64
-    along = [model.predict(x.assign(b=own)) for own in np.linspace(0, 1, 30)]
+    along = [model.predict(x.assign(c=own)) for own in np.linspace(0, 1, 30)]
     assert np.diff(along, axis=0).max() < 1e-9
 
 

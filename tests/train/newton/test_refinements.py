@@ -1,0 +1,91 @@
+"""Jumps, restraint and closing, each against the same fit without it."""
+
+import numpy as np
+import pytest
+from helpers import smooth
+
+from kaurysohn import UrysohnTreeRegressor
+from kaurysohn.train.newton import constants, restraint, training
+
+
+def error(x, y, new, truth, seeds=2, **keys):
+    models = (UrysohnTreeRegressor(random_state=seed, **keys).fit(x, y) for seed in range(seeds))
+    return np.mean([np.sqrt(np.mean((own.predict(new) - truth) ** 2)) for own in models])
+
+
+@pytest.fixture
+def jumps(monkeypatch):
+    found, make = [], training.jump_rungs
+
+    def spy(*arguments):
+        rungs = make(*arguments)
+        found.extend(rung.axis for rung in rungs)
+        return rungs
+
+    monkeypatch.setattr(training, "jump_rungs", spy)
+    return found
+
+
+def test_a_threshold_that_turns_a_slope_gets_a_jump_and_is_fitted_better(jumps, monkeypatch):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(4000, 4))
+    truth = x[:, 0] + (x[:, 1] + x[:, 3]) * (x[:, 2] > 0.3)
+    case = x[:2000], truth[:2000] + rng.normal(0, 0.2, 2000), x[2000:], truth[2000:]
+    sharp = error(*case)
+    assert jumps[0].input == 2
+    np.testing.assert_allclose(jumps[0].nodes, 0.3, atol=0.03)
+    monkeypatch.setattr(constants, "JUMPS", 0)
+    assert sharp < 0.95 * error(*case)
+
+
+def test_a_smooth_law_gets_no_jump(jumps):
+    UrysohnTreeRegressor(random_state=0).fit(*smooth(1000))
+    assert jumps == []
+
+
+def test_restraint_helps_where_a_few_errors_are_far(monkeypatch):
+    (x, y), (new, truth) = smooth(600), smooth(2000, 1)
+    y = y + 0.1 * np.random.default_rng(0).standard_t(2, 600)
+    restrained = error(x, y, new, truth)
+    monkeypatch.setattr(restraint, "_LIFTED_AFTER", 0)
+    assert restrained < 0.9 * error(x, y, new, truth)
+
+
+def test_restraint_still_predicts_the_mean_where_rare_large_values_make_it():
+    rng = np.random.default_rng(0)
+    x = rng.random((2000, 3))
+    is_exposed = x[:, 0] > 0.5
+    y = x[:, 1] + is_exposed * (rng.random(2000) < 0.1) * 20
+    predicted = UrysohnTreeRegressor(random_state=0).fit(x, y).predict(x)
+    for side in (x[:, 0] > 0.6, x[:, 0] < 0.4):
+        assert predicted[side].mean() == pytest.approx(y[side].mean(), abs=0.3)
+
+
+def test_closing_lowers_the_error_on_clean_data(monkeypatch):
+    case = *smooth(500), *smooth(2000, 1)
+    closed = error(*case, solver={"rules": False})
+    monkeypatch.setattr(constants, "CLOSING_NOISE", 0)
+    assert closed < 0.98 * error(*case, solver={"rules": False})
+
+
+def test_closing_rounds_that_go_astray_are_dropped(monkeypatch):
+    (x, y), closing = smooth(300), training.Schedule.closing
+
+    def predictions(change):
+        monkeypatch.setattr(training.Schedule, "closing", lambda *own: change(closing(*own)))
+        return UrysohnTreeRegressor(solver={"rules": False}, random_state=0).fit(x, y).predict(x)
+
+    wild = predictions(lambda paces: [pace._replace(step=30.0) for pace in paces])
+    np.testing.assert_array_equal(wild, predictions(lambda paces: []))
+
+
+@pytest.mark.parametrize(("loss", "below"), [("absolute", 0.5), ("quantile", 0.8)])
+def test_a_closed_fit_keeps_its_quantile_and_its_interval_holds(loss, below):
+    (x, y), (new, later) = smooth(3000), smooth(4000, 1)
+    rng = np.random.default_rng(0)
+    y, later = y + rng.normal(0, 0.05, 3000), later + rng.normal(0, 0.05, 4000)
+    keys = {"quantile": below} if loss == "quantile" else {}
+    model = UrysohnTreeRegressor(loss=loss, random_state=0, **keys).fit(x, y)
+    lower, upper = model.predict_interval(new, 0.9)
+    assert np.mean(later < model.predict(new)) == pytest.approx(below, abs=0.04)
+    assert np.mean((lower <= later) & (later <= upper)) == pytest.approx(0.9, abs=0.025)
