@@ -11,7 +11,7 @@ models:
   tree:
     addends: 64
     nodes: 3
-    outer_nodes: 13
+    outer_nodes: 11
     solver: {name: newton, trees: 1, epochs: 4, step: 1.8, smoothing: 0}
 
 protocol: {kind: ordered, test: 0.166667}

@@ -20,6 +20,8 @@ from kaurysohn.train.rows import Order
 from kaurysohn.train.widths import calibrated, scaled
 
 _NARROWEST = 0.85
+# Errors are compared near the end of a usual interval, since outliers would carry their mean.
+_USUAL_END = 0.85
 
 
 def _confidence(training: Training) -> float:
@@ -121,17 +123,17 @@ def _held_out_residuals(
 
 
 def _narrowing(training: Training, errors: Floats, kept: float) -> Floats:
-    """The `errors` are single trees', and the mean of closed ones has less scatter.
+    """The `errors` are single trees', and the mean of the trees has less scatter.
 
     New groups or times are harder than held-out ones show, so their intervals stay wide.
     """
-    if training.final is training.best or training.held.in_blocks:
+    if training.held.in_blocks:
         return np.ones(errors.shape[1])
     rows, objective = training.held_out[0], training.objective
     one, other = (objective.errors(own, objective.goals[rows]) for own in _last_two(training, rows))
-    gap = np.abs(one - other).mean(axis=0) * kept / (np.abs(errors).mean(axis=0) + 1e-200)
-    scatter = gap**2 / 2 * (1 - 1 / training.trees)
-    return np.asarray(np.sqrt((1 - scatter).clip(_NARROWEST**2)))
+    gap, size = (np.quantile(np.abs(own), _USUAL_END, axis=0) for own in (one - other, errors))
+    ratio = np.minimum(gap * kept, size) / (size + 1e-200)
+    return np.asarray(np.sqrt(1 - ratio**2 / 2 * (1 - 1 / training.trees)).clip(_NARROWEST))
 
 
 def _short(values: Floats) -> Floats:

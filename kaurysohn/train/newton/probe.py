@@ -15,6 +15,8 @@ from kaurysohn.train import grid
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.ladder import Rung
 
+# A grid this coarse learns soon enough at its first gain.
+_FEW_NODES = 4
 _MOST_PAIRED = 1000
 
 
@@ -76,6 +78,10 @@ class Probe:
                 rung.awake = coarsest or (rung.awake and trust > 0.1)
                 rung.gain *= trust if rung.awake else 1
 
+    @property
+    def can_adapt(self) -> bool:
+        return any(rung.trust < 1 or rung.axis.size > _FEW_NODES for rung in self._rungs)
+
     def adapt(self, residuals: Floats, optimism: float) -> list[Rung]:
         """Raise the gain of rungs that still have something to learn, and give those woken.
 
@@ -98,7 +104,7 @@ class Probe:
         clearest_first = np.argsort(-excess / needed, kind="stable")
         for place in clearest_first[growth[clearest_first] > 1]:
             rung = self._rungs[place]
-            if not (beyond_doubt[place] if rung.trust < 1 else nodes[place] > 4):
+            if not (beyond_doubt[place] if rung.trust < 1 else nodes[place] > _FEW_NODES):
                 continue
             if (
                 not rung.awake

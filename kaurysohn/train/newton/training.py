@@ -182,7 +182,7 @@ class Training:
             self.best_scores, self._best_pulls = scores, self.forest.pulls
             self.objective.adapt(scores, self.goals)
         due = (age := len(schedule.losses)) >= self._next_probe or schedule.finished
-        if due and self.holds_out and schedule.share_done < 1:
+        if due and self.holds_out and schedule.share_done < 1 and self.probe.can_adapt:
             self._next_probe = age + max(constants.PROBE_EVERY, age // 4)
             self._refine()
         if schedule.finished:
