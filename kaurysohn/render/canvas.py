@@ -9,9 +9,11 @@ from typing import Any
 import matplotlib
 from markupsafe import Markup, escape
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from kaurysohn.render.layout import hasten
 from kaurysohn.render.text import for_plot
 
 INK, FAINT, GRID = "#1f2430", "#69707d", "#e2e5ea"
@@ -92,16 +94,18 @@ def legend(axes: Axes, labels: list[str]) -> None:
 
 
 def inline_svg(figure: Figure) -> Markup:
+    """The figure is changed, and is not meant to be used again."""
+    for background in (figure.patch, *(axes.patch for axes in figure.axes)):
+        background.set_visible(False)
+    hasten(figure)
     buffer = io.StringIO()
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "kaurysohn"}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         # The browser draws the text, with fonts that Matplotlib may lack.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        figure.savefig(
-            buffer,
-            format="svg",
-            transparent=True,
-            metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")),
+        # `savefig` would draw it twice.
+        FigureCanvasSVG(figure).print_svg(
+            buffer, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
         )
     svg = buffer.getvalue()
     svg = svg[svg.index("<svg") :]
