@@ -13,7 +13,7 @@ from kaurysohn.columns.dates import are_compact_dates, looks_like_date
 from kaurysohn.columns.dtypes import is_nested
 from kaurysohn.columns.durations import are_durations
 from kaurysohn.columns.encode import level_numbers, refuse_strays
-from kaurysohn.columns.levels import find_levels
+from kaurysohn.columns.levels import find_levels, look_alikes
 from kaurysohn.columns.notation import Notation, Parsed, holds_numbers, is_blank_word
 from kaurysohn.columns.numbers import parse_number
 from kaurysohn.columns.schema import ColumnType
@@ -129,6 +129,11 @@ def _symbols(column: pd.Series, notation: Notation) -> TypedColumn:
     what = f"Levels of column {quote(column.name)}"
     limits.check(len(counts), limits.LEVELS, what, "Group rare levels, or ignore the column.")
     levels = find_levels(counts)
+    if pair := look_alikes(levels):
+        notation.say_once(
+            f"Column {quote(column.name)} has levels that look alike and are kept apart, such as "
+            f"{quote(pair[0])} and {quote(pair[1])}. If they mean the same, spell them one way."
+        )
     return TypedColumn("symbol", level_numbers(column, levels, notation).values, levels)
 
 

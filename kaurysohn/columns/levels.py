@@ -20,9 +20,13 @@ def _as_number(level: str) -> float:
     return parse_number(level, ",") if math.isnan(value) else value
 
 
+def _folded(level: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", level).casefold().split())
+
+
 def _loose_key(level: str) -> str:
     """What is left of a level once case, spacing, quotes, Unicode and number form are set aside."""
-    folded = " ".join(unicodedata.normalize("NFKC", level).casefold().split())
+    folded = _folded(level)
     folded = folded[1:-1] if len(folded) > 2 and folded[0] == folded[-1] == "'" else folded
     folded = _TRUTH.get(folded, folded)
     number = _as_number(folded)
@@ -52,6 +56,15 @@ def find_levels(counts: Counter[str]) -> tuple[str, ...]:
         if not (yes_no and folded in DOUBTFUL_BLANKS):
             spellings.setdefault(folded if yes_no or folded in YES_NO else cell, cell)
     return tuple(sorted(spellings.values(), key=_order))
+
+
+def look_alikes(levels: Sequence[str]) -> tuple[str, str] | None:
+    """The first two levels that differ only in letter case, spacing or Unicode form."""
+    seen: dict[str, str] = {}
+    for level in levels:
+        if (first := seen.setdefault(_folded(level), level)) != level:
+            return first, level
+    return None
 
 
 def match_levels(cells: Sequence[str], levels: Sequence[str]) -> list[float]:

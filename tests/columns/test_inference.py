@@ -239,3 +239,14 @@ def test_a_word_that_training_read_as_a_blank_is_no_new_level_later(caplog):
     assert "not seen" not in caplog.text
     model.predict(x.assign(town="None"))
     assert "not seen in training are read as blanks: 'town' in 60" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("other", "is_alike"),
+    [("Café Noir", True), ("cafe\u0301 noir", True), ("café  noir", True), ("cafe noir", False)],
+)
+def test_levels_that_look_alike_stay_apart_with_a_notice(other, is_alike, caplog):
+    x = pd.DataFrame({"drink": ["café noir", other, "tea"] * 20})
+    model = UrysohnTreeRegressor(kind="linear").fit(x, np.arange(60.0) % 3)
+    np.testing.assert_allclose(model.predict(x[:3]), [0, 1, 2], atol=0.1)
+    assert ("look alike and are kept apart" in caplog.text) == is_alike
