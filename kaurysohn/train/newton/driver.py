@@ -2,8 +2,8 @@
 
 A record moves all parameters by `step * residual * gradient / |gradient|^2`. Each tree holds out
 its own eighth of the rows; their pooled loss sets the steps, the penalties, the grids and the
-stop. It is the solver for real tables: it needs no tuning, and a step that made things worse is
-never kept, so it cannot diverge. Beside the trees' addends it finds rules, in `rules/`.
+stop. It is the solver for real tables: it needs no tuning, and rounds that went astray are not
+kept, so it cannot diverge. Beside the trees' addends it finds rules, in `rules/`.
 """
 
 from collections.abc import Iterable, Sequence
