@@ -28,7 +28,7 @@ class _Announcer(event.Listener):
         module = compilation.data["dispatcher"].py_func.__module__ or ""
         if not self.announced and module.startswith("kaurysohn"):
             self.announced = True
-            log.info("Compiling the engine. This takes a few seconds, once; the result is cached.")
+            log.info("Compiling the engine. This takes up to half a minute, once; it is cached.")
 
     def on_end(self, compilation: Any) -> None:
         """Nothing is said afterwards."""
