@@ -28,6 +28,11 @@ _MOST_FACTORS = 6
 _TAIL = 0.05
 # A side is at least this share of the two together.
 _LEAST_SIDE = 0.08
+_PREDICTION_BITS = 40
+# As a share of the target's range. Smaller errors are rounding, which the stored model does anew.
+_LEAST_ERROR = 3e-5
+# A size is at least so many times the one that is this share of the ranks lower.
+_CLEARANCE = (1.07, 0.06)
 
 
 def calibrated(
@@ -41,10 +46,15 @@ def calibrated(
         return None
     drawn = sample_by_weight(held.rows.weights[judged], _MOST_ROWS, problem.rng)
     data, rows, errors = problem.data, held.rows.index[judged[drawn]], errors[drawn]
-    count = min(len(errors), held.groups or len(errors))
+    count, predictions = (
+        min(len(errors), held.groups or len(errors)),
+        _predictions(data.y[rows], errors),
+    )
+    least = _LEAST_ERROR * np.ptp(np.quantile(data.y[rows], [0.01, 0.99], axis=0), axis=0)
+    errors = np.copysign(np.maximum(np.abs(errors), least), errors)
     if not widths and min(len(np.unique(rows)), count) < _ROWS_PER_SIDE:
-        return replace(Residuals.of(errors), count=count)
-    x, predictions = take_rows(data.x, rows), data.y[rows] - errors
+        return _ranked(errors, count)
+    x = take_rows(data.x, rows)
     is_flattered = not widths and (held.in_blocks or len(rows) < _MANY_ROWS)
     widths = widths or _fitted(data, x, predictions, errors)
     sizes = _sizes(widths, x, predictions, errors)
@@ -62,7 +72,22 @@ def calibrated(
             column[:] = np.sort(np.abs(column[rest]))[
                 np.arange(len(column)) * len(rest) // len(column)
             ]
-    return replace(Residuals.of(sizes), count=count, widths=widths)
+    return replace(_ranked(sizes, count), widths=widths)
+
+
+def _ranked(sizes: Floats, count: int) -> Residuals:
+    """A target of few values gives many like sizes. An end among them would hold all or none."""
+    ranked, (times, share) = Residuals.of(sizes).sizes, _CLEARANCE
+    if step := int(share * len(ranked)):
+        ranked[step:] = np.maximum(ranked[step:], times * ranked[:-step])
+    return Residuals(ranked, count)
+
+
+def _predictions(y: Floats, errors: Floats) -> Floats:
+    """Rounded, so that equal ones stay equal: their last bits would give the targets away."""
+    size = np.quantile(np.abs(y) + np.abs(errors), 0.99, axis=0)
+    step = np.ldexp(1.0, np.frexp(size)[1].clip(-900) - _PREDICTION_BITS)
+    return np.asarray(np.round((y - errors) / step) * step)
 
 
 def _fitted(data: Dataset, x: Floats, predictions: Floats, errors: Floats) -> tuple[Widths, ...]:
@@ -131,10 +156,13 @@ def _widths(
     trend = _run_on(along.function(_means(along, sizes)), predictions)
     factors = _factors(sizes / trend.at(predictions), x, inputs)
     factor = np.exp(sum(own.at(x[:, index]) for index, own in factors.items()))
-    order = np.argsort(predictions, kind="stable")
+    # Rows of one prediction may come in the order of their targets, so ties are shuffled.
+    order = np.lexsort((np.random.default_rng(0).random(len(errors)), predictions))
     standard = (errors / trend.at(predictions) / factor)[order]
     window = min(max(_ROWS_PER_SIDE, len(order) // 8), len(order))
-    starts = predictions[order].searchsorted(trend.nodes) - window // 2
+    ranked = predictions[order]
+    middles = (ranked.searchsorted(trend.nodes) + ranked.searchsorted(trend.nodes, "right")) // 2
+    starts = middles - window // 2
     near = standard[starts.clip(0, len(order) - window)[:, None] + np.arange(window)]
     low, high = np.quantile(near, [_TAIL, 1 - _TAIL], axis=1)
     least = _LEAST_SIDE * np.maximum(high - low, np.abs(standard).mean())

@@ -36,7 +36,11 @@ questions = st.one_of(
         Question, st.just(0), st.sampled_from([-np.inf, -1, 0, 0.5]), st.none(), st.booleans()
     ),
     st.builds(
-        Question, st.just(1), among=st.lists(st.integers(0, 3)).map(tuple), blank=st.booleans()
+        Question,
+        st.just(1),
+        st.just(-np.inf),
+        st.lists(st.integers(0, 3)).map(tuple),
+        st.booleans(),
     ),
 )
 numbers = st.one_of(st.floats(), st.sampled_from([-1, 0, 0.5, 5e-324, np.nextafter(0.5, 1)]))

@@ -51,3 +51,42 @@ def test_widths_follow_an_input_that_sets_only_the_noise(noise):
     quiet, loud = (found.upper - found.lower).groupby(is_loud).mean()
     assert loud > 2 * quiet
     assert (found.lower.le(y) & found.upper.ge(y)).groupby(is_loud).mean().between(0.85, 0.95).all()
+
+
+def coverages(target, rows, seeds, inputs=lambda x: x, **keys):
+    held = []
+    for seed in range(seeds):
+        rng = np.random.default_rng(seed)
+        x = inputs(rng.normal(size=(rows + 4000, 3)))
+        y = target(rng, x)
+        model = UrysohnTreeRegressor(random_state=seed, **keys).fit(x[:rows], y[:rows])
+        lower, upper = model.predict_interval(x[rows:], 0.9)
+        held.append(np.mean((lower <= y[rows:]) & (y[rows:] <= upper)))
+    return np.array(held)
+
+
+def test_an_interval_holds_where_the_model_is_a_constant():
+    held = coverages(lambda rng, x: rng.normal(size=len(x)), 1000, 8)
+    np.testing.assert_allclose(held, 0.9, atol=0.05)
+
+
+@pytest.mark.parametrize("loss", ["squared", "absolute"])
+def test_an_interval_holds_where_many_rows_share_a_prediction(loss):
+    def target(rng, x):
+        return rng.gamma(4, 1 + x[:, 0])
+
+    held = coverages(target, 4000, 3, lambda x: 1.0 * (x[:, :1] > 0), kind="linear", loss=loss)
+    np.testing.assert_allclose(held, 0.9, atol=0.035)
+
+
+@pytest.mark.parametrize("kind", ["tree", "linear"])
+@pytest.mark.parametrize("values", [[0, 0, 1], [1, 2, 3, 4, 5, 6]])
+def test_an_interval_holds_for_a_target_of_few_values(values, kind):
+    held = coverages(lambda rng, x: 1.1 * rng.choice(values, len(x)), 4000, 3, kind=kind)
+    assert held.mean() > 0.88
+
+
+def test_an_interval_holds_where_only_rounding_is_left():
+    assert (
+        coverages(lambda _, x: 3.0 * (x[:, 0] > 0) + (x[:, 1] > 1), 500, 3, np.round).min() > 0.88
+    )

@@ -94,7 +94,7 @@ def finished(training: Training) -> Fit[Model]:
     )
     layers = training.season.added_to(*layers) if training.season else layers
     tree = Tree(layers, objective.centre + objective.bias + final_shift * kept * objective.scale)
-    residuals = _held_out_residuals(training, scores + shift, found)
+    residuals = _held_out_residuals(training, scores + shift, found, confidence * kept)
     model = problem.model(tree, "newton", training.control.engine, residuals)
     tree = _shortened(model.tree)
     if found:
@@ -106,7 +106,7 @@ def finished(training: Training) -> Fit[Model]:
 
 
 def _held_out_residuals(
-    training: Training, scores: Floats, found: Found | None
+    training: Training, scores: Floats, found: Found | None, kept: float
 ) -> Residuals | None:
     if training.objective.parts or not training.holds_out:
         return None
@@ -118,8 +118,7 @@ def _held_out_residuals(
         judged, errors = found.members[is_unseen], found.errors[is_unseen]
     errors = errors + (training.season.optimism[judged] if training.season else 0)
     residuals = calibrated(training.problem, training.held, judged, errors)
-    kept, factors = (found.kept, found.factors) if found else (1.0, 1.0)
-    return scaled(residuals, factors * _narrowing(training, errors, kept))
+    return scaled(residuals, (found.factors if found else 1) * _narrowing(training, errors, kept))
 
 
 def _narrowing(training: Training, errors: Floats, kept: float) -> Floats:
