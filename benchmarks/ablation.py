@@ -4,7 +4,6 @@ It takes the folder of tables that tabular.py takes, and uses other folds than t
 """
 
 import argparse
-import logging
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from scipy.stats import gmean
 from tabular import folds_of, loss_of, read
 from threadpoolctl import threadpool_limits
 
+from kaurysohn.support.notices import silenced
 from kaurysohn.train.newton.rules.constants import CLEAR, FAINT
 
 _FOLDS, _SEEDS = 2, 2
@@ -59,8 +59,8 @@ def made_cases() -> dict[str, tuple[pd.DataFrame, Any, bool]]:
     }
 
 
+@silenced()
 def measure(name: str, x: pd.DataFrame, y: Any, classes: bool) -> list[dict[str, Any]]:
-    logging.disable(logging.WARNING)
     ours(x.iloc[:: len(x) // 300], y[:: len(x) // 300], classes)
     rows = []
     for train, test in (own for seed in range(_SEEDS) for own in folds_of(x, seed + 1)[:_FOLDS]):

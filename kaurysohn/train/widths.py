@@ -46,11 +46,9 @@ def calibrated(
         return None
     drawn = sample_by_weight(held.rows.weights[judged], _MOST_ROWS, problem.rng)
     data, rows, errors = problem.data, held.rows.index[judged[drawn]], errors[drawn]
-    count, predictions = (
-        min(len(errors), held.groups or len(errors)),
-        _predictions(data.y[rows], errors),
-    )
-    least = _LEAST_ERROR * np.ptp(np.quantile(data.y[rows], [0.01, 0.99], axis=0), axis=0)
+    count, y = min(len(errors), held.groups or len(errors)), data.y[rows]
+    predictions = _predictions(y, errors)
+    least = _LEAST_ERROR * np.ptp(np.quantile(y, [0.01, 0.99], axis=0), axis=0)
     errors = np.copysign(np.maximum(np.abs(errors), least), errors)
     if not widths and min(len(np.unique(rows)), count) < _ROWS_PER_SIDE:
         return _ranked(errors, count)

@@ -45,7 +45,7 @@ def _confidence(training: Training) -> float:
 
 def _last_two(training: Training, rows: Order) -> tuple[Singles, Singles]:
     """Two of the best trees' scores, whose gap shows how trees scatter around their mean."""
-    training.forest.restore(training.best)
+    training.forest.score_by(training.best)
     trees = range(training.trees)[-2:]
     pair = training.control.kernels("newton").scores(training.forest, trees, [rows] * len(trees))
     return pair[0], pair[-1]
@@ -60,19 +60,20 @@ def _rules(
     kernels, start = training.control.kernels("newton"), training.objective.start_of(members)
     owners = training.held.parts[members] % training.trees
 
-    def learned(weights: Weights, owners: Ints) -> Floats:
+    def learned(weights: Weights, offset: Floats, owners: Ints) -> Floats:
         """Each member by its own tree."""
-        forest.restore(weights)
+        forest.score_by(weights)
         scores = np.empty((len(members), len(shift)))
         for tree in np.unique(owners).tolist():
             rows = owners == tree
             [scores[rows]] = kernels.scores(forest, range(tree, tree + 1), [members[rows]])
-        return (scores - start) * confidence + (shift if weights is training.best else final_shift)
+        return (scores - start) * confidence + offset
 
     closed = []
     if training.final is not training.best:
-        closed = [learned(training.final, (owners + turn) % training.trees) for turn in (0, 1)]
-    trial, own = learned(training.best, 0 * owners), learned(training.best, owners)
+        turns = (owners, (owners + 1) % training.trees)
+        closed = [learned(training.final, final_shift, turn) for turn in turns]
+    trial, own = learned(training.best, shift, 0 * owners), learned(training.best, shift, owners)
     one, other = _last_two(training, members[training.held.parts[members] == 0])
     # The mean of the trees has seen every row, so what it leaves lies between the two.
     final = np.mean(closed or [trial, own], axis=0)

@@ -128,11 +128,14 @@ class Forest:
         self.positions = np.hstack([old, new]) if old.size else new
         self.describe_rungs()
 
+    def score_by(self, weights: Weights) -> None:
+        """Let earlier weights give the scores. Rungs that have been added since count as zero."""
+        self.average = weights.with_rows(self.live.inner.shape[1] - weights.inner.shape[1])
+
     def restore(self, weights: Weights) -> None:
-        """Go back to earlier weights. Rungs that have been added since start from zero."""
-        added = self.live.inner.shape[1] - weights.inner.shape[1]
-        self.average = weights.with_rows(added).copy()
-        self.live = self.average.copy()
+        """Train on from a copy of earlier weights."""
+        self.score_by(weights)
+        self.live, self.average = self.average.copy(), self.average.copy()
 
     def layers(self, weights: Weights, sample: Floats, scale: Floats) -> tuple[Layer, Layer]:
         """The mean of the trees, as one tree with their addends side by side."""
