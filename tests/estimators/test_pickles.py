@@ -1,4 +1,4 @@
-"""Estimators that the first release pickled or saved, with the predictions that it gave."""
+"""Estimators that earlier releases pickled or saved, with the predictions that they gave."""
 
 import dataclasses
 import inspect
@@ -16,8 +16,23 @@ FOLDER = SAMPLES / "estimators-v1"
 ROWS = pd.read_csv(FOLDER / "rows.csv")
 
 
-def unpickled(name):
-    return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
+def unpickled(name, folder=FOLDER):
+    return pickle.loads((folder / f"{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", ["rules", "classes", "compact", "dynamic"])
+def test_those_of_the_second_release_predict_as_they_did(name):
+    old = unpickled(name, SAMPLES / "estimators-v3")
+    rows = pd.read_csv(SAMPLES / "estimators-v3" / "rows.csv")
+    X = rows[old.feature_names_in_]
+    old.save("again.json")
+    for model in (old, load("again.json"), pickle.loads(pickle.dumps(old))):
+        if name == "classes":
+            np.testing.assert_allclose(model.predict_proba(X)[:, 1], rows[name], rtol=1e-9)
+            continue
+        np.testing.assert_allclose(model.predict(X), rows[name], rtol=1e-9)
+        upper = model.predict_interval(X, 0.8)[1]
+        np.testing.assert_allclose(upper, rows[f"{name}_upper"], rtol=1e-9)
 
 
 def test_they_predict_as_they_did():
