@@ -19,27 +19,33 @@ from tabular import folds_of, loss_of, read
 from threadpoolctl import threadpool_limits
 
 from kaurysohn.support.notices import silenced
-from kaurysohn.train.newton.rules.constants import CLEAR, FAINT
+from kaurysohn.train.rules.constants import CLEAR, FAINT
 
 _FOLDS, _SEEDS = 2, 2
-# For each part, the values that switch it off, by their names in `kaurysohn.train.newton`.
+# For each part, the values that switch it off, by their names in `kaurysohn.train`.
 PARTS: dict[str, dict[str, Any]] = {
     "nothing": {},
     "all rules": {"rules.constants.LEAST_ROWS": 10**9},
     "clear rules": {"rules.constants.CLEAR": CLEAR._replace(rounds=0)},
     "faint rules": {"rules.constants.FAINT": FAINT._replace(rounds=0)},
     "counting repeats": {"rules.constants.MOST_REPEATS": 0},
-    "seven of the eight trees": {"training.USUAL_TREES": 1},
-    "waking fine grids": {"constants.MOST_WOKEN": 0},
-    "raising a grid's share": {"constants.MOST_GROWTH": 1},
-    "jumps": {"constants.JUMPS": 0},
-    "screening": {"constants.IDLE_INPUTS": 10**9},
-    "noise-scaled pace": {"constants.STEP_NOISE_POWER": 0, "constants.PENALTY_NOISE_POWER": 0},
-    "restraint": {"restraint._LIFTED_AFTER": 0},
-    "closing": {"constants.CLOSING_NOISE": 0},
-    "averaged weights": {"constants.AVERAGING": 1},
-    "smoothing": {"constants.INNER_SMOOTHING": 0, "constants.OUTER_SMOOTHING": 0},
-    "shrinkage": {"constants.SHRINKAGE": (0, 0, 0, 0), "constants.SYMBOL_SHRINKAGE": 0},
+    "seven of the eight trees": {"newton.training.USUAL_TREES": 1},
+    "waking fine grids": {"newton.constants.MOST_WOKEN": 0},
+    "raising a grid's share": {"newton.constants.MOST_GROWTH": 1},
+    "jumps": {"newton.constants.JUMPS": 0},
+    "screening": {"newton.constants.IDLE_INPUTS": 10**9},
+    "noise-scaled pace": {
+        "newton.constants.STEP_NOISE_POWER": 0,
+        "newton.constants.PENALTY_NOISE_POWER": 0,
+    },
+    "restraint": {"newton.restraint._LIFTED_AFTER": 0},
+    "closing": {"newton.constants.CLOSING_NOISE": 0},
+    "averaged weights": {"newton.constants.AVERAGING": 1},
+    "smoothing": {"newton.constants.INNER_SMOOTHING": 0, "newton.constants.OUTER_SMOOTHING": 0},
+    "shrinkage": {
+        "newton.constants.SHRINKAGE": (0, 0, 0, 0),
+        "newton.constants.SYMBOL_SHRINKAGE": 0,
+    },
 }
 
 
@@ -67,7 +73,7 @@ def measure(name: str, x: pd.DataFrame, y: Any, classes: bool) -> list[dict[str,
         for part, values in PARTS.items():
             with threadpool_limits(1), ExitStack() as stack:
                 for target, value in values.items():
-                    stack.enter_context(mock.patch(f"kaurysohn.train.newton.{target}", value))
+                    stack.enter_context(mock.patch(f"kaurysohn.train.{target}", value))
                 model, seconds = timed(ours, x.iloc[train], y[train], classes)
             loss = loss_of(model, x.iloc[test], y[test], classes)
             rows.append({"table": name, "part": part, "loss": loss, "fit": seconds})

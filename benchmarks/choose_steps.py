@@ -11,8 +11,8 @@ from common import table
 
 from kaurysohn.data.loading import load_data
 from kaurysohn.experiment.request import Request, plan_for
-from kaurysohn.train.control import Control
-from kaurysohn.train.design import Design
+from kaurysohn.train.common.control import Control
+from kaurysohn.train.common.design import Design
 from kaurysohn.train.fit import fit_one
 
 STEPS: dict[str, dict[str, list[float]]] = {

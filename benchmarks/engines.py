@@ -13,8 +13,8 @@ from common import KAU, ROOT, fastest, publish, run, table
 from kaurysohn.cli.reproduce import PAPER_FIGURES
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.schema import Input, Schema, Target
-from kaurysohn.train.control import Control
-from kaurysohn.train.design import Design
+from kaurysohn.train.common.control import Control
+from kaurysohn.train.common.design import Design
 from kaurysohn.train.fit import fit_many, load_kernels
 from kaurysohn.train.newton import compiled as kernels
 

@@ -23,7 +23,7 @@ from kaurysohn.support.notices import log
 
 if TYPE_CHECKING:
     from kaurysohn.experiment.plan import Plan
-    from kaurysohn.train.design import Design
+    from kaurysohn.train.common.design import Design
 
 
 @command
@@ -54,10 +54,10 @@ def fit(
     from kaurysohn.model.file_writer import save_model
     from kaurysohn.render import terminal
     from kaurysohn.support.engines import resolve_engine
-    from kaurysohn.train.control import Control
+    from kaurysohn.train.common.control import Control
+    from kaurysohn.train.common.holdout import announce_groups
+    from kaurysohn.train.common.loss_checks import suggest_loss
     from kaurysohn.train.fit import check_design, fit_one, load_kernels
-    from kaurysohn.train.holdout import announce_groups
-    from kaurysohn.train.loss_checks import suggest_loss
 
     flags = (
         columns.flags() | reading.flags() | fitting.flags() | shape.flags() | warm_up_flags(warm_up)
@@ -100,7 +100,7 @@ def fit(
 
 
 def _choose(plan: "Plan", name: str | None) -> tuple[str, "Design"]:
-    from kaurysohn.train.design import Design
+    from kaurysohn.train.common.design import Design
 
     designs = {
         item.name: item.method

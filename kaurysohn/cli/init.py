@@ -29,9 +29,9 @@ def init(
     from kaurysohn.data.loading import load_data
     from kaurysohn.experiment.request import Request, config_path, plan_for
     from kaurysohn.experiment.starter import starter_config
-    from kaurysohn.train.design import Design
-    from kaurysohn.train.loss_checks import check_targets, suggest_loss
-    from kaurysohn.train.monotone import directions_of
+    from kaurysohn.train.common.design import Design
+    from kaurysohn.train.common.loss_checks import check_targets, suggest_loss
+    from kaurysohn.train.common.monotone import directions_of
 
     if config_path(table):
         raise InputError(f"{table} is a config already. `kau init` takes a table.")

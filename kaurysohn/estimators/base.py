@@ -24,10 +24,10 @@ from kaurysohn.model.monotone import WORDS
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.options import validate
-from kaurysohn.train.design import Design
+from kaurysohn.train.common.design import Design
+from kaurysohn.train.common.holdout import announce_groups
+from kaurysohn.train.common.loss_checks import suggest_loss
 from kaurysohn.train.fit import fit_one
-from kaurysohn.train.holdout import announce_groups
-from kaurysohn.train.loss_checks import suggest_loss
 from kaurysohn.train.online import continue_fit
 
 Columns = Sequence[str | int] | None

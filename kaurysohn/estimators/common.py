@@ -21,7 +21,7 @@ from kaurysohn.model.model import Model
 from kaurysohn.support.arrays import Floats, Mask
 from kaurysohn.support.engines import resolve_engine
 from kaurysohn.support.pickling import FillsDefaults
-from kaurysohn.train.control import Control
+from kaurysohn.train.common.control import Control
 
 Held = TypeVar("Held", Model, DynamicModel)
 

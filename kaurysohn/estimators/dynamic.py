@@ -23,7 +23,7 @@ from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Mask
 from kaurysohn.support.notices import log
 from kaurysohn.support.options import validate
-from kaurysohn.train.design import Design
+from kaurysohn.train.common.design import Design
 from kaurysohn.train.fit import fit_one
 
 

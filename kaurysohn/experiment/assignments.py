@@ -20,10 +20,10 @@ from kaurysohn.model.dynamic import DynamicModel
 from kaurysohn.model.predictions import with_all_classes
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.seeds import Purpose, seed_for, small_seed
-from kaurysohn.train.control import Control
-from kaurysohn.train.design import Design
+from kaurysohn.train.common.control import Control
+from kaurysohn.train.common.design import Design
+from kaurysohn.train.common.problem import Fit
 from kaurysohn.train.fit import fit_many, load_kernels
-from kaurysohn.train.problem import Fit
 
 _CURVE_POINTS = 200
 

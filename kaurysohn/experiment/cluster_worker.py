@@ -10,7 +10,7 @@ from kaurysohn.errors import InputError
 from kaurysohn.experiment.assignments import Assignment, Outcome, run_assignment
 from kaurysohn.support.engines import Engine, resolve_engine
 from kaurysohn.support.version import __version__
-from kaurysohn.train.control import Control
+from kaurysohn.train.common.control import Control
 
 
 class SharedData(WorkerPlugin):

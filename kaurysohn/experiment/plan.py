@@ -12,7 +12,7 @@ from kaurysohn.errors import InputError, quote, suggest
 from kaurysohn.experiment.config import Config, OwnProtocol, Protocol, Reference
 from kaurysohn.support import limits
 from kaurysohn.support.options import Path, choices, dotted, validate
-from kaurysohn.train.design import Design
+from kaurysohn.train.common.design import Design
 
 BASELINE = "baseline"
 Place = Callable[[Path], str]

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.loss import SQUARED
 from kaurysohn.support.arrays import Floats
-from kaurysohn.train.losses import weighted_quantiles
+from kaurysohn.train.common.losses import weighted_quantiles
 
 _MOST_CATEGORIES = 255
 # It has no Huber loss, and that is scored by absolute error.

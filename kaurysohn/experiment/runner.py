@@ -14,12 +14,11 @@ from kaurysohn.experiment.metrics import metric_names
 from kaurysohn.experiment.plan import Plan
 from kaurysohn.experiment.splits import make_splits
 from kaurysohn.support.engines import Engine
-from kaurysohn.train.control import Control
-from kaurysohn.train.design import Descent, Design
-from kaurysohn.train.fit import check_design
-from kaurysohn.train.grid import check_least_size
-from kaurysohn.train.loss_checks import suggest_loss
-from kaurysohn.train.newton.driver import FORESTS_TOGETHER
+from kaurysohn.train.common.control import Control
+from kaurysohn.train.common.design import Design
+from kaurysohn.train.common.grid import check_least_size
+from kaurysohn.train.common.loss_checks import suggest_loss
+from kaurysohn.train.fit import check_design, fits_together
 
 # Called with an assignment and the share of it that is done.
 Progress = Callable[[Assignment, float], None]
@@ -63,10 +62,9 @@ def make_assignments(plan: Plan, loaded: Loaded, engine: Engine) -> list[Assignm
     assignments = []
     for number, candidate in enumerate(plan.candidates):
         method, splits, size = candidate.method, candidate.splits, 1
-        if engine == "numpy" and isinstance(method, Design):
-            size = max(1, _BATCH_CELLS // (loaded.data.x.size * candidate.protocol.restarts))
-            if not isinstance(method.solver, Descent):
-                size = min(size, FORESTS_TOGETHER if method.kind == "tree" else 1)
+        if isinstance(method, Design):
+            affordable = max(1, _BATCH_CELLS // (loaded.data.x.size * candidate.protocol.restarts))
+            size = min(affordable, fits_together(method, engine))
         starts = range(0, len(splits), size)
         assignments += [Assignment(number, candidate, tuple(splits[i : i + size])) for i in starts]
     return assignments

@@ -12,7 +12,7 @@ from kaurysohn.data.config import Data
 from kaurysohn.data.description import TYPE_KEYS
 from kaurysohn.errors import listing
 from kaurysohn.experiment.config import Protocol
-from kaurysohn.train.design import Design
+from kaurysohn.train.common.design import Design
 
 _MODEL_AND_PROTOCOL = """
 models:

@@ -1,1 +1,1 @@
-"""What solvers share, and a folder for each: a plain driver around kernels for both engines."""
+"""A folder for each trainer. Start at `fit`, which sends each kind of model to its trainer."""

@@ -1,105 +1,147 @@
-"""The one way from a dataset and a design to models."""
+"""The one way from a dataset and a design to models.
+
+`_KINDS` sends each kind of model to its trainer. The trainers do not know each other, so the
+recipes that join two are here: smooth trees with boosted rules, and a teacher with its student.
+"""
 
 import threading
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache, partial
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.schema import Input, Schema, Target
-from kaurysohn.errors import FitError
+from kaurysohn.errors import FitError, InputError
 from kaurysohn.model.model import Model
+from kaurysohn.support import limits
 from kaurysohn.support.engines import Engine
-from kaurysohn.train.control import Control
+from kaurysohn.train.common.control import Control
+from kaurysohn.train.common.design import USUAL_TREES, Descent, Design, Newton
+from kaurysohn.train.common.grid import check_least_size, requested_nodes
+from kaurysohn.train.common.loss_checks import check_targets
+from kaurysohn.train.common.monotone import directions_of
+from kaurysohn.train.common.problem import Fit, Problem
 from kaurysohn.train.descent.driver import fit_descent
-from kaurysohn.train.design import USUAL_TREES, Descent, Design, Marquardt, Newton
-from kaurysohn.train.grid import check_least_size, requested_nodes
-from kaurysohn.train.loss_checks import check_targets
-from kaurysohn.train.marquardt.checks import check_budget, check_record
-from kaurysohn.train.monotone import directions_of
+from kaurysohn.train.dynamic.checks import check_record
 from kaurysohn.train.newton.additive import fit_additive
-from kaurysohn.train.newton.constants import LONG_ROWS
+from kaurysohn.train.newton.constants import FORESTS_TOGETHER, LONG_ROWS
 from kaurysohn.train.newton.driver import fit_newton
 from kaurysohn.train.newton.through_origin import fit_through_origin
-from kaurysohn.train.problem import Fit, Problem
+from kaurysohn.train.rules.driver import start_boosting
 
+Tasks = Iterable[tuple[Dataset, np.random.SeedSequence]]
+Fits = Sequence[Fit[Any] | FitError]
 _warming = threading.Lock()
+
+
+def _check_table(data: Dataset, design: Design, engine: Engine) -> None:
+    requested_nodes(design, data.schema)
+    directions_of(design, data.schema)
+    check_targets(design.objective, data)
+
+
+def _check_compact(data: Dataset, design: Design, engine: Engine) -> None:
+    _check_table(data, design, engine)
+    scores = len(data.schema.score_names)
+    # Two nodes and their values.
+    if design.budget < (least := 4 * scores):
+        raise InputError(
+            f"parameters: {design.budget:,} is too few for one straight function in "
+            f"{f'each of {scores:,} scores' if scores > 1 else 'the model'}. The least budget is "
+            f"{least:,}."
+        )
+
+
+def _problems(tasks: Tasks, design: Design) -> Iterator[Problem]:
+    keep_order = isinstance(design.solver, Descent) and not design.solver.shuffle
+    for data, seed in tasks:
+        check_least_size(design, data.schema)
+        directions = directions_of(design, data.schema)
+        yield Problem(data, seed, keep_order, directions=directions, loss=design.objective)
+
+
+def _fit_layers(tasks: Tasks, design: Design, control: Control) -> Fits:
+    problems, options = _problems(tasks, design), design.solver
+    if isinstance(options, Descent):
+        # Fits step together only if they have equally many scores, and a fold can lack a class.
+        alike = groupby(problems, key=lambda problem: len(problem.data.schema.score_names))
+        return [fit for _, some in alike for fit in fit_descent([*some], design, options, control)]
+    assert isinstance(options, Newton)
+    if not design.intercept:
+        return [fit_through_origin(problem, control) for problem in problems]
+    if design.kind != "tree":
+        return [fit_additive(problem, design, options, control) for problem in problems]
+    boost = partial(start_boosting, design, options)
+    return fit_newton(problems, design, options, control, boost)
+
+
+def _fit_compact(tasks: Tasks, design: Design, control: Control) -> Fits:
+    """Its teacher is the default tree, or one with the design's keys for the solver `newton`."""
+    # Importing this takes as long as a small default fit.
+    from kaurysohn.train.compact.driver import fit_compact
+
+    options = design.solver if isinstance(design.solver, Newton) else Newton()
+
+    def teach(student: Problem, data: Dataset, is_final: bool, control: Control) -> Model:
+        seed = np.random.SeedSequence(int(student.rng.integers(2**63)))
+        problem = Problem(data, seed, directions=student.directions, loss=student.loss)
+        trees = options.trees
+        if not is_final and len(problem.rows) < LONG_ROWS:
+            trees = ((trees or USUAL_TREES) + 1) // 2
+        chosen = options.model_copy(update={"trees": trees})
+        boost = partial(start_boosting, Design(), chosen)
+        return fit_newton([problem], Design(), chosen, control, boost)[0].model
+
+    problems = _problems(tasks, design)
+    return [fit_compact(problem, design, partial(teach, problem), control) for problem in problems]
+
+
+def _fit_dynamic(tasks: Tasks, design: Design, control: Control) -> Fits:
+    # Importing this needs Numba.
+    from kaurysohn.train.dynamic.driver import fit_dynamic
+
+    return [fit_dynamic(data, seed, design, control) for data, seed in tasks]
+
+
+class _Kind(NamedTuple):
+    check: Callable[[Dataset, Design, Engine], None]
+    fit: Callable[[Tasks, Design, Control], Fits]
+
+
+_KINDS = {
+    "linear": _Kind(_check_table, _fit_layers),
+    "urysohn": _Kind(_check_table, _fit_layers),
+    "tree": _Kind(_check_table, _fit_layers),
+    "compact": _Kind(_check_compact, _fit_compact),
+    "dynamic": _Kind(check_record, _fit_dynamic),
+}
 
 
 def check_design(design: Design, data: Dataset, engine: Engine) -> None:
     """Raise what would fail every fit of this design on these rows."""
-    if design.kind == "dynamic":
-        check_record(data, design, engine)
-    else:
-        requested_nodes(design, data.schema)
-        directions_of(design, data.schema)
-        check_targets(design.objective, data)
-    if design.kind == "compact":
-        check_budget(design, data.schema)
+    _KINDS[design.kind].check(data, design, engine)
+
+
+def fits_together(design: Design, engine: Engine) -> int:
+    """How many fits of this design take their steps together. Only NumPy gains by that."""
+    if engine == "numpy" and isinstance(design.solver, Descent):
+        return limits.FITS
+    return FORESTS_TOGETHER if (engine, design.kind) == ("numpy", "tree") else 1
 
 
 def fit_many(
     datasets: Sequence[Dataset], design: Design, seeds: Sequence[np.random.SeedSequence],
     control: Control,
-) -> Sequence[Fit[Any] | FitError]:  # fmt: skip
+) -> Fits:  # fmt: skip
     """Independent fits of one design, on training sets with the same inputs."""
-    options = design.solver
-    if design.kind == "compact":
-        return [_fit_compact(*pair, design, control) for pair in zip(datasets, seeds, strict=True)]
-    if isinstance(options, Marquardt):
-        for data in datasets:
-            check_record(data, design, control.engine)
-        # Importing this needs Numba.
-        from kaurysohn.train.marquardt.dynamic import fit_dynamic
-
-        return [
-            fit_dynamic(*pair, design, options, control)
-            for pair in zip(datasets, seeds, strict=True)
-        ]
-    check_least_size(design, datasets[0].schema)
-    keep_order = isinstance(options, Descent) and not options.shuffle
-    directions = directions_of(design, datasets[0].schema)
-    problems = (
-        Problem(*pair, keep_order, directions=directions, loss=design.objective)
-        for pair in zip(datasets, seeds, strict=True)
-    )
-    if not design.intercept:
-        return [fit_through_origin(problem, control) for problem in problems]
-    if isinstance(options, Newton):
-        if design.kind == "tree":
-            return fit_newton(problems, design, options, control)
-        return [fit_additive(problem, design, options, control) for problem in problems]
-    # Fits step together only if they have equally many scores, and a fold can lack a class.
-    alike = groupby(problems, key=lambda problem: len(problem.data.schema.score_names))
-    return [fit for _, group in alike for fit in fit_descent(list(group), design, options, control)]
-
-
-def _fit_compact(
-    data: Dataset, seed: np.random.SeedSequence, design: Design, control: Control
-) -> Fit[Model]:
-    """Its teacher is the default tree, or one with the design's keys for the solver `newton`."""
-    # Importing this takes as long as a small default fit.
-    from kaurysohn.train.marquardt.compact.driver import fit_compact
-
-    options = design.solver if isinstance(design.solver, Newton) else Newton()
-    check_budget(design, data.schema)
-    problem = Problem(
-        data, seed, directions=directions_of(design, data.schema), loss=design.objective
-    )
-
-    def teach(rows: Dataset, is_final: bool, control: Control) -> Model:
-        own_seed = np.random.SeedSequence(int(problem.rng.integers(2**63)))
-        own = Problem(rows, own_seed, directions=problem.directions, loss=problem.loss)
-        trees = options.trees
-        if not is_final and len(own.rows) < LONG_ROWS:
-            trees = ((trees or USUAL_TREES) + 1) // 2
-        [fit] = fit_newton([own], Design(), options.model_copy(update={"trees": trees}), control)
-        return fit.model
-
-    return fit_compact(problem, design, teach, control)
+    for data in datasets:
+        check_design(design, data, control.engine)
+    tasks, count = list(zip(datasets, seeds, strict=True)), fits_together(design, control.engine)
+    batches = (tasks[start : start + count] for start in range(0, len(tasks), count))
+    return [fit for batch in batches for fit in _KINDS[design.kind].fit(batch, design, control)]
 
 
 def fit_one(data: Dataset, design: Design, seed: int, control: Control) -> Fit[Any]:

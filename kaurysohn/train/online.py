@@ -10,14 +10,14 @@ from kaurysohn.model.model import Model
 from kaurysohn.model.ruled import RuledTree, with_rules
 from kaurysohn.model.spread import draw_rows
 from kaurysohn.model.tree import Tree
-from kaurysohn.train.control import Control
+from kaurysohn.train.common.control import Control
+from kaurysohn.train.common.design import Descent, Newton, Solver
+from kaurysohn.train.common.grid import Axis
+from kaurysohn.train.common.monotone import made_monotone
+from kaurysohn.train.common.problem import Problem
+from kaurysohn.train.common.rows import Visits
 from kaurysohn.train.descent.online import descend
-from kaurysohn.train.design import Descent, Newton, Solver
-from kaurysohn.train.grid import Axis
-from kaurysohn.train.monotone import made_monotone
 from kaurysohn.train.newton.online import project
-from kaurysohn.train.problem import Problem
-from kaurysohn.train.rows import Visits
 
 _SCALE_ROWS = 256
 

@@ -18,7 +18,7 @@ from kaurysohn.data.config import Data, ReadOptions
 from kaurysohn.experiment import config
 from kaurysohn.experiment.request import Request, plan_for
 from kaurysohn.model import compact_file, dynamic_file, file_format
-from kaurysohn.train import design
+from kaurysohn.train.common import design
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PACKAGE = ROOT / "kaurysohn"

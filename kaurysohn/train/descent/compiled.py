@@ -10,9 +10,9 @@ import numpy as np
 from kaurysohn.support.arrays import Floats, Indices, Ints
 from kaurysohn.support.jit import inlined, kernel
 from kaurysohn.support.lanes import LOOK_AHEAD, prefetch
+from kaurysohn.train.common.design import Descent
+from kaurysohn.train.common.rows import Order
 from kaurysohn.train.descent.state import State
-from kaurysohn.train.design import Descent
-from kaurysohn.train.rows import Order
 
 # About 20 ms of work, so that progress and Ctrl-C are never far away.
 _WORK_PER_CALL = 20_000_000

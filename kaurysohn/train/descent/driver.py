@@ -15,13 +15,13 @@ from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import Model
 from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats
-from kaurysohn.train import grid
-from kaurysohn.train.control import Control
+from kaurysohn.train.common import grid
+from kaurysohn.train.common.control import Control
+from kaurysohn.train.common.design import Descent, Design
+from kaurysohn.train.common.problem import Fit, Problem
+from kaurysohn.train.common.rows import Order, Visits
 from kaurysohn.train.descent.constants import DEFAULT_NODES, DIVERGED_SQUARE, DIVERGED_VALUE
 from kaurysohn.train.descent.state import State
-from kaurysohn.train.design import Descent, Design
-from kaurysohn.train.problem import Fit, Problem
-from kaurysohn.train.rows import Order, Visits
 
 
 class Run:

@@ -7,14 +7,14 @@ import numpy as np
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats
-from kaurysohn.train import grid
-from kaurysohn.train.control import Control
+from kaurysohn.train.common import grid
+from kaurysohn.train.common.control import Control
+from kaurysohn.train.common.design import Descent
+from kaurysohn.train.common.grid import Axis
+from kaurysohn.train.common.problem import Problem
+from kaurysohn.train.common.rows import Visits
 from kaurysohn.train.descent import driver
 from kaurysohn.train.descent.state import State
-from kaurysohn.train.design import Descent
-from kaurysohn.train.grid import Axis
-from kaurysohn.train.problem import Problem
-from kaurysohn.train.rows import Visits
 
 
 def descend(

@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 
 from kaurysohn.support.arrays import Floats, Ints, Mask
+from kaurysohn.train.common.design import Descent
+from kaurysohn.train.common.rows import Order
 from kaurysohn.train.descent.state import State
-from kaurysohn.train.design import Descent
-from kaurysohn.train.rows import Order
 
 # A segment's two sides lie along a first axis, the right one first. Where one input's right node is
 # the next one's left, the right one has no weight, and the left one is written last.

@@ -12,15 +12,15 @@ from scipy import sparse
 from kaurysohn.model.model import Model
 from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats
-from kaurysohn.train import grid
-from kaurysohn.train.control import Control
-from kaurysohn.train.design import Design, Newton
-from kaurysohn.train.grid import Axis
-from kaurysohn.train.holdout import HoldOut, hold_out
+from kaurysohn.train.common import grid
+from kaurysohn.train.common.control import Control
+from kaurysohn.train.common.design import Design, Newton
+from kaurysohn.train.common.grid import Axis
+from kaurysohn.train.common.holdout import HoldOut, hold_out
+from kaurysohn.train.common.objective import Objective
+from kaurysohn.train.common.problem import Fit, Problem
+from kaurysohn.train.common.widths import calibrated
 from kaurysohn.train.newton.ladder import Values
-from kaurysohn.train.objective import Objective
-from kaurysohn.train.problem import Fit, Problem
-from kaurysohn.train.widths import calibrated
 
 _STRENGTHS = (1000.0, 100.0, 10.0, 1.0, 0.1, 0.01, 0.001)
 _RIDGE = 0.01

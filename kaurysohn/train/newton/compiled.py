@@ -9,9 +9,9 @@ from kaurysohn.support import lanes
 from kaurysohn.support.arrays import Ints, Singles
 from kaurysohn.support.jit import inlined, kernel
 from kaurysohn.support.lanes import WIDTH, load, splat, store
+from kaurysohn.train.common.rows import Order
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.forest import Forest, Job, Pace, Weights
-from kaurysohn.train.rows import Order
 
 _ONE = np.float32(1)
 

@@ -86,3 +86,5 @@ PROGRESS = 0.01
 # Closing, on all rows
 CLOSING_SHARE = 0.25  # Of the rounds before it.
 CLOSING_NOISE = 0.4  # It needs a held-out loss below this share of the trivial model's.
+
+FORESTS_TOGETHER = 10  # In NumPy. More would share the cost of its calls little, and take memory.

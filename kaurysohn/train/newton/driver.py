@@ -8,36 +8,30 @@ kept, so it cannot diverge. Beside the trees' addends it finds rules, in `rules/
 
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from itertools import islice
 
 import numpy as np
 
 from kaurysohn.model.model import Model
 from kaurysohn.support.arrays import Singles
-from kaurysohn.train.control import Control
-from kaurysohn.train.design import Design, Newton
+from kaurysohn.train.common.blending import StartBoosting
+from kaurysohn.train.common.control import Control
+from kaurysohn.train.common.design import Design, Newton
+from kaurysohn.train.common.problem import Fit, Problem
 from kaurysohn.train.newton.finish import finished
 from kaurysohn.train.newton.forest import Job
 from kaurysohn.train.newton.training import Training
-from kaurysohn.train.problem import Fit, Problem
-
-# More would not share the cost of NumPy's calls much further, and each takes memory.
-FORESTS_TOGETHER = 10
 
 
 def fit_newton(
-    problems: Iterable[Problem], design: Design, options: Newton, control: Control
-) -> list[Fit[Model]]:
-    """Independent fits of one design. In NumPy, several take their rounds together."""
-    fits: list[Fit[Model]] = []
-    waiting = iter(problems)
-    while some := list(islice(waiting, FORESTS_TOGETHER if control.engine == "numpy" else 1)):
-        trainings = [Training(problem, design, options, control) for problem in some]
-        with ThreadPoolExecutor(trainings[0].threads) as pool:
-            while running := [own for own in trainings if not own.finished]:
-                _run_round(running, pool, control)
-        fits += map(finished, trainings)
-    return fits
+    problems: Iterable[Problem], design: Design, options: Newton, control: Control,
+    boost: StartBoosting,
+) -> list[Fit[Model]]:  # fmt: skip
+    """Independent fits of one design, which take their rounds together."""
+    trainings = [Training(problem, design, options, control, boost) for problem in problems]
+    with ThreadPoolExecutor(trainings[0].threads) as pool:
+        while running := [training for training in trainings if not training.finished]:
+            _run_round(running, pool, control)
+    return list(map(finished, trainings))
 
 
 def _run_round(trainings: list[Training], pool: ThreadPoolExecutor, control: Control) -> None:

@@ -12,12 +12,12 @@ from kaurysohn.model.ruled import with_rules
 from kaurysohn.model.rules import Rule, RuleBook
 from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats, Ints, Singles
+from kaurysohn.train.common.blending import Blend
+from kaurysohn.train.common.problem import Fit
+from kaurysohn.train.common.rows import Order
+from kaurysohn.train.common.widths import calibrated, scaled
 from kaurysohn.train.newton.forest import Weights
-from kaurysohn.train.newton.rules.driver import Found
 from kaurysohn.train.newton.training import Training
-from kaurysohn.train.problem import Fit
-from kaurysohn.train.rows import Order
-from kaurysohn.train.widths import calibrated, scaled
 
 _NARROWEST = 0.85
 # Errors are compared near the end of a usual interval, since outliers would carry their mean.
@@ -53,10 +53,10 @@ def _last_two(training: Training, rows: Order) -> tuple[Singles, Singles]:
 
 def _rules(
     training: Training, confidence: float, shift: Floats, final_shift: Floats
-) -> Found | None:
-    if training.search is None:
+) -> Blend | None:
+    if training.boosting is None:
         return None
-    members, forest = training.search.members.astype(np.int32), training.forest
+    members, forest = training.boosting.members.astype(np.int32), training.forest
     kernels, start = training.control.kernels("newton"), training.objective.start_of(members)
     owners = training.held.parts[members] % training.trees
 
@@ -77,7 +77,7 @@ def _rules(
     one, other = _last_two(training, members[training.held.parts[members] == 0])
     # The mean of the trees has seen every row, so what it leaves lies between the two.
     final = np.mean(closed or [trial, own], axis=0)
-    return training.search.finish(trial, own, final, (one - other) * confidence / 2**0.5)
+    return training.boosting.finish(trial, own, final, (one - other) * confidence / 2**0.5)
 
 
 def finished(training: Training) -> Fit[Model]:
@@ -88,18 +88,18 @@ def finished(training: Training) -> Fit[Model]:
     shift = training.restraint.shift(scores) if training.restraint else shift
     # A shift mends the best trees' offset, of which closing may have mended some already.
     final_shift = shift - training.drift * confidence if shift.any() else shift
-    found = _rules(training, confidence, shift, final_shift)
-    kept = found.kept if found else 1.0
+    blend = _rules(training, confidence, shift, final_shift)
+    kept = blend.kept if blend else 1.0
     layers = training.forest.layers(
         training.final, problem.sample_x, objective.scale * confidence * kept
     )
     layers = training.season.added_to(*layers) if training.season else layers
     tree = Tree(layers, objective.centre + objective.bias + final_shift * kept * objective.scale)
-    residuals = _held_out_residuals(training, scores + shift, found, confidence * kept)
+    residuals = _held_out_residuals(training, scores + shift, blend, confidence * kept)
     model = problem.model(tree, "newton", training.control.engine, residuals)
     tree = _shortened(model.tree)
-    if found:
-        tree = _with_centred_rules(tree, found.rules, objective.scale, problem.centring_x)
+    if blend:
+        tree = _with_centred_rules(tree, blend.rules, objective.scale, problem.centring_x)
     losses = [objective.shown(loss) for loss in training.schedule.losses]
     epochs = np.arange(1, len(losses) + 1) * training.schedule.records / training.schedule.epoch
     name = objective.loss_name if training.holds_out else "training loss"
@@ -107,19 +107,19 @@ def finished(training: Training) -> Fit[Model]:
 
 
 def _held_out_residuals(
-    training: Training, scores: Floats, found: Found | None, kept: float
+    training: Training, scores: Floats, blend: Blend | None, kept: float
 ) -> Residuals | None:
     if training.objective.parts or not training.holds_out:
         return None
     judged = training.judged.astype(np.int64)
     errors = training.objective.errors(scores, training.goals)
-    if found:
+    if blend:
         # With fewer trees than parts, some rows were held out by none.
-        is_unseen = training.held.parts[found.members] < training.trees
-        judged, errors = found.members[is_unseen], found.errors[is_unseen]
+        is_unseen = training.held.parts[blend.members] < training.trees
+        judged, errors = blend.members[is_unseen], blend.errors[is_unseen]
     errors = errors + (training.season.optimism[judged] if training.season else 0)
     residuals = calibrated(training.problem, training.held, judged, errors)
-    return scaled(residuals, (found.factors if found else 1) * _narrowing(training, errors, kept))
+    return scaled(residuals, (blend.factors if blend else 1) * _narrowing(training, errors, kept))
 
 
 def _narrowing(training: Training, errors: Floats, kept: float) -> Floats:

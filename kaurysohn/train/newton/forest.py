@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from kaurysohn.columns.schema import Schema
 from kaurysohn.model.layer import Layer
 from kaurysohn.support.arrays import Floats, Ints, Singles
-from kaurysohn.train import grid
+from kaurysohn.train.common import grid
+from kaurysohn.train.common.rows import Order
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.ladder import Rung, fences
-from kaurysohn.train.rows import Order
 
 # Addends are padded to whole vectors of the compiled engine.
 LANES = 16

@@ -12,11 +12,11 @@ import numpy as np
 
 from kaurysohn.model.rules import Question
 from kaurysohn.support.arrays import Floats
-from kaurysohn.train import grid
-from kaurysohn.train.design import Design
-from kaurysohn.train.grid import Axis
+from kaurysohn.train.common import grid
+from kaurysohn.train.common.design import Design
+from kaurysohn.train.common.grid import Axis
+from kaurysohn.train.common.problem import Problem
 from kaurysohn.train.newton import constants
-from kaurysohn.train.problem import Problem
 
 _ROWS_PER_FINEST_NODE = 8
 # A rule knows its threshold only to within this share of the rows.

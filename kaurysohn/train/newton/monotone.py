@@ -8,7 +8,7 @@ import numpy as np
 
 from kaurysohn.model.layer import interpolate
 from kaurysohn.support.arrays import Floats
-from kaurysohn.train.monotone import rising
+from kaurysohn.train.common.monotone import rising
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.forest import Forest, Weights, outer_nodes
 

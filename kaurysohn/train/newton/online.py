@@ -12,11 +12,13 @@ from kaurysohn.model.model import Model
 from kaurysohn.model.ruled import RuledTree
 from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats, Ints, Singles
-from kaurysohn.train import grid
-from kaurysohn.train.control import Control
-from kaurysohn.train.design import Newton
-from kaurysohn.train.grid import Axis
-from kaurysohn.train.losses import log_pulls, robust_pulls
+from kaurysohn.train.common import grid
+from kaurysohn.train.common.control import Control
+from kaurysohn.train.common.design import Newton
+from kaurysohn.train.common.grid import Axis
+from kaurysohn.train.common.losses import log_pulls, robust_pulls
+from kaurysohn.train.common.problem import Problem
+from kaurysohn.train.common.rows import Order, Visits
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.driver import run_jobs
 from kaurysohn.train.newton.forest import (
@@ -32,8 +34,6 @@ from kaurysohn.train.newton.forest import (
 from kaurysohn.train.newton.ladder import Rung
 from kaurysohn.train.newton.schedule import round_pace
 from kaurysohn.train.newton.vectorised import residuals_of
-from kaurysohn.train.problem import Problem
-from kaurysohn.train.rows import Order, Visits
 
 # With nothing held out and no averaging, steps must be shorter than in a full fit.
 _ONLINE_STEP = 0.15

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from kaurysohn.support.arrays import Floats, Ints, Mask
-from kaurysohn.train import grid
+from kaurysohn.train.common import grid
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.ladder import Rung
 

@@ -7,7 +7,7 @@ biases the mean, so it is lifted when progress stalls, and plain squared error j
 import numpy as np
 
 from kaurysohn.support.arrays import Floats, Singles
-from kaurysohn.train.losses import bounded_pulls, typical_size
+from kaurysohn.train.common.losses import bounded_pulls, typical_size
 from kaurysohn.train.newton import constants
 
 # Steeper pulls make up for what the bound takes off.

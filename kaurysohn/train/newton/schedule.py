@@ -2,7 +2,7 @@
 
 import math
 
-from kaurysohn.train.design import USUAL_TREES, Newton
+from kaurysohn.train.common.design import USUAL_TREES, Newton
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.forest import Pace
 

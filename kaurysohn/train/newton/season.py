@@ -12,15 +12,15 @@ import numpy as np
 from kaurysohn.columns.dates import CYCLES
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.tree import propagate
-from kaurysohn.train import grid
-from kaurysohn.train.calendar import MANY_TURNS
-from kaurysohn.train.control import Control
-from kaurysohn.train.design import Design
-from kaurysohn.train.grid import Axis
-from kaurysohn.train.holdout import HoldOut
+from kaurysohn.train.common import grid
+from kaurysohn.train.common.calendar import MANY_TURNS
+from kaurysohn.train.common.control import Control
+from kaurysohn.train.common.design import Design
+from kaurysohn.train.common.grid import Axis
+from kaurysohn.train.common.holdout import HoldOut
+from kaurysohn.train.common.problem import Problem
+from kaurysohn.train.common.rows import Rows
 from kaurysohn.train.newton.additive import Operator, operator_axes
-from kaurysohn.train.problem import Problem
-from kaurysohn.train.rows import Rows
 
 # Factors on the held-out losses of the stiff trend, the supple one, and the trend alone.
 # A season that is missed costs more than one that is imagined.

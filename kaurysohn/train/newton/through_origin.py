@@ -7,12 +7,12 @@ from kaurysohn.errors import InputError
 from kaurysohn.model.model import Model
 from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats, Mask
-from kaurysohn.train import grid
-from kaurysohn.train.control import Control
-from kaurysohn.train.grid import Axis
-from kaurysohn.train.holdout import hold_out
-from kaurysohn.train.problem import Fit, Problem
-from kaurysohn.train.widths import calibrated
+from kaurysohn.train.common import grid
+from kaurysohn.train.common.control import Control
+from kaurysohn.train.common.grid import Axis
+from kaurysohn.train.common.holdout import hold_out
+from kaurysohn.train.common.problem import Fit, Problem
+from kaurysohn.train.common.widths import calibrated
 
 
 def fit_through_origin(problem: Problem, control: Control) -> Fit[Model]:

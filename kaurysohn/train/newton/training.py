@@ -5,10 +5,13 @@ import numpy as np
 from kaurysohn.columns.loss import SQUARED
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints, Mask, Singles
-from kaurysohn.train import grid
-from kaurysohn.train.control import Control
-from kaurysohn.train.design import USUAL_TREES, Design, Newton
-from kaurysohn.train.holdout import hold_out
+from kaurysohn.train.common import grid
+from kaurysohn.train.common.blending import StartBoosting
+from kaurysohn.train.common.control import Control
+from kaurysohn.train.common.design import USUAL_TREES, Design, Newton
+from kaurysohn.train.common.holdout import hold_out
+from kaurysohn.train.common.problem import Problem
+from kaurysohn.train.common.rows import Order, QuickVisits
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.forest import (
     Forest,
@@ -23,11 +26,8 @@ from kaurysohn.train.newton.ladder import jump_rungs, make_ladder
 from kaurysohn.train.newton.monotone import Keeper
 from kaurysohn.train.newton.probe import Probe
 from kaurysohn.train.newton.restraint import Restraint
-from kaurysohn.train.newton.rules.driver import RuleSearch, wants_rules
 from kaurysohn.train.newton.schedule import Schedule
 from kaurysohn.train.newton.season import Season
-from kaurysohn.train.problem import Problem
-from kaurysohn.train.rows import Order, QuickVisits
 
 _JUDGED_ROWS = 16_384
 _PROBED_ROWS = 32_768
@@ -37,7 +37,14 @@ _THREADED_WORK = 1_000_000
 
 
 class Training:
-    def __init__(self, problem: Problem, design: Design, options: Newton, control: Control) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        design: Design,
+        options: Newton,
+        control: Control,
+        boost: StartBoosting,
+    ) -> None:
         self.problem, self.control = problem, control
         self._is_long = len(problem.rows) >= constants.LONG_ROWS
         self.trees = options.trees or (constants.LONG_TREES if self._is_long else USUAL_TREES)
@@ -48,9 +55,8 @@ class Training:
         self.objective = problem.objective(self.rows, self.season.scores if self.season else None)
         self.ladder = make_ladder(problem, design)
         self.visits, self.held_out = self._share_out()
-        self.search = None
-        if wants_rules(problem, design, options, self.held):
-            self.search = RuleSearch(problem, self.held, self.objective, control.part(0, 0))
+        self.boosting = boost(problem, self.held, self.objective, control.part(0, 0))
+        if self.boosting:
             self.objective.adapt(self.objective.starts, self.objective.goals)
         self.probe, self.probed = self._screen(parts)
         self._next_probe = constants.PROBE_EVERY
@@ -121,8 +127,8 @@ class Training:
         )
         rungs = [rung for rung in self.ladder if rung.awake]
         # For classes, jumps make the trees too sure of the rows beside a threshold.
-        if self.search and not objective.parts:
-            rungs += jump_rungs(problem, self.ladder, self.search.gains)
+        if self.boosting and not objective.parts:
+            rungs += jump_rungs(problem, self.ladder, self.boosting.gains)
         shape = (self.trees, len(objective.bias), padded(addends), nodes)
         inner_nodes = sum(rung.axis.size for rung in rungs)
         grid.check_size(shape[0] * shape[2] * (inner_nodes + shape[1] * nodes))

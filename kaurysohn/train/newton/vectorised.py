@@ -10,9 +10,9 @@ from itertools import pairwise
 import numpy as np
 
 from kaurysohn.support.arrays import Floats, Ints, Singles
+from kaurysohn.train.common.rows import Order
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.forest import LANES, Forest, Job, Pace, Weights, padded
-from kaurysohn.train.rows import Order
 
 # A segment's two sides lie along a first axis, the right one first. Where one rung's right node is
 # the next one's left, the right one has no weight, and the left one is written last.

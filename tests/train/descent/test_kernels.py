@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import scalar_paper as paper
 
-from kaurysohn.train.control import Control
+from kaurysohn.train.common.control import Control
+from kaurysohn.train.common.design import Descent
 from kaurysohn.train.descent.state import State
-from kaurysohn.train.design import Descent
 
 COUNTS = np.array([4, 2, 6])
 STEPS = {"mu": 0.9, "delta": 0.1, "alpha": 0.6, "root_alpha": 0.3}

@@ -5,8 +5,8 @@ import pytest
 from helpers import QUICK, sales, smooth
 
 from kaurysohn import InputError, UrysohnTreeClassifier, UrysohnTreeRegressor
-from kaurysohn.train.control import Control
-from kaurysohn.train.grid import Axis
+from kaurysohn.train.common.control import Control
+from kaurysohn.train.common.grid import Axis
 from kaurysohn.train.newton import compiled as compiled
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.forest import (

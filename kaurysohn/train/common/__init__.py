@@ -1,0 +1,1 @@
+"""What the trainers share: design, hold-out, grids, losses, intervals and Levenberg-Marquardt."""

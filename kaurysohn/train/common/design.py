@@ -1,0 +1,187 @@
+"""What to fit: a model's shape and its solver. docs/config.md gives the meaning of each key."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from kaurysohn.columns.loss import Loss, LossName
+from kaurysohn.errors import quote, suggest
+from kaurysohn.support import limits
+from kaurysohn.support.options import Options
+
+NodeCount = Annotated[int, Field(ge=2, le=limits.NODES)]
+Width = Annotated[int, Field(ge=1, le=limits.ADDENDS)]
+Epochs = Annotated[int, Field(ge=1, le=10**7)]
+Step = Annotated[float, Field(gt=0, lt=2)]
+USUAL_TREES = 8
+
+
+class Descent(Options):
+    name: Literal["descent"] = "descent"
+    epochs: Epochs = 100
+    alpha: Step = 0.2
+    root_alpha: Step = 0.02
+    mu: float = Field(default=0.5, gt=0, le=1)
+    delta: float = Field(default=0.1, gt=0)
+    tolerance: float = Field(default=1e-4, ge=0)
+    patience: int | None = Field(default=None, ge=1, le=10**12)
+    shuffle: bool = True
+
+
+class Newton(Options):
+    name: Literal["newton"] = "newton"
+    trees: int | None = Field(default=None, ge=1, le=1024)
+    epochs: Epochs | None = None
+    step: float = Field(default=1.0, gt=0, le=4)
+    rules: bool | None = None
+    smoothing: float = Field(default=1.0, ge=0, le=1e6)
+
+
+class Marquardt(Options):
+    name: Literal["marquardt"] = "marquardt"
+    effort: float = Field(default=1.0, gt=0, le=1000)
+
+
+Solver = Descent | Newton | Marquardt
+SOLVERS: dict[str, type[Solver]] = {"descent": Descent, "newton": Newton, "marquardt": Marquardt}
+
+
+class Design(Options):
+    kind: Literal["tree", "compact", "urysohn", "linear", "dynamic"] = "tree"
+    parameters: int | None = Field(default=None, ge=1, le=limits.COMPACT_PARAMETERS)
+    states: int | None = Field(default=None, ge=1, le=limits.STATES)
+    addends: int | None = Field(default=None, ge=0, le=limits.ADDENDS)
+    hidden: tuple[Width, ...] = Field(default=(), max_length=limits.LAYERS - 2)
+    nodes: NodeCount | dict[str, NodeCount] | None = None
+    outer_nodes: NodeCount | None = None
+    spacing: Literal["even", "quantile"] | None = None
+    positions: dict[str, tuple[float, ...]] = Field(default_factory=dict)
+    intercept: bool = True
+    loss: LossName = "squared"
+    quantile: float | None = Field(default=None, gt=0, lt=1)
+    increasing: tuple[str, ...] = ()
+    decreasing: tuple[str, ...] = ()
+    solver: Solver = Newton()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_the_solver(cls, given: Any) -> Any:
+        """A dynamic model has one solver, so its name may be left out."""
+        if not isinstance(given, dict) or given.get("kind") != "dynamic":
+            return given
+        solver = given.get("solver") or {}
+        return (
+            given | {"solver": {"name": "marquardt"} | solver}
+            if isinstance(solver, dict)
+            else given
+        )
+
+    @field_validator("solver", mode="before")
+    @classmethod
+    def _choose_solver(cls, given: Any) -> Any:
+        if not isinstance(given, str | dict):
+            return given
+        settings = {"name": given} if isinstance(given, str) else given
+        name = str(settings.get("name", "newton"))
+        if name not in SOLVERS:
+            raise ValueError(f"there is no solver {quote(name)}. {suggest(name, SOLVERS)}")
+        for key in settings if name == "newton" else ():
+            if key in Descent.model_fields and key not in Newton.model_fields:
+                raise ValueError(f"{quote(key)} is a key of the solver 'descent': set its name")
+        return SOLVERS[name].model_validate(settings)
+
+    @field_validator("addends")
+    @classmethod
+    def _check_addends(cls, count: int | None, info: ValidationInfo) -> int | None:
+        if count == 0 and info.data.get("kind") != "dynamic":
+            raise ValueError("this must be greater than or equal to 1, except in a dynamic model")
+        return count
+
+    @field_validator("increasing", "decreasing", mode="before")
+    @classmethod
+    def _list_columns(cls, given: Any) -> Any:
+        given = [given] if isinstance(given, str | int) else () if given is None else given
+        return (
+            [str(own) if type(own) is int else own for own in given]
+            if isinstance(given, list)
+            else given
+        )
+
+    @field_validator("positions")
+    @classmethod
+    def _check_positions(cls, positions: dict[str, tuple[float, ...]]) -> Any:
+        for name, nodes in positions.items():
+            rising = all(left < right for left, right in pairwise(nodes))
+            if not (rising and 2 <= len(nodes) <= limits.NODES):
+                raise ValueError(f"{quote(name)} needs two or more strictly rising positions")
+            if max(map(abs, nodes)) > limits.MAGNITUDE:
+                raise ValueError(f"the positions of {quote(name)} pass {limits.MAGNITUDE:g}")
+        return positions
+
+    @model_validator(mode="after")
+    def _check_shape(self) -> Self:
+        if self.kind == "compact":
+            if isinstance(self.solver, Descent):
+                raise ValueError("the kind 'compact' takes the solver 'marquardt' or 'newton'")
+        elif (self.kind == "dynamic") != isinstance(self.solver, Marquardt):
+            raise ValueError("the kind 'dynamic' and the solver 'marquardt' go together")
+        for key in _IDLE_KEYS[self.kind]:
+            if getattr(self, key):
+                raise ValueError(f"a model of the kind '{self.kind}' takes no '{key}'")
+        if not self.intercept and (self.kind != "linear" or isinstance(self.solver, Descent)):
+            raise ValueError("'intercept: false' needs the kind 'linear' and the solver 'newton'")
+        if (self.increasing or self.decreasing) and isinstance(self.solver, Descent):
+            raise ValueError("'increasing' and 'decreasing' need the solver 'newton'")
+        if self.hidden and isinstance(self.solver, Newton):
+            raise ValueError("'hidden' layers need the solver 'descent'")
+        return self
+
+    @model_validator(mode="after")
+    def _check_loss(self) -> Self:
+        if self.loss != "squared" and not self.takes_any_loss:
+            raise ValueError(
+                "the solver 'descent', dynamic models and 'intercept: false' have only the loss "
+                "'squared'"
+            )
+        if self.quantile is not None and self.loss != "quantile":
+            raise ValueError("'quantile' needs the loss 'quantile'")
+        return self
+
+    @property
+    def takes_any_loss(self) -> bool:
+        return self.intercept and self.kind != "dynamic" and not isinstance(self.solver, Descent)
+
+    @property
+    def objective(self) -> Loss:
+        return Loss(self.loss, self.quantile or 0.5)
+
+    @property
+    def states_its_shape(self) -> bool:
+        return any(getattr(self, key) for key in (*_TREE_KEYS, *_NODE_KEYS))
+
+    @property
+    def effort(self) -> float:
+        return self.solver.effort if isinstance(self.solver, Marquardt) else 1.0
+
+    @property
+    def budget(self) -> int:
+        return self.parameters or limits.USUAL_BUDGET
+
+    @property
+    def usual_nodes(self) -> int | None:
+        """The node count of an input that has none of its own."""
+        if self.kind == "linear":
+            return 2
+        return self.nodes.get("default") if isinstance(self.nodes, dict) else self.nodes
+
+
+_TREE_KEYS = ("addends", "hidden", "outer_nodes")
+_NODE_KEYS = ("nodes", "spacing", "positions")
+_IDLE_KEYS = {
+    "tree": ("states", "parameters"),
+    "compact": ("states", *_TREE_KEYS, *_NODE_KEYS),
+    "urysohn": ("states", "parameters", *_TREE_KEYS),
+    "linear": ("states", "parameters", *_TREE_KEYS, *_NODE_KEYS),
+    "dynamic": ("parameters", "hidden", "increasing", "decreasing", *_NODE_KEYS),
+}

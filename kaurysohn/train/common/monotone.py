@@ -1,0 +1,87 @@
+"""Monotone constraints: which inputs have one, and the nearest functions that keep them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from kaurysohn.columns.schema import Schema, match_name
+from kaurysohn.errors import InputError, quote, suggest
+from kaurysohn.model.monotone import WORDS
+from kaurysohn.model.tree import Tree
+from kaurysohn.support.arrays import Floats
+from kaurysohn.train.common.design import Design
+
+
+def directions_of(design: Design, schema: Schema) -> tuple[int, ...]:
+    """For each input 1, -1 or 0. A column's name stands for all its lags."""
+    directions = [0] * len(schema.inputs)
+    names = list(dict.fromkeys(n for item in schema.inputs for n in (item.column, item.name)))
+    for direction, key in WORDS.items():
+        for given in getattr(design, key):
+            for name in [given] if match_name(given, names) else given.split(","):
+                for index in _constrained(name, key, names, schema):
+                    if directions[index] == -direction:
+                        raise InputError(
+                            f"{quote(name)} is both increasing and decreasing. Keep one."
+                        )
+                    directions[index] = direction
+    if any(directions) and any(target.answer_count > 2 for target in schema.targets):
+        raise InputError(
+            "'increasing' and 'decreasing' are for quantities and for two classes: with more, no "
+            "one probability is meant. Remove them, or fit one class against the rest."
+        )
+    return tuple(directions)
+
+
+def _constrained(name: str, key: str, names: list[str], schema: Schema) -> list[int]:
+    if (found := match_name(name, names)) is None:
+        raise InputError(f"{key}: there is no input {quote(name)}. {suggest(name, names)}")
+    inputs = {i: item for i, item in enumerate(schema.inputs) if found in (item.column, item.name)}
+    if any(item.levels for item in inputs.values()):
+        raise InputError(
+            f"{key}: {quote(name)} is symbolic, and its levels have no order. Give them as "
+            "numbers and declare the column numeric, or remove it here."
+        )
+    if any(item.part for item in inputs.values()):
+        raise InputError(
+            f"{key}: {quote(name)} is a date, which also acts through its seasons. Give it as a "
+            "number, such as the year, or remove it here."
+        )
+    return list(inputs)
+
+
+def rising(functions: NDArray[Any]) -> Floats:
+    """The nearest functions that never fall along the last axis."""
+    rows = functions.reshape(-1, functions.shape[-1]).astype(float)
+    if len(falling := np.flatnonzero((np.diff(rows) < 0).any(axis=1))):
+        # With each one lifted above the last, one regression serves them all.
+        own = rows[falling]
+        low, span = own.min(axis=1, keepdims=True), np.ptp(own, axis=1, keepdims=True)
+        lifts = 2.0 * np.arange(len(own))[:, None]
+        lifted = scipy.optimize.isotonic_regression(((own - low) / span + lifts).ravel()).x
+        rows[falling] = (lifted.reshape(own.shape) - lifts) * span + low
+    return rows.reshape(functions.shape)
+
+
+def made_monotone(tree: Tree, directions: tuple[int, ...], like: Tree | None = None) -> Tree:
+    """Each function of a constrained input goes its way, and the outer functions above it rise.
+
+    An addend is free of this if it reads no constrained input in `like`, by default the same tree.
+    """
+    if not any(directions):
+        return tree
+    first, *upper = layers = [replace(own, values=own.values.copy()) for own in tree.layers]
+    model, is_bound = (like or tree).layers[0], np.full(first.width, not upper)
+    for index in (constrained := np.flatnonzero(directions).tolist()):
+        is_bound |= np.ptp(model.block(index)[:-1], axis=0) > 0
+    for index in constrained:
+        own, direction = first.block(index)[:-1], directions[index]
+        level = model.block(index)[0]
+        own[:] = np.where(is_bound, direction * rising(direction * own.T).T, level)
+    for root in upper:
+        for addend in np.flatnonzero(is_bound).tolist():
+            root.block(addend)[:] = rising(root.block(addend).T).T
+    return Tree(tuple(layers), tree.intercept)

@@ -1,0 +1,114 @@
+"""What every solver is given, and what it gives back."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from kaurysohn.columns.dataset import Dataset
+from kaurysohn.columns.loss import SQUARED, Loss
+from kaurysohn.model.intervals import Residuals
+from kaurysohn.model.model import Link, Model, SolverName
+from kaurysohn.model.spread import Spread
+from kaurysohn.model.tree import Tree
+from kaurysohn.support.arrays import Floats, Ints, take_rows
+from kaurysohn.support.engines import Engine
+from kaurysohn.train.common.calendar import Calendar
+from kaurysohn.train.common.loss_checks import check_targets
+from kaurysohn.train.common.losses import objective_of
+from kaurysohn.train.common.monotone import made_monotone
+from kaurysohn.train.common.objective import Objective
+from kaurysohn.train.common.rows import Rows, distinct_rows, rows_as_given, sample_by_weight
+
+Trained = TypeVar("Trained", covariant=True)
+_SAMPLE_ROWS = 32_768
+_CENTRING_ROWS = 512
+
+
+@dataclass(frozen=True)
+class Fit(Generic[Trained]):
+    """A model and its learning curve: `losses` after so many `epochs`, or of another `unit`."""
+
+    model: Trained
+    epochs: list[float] = field(default_factory=list)
+    losses: list[float] = field(default_factory=list)
+    loss_name: str = ""
+    unit: str | None = None
+
+
+class Problem:
+    """One fit's training rows and its own random generator.
+
+    `directions` has 1 for each input with which the model must rise, -1 for falling, and else 0.
+    """
+
+    def __init__(
+        self,
+        data: Dataset,
+        seed: np.random.SeedSequence,
+        keep_order: bool = False,
+        is_first: bool = True,
+        directions: tuple[int, ...] = (),
+        loss: Loss = SQUARED,
+    ) -> None:
+        check_targets(loss, data, is_first)
+        self.loss = loss
+        self.directions = directions or (0,) * len(data.schema.inputs)
+        self.calendar = Calendar(data)
+        # A later batch need not span the cycles that the first one did.
+        self.data = data = self.calendar.without_idle_parts(data) if is_first else data
+        self.rng = np.random.default_rng(seed)
+        self.rows: Rows = rows_as_given(data) if keep_order else distinct_rows(data)
+        self.sample: Ints = self.rows.index[
+            sample_by_weight(self.rows.weights, _SAMPLE_ROWS, self.rng)
+        ]
+
+    @cached_property
+    def sample_x(self) -> Floats:
+        return take_rows(self.data.x, self.sample)
+
+    @cached_property
+    def ascending(self) -> list[Floats]:
+        """Each input's values in the sample, in order and without blanks."""
+        return [np.sort(column[~np.isnan(column)]) for column in self.sample_x.T]
+
+    @property
+    def centring_x(self) -> Floats:
+        return self.sample_x[:: max(1, len(self.sample) // _CENTRING_ROWS)]
+
+    def goals(self, rows: Rows) -> Floats:
+        """[rows, scores]: the targets' values, or 1 under a row's class and 0 under the others."""
+        y = self.data.y[rows.index]
+        if not self.data.schema.classifies:
+            return y
+        columns = [
+            codes[:, None] == np.arange(target.answer_count)[-target.score_count :]
+            for target, codes in zip(self.data.schema.targets, y.T, strict=True)
+        ]
+        return np.hstack(columns).astype(float)
+
+    def objective(self, rows: Rows, known: Floats | None = None) -> Objective:
+        return objective_of(self.data.schema, self.goals(rows), rows.weights, self.loss, known)
+
+    def model(
+        self, tree: Tree, solver: SolverName, engine: Engine, residuals: Residuals | None = None
+    ) -> Model:
+        tree = made_monotone(self.calendar.closed(tree), self.directions)
+        return self.described(tree.centred(self.centring_x, engine), solver, residuals)
+
+    def described(
+        self, tree: Tree, solver: SolverName, residuals: Residuals | None = None
+    ) -> Model:
+        """The model of a tree whose cycles are closed and whose root is centred."""
+        schema = self.data.schema
+        spreads = tuple(
+            Spread.of_ascending(known, len(self.sample), item.levels is not None)
+            for item, known in zip(schema.inputs, self.ascending, strict=True)
+        )
+        link: Link = "clip" if solver == "descent" else "logit"
+        link = link if schema.classifies else "log" if self.loss.is_log else "identity"
+        directions = self.directions if any(self.directions) else ()
+        return Model(
+            schema, tree, link, solver, spreads, len(self.data), residuals, directions, self.loss
+        )

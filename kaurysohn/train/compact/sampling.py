@@ -1,0 +1,119 @@
+"""A smooth law as piecewise-linear functions, with the nodes that make the error least.
+
+On a segment of length h the mean squared error is (h² f'')² / 720. Under a weight w, the best
+density of nodes is therefore proportional to the fifth root of w f''², in every function alike.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from kaurysohn.model.compact import Addend
+from kaurysohn.model.function import Function
+from kaurysohn.support.arrays import Floats
+from kaurysohn.train.compact.lattice import Lattice, rounded
+from kaurysohn.train.compact.law import Law
+
+_POINTS = 2000
+_SHUFFLED_ROWS = 30_000
+# Functions run on past the training rows: by so many gaps between rows, or this share at most.
+_GAPS_BEYOND = 4
+_MOST_BEYOND = 0.1
+_LEAST_WEIGHT = 1e-4
+
+
+class _Curve(NamedTuple):
+    """`demand` rises along `points`, in proportion to the nodes that are wanted up to there."""
+
+    function: Callable[[Floats], Floats]
+    points: Floats
+    demand: Floats
+
+
+def sampled(
+    law: Law, x: Floats, lattices: Sequence[Lattice], budget: int, tolerance: float,
+    rng: np.random.Generator,
+) -> tuple[Addend, float] | None:  # fmt: skip
+    """An addend with centred inner functions, and a constant; None if the budget is too small.
+
+    Nodes are added until the mean squared error that they cause is down to `tolerance`.
+    """
+    is_plain = law.outer is None and not law.sign
+    seen = law.sums(x)
+    ends = seen.min() - _MOST_BEYOND * np.ptp(seen), seen.max() + _MOST_BEYOND * np.ptp(seen)
+    # Rows in which the inputs are shuffled show the rare sums that new rows will have.
+    rows = np.vstack([x, rng.permuted(np.resize(x, (_SHUFFLED_ROWS, x.shape[1])), axis=0)])
+    sums, nudge = law.sums(rows).clip(*ends), 1e-6 * np.ptp(seen)
+    steepness = ((law.of_sums(sums + nudge) - law.of_sums(sums)) / nudge) ** 2
+    inner, curves = {}, {}
+    for index, own in law.inner.items():
+        if lattices[index].axis.symbolic:
+            inner[index] = Function(
+                lattices[index].axis.nodes, own.spline.c, np.arange(len(own.spline.c))
+            )
+        elif own.spline.k == 1:
+            inner[index] = Function(own.spline.t[1:-1], own.spline.c)
+        else:
+            curves[index] = _curve(own, _points(x[:, index], own.logged), rows[:, index], steepness)
+    if not is_plain:
+        curves[-1] = _curve(law.of_sums, np.linspace(*ends, _POINTS), sums, np.ones(len(sums)))
+    # Each node costs a value and a position.
+    spare = (budget - sum(2 * len(own.values) for own in inner.values())) // 2 - 2 * len(curves)
+    if spare < 0:
+        return None
+    total = sum(own.demand[-1] for own in curves.values())
+    count = min(spare, (total**5 / (720 * tolerance)) ** 0.25)
+    inner |= {
+        key: _function(own, int(count * own.demand[-1] / (total or 1)))
+        for key, own in curves.items()
+    }
+    outer, shift = inner.pop(-1, None), 0.0
+    for index, function in inner.items():
+        shift += (mean := float(function.at(x[:, index]).mean()))
+        inner[index] = replace(function, values=function.values - mean)
+    inner = dict(sorted(inner.items()))
+    if outer is None:
+        return Addend(inner, {}, 0), shift
+    return Addend(inner, {0: Function(outer.nodes - shift, outer.values)}), 0.0
+
+
+def _points(column: Floats, logged: bool) -> Floats:
+    """Dense where the rows are, and reaching a little past them."""
+    ordered = np.unique(np.log(column) if logged else column)
+    ends, gaps = ordered[[0, -1]], np.diff(ordered[[0, _GAPS_BEYOND, -1 - _GAPS_BEYOND, -1]])[::2]
+    gaps = np.minimum(gaps + np.ptp(ends) / len(ordered), _MOST_BEYOND * np.ptp(ends))
+    # A power can be trusted further than a cubic.
+    gaps *= 3 if logged else 1
+    marks = np.r_[ends[0] - gaps[0], ordered[::20], ends[1] + gaps[1]]
+    warped = (marks - marks[0]) / np.ptp(marks) + np.linspace(0, 1, len(marks))
+    points = np.interp(np.linspace(0, 2, _POINTS), warped, marks)
+    return np.unique(np.exp(points) if logged else points)
+
+
+def _curve(
+    function: Callable[[Floats], Floats], points: Floats, given: Floats, weights: Floats
+) -> _Curve:
+    mass = np.histogram(given, points, weights=weights)[0] / len(given)
+    mass = gaussian_filter1d(mass, _POINTS / 100) + _LEAST_WEIGHT * mass.mean()
+    gaps = np.diff(points)
+    bends = np.gradient(np.diff(function(points)) / gaps, points[:-1] + gaps / 2) ** 2
+    # A point of inflection needs nodes too.
+    bends = gaussian_filter1d(bends, _POINTS / 200)
+    return _Curve(function, points, np.cumsum([0, *((mass * bends * gaps**4) ** 0.2)]))
+
+
+def _function(curve: _Curve, inner_nodes: int) -> Function:
+    shares = np.linspace(0, curve.demand[-1], inner_nodes + 2)
+    nodes = np.interp(shares, curve.demand, curve.points)
+    nodes[[0, -1]] = curve.points[[0, -1]]
+    gaps = np.diff(nodes := np.unique(nodes))
+    nodes = np.unique(
+        rounded(nodes, np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]]) / 1000)
+    )
+    values = curve.function(nodes)
+    # The best segment is not the chord: it lies two thirds of the way to the arc's middle.
+    sags = curve.function((nodes[1:] + nodes[:-1]) / 2) - (values[1:] + values[:-1]) / 2
+    return Function(nodes, values + (np.r_[sags[0], sags] + np.r_[sags, sags[-1]]) / 3)

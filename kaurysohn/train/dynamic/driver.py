@@ -1,0 +1,90 @@
+"""From a dataset to a dynamic model: standardise, identify, and return to the table's units."""
+
+import numpy as np
+from scipy import linalg
+
+from kaurysohn.columns.dataset import Dataset
+from kaurysohn.columns.timeline import runs_of
+from kaurysohn.model.dynamic import DynamicModel, Member, usual_warm_up
+from kaurysohn.model.intervals import Residuals
+from kaurysohn.model.system import System
+from kaurysohn.support.blas import one_blas_thread
+from kaurysohn.support.notices import log
+from kaurysohn.train.common.control import Control
+from kaurysohn.train.common.design import Design
+from kaurysohn.train.common.problem import Fit
+from kaurysohn.train.dynamic.checks import usable_runs, without_idle_inputs
+from kaurysohn.train.dynamic.free_run import Record, rows_of
+from kaurysohn.train.dynamic.identify import identify
+from kaurysohn.train.dynamic.search import Size
+
+_MOST_SETTLING = 20_000
+
+
+def fit_dynamic(
+    data: Dataset, seed: np.random.SeedSequence, design: Design, control: Control
+) -> Fit[DynamicModel]:
+    runs = usable_runs(data)
+    if left_out := len(data) - int(np.diff(runs).sum()):
+        log.warning(
+            f"{left_out:,} rows are left out: they stand in runs that are too short, or have no "
+            "target."
+        )
+    data = without_idle_inputs(data.take(rows_of(runs)))
+    series, x, y = runs_of(data.origin), data.x, data.y
+    x_mean, x_unit, y_mean, y_unit = (
+        x.mean(axis=0),
+        x.std(axis=0),
+        np.nanmean(y, axis=0),
+        np.nanstd(y, axis=0),
+    )
+    y_unit = np.where(
+        y_unit > 1e-12 * np.abs(y_mean), y_unit, np.maximum(1e-12 * np.abs(y_mean), 1e-30)
+    )
+    record = Record(
+        *(np.ascontiguousarray(own) for own in ((x - x_mean) / x_unit, (y - y_mean) / y_unit))
+    )
+    size, rng = Size(design.states, design.addends, design.outer_nodes), np.random.default_rng(seed)
+    # The search has its own threads, and a threaded BLAS would round differently.
+    with one_blas_thread():
+        found = identify(record, series, size, design.effort, rng, control)
+
+    members, settling = [], 1
+    for trial in found.trials:
+        system, order = trial.system, trial.system.states
+        sums = system.sums(trial.states(found.record), found.record.inputs)
+        integrators = 0 if trial.frozen is None else system.outputs
+        settling = max(settling, _settling_steps(system, integrators, int(np.diff(series).max())))
+        given = linalg.block_diag(np.eye(order), np.diag(1 / x_unit), 1.0)
+        given[order:-1, -1] = -x_mean / x_unit
+        taken = np.column_stack(
+            [np.diag(np.append(np.ones(order), y_unit)), np.append(np.zeros(order), y_mean)]
+        )
+        seen = np.column_stack([sums.min(axis=0), sums.max(axis=0)])
+        members.append(Member(system.recoded(given, taken), seen, integrators))
+    errors = np.column_stack([np.resize(own[~np.isnan(own)], len(own)) for own in found.errors.T])
+    model = DynamicModel(
+        data.schema,
+        tuple(members),
+        found.delay,
+        usual_warm_up(int(np.median(np.diff(series)))),
+        settling + found.delay,
+        np.column_stack([x.min(axis=0), x_mean, x.max(axis=0)]),
+        np.sqrt((errors**2).mean(axis=0)).clip(1e-6) * y_unit,
+        len(data),
+        Residuals.of(errors * y_unit),
+    )
+    return Fit(
+        model,
+        list(range(len(found.losses))),
+        found.losses,
+        "held-out free-run RMSE / standard deviation",
+    )
+
+
+def _settling_steps(system: System, integrators: int, longest: int) -> int:
+    """Enough for the slowest mode to die away, but no longer than the record could vouch for."""
+    order = system.states - integrators
+    slopes = system.slopes(np.zeros(system.states), np.zeros(system.inputs))[:order, :order]
+    slowest = float(np.clip(np.abs(np.linalg.eigvals(slopes)).max(), 0.9, 1 - 1e-9))
+    return int(min(40 / -np.log(slowest), max(longest, 400), _MOST_SETTLING))

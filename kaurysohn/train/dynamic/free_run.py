@@ -1,0 +1,204 @@
+"""The free-run error of a system, as a problem for the driver.
+
+A record may be cut into stretches that each start from a state of their own (multiple shooting).
+Short ones keep a poor system near the data. Those states are eliminated from the normal equations
+stretch by stretch, and the rest is summed in chunks, so memory does not grow with the record.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import linalg
+
+from kaurysohn.model.system import System
+from kaurysohn.support.arrays import Floats, Ints, Mask
+from kaurysohn.train.common.marquardt import minimise
+from kaurysohn.train.dynamic import compiled, constants
+
+_CHUNK_VALUES = 2**17
+
+
+@dataclass(frozen=True)
+class Record:
+    """Standardised `inputs` [rows, inputs] and `goals` [rows, outputs], NaN where blank."""
+
+    inputs: Floats
+    goals: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A system, and its `first_states` [stretches, states] for `stretches` [any, 2] of rows.
+
+    `frozen` marks the packed parameters that a fit must leave as they are.
+    """
+
+    system: System
+    stretches: Ints
+    first_states: Floats
+    frozen: Mask | None = None
+
+    def states(self, record: Record) -> Floats:
+        """[rows of all stretches, states]"""
+        runs = zip(self.first_states, self.stretches, strict=True)
+        return np.vstack(
+            [self.system.run(state, record.inputs[a:b])[1][:-1] for state, (a, b) in runs]
+        )
+
+    def squared_errors(self, record: Record) -> Floats:
+        rows = (record.inputs, record.goals, self.stretches, self.first_states)
+        return compiled.squared_errors(*self.system.arrays, *rows)
+
+
+def rows_of(stretches: Ints) -> Ints:
+    return np.concatenate([np.arange(start, end) for start, end in stretches])
+
+
+def pack(system: System) -> Floats:
+    return np.concatenate(
+        [own.ravel() for own in (system.linear, system.mixing, system.inner, system.values)]
+    )
+
+
+def unpack(flat: Floats, like: System) -> System:
+    shapes = [own.shape for own in (like.linear, like.mixing, like.inner, like.values)]
+    parts = np.split(flat, np.cumsum([a * b for a, b in shapes])[:-1])
+    linear, mixing, inner, values = (
+        own.reshape(shape) for own, shape in zip(parts, shapes, strict=True)
+    )
+    return System(like.states, linear, inner, like.nodes, values, mixing)
+
+
+def penalty_matrix(system: System, strength: float) -> Floats:
+    """A prior on the parameters, in units of the residuals' variance."""
+    ridge = np.repeat(
+        [
+            constants.LINEAR_RIDGE,
+            strength * constants.RIDGE,
+            strength * constants.RIDGE,
+            strength * constants.VALUE_RIDGE,
+        ],
+        [system.linear.size, system.mixing.size, system.inner.size, system.values.size],
+    )
+    matrix, count = np.diag(ridge), system.nodes.shape[1]
+    for k, nodes in enumerate(system.nodes):
+        gaps = np.diff(nodes)
+        spans = (gaps[1:] + gaps[:-1]) / 2
+        curvature = np.diff(np.diff(np.eye(count), axis=0) / gaps[:, None], axis=0) / spans[:, None]
+        # Penalising changes of curvature lets a bend go on where the rows grow few.
+        change = np.diff(curvature, axis=0) / np.sqrt(gaps[1:-1, None])
+        own = (
+            constants.BENDING * (curvature.T * spans) @ curvature
+            + constants.TWISTING * change.T @ change
+        )
+        start = len(ridge) - (system.addends - k) * count
+        matrix[start : start + count, start : start + count] += strength * own
+    return matrix
+
+
+def normal_equations(
+    trial: Trial, record: Record, weights: Floats, tick: Callable[[], None]
+) -> tuple[Floats, Floats]:
+    """J'J of the Jacobian with the residual as its last column.
+
+    Gives the sum over all stretches, and each stretch's own rows for its first state.
+    """
+    system, order = trial.system, trial.system.states
+    width, outputs = system.parameter_count + order + 1, system.outputs
+    step = max(64, _CHUNK_VALUES // (width * outputs))
+    jacobian, total = np.empty((step * outputs, width)), np.zeros((width, width))
+    coupling, filled = np.zeros((len(trial.stretches), order, width)), 0
+    for own, state, (start, end) in zip(
+        coupling, trial.first_states.copy(), trial.stretches, strict=True
+    ):
+        carried = np.eye(order, width, system.parameter_count)
+        while start < end:
+            stop = min(end, start + step - filled)
+            part = jacobian[filled * outputs : (filled + stop - start) * outputs]
+            rows = (record.inputs[start:stop], record.goals[start:stop], weights)
+            compiled.sensitivities(*system.arrays, *rows, state, carried, part)
+            own += part[:, -order - 1 : -1].T @ part
+            filled, start = filled + stop - start, stop
+            if filled == step:
+                tick()
+                total, filled = total + jacobian.T @ jacobian, 0
+    part = jacobian[: filled * outputs]
+    return total + part.T @ part, coupling
+
+
+class FreeRun:
+    """The problem linearised at one trial."""
+
+    def __init__(
+        self,
+        trial: Trial,
+        record: Record,
+        penalty: Floats,
+        counts: Floats,
+        tick: Callable[[], None],
+    ) -> None:
+        self._trial, self._record, self._penalty = trial, record, penalty
+        # So weighted, the sum of squares follows the sum of the outputs' RMSEs.
+        errors = np.sqrt(
+            np.maximum(trial.squared_errors(record) / counts, constants.LEAST_VARIANCE)
+        )
+        self._weights = 1 / (errors * errors.mean())
+        self._base = 1.0
+        self._base = self.cost(trial) or 1.0
+        size, order, self._flat = len(penalty), trial.system.states, pack(trial.system)
+        with np.errstate(all="ignore"):
+            total, coupling = normal_equations(trial, record, np.sqrt(self._weights), tick)
+        self._hessian, self._gradient = (
+            total[:size, :size] + penalty,
+            total[:size, -1] - penalty @ self._flat,
+        )
+        self._cross = coupling[:, :, :size]
+        self._own = coupling[:, :, size:-1] + np.eye(order) * constants.STATE_RIDGE
+        self._own_gradient = coupling[:, :, -1] - trial.first_states * constants.STATE_RIDGE
+        if trial.frozen is not None:
+            self._hessian[trial.frozen] = self._hessian[:, trial.frozen] = 0
+            self._hessian[trial.frozen, trial.frozen], self._gradient[trial.frozen] = 1, 0
+            self._cross[:, :, trial.frozen] = 0
+        # Marquardt's scaling, with a floor for parameters that have no effect yet.
+        diagonal = np.diag(self._hessian)
+        self._scale = diagonal + 1e-4 * np.median(diagonal[: trial.system.linear.size])
+
+    def step(self, damping: float) -> Trial:
+        trial, order = self._trial, self._trial.system.states
+        if not np.isfinite(self._hessian).all():
+            raise np.linalg.LinAlgError
+        scale = np.trace(self._own, axis1=1, axis2=2) / order
+        own = self._own + np.eye(order) * (damping * scale)[:, None, None]
+        whiten = np.linalg.inv(np.linalg.cholesky(own))
+        cross, pull = whiten @ self._cross, whiten @ self._own_gradient[..., None]
+        flat = cross.reshape(-1, len(self._flat))
+        hessian = self._hessian - flat.T @ flat + np.diag(damping * self._scale)
+        factor = linalg.cho_factor(hessian, overwrite_a=True, check_finite=False)
+        move = linalg.cho_solve(factor, self._gradient - flat.T @ pull.ravel(), check_finite=False)
+        shifts = whiten.transpose(0, 2, 1) @ (pull - cross @ move[:, None])
+        system = unpack(self._flat + move, trial.system)
+        return replace(trial, system=system, first_states=trial.first_states + shifts[..., 0])
+
+    def cost(self, point: Trial) -> float:
+        flat = pack(point.system)
+        prior = flat @ self._penalty @ flat + constants.STATE_RIDGE * (point.first_states**2).sum()
+        return float(point.squared_errors(self._record) @ self._weights + prior) / self._base
+
+
+def improve(
+    trial: Trial,
+    record: Record,
+    strength: float,
+    iterations: int,
+    tolerance: float,
+    tick: Callable[[], None],
+) -> Trial:
+    penalty = penalty_matrix(trial.system, strength)
+    counts = sum((~np.isnan(record.goals[a:b])).sum(axis=0) for a, b in trial.stretches)
+    linearise = partial(
+        FreeRun, record=record, penalty=penalty, counts=np.maximum(counts, 1), tick=tick
+    )
+    with np.errstate(all="ignore"):
+        return minimise(trial, linearise, iterations, tolerance)

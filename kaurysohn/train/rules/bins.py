@@ -1,0 +1,78 @@
+"""Inputs as small whole numbers, between which a question may cut."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kaurysohn.model.rules import Question
+from kaurysohn.support.arrays import Floats, Ints, Singles
+from kaurysohn.train.rules import constants
+
+Bins = NDArray[np.uint8]
+_SAMPLE_ROWS = 8192
+_MOST_EDGES = 251
+# The mass of this many rows draws a level's mean residual towards zero.
+_PRIOR_ROWS = 10
+
+
+class Numbers:
+    """A blank's bin is 0. `edges` begins with minus infinity as often as keeps that bin apart."""
+
+    def __init__(self, index: int, column: Floats) -> None:
+        self.index, blank = index, np.isnan(column)
+        known = np.sort(column[~blank][:_SAMPLE_ROWS])
+        distinct = np.unique(known)
+        places = np.arange(len(distinct) - 1)
+        if len(places) > _MOST_EDGES:
+            # A value that fills half the rows should not take half the bins.
+            reached = known.searchsorted(distinct[:-1], "right") + places * len(known) / len(places)
+            marks = np.linspace(reached[0], reached[-1], _MOST_EDGES)
+            places = np.unique(reached.searchsorted(marks).clip(0, len(places) - 1))
+        edges = distinct[places] / 2 + distinct[places + 1] / 2
+        edges = np.where(edges < distinct[places + 1], edges, distinct[places])
+        self._median = known[len(known) // 2] if len(known) and not blank.any() else -np.inf
+        spare = 1 << coarsening(len(edges) + 5, constants.FAINT.bins) if blank.any() else 0
+        self.edges = np.concatenate([np.full(spare, -np.inf), edges])
+        self.count = len(self.edges) + 1
+        self.bins: Bins = (self.edges.searchsorted(column) * ~blank).astype(np.uint8)
+        self._asked: dict[int, Question] = {}
+
+    def question(self, cut: int) -> Question:
+        """Whether the bin is above `cut`. Where training had no blank, one goes with the most."""
+        if cut not in self._asked:
+            above = float(self.edges[cut])
+            self._asked[cut] = Question(self.index, above, None, bool(self._median > above))
+        return self._asked[cut]
+
+
+class Levels:
+    """Levels stand in the order of their mean residuals, so a cut parts the high from the low."""
+
+    def __init__(self, index: int, column: Floats, levels: int) -> None:
+        self.index, self._codes = index, np.nan_to_num(column, nan=levels).astype(np.int64)
+        self._rows = np.bincount(self._codes, None, levels + 1)
+        self.count = min(int(np.count_nonzero(self._rows)), constants.FAINT.bins)
+        self._use(np.arange(levels + 1))
+
+    def reorder(self, rows: slice, pulls: Singles, masses: Singles) -> None:
+        pull, mass = (
+            np.bincount(self._codes[rows], own, len(self._rows)) for own in (pulls, masses)
+        )
+        self._use(np.argsort(pull / (mass + _PRIOR_ROWS * masses.mean() + 1e-30), kind="stable"))
+
+    def _use(self, order: Ints) -> None:
+        is_seen = self._rows[order] > 0
+        ranks = (np.cumsum(is_seen) - 1).clip(0) * self.count // is_seen.sum()
+        self._bin_of = np.empty(len(order), dtype=np.uint8)
+        self._bin_of[order] = ranks
+        self.bins: Bins = self._bin_of.take(self._codes)
+
+    def question(self, cut: int) -> Question:
+        *_, blank = chosen = self._bin_of > cut
+        return Question(
+            self.index, among=tuple(chosen[:-1].nonzero()[0].tolist()), blank=bool(blank)
+        )
+
+
+def coarsening(count: int, most: int) -> int:
+    """By how many bits to shift bins, so that there are at most so many."""
+    return max(0, (min(count, 256) - 1).bit_length() - (most - 1).bit_length())
