@@ -8,20 +8,20 @@ from matplotlib.figure import Figure
 from kaurysohn import UrysohnTreeRegressor
 from kaurysohn.data import catalogue
 from kaurysohn.explain import function_plots
-from kaurysohn.model.compact import CompactTree
 from kaurysohn.model.effects import Effects
+from kaurysohn.model.parts.sparse import SparseAddends
 from kaurysohn.render import canvas
 
 x = pd.read_csv(catalogue.fetch(catalogue.entry_named("airfoil")))
 y = x.pop("sound_db")
 model = UrysohnTreeRegressor(kind="compact", parameters=120, random_state=0).fit(x, y)._model
-tree, sums = model.tree, Effects(model, x.to_numpy(float)).layer_inputs[1]
-assert isinstance(tree, CompactTree)
+[part], sums = model.parts, Effects(model, x.to_numpy(float)).layer_inputs[1]
+assert isinstance(part, SparseAddends)
 
-count = len(tree.addends)
+count = len(part.addends)
 figure = Figure(figsize=(11, 0.7 + 1.25 * count), layout="constrained", dpi=130)
 rows = figure.subplots(count, x.shape[1] + 1, squeeze=False)
-for number, (addend, (*panels, last)) in enumerate(zip(tree.addends, rows, strict=True)):
+for number, (addend, (*panels, last)) in enumerate(zip(part.addends, rows, strict=True)):
     limits = function_plots.shared_limits(addend.inner.values())
     is_main = addend.adds_to is not None
     for index, (axes, item) in enumerate(zip(panels, model.schema.inputs, strict=True)):
@@ -39,6 +39,8 @@ for number, (addend, (*panels, last)) in enumerate(zip(tree.addends, rows, stric
         function_plots.draw_outer(last, addend.outer[0], sums[:, number])
 for axes, name in zip(rows[0], [*x.columns, "their sum → dB"], strict=True):
     axes.set_title(name, fontsize=9, color=canvas.INK)
-title = f"sound level = {tree.intercept[0]:.1f} dB + these rows ({tree.parameter_count} parameters)"
+title = (
+    f"sound level = {model.intercept[0]:.1f} dB + these rows ({model.parameter_count} parameters)"
+)
 figure.suptitle(title, color=canvas.INK, fontsize=11, fontweight="bold", x=0.01, ha="left")
 figure.savefig(sys.argv[1])

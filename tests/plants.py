@@ -5,9 +5,9 @@ import pandas as pd
 from scipy import signal
 
 from kaurysohn.columns.schema import Column, Input, Schema, Target
-from kaurysohn.model.dynamic import DynamicModel, Member
+from kaurysohn.model.dynamic.model import DynamicModel, Member
+from kaurysohn.model.dynamic.system import System
 from kaurysohn.model.intervals import Residuals
-from kaurysohn.model.system import System
 
 FILTER = ([0, 0.2, 0.1], [1, -1.2, 0.5])
 BRIEF = ("--kind", "dynamic", "--set", "models.default.solver.effort=0.1")

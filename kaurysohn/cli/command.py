@@ -107,6 +107,6 @@ def check_output(output: Path | None, *inputs: Path | str | None) -> None:
             )
 
 
-def check_warm_up(model: object, warm_up: int | None) -> None:
-    if warm_up is not None and not hasattr(model, "warm_up"):
+def check_warm_up(has_state: bool, warm_up: int | None) -> None:
+    if warm_up is not None and not has_state:
         raise InputError("Only a dynamic model has a warm-up. Drop --warm-up.")

@@ -27,26 +27,12 @@ def explain(
     Example: kau explain model.json sales.csv -o model.html
     """
     from kaurysohn.explain.explanation import write_explanation
-    from kaurysohn.model.dynamic import DynamicModel
-    from kaurysohn.model.file_reader import load_model
+    from kaurysohn.model.file.reader import load_model
 
     check_output(output, model_file, table)
     if output.suffix.lower() in (".png", ".svg", ".pdf"):
         raise InputError(
             "This writes a page: give -o a .html name. For images, use kaurysohn.figures."
         )
-    model = load_model(model_file)
-    if isinstance(model, DynamicModel):
-        from kaurysohn.explain.dynamic import write_dynamics
-
-        if table is not None:
-            log.warning(f"{table} is not used: a dynamic model is explained by its own responses.")
-        write_dynamics(model, output, inputs, addends)
-    elif table is None:
-        write_explanation(model, None, output, inputs, addends)
-    else:
-        from kaurysohn.data.chunks import sample_inputs
-
-        x = sample_inputs(model.schema, table, reading.options())
-        write_explanation(model, x, output, inputs, addends)
+    write_explanation(load_model(model_file), table, reading.options(), output, inputs, addends)
     log.info(f"Written to {output}.")

@@ -30,31 +30,15 @@ def export(
 
     Example: kau export model.json --to c --precision single -o model.c
     """
-    import numpy as np
-
-    from kaurysohn.export.c import step_to_c, to_c
-    from kaurysohn.export.onnx import step_to_onnx, to_onnx
-    from kaurysohn.export.precision import Real, single_precision_error
-    from kaurysohn.export.workbook import to_workbook
-    from kaurysohn.model.dynamic import DynamicModel
-    from kaurysohn.model.file_reader import load_model
+    from kaurysohn.export.formats import exported
+    from kaurysohn.model.file.reader import load_model
     from kaurysohn.render import terminal
 
     check_output(output, model_file)
     if (to, precision) == ("xlsx", "single"):
         raise InputError("A workbook always computes in double precision. Leave out --precision.")
-    model = load_model(model_file)
-    error = single_precision_error(model) if precision == "single" else None
-    real: Real = np.float32 if error else np.float64
-    if to == "xlsx":
-        content = to_workbook(model)
-    elif isinstance(model, DynamicModel):
-        content = (
-            step_to_c(model, prefix, real).encode() if to == "c" else step_to_onnx(model, real)
-        )
-    else:
-        content = to_c(model, prefix, real).encode() if to == "c" else to_onnx(model, real)
+    content, cost = exported(load_model(model_file), to, prefix, precision == "single")
     atomic.write_bytes(output, content)
     log.info(f"Written to {output}.")
-    if error:
-        terminal.print_line(error)
+    if cost:
+        terminal.print_line(cost)

@@ -51,7 +51,7 @@ def fit(
 
     from kaurysohn.data.loading import load_and_announce
     from kaurysohn.experiment.request import Request, config_path, plan_for
-    from kaurysohn.model.file_writer import save_model
+    from kaurysohn.model.file.writer import save_model
     from kaurysohn.render import terminal
     from kaurysohn.support.engines import resolve_engine
     from kaurysohn.train.common.control import Control

@@ -45,13 +45,13 @@ def predict(
     Example: kau predict model.json new.csv --keep id --interval 0.9 -o out.csv
     """
     from kaurysohn.data.chunks import open_for
-    from kaurysohn.model.file_reader import load_model
+    from kaurysohn.model.file.reader import load_model
     from kaurysohn.model.predictions import predictions
     from kaurysohn.render.spreadsheet import write_csv
 
     check_output(output, model_file, table)
     model = load_model(model_file)
-    check_warm_up(model, warm_up)
+    check_warm_up(model.has_state, warm_up)
     with open_for(model.schema, table, reading.options()) as opened:
         to_file = output is not None and str(output) != "-"
         with atomic.writing(output) if output and to_file else nullcontext(sys.stdout) as stream:

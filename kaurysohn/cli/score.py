@@ -18,13 +18,13 @@ def score(
     Example: kau score edited.json test.csv
     """
     from kaurysohn.experiment.scoring import score_table
-    from kaurysohn.model.file_reader import load_model
+    from kaurysohn.model.file.reader import load_model
     from kaurysohn.render import terminal
     from kaurysohn.render.table import TextTable
     from kaurysohn.report.tables import number
 
     model = load_model(model_file)
-    check_warm_up(model, warm_up)
+    check_warm_up(model.has_state, warm_up)
     found = score_table(model, table, reading.options(), engine, warm_up)
     if as_json:
         typer.echo(json.dumps(found))

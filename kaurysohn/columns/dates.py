@@ -32,6 +32,7 @@ _COMPACT = re.compile(
     r"((?:1[89]|20)\d\d)(0[1-9]|1[0-2])(?:(0[1-9]|[12]\d|3[01])"
     r"(?:[T _:]?([01]\d|2[0-4])(?::?([0-5]\d)(?::?([0-5]\d))?)?)?)?"
 )
+LEAST_COMPACT_DATE = 180001  # The least number that `_COMPACT` matches.
 _NAMED_FOR_TIME = re.compile(
     r"(?i)date|datum|fecha|day|month|time|zeit|hour|heure|ora|period|stamp|ymd|yyyy|^dt$"
 )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from kaurysohn.columns.dates import are_compact_dates, looks_like_date
+from kaurysohn.columns.dates import LEAST_COMPACT_DATE, are_compact_dates, looks_like_date
 from kaurysohn.columns.dtypes import is_nested
 from kaurysohn.columns.durations import are_durations
 from kaurysohn.columns.encode import level_numbers, refuse_strays
@@ -29,7 +29,6 @@ _IDENTIFIER_NAME = re.compile(
 _FEW_VALUES = 12
 _MANY_VALUES = 20
 _TARGET_CODES = 10
-_LEAST_COMPACT_DATE = 180001
 _COUNTER_NAME = re.compile(
     r"(?i)column_\d+|unnamed: \d+|#|n[or]?\.?|n°|num(ber)?|s(l|r|erial)?[\W_]*(no|number)\.?|serial"
     r"|obs(ervation)?|rec(ord)?|row[\W_]?names?|line|case|\.\.\.1|_c0"
@@ -105,7 +104,7 @@ def _holds_plain_numbers(column: pd.Series, notation: Notation) -> bool:
     """A quick look, which spares most numeric columns from being read as text."""
     if notation.missing or not (isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf"):
         return False
-    return bool((column.to_numpy()[:20].astype(float) < _LEAST_COMPACT_DATE).any())
+    return bool((column.to_numpy()[:20].astype(float) < LEAST_COMPACT_DATE).any())
 
 
 def holds_dates(column: pd.Series, notation: Notation) -> bool:

@@ -3,17 +3,17 @@
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from kaurysohn.errors import InputError, quote, suggest
-from kaurysohn.support.pickling import FillsDefaults
 
 ColumnType = Literal["number", "symbol", "date", "ignored", "target"]
 Label = bool | int | float | str
 
 
 @dataclass(frozen=True)
-class Column(FillsDefaults):
+class Column:
     name: str
     type: ColumnType
     date_order: Literal["dmy", "mdy", "hms"] | None = None
@@ -22,7 +22,7 @@ class Column(FillsDefaults):
 
 
 @dataclass(frozen=True)
-class Input(FillsDefaults):
+class Input:
     """One argument of the model: a column, perhaps a part of its date, perhaps `lag` rows back.
 
     A symbolic input has `levels`, and its value is the level's position in them.
@@ -40,7 +40,7 @@ class Input(FillsDefaults):
 
 
 @dataclass(frozen=True)
-class Target(FillsDefaults):
+class Target:
     name: str
     classes: tuple[Label, ...] | None = None
 
@@ -56,7 +56,7 @@ class Target(FillsDefaults):
 
 
 @dataclass(frozen=True)
-class Schema(FillsDefaults):
+class Schema:
     columns: tuple[Column, ...]
     inputs: tuple[Input, ...]
     targets: tuple[Target, ...]
@@ -71,6 +71,15 @@ class Schema(FillsDefaults):
     @property
     def classifies(self) -> bool:
         return self.targets[0].classes is not None
+
+    @cached_property
+    def input_numbers(self) -> dict[str, int]:
+        return {item.name: index for index, item in enumerate(self.inputs)}
+
+    @property
+    def level_counts(self) -> tuple[int, ...]:
+        """For each input, the number of its levels, which is 0 for a numeric one."""
+        return tuple(len(item.levels or ()) for item in self.inputs)
 
     @property
     def longest_lag(self) -> int:

@@ -18,7 +18,7 @@ from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Column
 from kaurysohn.columns.weights import group_numbers
 from kaurysohn.errors import InputError, quote, shell_word
-from kaurysohn.support.arrays import Floats, Ints
+from kaurysohn.support.arrays import Floats, Ints, Mask
 from kaurysohn.support.notices import log
 
 SERIES_SPAN = 2**32
@@ -37,6 +37,18 @@ def runs_of(origin: Ints) -> Ints:
     """[any, 2]: where each unbroken run of rows starts and ends."""
     ends = np.concatenate([[0], np.flatnonzero(np.diff(origin) != 1) + 1, [len(origin)]])
     return np.column_stack([ends[:-1], ends[1:]])[: len(origin)]
+
+
+def usual_warm_up(rows: int) -> int:
+    return min(50, int(rows) // 10 + 1)
+
+
+def warm_rows(origin: Ints, count: int | None) -> Mask:
+    """The first `count` rows of each unbroken run: by default a tenth of it, up to 50."""
+    is_warm = np.zeros(len(origin), dtype=bool)
+    for start, end in runs_of(origin):
+        is_warm[start:end][: usual_warm_up(end - start) if count is None else count] = True
+    return is_warm
 
 
 def arrange(

@@ -19,7 +19,6 @@ from kaurysohn.errors import InputError, quote
 from kaurysohn.estimators.class_weights import with_class_weights
 from kaurysohn.estimators.common import target_names
 from kaurysohn.estimators.fitted import FittedTree
-from kaurysohn.model.compact import CompactTree
 from kaurysohn.model.monotone import WORDS
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints
@@ -28,7 +27,7 @@ from kaurysohn.train.common.design import Design
 from kaurysohn.train.common.holdout import announce_groups
 from kaurysohn.train.common.loss_checks import suggest_loss
 from kaurysohn.train.fit import fit_one
-from kaurysohn.train.online import continue_fit
+from kaurysohn.train.online import continue_fit, trainable_layers
 
 Columns = Sequence[str | int] | None
 _SHAPE = (
@@ -139,8 +138,7 @@ class BaseTree(FittedTree):
         return self
 
     def _continue(self, X: Any, y: Any, sample_weight: Any, classes: Any) -> Self:
-        if isinstance(self._model.tree, CompactTree):
-            raise InputError("A compact model is chosen on all its rows at once. Call fit on them.")
+        trainable_layers(self._model)
         frame = self._as_frame(X)
         design = self._design(intake.feature_names(self._model.schema))
         options = design.solver

@@ -1,5 +1,6 @@
 """What every estimator does alike: holding a model, taking frames, seeding and saving."""
 
+import json
 import os
 from numbers import Integral
 from pathlib import Path
@@ -14,20 +15,37 @@ from sklearn.utils.validation import check_is_fitted
 
 from kaurysohn.columns import intake
 from kaurysohn.errors import InputError, quote
-from kaurysohn.model.dynamic import DynamicModel
-from kaurysohn.model.file_writer import save_model
+from kaurysohn.model.dynamic.model import DynamicModel
+from kaurysohn.model.file.pickles import upgraded
+from kaurysohn.model.file.reader import model_of
+from kaurysohn.model.file.writer import document_of, save_model
 from kaurysohn.model.intervals import Interval
 from kaurysohn.model.model import Model
 from kaurysohn.support.arrays import Floats, Mask
 from kaurysohn.support.engines import resolve_engine
-from kaurysohn.support.pickling import FillsDefaults
 from kaurysohn.train.common.control import Control
 
 Held = TypeVar("Held", Model, DynamicModel)
 
 
-class Fitted(FillsDefaults, BaseEstimator, Generic[Held]):
+class Fitted(BaseEstimator, Generic[Held]):
     _model: Held
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the text of the model file, and so no class of the model."""
+        state = dict(vars(self))
+        if "_model" in state:
+            # A label such as a date has no place in the file; the classifier puts it back.
+            state["_model_file"] = json.dumps(document_of(state.pop("_model")), default=str)
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An argument that is newer than the pickle gets its default: the earlier behaviour."""
+        self.__dict__.update(vars(type(self)()) | state)
+        if text := self.__dict__.pop("_model_file", None):
+            self.__dict__["_model"] = model_of(json.loads(text), "The pickled model")
+        elif "_model" in state:
+            self._model = upgraded(self._model)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_model")

@@ -14,11 +14,11 @@ from kaurysohn.columns import intake
 from kaurysohn.columns.dataset import Dataset, Roles, read_inputs
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Column, Target
-from kaurysohn.columns.timeline import SERIES_SPAN, Timeline, arrange
+from kaurysohn.columns.timeline import Timeline, arrange, warm_rows
 from kaurysohn.data.in_time import encode_in_time
 from kaurysohn.errors import InputError, listing
 from kaurysohn.estimators.common import Fitted, by_target, interval_ends, target_names
-from kaurysohn.model.dynamic import DynamicModel, refuse_blank_inputs
+from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Mask
 from kaurysohn.support.notices import log
@@ -88,8 +88,6 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
         if series is not None:
             x, timeline = x[np.argsort(timeline.order)], _timeline(series, len(x))
             x = x[timeline.order]
-        labels = frame.index[timeline.order]
-        refuse_blank_inputs(model.schema, x, labels, Notation())
         measured = np.full((len(x), len(model.noise)), np.nan)
         if y_start is not None:
             start = _outputs(y_start, "y_start")
@@ -99,11 +97,10 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
                     "at most as many rows as U."
                 )
             measured[: len(start)] = start
+        order, back = timeline.order, np.argsort(timeline.order)
         answers, is_usual = model.simulate_runs(
-            x, timeline.origin, measured[timeline.order], self.engine
+            x, timeline.origin, measured[order], self.engine, frame.index[order], Notation()
         )
-        model.announce_strays(is_usual, labels, "row")
-        back = np.argsort(timeline.order)
         return answers[back], is_usual[back]
 
     def predict(self, U: Any, y_start: Any = None, series: Any = None) -> Floats:
@@ -123,10 +120,8 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
     def score(self, U: Any, y: Any, series: Any = None) -> float:
         """The R² of a free run after the model's warm-up."""
         outputs = _outputs(y, "y")
-        timeline = _timeline(series, len(outputs))
-        is_warm = (timeline.origin % SERIES_SPAN < self._fitted_model().warm_up)[
-            np.argsort(timeline.order)
-        ]
+        order, origin = _timeline(series, len(outputs))
+        is_warm = warm_rows(origin, self._fitted_model().warm_up)[np.argsort(order)]
         answers = self._simulate(U, np.where(is_warm[:, None], outputs, np.nan), series)[0]
         scored = ~is_warm & ~np.isnan(outputs).any(axis=1)
         return float(r2_score(outputs[scored], answers[scored]))

@@ -1,7 +1,6 @@
 """What a fitted tree offers: its answers, importances and editing."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +13,7 @@ from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import match_name
 from kaurysohn.errors import InputError, quote, suggest
 from kaurysohn.estimators.common import Fitted
-from kaurysohn.model.contributions import Contributions
+from kaurysohn.model import editing
 from kaurysohn.model.effects import Effects
 from kaurysohn.model.model import Model
 from kaurysohn.model.monotone import announce_breaches
@@ -47,7 +46,7 @@ class FittedTree(Fitted[Model]):
             x = answer_frame(model, self._named(X), Notation(), self.engine).x
         else:
             x = self._encode(X)
-        explainer, scores = Contributions(model, self.engine), model.schema.score_names
+        explainer, scores = model.attribution(self.engine), model.schema.score_names
         constants = np.broadcast_to(explainer.constant[:, None], (len(x), len(scores), 1))
         parts = np.concatenate([explainer.of(x), constants], axis=2).reshape(len(x), -1)
         # The constant keeps its name, and an input that has the same one gives way.
@@ -79,7 +78,7 @@ class FittedTree(Fitted[Model]):
     @property
     def n_addends_(self) -> int:
         """How many addends the root sums; 0 for a single operator."""
-        return self._fitted_model().tree.addend_count
+        return self._fitted_model().addend_count
 
     def get_function(self, input: str | int, operator: int = 0, layer: int = 0) -> pd.Series:
         """One function's nodal values, indexed by node or level.
@@ -90,7 +89,7 @@ class FittedTree(Fitted[Model]):
         """
         model = self._fitted_model()
         layer, index = self._find(input, operator, layer)
-        own = model.tree.function(layer, operator, index)
+        own = editing.function_of(model, layer, operator, index)
         item = model.schema.inputs[index] if layer == 0 else None
         if item is None:
             return pd.Series(own.values, pd.Index(own.nodes), name=index, copy=True)
@@ -110,24 +109,24 @@ class FittedTree(Fitted[Model]):
                 f"This function needs {len(current)} finite values, or one for all nodes."
             )
         layer, index = self._find(input, operator, layer)
-        tree = self._model.tree.with_function(layer, operator, index, np.resize(new, len(current)))
-        self._model = replace(self._model, tree=tree)
+        new = np.resize(new, len(current))
+        self._model = editing.with_function(self._model, layer, operator, index, new)
         announce_breaches(self._model, "This edit")
         return self
 
     def drop_addends(self, addends: int | Iterable[int]) -> Self:
         """Remove addends, by number from 0. Those that remain are numbered anew."""
         dropped = list(addends) if isinstance(addends, Iterable) else [addends]
-        self._model = replace(self._fitted_model(), tree=self._model.tree.without_addends(dropped))
+        self._model = editing.without_addends(self._fitted_model(), dropped)
         return self
 
     def _find(self, input: str | int, operator: int, layer: int) -> tuple[int, int]:
-        tree = self._model.tree
-        layers = tree.smooth.layers
-        widths = [len(layers[0].nodes), *(own.width for own in layers)]
-        widths[-2] = tree.addend_count or widths[-2]
-        _check_number("layer", layer + len(layers) if layer < 0 else layer, len(layers))
-        layer %= len(layers)
+        widths, depth = (
+            [len(self._model.schema.inputs), *self._model.widths],
+            len(self._model.widths),
+        )
+        _check_number("layer", layer + depth if layer < 0 else layer, depth)
+        layer %= depth
         _check_number("operator", operator, widths[layer + 1])
         if isinstance(input, str) and layer == 0:
             names = [item.name for item in self._model.schema.inputs]

@@ -1,6 +1,7 @@
 """The regressor, the classifier, and loading either from a model file."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,9 +16,8 @@ from kaurysohn.errors import InputError, quote
 from kaurysohn.estimators.base import BaseTree
 from kaurysohn.estimators.common import by_target, interval_ends
 from kaurysohn.estimators.dynamic import UrysohnDynamicRegressor
-from kaurysohn.model.compact import CompactTree
-from kaurysohn.model.dynamic import DynamicModel
-from kaurysohn.model.file_reader import load_model
+from kaurysohn.model.dynamic.model import DynamicModel
+from kaurysohn.model.file.reader import load_model
 from kaurysohn.model.model import Model
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats
@@ -91,6 +91,13 @@ class UrysohnTreeClassifier(ClassifierMixin, BaseTree):
         labels = [classes[own.argmax(axis=1)] for own, classes in pairs]
         return np.asarray(labels[0]) if len(labels) == 1 else np.column_stack(labels)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_model_file" in state:
+            pairs = zip(self._model.schema.targets, self._classes, strict=True)
+            targets = tuple(Target(old.name, tuple(labels.tolist())) for old, labels in pairs)
+            self._model = replace(self._model, schema=replace(self._model.schema, targets=targets))
+
     @property
     def _classes(self) -> list[NDArray[Any]]:
         return self.classes_ if isinstance(self.classes_, list) else [self.classes_]
@@ -139,10 +146,9 @@ def load(path: str | os.PathLike[str]) -> Any:
         simulator._adopt(model)
         return simulator
     task = UrysohnTreeClassifier if model.schema.classifies else UrysohnTreeRegressor
-    kind = "tree" if model.tree.addend_count else "urysohn"
     pairs = zip(model.schema.inputs, model.directions, strict=False)
     estimator = task(
-        kind="compact" if isinstance(model.tree, CompactTree) else kind,
+        kind=model.kind,
         solver=model.solver,
         loss=model.loss.name,
         quantile=model.loss.quantile if model.loss.name == "quantile" else None,

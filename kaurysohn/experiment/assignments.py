@@ -16,9 +16,9 @@ from kaurysohn.experiment.plan import Candidate, Nested
 from kaurysohn.experiment.references import baseline_answers, boosting_answers
 from kaurysohn.experiment.scoring import fed_back_scores
 from kaurysohn.experiment.splits import Split, inner_splits, make_splits, pools_folds
-from kaurysohn.model.dynamic import DynamicModel
-from kaurysohn.model.predictions import with_all_classes
+from kaurysohn.model.predictions import answer_rows, with_all_classes
 from kaurysohn.support.arrays import Floats, Ints
+from kaurysohn.support.notices import silenced
 from kaurysohn.support.seeds import Purpose, seed_for, small_seed
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Design
@@ -145,11 +145,9 @@ def _best(
             return Outcome(error=f"Restart {number}: {fit}" if len(tries) > 1 else str(fit))
         fits.append(fit)
 
+    @silenced()
     def answers(fit: Fit[Any], rows: Ints) -> Floats:
-        if isinstance(fit.model, DynamicModel):
-            return _free_run(fit.model, data, split, control.engine)
-        own = fit.model.answers(data.x_for(fit.model.schema, rows), control.engine)
-        return with_all_classes(own, fit.model.schema, data.schema)
+        return answer_rows(fit.model, data, rows, split.warm, control.engine)
 
     def loss(fit: Fit[Any]) -> float:
         return _loss(data, split.selection, answers(fit, split.selection), protocol)
@@ -166,16 +164,6 @@ def _best(
         free_run=fed_back_scores(best.model, data, split.test, control.engine),
         curve=curve if best.losses else None,
     )
-
-
-def _free_run(model: DynamicModel, data: Dataset, split: Split, engine: str) -> Floats:
-    rows = np.union1d(split.warm, split.test)
-    is_warm = np.isin(rows, split.warm)
-    used = [data.schema.inputs.index(item) for item in model.schema.inputs]
-    measured = np.where(is_warm[:, None], data.y[rows], np.nan)
-    return model.simulate_runs(data.x[rows][:, used], data.origin[rows], measured, engine)[0][
-        ~is_warm
-    ]
 
 
 def _loss(data: Dataset, rows: Ints, answers: Floats, protocol: Protocol) -> float:

@@ -62,6 +62,8 @@ def execute(
         raise InputError(
             f"{folder.path / RESULTS} is damaged. Remove it, and resume again."
         ) from None
+    # Release 1.1 told of a free run only in the protocol's text.
+    results.setdefault("simulated", "free run" in results["protocol"])
     return dict(results) | {"folder": str(folder.path)}
 
 

@@ -8,15 +8,12 @@ import numpy as np
 from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
 
 from kaurysohn.columns.dataset import Dataset
-from kaurysohn.columns.timeline import SERIES_SPAN, runs_of
+from kaurysohn.columns.timeline import SERIES_SPAN, warm_rows
 from kaurysohn.data.loading import Loaded
 from kaurysohn.errors import InputError
 from kaurysohn.experiment.config import FOLDED, Protocol
-from kaurysohn.model.dynamic import usual_warm_up
-from kaurysohn.support.arrays import Ints, Mask
+from kaurysohn.support.arrays import Ints
 from kaurysohn.support.seeds import Purpose, seed_for, small_seed
-
-FREE_RUN = "free run after a warm-up"
 
 
 @dataclass(frozen=True)
@@ -43,14 +40,6 @@ def _warmed(split: Split, data: Dataset, protocol: Protocol) -> Split:
             "The warm-up takes up all the rows to score. Shorten it, or use fewer folds."
         )
     return replace(split, test=split.test[~is_warm], warm=split.test[is_warm])
-
-
-def warm_rows(origin: Ints, count: int | None) -> Mask:
-    """The first `count` rows of each unbroken run: by default a tenth of it, up to 50."""
-    is_warm = np.zeros(len(origin), dtype=bool)
-    for start, end in runs_of(origin):
-        is_warm[start:end][: usual_warm_up(end - start) if count is None else count] = True
-    return is_warm
 
 
 def _in_each_series(data: Dataset, split: Callable[[Dataset], list[Split]]) -> list[Split]:
@@ -239,5 +228,5 @@ def describe(protocol: Protocol, loaded: Loaded) -> str:
     }[kind]
     text += f", best of {protocol.restarts} restarts" if protocol.restarts > 1 else ""
     text += f", {protocol.repeats} repeats" if protocol.repeats > 1 else ""
-    text += f", {FREE_RUN}" if loaded.dynamic else ""
+    text += ", free run after a warm-up" if loaded.dynamic else ""
     return text + (", one-step-ahead" if data.schema.uses_past_targets else "")

@@ -83,6 +83,7 @@ def summarise(plan: Plan, loaded: Loaded, folder: RunFolder) -> dict[str, Any]:
         "targets": [target.name for target in data.schema.targets],
         "protocol": describe(protocol, loaded),
         "one_step_ahead": data.schema.uses_past_targets,
+        "simulated": loaded.dynamic,
         "metric": metric,
         "models": models,
         "cited": {

@@ -1,14 +1,13 @@
 """A dynamic model explained by its curves and its responses, as a page or as figures."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from kaurysohn.model.dynamic import DynamicModel
+from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.render.canvas import FAINT, SERIES, legend, log_axis, panel
-from kaurysohn.render.page import Section, write_page
+from kaurysohn.render.page import Section
 from kaurysohn.support.arrays import Floats
 
 _STEP_SIZES = (-1.0, -0.3, 0.3, 1.0)
@@ -16,14 +15,12 @@ _LONGEST_RESPONSE = 3000
 _MOST_OUTPUTS = 4
 
 
-def write_dynamics(model: DynamicModel, path: Path, inputs: int, addends: int) -> None:
-    title = f"Dynamic model of {', '.join(target.name for target in model.schema.targets)}"
-    lead = (
+def dynamic_lead(model: DynamicModel) -> str:
+    return (
         f"{model.summary()} It has {model.parameter_count:,} parameters, and was trained on "
         f"{model.rows:,} rows. The working point is the rest that the mean inputs lead to. Time "
         "is counted in rows."
     )
-    write_page(path, title, lead, list(dynamic_sections(model, inputs, addends)))
 
 
 def dynamic_sections(model: DynamicModel, inputs: int, addends: int) -> Iterator[Section]:

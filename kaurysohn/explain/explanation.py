@@ -1,27 +1,29 @@
 """A model explained from the top down, as a page or as Matplotlib figures."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from kaurysohn.columns.loss import SQUARED
+from kaurysohn.data.chunks import sample_inputs
+from kaurysohn.data.config import ReadOptions
 from kaurysohn.errors import InputError
 from kaurysohn.explain import plots
-from kaurysohn.explain.dynamic import dynamic_sections
+from kaurysohn.explain.dynamic import dynamic_lead, dynamic_sections
 from kaurysohn.explain.rules import rule_section
 from kaurysohn.explain.whole import Whole
-from kaurysohn.model.compact import CompactTree
-from kaurysohn.model.dynamic import DynamicModel
+from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.effects import Effects
 from kaurysohn.model.model import Model
-from kaurysohn.model.ruled import RuledTree
+from kaurysohn.model.parts.sparse import SparseAddends
 from kaurysohn.render.canvas import SERIES, class_name
 from kaurysohn.render.page import Section, write_page
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.limits import USUAL_BUDGET
+from kaurysohn.support.notices import log
 
 _USUAL_INPUTS = 12
 _MOST_BARS = 25
@@ -29,6 +31,13 @@ _MOST_PAIRS = 8
 _PAIRED_INPUTS = 10
 _MOST_TARGETS = 3
 _NOTABLE_SHARE = 0.001
+
+
+class _Rows(NamedTuple):
+    """Rows that were given to measure the effects on."""
+
+    name: str
+    read: Callable[[], Floats]
 
 
 def figures(
@@ -41,20 +50,34 @@ def figures(
     """
     if inputs < 1 or addends < 0:
         raise InputError("`inputs` must be at least 1, and `addends` at least 0.")
-    if isinstance(model := estimator._fitted_model(), DynamicModel):
-        sections = dynamic_sections(model, inputs, addends)
-    else:
-        effects = Effects(model, None if X is None else estimator._encode(X))
-        sections = _Explanation(effects, inputs, addends).sections()
+    rows = None if X is None else _Rows("X", lambda: estimator._encode(X))
+    sections = _page(estimator._fitted_model(), rows, inputs, addends)[2]
     return {name: figure for section in sections for name, figure in section.figures.items()}
 
 
 def write_explanation(
-    model: Model, x: Floats | None, path: Path, inputs: int, addends: int
-) -> None:
-    explanation = _Explanation(Effects(model, x), inputs, addends)
-    title = f"Model of {', '.join(target.name for target in model.schema.targets)}"
-    write_page(path, title, explanation.lead(), list(explanation.sections()))
+    model: Model | DynamicModel, table: Path | None, options: ReadOptions, path: Path, inputs: int,
+    addends: int,
+) -> None:  # fmt: skip
+    rows = _Rows(str(table), lambda: sample_inputs(model.schema, table, options)) if table else None
+    title, lead, sections = _page(model, rows, inputs, addends)
+    write_page(path, title, lead, list(sections))
+
+
+def _page(
+    model: Model | DynamicModel, rows: _Rows | None, inputs: int, addends: int
+) -> tuple[str, str, Iterator[Section]]:
+    """Its title, its first paragraph and its sections."""
+    targets = ", ".join(target.name for target in model.schema.targets)
+    if isinstance(model, DynamicModel):
+        if rows:
+            log.warning(
+                f"{rows.name} is not used: a dynamic model is explained by its own responses."
+            )
+        sections = dynamic_sections(model, inputs, addends)
+        return f"Dynamic model of {targets}", dynamic_lead(model), sections
+    explanation = _Explanation(Effects(model, rows.read() if rows else None), inputs, addends)
+    return f"Model of {targets}", explanation.lead(), explanation.sections()
 
 
 def _of(shown: int, total: int, what: str, flag: str = "") -> list[str]:
@@ -67,20 +90,21 @@ def _of(shown: int, total: int, what: str, flag: str = "") -> list[str]:
 class _Explanation:
     def __init__(self, effects: Effects, inputs: int, addends: int) -> None:
         self.effects, self.inputs, self.addends = effects, inputs, addends
-        self.model, self.schema, self.layers = (
-            effects.model,
-            effects.model.schema,
-            effects.model.tree.layers,
-        )
+        self.model = model = effects.model
+        self.schema, self.depth, (first, *others) = model.schema, len(model.widths), model.parts
+        # Sparse addends alone are few enough to be drawn whole.
+        self.whole = first if isinstance(first, SparseAddends) and not others else None
         self.names = [item.name for item in self.schema.inputs]
 
     def lead(self) -> str:
-        tree, effects = self.model.tree, self.effects
-        shape = f"A tree of {len(self.layers)} layers and {tree.addend_count:,} addends"
+        model, effects = self.model, self.effects
+        shape = f"A tree of {self.depth} layers and {model.addend_count:,} addends"
         advice = ""
-        if isinstance(tree, CompactTree):
-            shape = f"A compact tree of {tree.addend_count:,} addend{'s' * (tree.addend_count > 1)}"
-        elif tree.parameter_count > USUAL_BUDGET and not effects.is_exact:
+        if self.whole:
+            shape = (
+                f"A compact tree of {model.addend_count:,} addend{'s' * (model.addend_count > 1)}"
+            )
+        elif model.parameter_count > USUAL_BUDGET and not effects.is_exact:
             advice = (
                 "That is too many to read. A model fitted with --kind compact is nearly as "
                 "accurate, and its page shows it whole. "
@@ -93,7 +117,7 @@ class _Explanation:
         )
         return (
             f"{'A single operator' if effects.is_exact else shape}, with {len(self.names):,} "
-            f"inputs and {tree.parameter_count:,} parameters, trained on {self.model.rows:,} rows. "
+            f"inputs and {model.parameter_count:,} parameters, trained on {model.rows:,} rows. "
             f"{advice}{self._loss()}{rows} The page shows what the model does, which need not be "
             "cause and effect."
         )
@@ -105,13 +129,13 @@ class _Explanation:
         return text + "Its score is the prediction's logarithm, so effects multiply. " * loss.is_log
 
     def sections(self) -> Iterator[Section]:
-        if isinstance(tree := self.model.tree, CompactTree) and self.addends:
-            yield from Whole(self.effects, tree).sections()
+        if self.whole and self.addends:
+            yield from Whole(self.effects, self.whole).sections()
         yield self._importance()
         for index in range(min(len(self.schema.targets), _MOST_TARGETS)):
             yield self._effects(index)
         yield from self._interactions()
-        if not (self.effects.is_exact or isinstance(tree, CompactTree)) and self.addends:
+        if not (self.effects.is_exact or self.whole) and self.addends:
             yield from self._tree()
 
     def _importance(self) -> Section:
@@ -125,8 +149,8 @@ class _Explanation:
         return Section("Which inputs matter", text, {"importance": figure})
 
     def _is_idle(self, index: int) -> bool:
-        is_flat_part = self.schema.inputs[index].part and len(self.layers[0].nodes[index]) == 1
-        return bool(is_flat_part) or not self.model.tree.reads(index)
+        is_flat_part = self.schema.inputs[index].part and len(self.model.nodes[index]) == 1
+        return bool(is_flat_part) or not self.model.reads(index)
 
     def _outputs(self, index: int) -> tuple[dict[int, str], str]:
         """Which columns of a curve to draw for a target, and the axis label."""
@@ -147,7 +171,7 @@ class _Explanation:
         target, effects = self.schema.targets[index], self.effects
         outputs, label = self._outputs(index)
         if effects.is_exact:
-            start = ", ".join(f"{self.model.tree.intercept[column]:.6g}" for column in outputs)
+            start = ", ".join(f"{self.model.intercept[column]:.6g}" for column in outputs)
             text = f"These curves are the model, exactly: it adds one value from each to {start}."
         else:
             text = "The mean prediction when one input is set and the others stay as they are."
@@ -211,7 +235,7 @@ class _Explanation:
         )
 
     def _tree(self) -> Iterator[Section]:
-        top = len(self.layers) - 2
+        top = self.depth - 2
         for layer in range(top, -1, -1):
             shares = self.effects.operator_shares(layer)
             ranking = np.argsort(-shares, kind="stable").tolist()
@@ -226,10 +250,10 @@ class _Explanation:
             else:
                 title, plural = f"Layer {layer}", f"operators of layer {layer}"
                 text = "Each operator sums its functions and is an input of the layer above."
-            if isinstance(tree := self.model.tree, RuledTree):
+            if rules := sum(bool(self.model.conditions(k)) for k in range(len(ranking))):
                 text += (
-                    f" The last {len(tree.rules):,} are rules: their inner functions are steps, so "
-                    "each is a table of values by the answers to a few questions."
+                    f" Of them, {rules:,} are rules: oblivious decision trees, whose inner "
+                    "functions are steps. Each is a table of values by a few yes-or-no conditions."
                 )
             notes = _of(len(shown), len(ranking), plural, "--addends")
             notes += (
@@ -245,16 +269,15 @@ class _Explanation:
                 yield self._operator(layer, operator, sizes[:, operator], shares[operator])
 
     def _operator_name(self, layer: int, operator: int) -> str:
-        is_addend = layer == len(self.layers) - 2
+        is_addend = layer == self.depth - 2
         return f"addend {operator}" if is_addend else f"operator {layer}.{operator}"
 
     def _operator(self, layer: int, operator: int, sizes: Floats, share: float) -> Section:
-        name, drawn, tree = self._operator_name(layer, operator), {}, self.model.tree
-        if isinstance(tree, RuledTree) and (number := operator - tree.smooth.addend_count) >= 0:
-            title = f"{name.capitalize()}, a rule: {share:.1%}"
-            return rule_section(title, tree.rules[number], self.model, self.effects.x)
-        if layer == len(self.layers) - 2:
-            outputs = range(min(self.layers[-1].width, len(SERIES)))
+        name, drawn = self._operator_name(layer, operator), {}
+        if self.model.conditions(operator):
+            return rule_section(f"{name.capitalize()}, a rule: {share:.1%}", self.effects, operator)
+        if layer == self.depth - 2:
+            outputs = range(min(self.model.widths[-1], len(SERIES)))
             drawn[f"{name}: outer"] = plots.function_plot(
                 self.effects, layer + 1, operator, outputs, "outer function"
             )

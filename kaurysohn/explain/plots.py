@@ -185,7 +185,7 @@ def function_plot(
     effects: Effects, layer: int, index: int, operators: Sequence[int], title: str
 ) -> Figure:
     """The functions themselves, node by node, over the values that the rows give them."""
-    own = effects.model.tree.layers[layer]
+    own = effects.model.layers[layer]
     item = effects.model.schema.inputs[index] if layer == 0 else None
     figure, axes = panel(title, size=_SMALL)
     if item and item.levels:

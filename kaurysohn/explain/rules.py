@@ -4,29 +4,30 @@ import numpy as np
 
 from kaurysohn.columns.schema import Input
 from kaurysohn.errors import listing
+from kaurysohn.model.conditions import Condition
+from kaurysohn.model.effects import Effects
 from kaurysohn.model.model import Model
-from kaurysohn.model.rules import Question, Rule, RuleBook
 from kaurysohn.render.page import Section
 from kaurysohn.render.table import TextTable
-from kaurysohn.support.arrays import Floats
 
 _MOST_CASES = 10
 _MOST_SCORES = 4
 _NAMED_LEVELS = 4
 
 
-def rule_section(title: str, rule: Rule, model: Model, x: Floats) -> Section:
-    """A case is all the sums that add the same. It is told by the answers that they share."""
-    values, case_of = np.unique(rule.values, axis=0, return_inverse=True)
+def rule_section(title: str, effects: Effects, addend: int) -> Section:
+    """A case is all the leaves that add the same. It is told by the answers that they share."""
+    model, reached = effects.model, effects.layer_inputs[1][:, addend].round().astype(np.int64)
+    values, case_of = np.unique(model.layers[1].block(addend), axis=0, return_inverse=True)
     case_of = case_of.ravel()
-    shares = np.bincount(case_of[RuleBook([rule]).places(x)[0]], None, len(values)) / len(x)
+    shares = np.bincount(case_of[reached], None, len(values)) / len(reached)
     shown = np.argsort(-shares, kind="stable")[: min(_MOST_CASES, np.count_nonzero(shares))]
     rows = []
     for case in shown:
-        sums, known = np.flatnonzero(case_of == case), []
-        for place, question in enumerate(rule.questions):
-            if len(answers := np.unique(sums >> place & 1)) == 1:
-                known.append((question, bool(answers[0])))
+        leaves, known = np.flatnonzero(case_of == case), []
+        for place, condition in enumerate(model.conditions(addend)):
+            if len(answers := np.unique(leaves >> place & 1)) == 1:
+                known.append((condition, bool(answers[0])))
         added = [f"{value:+.4g}" for value in values[case, :_MOST_SCORES]]
         rows.append([_in_words(known, model) or "any other", f"{shares[case]:.1%}", *added])
     header = ["where", "rows", *(f"adds to {own}" for own in model.score_names[:_MOST_SCORES])]
@@ -35,32 +36,32 @@ def rule_section(title: str, rule: Rule, model: Model, x: Floats) -> Section:
     return Section(title, table=TextTable("", header, rows, notes), level=3)
 
 
-def _in_words(known: list[tuple[Question, bool]], model: Model) -> str:
+def _in_words(known: list[tuple[Condition, bool]], model: Model) -> str:
     parts = []
-    for index in dict.fromkeys(question.input for question, _ in known):
+    for index in dict.fromkeys(condition.input for condition, _ in known):
         item, own = model.schema.inputs[index], [pair for pair in known if pair[0].input == index]
         words = _levels(item, own) if item.levels else _range(item, own)
-        takes_blanks = all(question.blank == answer for question, answer in own)
+        takes_blanks = all(condition.blank == answer for condition, answer in own)
         if words and takes_blanks and model.spreads[index].blank_share:
             words = f"({words}, or blank)"
         parts.append(words or f"{item.name} is blank")
     return " and ".join(parts)
 
 
-def _levels(item: Input, known: list[tuple[Question, bool]]) -> str:
+def _levels(item: Input, known: list[tuple[Condition, bool]]) -> str:
     kept = [
         level
         for number, level in enumerate(item.levels or ())
-        if all((number in (question.among or ())) == answer for question, answer in known)
+        if all((number in (condition.among or ())) == answer for condition, answer in known)
     ]
     return f"{item.name} is {'one of ' * (len(kept) > 1)}{listing(kept, _NAMED_LEVELS)}" * bool(
         kept
     )
 
 
-def _range(item: Input, known: list[tuple[Question, bool]]) -> str:
-    low = max((question.above for question, answer in known if answer), default=-np.inf)
-    high = min((question.above for question, answer in known if not answer), default=np.inf)
+def _range(item: Input, known: list[tuple[Condition, bool]]) -> str:
+    low = max((condition.above for condition, answer in known if answer), default=-np.inf)
+    high = min((condition.above for condition, answer in known if not answer), default=np.inf)
     if low >= high:
         return ""
     if high == np.inf:

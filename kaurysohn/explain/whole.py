@@ -7,10 +7,10 @@ import numpy as np
 
 from kaurysohn.columns.schema import Input
 from kaurysohn.explain import function_plots
-from kaurysohn.model.compact import Addend, CompactTree
 from kaurysohn.model.effects import Effects
 from kaurysohn.model.function import Function
 from kaurysohn.model.monotone import WORDS
+from kaurysohn.model.parts.sparse import Addend, SparseAddends
 from kaurysohn.render.page import Section
 from kaurysohn.render.text import printable
 
@@ -20,18 +20,18 @@ _NAMED_INPUTS = 5
 class Whole:
     """Inputs stand in the table's order everywhere, so that two fits can be laid side by side."""
 
-    def __init__(self, effects: Effects, tree: CompactTree) -> None:
-        self._effects, self._tree, self._schema = effects, tree, effects.model.schema
+    def __init__(self, effects: Effects, part: SparseAddends) -> None:
+        self._effects, self._part, self._schema = effects, part, effects.model.schema
         self.shares = effects.operator_shares(0)
 
     def sections(self) -> Iterator[Section]:
         yield self._overview()
-        for number, addend in enumerate(self._tree.addends):
+        for number, addend in enumerate(self._part.addends):
             if addend.inner:
                 yield self._addend(number, addend)
 
     def _overview(self) -> Section:
-        model, tree, names = self._effects.model, self._tree, self._effects.model.score_names
+        model, part, names = self._effects.model, self._part, self._effects.model.score_names
         text = [
             "Each score is a constant plus its addends. "
             "Main effects are curves that add up as they are. Any other addend is an interaction: "
@@ -43,7 +43,7 @@ class Whole:
         pairs = zip(self._schema.inputs, model.directions, strict=False)
         if constraints := [f"{WORDS[sign]} in {item.name}" for item, sign in pairs if sign]:
             text.append(f"It was fitted to be {', '.join(constraints)}.")
-        used = [index for index in range(len(self._schema.inputs)) if tree.reads(index)]
+        used = [index for index in range(len(self._schema.inputs)) if model.reads(index)]
         if idle := [item.name for j, item in enumerate(self._schema.inputs) if j not in used]:
             more = f", and {len(idle) - 20:,} more" if len(idle) > 20 else ""
             text.append(f"Inputs that it does without: {', '.join(idle[:20])}{more}.")
@@ -51,11 +51,11 @@ class Whole:
         for score, name in enumerate(names):
             terms = [
                 f"addend {number}"
-                for number, addend in enumerate(tree.addends)
+                for number, addend in enumerate(part.addends)
                 if addend.inner and score in addend.outer_functions()
             ]
             left = f"score of ({name})" if self._schema.classifies else name
-            line = " + ".join([f"{printable(left)} = {tree.intercept[score]:.6g}", *terms])
+            line = " + ".join([f"{printable(left)} = {model.intercept[score]:.6g}", *terms])
             lines.append(
                 textwrap.fill(
                     line.replace("addend ", "addend\0"), 100, subsequent_indent="  "
@@ -64,9 +64,9 @@ class Whole:
         figures = {}
         if used:
             sizes = self._effects.function_sizes(0)[used]
-            feeds = np.array([[index in own.inner for own in tree.addends] for index in used])
+            feeds = np.array([[index in own.inner for own in part.addends] for index in used])
             labels = [self._schema.inputs[index].name for index in used]
-            mains = [own.adds_to is not None for own in tree.addends]
+            mains = [own.adds_to is not None for own in part.addends]
             figures["wiring"] = function_plots.wiring(labels, feeds, sizes, self.shares, mains)
             text.append(
                 "In the diagram, a dot's area is the input's share of the addend's sum, and a bar "

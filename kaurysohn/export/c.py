@@ -2,8 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
-from itertools import accumulate
+from collections.abc import Iterable, Sequence
+from itertools import accumulate, chain, zip_longest
 from typing import Any
 
 import jinja2
@@ -14,12 +14,13 @@ from kaurysohn.columns.schema import Schema
 from kaurysohn.errors import InputError, quote
 from kaurysohn.export.fields import field_name, fields_of
 from kaurysohn.export.precision import Real, input_bound, log_bound
-from kaurysohn.model.compact import CompactTree
-from kaurysohn.model.dynamic import DynamicModel
+from kaurysohn.model.conditions import Conditions, Leaves
+from kaurysohn.model.dynamic.model import DynamicModel
+from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import CLIP_MARGIN, Model
-from kaurysohn.model.ruled import RuledTree
-from kaurysohn.model.rules import RuleBook
-from kaurysohn.model.system import STATE_BOUND
+from kaurysohn.model.parts.part import Sparsity
+from kaurysohn.support.arrays import Floats
+from kaurysohn.support.limits import STATE_BOUND
 from kaurysohn.support.version import __version__
 
 
@@ -80,55 +81,92 @@ def step_to_c(model: DynamicModel, prefix: str, real: Real) -> str:
     )
 
 
-def _compact_tables(tree: CompactTree) -> dict[str, list[Any]]:
-    """The arrays that templates/compact.c describes."""
+class _Source:
+    """The operations in C. A value is the name of an array in the function that predicts.
+
+    Each of the `blocks` is a template with what it needs, and `steps` are that function's lines.
+    """
+
+    def __init__(self, schema: Schema, prefix: str, real: Real) -> None:
+        self._levels, self._prefix, self._real = schema.level_counts, prefix, real
+        self._scores = len(schema.score_names)
+        self.blocks: list[dict[str, Any]] = []
+        self.arrays: dict[str, int] = {}
+        self.steps: list[str] = []
+
+    def _call(self, template: str, name: str, given: str, size: int = 0, **values: Any) -> str:
+        """It fills `size` answers, or else scores. A name that is used again gets a number."""
+        count = sum(block["name"] == name for block in self.blocks)
+        suffix = f"_{count}" * bool(count)
+        self.blocks.append(values | {"template": template, "name": name, "n": suffix})
+        self.arrays[array := name + suffix] = size
+        self.steps.append(f"{self._prefix}_{array}({given}, {array});")
+        return array
+
+    def look_up(self, layers: Sequence[Layer], sparsity: Sparsity | None = None) -> str:
+        if sparsity is None:
+            return self._call("layers.c", "scores", "x", layers=layers)
+        tables = _sparse_tables(layers, sparsity, self._levels)
+        return self._call("sparse.c", "scores", "x", layers=layers, tables=tables)
+
+    def compare(self, conditions: Conditions) -> str:
+        every, least = conditions.all, float(np.finfo(self._real).min)
+        among = [test.answers(np.arange(self._levels[test.input], dtype=float)) for test in every]
+        return self._call(
+            "conditions.c", "answers", "x", len(every),
+            inputs=conditions.inputs.tolist(),
+            thresholds=[max(test.above, least) for test in every],
+            blanks=[int(test.blank) for test in every],
+            among_starts=list(accumulate(map(len, among), initial=0)),
+            among=np.concatenate(among).astype(int).tolist(),
+        )  # fmt: skip
+
+    def select(self, answers: str, leaves: Leaves) -> str:
+        return self._call(
+            "leaves.c", "add_rules", answers,
+            depths=leaves.is_tested.sum(axis=0).tolist(),
+            tests=leaves.tests.T[leaves.is_tested.T].tolist(),
+            table=leaves.values.ravel().tolist(),
+        )  # fmt: skip
+
+    def intercept(self, values: Floats) -> str:
+        return f"{self._prefix}_intercept"
+
+    def add(self, first: str, second: str) -> str:
+        self.steps.append(f"for (int i = 0; i < {self._scores}; i++) {first}[i] += {second}[i];")
+        return first
+
+
+def _sparse_tables(
+    layers: Sequence[Layer], sparsity: Sparsity, level_counts: Sequence[int]
+) -> dict[str, list[Any]]:
+    """The arrays that templates/sparse.c describes."""
     tables: dict[str, list[Any]] = defaultdict(list)
-    for number, layer in enumerate(tree.layers):
-        for index, nodes in enumerate(layer.nodes):
-            functions = tree.functions(number, index)
-            tables["node_counts"].append(len(nodes) if functions else 0)
-            tables["function_counts"].append(len(functions))
-            tables["nodes"] += (
-                list(nodes) if functions and (number or not tree.levels[index]) else []
+    all_nodes = chain(*(layer.nodes for layer in layers))
+    for nodes, functions, levels in zip_longest(all_nodes, chain(*sparsity), level_counts):
+        tables["node_counts"].append(len(nodes) if functions else 0)
+        tables["function_counts"].append(len(functions))
+        tables["nodes"] += list(nodes) if functions and not levels else []
+        for operator, function in functions.items():
+            tables["targets"].append(operator)
+            tables["sizes"].append(len(function.values))
+            tables["has_blank"].append(int(has_blank := function.blank is not None))
+            tables["marks"] += list(
+                nodes.searchsorted(function.nodes) if function.groups is None else function.groups
             )
-            for operator, own in functions.items():
-                tables["targets"].append(operator)
-                tables["sizes"].append(len(own.values))
-                tables["has_blank"].append(int(own.blank is not None))
-                tables["marks"] += list(
-                    nodes.searchsorted(own.nodes) if own.groups is None else own.groups
-                )
-                tables["values"] += [*own.values, *([] if own.blank is None else [own.blank])]
+            tables["values"] += [*function.values, *[function.blank] * has_blank]
     return tables
 
 
-def _rule_tables(book: RuleBook, schema: Schema, real: Real) -> dict[str, list[Any]]:
-    """The arrays that templates/rules.c describes."""
-    among = [
-        own.answers(np.arange(len(schema.inputs[own.input].levels or ()), dtype=float))
-        for own in book.questions
-    ]
-    return {
-        "inputs": book.inputs.tolist(),
-        "thresholds": [max(own.above, float(np.finfo(real).min)) for own in book.questions],
-        "blanks": [int(own.blank) for own in book.questions],
-        "among_starts": list(accumulate(map(len, among), initial=0)),
-        "among": np.concatenate(among).astype(int).tolist(),
-        "sizes": [len(rule.questions) for rule in book.rules],
-        "asks": book.asks.T[len(book.questions) > book.asks.T].tolist(),
-        "table": book.values.ravel().tolist(),
-    }
-
-
 def to_c(model: Model, prefix: str, real: Real) -> str:
-    schema = model.schema
+    schema, source = model.schema, _Source(model.schema, prefix, real)
     fields, sources = fields_of(schema)
     return _render(
         "model.c",
         prefix,
         real,
-        compact=_compact_tables(model.tree) if isinstance(model.tree, CompactTree) else None,
-        rules=isinstance(model.tree, RuledTree) and _rule_tables(model.tree.book, schema, real),
+        source=source,
+        result=model.written(source),
         link=model.link,
         classifies=schema.classifies,
         log_bound=log_bound(real),
@@ -141,8 +179,7 @@ def to_c(model: Model, prefix: str, real: Real) -> str:
         cycles=[
             (i, CYCLES[item.part]) for i, item in enumerate(schema.inputs) if item.part in CYCLES
         ],
-        layers=model.tree.smooth.layers,
-        intercept=model.tree.intercept.tolist(),
+        intercept=model.intercept.tolist(),
         output_names=[
             label for target in schema.targets for label in target.classes or [target.name]
         ],

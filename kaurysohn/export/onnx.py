@@ -11,13 +11,13 @@ from kaurysohn.columns.schema import Input, Target
 from kaurysohn.errors import import_extra
 from kaurysohn.export.fields import field_name, fields_of
 from kaurysohn.export.precision import Real, input_bound, log_bound
-from kaurysohn.model.dynamic import DynamicModel
+from kaurysohn.model.conditions import Conditions, Leaves
+from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import CLIP_MARGIN, Link, Model
-from kaurysohn.model.ruled import RuledTree
-from kaurysohn.model.rules import RuleBook
-from kaurysohn.model.system import STATE_BOUND
+from kaurysohn.model.parts.part import Sparsity
 from kaurysohn.support.arrays import Floats
+from kaurysohn.support.limits import STATE_BOUND
 from kaurysohn.support.version import __version__
 
 _OPSETS = {"": 17, "ai.onnx.ml": 3}
@@ -43,12 +43,12 @@ class _Graph:
         return wanted
 
     def op(self, kind: str, *arguments: Any, name: str = "", **attributes: Any) -> str:
-        inputs = [own if isinstance(own, str) else self._constant(own) for own in arguments]
+        inputs = [own if isinstance(own, str) else self.constant(own) for own in arguments]
         name = self.free_name(name or f"{kind}_{len(self.nodes)}")
         self.nodes.append(self.onnx.helper.make_node(kind, inputs, [name], **attributes))
         return name
 
-    def _constant(self, value: Any) -> str:
+    def constant(self, value: Any) -> str:
         array = np.asarray(value)
         return self.exactly(array.astype(self.real) if array.dtype == float else array)
 
@@ -90,15 +90,8 @@ def to_onnx(model: Model, real: Real) -> bytes:
     fields, sources = fields_of(schema)
     names = [field_name(field) or "_" for field in fields]
     graph = _Graph(set(names), real)
-    first, *outer = model.tree.smooth.layers
     x = [_input(graph, item, names[at]) for item, at in zip(schema.inputs, sources, strict=True)]
-    terms = [_first_terms(graph, first, j, item, x[j]) for j, item in enumerate(schema.inputs)]
-    sums = graph.op("Sum", *terms)
-    for layer in outer:
-        sums = _outer_layer(graph, layer, sums)
-    if isinstance(model.tree, RuledTree):
-        sums = graph.op("Add", sums, _rules(graph, model.tree.book, schema.inputs, x))
-    scores = graph.op("Add", sums, model.tree.intercept)
+    scores = model.written(_Operations(graph, schema.inputs, x))
     for target, part in zip(schema.targets, schema.score_slices, strict=True):
         own = graph.op("Slice", scores, [part.start], [part.stop], [1])
         _answers(graph, own, target, model.link, f"_{target.name}" if schema.targets[1:] else "")
@@ -174,36 +167,55 @@ def _input(graph: _Graph, item: Input, given: str) -> str:
     return graph.op("Unsqueeze", given, [1])
 
 
-def _rules(graph: _Graph, book: RuleBook, inputs: Sequence[Input], x: list[str]) -> str:
-    """[rows, scores]: what the rules add."""
-    answers = []
-    for index, (places, thresholds, if_blank) in book.by_input.items():
-        if levels := inputs[index].levels:
-            slots = np.append(np.arange(len(levels)), np.nan)
-            table = np.transpose([own.answers(slots) for own in book.questions[places]])
-            answers.append(graph.op("Gather", table.astype(np.int32), x[index]))
-        else:
-            above = graph.cast(graph.op("Greater", x[index], thresholds.T), np.int32)
-            is_known = graph.op("Equal", x[index], x[index])
-            answers.append(graph.op("Where", is_known, above, if_blank.T.astype(np.int32)))
-    is_asked = book.asks < len(book.questions)
-    asked = graph.op("Gather", graph.op("Concat", *answers, axis=1), book.asks * is_asked, axis=1)
-    bits = (is_asked << np.arange(len(is_asked))[:, None]).astype(np.int32)
-    sums = graph.op("ReduceSum", graph.op("Mul", asked, bits), [1], keepdims=0)
-    values = graph.op("Gather", book.values, graph.op("Add", sums, book.starts.astype(np.int32)))
-    return graph.op("ReduceSum", values, [1], keepdims=0)
+class _Operations:
+    """A value is the name of a tensor [rows, any]. `x` are those of the model's inputs."""
 
+    def __init__(self, graph: _Graph, inputs: Sequence[Input], x: list[str]) -> None:
+        self._graph, self._op, self._inputs, self._x = graph, graph.op, inputs, x
 
-def _first_terms(graph: _Graph, layer: Layer, index: int, item: Input, column: str) -> str:
-    """[rows, operators]: what one input adds."""
-    nodes, block = layer.nodes[index], layer.block(index)
-    if item.levels:
-        return graph.op("Gather", block, column)
-    blank = graph.op("Not", graph.op("Equal", column, column))
-    filled = graph.op("Where", blank, nodes[0], column)
-    return graph.op(
-        "Where", blank, block[-1], _outer_layer(graph, Layer((nodes,), block[:-1]), filled)
-    )
+    def look_up(self, layers: Sequence[Layer], sparsity: Sparsity | None = None) -> str:
+        sums = self._op("Sum", *(self._terms(layers[0], j) for j in range(len(self._x))))
+        for layer in layers[1:]:
+            sums = _outer_layer(self._graph, layer, sums)
+        return sums
+
+    def _terms(self, first: Layer, index: int) -> str:
+        """[rows, operators]: what one input adds."""
+        op, nodes, block, column = self._op, first.nodes[index], first.block(index), self._x[index]
+        if self._inputs[index].levels:
+            return op("Gather", block, column)
+        blank = op("Not", op("Equal", column, column))
+        filled = op("Where", blank, nodes[0], column)
+        terms = _outer_layer(self._graph, Layer((nodes,), block[:-1]), filled)
+        return op("Where", blank, block[-1], terms)
+
+    def compare(self, conditions: Conditions) -> str:
+        op, answers = self._op, []
+        for index, (places, thresholds, if_blank) in conditions.by_input.items():
+            column = self._x[index]
+            if levels := self._inputs[index].levels:
+                slots = np.append(np.arange(len(levels)), np.nan)
+                table = np.transpose([test.answers(slots) for test in conditions.all[places]])
+                answers.append(op("Gather", table.astype(np.int32), column))
+            else:
+                above = self._graph.cast(op("Greater", column, thresholds.T), np.int32)
+                is_known = op("Equal", column, column)
+                answers.append(op("Where", is_known, above, if_blank.T.astype(np.int32)))
+        return op("Concat", *answers, axis=1)
+
+    def select(self, answers: str, leaves: Leaves) -> str:
+        op, is_tested = self._op, leaves.is_tested
+        tested = op("Gather", answers, leaves.tests * is_tested, axis=1)
+        bits = (is_tested << np.arange(len(is_tested))[:, None]).astype(np.int32)
+        numbers = op("ReduceSum", op("Mul", tested, bits), [1], keepdims=0)
+        values = op("Gather", leaves.values, op("Add", numbers, leaves.starts.astype(np.int32)))
+        return op("ReduceSum", values, [1], keepdims=0)
+
+    def intercept(self, values: Floats) -> str:
+        return self._graph.constant(values)
+
+    def add(self, first: str, second: str) -> str:
+        return self._op("Add", first, second)
 
 
 def _floor(graph: _Graph, value: str) -> str:

@@ -1,20 +1,23 @@
 """What single precision costs: an export's arithmetic, done again in NumPy and compared."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from kaurysohn.columns.dates import CYCLES, date_part
+from kaurysohn.columns.schema import Schema
 from kaurysohn.errors import InputError
 from kaurysohn.export.fields import fields_of
-from kaurysohn.model.dynamic import INPUT_BOUND, DynamicModel
+from kaurysohn.model.conditions import Conditions, Leaves
+from kaurysohn.model.dynamic.model import INPUT_BOUND, DynamicModel
+from kaurysohn.model.dynamic.system import System
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import LOG_BOUND, Model
-from kaurysohn.model.ruled import RuledTree
-from kaurysohn.model.rules import step_nodes
+from kaurysohn.model.parts.part import Sparsity
 from kaurysohn.model.spread import draw_rows
-from kaurysohn.model.system import STATE_BOUND, System
 from kaurysohn.support.arrays import Floats, Singles
+from kaurysohn.support.limits import STATE_BOUND
 
 Real = type[np.float32] | type[np.float64]
 # Sums of numbers up to this size stay finite in single precision.
@@ -33,25 +36,38 @@ def log_bound(real: Real) -> float:
     return float(np.log(_LARGEST)) if real is np.float32 else LOG_BOUND
 
 
-def single_precision_error(model: Model | DynamicModel) -> str:
-    """The largest error of each target, in words. Refuses a model that cannot be held at all."""
-    if isinstance(model, DynamicModel):
-        _check_range(*model.as_one.arrays)
-        exact, single = _runs(model)
-        where = f"a free run of {_STEPS:,} steps with random inputs in the training range"
-    else:
-        layers = model.tree.smooth.layers
-        if isinstance(model.tree, RuledTree):
-            _check_range(model.tree.book.values, step_nodes(model.tree.book.questions))
-        if model.link == "log":
-            _check_range(model.answers_from(np.abs(model.tree.intercept)))
-        _check_range(
-            model.tree.intercept, *(a for own in layers for a in (own.all_nodes, own.values))
-        )
-        exact, single = _answers(model)
-        where = f"{len(exact):,} made-up rows across the training range"
+def sum_precision(model: Model) -> str:
+    """What single precision costs, in words. Refuses a model that cannot be held in it at all."""
+    if model.link == "log":
+        _check_range(model.answers_from(np.abs(model.intercept)))
+    work = np.dot([len(model.nodes), *model.parts[0].widths[:-1]], model.parts[0].widths)
+    given = _made_up_fields(model, int(np.clip(5e7 / work, 500, _MOST_ROWS)))
+    _check_range(*model.nodes)
+    x, single = given.copy(), given.astype(np.float32)
+    for index, item in enumerate(model.schema.inputs):
+        if item.part:
+            x[:, index] = date_part(x[:, index], item.part)
+            single[:, index] = date_part(single[:, index], item.part)
+    answers = model.answers_from(model.written(_InSingle(single)))
+    where = f"{len(x):,} made-up rows across the training range"
+    return _in_words(model.schema, model.answers(x, "numpy"), answers, where)
+
+
+def step_precision(model: DynamicModel) -> str:
+    """Likewise. Inputs are held for many lengths of time, in the middle half of their ranges."""
+    _check_range(*model.as_one.arrays)
+    rng, (low, mean, high) = np.random.default_rng(0), model.input_ranges.T
+    holds = rng.choice([1, 3, 10, 30], _STEPS)
+    inputs = np.repeat(rng.uniform(low, high, (_STEPS, len(low))), holds, axis=0)[:_STEPS]
+    inputs = mean + (inputs - mean) / 2
+    exact, single = (_run(model.as_one, inputs, real) for real in (np.float64, np.float32))
+    where = f"a free run of {_STEPS:,} steps with random inputs in the training range"
+    return _in_words(model.schema, exact, single, where)
+
+
+def _in_words(schema: Schema, exact: Floats, single: Floats, where: str) -> str:
     errors = []
-    for target, part in zip(model.schema.targets, model.schema.answer_slices, strict=True):
+    for target, part in zip(schema.targets, schema.answer_slices, strict=True):
         error, span = np.abs(single - exact)[:, part].max(), np.ptp(exact[:, part])
         if target.classes:
             errors.append(f"{error:.2g} in a probability of {target.name}")
@@ -69,29 +85,43 @@ def _check_range(*arrays: Floats) -> None:
         )
 
 
-def _answers(model: Model) -> tuple[Floats, Floats]:
-    layers, rng = model.tree.smooth.layers, np.random.default_rng(0)
-    work = sum(len(layer.nodes) * layer.width for layer in layers)
-    given = _made_up_fields(model, int(np.clip(5e7 / work, 500, _MOST_ROWS)), rng)
-    x, sums = given.copy(), given.astype(np.float32)
-    for index, item in enumerate(model.schema.inputs):
-        if item.part:
-            x[:, index], sums[:, index] = (date_part(own[:, index], item.part) for own in (x, sums))
-    ruled = model.tree.book.scores(sums) if isinstance(model.tree, RuledTree) else np.float32(0)
-    for layer in layers:
-        sums = _in_single(layer, sums)
-    scores = sums + ruled + model.tree.intercept.astype(np.float32)
-    return model.answers(x, "numpy"), model.answers_from(scores)
+class _InSingle:
+    """The operations in NumPy, on these rows and in their precision."""
+
+    def __init__(self, x: Singles) -> None:
+        self._x = x
+
+    def look_up(self, layers: Sequence[Layer], sparsity: Sparsity | None = None) -> Any:
+        sums = self._x
+        for layer in layers:
+            _check_range(layer.all_nodes, layer.values)
+            sums = _in_single(layer, sums)
+        return sums
+
+    def compare(self, conditions: Conditions) -> Any:
+        return conditions.answers(self._x)
+
+    def select(self, answers: Any, leaves: Leaves) -> Any:
+        return leaves._replace(values=self.intercept(leaves.values)).total(answers)
+
+    def intercept(self, values: Floats) -> Any:
+        _check_range(values)
+        return values.astype(np.float32)
+
+    def add(self, first: Any, second: Any) -> Any:
+        return first + second
 
 
-def _made_up_fields(model: Model, count: int, rng: np.random.Generator) -> Floats:
+def _made_up_fields(model: Model, count: int) -> Floats:
     """[rows, inputs], with each part of a date still the whole date.
 
     Half the values are usual ones, and half lie in a random segment, since short ones are steep.
     """
+    rng, first = np.random.default_rng(0), model.parts[0]
     x, inputs = draw_rows(model.spreads, count, rng), model.schema.inputs
-    for item, nodes, column in zip(inputs, model.tree.smooth.layers[0].nodes, x.T, strict=True):
-        if not item.levels and len(nodes) > 1:
+    for index, (item, column) in enumerate(zip(inputs, x.T, strict=True)):
+        # The steps of rules, which follow the first part, have no width to lie in.
+        if not item.levels and first.reads(index) and len(nodes := first.nodes(index)) > 1:
             places = rng.uniform(0, len(nodes) - 1, count)
             anywhere = np.interp(places, np.arange(len(nodes)), nodes)
             np.copyto(column, anywhere, where=rng.random(count) < 0.5)
@@ -114,15 +144,6 @@ def _in_single(layer: Layer, x: Singles) -> Singles:
         terms = block[left] * (1 - offset) + block[right] * offset
         total += np.where(np.isnan(column)[:, None], block[-1], terms)
     return total
-
-
-def _runs(model: DynamicModel) -> tuple[Floats, Floats]:
-    """Inputs are held for stretches of many lengths, in the middle half of their ranges."""
-    rng, (low, mean, high) = np.random.default_rng(0), model.input_ranges.T
-    holds = rng.choice([1, 3, 10, 30], _STEPS)
-    inputs = np.repeat(rng.uniform(low, high, (_STEPS, len(low))), holds, axis=0)[:_STEPS]
-    inputs = mean + (inputs - mean) / 2
-    return _run(model.as_one, inputs, np.float64), _run(model.as_one, inputs, np.float32)
 
 
 def _run(system: System, inputs: Floats, real: Real) -> Floats:

@@ -15,16 +15,19 @@ from kaurysohn.columns.schema import Input, Target
 from kaurysohn.errors import InputError, import_extra
 from kaurysohn.export.fields import field_name, fields_of
 from kaurysohn.export.sheets import Cases, Tables, write_text
-from kaurysohn.model.dynamic import DynamicModel
+from kaurysohn.model.conditions import Conditions, Leaves
 from kaurysohn.model.function import Function
+from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import CLIP_MARGIN, LOG_BOUND, Model
+from kaurysohn.model.parts.part import Sparsity
 from kaurysohn.model.predictions import answer_columns
-from kaurysohn.model.ruled import RuledTree
 from kaurysohn.support import limits
+from kaurysohn.support.arrays import Floats
 from kaurysohn.support.version import __version__
 
 # The serial number of 1970-01-01. One below 1 is a bare time of day.
 _EPOCH = 25_569
+_NO_RULES = "A workbook cannot hold rules. Fit a compact one, with `kau fit --kind compact`."
 _NOTES = (
     f"A Kolmogorov-Arnold model, exported by kaurysohn {__version__}.",
     "Type a case into the yellow cells of the sheet Model. An empty cell is a blank.",
@@ -36,19 +39,11 @@ _NOTES = (
 )
 
 
-def to_workbook(model: Model | DynamicModel) -> bytes:
-    if isinstance(model, DynamicModel):
-        raise InputError(
-            "A dynamic model cannot be a workbook. Export it with --to c or --to onnx."
-        )
+def to_workbook(model: Model) -> bytes:
     if model.parameter_count > limits.COMPACT_PARAMETERS:
         raise InputError(
             f"This model has {model.parameter_count:,} parameters, and a workbook takes "
             f"{limits.COMPACT_PARAMETERS:,}. Fit a compact one, with `kau fit --kind compact`."
-        )
-    if isinstance(model.tree, RuledTree):
-        raise InputError(
-            "A workbook cannot hold rules. Fit a compact one, with `kau fit --kind compact`."
         )
     book = import_extra("openpyxl", "excel").Workbook()
     book.active.title = "Model"
@@ -64,27 +59,32 @@ def to_workbook(model: Model | DynamicModel) -> bytes:
 
 
 class _Writer:
-    """Methods give the reference of the cell that they filled."""
+    """Most methods give the reference of the cell that they filled.
+
+    For the operations, a value is a formula for each score.
+    """
 
     def __init__(self, model: Model, cases: Cases, tables: Tables) -> None:
         self.model, self.cases, self.tables = model, cases, tables
+        self._inputs: list[str] = []
+        self._addends = 0
 
     def write(self) -> None:
-        schema, tree, cases = self.model.schema, self.model.tree, self.cases
+        model, schema, cases = self.model, self.model.schema, self.cases
         fields, sources = fields_of(schema)
         given = [self._field(field, sources.index(place)) for place, field in enumerate(fields)]
         names = answer_columns(schema, np.zeros((1, schema.answer_slices[-1].stop)))
         *answers, check = (cases.add(name, None, "answer") for name in [*names, "check"])
-        sums, doubts = [], {}
+        doubts = {}
         for index, (item, source) in enumerate(zip(schema.inputs, sources, strict=True)):
-            sums.append(own := self._input(item, given[source]) if tree.reads(index) else "")
-            if own:
-                unread = f"{own}=0" if item.levels else f"NOT(ISNUMBER({given[source]}))"
+            cell = self._input(item, given[source]) if model.reads(index) else ""
+            self._inputs.append(cell)
+            if cell:
+                unread = f"{cell}=0" if item.levels else f"NOT(ISNUMBER({given[source]}))"
                 heading = f"{given[source][:-1]}$1"
                 doubts[source] = f'IF(AND(TRIM({given[source]})<>"",{unread}),{heading}&"? ","")'
-        labels = [item.name for item in schema.inputs]
-        for number in range(len(tree.layers)):
-            sums, labels = self._layer(number, sums, labels)
+        pairs = zip(model.score_names, model.written(self), strict=True)
+        sums = [cases.add(f"{name}: score", formula) for name, formula in pairs]
         for target, part in zip(schema.targets, schema.score_slices, strict=True):
             for formula in self._answers(target, sums[part], answers):
                 cases.fill(answers.pop(0), formula)
@@ -139,33 +139,38 @@ class _Writer:
             part = f"INT({part})" if cycle.whole else part
         return self.cases.add(item.name, f'IF(ISNUMBER({given}),{part},"")')
 
-    def _layer(
-        self, number: int, given: list[str], sources: list[str]
-    ) -> tuple[list[str], list[str]]:
-        """The cells of its operators' sums, and their names."""
-        tree, schema = self.model.tree, self.model.schema
-        is_root, width = number == len(tree.layers) - 1, tree.layers[number].width
-        word = "addend " if number == len(tree.layers) - 2 else f"operator {number}."
-        names = self.model.score_names if is_root else [f"{word}{k}" for k in range(width)]
-        functions = [tree.functions(number, index) for index in range(len(given))]
-        sums = []
-        for operator, name in enumerate(names):
-            cells = [
-                self._function(
-                    f"{name}: {sources[index]}",
-                    own[operator],
-                    given[index],
-                    None if number else schema.inputs[index],
-                )
-                for index, own in enumerate(functions)
-                if operator in own
-            ]
-            formula = f"SUM({cells[0]}:{cells[-1]})" if cells else "0"
-            if is_root:
-                constant = self.tables.place(name, ["constant"], [tree.intercept[operator]])
-                formula += f"+{constant.value(0)}"
-            sums.append(self.cases.add(f"{name}: {'score' if is_root else 'sum'}", formula))
-        return sums, names
+    def look_up(self, layers: Sequence[Layer], sparsity: Sparsity | None = None) -> list[str]:
+        inputs = self.model.schema.inputs
+        given, sources = self._inputs, [item.name for item in inputs]
+        for number, layer in enumerate(layers):
+            above, sums = len(layers) - 1 - number, []
+            word = "addend " if above == 1 else f"operator {number}."
+            names = [f"{word}{self._addends + k}" for k in range(layer.width)]
+            for operator, name in enumerate(names if above else self.model.score_names):
+                cells = []
+                for j, (source, x) in enumerate(zip(sources, given, strict=True)):
+                    stored = sparsity and sparsity[number][j].get(operator)
+                    if function := stored if sparsity else layer.function(operator, j):
+                        item = None if number else inputs[j]
+                        cells.append(self._function(f"{name}: {source}", function, x, item))
+                formula = f"SUM({cells[0]}:{cells[-1]})" if cells else "0"
+                sums.append(self.cases.add(f"{name}: sum", formula) if above else formula)
+            given, sources = sums, names
+        self._addends += len(layers[-1].nodes)
+        return given
+
+    def compare(self, conditions: Conditions) -> list[str]:
+        raise InputError(_NO_RULES)
+
+    def select(self, answers: list[str], leaves: Leaves) -> list[str]:
+        raise InputError(_NO_RULES)
+
+    def intercept(self, values: Floats) -> list[str]:
+        pairs = zip(self.model.score_names, values, strict=True)
+        return [self.tables.place(name, ["constant"], [value]).value(0) for name, value in pairs]
+
+    def add(self, first: list[str], second: list[str]) -> list[str]:
+        return list(map("{}+{}".format, first, second))
 
     def _function(self, title: str, function: Function, x: str, item: Input | None) -> str:
         levels, count = item and item.levels, len(function.nodes)

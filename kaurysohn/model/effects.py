@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
 from kaurysohn.model.layer import interpolate, locate
 from kaurysohn.model.model import Model
+from kaurysohn.model.propagation import propagate
 from kaurysohn.model.spread import Spread, draw_rows
-from kaurysohn.model.tree import propagate
 from kaurysohn.support.arrays import Floats
 
 _MOST_ROWS = 2000
@@ -37,10 +37,9 @@ class Effects:
 
     def __init__(self, model: Model, x: Floats | None = None) -> None:
         self.model, self.from_table = model, x is not None
-        self._first, *self._upper = model.tree.layers
         rng = np.random.default_rng(0)
         # Fewer rows for a wide model keep this to seconds.
-        count = int(np.clip(1e8 / (self._first.width * len(self._first.nodes)), 300, _MOST_ROWS))
+        count = int(np.clip(1e8 / (model.widths[0] * len(model.nodes)), 300, _MOST_ROWS))
         if x is None:
             self.x, self.spreads = draw_rows(model.spreads, count, rng), model.spreads
         else:
@@ -48,8 +47,8 @@ class Effects:
             pairs = zip(x.T, model.schema.inputs, strict=True)
             self.spreads = tuple(Spread.of(column, bool(item.levels)) for column, item in pairs)
         self._partners = np.roll(self.x, 1, axis=0)
-        self._sums = propagate([self._first], self.x)
-        self._base = self._scores(self._sums)
+        self._rescore = model.rescorer(self.x)
+        self._base = self._rescore({})
         spread = self._base.std(axis=0)
         # Targets have their own units; the scores of classes share one.
         unit = np.sqrt((spread**2).mean()) + 0 * spread if model.schema.classifies else spread
@@ -58,7 +57,7 @@ class Effects:
     @property
     def is_exact(self) -> bool:
         """For a single operator, the curves are the model."""
-        return not self._upper
+        return not self.model.addend_count
 
     @cached_property
     def shows_probabilities(self) -> bool:
@@ -68,13 +67,9 @@ class Effects:
         answers = self.model.answers_from(self._base)
         return bool(np.minimum(answers, 1 - answers).max(axis=1).mean() > _LEAST_DOUBT)
 
-    def _scores(self, sums: Floats) -> Floats:
-        return propagate(self._upper, sums) + self.model.tree.intercept
-
-    def _swap(self, index: int) -> Floats:
-        """How the first layer's sums change when an input takes another row's value."""
-        terms = self._first.terms
-        return terms(index, self._partners[:, index]) - terms(index, self.x[:, index])
+    def _swapped(self, *inputs: int) -> Floats:
+        """The scores when these inputs take another row's values."""
+        return self._rescore({index: self._partners[:, index] for index in inputs})
 
     def _share(self, change: Floats) -> float:
         return float(((change / self._unit) ** 2).mean())
@@ -82,8 +77,8 @@ class Effects:
     @cached_property
     def importance(self) -> Floats:
         """Each input's share of the mean squared change that swapping one input causes."""
-        swapped = (self._sums + self._swap(index) for index in range(self.x.shape[1]))
-        sizes = np.array([self._share(self._scores(sums) - self._base) for sums in swapped])
+        swapped = map(self._swapped, range(self.x.shape[1]))
+        sizes = np.array([self._share(scores - self._base) for scores in swapped])
         return sizes / sizes.sum() if sizes.sum() > 0 else sizes
 
     @cached_property
@@ -133,17 +128,16 @@ class Effects:
         """
         if self.is_exact:
             return []
-        swaps = {index: self._swap(index) for index in self.ranking[:inputs]}
-        alone = {index: self._scores(self._sums + swap) for index, swap in swaps.items()}
+        alone = {index: self._swapped(index) for index in self.ranking[:inputs]}
         pairs = []
-        for a, b in combinations(swaps, 2):
-            both = self._scores(self._sums + swaps[a] + swaps[b])
+        for a, b in combinations(alone, 2):
+            both = self._swapped(a, b)
             pairs.append((a, b, self._share(both - alone[a] - alone[b] + self._base) / 4))
         return sorted(pairs, key=lambda pair: -pair[2])
 
     def points(self, index: int, most: int) -> Floats:
         """Where to look at an input: its commonest levels, or values over its usual range."""
-        spread, nodes = self.spreads[index], self._first.nodes[index]
+        spread, nodes = self.spreads[index], self.model.nodes[index]
         if self.model.schema.inputs[index].levels:
             return np.sort(spread.values[np.argsort(-spread.shares, kind="stable")[:most]])
         if len(spread.values) < 2:
@@ -157,14 +151,14 @@ class Effects:
         symbolic = bool(self.model.schema.inputs[index].levels)
         points = self.points(index, most_levels if symbolic else 120)
         if self.is_exact and not symbolic:
-            points = self._first.nodes[index]
+            points = self.model.nodes[index]
         if self.spreads[index].blank_share:
             points = np.append(points, np.nan)
-        terms = self._first.terms(index, points)
         if self.is_exact:
+            terms = self.model.layers[0].terms(index, points)
             return Curve(points, terms, terms, terms)
-        others = self._without([index], _AVERAGED_ROWS)
-        answers = np.stack([self._answers(others + own) for own in terms])
+        rescore = self.model.rescorer(self.x[:_AVERAGED_ROWS])
+        answers = np.stack([self._answers(rescore({index: point})) for point in points[:, None]])
         # With each row's own level taken out, what still differs between rows is interaction.
         aligned = answers - answers.mean(axis=0) + answers.mean(axis=(0, 1))
         band = np.quantile(aligned, [0.1, 0.9], axis=1)
@@ -176,24 +170,12 @@ class Effects:
 
     def surface(self, a: int, b: int, along: Floats, across: Floats) -> Floats:
         """[across, along, answers]: the mean answers with two inputs set."""
-        others = self._without([a, b], _AVERAGED_ROWS // 2)
-        return np.array(
-            [
-                [
-                    self._answers(others + first + second).mean(axis=0)
-                    for first in self._first.terms(a, along)
-                ]
-                for second in self._first.terms(b, across)
-            ]
-        )
+        rescore = self.model.rescorer(self.x[: _AVERAGED_ROWS // 2])
+        points = product(across[:, None], along[:, None])
+        means = [self._answers(rescore({a: at, b: other})).mean(axis=0) for other, at in points]
+        return np.reshape(means, (len(across), len(along), -1))
 
-    def _without(self, indices: list[int], rows: int) -> Floats:
-        return np.asarray(
-            self._sums[:rows] - sum(self._first.terms(i, self.x[:rows, i]) for i in indices)
-        )
-
-    def _answers(self, sums: Floats) -> Floats:
-        scores = self._scores(sums)
+    def _answers(self, scores: Floats) -> Floats:
         is_shown = self.shows_probabilities or self.model.link == "log"
         return self.model.answers_from(scores) if is_shown else scores
 
@@ -201,20 +183,18 @@ class Effects:
     def layer_inputs(self) -> list[Floats]:
         """For each layer, what the rows give it."""
         given = [self.x]
-        for layer in self.model.tree.layers[:-1]:
+        for layer in self.model.layers[:-1]:
             given.append(propagate([layer], given[-1]))
         return given
 
     def function_sizes(self, layer: int) -> Floats:
         """[inputs, operators]: the variance of each of a layer's functions over the rows."""
-        own = self.model.tree.layers[layer]
-        return np.array(
-            [own.terms(i, x).var(axis=0) for i, x in enumerate(self.layer_inputs[layer].T)]
-        )
+        terms, given = self.model.layers[layer].terms, self.layer_inputs[layer]
+        return np.array([terms(index, column).var(axis=0) for index, column in enumerate(given.T)])
 
     def operator_shares(self, layer: int) -> Floats:
         """Each operator's share of the variance of the functions above that read it."""
         sizes = self.function_sizes(layer + 1)
-        is_below_root = layer + 2 == len(self.model.tree.layers)
+        is_below_root = layer + 2 == len(self.model.layers)
         totals = sizes @ (self._unit**-2 if is_below_root else self.operator_shares(layer + 1))
         return np.asarray(totals / totals.sum() if totals.sum() > 0 else totals)

@@ -8,13 +8,12 @@ import numpy as np
 from kaurysohn.errors import InputError
 from kaurysohn.model.function import Function
 from kaurysohn.support.arrays import Floats, Mask
-from kaurysohn.support.pickling import FillsDefaults
 
 _NEARLY = 0.7
 
 
 @dataclass(frozen=True, eq=False)
-class Widths(FillsDefaults):
+class Widths:
     """How far one target's errors usually reach `below` and `above` a prediction at `nodes`.
 
     Both are multiplied by exp of each of the `factors`, which are keyed by input. The target
@@ -39,7 +38,7 @@ class Widths(FillsDefaults):
 
 
 @dataclass(frozen=True, eq=False)
-class Residuals(FillsDefaults):
+class Residuals:
     """Evenly ranked sizes of the held-out residuals of `count` rows or groups.
 
     `sizes` is [ranks, targets], ascending. They are multiples of each target's `widths` or, if

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from kaurysohn.model.function import Function
 from kaurysohn.support.arrays import Floats, Ints
-from kaurysohn.support.pickling import FillsDefaults
 
 
 def locate(x: Floats, nodes: Floats) -> Floats:
@@ -36,7 +36,7 @@ def interpolate(values: Floats, positions: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Layer(FillsDefaults):
+class Layer:
     """`values` is [all nodes of all inputs, operators].
 
     With `blanks`, as in a tree's first layer, each input has one more row after its nodes: the
@@ -81,6 +81,17 @@ class Layer(FillsDefaults):
     def blocks(self) -> list[Floats]:
         return [self.block(index) for index in range(len(self.nodes))]
 
+    def function(self, operator: int, index: int) -> Function:
+        nodes, values = self.nodes[index], self.block(index)[:, operator]
+        return Function(nodes, values[: len(nodes)], None, values[-1] if self.blanks else None)
+
+    def refined(self, nodes: Sequence[Floats]) -> "Layer":
+        """The same first layer, on nodes that include its own."""
+        if all(len(new) == len(old) for new, old in zip(nodes, self.nodes, strict=True)):
+            return self
+        blocks = [self.terms(index, np.append(new, np.nan)) for index, new in enumerate(nodes)]
+        return Layer.of(nodes, blocks, blanks=True)
+
     def terms(self, index: int, x: Floats) -> Floats:
         """[rows, operators]: what one input adds to each operator."""
         return interpolate(self.block(index), locate(x, self.nodes[index]))
@@ -124,3 +135,11 @@ class Layer(FillsDefaults):
             (self.terms(index, column) * weights).sum(axis=1) for index, column in enumerate(x.T)
         ]
         return np.column_stack(each)
+
+
+def side_by_side(trees: Sequence[Sequence[Layer]]) -> tuple[Layer, Layer]:
+    """Trees of two layers on the same first nodes, as one tree with the addends of them all."""
+    firsts, roots = zip(*trees, strict=True)
+    first = Layer(firsts[0].nodes, np.hstack([layer.values for layer in firsts]), blanks=True)
+    sums = [nodes for root in roots for nodes in root.nodes]
+    return first, Layer.of(sums, [root.values for root in roots])

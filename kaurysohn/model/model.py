@@ -1,7 +1,8 @@
-"""A trained model: a tree, the columns that it reads, and how its scores become answers."""
+"""A trained model: a constant plus a sum of parts, passed through a link."""
 
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property, reduce
+from typing import ClassVar, Literal
 
 import numpy as np
 import scipy
@@ -9,11 +10,12 @@ import scipy
 from kaurysohn.columns.loss import SQUARED, Loss
 from kaurysohn.columns.schema import Schema
 from kaurysohn.errors import InputError
+from kaurysohn.model.conditions import Condition
 from kaurysohn.model.intervals import Interval, Residuals
+from kaurysohn.model.layer import Layer, side_by_side
+from kaurysohn.model.parts.part import Attribution, Operations, Part, Rescorer, Value
 from kaurysohn.model.spread import Spread
-from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats
-from kaurysohn.support.pickling import FillsDefaults
 
 Link = Literal["identity", "log", "logit", "clip"]
 SolverName = Literal["descent", "newton", "marquardt"]
@@ -21,16 +23,18 @@ SolverName = Literal["descent", "newton", "marquardt"]
 CLIP_MARGIN = 0.001
 # Under the link `log`, scores are held within this, so that answers are finite and above zero.
 LOG_BOUND = 300.0
-# Pickles of earlier releases look for `Residuals` here.
-__all__ = ["CLIP_MARGIN", "LOG_BOUND", "Link", "Model", "Residuals", "SolverName", "probabilities"]
 
 
 @dataclass(frozen=True, eq=False)
-class Model(FillsDefaults):
-    """`directions` is empty, or has 1 or -1 for each input in which the model is monotone."""
+class Model:
+    """Addends are numbered through the parts, one after another.
+
+    `directions` is empty, or has 1 or -1 for each input in which the model is monotone.
+    """
 
     schema: Schema
-    tree: Tree
+    intercept: Floats
+    parts: tuple[Part, ...]
     link: Link
     solver: SolverName
     spreads: tuple[Spread, ...]
@@ -39,16 +43,89 @@ class Model(FillsDefaults):
     directions: tuple[int, ...] = ()
     loss: Loss = SQUARED
 
+    # A row's answer depends on no earlier row, as it does in a `DynamicModel`.
+    has_state: ClassVar[bool] = False
+    warm_up: ClassVar[int] = 0
+
+    def scores(self, x: Floats, engine: str = "auto") -> Floats:
+        return sum((part.scores(x, engine) for part in self.parts), self.intercept)
+
+    def rescorer(self, x: Floats) -> Rescorer:
+        each = [part.rescorer(x) for part in self.parts]
+        return lambda columns: sum((rescore(columns) for rescore in each), self.intercept)
+
+    def attribution(self, engine: str) -> Attribution:
+        first, *rest = each = [part.attribution(self.spreads, engine) for part in self.parts]
+        constant = sum((part.constant for part in each), self.intercept)
+        return Attribution(constant, lambda x: sum((part.of(x) for part in rest), first.of(x)))
+
+    def written(self, operations: Operations[Value]) -> Value:
+        total = reduce(operations.add, (part.written(operations) for part in self.parts))
+        return operations.add(total, operations.intercept(self.intercept))
+
+    @property
+    def kind(self) -> str:
+        """The design that gives models like this one."""
+        if [part.kind for part in self.parts] == ["sparse"]:
+            return "compact"
+        return "tree" if self.addend_count else "urysohn"
+
     @property
     def parameter_count(self) -> int:
-        return self.tree.parameter_count
+        return sum(part.parameter_count for part in self.parts)
+
+    @property
+    def addend_count(self) -> int:
+        return sum(part.addend_count for part in self.parts)
+
+    @property
+    def widths(self) -> tuple[int, ...]:
+        """The number of operators in each layer. Where there are several parts, each has two."""
+        return (self.addend_count, len(self.intercept)) if self.parts[1:] else self.parts[0].widths
+
+    def reads(self, index: int) -> bool:
+        return any(part.reads(index) for part in self.parts)
+
+    @cached_property
+    def nodes(self) -> tuple[Floats, ...]:
+        """For each input, the nodes of all its functions."""
+        found = []
+        for index, levels in enumerate(self.schema.level_counts):
+            each = [part.nodes(index) for part in self.parts if part.reads(index)]
+            nodes = np.unique(np.concatenate([np.arange(levels, dtype=float), *each]))
+            found.append(nodes if len(nodes) else np.zeros(1))
+        return tuple(found)
+
+    @cached_property
+    def training_ranges(self) -> Floats:
+        """[inputs, 2]. Thresholds do not reach the ends, so for rules alone the spreads must."""
+        known = map(np.append, self.nodes, (spread.values for spread in self.spreads))
+        return np.array([(values.min(), values.max()) for values in known])
+
+    @cached_property
+    def layers(self) -> tuple[Layer, ...]:
+        """Every function of every part, on the nodes of all. With rules, this is large."""
+        trees = [part.layers_on(self.nodes) for part in self.parts]
+        return side_by_side(trees) if trees[1:] else trees[0]
+
+    def find_addend(self, addend: int) -> tuple[int, int]:
+        """The number of its part, and its number within that. The first part takes any other."""
+        start = self.addend_count
+        for place in range(len(self.parts) - 1, 0, -1):
+            if addend >= (start := start - self.parts[place].addend_count):
+                return place, addend - start
+        return 0, addend
+
+    def conditions(self, addend: int) -> tuple[Condition, ...]:
+        place, number = self.find_addend(addend)
+        return self.parts[place].conditions(number)
 
     @property
     def score_names(self) -> list[str]:
         return [f"log {own}" if self.link == "log" else own for own in self.schema.score_names]
 
     def answers(self, x: Floats, engine: str = "auto") -> Floats:
-        return self.answers_from(self.tree.scores(x, engine))
+        return self.answers_from(self.scores(x, engine))
 
     def answers_from(self, scores: Floats) -> Floats:
         """[rows, answers]: target after target, its value or the probability of each class."""
@@ -56,8 +133,8 @@ class Model(FillsDefaults):
             return scores
         if self.link == "log":
             return np.exp(scores.clip(-LOG_BOUND, LOG_BOUND))
-        parts = [scores[:, columns] for columns in self.schema.score_slices]
-        return np.hstack([probabilities(part, self.link) for part in parts])
+        each = [scores[:, columns] for columns in self.schema.score_slices]
+        return np.hstack([probabilities(target, self.link) for target in each])
 
     def interval(self, level: float) -> Interval:
         if self.schema.classifies:

@@ -27,9 +27,9 @@ def breaches(model: Model) -> dict[int, list[int]]:
     """For each input whose constraint may fail, the first layer's operators that are to blame."""
     if not model.directions:
         return {}
-    first, *upper = model.tree.layers
+    first, *upper = model.layers
     # Whether a rise in each operator's sum can raise a score, and whether it can lower one.
-    raises = np.ones(model.tree.layers[-1].width, dtype=bool)
+    raises = np.ones(model.layers[-1].width, dtype=bool)
     lowers = ~raises
     for layer in reversed(upper):
         up, down = np.array([_movements(layer, k) for k in range(len(layer.nodes))]).swapaxes(0, 1)
@@ -46,7 +46,7 @@ def announce_breaches(model: Model, cause: str) -> None:
     for index, operators in breaches(model).items():
         name, word = quote(model.schema.inputs[index].name), WORDS[model.directions[index]]
         place = "its function goes the wrong way"
-        if model.tree.addend_count:
+        if model.addend_count:
             place = (
                 f"in addend {listing(map(str, operators), 5)}, its function or the outer one goes "
                 "the wrong way"

@@ -18,7 +18,7 @@ class Novelty:
 
     def __init__(self, model: Model) -> None:
         self._model, self._rows = model, 0
-        low, high = np.array([(own[0], own[-1]) for own in model.tree.smooth.layers[0].nodes]).T
+        low, high = model.training_ranges.T
         self._low, self._high = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
         self._outside, self._blank = np.zeros((2, len(low)), dtype=np.int64)
 
@@ -29,12 +29,12 @@ class Novelty:
 
     def report(self) -> None:
         outside, blank = {}, {}
-        inputs, first = self._model.schema.inputs, self._model.tree.smooth.layers[0]
+        inputs, nodes = self._model.schema.inputs, self._model.nodes
         for index in np.flatnonzero(self._outside + self._blank).tolist():
             item = inputs[index]
-            if item.levels or item.part not in (None, "time") or not self._model.tree.reads(index):
+            if item.levels or item.part not in (None, "time") or not self._model.reads(index):
                 continue
-            if self._outside[index] > _NOTABLE_SHARE * self._rows and len(first.nodes[index]) > 1:
+            if self._outside[index] > _NOTABLE_SHARE * self._rows and len(nodes[index]) > 1:
                 outside[item.column] = self._outside[index]
             # The first rows have no history, whatever the table.
             if self._blank[index] > item.lag and not self._model.spreads[index].blank_share:

@@ -6,20 +6,21 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Schema, find_columns, match_name
 from kaurysohn.columns.targets import encode_targets
-from kaurysohn.columns.timeline import SERIES_SPAN
+from kaurysohn.columns.timeline import warm_rows
 from kaurysohn.data.chunks import encoded_chunks, whole_frame
 from kaurysohn.data.in_time import encode_in_time, refuse_backwards
 from kaurysohn.data.reader import Table
 from kaurysohn.errors import InputError
-from kaurysohn.model.contributions import Contributions
-from kaurysohn.model.dynamic import DynamicModel, refuse_blank_inputs
+from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.feedback import Feedback
 from kaurysohn.model.model import Model
 from kaurysohn.model.novelty import Novelty, announce_novelty
-from kaurysohn.support.arrays import Floats, Mask
+from kaurysohn.model.parts.part import Attribution
+from kaurysohn.support.arrays import Floats, Ints, Mask
 
 
 def with_all_classes(answers: Floats, trained: Schema, full: Schema) -> Floats:
@@ -64,7 +65,7 @@ def add_column(
 
 
 def _add_contributions(
-    columns: dict[str, object], schema: Schema, explainer: Contributions, x: Floats
+    columns: dict[str, object], schema: Schema, explainer: Attribution, x: Floats
 ) -> None:
     parts, scores = explainer.of(x), schema.score_names
     for score, name in enumerate(scores):
@@ -91,26 +92,49 @@ def answer_frame(
     warm_up: int | None = None,
 ) -> Answered:
     """A whole table, which is run through in time order and comes back in its own."""
-    schema, is_dynamic = model.schema, isinstance(model, DynamicModel)
-    timeline, x = encode_in_time(schema, frame, notation, is_dynamic or bool(schema.longest_lag))
+    schema, has_memory = model.schema, model.has_state or bool(model.schema.longest_lag)
+    (order, origin), x = encode_in_time(schema, frame, notation, has_memory)
     if isinstance(model, DynamicModel):
-        refuse_blank_inputs(schema, x, frame.index[timeline.order], notation)
-        is_early = timeline.origin % SERIES_SPAN < (model.warm_up if warm_up is None else warm_up)
-        measured = np.full((len(x), len(schema.targets)), np.nan)
-        for target, own in zip(schema.targets, measured.T, strict=True):
+        is_warm = warm_rows(origin, model.warm_up if warm_up is None else warm_up)
+        measured, early = np.full((len(x), len(schema.targets)), np.nan), frame.iloc[order[is_warm]]
+        for target, column in zip(schema.targets, measured.T, strict=True):
             if match_name(target.name, list(frame.columns)):
-                own[is_early] = encode_targets(
-                    [target], frame.iloc[timeline.order[is_early]], notation
-                )[1][:, 0]
-        answers, is_usual = model.simulate_runs(x, timeline.origin, measured, engine)
-        model.announce_strays(is_usual, frame.index[timeline.order], notation.row_word)
+                column[is_warm] = encode_targets([target], early, notation)[1][:, 0]
+        labels = frame.index[order]
+        answers, is_usual = model.simulate_runs(x, origin, measured, engine, labels, notation)
     else:
         feedback = Feedback(model, engine)
-        answers, is_usual = feedback.answers(x, timeline.origin)
+        answers, is_usual = feedback.answers(x, origin)
         feedback.report()
         announce_novelty(model, x)
-    back = np.argsort(timeline.order)
+    back = np.argsort(order)
     return Answered(frame, answers[back], is_usual[back], x[back])
+
+
+def answer_rows(
+    model: Model | DynamicModel, data: Dataset, rows: Ints, warm: Ints, engine: str
+) -> Floats:
+    """For some rows of a dataset. The targets of the `warm` ones set a dynamic model's state."""
+    if isinstance(model, Model):
+        announce_novelty(model, x := data.x_for(model.schema, rows))
+        return with_all_classes(model.answers(x, engine), model.schema, data.schema)
+    run = data.take(both := np.union1d(warm, rows))
+    is_warm, notation = np.isin(both, warm), Notation(row_word="Data row")
+    x = run.x[:, [data.schema.inputs.index(item) for item in model.schema.inputs]]
+    measured = np.where(is_warm[:, None], run.y, np.nan)
+    answers, _ = model.simulate_runs(x, run.origin, measured, engine, run.table_rows + 1, notation)
+    return answers[~is_warm]
+
+
+def fed_back_answers(
+    model: Model | DynamicModel, data: Dataset, rows: Ints, engine: str
+) -> Floats | None:
+    """The answers of a model of its target's past, when it runs on its own predictions."""
+    if not (isinstance(model, Model) and model.schema.uses_past_targets):
+        return None
+    feedback = Feedback(model, engine, always=True)
+    answers = feedback.answers(data.x_for(model.schema, rows), data.origin[rows])[0]
+    return with_all_classes(answers, model.schema, data.schema)
 
 
 def _answer_chunks(model: Model, table: Table, engine: str) -> Iterator[Answered]:
@@ -136,7 +160,7 @@ def predictions(
                 "--contributions is not for dynamic models, whose outputs depend on earlier rows. "
                 "`kau explain` shows their responses."
             )
-        explainer = Contributions(model, engine)
+        explainer = model.attribution(engine)
     interval, schema = None if level is None else model.interval(level), model.schema
     if isinstance(model, Model) and not (schema.time or schema.series):
         parts = _answer_chunks(model, table, engine)

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from kaurysohn.support.arrays import Floats
-from kaurysohn.support.pickling import FillsDefaults
 
 _QUANTILES = (np.arange(50) + 0.5) / 50
 
 
 @dataclass(frozen=True, eq=False)
-class Spread(FillsDefaults):
+class Spread:
     """Typical values (quantiles or level numbers) and their shares. The rest is blank."""
 
     values: Floats
@@ -34,6 +33,11 @@ class Spread(FillsDefaults):
     @property
     def blank_share(self) -> float:
         return max(0.0, round(1 - float(self.shares.sum()), 9))
+
+    @property
+    def with_blank(self) -> tuple[Floats, Floats]:
+        """The values and their shares, followed by NaN and the share of blanks."""
+        return np.append(self.values, np.nan), np.append(self.shares, self.blank_share)
 
 
 def draw_rows(spreads: Sequence[Spread], count: int, rng: np.random.Generator) -> Floats:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import yaml
+from matplotlib.figure import Figure
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.timeline import SERIES_SPAN, runs_of
-from kaurysohn.experiment.splits import FREE_RUN
 from kaurysohn.experiment.summary import Predictions
 from kaurysohn.render.canvas import SERIES
 from kaurysohn.render.page import Section, write_page
@@ -17,6 +17,7 @@ from kaurysohn.report import plots
 from kaurysohn.report.files import provenance
 from kaurysohn.report.residuals import residual_plots
 from kaurysohn.report.tables import heading, tables_of
+from kaurysohn.support.arrays import Floats, Ints
 
 _MOST_MODELS = 6
 _MOST_TARGETS = 3
@@ -69,40 +70,19 @@ def _left_out(models: int, data: Dataset) -> str:
 def _model_sections(
     results: dict[str, Any], name: str, predictions: Predictions, data: Dataset
 ) -> Iterator[Section]:
-    model, schema = results["models"][name], data.schema
-    is_simulated = FREE_RUN in results["protocol"]
-    in_time = (
-        is_simulated
-        or schema.longest_lag
-        or results["config"]["protocol"]["kind"] in ("ordered", "forward")
-    )
+    model, schema, is_simulated = results["models"][name], data.schema, results["simulated"]
+    is_ordered = results["config"]["protocol"]["kind"] in ("ordered", "forward")
     for index, target in enumerate(schema.targets[:_MOST_TARGETS]):
-        actual, answers = (
-            data.y[predictions.rows, index],
-            predictions.answers[:, schema.answer_slices[index]],
-        )
+        rows, answers = predictions.rows, predictions.answers[:, schema.answer_slices[index]]
+        actual = data.y[rows, index]
         if target.classes:
             figures = plots.classification_plots(target.classes, actual.astype(int), answers)
         else:
             known = ~np.isnan(actual)
             figures = plots.regression_plots(target.name, actual[known], answers[known, 0])
-            if in_time:
-                runs = runs_of(data.origin[predictions.rows])
-                run = (
-                    slice(*runs[np.argmax(np.diff(runs))])
-                    if is_simulated or schema.series
-                    else slice(None)
-                )
-                rows = predictions.rows[run]
-                time = data.origin[rows] % SERIES_SPAN
-                figures.insert(
-                    0, plots.signal_plot(target.name, time, actual[run], answers[run, 0])
-                )
-                if is_simulated:
-                    inputs = {
-                        item.name: x[rows] for item, x in zip(schema.inputs, data.x.T, strict=True)
-                    }
-                    figures += residual_plots(actual[run], answers[run, 0], inputs)
+        if not target.classes and (is_simulated or is_ordered or schema.longest_lag):
+            signal, *residuals = _plots_in_time(data, index, rows, answers[:, 0], is_simulated)
+            figures = [signal, *figures, *residuals]
         # A linear dynamic model has had no search.
         was_searched = not is_simulated or any(len(own["epochs"]) > 1 for own in model["curves"])
         if model["curves"] and index == 0 and was_searched:
@@ -113,3 +93,17 @@ def _model_sections(
         title = name + (f": {target.name}" if len(schema.targets) > 1 else "")
         title += ", on its training rows" if model["scored_on"] == "training rows" else ""
         yield Section(title, figures={str(i): figure for i, figure in enumerate(figures)}, level=3)
+
+
+def _plots_in_time(
+    data: Dataset, target: int, rows: Ints, predicted: Floats, is_simulated: bool
+) -> list[Figure]:
+    """An excerpt of the signal, and then a simulation's residuals, from the longest run."""
+    if is_simulated or data.schema.series:
+        runs = runs_of(data.origin[rows])
+        longest = slice(*runs[np.argmax(np.diff(runs))])
+        rows, predicted = rows[longest], predicted[longest]
+    actual, name = data.y[rows, target], data.schema.targets[target].name
+    signal = plots.signal_plot(name, data.origin[rows] % SERIES_SPAN, actual, predicted)
+    inputs = {item.name: x[rows] for item, x in zip(data.schema.inputs, data.x.T, strict=True)}
+    return [signal, *residual_plots(actual, predicted, inputs)] if is_simulated else [signal]

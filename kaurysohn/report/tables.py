@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-from kaurysohn.experiment.splits import FREE_RUN
 from kaurysohn.render.table import TextTable
 
 UNDEFINED = "undefined"
@@ -155,7 +154,7 @@ def _sweep(results: dict[str, Any], family: str, sweep: dict[str, Any]) -> TextT
         if sweep["nested"]
         else "For an honest score, add --set protocol.nested=true."
     )
-    if FREE_RUN in results["protocol"]:
+    if results["simulated"]:
         honest = "For an honest score, try it on another recording."
     notes = [
         "smallest: the fewest parameters among those within the best one's interval.",

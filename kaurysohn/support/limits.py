@@ -30,6 +30,8 @@ FITS = 1_000_000
 USUAL_BUDGET = 1000
 # Not a limit: how much of a table is held at a time where it need not be whole.
 CHUNK_CELLS = 400_000
+# A dynamic model's states are about 1 in training. Held within this, any simulation is finite.
+STATE_BOUND = 1e4
 # Squares of differences and their sums must stay finite.
 MAGNITUDE = 1e100
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.loss import SQUARED
+from kaurysohn.errors import InputError
+from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import Model
-from kaurysohn.model.ruled import RuledTree, with_rules
+from kaurysohn.model.parts.layers import Layers
 from kaurysohn.model.spread import draw_rows
-from kaurysohn.model.tree import Tree
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Descent, Newton, Solver
 from kaurysohn.train.common.grid import Axis
@@ -22,19 +23,21 @@ from kaurysohn.train.newton.online import project
 _SCALE_ROWS = 256
 
 
+def trainable_layers(model: Model) -> tuple[Layer, ...]:
+    if isinstance(first := model.parts[0], Layers):
+        return first.layers
+    what = "A compact model" if model.kind == "compact" else "A model of rules alone"
+    raise InputError(f"{what} is chosen on all its rows at once. Call fit on them.")
+
+
 def continue_fit(
     model: Model, data: Dataset, options: Solver, seed: int, control: Control
 ) -> Model:
     """Nodes, levels and rules stay as they are, and so do the link and the loss."""
     keep_order = isinstance(options, Descent) and not options.shuffle
-    problem = Problem(
-        data,
-        np.random.SeedSequence(seed, spawn_key=(model.rows,)),
-        keep_order,
-        False,
-        loss=model.loss,
-    )
-    first = model.tree.smooth.layers[0]
+    batch_seed = np.random.SeedSequence(seed, spawn_key=(model.rows,))
+    problem = Problem(data, batch_seed, keep_order, is_first=False, loss=model.loss)
+    first, *_ = layers = trainable_layers(model)
     axes = [
         Axis(index, nodes, has_blank=True, symbolic=item.levels is not None)
         for index, (item, nodes) in enumerate(zip(model.schema.inputs, first.nodes, strict=True))
@@ -42,17 +45,16 @@ def continue_fit(
     visits = Visits(np.arange(len(problem.rows)), problem.rows.weights, problem.rng, not keep_order)
     goals = problem.goals(problem.rows)
     # The model's own range of scores keeps the scale steady from one small batch to the next.
-    usual = model.tree.scores(draw_rows(model.spreads, _SCALE_ROWS, problem.rng), control.engine)
+    usual = model.scores(draw_rows(model.spreads, _SCALE_ROWS, problem.rng), control.engine)
     # Under a robust loss or a logarithm, the goals are no measure of the scores' range.
     span = np.ptp(np.vstack([usual, goals]) if model.loss == SQUARED else usual, axis=0)
     span = np.ones(len(span)) if model.schema.classifies else np.where(span > 0, span, 1.0)
     if isinstance(options, Descent):
-        goals = (goals - model.tree.intercept) / span
-        layers = descend(model.tree, axes, problem, goals, span, visits, options, control)
+        others = (part.scores(data.x[problem.rows.index]) for part in model.parts[1:])
+        goals = (goals - sum(others, model.intercept)) / span
+        layers = descend(layers, axes, problem, goals, span, visits, options, control)
     else:
         assert isinstance(options, Newton)
-        layers = project(model, axes, problem, goals, span, visits, options, control)
-    tree = made_monotone(Tree(layers, model.tree.intercept), model.directions, model.tree.smooth)
-    if isinstance(model.tree, RuledTree):
-        tree = with_rules(tree, model.tree.rules)
-    return replace(model, tree=tree, rows=model.rows + len(data))
+        layers = project(model, layers, axes, problem, goals, span, visits, options, control)
+    trained = Layers(made_monotone(layers, model.directions, first))
+    return replace(model, parts=(trained, *model.parts[1:]), rows=model.rows + len(data))

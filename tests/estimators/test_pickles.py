@@ -1,7 +1,6 @@
 """Estimators that earlier releases pickled or saved, with the predictions that they gave."""
 
-import dataclasses
-import inspect
+import io
 import pickle
 
 import numpy as np
@@ -10,7 +9,7 @@ import pytest
 from helpers import SAMPLES
 from sklearn.base import clone
 
-from kaurysohn import load
+from kaurysohn import UrysohnTreeClassifier, load
 
 FOLDER = SAMPLES / "estimators-v1"
 ROWS = pd.read_csv(FOLDER / "rows.csv")
@@ -50,22 +49,32 @@ def test_they_can_be_cloned_and_fitted_again(name):
     assert len(model.fit(ROWS[["x"]], [0, 1] * 3).predict(ROWS)) == 6
 
 
-def parts(value):
-    if dataclasses.is_dataclass(value):
-        yield value
-        value = tuple(vars(value).values())
-    for member in value if isinstance(value, tuple) else ():
-        yield from parts(member)
+def test_an_argument_that_a_pickle_lacks_gets_its_default():
+    assert b"monotonic_cst" not in (FOLDER / "regressor.pickle").read_bytes()
+    assert unpickled("regressor").get_params()["monotonic_cst"] is None
 
 
-def test_a_field_that_a_pickle_lacks_gets_its_default():
-    estimator = unpickled("regressor")
-    for part in (estimator, *parts(estimator._model)):
-        arguments = inspect.signature(type(part)).parameters.values()
-        defaults = {own.name: own.default for own in arguments if own.default is not own.empty}
-        older = pickle.loads(pickle.dumps(part))
-        for name in defaults:
-            del vars(older)[name]
-        assert vars(pickle.loads(pickle.dumps(older))).items() >= defaults.items()
-        fields = dataclasses.fields(part) if part is not estimator else ()
-        assert all(own.default_factory is dataclasses.MISSING for own in fields)
+@pytest.mark.parametrize("name", ["rules", "classes", "compact", "dynamic"])
+def test_a_new_pickle_holds_the_model_file_and_names_no_class_but_the_estimator(name):
+    model, asked = unpickled(name, SAMPLES / "estimators-v3"), []
+
+    class Watching(pickle.Unpickler):
+        def find_class(self, module, attribute):
+            asked.append((module, attribute))
+            return super().find_class(module, attribute)
+
+    content = pickle.dumps(model)
+    assert Watching(io.BytesIO(content)).load().get_params() == model.get_params()
+    assert [found for module, found in asked if "kaurysohn" in module] == [type(model).__name__]
+    assert b"kaurysohn-model" in content
+
+
+@pytest.mark.parametrize(
+    "labels", [np.array(["2020-01-01", "2021-01-01"], "M8[D]"), np.array(["a\udc80", "b"], object)]
+)
+def test_labels_that_no_file_can_hold_survive_a_pickle(labels):
+    x, y = ROWS[["x"]], np.resize(labels, len(ROWS))
+    model = UrysohnTreeClassifier(kind="linear", class_weight={labels.tolist()[0]: 2}).fit(x, y)
+    again = pickle.loads(pickle.dumps(model))
+    np.testing.assert_array_equal(again.predict(x), model.predict(x))
+    assert again.partial_fit(x, y)._model.schema == model._model.schema

@@ -44,7 +44,7 @@ def test_the_curves_of_a_single_operator_are_the_model():
     model = UrysohnTreeRegressor(kind="urysohn", random_state=0).fit(X, SUM)
     made = figures(model)
     total = sum(np.interp(X[name], *drawn(made[f"effect: {name}"])) for name in X)
-    np.testing.assert_allclose(total + model._model.tree.intercept, model.predict(X), atol=1e-12)
+    np.testing.assert_allclose(total + model._model.intercept, model.predict(X), atol=1e-12)
 
 
 def test_figures_show_the_functions_themselves_and_save_as_images():

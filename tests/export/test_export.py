@@ -30,7 +30,7 @@ def table(rows, seed):
 
 @pytest.fixture(
     params=[(s, t) for s in SHAPES for t in ("value", "values", "two", "many")]
-    + [("rules", "values, log"), ("compact", "value, log")],
+    + [("rules", "values, log"), ("compact", "value, log"), ("rules", "many, edited")],
     ids=str,
 )
 def case(request):
@@ -48,6 +48,10 @@ def case(request):
     y = np.abs(y) / 500 if task.endswith("log") else y
     model = estimator(**SHAPES[shape], loss=loss, random_state=0).fit(frame, y)
     assert shape != "rules" or model.n_addends_ > 64
+    if task.endswith("edited"):
+        # The first rule and a later one each become a part, between two parts of rules.
+        for rule in (64, 66):
+            model.set_function("area", model.get_function("area", rule) + 0.25, rule)
     model.save("m.json")
     fresh = table(60, 1).drop(columns="price")
     fresh.loc[:3, "area"] = [np.nan, -1e300, np.inf, frame.area.min()]

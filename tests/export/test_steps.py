@@ -13,7 +13,7 @@ import pytest
 from helpers import HOSTILE, LINK_ALONE, kau, needs_gcc, predicted, write
 from plants import model_of, random_system
 
-from kaurysohn.model.file_writer import save_model
+from kaurysohn.model.file.writer import save_model
 
 NAMES = ("state", HOSTILE[5], "y", "z")
 

@@ -119,7 +119,7 @@ def test_a_truncated_file_is_refused(length):
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
-        (("version",), 4, "newer release: upgrade"),
+        (("version",), 5, "newer release: upgrade"),
         (("format",), "other", "not a kaurysohn model"),
         (("inputs", 0, "nodes"), [0, 2, 1], r"inputs.0.nodes: must rise"),
         (("inputs", 0, "values", 1), [1], r"inputs.0.values.1: has 1 values for 3 nodes"),

@@ -9,13 +9,13 @@ from helpers import SAMPLES, kau, refused, write
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kaurysohn import InputError, load
-from kaurysohn.model.layer import Layer
-from kaurysohn.model.ruled import RuledTree
-from kaurysohn.model.rules import Question, Rule
-from kaurysohn.model.tree import Tree
+from kaurysohn import InputError, UrysohnTreeRegressor, figures, load
+from kaurysohn.model.conditions import Condition
+from kaurysohn.model.parts.layers import Layers
+from kaurysohn.model.parts.rules import ObliviousTree, Rules
 
 SAMPLE = SAMPLES / "model-v3-rules.json"
+SUM_SAMPLE = SAMPLES / "model-v4.json"
 ROWS = pd.DataFrame({"x": [2.0, 3.0, 3.0, None, 9.0], "shop": ["b", "b", "a", "c", "new"]})
 # 1, plus x / 2 up to 2, plus the two rules.
 SCORES = np.array([2.0, 2.75, 3.5, -0.5, 4.0])
@@ -31,12 +31,12 @@ def test_the_sample_predicts_what_arithmetic_by_hand_gives(engine):
     np.testing.assert_allclose(upper, means + (1 + means) * factors)
 
 
-questions = st.one_of(
+conditions = st.one_of(
     st.builds(
-        Question, st.just(0), st.sampled_from([-np.inf, -1, 0, 0.5]), st.none(), st.booleans()
+        Condition, st.just(0), st.sampled_from([-np.inf, -1, 0, 0.5]), st.none(), st.booleans()
     ),
     st.builds(
-        Question,
+        Condition,
         st.just(1),
         st.just(-np.inf),
         st.lists(st.integers(0, 3)).map(tuple),
@@ -47,26 +47,25 @@ numbers = st.one_of(st.floats(), st.sampled_from([-1, 0, 0.5, 5e-324, np.nextaft
 
 
 @given(
-    st.lists(st.lists(questions, min_size=1, max_size=8), min_size=1, max_size=4),
+    st.lists(st.lists(conditions, min_size=1, max_size=8), min_size=1, max_size=4),
     st.lists(st.tuples(numbers, st.sampled_from([0, 1, 2, 3, np.nan])), min_size=1),
 )
 def test_rules_are_addends_of_a_tree_of_layers(asked, rows):
     rng, x = np.random.default_rng(0), np.array(rows, dtype=float)
-    rules = tuple(Rule(tuple(own), rng.normal(size=(2 ** len(own), 2))) for own in asked)
-    first = Layer.of([[-2, 2], range(4)], [rng.random((3, 1)), rng.random((5, 1))], blanks=True)
-    smooth = Tree((first, Layer.of([[0, 2]], [rng.random((2, 2))])), np.ones(2))
-    tree, expected = RuledTree(smooth, rules), smooth.scores(x)
+    rules = tuple(ObliviousTree(tuple(own), rng.normal(size=(2 ** len(own), 2))) for own in asked)
+    part, expected = Rules(rules), np.zeros((len(x), 2))
     for row, scores in zip(x, expected, strict=True):
         for rule in rules:
             place = 0
-            for bit, (index, above, among, blank) in enumerate(rule.questions):
+            for bit, (index, above, among, blank) in enumerate(rule.conditions):
                 yes = row[index] > above if among is None else row[index] in among
                 place += 2**bit * int(blank if np.isnan(row[index]) else yes)
             scores += rule.values[place]
-    np.testing.assert_allclose(tree.scores(x), expected, atol=1e-12)
+    np.testing.assert_allclose(part.scores(x), expected, atol=1e-12)
     # Minus infinity is not above itself, but a function is level beyond its ends.
+    steps = part.nodes(0) if part.reads(0) else []
     usual = x[:, 0] != -np.inf
-    layered = Tree(tree.layers, tree.intercept).scores(x)
+    layered = Layers(part.layers_on([np.union1d(steps, [-2, 2]), np.arange(4.0)])).scores(x)
     np.testing.assert_allclose(layered[usual], expected[usual], atol=1e-9)
 
 
@@ -93,6 +92,62 @@ def test_edits_hold_in_a_file_and_in_a_pickle(edit, change):
     model.save("m.json")
     for own in (model, load("m.json"), pickle.loads(pickle.dumps(model))):
         np.testing.assert_allclose(np.log(own.predict(ROWS)), SCORES + change)
+
+
+def test_an_edited_rule_keeps_its_number_and_leaves_the_others_as_they_are():
+    model = load(SAMPLE)
+    steps = model.get_function("shop", 1)
+    model.set_function("shop", steps, 1).save("same.json")
+    assert json.loads(Path("same.json").read_text())["version"] == 3
+    model.set_function("shop", steps / 2, 1).save("m.json")
+    parts = json.loads(Path("m.json").read_text())["parts"]
+    assert [part["kind"] for part in parts] == ["layers", "sparse", "rules"]
+    for edited in (model, load("m.json")):
+        pd.testing.assert_series_equal(edited.get_function("shop", 1), steps / 2)
+        scores = np.log(edited.predict(ROWS))
+        np.testing.assert_allclose(edited.contributions(ROWS).sum(axis=1), scores)
+        edited.set_function("shop", steps, 1)
+        np.testing.assert_allclose(np.log(edited.predict(ROWS)), SCORES)
+
+
+def test_partial_fit_after_the_edit_of_a_rule_keeps_the_model():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-1, 1, (1500, 3))
+    y = 3.0 * (x[:, 0] > 0.2) * (x[:, 1] < 0) + x[:, 2] + rng.normal(0, 0.1, len(x))
+    model = UrysohnTreeRegressor(random_state=0).fit(x[:1000], y[:1000])
+    rule = model._model.parts[0].addend_count
+    model.set_function(2, model.get_function(2, rule) + 1e-3, rule)
+    before = model.score(x[1200:], y[1200:])
+    assert model.partial_fit(x[1000:1200], y[1000:1200]).score(x[1200:], y[1200:]) > before - 0.005
+
+
+def test_rules_alone_are_explained_and_refuse_partial_fit(caplog):
+    model = load(SAMPLE).drop_addends(0)
+    model.predict(ROWS[:3])
+    assert not caplog.text
+    assert "importance" in figures(model)
+    with pytest.raises(InputError, match="rules alone"):
+        model.partial_fit(ROWS, np.exp(SCORES))
+
+
+def test_the_sample_of_version_4_predicts_what_arithmetic_by_hand_gives():
+    """It is the sample of rules after the edit that zeroes the first rule's function of `shop`."""
+    expected = SCORES + np.array([0, 0, -0.75, 0.5, -0.75])
+    np.testing.assert_allclose(np.log(load(SUM_SAMPLE).predict(ROWS)), expected)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"sparse"', '"spars"', "parts.1.kind: there is no such part. Did you mean 'sparse'"),
+        ("[-2.0, 0.0]", "[-2.0]", "parts.2: rules.0.values: needs 1 list"),
+        ('"outer_layers"', '"outer_layer"', "parts.0: outer_layer: unknown key"),
+    ],
+)
+def test_a_bad_edit_of_a_part_is_refused_with_its_place(old, new, message):
+    Path("m.json").write_text(SUM_SAMPLE.read_text().replace(old, new))
+    with pytest.raises(InputError, match=message):
+        load("m.json")
 
 
 @pytest.mark.parametrize(

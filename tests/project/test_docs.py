@@ -17,7 +17,8 @@ import kaurysohn
 from kaurysohn.data.config import Data, ReadOptions
 from kaurysohn.experiment import config
 from kaurysohn.experiment.request import Request, plan_for
-from kaurysohn.model import compact_file, dynamic_file, file_format
+from kaurysohn.model.file import dynamic, entries
+from kaurysohn.model.parts import layers, rules, sparse
 from kaurysohn.train.common import design
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -89,12 +90,16 @@ def test_the_reference_has_a_row_for_every_config_key_and_no_other():
 
 
 def test_the_keys_of_stored_files_and_the_api_are_documented():
-    named = [*vars(file_format).items(), *vars(dynamic_file).items(), *vars(compact_file).items()]
-    entries = [own for name, own in named if name.endswith(("Entry", "File"))]
+    named = [
+        pair
+        for module in (entries, dynamic, layers, rules, sparse)
+        for pair in vars(module).items()
+    ]
+    shapes = [own for name, own in named if name.endswith(("Entry", "File"))]
     results = json.loads((SAMPLES / "run-v1" / "results.json").read_text())
     model = results["models"]["linear"]
     for name, keys in {
-        "model-file.md": [key for entry in entries for key in entry.model_fields],
+        "model-file.md": [key for shape in shapes for key in shape.model_fields],
         "results.md": [*results, *model, *model["metrics"]["pearson"]],
         "python.md": [
             *kaurysohn.__all__,

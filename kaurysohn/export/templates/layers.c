@@ -1,9 +1,10 @@
-{% for layer in layers %}
-static const long {{ p }}_starts{{ loop.index0 }}[] = {{ layer.starts.tolist() | array }};
-static const {{ real }} {{ p }}_nodes{{ loop.index0 }}[] = {{ layer.all_nodes.tolist() | map("number") | array }};
-static const {{ real }} {{ p }}_values{{ loop.index0 }}[] = {{ layer.values.ravel().tolist() | map("number") | array }};
+{% for layer in block.layers %}
+static const long {{ p }}_starts{{ loop.index0 }}{{ block.n }}[] = {{ layer.starts.tolist() | array }};
+static const {{ real }} {{ p }}_nodes{{ loop.index0 }}{{ block.n }}[] = {{ layer.all_nodes.tolist() | map("number") | array }};
+static const {{ real }} {{ p }}_values{{ loop.index0 }}{{ block.n }}[] = {{ layer.values.ravel().tolist() | map("number") | array }};
 
 {% endfor %}
+{% if block is sameas (source.blocks | selectattr("template", "eq", "layers.c") | first) %}
 /* A bank of operators. In the first, each input has one more row of values, for a blank. */
 static void {{ p }}_layer(int first_layer, int inputs, int width, const long *starts,
     const {{ real }} *nodes, const {{ real }} *values, const {{ real }} *x, {{ real }} *sums)
@@ -30,13 +31,14 @@ static void {{ p }}_layer(int first_layer, int inputs, int width, const long *st
     }
 }
 
-static void {{ p }}_scores(const {{ real }} *x, {{ real }} *scores)
+{% endif %}
+static void {{ p }}_scores{{ block.n }}(const {{ real }} *x, {{ real }} *scores)
 {
-{% for layer in layers[:-1] %}
+{% for layer in block.layers[:-1] %}
     {{ real }} sums{{ loop.index0 }}[{{ layer.width }}];
 {% endfor %}
-{% for layer in layers %}
+{% for layer in block.layers %}
 {% set n = loop.index0 %}
-    {{ p }}_layer({{ loop.first | int }}, {{ layer.nodes | length }}, {{ layer.width }}, {{ p }}_starts{{ n }}, {{ p }}_nodes{{ n }}, {{ p }}_values{{ n }}, {{ "x" if loop.first else "sums%d" % (n - 1) }}, {{ "scores" if loop.last else "sums%d" % n }});
+    {{ p }}_layer({{ loop.first | int }}, {{ layer.nodes | length }}, {{ layer.width }}, {{ p }}_starts{{ n }}{{ block.n }}, {{ p }}_nodes{{ n }}{{ block.n }}, {{ p }}_values{{ n }}{{ block.n }}, {{ "x" if loop.first else "sums%d" % (n - 1) }}, {{ "scores" if loop.last else "sums%d" % n }});
 {% endfor %}
 }

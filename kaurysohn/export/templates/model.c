@@ -41,12 +41,10 @@ static const {{ real }} {{ p }}_intercept[] = {{ intercept | map("number") | arr
     }
     return -1;
 }
+{% for block in source.blocks %}
 
-{% include "compact.c" if compact else "layers.c" %}
-{% if rules %}
-
-{% include "rules.c" %}
-{% endif %}
+{% include block.template %}
+{% endfor %}
 {% if cycles %}
 
 static {{ real }} {{ p }}_floor({{ real }} x)
@@ -110,25 +108,26 @@ static void {{ p }}_probabilities(const {{ real }} *scores, {{ real }} *output, 
 
 void {{ p }}_predict(const {{ real }} *input, {{ real }} *output)
 {
-    {{ real }} x[{{ sources | length }}], scores[{{ intercept | length }}];
+    {{ real }} x[{{ sources | length }}];
+{% for name, size in source.arrays.items() %}
+    {{ "char" if size else real }} {{ name }}[{{ size or intercept | length }}];
+{% endfor %}
     for (int j = 0; j < {{ sources | length }}; j++) x[j] = input[{{ p }}_sources[j]];
 {% for index, cycle in cycles %}
     x[{{ index }}] = {{ p }}_cycle(x[{{ index }}] + {{ cycle.shift | number }}, {{ cycle.period | number }}, {{ cycle.scale | number }}, {{ cycle.whole | int }});
 {% endfor %}
-    {{ p }}_scores(x, scores);
-{% if rules %}
-    {{ p }}_add_rules(x, scores);
-{% endif %}
-    for (int i = 0; i < {{ intercept | length }}; i++) scores[i] += {{ p }}_intercept[i];
+{% for step in source.steps %}
+    {{ step }}
+{% endfor %}
 {% if link == "identity" %}
-    for (int i = 0; i < {{ P }}_OUTPUTS; i++) output[i] = scores[i];
+    for (int i = 0; i < {{ P }}_OUTPUTS; i++) output[i] = {{ result }}[i];
 {% elif link == "log" %}
     for (int i = 0; i < {{ P }}_OUTPUTS; i++) {
-        {{ real }} size = scores[i] < 0 ? -scores[i] : scores[i];
+        {{ real }} size = {{ result }}[i] < 0 ? -{{ result }}[i] : {{ result }}[i];
         {{ real }} inverse = {{ p }}_exp(size < {{ log_bound | number }} ? -size : -{{ log_bound | number }});
-        output[i] = scores[i] < 0 ? inverse : 1 / inverse;
+        output[i] = {{ result }}[i] < 0 ? inverse : 1 / inverse;
     }
 {% else %}
-    for (int target = 0; target < {{ score_starts | length }}; target++) {{ p }}_probabilities(scores, output, target);
+    for (int target = 0; target < {{ score_starts | length }}; target++) {{ p }}_probabilities({{ result }}, output, target);
 {% endif %}
 }

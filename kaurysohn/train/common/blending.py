@@ -5,7 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from kaurysohn.model.rules import Question, Rule
+from kaurysohn.model.conditions import Condition
+from kaurysohn.model.parts.rules import ObliviousTree
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.holdout import HoldOut
@@ -20,7 +21,7 @@ class Blend:
     `errors` are those of the `members` before the second stage, which changes them by `factors`.
     """
 
-    rules: list[Rule]
+    rules: list[ObliviousTree]
     kept: float
     members: Ints
     errors: Floats
@@ -31,7 +32,7 @@ class Boosting(Protocol):
     """Boosting whose first stage is done. `gains` tells what each condition gained in it."""
 
     members: Ints
-    gains: Counter[Question]
+    gains: Counter[Condition]
 
     def finish(self, trial: Floats, own: Floats, final: Floats, scatter: Floats) -> Blend | None:
         """From the smooth trees' scores on the `members`, which are places in the hold-out."""

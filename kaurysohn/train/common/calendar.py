@@ -7,7 +7,6 @@ import numpy as np
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.dates import CYCLES, usable_parts
 from kaurysohn.model.layer import Layer
-from kaurysohn.model.tree import Tree
 
 # Ends closer than this share of a cycle are the same moment, and get the same value.
 _TOUCHING = 0.01
@@ -61,11 +60,10 @@ class Calendar:
         x[:, self.idle] = 0
         return replace(data, x=x)
 
-    def closed(self, tree: Tree) -> Tree:
+    def closed(self, first: Layer) -> Layer:
         """Idle parts get one node, and each cycle runs on from its last node round to its first."""
         if not (self.idle or self.cyclic):
-            return tree
-        first = tree.layers[0]
+            return first
         nodes, blocks = list(first.nodes), first.blocks()
         for index in self.idle:
             nodes[index], blocks[index] = np.zeros(1), first.terms(index, np.zeros(2))
@@ -78,4 +76,4 @@ class Calendar:
             nodes[index] = np.unique([0, *own, length])
             around = [np.interp(nodes[index], own, line, period=length) for line in values.T]
             blocks[index] = np.vstack([np.transpose(around), blocks[index][-1]])
-        return Tree((Layer.of(nodes, blocks, blanks=True), *tree.layers[1:]), tree.intercept)
+        return Layer.of(nodes, blocks, blanks=True)

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from kaurysohn.columns.schema import Schema, match_name
 from kaurysohn.errors import InputError, quote, suggest
+from kaurysohn.model.layer import Layer
 from kaurysohn.model.monotone import WORDS
-from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats
 from kaurysohn.train.common.design import Design
 
@@ -66,15 +66,17 @@ def rising(functions: NDArray[Any]) -> Floats:
     return rows.reshape(functions.shape)
 
 
-def made_monotone(tree: Tree, directions: tuple[int, ...], like: Tree | None = None) -> Tree:
+def made_monotone(
+    given: tuple[Layer, ...], directions: tuple[int, ...], like: Layer | None = None
+) -> tuple[Layer, ...]:
     """Each function of a constrained input goes its way, and the outer functions above it rise.
 
-    An addend is free of this if it reads no constrained input in `like`, by default the same tree.
+    An addend is free of this if it reads no constrained input in `like`, by default its own layer.
     """
     if not any(directions):
-        return tree
-    first, *upper = layers = [replace(own, values=own.values.copy()) for own in tree.layers]
-    model, is_bound = (like or tree).layers[0], np.full(first.width, not upper)
+        return given
+    first, *upper = layers = [replace(own, values=own.values.copy()) for own in given]
+    model, is_bound = like or given[0], np.full(first.width, not upper)
     for index in (constrained := np.flatnonzero(directions).tolist()):
         is_bound |= np.ptp(model.block(index)[:-1], axis=0) > 0
     for index in constrained:
@@ -84,4 +86,4 @@ def made_monotone(tree: Tree, directions: tuple[int, ...], like: Tree | None = N
     for root in upper:
         for addend in np.flatnonzero(is_bound).tolist():
             root.block(addend)[:] = rising(root.block(addend).T).T
-    return Tree(tuple(layers), tree.intercept)
+    return tuple(layers)

@@ -1,6 +1,6 @@
 """What every solver is given, and what it gives back."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Generic, TypeVar
 
@@ -9,9 +9,12 @@ import numpy as np
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.loss import SQUARED, Loss
 from kaurysohn.model.intervals import Residuals
+from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import Link, Model, SolverName
+from kaurysohn.model.parts.layers import Layers
+from kaurysohn.model.parts.part import Part
+from kaurysohn.model.propagation import propagate
 from kaurysohn.model.spread import Spread
-from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats, Ints, take_rows
 from kaurysohn.support.engines import Engine
 from kaurysohn.train.common.calendar import Calendar
@@ -91,16 +94,30 @@ class Problem:
     def objective(self, rows: Rows, known: Floats | None = None) -> Objective:
         return objective_of(self.data.schema, self.goals(rows), rows.weights, self.loss, known)
 
-    def model(
-        self, tree: Tree, solver: SolverName, engine: Engine, residuals: Residuals | None = None
-    ) -> Model:
-        tree = made_monotone(self.calendar.closed(tree), self.directions)
-        return self.described(tree.centred(self.centring_x, engine), solver, residuals)
+    def centred(
+        self, layers: tuple[Layer, ...], intercept: Floats, engine: Engine
+    ) -> tuple[tuple[Layer, ...], Floats]:
+        """With cycles closed, constraints kept, and each root function averaging zero.
 
-    def described(
-        self, tree: Tree, solver: SolverName, residuals: Residuals | None = None
-    ) -> Model:
-        """The model of a tree whose cycles are closed and whose root is centred."""
+        Dropping an addend then leaves the mean score where it was.
+        """
+        layers = (self.calendar.closed(layers[0]), *layers[1:])
+        *lower, root = made_monotone(layers, self.directions)
+        means = root.means(propagate(lower, self.centring_x, engine))
+        values = root.values - np.repeat(means, np.diff(root.starts), axis=0)
+        return (*lower, replace(root, values=values)), intercept + means.sum(axis=0)
+
+    def model_of_layers(
+        self, layers: tuple[Layer, ...], intercept: Floats, solver: SolverName, engine: Engine,
+        residuals: Residuals | None = None,
+    ) -> Model:  # fmt: skip
+        layers, intercept = self.centred(layers, intercept, engine)
+        return self.model((Layers(layers),), intercept, solver, residuals)
+
+    def model(
+        self, parts: tuple[Part, ...], intercept: Floats, solver: SolverName,
+        residuals: Residuals | None,
+    ) -> Model:  # fmt: skip
         schema = self.data.schema
         spreads = tuple(
             Spread.of_ascending(known, len(self.sample), item.levels is not None)
@@ -109,6 +126,7 @@ class Problem:
         link: Link = "clip" if solver == "descent" else "logit"
         link = link if schema.classifies else "log" if self.loss.is_log else "identity"
         directions = self.directions if any(self.directions) else ()
+        rows, loss = len(self.data), self.loss
         return Model(
-            schema, tree, link, solver, spreads, len(self.data), residuals, directions, self.loss
+            schema, intercept, parts, link, solver, spreads, rows, residuals, directions, loss
         )

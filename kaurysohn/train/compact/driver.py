@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from kaurysohn.columns.loss import SQUARED
-from kaurysohn.model.compact import CompactTree
 from kaurysohn.model.effects import Effects
 from kaurysohn.model.model import Model
 from kaurysohn.model.monotone import breaches
+from kaurysohn.model.parts.sparse import SparseAddends
 from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.support.blas import one_blas_thread
 from kaurysohn.train.common.control import Control
@@ -22,7 +22,7 @@ from kaurysohn.train.common.widths import calibrated
 from kaurysohn.train.compact import constants
 from kaurysohn.train.compact.batch import as_goals
 from kaurysohn.train.compact.course import Course
-from kaurysohn.train.compact.finish import settled, tree_of
+from kaurysohn.train.compact.finish import part_of, settled
 from kaurysohn.train.compact.law import find_law
 from kaurysohn.train.compact.passes import Pass, Wiring
 from kaurysohn.train.compact.sampling import sampled
@@ -94,20 +94,26 @@ class _Distillation:
         )
         course = self._course(school.everyone, teacher, chosen.size)
         student = refined(chosen, course, effort, self.control.part(_RETAUGHT, 1))
-        tree = tree_of(student, school.lattices, objective, self.problem.sample_x)
+        found = part_of(student, school.lattices, objective, self.problem.sample_x)
         errors = objective.errors(self._scores(chosen.student).T, objective.goals[self.judged])
         # The batch's loss is a sum over the targets, and halves a squared error.
         unit = len(objective.parts) or len(objective.bias) / 2
         stages = sorted(stages, key=lambda stage: stage.student.form.size)
         name = objective.loss_name if self.problem.loss == SQUARED else "held-out RMS pull"
-        model = self._model(tree, errors, chosen.loss < 2 * self.teachers_loss)
+        model = self._model(*found, errors, chosen.loss < 2 * self.teachers_loss)
         return Fit(
             model, [float(stage.student.form.size) for stage in stages],
             [(stage.loss / unit) ** (1 if objective.parts else 0.5) for stage in stages],
             name if self.holds_out else "training loss", "parameters",
         )  # fmt: skip
 
-    def _model(self, tree: CompactTree, errors: Floats, is_like_its_teacher: bool = False) -> Model:
+    def _model(
+        self,
+        part: SparseAddends,
+        intercept: Floats,
+        errors: Floats,
+        is_like_its_teacher: bool = False,
+    ) -> Model:
         school, residuals = self.school, None
         if self.holds_out and not school.objective.parts:
             # The teacher has judged far more rows. Its widths serve if its errors are like these.
@@ -116,7 +122,7 @@ class _Distillation:
             )
             widths = known.widths if known and is_like_its_teacher else ()
             residuals = calibrated(self.problem, school.held, school.judged, errors, widths)
-        return self.problem.described(tree, "marquardt", residuals)
+        return self.problem.model((part,), intercept, "marquardt", residuals)
 
     def _as_a_law(self) -> Model | None:
         """One smooth addend, if that is far more precise than the teacher."""
@@ -132,13 +138,13 @@ class _Distillation:
         if (trial := self._law_of(school.taught, goal)) is None:
             return None
         y = objective.centre + objective.goals[school.judged] * objective.scale
-        errors = y - trial.scores(school.x(school.judged), self.control.engine)
+        errors = y - (trial[0].scores(school.x(school.judged), self.control.engine) + trial[1])
         if not self.exam.weights @ errors[:, 0] ** 2 < goal:
             return None
-        model = self._model(self._law_of(school.everyone, goal) or trial, errors)
+        model = self._model(*self._law_of(school.everyone, goal) or trial, errors)
         return None if breaches(model) else model
 
-    def _law_of(self, members: Ints, goal: float) -> CompactTree | None:
+    def _law_of(self, members: Ints, goal: float) -> tuple[SparseAddends, Floats] | None:
         school, rng = self.school, self.problem.rng
         members = rng.permutation(members)[: constants.LAW_ROWS]
         x, y = school.x(members), self.problem.data.y[school.held.rows.index[members], 0]

@@ -1,4 +1,4 @@
-"""From a student to a model's tree, in a form that is the same from one seed to the next.
+"""From a student to a model's part and constant, in a form that other seeds share.
 
 Every function averages zero. Main effects come first, in the target's units. The interactions
 follow, largest first, each with a sum of variance 1 and an outer function that mostly rises.
@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from kaurysohn.model.compact import Addend, CompactTree
 from kaurysohn.model.function import Function
+from kaurysohn.model.parts.sparse import Addend, SparseAddends
 from kaurysohn.support.arrays import Floats
 from kaurysohn.train.common.objective import Objective
 from kaurysohn.train.compact.lattice import Lattice, rounded
@@ -24,9 +24,9 @@ _CLEAR_TREND = 0.3
 _DIGITS = 6
 
 
-def tree_of(
+def part_of(
     student: Student, lattices: Sequence[Lattice], objective: Objective, sample: Floats
-) -> CompactTree:
+) -> tuple[SparseAddends, Floats]:
     scores, scale = student.form.scores, objective.scale
     addends, intercept = [], objective.centre + student.bias * scale
     for operator in range(student.form.operators):
@@ -67,7 +67,7 @@ def _centred(piece: Piece, values: Floats) -> Function:
 def settled(
     addends: Sequence[Addend], intercept: Floats, lattices: Sequence[Lattice], scale: Floats,
     sample: Floats, digits: int,
-) -> CompactTree:  # fmt: skip
+) -> tuple[SparseAddends, Floats]:  # fmt: skip
     """From addends whose inner functions are centred already. Values keep so many `digits`."""
     mains, sized, intercept = [], [], intercept.copy()
     for addend in addends:
@@ -94,8 +94,8 @@ def settled(
             outer[score] = _shortened(replace(own, values=own.values - mean), digits)
         sized.append((-sum(size**2 for size in sizes.values()), Addend(inner, outer)))
     ordered = mains + [addend for _, addend in sorted(sized, key=lambda pair: pair[0])]
-    levels = [own.count * own.axis.symbolic for own in lattices]
-    return CompactTree.of(ordered or [Addend({}, {}, 0)], intercept, levels)
+    levels = tuple(own.count * own.axis.symbolic for own in lattices)
+    return SparseAddends(tuple(ordered or [Addend({}, {}, 0)]), levels, len(intercept)), intercept
 
 
 def _correlation(first: Floats, second: Floats) -> float:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from kaurysohn.model.compact import Addend
 from kaurysohn.model.function import Function
+from kaurysohn.model.parts.sparse import Addend
 from kaurysohn.support.arrays import Floats
 from kaurysohn.train.compact.lattice import Lattice, rounded
 from kaurysohn.train.compact.law import Law

@@ -47,7 +47,7 @@ class School:
     def scores(self, model: Model, x: Floats) -> Singles:
         """[scores, rows], in the objective's units."""
         x = replace(self.problem.data, x=x).x_for(model.schema, np.arange(len(x)))
-        own = model.tree.scores(x, self._control.engine) - self.objective.centre
+        own = model.scores(x, self._control.engine) - self.objective.centre
         scale = np.where(self.objective.scale > 0, self.objective.scale, 1)
         return (own / scale).T.astype(np.float32, order="C")
 

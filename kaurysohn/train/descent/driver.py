@@ -13,7 +13,6 @@ import numpy as np
 from kaurysohn.errors import FitError
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import Model
-from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats
 from kaurysohn.train.common import grid
 from kaurysohn.train.common.control import Control
@@ -126,7 +125,7 @@ class _Setup:
         layers = [grid.first_layer(self.axes, state.first, self.problem.sample_x)]
         layers += outer_layers(state)
         layers[-1] = replace(layers[-1], values=layers[-1].values * self.span)
-        model = self.problem.model(Tree(tuple(layers), self.floor), "descent", control.engine)
+        model = self.problem.model_of_layers(tuple(layers), self.floor, "descent", control.engine)
         ends = np.minimum(np.arange(1, len(run.squares) + 1) * run.records, run.taken)
         losses = np.sqrt(np.array(run.squares) / np.diff(ends, prepend=0))
         return Fit(model, (ends / run.records).tolist(), losses.tolist(), "training nRMSE")

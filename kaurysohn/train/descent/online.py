@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from kaurysohn.model.layer import Layer
-from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats
 from kaurysohn.train.common import grid
 from kaurysohn.train.common.control import Control
@@ -18,13 +17,10 @@ from kaurysohn.train.descent.state import State
 
 
 def descend(
-    tree: Tree, axes: list[Axis], problem: Problem, goals: Floats, span: Floats, visits: Visits,
-    options: Descent, control: Control,
+    layers: tuple[Layer, ...], axes: list[Axis], problem: Problem, goals: Floats, span: Floats,
+    visits: Visits, options: Descent, control: Control,
 ) -> tuple[Layer, ...]:  # fmt: skip
-    first, *outer = (
-        *tree.layers[:-1],
-        replace(tree.layers[-1], values=tree.layers[-1].values / span),
-    )
+    first, *outer = (*layers[:-1], replace(layers[-1], values=layers[-1].values / span))
     count = max([2] + [len(nodes) for layer in outer for nodes in layer.nodes])
     positions = grid.positions_on(axes, problem.data.x, problem.rows.index, np.float64)
     state = State.zeros(

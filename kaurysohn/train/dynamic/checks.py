@@ -8,7 +8,7 @@ from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.timeline import runs_of
 from kaurysohn.errors import InputError, listing
-from kaurysohn.model.dynamic import refuse_blank_inputs
+from kaurysohn.model.dynamic.model import refuse_blank_inputs
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Ints
 from kaurysohn.support.engines import Engine

@@ -6,7 +6,7 @@ state of the stretch, and last the residual.
 
 import numpy as np
 
-from kaurysohn.model.compiled_system import advance, bounded
+from kaurysohn.model.dynamic.compiled import advance, bounded
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.jit import kernel
 

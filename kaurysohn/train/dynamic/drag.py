@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kaurysohn.model.system import System
+from kaurysohn.model.dynamic.system import System
 from kaurysohn.train.dynamic import constants
 from kaurysohn.train.dynamic.free_run import Trial, pack, rows_of, unpack
 from kaurysohn.train.dynamic.judge import Judge

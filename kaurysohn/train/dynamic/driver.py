@@ -4,10 +4,10 @@ import numpy as np
 from scipy import linalg
 
 from kaurysohn.columns.dataset import Dataset
-from kaurysohn.columns.timeline import runs_of
-from kaurysohn.model.dynamic import DynamicModel, Member, usual_warm_up
+from kaurysohn.columns.timeline import runs_of, usual_warm_up
+from kaurysohn.model.dynamic.model import DynamicModel, Member
+from kaurysohn.model.dynamic.system import System
 from kaurysohn.model.intervals import Residuals
-from kaurysohn.model.system import System
 from kaurysohn.support.blas import one_blas_thread
 from kaurysohn.support.notices import log
 from kaurysohn.train.common.control import Control

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
-from kaurysohn.model.system import System
+from kaurysohn.model.dynamic.system import System
 from kaurysohn.support.arrays import Floats, Ints, Mask
 from kaurysohn.train.common.marquardt import minimise
 from kaurysohn.train.dynamic import compiled, constants

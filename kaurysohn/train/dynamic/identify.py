@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from kaurysohn.errors import CancelledError
-from kaurysohn.model.first_state import fitted_state
+from kaurysohn.model.dynamic.first_state import fitted_state
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.common.control import Control

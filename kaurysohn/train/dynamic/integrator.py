@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kaurysohn.model.system import System
+from kaurysohn.model.dynamic.system import System
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.dynamic.free_run import Record, Trial, pack, unpack
 

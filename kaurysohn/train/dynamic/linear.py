@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kaurysohn.model.system import System
+from kaurysohn.model.dynamic.system import System
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.dynamic import constants
 from kaurysohn.train.dynamic.free_run import Record, Trial

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from kaurysohn.model.system import System
+from kaurysohn.model.dynamic.system import System
 from kaurysohn.support.arrays import Ints
 from kaurysohn.train.dynamic import constants
 from kaurysohn.train.dynamic.free_run import Record, Trial, rows_of

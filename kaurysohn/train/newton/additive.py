@@ -10,7 +10,6 @@ import scipy
 from scipy import sparse
 
 from kaurysohn.model.model import Model
-from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats
 from kaurysohn.train.common import grid
 from kaurysohn.train.common.control import Control
@@ -39,8 +38,8 @@ def fit_additive(problem: Problem, design: Design, options: Newton, control: Con
     if len(judged := operator.judged) and not objective.parts:
         errors = objective.errors(operator.judged_scores, objective.goals[judged])
         residuals = calibrated(problem, held, judged, errors)
-    tree = Tree((operator.layer,), objective.centre + objective.bias)
-    return Fit(problem.model(tree, "newton", control.engine, residuals))
+    layers, intercept = (operator.layer,), objective.centre + objective.bias
+    return Fit(problem.model_of_layers(layers, intercept, "newton", control.engine, residuals))
 
 
 class Operator:

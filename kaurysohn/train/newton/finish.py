@@ -1,6 +1,5 @@
 """From a finished training to its model: the last factor, the rules, and the intervals."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +7,9 @@ import numpy as np
 from kaurysohn.columns.loss import SQUARED
 from kaurysohn.model.intervals import Residuals
 from kaurysohn.model.model import Model
-from kaurysohn.model.ruled import with_rules
-from kaurysohn.model.rules import Rule, RuleBook
-from kaurysohn.model.tree import Tree
+from kaurysohn.model.parts.layers import Layers
+from kaurysohn.model.parts.part import Part
+from kaurysohn.model.parts.rules import ObliviousTree, Rules
 from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.common.blending import Blend
 from kaurysohn.train.common.problem import Fit
@@ -94,16 +93,18 @@ def finished(training: Training) -> Fit[Model]:
         training.final, problem.sample_x, objective.scale * confidence * kept
     )
     layers = training.season.added_to(*layers) if training.season else layers
-    tree = Tree(layers, objective.centre + objective.bias + final_shift * kept * objective.scale)
+    intercept = objective.centre + objective.bias + final_shift * kept * objective.scale
     residuals = _held_out_residuals(training, scores + shift, blend, confidence * kept)
-    model = problem.model(tree, "newton", training.control.engine, residuals)
-    tree = _shortened(model.tree)
+    layers, intercept = problem.centred(layers, intercept, training.control.engine)
+    shortened = (replace(layer, values=_short(layer.values)) for layer in layers)
+    parts: tuple[Part, ...] = (Layers(tuple(shortened)),)
     if blend:
-        tree = _with_centred_rules(tree, blend.rules, objective.scale, problem.centring_x)
+        rules, mean = _centred_rules(blend.rules, objective.scale, problem.centring_x)
+        parts, intercept = (*parts, rules), intercept + mean
     losses = [objective.shown(loss) for loss in training.schedule.losses]
     epochs = np.arange(1, len(losses) + 1) * training.schedule.records / training.schedule.epoch
     name = objective.loss_name if training.holds_out else "training loss"
-    return Fit(replace(model, tree=tree), epochs.tolist(), losses, name)
+    return Fit(problem.model(parts, intercept, "newton", residuals), epochs.tolist(), losses, name)
 
 
 def _held_out_residuals(
@@ -143,18 +144,11 @@ def _short(values: Floats) -> Floats:
     return np.asarray(np.round(values * factor) / factor)
 
 
-def _shortened(tree: Tree) -> Tree:
-    return Tree(
-        tuple(replace(own, values=_short(own.values)) for own in tree.layers), tree.intercept
-    )
-
-
-def _with_centred_rules(tree: Tree, rules: Sequence[Rule], scale: Floats, x: Floats) -> Tree:
-    """Each rule averages zero over `x`, as every other addend does."""
-    book = RuleBook(rules)
-    values = book.values * scale
-    means = values[book.places(x)].mean(axis=1)
-    values = _short(values - np.repeat(means, [len(rule.values) for rule in rules], axis=0))
-    pairs = zip(rules, book.starts.tolist(), strict=True)
-    rules = [Rule(rule.questions, values[at : at + len(rule.values)]) for rule, at in pairs]
-    return with_rules(Tree(tree.layers, tree.intercept + means.sum(axis=0)), rules)
+def _centred_rules(trees: list[ObliviousTree], scale: Floats, x: Floats) -> tuple[Rules, Floats]:
+    """Each tree averages zero over `x`, as every other addend does. Also gives what that took."""
+    trees = [tree._replace(values=tree.values * scale) for tree in trees]
+    means, sizes = Rules(tuple(trees)).means(x), [len(tree.values) for tree in trees]
+    values = _short(np.vstack([tree.values for tree in trees]) - np.repeat(means, sizes, axis=0))
+    leaves = np.split(values, np.cumsum(sizes)[:-1])
+    centred = map(ObliviousTree, (tree.conditions for tree in trees), leaves)
+    return Rules(tuple(centred)), means.sum(axis=0)

@@ -137,7 +137,7 @@ class Forest:
         self.score_by(weights)
         self.live, self.average = self.average.copy(), self.average.copy()
 
-    def layers(self, weights: Weights, sample: Floats, scale: Floats) -> tuple[Layer, Layer]:
+    def layers(self, weights: Weights, sample: Floats, scale: Floats) -> tuple[Layer, ...]:
         """The mean of the trees, as one tree with their addends side by side."""
         trees, rows, _ = weights.inner.shape
         real = self.presence[0] > 0

@@ -10,7 +10,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from kaurysohn.model.rules import Question
+from kaurysohn.model.conditions import Condition
 from kaurysohn.support.arrays import Floats
 from kaurysohn.train.common import grid
 from kaurysohn.train.common.design import Design
@@ -69,7 +69,9 @@ def make_ladder(problem: Problem, design: Design) -> list[Rung]:
     return rungs
 
 
-def jump_rungs(problem: Problem, ladder: list[Rung], gains: Mapping[Question, float]) -> list[Rung]:
+def jump_rungs(
+    problem: Problem, ladder: list[Rung], gains: Mapping[Condition, float]
+) -> list[Rung]:
     """A short segment across each of the few clearest thresholds that a coarse grid would blur.
 
     A smooth effect spreads the rules' `gains` over many cuts, and a step has them in one place.

@@ -9,8 +9,6 @@ from kaurysohn.columns.loss import SQUARED
 from kaurysohn.model.intervals import Interval
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import Model
-from kaurysohn.model.ruled import RuledTree
-from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.common import grid
 from kaurysohn.train.common.control import Control
@@ -52,26 +50,25 @@ class _Batch(NamedTuple):
 
 
 def project(
-    model: Model, axes: list[Axis], problem: Problem, goals: Floats, span: Floats, visits: Visits,
-    options: Newton, control: Control,
+    model: Model, layers: tuple[Layer, ...], axes: list[Axis], problem: Problem, goals: Floats,
+    span: Floats, visits: Visits, options: Newton, control: Control,
 ) -> tuple[Layer, ...]:  # fmt: skip
+    """`layers` are those of the model's first part. Its other parts stay as they are."""
     scale = span if model.schema.classifies else span / 4
     age = model.rows / constants.USUAL_ROUND
     step = round_pace(options, model.schema.classifies, age, 0, constants.TYPICAL_LOSS).step
-    tree, x = model.tree.smooth, problem.data.x[problem.rows.index]
-    known: Floats = np.zeros((1, len(scale)))
-    if isinstance(model.tree, RuledTree):
-        known = model.tree.book.scores(x)
-    centre = 0 * tree.intercept if model.schema.classifies else tree.intercept
+    x = problem.data.x[problem.rows.index]
+    known = sum((part.scores(x) for part in model.parts[1:]), np.zeros((1, len(scale))))
+    centre = 0 * model.intercept if model.schema.classifies else model.intercept
     goals = goals / np.exp(centre) if model.loss.is_log else (goals - centre) / scale
     batch = _Batch(
-        goals, (tree.intercept - centre + known) / scale, scale,
+        goals, (model.intercept - centre + known) / scale, scale,
         heads_of(model.schema),
         _pulls(model, x, scale), visits.take(len(goals)), step * _ONLINE_STEP,
     )  # fmt: skip
-    if not tree.addend_count:
-        return _project_operator(tree, axes, problem, batch)
-    return _project_tree(tree, axes, problem, batch, control)
+    if len(layers) == 1:
+        return _project_operator(layers, axes, problem, batch)
+    return _project_tree(layers, axes, problem, batch, control)
 
 
 def _pulls(model: Model, x: Floats, scale: Floats) -> Singles:
@@ -88,10 +85,10 @@ def _pulls(model: Model, x: Floats, scale: Floats) -> Singles:
 
 
 def _project_tree(
-    tree: Tree, axes: list[Axis], problem: Problem, batch: _Batch, control: Control
+    layers: tuple[Layer, ...], axes: list[Axis], problem: Problem, batch: _Batch, control: Control
 ) -> tuple[Layer, ...]:
     scale = batch.scale
-    first, root = tree.layers
+    first, root = layers
     addends = first.width
     nodes = outer_nodes(max(2, *map(len, root.nodes)))
     spare = padded(addends) - addends
@@ -119,9 +116,9 @@ def _project_tree(
 
 
 def _project_operator(
-    tree: Tree, axes: list[Axis], problem: Problem, batch: _Batch
+    layers: tuple[Layer, ...], axes: list[Axis], problem: Problem, batch: _Batch
 ) -> tuple[Layer, ...]:
-    [layer], pulls = tree.layers, batch.pulls.T[:, None]
+    [layer], pulls = layers, batch.pulls.T[:, None]
     matrix, values = grid.basis(axes, problem.data.x, problem.rows.index), layer.values.copy()
     nodes, shares = (part.reshape(len(batch.goals), -1) for part in (matrix.indices, matrix.data))
     for row in batch.order:

@@ -11,7 +11,7 @@ import numpy as np
 
 from kaurysohn.columns.dates import CYCLES
 from kaurysohn.model.layer import Layer
-from kaurysohn.model.tree import propagate
+from kaurysohn.model.propagation import propagate
 from kaurysohn.train.common import grid
 from kaurysohn.train.common.calendar import MANY_TURNS
 from kaurysohn.train.common.control import Control

@@ -5,7 +5,6 @@ import scipy
 
 from kaurysohn.errors import InputError
 from kaurysohn.model.model import Model
-from kaurysohn.model.tree import Tree
 from kaurysohn.support.arrays import Floats, Mask
 from kaurysohn.train.common import grid
 from kaurysohn.train.common.control import Control
@@ -45,5 +44,5 @@ def fit_through_origin(problem: Problem, control: Control) -> Fit[Model]:
     axes = [Axis(j, np.unique([own.min(), own.max()]), False) for j, own in enumerate(x.T)]
     lines = zip(axes, slopes(np.ones(len(x), dtype=bool)), strict=True)
     values = np.vstack([np.outer(axis.nodes, slope) for axis, slope in lines])
-    tree = Tree((grid.first_layer(axes, values, problem.sample_x),), np.zeros(y.shape[1]))
-    return Fit(problem.model(tree, "newton", control.engine, residuals))
+    layers, intercept = (grid.first_layer(axes, values, problem.sample_x),), np.zeros(y.shape[1])
+    return Fit(problem.model_of_layers(layers, intercept, "newton", control.engine, residuals))

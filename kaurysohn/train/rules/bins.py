@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from kaurysohn.model.rules import Question
+from kaurysohn.model.conditions import Condition
 from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.rules import constants
 
@@ -34,13 +34,13 @@ class Numbers:
         self.edges = np.concatenate([np.full(spare, -np.inf), edges])
         self.count = len(self.edges) + 1
         self.bins: Bins = (self.edges.searchsorted(column) * ~blank).astype(np.uint8)
-        self._asked: dict[int, Question] = {}
+        self._asked: dict[int, Condition] = {}
 
-    def question(self, cut: int) -> Question:
+    def question(self, cut: int) -> Condition:
         """Whether the bin is above `cut`. Where training had no blank, one goes with the most."""
         if cut not in self._asked:
             above = float(self.edges[cut])
-            self._asked[cut] = Question(self.index, above, None, bool(self._median > above))
+            self._asked[cut] = Condition(self.index, above, None, bool(self._median > above))
         return self._asked[cut]
 
 
@@ -66,9 +66,9 @@ class Levels:
         self._bin_of[order] = ranks
         self.bins: Bins = self._bin_of.take(self._codes)
 
-    def question(self, cut: int) -> Question:
+    def question(self, cut: int) -> Condition:
         *_, blank = chosen = self._bin_of > cut
-        return Question(
+        return Condition(
             self.index, among=tuple(chosen[:-1].nonzero()[0].tolist()), blank=bool(blank)
         )
 

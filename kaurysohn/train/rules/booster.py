@@ -8,7 +8,8 @@ from collections import Counter
 
 import numpy as np
 
-from kaurysohn.model.rules import Question, Rule
+from kaurysohn.model.conditions import Condition
+from kaurysohn.model.parts.rules import ObliviousTree
 from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.holdout import HoldOut
@@ -63,7 +64,7 @@ class Booster:
         self._slots = {bins: (tops >> shifts) + 1 for bins, shifts in self._shifts.items()}
         self._luck = self._rng.normal(size=_LUCK).astype(np.float32)
         self._worth, self._rounds = np.zeros(len(self.inputs)), 0
-        self.gains: Counter[Question] = Counter()
+        self.gains: Counter[Condition] = Counter()
         self._damping = constants.DAMPING / (4 if objective.parts else 1)
 
     def loss(self, trial: Floats) -> float:
@@ -73,7 +74,7 @@ class Booster:
     def adapt(self, trial: Singles) -> None:
         self.objective.adapt(trial[:, self.taught :].T, self._judged[0])
 
-    def add_rule(self, scores: Singles, manner: Manner) -> Rule | None:
+    def add_rule(self, scores: Singles, manner: Manner) -> ObliviousTree | None:
         """Changes `scores`. Gives the final rule, unless no question was worth asking."""
         pulls, masses = self.objective.slopes(scores, self._goals)
         pulls *= self._weights
@@ -96,7 +97,7 @@ class Booster:
         questions = tuple(self.inputs[own].question(cut) for own, cut in asked)
         if not manner.luck:
             self.gains.update(dict(zip(questions, gains.tolist(), strict=True)))
-        return Rule(questions, values[len(self._goals) :].T)
+        return ObliviousTree(questions, values[len(self._goals) :].T)
 
     def _as_one(self, pulls: Singles, masses: Singles) -> tuple[Singles, Singles]:
         """Several scores choose questions by turns: one with large residuals, or a random mix."""

@@ -5,11 +5,10 @@ fitted to what both leave. Each choice is a mean of its candidates, weighed by t
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from kaurysohn.model.rules import Rule
+from kaurysohn.model.parts.rules import ObliviousTree
 from kaurysohn.support.arrays import Floats, Singles
 from kaurysohn.train.common.blending import Blend
 from kaurysohn.train.common.control import Control
@@ -63,7 +62,7 @@ class RuleSearch:
             _WEIGHT_IN_BLOCKS if held.in_blocks else 1
         )
         self._start = objective.start_of(self.members).T.astype(np.float32)
-        self._clear: list[Rule] = []
+        self._clear: list[ObliviousTree] = []
         self._scatter = self._taken = 0.0
         self._repeats = 0.0 if held.in_blocks else _share_of_repeats(held.rows.weights, objective)
         self._scores: Singles = np.stack([self._start, self._start])
@@ -74,7 +73,7 @@ class RuleSearch:
 
     def _find_clear(self) -> None:
         booster, scores = self._booster, self._scores.copy()
-        rules: list[Rule] = []
+        rules: list[ObliviousTree] = []
         best = booster.loss(scores[0])
         while len(rules) < min(constants.CLEAR.rounds, len(self._clear) + constants.PATIENCE):
             self._control.tick(0)
@@ -115,7 +114,7 @@ class RuleSearch:
         self._taken = float(np.interp(1 if self._objective.parts else left, *constants.TAKEN))
         base = self._start + share * ruled + (1 - share) * trees
         faint, strength, last = self._find_faint(base, trees, 1 - share)
-        rules = [replace(rule, values=rule.values * share) for rule in self._clear if share] + faint
+        rules = [rule._replace(values=rule.values * share) for rule in self._clear if share] + faint
         kept = (1 - share) * (1 - strength * self._taken)
         # Rules can also mend some of the scatter, which is no gain to the mean.
         as_if, likelihood = loss - 2 * self._scatter**2 / (loss + 1e-300), self._objective.evidence
@@ -132,12 +131,12 @@ class RuleSearch:
 
     def _find_faint(
         self, base: Singles, trees: Singles, kept: float
-    ) -> tuple[list[Rule], float, Singles]:
+    ) -> tuple[list[ObliviousTree], float, Singles]:
         """The rules, their strength, and the held-out scores with them."""
         booster, judged = self._booster, np.s_[..., self._booster.taught :]
         scores, start = np.ascontiguousarray(base - self._taken * kept * trees), base[judged]
         booster.adapt(base[0])
-        rules: list[Rule] = []
+        rules: list[ObliviousTree] = []
         # Each candidate's number of rules, its strength, and its change to the held-out scores.
         candidates = [(0, 0.0, 0 * start)]
         evidence, best, done, stalled = [self._evidence(start, kept)], -np.inf, 0, 0
@@ -164,7 +163,7 @@ class RuleSearch:
         chances = _chances(evidence)
         weights = (np.arange(len(rules))[:, None] < counts) @ (chances * strengths)
         pairs = zip(rules, weights, strict=True)
-        weighed = [replace(rule, values=rule.values * weight) for rule, weight in pairs if weight]
+        weighed = [rule._replace(values=rule.values * weight) for rule, weight in pairs if weight]
         return weighed, float(chances @ strengths), start + np.tensordot(chances, changes, 1)
 
 

@@ -7,7 +7,7 @@ from scipy.optimize import approx_fprime
 
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.problem import Problem
-from kaurysohn.train.compact.finish import tree_of
+from kaurysohn.train.compact.finish import part_of
 from kaurysohn.train.compact.fold import folded
 from kaurysohn.train.compact.grow import grown
 from kaurysohn.train.compact.lattice import sum_lattice
@@ -50,14 +50,14 @@ def test_the_gradient_is_that_of_finite_differences(lesson):
     np.testing.assert_allclose(gradient, expected, atol=0.02 * np.abs(expected).max())
 
 
-def test_the_finished_tree_gives_the_students_scores(lesson):
+def test_the_finished_part_gives_the_students_scores(lesson):
     school, batch, student = lesson
-    tree = tree_of(student, school.lattices, school.objective, school.problem.sample_x)
+    part, intercept = part_of(student, school.lattices, school.objective, school.problem.sample_x)
     found = (
-        tree.scores(school.x(school.everyone)) - school.objective.centre
+        intercept + part.scores(school.x(school.everyone)) - school.objective.centre
     ) / school.objective.scale
     np.testing.assert_allclose(found.T, scores(student, batch), atol=2e-3)
-    assert tree.parameter_count <= student.form.size
+    assert part.parameter_count <= student.form.size
 
 
 def test_new_nodes_and_functions_start_with_no_effect(lesson):

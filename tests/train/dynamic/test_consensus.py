@@ -1,6 +1,6 @@
 import numpy as np
 
-from kaurysohn.model.system import System
+from kaurysohn.model.dynamic.system import System
 from kaurysohn.train.dynamic.consensus import agreeing
 from kaurysohn.train.dynamic.free_run import Record, Trial
 

@@ -6,10 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from kaurysohn.columns.schema import Schema
-from kaurysohn.model.dynamic import DynamicModel, Member
-from kaurysohn.model.file_format import Entry, ResidualsEntry, TableEntries, require
+from kaurysohn.model.dynamic.model import DynamicModel, Member
+from kaurysohn.model.dynamic.system import System
+from kaurysohn.model.file.entries import ResidualsEntry, TableEntries
 from kaurysohn.model.intervals import Residuals
-from kaurysohn.model.system import System
+from kaurysohn.model.section import Entry, require
 from kaurysohn.support import limits
 
 Number = Annotated[float, Field(ge=-1e100, le=1e100)]

@@ -9,14 +9,11 @@ import scipy
 
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.engines import resolve_engine
-from kaurysohn.support.pickling import FillsDefaults
-
-# States are about 1 in training. Holding them within this keeps any simulation finite.
-STATE_BOUND = 1e4
+from kaurysohn.support.limits import STATE_BOUND
 
 
 @dataclass(frozen=True, eq=False)
-class System(FillsDefaults):
+class System:
     """With v = (state, inputs, 1): (next state, outputs) = `linear` v + `mixing` f(`inner` v).
 
     linear  [states + outputs, states + inputs + 1]
@@ -101,7 +98,7 @@ class System(FillsDefaults):
         )
         states[0] = state
         if resolve_engine(engine) == "numba":
-            from kaurysohn.model.compiled_system import simulate
+            from kaurysohn.model.dynamic.compiled import simulate
 
             simulate(*self.arrays, np.require(inputs, float, ["C", "W"]), states, outputs)
             return outputs, states

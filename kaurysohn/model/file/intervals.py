@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from kaurysohn.columns.schema import Schema
-from kaurysohn.model.file_format import ResidualsEntry, WidthsEntry, input_number, require
+from kaurysohn.model.file.entries import ResidualsEntry, WidthsEntry
 from kaurysohn.model.function import Function
 from kaurysohn.model.intervals import Residuals, Widths
+from kaurysohn.model.section import input_number, require, rising_nodes
 from kaurysohn.support.arrays import Floats
 
 
@@ -48,16 +49,16 @@ def residuals_of(entry: ResidualsEntry, schema: Schema) -> Residuals:
 
 
 def _widths(entry: WidthsEntry, schema: Schema, place: str) -> Widths:
-    numbers, factors = {item.name: index for index, item in enumerate(schema.inputs)}, {}
+    factors = {}
     for number, own in enumerate(entry.factors):
         here = f"{place}.factors.{number}"
         nodes, values = _table(here, own.nodes, own.values)
-        factors[input_number(own.input, numbers, here)] = Function(nodes, values, None, own.blank)
+        factors[input_number(own.input, schema, here)] = Function(nodes, values, None, own.blank)
     nodes, below, above = _table(place, entry.nodes, entry.below, entry.above)
     return Widths(nodes, below, above, factors, entry.positive, entry.positive and entry.zeros)
 
 
 def _table(place: str, nodes: list[float], *lines: list[float]) -> Floats:
-    require((np.diff(nodes) > 0).all(), f"{place}.nodes", "must rise strictly")
+    rising = rising_nodes(nodes, place)
     require({*map(len, lines)} == {len(nodes)}, place, "needs one value for each node")
-    return np.array([nodes, *lines])
+    return np.array([rising, *lines])

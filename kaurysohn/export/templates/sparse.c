@@ -3,30 +3,30 @@
  * its nodes or, for a symbolic input, the number of each level's value.
  */
 {% for name in ("node_counts", "function_counts", "targets", "sizes", "has_blank", "marks") %}
-static const {{ compact[name] | smallest_type }} {{ p }}_{{ name }}[] = {{ compact[name] | array }};
+static const {{ block.tables[name] | smallest_type }} {{ p }}_{{ name }}{{ block.n }}[] = {{ block.tables[name] | array }};
 {% endfor %}
-static const {{ real }} {{ p }}_nodes[] = {{ compact.nodes | map("number") | array }};
-static const {{ real }} {{ p }}_values[] = {{ compact["values"] | map("number") | array }};
+static const {{ real }} {{ p }}_nodes{{ block.n }}[] = {{ block.tables.nodes | map("number") | array }};
+static const {{ real }} {{ p }}_values{{ block.n }}[] = {{ block.tables["values"] | map("number") | array }};
 
-static void {{ p }}_scores(const {{ real }} *input, {{ real }} *scores)
+static void {{ p }}_scores{{ block.n }}(const {{ real }} *input, {{ real }} *scores)
 {
-    enum { INPUTS = {{ sources | length }}, ADDENDS = {{ layers[0].width }}, SCORES = {{ intercept | length }} };
+    enum { INPUTS = {{ sources | length }}, ADDENDS = {{ block.layers[0].width }}, SCORES = {{ intercept | length }} };
     {{ real }} sums[ADDENDS];
-    const {{ real }} *nodes = {{ p }}_nodes, *values = {{ p }}_values;
-    const {{ compact.marks | smallest_type }} *marks = {{ p }}_marks;
+    const {{ real }} *nodes = {{ p }}_nodes{{ block.n }}, *values = {{ p }}_values{{ block.n }};
+    const {{ block.tables.marks | smallest_type }} *marks = {{ p }}_marks{{ block.n }};
     long f = 0;
     /* Written through volatile pointers, so that no compiler makes a call to memset of it. */
     for (int k = 0; k < ADDENDS; k++) ((volatile {{ real }} *)sums)[k] = 0;
     for (int k = 0; k < SCORES; k++) ((volatile {{ real }} *)scores)[k] = 0;
     for (int s = 0; s < INPUTS + ADDENDS; s++) {
-        long count = (long){{ p }}_node_counts[s];
+        long count = (long){{ p }}_node_counts{{ block.n }}[s];
         int symbolic = s < INPUTS && {{ p }}_symbolic[s];
         {{ real }} x = s < INPUTS ? input[s] : sums[s - INPUTS], *totals = s < INPUTS ? sums : scores;
         int blank = x != x || (symbolic && !(x >= 0 && x < ({{ real }})count && x == ({{ real }})(long)x));
-        for (long end = f + (long){{ p }}_function_counts[s]; f < end; f++) {
-            long size = (long){{ p }}_sizes[f], left = 0, right = size - 1;
+        for (long end = f + (long){{ p }}_function_counts{{ block.n }}[s]; f < end; f++) {
+            long size = (long){{ p }}_sizes{{ block.n }}[f], left = 0, right = size - 1;
             {{ real }} y;
-            if (blank) y = {{ p }}_has_blank[f] ? values[size] : 0;
+            if (blank) y = {{ p }}_has_blank{{ block.n }}[f] ? values[size] : 0;
             else if (symbolic) y = values[marks[(long)x]];
             else if (x <= nodes[marks[left]]) y = values[left];
             else if (x >= nodes[marks[right]]) y = values[right];
@@ -39,9 +39,9 @@ static void {{ p }}_scores(const {{ real }} *input, {{ real }} *scores)
                 y = (x - nodes[marks[left]]) / (nodes[marks[right]] - nodes[marks[left]]);
                 y = values[left] * (1 - y) + values[right] * y;
             }
-            totals[{{ p }}_targets[f]] += y;
+            totals[{{ p }}_targets{{ block.n }}[f]] += y;
             marks += symbolic ? count : size;
-            values += size + {{ p }}_has_blank[f];
+            values += size + {{ p }}_has_blank{{ block.n }}[f];
         }
         nodes += symbolic ? 0 : count;
     }

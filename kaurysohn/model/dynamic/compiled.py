@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from kaurysohn.model.system import STATE_BOUND
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.jit import inlined, kernel
+from kaurysohn.support.limits import STATE_BOUND
 
 
 @inlined

@@ -2,20 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import starmap
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
+from kaurysohn.columns.loss import SQUARED, Loss
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Schema
 from kaurysohn.columns.timeline import runs_of
 from kaurysohn.errors import InputError, quote
-from kaurysohn.model.first_state import fitted_state
+from kaurysohn.model.dynamic.first_state import fitted_state
+from kaurysohn.model.dynamic.system import System, averaged
 from kaurysohn.model.intervals import Interval, Residuals
-from kaurysohn.model.system import STATE_BOUND, System, averaged
 from kaurysohn.support.arrays import Floats, Ints, Mask
+from kaurysohn.support.limits import STATE_BOUND
 from kaurysohn.support.notices import log
-from kaurysohn.support.pickling import FillsDefaults
 
 # Inputs are held within this, so that no product of them overflows.
 INPUT_BOUND = 1e100
@@ -24,7 +27,7 @@ _MARGIN = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Member(FillsDefaults):
+class Member:
     """A system, and the range [addends, 2] that each addend's sum had in training.
 
     Its last `integrators` states add up a rate, and so have no value at rest.
@@ -36,7 +39,7 @@ class Member(FillsDefaults):
 
 
 @dataclass(frozen=True, eq=False)
-class DynamicModel(FillsDefaults):
+class DynamicModel:
     """The members take inputs that are `delay` rows old.
 
     warm_up       how many first outputs of a series set its state, unless told otherwise
@@ -54,6 +57,9 @@ class DynamicModel(FillsDefaults):
     noise: Floats
     rows: int
     residuals: Residuals
+
+    has_state: ClassVar[bool] = True
+    loss: ClassVar[Loss] = SQUARED
 
     @property
     def parameter_count(self) -> int:
@@ -116,23 +122,25 @@ class DynamicModel(FillsDefaults):
         return total / len(self.members), is_usual & _within(inputs, self.input_ranges[:, ::2])
 
     def simulate_runs(
-        self, inputs: Floats, origin: Ints, measured: Floats, engine: str
-    ) -> tuple[Floats, Mask]:
-        """Each unbroken run of rows by itself. `measured` is blank but for their warm-ups."""
-        outputs, is_usual = np.empty(measured.shape), np.ones(len(inputs), dtype=bool)
-        for start, end in runs_of(origin):
-            outputs[start:end], is_usual[start:end] = self.simulate(
-                inputs[start:end], measured[start:end], engine
-            )
-        return outputs, is_usual
+        self, inputs: Floats, origin: Ints, measured: Floats, engine: str,
+        labels: Ints | pd.Index, notation: Notation,
+    ) -> tuple[Floats, Mask]:  # fmt: skip
+        """Each unbroken run of rows by itself. `measured` is blank but for their warm-ups.
 
-    def announce_strays(self, is_usual: Mask, labels: Ints | pd.Index, row_word: str) -> None:
+        `labels` and `notation` name the rows in messages.
+        """
+        refuse_blank_inputs(self.schema, inputs, labels, notation)
+        outputs, is_usual = np.empty(measured.shape), np.ones(len(inputs), dtype=bool)
+        for rows in starmap(slice, runs_of(origin)):
+            outputs[rows], is_usual[rows] = self.simulate(inputs[rows], measured[rows], engine)
         if not is_usual.all():
             log.warning(
-                f"The simulation leaves the region that the model was trained in, at {row_word} "
-                f"{labels[int(np.argmin(is_usual))]} and in {(~is_usual).sum():,} of "
-                f"{len(is_usual):,} rows in all. There it is extrapolated, and has no interval."
+                "The simulation leaves the region that the model was trained in, at "
+                f"{notation.row_word.lower()} {labels[int(np.argmin(is_usual))]} and in "
+                f"{(~is_usual).sum():,} of {len(is_usual):,} rows in all. There it is "
+                "extrapolated, and has no interval."
             )
+        return outputs, is_usual
 
     @cached_property
     def as_one(self) -> System:
@@ -212,7 +220,3 @@ def refuse_blank_inputs(
             f"{labels[row]}, column {quote(schema.inputs[place].column)}: the input is blank, and "
             "a dynamic model needs every one. Fill it in, for example with the value before."
         )
-
-
-def usual_warm_up(rows: int) -> int:
-    return min(50, int(rows) // 10 + 1)

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from kaurysohn.model.system import System
+from kaurysohn.model.dynamic.system import System
 from kaurysohn.support.arrays import Floats
 
 

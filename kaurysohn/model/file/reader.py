@@ -11,56 +11,51 @@ from kaurysohn.columns.loss import Loss
 from kaurysohn.columns.schema import Column, Input, Schema, Target
 from kaurysohn.columns.zones import is_zone
 from kaurysohn.errors import InputError, quote
-from kaurysohn.model.compact_file import CompactFile, compact_tree
-from kaurysohn.model.dynamic import DynamicModel
-from kaurysohn.model.dynamic_file import DynamicFile, dynamic_model
-from kaurysohn.model.file_format import (
-    FORMAT,
-    VERSION,
-    InputEntry,
-    ModelFile,
-    OuterEntry,
-    SourceEntry,
-    TableEntries,
-    require,
-)
-from kaurysohn.model.intervals_file import residuals_of
-from kaurysohn.model.layer import Layer
+from kaurysohn.model.dynamic.model import DynamicModel
+from kaurysohn.model.editing import without_addends
+from kaurysohn.model.file import entries
+from kaurysohn.model.file.dynamic import DynamicFile, dynamic_model
+from kaurysohn.model.file.entries import FORMAT, VERSION, SourceEntry, SumEntries, TableEntries
+from kaurysohn.model.file.intervals import residuals_of
 from kaurysohn.model.model import Model
 from kaurysohn.model.monotone import WORDS, announce_breaches
-from kaurysohn.model.ruled import with_rules
-from kaurysohn.model.rules_file import rules_of
+from kaurysohn.model.section import require
 from kaurysohn.model.spread import Spread
-from kaurysohn.model.tree import Tree
 from kaurysohn.support import limits
-from kaurysohn.support.arrays import Floats
 from kaurysohn.support.options import validate
+
+_SUMS: dict[str, type[SumEntries]] = {"compact": entries.CompactFile, "sum": entries.SumFile}
 
 
 def load_model(path: Path) -> Model | DynamicModel:
-    document = _read_json(path)
+    model = model_of(_read_json(path), str(path))
+    if isinstance(model, Model):
+        announce_breaches(model, f"An edit of {path}")
+    return model
+
+
+def model_of(document: Any, source: str) -> Model | DynamicModel:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise InputError(f"{path} is not a kaurysohn model file. `kau fit` writes one.")
+        raise InputError(f"{source} is not a kaurysohn model file. `kau fit` writes one.")
     version = document.get("version")
     if type(version) is not int or not 1 <= version <= VERSION:
         newer = type(version) is int and version > VERSION
         raise InputError(
-            f"{path} has format version {quote(version)}, and this release reads versions "
+            f"{source} has format version {quote(version)}, and this release reads versions "
             f"1 to {VERSION}. "
             + ("It is from a newer release: upgrade kaurysohn." if newer else "")
         )
     try:
         if "kind" not in document:
-            return _build(validate(ModelFile, document), path)
-        if document["kind"] == "compact":
-            return _build(validate(CompactFile, document), path)
+            return _sum_model(validate(entries.TreeFile, document))
+        if shape := _SUMS.get(str(document["kind"])):
+            return _sum_model(validate(shape, document))
         file = validate(DynamicFile, document)
-        schema = _schema(
-            file, [SourceEntry.model_construct(column=own.column) for own in file.inputs]
-        )
+        sources = [SourceEntry.model_construct(column=entry.column) for entry in file.inputs]
+        schema = _schema(file, sources)
         return dynamic_model(file, schema, residuals_of(file.residuals, schema))
     except InputError as error:
-        raise InputError(f"{path}: {error} Undo the edit, or fit the model again.") from None
+        raise InputError(f"{source}: {error} Undo the edit, or fit the model again.") from None
 
 
 def _read_json(path: Path) -> Any:
@@ -85,57 +80,28 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return entry
 
 
-def _build(file: ModelFile | CompactFile, path: Path) -> Model:
-    schema = _schema(file, file.inputs)
-    require(
-        (file.link in ("logit", "clip")) == schema.classifies, "link", "does not suit the targets"
-    )
-    loss = Loss(file.loss, file.quantile)
+def _sum_model(file: SumEntries) -> Model:
+    schema, loss = _schema(file, file.inputs), Loss(file.loss, file.quantile)
+    is_for_classes, scores = file.link in ("logit", "clip"), len(schema.score_names)
+    require(is_for_classes == schema.classifies, "link", "does not suit the targets")
     require((file.link == "log") == loss.is_log, "link", "does not suit the loss")
-    tree = compact_tree(file, schema) if isinstance(file, CompactFile) else _tree(file, schema)
-    if file.drop_addends:
-        try:
-            tree = tree.without_addends(file.drop_addends)
-        except InputError as error:
-            raise InputError(f"drop_addends: {error}") from None
+    parts = tuple(file.read_parts(schema))
+    require(len(file.intercept) == scores, "intercept", f"needs {scores} value(s)")
     spreads = tuple(_spread(entry, f"inputs.{i}.spread") for i, entry in enumerate(file.inputs))
     residuals = residuals_of(file.residuals, schema) if file.residuals else None
     signs: dict[str | None, int] = {word: direction for direction, word in WORDS.items()}
     directions = tuple(signs.get(entry.monotone, 0) for entry in file.inputs)
     model = Model(
-        schema,
-        tree,
-        file.link,
-        file.solver,
-        spreads,
-        file.rows,
-        residuals,
-        directions if any(directions) else (),
-        loss,
-    )
-    announce_breaches(model, f"An edit of {path}")
-    return model
+        schema, np.array(file.intercept), parts, file.link, file.solver, spreads, file.rows,
+        residuals, directions if any(directions) else (), loss,
+    )  # fmt: skip
+    try:
+        return without_addends(model, file.drop_addends) if file.drop_addends else model
+    except InputError as error:
+        raise InputError(f"drop_addends: {error}") from None
 
 
-def _tree(file: ModelFile, schema: Schema) -> Tree:
-    for index, entry in enumerate(file.inputs):
-        require(
-            bool(entry.levels) != bool(entry.nodes),
-            f"inputs.{index}",
-            "needs either 'levels' or 'nodes'",
-        )
-    entries: list[Sequence[InputEntry | OuterEntry]] = [file.inputs, *file.outer_layers]
-    places = ["inputs"] + [f"outer_layers.{i}" for i in range(len(file.outer_layers))]
-    widths = [len(layer) for layer in entries[1:]] + [len(schema.score_names)]
-    count = sum(len(row) for layer in entries for entry in layer for row in entry.values)
-    limits.check(count, limits.PARAMETERS, "Parameters", "")
-    layers = tuple(map(_layer, entries, widths, places))
-    require(len(file.intercept) == widths[-1], "intercept", f"needs {widths[-1]} value(s)")
-    require(len(layers) == 2 or not file.rules, "rules", "need a tree of two layers")
-    return with_rules(Tree(layers, np.array(file.intercept)), rules_of(file.rules, schema))
-
-
-def _schema(file: TableEntries, entries: Sequence[SourceEntry]) -> Schema:
+def _schema(file: TableEntries, sources: Sequence[SourceEntry]) -> Schema:
     columns = tuple(
         Column(own.name, own.type, own.date_order, None if own.zones is None else tuple(own.zones))
         for own in file.columns
@@ -152,7 +118,7 @@ def _schema(file: TableEntries, entries: Sequence[SourceEntry]) -> Schema:
         require(len(set(labels)) == len(labels), "targets", "a class stands twice")
     inputs = []
     types_seen: dict[str, object] = {}
-    for index, entry in enumerate(entries):
+    for index, entry in enumerate(sources):
         place = f"inputs.{index}"
         levels = tuple(entry.levels) if entry.levels else None
         require(not (levels and entry.monotone), place, "levels have no order to be monotone in")
@@ -167,28 +133,6 @@ def _schema(file: TableEntries, entries: Sequence[SourceEntry]) -> Schema:
     return Schema(
         columns, tuple(inputs), targets, tuple(file.missing), file.weight, file.time, file.series
     )
-
-
-def _layer(entries: Sequence[InputEntry | OuterEntry], width: int, place: str) -> Layer:
-    all_nodes: list[Floats] = []
-    blocks: list[Floats] = []
-    for index, entry in enumerate(entries):
-        here = f"{place}.{index}"
-        levels = entry.levels if isinstance(entry, InputEntry) else None
-        nodes = np.arange(len(levels), dtype=float) if levels else np.array(entry.nodes)
-        require((np.diff(nodes) > 0).all(), f"{here}.nodes", "must rise strictly")
-        lists = len(entry.values)
-        require(lists == width, f"{here}.values", f"has {lists} lists for {width} operators")
-        for operator, row in enumerate(entry.values):
-            rule = f"has {len(row)} values for {len(nodes)} nodes"
-            require(len(row) == len(nodes), f"{here}.values.{operator}", rule)
-        block = np.array(entry.values).T
-        if isinstance(entry, InputEntry):
-            require(len(entry.blank) == width, f"{here}.blank", f"needs {width} values")
-            block = np.vstack([block, entry.blank])
-        all_nodes.append(nodes)
-        blocks.append(block)
-    return Layer.of(all_nodes, blocks, blanks=place == "inputs")
 
 
 def _spread(entry: SourceEntry, place: str) -> Spread:

@@ -1,0 +1,29 @@
+"""A model of any kind, in the format that was asked for."""
+
+import numpy as np
+
+from kaurysohn.errors import InputError
+from kaurysohn.export.c import step_to_c, to_c
+from kaurysohn.export.onnx import step_to_onnx, to_onnx
+from kaurysohn.export.precision import Real, step_precision, sum_precision
+from kaurysohn.export.workbook import to_workbook
+from kaurysohn.model.dynamic.model import DynamicModel
+from kaurysohn.model.model import Model
+
+
+def exported(
+    model: Model | DynamicModel, to: str, prefix: str, is_single: bool
+) -> tuple[bytes, str | None]:
+    """The file's content, and what single precision costs if that was asked for."""
+    real: Real = np.float32 if is_single else np.float64
+    if isinstance(model, Model):
+        cost = sum_precision(model) if is_single else None
+        if to == "xlsx":
+            return to_workbook(model), cost
+        return to_c(model, prefix, real).encode() if to == "c" else to_onnx(model, real), cost
+    if to == "xlsx":
+        raise InputError(
+            "A dynamic model cannot be a workbook. Export it with --to c or --to onnx."
+        )
+    cost = step_precision(model) if is_single else None
+    return step_to_c(model, prefix, real).encode() if to == "c" else step_to_onnx(model, real), cost

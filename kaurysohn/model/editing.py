@@ -1,0 +1,68 @@
+"""Reading and replacing a model's functions, and dropping its addends."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from kaurysohn.errors import InputError
+from kaurysohn.model.function import Function
+from kaurysohn.model.model import Model
+from kaurysohn.model.parts.sparse import Addend, SparseAddends
+from kaurysohn.support.arrays import Floats
+
+
+def _locate(model: Model, layer: int, operator: int, index: int) -> tuple[int, int, int]:
+    """The number of a function's part, and its operator and input as that part numbers them."""
+    place, number = model.find_addend(index if layer else operator)
+    return (place, operator, number) if layer else (place, number, index)
+
+
+def function_of(model: Model, layer: int, operator: int, index: int) -> Function:
+    """One that its part does not store is read at the nodes of its input's other functions."""
+    place, *within = _locate(model, layer, operator, index)
+    stored = model.parts[place].function(layer, *within)
+    return stored or model.layers[layer].function(operator, index)
+
+
+def with_function(model: Model, layer: int, operator: int, index: int, values: Floats) -> Model:
+    """From one value for each node and then, in the first layer, the value for a blank.
+
+    If its part cannot hold the new function, the addend becomes a part by itself, in its place.
+    """
+    nodes = function_of(model, layer, operator, index).nodes
+    new = Function(nodes, values[: len(nodes)], None, None if layer else float(values[-1]))
+    place, within, source = _locate(model, layer, operator, index)
+    part = model.parts[place]
+    if edited := part.with_function(layer, within, source, new):
+        parts = [edited]
+    else:
+        alone = _by_itself(model, operator).with_function(0, 0, index, new)
+        before, after = (
+            [part.with_addends(kept)] if kept else []
+            for kept in (range(within), range(within + 1, part.addend_count))
+        )
+        parts = [*before, alone, *after]
+    return replace(model, parts=(*model.parts[:place], *parts, *model.parts[place + 1 :]))
+
+
+def _by_itself(model: Model, addend: int) -> SparseAddends:
+    first, root = model.layers
+    outer = {score: root.function(score, addend) for score in range(root.width)}
+    part = SparseAddends((Addend({}, outer),), model.schema.level_counts, root.width)
+    for index, block in enumerate(first.blocks()):
+        if block[:, addend].any():
+            part = part.with_function(0, 0, index, first.function(addend, index))
+    return part
+
+
+def without_addends(model: Model, dropped: Collection[int]) -> Model:
+    if not (count := model.addend_count):
+        raise InputError("A single operator has no addends to drop. Zero a function instead.")
+    if unknown := [addend for addend in dropped if addend not in range(count)]:
+        raise InputError(f"There is no addend {unknown[0]}. They are 0 to {count - 1}.")
+    kept: dict[int, list[int]] = {}
+    for place, number in map(model.find_addend, sorted(set(range(count)) - set(dropped))):
+        kept.setdefault(place, []).append(number)
+    if not kept:
+        raise InputError("That would drop every addend. Keep at least one.")
+    parts = (model.parts[place].with_addends(numbers) for place, numbers in kept.items())
+    return replace(model, parts=tuple(parts))

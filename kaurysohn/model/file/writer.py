@@ -1,0 +1,93 @@
+"""Writing a model file, laid out so that one function is one line."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from kaurysohn.columns.loss import SQUARED
+from kaurysohn.model.dynamic.model import DynamicModel
+from kaurysohn.model.file.dynamic import entries_of
+from kaurysohn.model.file.entries import FORMAT
+from kaurysohn.model.file.intervals import residuals_entry
+from kaurysohn.model.model import Model
+from kaurysohn.model.monotone import WORDS
+from kaurysohn.support import atomic
+
+# The sums whose sections stand in the top level: the file's kind, and its lowest version.
+_FLAT = {("layers",): (None, 1), ("layers", "rules"): (None, 3), ("sparse",): ("compact", 3)}
+
+
+def save_model(model: Model | DynamicModel, path: Path) -> None:
+    with atomic.writing(path) as stream:
+        stream.writelines(_lay_out(document_of(model), ""))
+        stream.write("\n")
+
+
+def document_of(model: Model | DynamicModel) -> dict[str, Any]:
+    """A model that needs no newer key is written so that older releases open it too."""
+    schema, residuals = model.schema, model.residuals
+    roles = _given({"weight": schema.weight, "time": schema.time, "series": schema.series})
+    if isinstance(model, DynamicModel):
+        version, head, body = 2, {"kind": "dynamic"}, entries_of(model)
+    else:
+        kind, version = _FLAT.get(tuple(part.kind for part in model.parts), ("sum", 4))
+        if roles or any(column.zones is not None for column in schema.columns):
+            version = max(version, 2)
+        if (residuals and residuals.widths) or model.directions or model.loss != SQUARED:
+            version = max(version, 3)
+        loss = None if model.loss == SQUARED else model.loss.name
+        head = _given({"kind": kind, "link": model.link, "solver": model.solver, "loss": loss})
+        head |= _given({"quantile": model.loss.quantile if loss == "quantile" else None})
+        body = _sum_entries(model, is_flat=kind != "sum")
+    return {
+        "format": FORMAT,
+        "version": version,
+        **head,
+        "rows": model.rows,
+        "columns": [_given(asdict(column)) for column in schema.columns],
+        "targets": [_given(asdict(target)) for target in schema.targets],
+        "missing": list(schema.missing),
+        **roles,
+        **body,
+        "residuals": residuals and residuals_entry(residuals, schema),
+    }
+
+
+def _sum_entries(model: Model, is_flat: bool) -> dict[str, Any]:
+    body: dict[str, Any] = {"drop_addends": [], "intercept": model.intercept.tolist()}
+    for part in model.parts:
+        if is_flat:
+            body |= part.section(model.schema)
+        else:
+            body.setdefault("parts", []).append({"kind": part.kind} | part.section(model.schema))
+    functions = body.get("inputs") or [{}] * len(model.spreads)
+    return body | {"inputs": [_input_entry(model, *pair) for pair in enumerate(functions)]}
+
+
+def _input_entry(model: Model, index: int, functions: dict[str, Any]) -> dict[str, Any]:
+    item, spread = model.schema.inputs[index], model.spreads[index]
+    monotone = WORDS.get(model.directions[index]) if model.directions else None
+    entry = {"column": item.column, "part": item.part, "lag": item.lag or None}
+    entry = _given(entry | {"levels": item.levels, "monotone": monotone} | functions)
+    return entry | {"spread": {"values": spread.values.tolist(), "shares": spread.shares.tolist()}}
+
+
+def _given(entry: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in entry.items() if value is not None}
+
+
+def _lay_out(value: Any, indent: str) -> Iterator[str]:
+    """JSON in which whatever holds only plain values stands on one line."""
+    members = list(value.values()) if isinstance(value, dict) else value
+    sample = members if isinstance(value, dict) else members[:1] if isinstance(value, list) else ()
+    if not any(isinstance(member, dict | list) for member in sample):
+        yield json.dumps(value, ensure_ascii=False, allow_nan=False)
+        return
+    opening, closing = "{}" if isinstance(value, dict) else "[]"
+    keys = [f'"{key}": ' for key in value] if isinstance(value, dict) else [""] * len(value)
+    for number, (key, member) in enumerate(zip(keys, members, strict=True)):
+        yield f"{',' if number else opening}\n{indent}  {key}"
+        yield from _lay_out(member, indent + "  ")
+    yield f"\n{indent}{closing}"

@@ -1,0 +1,1 @@
+"""The parts that a model's scores are a sum of. `part` has the protocol that they all follow."""
