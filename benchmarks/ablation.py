@@ -19,27 +19,27 @@ from tabular import folds_of, loss_of, read
 from threadpoolctl import threadpool_limits
 
 from kaurysohn.support.notices import silenced
-from kaurysohn.train.rules.constants import CLEAR, FAINT
+from kaurysohn.train.rules.constants import FIRST_STAGE, SECOND_STAGE
 
 _FOLDS, _SEEDS = 2, 2
 # For each part, the values that switch it off, by their names in `kaurysohn.train`.
 PARTS: dict[str, dict[str, Any]] = {
     "nothing": {},
     "all rules": {"rules.constants.LEAST_ROWS": 10**9},
-    "clear rules": {"rules.constants.CLEAR": CLEAR._replace(rounds=0)},
-    "faint rules": {"rules.constants.FAINT": FAINT._replace(rounds=0)},
+    "the first stage of rules": {"rules.constants.FIRST_STAGE": FIRST_STAGE._replace(rounds=0)},
+    "the second stage": {"rules.constants.SECOND_STAGE": SECOND_STAGE._replace(rounds=0)},
     "counting repeats": {"rules.constants.MOST_REPEATS": 0},
     "seven of the eight trees": {"newton.training.USUAL_TREES": 1},
-    "waking fine grids": {"newton.constants.MOST_WOKEN": 0},
+    "activating fine grids": {"newton.constants.MOST_ACTIVATED": 0},
     "raising a grid's share": {"newton.constants.MOST_GROWTH": 1},
     "jumps": {"newton.constants.JUMPS": 0},
     "screening": {"newton.constants.IDLE_INPUTS": 10**9},
-    "noise-scaled pace": {
+    "noise-scaled steps": {
         "newton.constants.STEP_NOISE_POWER": 0,
         "newton.constants.PENALTY_NOISE_POWER": 0,
     },
-    "restraint": {"newton.restraint._LIFTED_AFTER": 0},
-    "closing": {"newton.constants.CLOSING_NOISE": 0},
+    "clipped residuals": {"newton.constants.CLIPPING_PATIENCE": 0},
+    "the refit on all rows": {"newton.constants.REFIT_NOISE": 0},
     "averaged weights": {"newton.constants.AVERAGING": 1},
     "smoothing": {"newton.constants.INNER_SMOOTHING": 0, "newton.constants.OUTER_SMOOTHING": 0},
     "shrinkage": {
@@ -69,7 +69,7 @@ def made_cases() -> dict[str, tuple[pd.DataFrame, Any, bool]]:
 def measure(name: str, x: pd.DataFrame, y: Any, classes: bool) -> list[dict[str, Any]]:
     ours(x.iloc[:: len(x) // 300], y[:: len(x) // 300], classes)
     rows = []
-    for train, test in (own for seed in range(_SEEDS) for own in folds_of(x, seed + 1)[:_FOLDS]):
+    for train, test in (fold for seed in range(_SEEDS) for fold in folds_of(x, seed + 1)[:_FOLDS]):
         for part, values in PARTS.items():
             with threadpool_limits(1), ExitStack() as stack:
                 for target, value in values.items():
@@ -87,9 +87,9 @@ def main() -> None:
     folder = parser.parse_args().folder
     cases = {path.stem: read(path) for path in sorted(folder.glob("*.csv"))} | made_cases()
     each = Parallel(-1)(delayed(measure)(name, *case) for name, case in cases.items())
-    means = pd.DataFrame([row for own in each for row in own]).groupby(["table", "part"]).mean()
+    means = pd.DataFrame([row for rows in each for row in rows]).groupby(["table", "part"]).mean()
     loss, fit = (
-        own.div(own["nothing"], axis=0) for own in (means.loss.unstack(), means.fit.unstack())
+        table.div(table["nothing"], axis=0) for table in (means.loss.unstack(), means.fit.unstack())
     )
     rows = []
     for part in list(PARTS)[1:]:

@@ -64,8 +64,10 @@ def trade_off(folder: Path) -> None:
         boosted = [lightgbm_of_size(*given, budget) for budget in BUDGETS]
         default, glass = ours(*given), ebm(*given)
         lines = {
-            "compact": [(own.n_parameters_, loss_of(own, *asked) / unit) for own in compact],
-            "LightGBM": [(lightgbm_size(own), loss_of(own, *asked) / unit) for own in boosted],
+            "compact": [(model.n_parameters_, loss_of(model, *asked) / unit) for model in compact],
+            "LightGBM": [
+                (lightgbm_size(model), loss_of(model, *asked) / unit) for model in boosted
+            ],
             "EBM": [(ebm_size(glass), loss_of(glass, *asked) / unit)],
             "default": [(default.n_parameters_, loss_of(default, *asked) / unit)],
             "LightGBM early-stopped": [(lightgbm_size(reference), 1.0)],
@@ -113,24 +115,26 @@ def made_cases() -> dict[str, tuple[pd.DataFrame, Any, bool, dict[str, int]]]:
 
 def monotone(folder: Path) -> None:
     cases = made_cases() | {
-        name: (*read(folder / f"{name}.csv"), own) for name, own in KNOWN.items()
+        name: (*read(folder / f"{name}.csv"), directions) for name, directions in KNOWN.items()
     }
     kinds, rows = ("tree", "compact", "urysohn"), []
     for name, (x, y, classes, known) in cases.items():
         losses = []
         for train, test in folds_of(x, 0):
-            given, signs = (x.iloc[train], y[train], classes), [known.get(own, 0) for own in x]
+            given, signs = (x.iloc[train], y[train], classes), [known.get(name, 0) for name in x]
             models = [
-                ours(*given, kind=k, monotonic_cst=own) for k in kinds for own in (None, known)
+                ours(*given, kind=k, monotonic_cst=constraints)
+                for k in kinds
+                for constraints in (None, known)
             ]
             keys: dict[str, Any] = {
                 "monotone_constraints": signs,
                 "monotone_constraints_method": "advanced",
             }
             models += [lightgbm_stopped(*given), lightgbm_stopped(*given, **keys)]
-            losses.append([loss_of(own, x.iloc[test], y[test], classes) for own in models])
+            losses.append([loss_of(model, x.iloc[test], y[test], classes) for model in models])
         free, bound = np.mean(losses, axis=0).reshape(-1, 2).T
-        costs = [f"{own:+.1%}" for own in bound / free - 1]
+        costs = [f"{cost:+.1%}" for cost in bound / free - 1]
         rows.append([name, *costs, f"{bound[0] / bound[-1]:.3f}", f"{bound[1] / bound[-1]:.3f}"])
     header = ["table", *kinds, "LightGBM", "tree / LightGBM", "compact / LightGBM"]
     publish("monotone", table(header, rows))

@@ -52,10 +52,10 @@ def cases(folder: Path) -> Iterator[Case]:
         return pd.read_csv(folder / "dynamic" / f"{name}.csv")
 
     def records(frame: pd.DataFrame) -> list[Record]:
-        parts = [own for _, own in frame.groupby("record")] if "record" in frame else [frame]
+        parts = [record for _, record in frame.groupby("record")] if "record" in frame else [frame]
         return [
-            (own.filter(regex="^u_").to_numpy(float), own.filter(regex="^y_").to_numpy(float))
-            for own in parts
+            (part.filter(regex="^u_").to_numpy(float), part.filter(regex="^y_").to_numpy(float))
+            for part in parts
         ]
 
     rows = signals("WienerHammerBenchMark.mat", "uBenchMark", "yBenchMark")
@@ -98,7 +98,7 @@ def error(simulate: Simulate, records: list[Record], case: Case) -> float:
 
 def ours(case: Case, **shape: Any) -> Simulate:
     u, y = map(np.vstack, zip(*case.train, strict=True))
-    series = np.repeat(np.arange(len(case.train)), [len(own) for own, _ in case.train])
+    series = np.repeat(np.arange(len(case.train)), [len(inputs) for inputs, _ in case.train])
     return UrysohnDynamicRegressor(random_state=SEED, **shape).fit(u, y, series).predict
 
 
@@ -133,7 +133,7 @@ def searched_narx(case: Case, output: int) -> Simulate:
         regressors = int(np.prod([1 + lags * (u.shape[1] + 1) / k for k in range(1, degree + 1)]))
         if regressors > PEER_REGRESSORS:
             continue
-        for terms in {min(own, regressors) for own in TERMS}:
+        for terms in {min(term, regressors) for term in TERMS}:
             simulate = narx(u[:cut], y[:cut], lags, degree, terms)
             errors[lags, degree, terms] = error(simulate, [(u[cut:end], y[cut:end])], case)
     # A refit may run away where its trial did not; then the next best is taken.
@@ -146,7 +146,9 @@ def searched_narx(case: Case, output: int) -> Simulate:
 
 def peer(case: Case) -> Simulate:
     each = [searched_narx(case, output) for output in range(case.train[0][1].shape[1])]
-    return lambda u, start: np.hstack([own(u, start[:, [k]]) for k, own in enumerate(each)])
+    return lambda u, start: np.hstack(
+        [simulate(u, start[:, [k]]) for k, simulate in enumerate(each)]
+    )
 
 
 def measure(case: Case) -> Iterator[list[str]]:
@@ -156,7 +158,7 @@ def measure(case: Case) -> Iterator[list[str]]:
         row = [
             case.name.replace(",", f" {part},") if part else case.name,
             f"{sum(len(u) for u, _ in case.train):,}",
-            *(f"{own:#.3g}".rstrip(".") if own < 1e6 else "runs away" for own in errors),
+            *(f"{error:#.3g}".rstrip(".") if error < 1e6 else "runs away" for error in errors),
             f"{fits[0][1]:.0f}",
             f"{fits[0][1] / fits[2][1]:.1f}",
         ]
@@ -165,8 +167,8 @@ def measure(case: Case) -> Iterator[list[str]]:
 
 
 def main() -> None:
-    folder, *names = (own for own in sys.argv[1:] if own != "--write")
-    chosen = [own for own in cases(Path(folder)) if own.name.startswith(tuple(names) or "")]
+    folder, *names = (argument for argument in sys.argv[1:] if argument != "--write")
+    chosen = [case for case in cases(Path(folder)) if case.name.startswith(tuple(names) or "")]
     with silenced(), warnings.catch_warnings(action="ignore"):
         for shape in ({"effort": 0.1}, {"addends": 0}):  # Compiles.
             ours(Case("", [(u[:200], y[:200]) for u, y in chosen[0].train], {}, 0), **shape)

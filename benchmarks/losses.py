@@ -27,7 +27,7 @@ LOSSES: dict[str, tuple[dict[str, Any], dict[str, Any], Any]] = {
     "quantile": (
         {"quantile": QUANTILE},
         {"objective": "quantile", "alpha": QUANTILE},
-        lambda y, own: metrics.mean_pinball_loss(y, own, alpha=QUANTILE),
+        lambda y, predicted: metrics.mean_pinball_loss(y, predicted, alpha=QUANTILE),
     ),
 }
 Cases = dict[str, tuple[pd.DataFrame, Any]]
@@ -59,7 +59,7 @@ def _ratio(name: str, x: pd.DataFrame, y: Any) -> str:
             errors = y[train] - lightgbm_stopped(*given, objective="l1").predict(given[0])
             theirs = theirs | {"alpha": max(2 * np.median(np.abs(errors)), 1e-9)}
         models = ours(*given, loss=name, **keys), lightgbm_stopped(*given, **theirs)
-        losses.append([score(y[test], own.predict(x.iloc[test])) for own in models])
+        losses.append([score(y[test], model.predict(x.iloc[test])) for model in models])
     return f"{np.divide(*np.mean(losses, axis=0)):.3f}"
 
 
@@ -75,7 +75,7 @@ def conformalised_quantiles(x: pd.DataFrame, y: Any, new: pd.DataFrame) -> Any:
         lightgbm_stopped(x.iloc[rest], y[rest], False, objective="quantile", alpha=share)
         for share in ((1 - LEVEL) / 2, (1 + LEVEL) / 2)
     ]
-    low, high = (own.predict(x.iloc[aside]) for own in models)
+    low, high = (model.predict(x.iloc[aside]) for model in models)
     misses = np.sort(np.maximum(low - y[aside], y[aside] - high))
     margin = misses[int(np.ceil((len(aside) + 1) * LEVEL)) - 1]
     return models[0].predict(new) - margin, models[1].predict(new) + margin
@@ -98,7 +98,7 @@ def intervals(cases: Cases) -> None:
             )
         actual, predicted, lower, upper, *theirs = np.hstack(parts)
         held = ((lower <= actual) & (actual <= upper))[np.argsort(predicted)]
-        worst = min(own.mean() for own in np.array_split(held, 10))
+        worst = min(tenth.mean() for tenth in np.array_split(held, 10))
         ratio = _interval_score(actual, lower, upper) / _interval_score(actual, *theirs)
         rows.append([name, f"{held.mean():.1%}", f"{worst:.1%}", f"{ratio:.3f}"])
     header = ["table", "holds", "in its worst tenth", "interval score / LightGBM's"]

@@ -110,7 +110,7 @@ def lightgbm_of_size(x: pd.DataFrame, y: Any, classes: bool, size: int) -> Any:
         if (trees := size // (2 * leaves - 1))
     ]
     return max(
-        tries, key=lambda own: own.fit(x.iloc[rest], y[rest]).score(x.iloc[held], y[held])
+        tries, key=lambda model: model.fit(x.iloc[rest], y[rest]).score(x.iloc[held], y[held])
     ).fit(x, y)
 
 

@@ -84,8 +84,8 @@ def pykan(x: Any, y: Any, test_x: Any) -> tuple[Any, float]:
     torch.set_num_threads(1)
     # pykan's grids span [-1, 1].
     inputs, tests = (
-        torch.tensor((own - x.min(axis=0)) / np.ptp(x, axis=0) * 2 - 1).float()
-        for own in (x, test_x)
+        torch.tensor((rows - x.min(axis=0)) / np.ptp(x, axis=0) * 2 - 1).float()
+        for rows in (x, test_x)
     )
     labels = torch.tensor(y[:, None]).float()
     data = {"train_input": inputs, "train_label": labels}
@@ -108,7 +108,7 @@ def formula_race() -> str:
         for name, (predicted, seconds) in racers.items():
             error = np.sqrt(np.mean((predicted - test_y) ** 2)) / np.ptp(y)
             results.setdefault(name, []).append((error, seconds))
-    means = {name: np.mean(own, axis=0) for name, own in results.items()}
+    means = {name: np.mean(runs, axis=0) for name, runs in results.items()}
     slowest = next(iter(means.values()))[1]
     rows = [[name, f"{e:.4f}", f"{s:.2f}", f"{slowest / s:.0f}"] for name, (e, s) in means.items()]
     return table(["model", "nRMSE", "fit, s", "times faster"], rows)

@@ -31,7 +31,7 @@ def measure(folder: Path, name: str, frame: pd.DataFrame, **writing: str) -> lis
         fastest(5, kau, "init", path, "--target", "y", "-o", output),
         fastest(5, kau, "predict", model, path, "-o", output),
     )
-    return [name, f"{peer:.2f}", *(f"{own:.2f} ({own / peer:.1f} times)" for own in ours)]
+    return [name, f"{peer:.2f}", *(f"{time:.2f} ({time / peer:.1f} times)" for time in ours)]
 
 
 def main() -> None:

@@ -70,13 +70,13 @@ def report_small(ratio: pd.DataFrame, fit: pd.DataFrame, sizes: pd.DataFrame) ->
     rows = [
         [
             name,
-            *(f"{ratio[own][name]:.3f}" for own in (OURS, *SMALL)),
+            *(f"{ratio[model][name]:.3f}" for model in (OURS, *SMALL)),
             f"{sizes[SMALL[0]][name]:,.0f}",
             f"{slower[name]:.1f}",
         ]
         for name in ratio.index
     ]
-    means = (f"{gmean(ratio[own].clip(0.5, 2)):.3f}" for own in (OURS, *SMALL))
+    means = (f"{gmean(ratio[model].clip(0.5, 2)):.3f}" for model in (OURS, *SMALL))
     rows.append(["all", *means, f"{gmean(sizes[SMALL[0]]):,.0f}", f"{gmean(slower):.1f}"])
     header = ["table", "default", *SMALL, "compact's parameters", "its fit time / default's"]
     publish("small", table(header, rows))
@@ -85,14 +85,14 @@ def report_small(ratio: pd.DataFrame, fit: pd.DataFrame, sizes: pd.DataFrame) ->
 def report(means: pd.DataFrame, peers: list[str]) -> pd.DataFrame:
     """Publishes the tables, and gives each model's geometric means against the reference."""
     loss, fit, predict = (means[key].unstack() for key in ("loss", "fit", "predict"))
-    ratio, slower = (own.div(own[REFERENCE], axis=0) for own in (loss, fit))
+    ratio, slower = (table.div(table[REFERENCE], axis=0) for table in (loss, fit))
     anchored = loss.div(
-        loss[[own for own in (REFERENCE, RIVAL) if own in loss]].min(axis=1), axis=0
+        loss[[peer for peer in (REFERENCE, RIVAL) if peer in loss]].min(axis=1), axis=0
     )
     summary = pd.DataFrame(
         {
-            "loss": ratio.clip(0.5, 2).apply(lambda own: gmean(own.dropna())),
-            "fit": slower.apply(lambda own: gmean(own.dropna())),
+            "loss": ratio.clip(0.5, 2).apply(lambda ratios: gmean(ratios.dropna())),
+            "fit": slower.apply(lambda ratios: gmean(ratios.dropna())),
         }
     ).loc[peers]
     rows = [
@@ -102,10 +102,10 @@ def report(means: pd.DataFrame, peers: list[str]) -> pd.DataFrame:
             f"{anchored[name].median():.3f}",
             f"{anchored[name].max():.3f}",
             (anchored[name] < 1).sum(),
-            f"{own.loss:.3f}",
-            f"{own.fit:.2f}",
+            f"{model.loss:.3f}",
+            f"{model.fit:.2f}",
         ]
-        for name, own in summary.iterrows()
+        for name, model in summary.iterrows()
     ]
     header = [
         "model",
@@ -169,13 +169,13 @@ def plot(means: pd.DataFrame, summary: pd.DataFrame, path: Path) -> None:
     labels = ("fit time over early-stopped LightGBM's", "loss over early-stopped LightGBM's")
     figure, axes = panel("Error against fit time (dots: tables)", *labels, size=(6.4, 3.8))
     relative = means[["fit", "loss"]] / means.xs(REFERENCE, level="model")[["fit", "loss"]]
-    for (name, own), colour in zip(
+    for (name, points), colour in zip(
         summary.drop(list(SMALL[1:]), errors="ignore").iterrows(), SERIES, strict=False
     ):
         each = relative.xs(name, level="model")
         axes.scatter(each.fit, each.loss.clip(0.5, 2), s=12, color=colour, alpha=0.4, linewidths=0)
         axes.scatter(
-            own.fit, own.loss, s=110, color=colour, edgecolors="white", label=name, zorder=3
+            points.fit, points.loss, s=110, color=colour, edgecolors="white", label=name, zorder=3
         )
     axes.set(xscale="log", yscale="log")
     axes.minorticks_off()

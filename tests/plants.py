@@ -66,13 +66,15 @@ def random_system(rng, states=3, inputs=2, outputs=2, addends=2, nodes=5):
 
 def model_of(systems, delay=0, names=("a", "b", "y", "z")):
     inputs, targets = names[: systems[0].inputs], names[2 : 2 + systems[0].outputs]
-    columns = [Column(own, "number") for own in inputs] + [Column(own, "target") for own in targets]
+    columns = [Column(name, "number") for name in inputs] + [
+        Column(target, "target") for target in targets
+    ]
     schema = Schema(
         columns=tuple(columns),
         inputs=tuple(map(Input, inputs)),
         targets=tuple(map(Target, targets)),
     )
-    members = tuple(Member(own, np.tile([-9.0, 9.0], (own.addends, 1))) for own in systems)
+    members = tuple(Member(system, np.tile([-9.0, 9.0], (system.addends, 1))) for system in systems)
     ranges, noise = np.tile([-2.0, 0.5, 2.0], (len(inputs), 1)), np.full(len(targets), 1e-4)
     residuals = Residuals.of(np.linspace(-1, 1, 101)[:, None] * noise)
     return DynamicModel(schema, members, delay, 20, 200, ranges, noise, 1000, residuals)

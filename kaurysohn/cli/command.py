@@ -49,8 +49,8 @@ def _with_config_keys(message: str, arguments: Collection[str]) -> str:
     """Advice names flags. A command that takes only configs has the same settings as keys."""
     if "reading" in arguments or "fitting" not in arguments:
         return message
-    keys = {own.name: f"data.read.{own.name}" for own in dataclasses.fields(ReadFlags)}
-    keys |= {own.name: f"data.{own.name}" for own in dataclasses.fields(ColumnFlags)}
+    keys = {flag.name: f"data.read.{flag.name}" for flag in dataclasses.fields(ReadFlags)}
+    keys |= {flag.name: f"data.{flag.name}" for flag in dataclasses.fields(ColumnFlags)}
     keys["loss"] = "loss:"
 
     def as_key(match: re.Match[str]) -> str:

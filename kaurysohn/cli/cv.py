@@ -47,8 +47,8 @@ def cv(
     if source is None and not running.resume:
         log.warning("No config or table was given, so this is the built-in airfoil experiment.")
         source = "airfoil"
-    own = {} if folds is None else {"protocol.folds": folds}
-    flags = columns.flags() | reading.flags() | own | shape.flags() | warm_up_flags(warm_up)
+    fold_flags = {} if folds is None else {"protocol.folds": folds}
+    flags = columns.flags() | reading.flags() | fold_flags | shape.flags() | warm_up_flags(warm_up)
     run_experiments(
         [source] if source else [], flags, fitting, running, cross_validate=True, compare=compare
     )

@@ -32,7 +32,8 @@ def score(
     terminal.print_line(f"{found['rows']:,} rows" + ", one-step-ahead" * found["one_step_ahead"])
     rows = [[name, number(name, value)] for name, value in found["metrics"].items()]
     rows += [
-        [f"{name}, free run", number(name, own)] for name, own in found.get("free_run", {}).items()
+        [f"{name}, free run", number(name, value)]
+        for name, value in found.get("free_run", {}).items()
     ]
     note = "If the model was trained or tuned on these rows, the scores are optimistic."
     terminal.print_table(TextTable("", ["metric", "value"], rows, [note]))

@@ -44,7 +44,7 @@ def find_copies(data: Dataset) -> Ints | None:
     """A number for each row, shared by its copies. None unless copies are far too common."""
     if data.schema.longest_lag or _are_nearly_all_distinct(data):
         return None
-    _, index, own, repeats = np.unique(row_ranks(data), True, True, True)
+    _, index, inverse, repeats = np.unique(row_ranks(data), True, True, True)
     copied, are_common = are_copied(data, index, repeats)
     if not are_common:
         return None
@@ -53,7 +53,7 @@ def find_copies(data: Dataset) -> Ints | None:
         "than chance explains, as after a join or oversampling. Copies are kept on one side of "
         "every split."
     )
-    return np.where(copied[own], index[own], np.arange(len(data)))
+    return np.where(copied[inverse], index[inverse], np.arange(len(data)))
 
 
 def _are_nearly_all_distinct(data: Dataset) -> bool:
@@ -66,9 +66,9 @@ def _are_nearly_all_distinct(data: Dataset) -> bool:
 
 def announce_shared_rows(data: Dataset, test_start: int, name: str) -> None:
     """The user chose this split, so rows that stand on both sides of it are only pointed out."""
-    _, index, own, repeats = np.unique(row_ranks(data), True, True, True)
-    in_training = np.isin(own[test_start:], own[:test_start])
-    shared = int((in_training & are_copied(data, index, repeats)[0][own[test_start:]]).sum())
+    _, index, inverse, repeats = np.unique(row_ranks(data), True, True, True)
+    in_training = np.isin(inverse[test_start:], inverse[:test_start])
+    shared = int((in_training & are_copied(data, index, repeats)[0][inverse[test_start:]]).sum())
     if shared >= max(_LEAST_COPIED_ROWS, _FALSE_ALARMS * len(in_training)):
         log.warning(
             f"{name}: {shared:,} of {len(in_training):,} rows are copies of training rows, so "
@@ -90,7 +90,10 @@ def _expected_twins(data: Dataset, index: Ints, repeats: Ints) -> Floats:
     inputs before it if that is higher. So inputs that depend on each other are not counted twice.
     """
     symbolic = [item.levels is not None for item in data.schema.inputs]
-    columns = [_Values(x[index], repeats, own) for x, own in zip(data.x.T, symbolic, strict=True)]
+    columns = [
+        _Values(x[index], repeats, is_symbolic)
+        for x, is_symbolic in zip(data.x.T, symbolic, strict=True)
+    ]
     chance, prefix = np.ones(len(index)), np.zeros(len(index), dtype=np.int64)
     for column in sorted(columns, key=lambda column: column.count):
         alike_before = np.bincount(prefix)[prefix] - 1
@@ -106,7 +109,7 @@ def _expected_twins(data: Dataset, index: Ints, repeats: Ints) -> Floats:
             target = _Values(y[index], repeats, symbolic=False)
             chance *= target.share * target.coarseness
         return np.asarray(same_inputs[prefix] * chance)
-    has_key = any(own.symbolic and own.count > 0.9 * len(index) for own in columns)
+    has_key = any(column.symbolic and column.count > 0.9 * len(index) for column in columns)
     if has_key and min(column.coarseness for column in columns) > 0.1:
         # One symbol names each row, and nothing else was measured: this is a lookup table.
         return repeats.astype(float)

@@ -87,15 +87,15 @@ class Dataset:
         columns = zip(
             [*names, *(t.classes for t in self.schema.targets)], [*self.x.T, *self.y.T], strict=True
         )
-        return all(_occurring(len(own), codes).all() for own, codes in columns if own)
+        return all(_occurring(len(labels), codes).all() for labels, codes in columns if labels)
 
     def x_for(self, schema: Schema, rows: Ints) -> Floats:
         """Inputs of some rows, with levels numbered as in a schema from `for_training`."""
         x = self.x[rows]
-        for codes, own, other in zip(x.T, self.schema.inputs, schema.inputs, strict=True):
-            if own.levels and other.levels and own.levels != other.levels:
+        for codes, item, other in zip(x.T, self.schema.inputs, schema.inputs, strict=True):
+            if item.levels and other.levels and item.levels != other.levels:
                 position = {level: number for number, level in enumerate(other.levels)}
-                _renumber(codes, np.array([position.get(level, np.nan) for level in own.levels]))
+                _renumber(codes, np.array([position.get(level, np.nan) for level in item.levels]))
         return x
 
 
@@ -130,14 +130,14 @@ def read_inputs(
     """Infer each column's type, and give the schema and the inputs [rows, inputs]."""
     limits.check(frame.shape[1], limits.COLUMNS, "Columns", "Is the table on its side?")
     typed = _read_columns(frame, targets, roles, notation)
-    for name, own in typed.items():
-        if own.type == "date":
-            _announce_idle_parts(name, own.values)
+    for name, column in typed.items():
+        if column.type == "date":
+            _announce_idle_parts(name, column.values)
     inputs = [
-        Input(name, own.levels, part, lag)
-        for name, own in typed.items()
+        Input(name, column.levels, part, lag)
+        for name, column in typed.items()
         for lag in roles.lags.get(name, [0])
-        for part in (written_parts(own.values) if own.type == "date" else [None])
+        for part in (written_parts(column.values) if column.type == "date" else [None])
     ]
     advice = "Use fewer lags, columns or rows."
     limits.check(len(inputs), limits.COLUMNS, "Inputs", advice)
@@ -158,7 +158,7 @@ def read_inputs(
         # A large array of plain numbers is used where it lies.
         x = frame.to_numpy()
     else:
-        x = stack_inputs(inputs, {name: own.values for name, own in typed.items()})
+        x = stack_inputs(inputs, {name: column.values for name, column in typed.items()})
     return Schema(tuple(columns), tuple(inputs), targets, notation.missing), x
 
 
@@ -172,23 +172,23 @@ def _read_columns(
             declared = "symbol" if targets[0].classes else "number"
         if declared in ("ignored", "target"):
             continue
-        own = read_column(frame, name, notation, declared)
-        if np.isnan(own.values).all():
+        column = read_column(frame, name, notation, declared)
+        if np.isnan(column.values).all():
             log.warning(f"Column {quote(name)} is left out: it is all blank.")
         else:
-            typed[name] = own
+            typed[name] = column
     usable = {name: item for name, item in typed.items() if not item.doubt}
     # When a counter is all there is, it is the x of a curve.
     usable = usable or {name: item for name, item in typed.items() if item.type == "number"}
-    for name, own in typed.items():
+    for name, column in typed.items():
         if name in usable:
-            refuse_huge(own.values, frame[name], notation)
-            if own.type == "number":
-                hint_at_codes(own.values, name, notation)
+            refuse_huge(column.values, frame[name], notation)
+            if column.type == "number":
+                hint_at_codes(column.values, name, notation)
         else:
             log.warning(
-                f"Column {quote(name)} is left out: it looks like {own.doubt}. To keep it, "
-                f"{own.remedy}."
+                f"Column {quote(name)} is left out: it looks like {column.doubt}. To keep it, "
+                f"{column.remedy}."
             )
     if not usable:
         raise InputError(
@@ -200,7 +200,9 @@ def _read_columns(
 
 def _announce_idle_parts(name: str, days: Floats) -> None:
     usable = usable_parts(days)
-    if not is_clock(days) and (idle := [own for own in written_parts(days) if own not in usable]):
+    if not is_clock(days) and (
+        idle := [part for part in written_parts(days) if part not in usable]
+    ):
         log.info(
             f"Column {quote(name)}: {listing(idle)} not used. The dates must go through a cycle "
             "about twice for it to be told from a trend."

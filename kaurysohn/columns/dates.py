@@ -161,7 +161,7 @@ def parse_time(cell: str, order: str | None) -> tuple[float, float]:
         cell = f"{year}-{month}-{max(day, '01')} {hour}:{minute}:{second}"
     if not looks_like_date(cell):
         return math.nan, math.nan
-    cell = _DOTTED_CLOCK.sub(lambda own: ":".join(own.groups("00")), cell)
+    cell = _DOTTED_CLOCK.sub(lambda match: ":".join(match.groups("00")), cell)
     cell, days_on = _MIDNIGHT.subn("00", cell)
     if _CLOCK_ALONE.fullmatch(cell):
         hours, minutes, seconds = (*map(float, cell.split(":")), 0.0)[:3]

@@ -10,15 +10,15 @@ _NESTED = (list, tuple, set, frozenset, dict, np.ndarray)
 def plain_frame(frame: pd.DataFrame) -> pd.DataFrame:
     """Each column as numbers, booleans, datetimes, timedeltas, categories, text or objects."""
     changed = {
-        name: own
+        name: plain
         for name, dtype in frame.dtypes.items()
         if (not isinstance(dtype, np.dtype) or dtype.kind == "O")
-        and (own := _plain(column := frame[name])) is not column
+        and (plain := _plain(column := frame[name])) is not column
     }
     if changed:
         frame = frame.copy(deep=False)
-        for name, own in changed.items():
-            frame[name] = own.array
+        for name, plain in changed.items():
+            frame[name] = plain.array
     return frame
 
 

@@ -72,9 +72,9 @@ def stack_inputs(inputs: Sequence[Input], columns: Mapping[str, Floats]) -> Floa
     """[rows, inputs]. What a lag would take from before the table's start is blank."""
     rows = len(columns[inputs[0].column])
     x = np.empty((rows, len(inputs)), order="F")
-    for item, own in zip(inputs, x.T, strict=True):
+    for item, column in zip(inputs, x.T, strict=True):
         values = date_part(columns[item.column], item.part) if item.part else columns[item.column]
-        own[: item.lag], own[item.lag :] = np.nan, values[: max(rows - item.lag, 0)]
+        column[: item.lag], column[item.lag :] = np.nan, values[: max(rows - item.lag, 0)]
     return x
 
 

@@ -64,7 +64,7 @@ def named_as(names: list[str], frame: pd.DataFrame, owner: str, is_array: bool) 
     return plain_frame(frame.set_axis(names, axis=1))
 
 
-def own_name(key: str, names: Sequence[str]) -> str:
+def resolved_name(key: str, names: Sequence[str]) -> str:
     """Where every name is a number, `x0` still means the first column, as it does in an array."""
     by_position = dict(zip(positional_names(len(names)), names, strict=True))
     return key if any(name[:1].isalpha() for name in names) else by_position.get(key, key)

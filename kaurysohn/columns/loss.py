@@ -18,7 +18,7 @@ class Loss(NamedTuple):
 
     @property
     def is_robust(self) -> bool:
-        """Whether a row's pull is bounded, however far off it lies."""
+        """Whether a row's influence is bounded, however far off it lies."""
         return self.name in ("absolute", "huber", "quantile")
 
     @property

@@ -200,8 +200,8 @@ class Notation:
         clock, offsets = np.array([parse_time(text, order) for text in cells.texts]).T
         serials = np.array(
             [
-                serial_seconds(text) if np.isnan(own) else own
-                for text, own in zip(cells.texts, clock, strict=True)
+                serial_seconds(text) if np.isnan(seconds) else seconds
+                for text, seconds in zip(cells.texts, clock, strict=True)
             ]
         )
         if (np.isnan(clock) & ~np.isnan(serials)).any():

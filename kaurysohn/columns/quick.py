@@ -45,7 +45,7 @@ def plain_numbers(
     """`blanks` are in lower case. `decimal` is asked only once the cells look like numbers."""
     # A few cells fail sooner than all.
     start = _tidied(texts[:50], blanks)
-    for mark in (own for own in ".," if _cast(start, own) is not None):
+    for mark in (mark for mark in ".," if _cast(start, mark) is not None):
         values = None if start.null_count else _cast(texts, mark)
         if values is None and (values := _cast(_tidied(texts, blanks), mark)) is None:
             continue
@@ -62,7 +62,7 @@ def _tidied(texts: pa.Array, blanks: Collection[str]) -> pa.Array:
 
 def _characters(texts: pa.Array) -> Iterator[tuple[pa.Array, int, bytes]]:
     """Each chunk, where its cells start in its buffer, and their characters run together."""
-    for chunk in (own for own in getattr(texts, "chunks", [texts]) if len(own)):
+    for chunk in (chunk for chunk in getattr(texts, "chunks", [texts]) if len(chunk)):
         _, offsets, content = chunk.buffers()
         starts = np.frombuffer(
             offsets, "i4" if pa.types.is_string(chunk.type) else "i8", chunk.offset + len(chunk) + 1

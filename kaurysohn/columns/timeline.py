@@ -130,21 +130,21 @@ def check_order(
     dates = {name: days for name, days in dates.items() if not is_clock(days)}
     steps = {}
     for name, days in dates.items():
-        own = np.diff(days + (clocks[0] if clocks else 0))[follows]
-        steps[name] = own = own[~np.isnan(own)]
+        gaps = np.diff(days + (clocks[0] if clocks else 0))[follows]
+        steps[name] = gaps = gaps[~np.isnan(gaps)]
         # Once a year, the clock is set back by an hour.
-        set_back = (own <= 0) & (own > -1.01 / 24) & ((days % 1).any() or bool(clocks))
+        set_back = (gaps <= 0) & (gaps > -1.01 / 24) & ((days % 1).any() or bool(clocks))
         if (
-            not ((own <= 0) & ~set_back).any()
-            and set_back.sum() <= np.nansum(np.abs(own)) / 365 + 1 < len(own) / 4 + 1
+            not ((gaps <= 0) & ~set_back).any()
+            and set_back.sum() <= np.nansum(np.abs(gaps)) / 365 + 1 < len(gaps) / 4 + 1
         ):
             return
-        if (own > 0).all():
+        if (gaps > 0).all():
             return
-    for name, own in steps.items():
-        fault = "runs backwards" if (own < 0).any() else "repeats"
+    for name, gaps in steps.items():
+        fault = "runs backwards" if (gaps < 0).any() else "repeats"
         problem = f"{source or 'The table'}: column {quote(name)} {fault}"
-        if unused and ((own > 0).any() or not (own < 0).any()):
+        if unused and ((gaps > 0).any() or not (gaps < 0).any()):
             log.warning(
                 f"{problem}. The rows are taken in the file's order; --time would sort them."
             )

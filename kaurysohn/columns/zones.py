@@ -71,7 +71,9 @@ def on_training_clock(times: Times, zones: tuple[str, ...] | None) -> tuple[Floa
         moved = Times.of(whole.dt.tz_localize("UTC").dt.tz_convert(zones[0]))
         clock[stated] += moved.offsets - times.offsets[stated]
         return clock, guess if unstated else None
-    known = np.array([int(f"{own[1]}1") * (int(own[2]) * 60 + int(own[3])) * 60 for own in offsets])
+    known = np.array(
+        [int(f"{offset[1]}1") * (int(offset[2]) * 60 + int(offset[3])) * 60 for offset in offsets]
+    )
     # Offsets from many places are each their own local time; one place's differ by an hour at most.
     is_one_place = np.ptp(known) <= _DAYLIGHT_SAVING
     foreign = (np.abs(times.offsets - known[0]) > _DAYLIGHT_SAVING) & is_one_place

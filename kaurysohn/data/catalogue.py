@@ -64,8 +64,8 @@ def find(entry: Entry) -> Path | None:
     """A shipped dataset is always the shipped copy, whose column names the configs rely on."""
     if entry.shipped:
         return bundled("datasets") / entry.file
-    own = os.environ.get(DATA_DIR_VARIABLE)
-    folders = [Path(own), cache_folder()] if own else [cache_folder()]
+    data_dir = os.environ.get(DATA_DIR_VARIABLE)
+    folders = [Path(data_dir), cache_folder()] if data_dir else [cache_folder()]
     return next((f / entry.file for f in folders if (f / entry.file).is_file()), None)
 
 

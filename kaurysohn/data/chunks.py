@@ -30,7 +30,7 @@ def sample_inputs(schema: Schema, path: Path, options: ReadOptions) -> Floats:
     """The inputs of a table's rows, or of a random sample of a long one."""
     rng = np.random.default_rng(0)
     x: Floats = np.zeros((0, len(schema.inputs)))
-    luck, start = np.zeros(0), 0
+    draws, start = np.zeros(0), 0
     with open_for(schema, path, options) as table:
         if schema.time or schema.series:
             timeline, x = encode_in_time(
@@ -41,9 +41,9 @@ def sample_inputs(schema: Schema, path: Path, options: ReadOptions) -> Floats:
             ]
         for _, chunk in () if schema.time or schema.series else encoded_chunks(schema, table):
             whole, start = chunk[max(0, schema.longest_lag - start) :], start + len(chunk)
-            x, luck = np.vstack([x, whole]), np.append(luck, rng.random(len(whole)))
-            kept = np.sort(np.argsort(luck)[:_SAMPLE_ROWS])
-            x, luck = x[kept], luck[kept]
+            x, draws = np.vstack([x, whole]), np.append(draws, rng.random(len(whole)))
+            kept = np.sort(np.argsort(draws)[:_SAMPLE_ROWS])
+            x, draws = x[kept], draws[kept]
     if len(x) < 2:
         raise InputError(f"{table.notation.source} has too few rows. Give a longer table, or none.")
     return x

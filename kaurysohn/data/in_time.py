@@ -28,7 +28,9 @@ def ordered_for_training(
     if time is None and has_memory:
         found: dict[bool, dict[str, Floats]] = {False: {}, True: {}}
         for name in (
-            own for own in frame.columns if roles.declared.get(own) in (None, "date", "ignored")
+            column
+            for column in frame.columns
+            if roles.declared.get(column) in (None, "date", "ignored")
         ):
             with silenced(), suppress(InputError):
                 trial = replace(notation, date_orders={}, zones={}, _said=set())

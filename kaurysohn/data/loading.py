@@ -66,8 +66,8 @@ def load_data(config: Data, seed: int, dynamic: bool = False) -> Loaded:
     names = list(frame.columns)
     roles, target_names = _roles(config, names)
     time, series = (
-        own and find_column(own, names, key)
-        for key, own in (("time", config.time), ("series", config.series))
+        name and find_column(name, names, key)
+        for key, name in (("time", config.time), ("series", config.series))
     )
     has_memory, timeline = dynamic or bool(config.lags), None
     if time or series or has_memory:
@@ -125,7 +125,8 @@ def _with_timeline(
     """The time column keeps its order of day and month, even where it is no input."""
     order: Any = notation.date_orders.get(time or "")
     columns = tuple(
-        replace(own, date_order=order) if own.name == time else own for own in schema.columns
+        replace(column, date_order=order) if column.name == time else column
+        for column in schema.columns
     )
     return replace(schema, columns=columns, time=time, series=series)
 
@@ -232,8 +233,8 @@ def _joined(train: Dataset, test: Dataset) -> Dataset:
         [train.origin, test.origin + (train.origin[-1] // SERIES_SPAN + 1) * SERIES_SPAN]
     )
     places = np.concatenate([train.table_rows, test.table_rows + train.table_rows.max() + 1])
-    own = np.ones(len(test)) if test.weights is None else test.weights
-    weights = None if train.weights is None else np.concatenate([train.weights, own])
+    test_weights = np.ones(len(test)) if test.weights is None else test.weights
+    weights = None if train.weights is None else np.concatenate([train.weights, test_weights])
     groups = (
         None if train.groups is None else np.concatenate([train.groups, np.full(len(test), -1)])
     )

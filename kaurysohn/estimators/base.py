@@ -231,7 +231,7 @@ class BaseTree(FittedTree):
         shape = {key: value for key in _SHAPE if (value := getattr(self, key)) is not None}
         for key, value in shape.items():
             if isinstance(value, Mapping):
-                shape[key] = {intake.own_name(str(name), names): value[name] for name in value}
+                shape[key] = {intake.resolved_name(str(name), names): value[name] for name in value}
         solver = dict(self.solver) if isinstance(self.solver, Mapping) else self.solver
         return validate(
             Design, shape | _constraints(self.monotonic_cst, names) | {"solver": solver}
@@ -262,7 +262,7 @@ def _constraints(given: Any, names: list[str]) -> dict[str, list[str]]:
 def _column_named(key: Any, names: list[str], argument: str) -> str:
     """A whole number is a position from 0 or, past the last position, a name."""
     if not isinstance(key, Integral):
-        return find_column(intake.own_name(str(key), names), names, argument)
+        return find_column(intake.resolved_name(str(key), names), names, argument)
     if int(key) in range(-len(names), len(names)):
         return names[int(key)]
     if str(key) not in names:

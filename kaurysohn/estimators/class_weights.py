@@ -25,9 +25,9 @@ def with_class_weights(data: Dataset, given: Any) -> Dataset:
     if len(each) != len(targets):
         raise InputError(f"class_weight needs one dict for each of the {len(targets)} target(s).")
     before = weights = np.ones(len(data)) if data.weights is None else data.weights
-    for own, target, codes in zip(each, targets, data.y.T.astype(np.int64), strict=True):
+    for by_class, target, codes in zip(each, targets, data.y.T.astype(np.int64), strict=True):
         totals = np.bincount(codes, before, target.answer_count).astype(float)
-        weights = weights * _factors(own, target, totals)[codes]
+        weights = weights * _factors(by_class, target, totals)[codes]
     if before.any() and not weights.any():
         raise InputError("class_weight gives every row a weight of zero. Give a class more.")
     return replace(data, weights=weights)
@@ -43,7 +43,7 @@ def _factors(given: Any, target: Target, totals: Floats) -> Floats:
     classes = target.classes or ()
     for label, weight in given.items():
         # A fold may lack a class, so a stranger is a mistake only where some class has no weight.
-        if label not in classes and not all(own in given for own in classes):
+        if label not in classes and not all(known in given for known in classes):
             raise InputError(
                 f"class_weight: y has no class {label!r}. It has {listing(map(repr, classes), 10)}."
             )

@@ -121,8 +121,8 @@ def interval_ends(
 def target_names(y: Any, count: int, taken: list[str]) -> list[str]:
     given = list(y.columns) if isinstance(y, pd.DataFrame) else [getattr(y, "name", None)] * count
     names: list[str] = []
-    for index, own in enumerate(given):
-        name = own if isinstance(own, str) else "y" if count == 1 else f"y{index}"
+    for index, label in enumerate(given):
+        name = label if isinstance(label, str) else "y" if count == 1 else f"y{index}"
         while name in taken or name in names:
             name += "_"
         names.append(name)

@@ -76,7 +76,8 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
         roles = Roles(dict.fromkeys(frame.select_dtypes(["number", "bool"]).columns, "number"))
         schema, x = read_inputs(frame.iloc[timeline.order], targets, roles, Notation())
         schema = replace(
-            schema, columns=(*schema.columns, *(Column(own.name, "target") for own in targets))
+            schema,
+            columns=(*schema.columns, *(Column(target.name, "target") for target in targets)),
         )
         data = Dataset(schema, x, outputs[timeline.order], timeline.origin, places=timeline.order)
         self._adopt(fit_one(data, design, self._seed(), self._control()).model)

@@ -89,12 +89,14 @@ class FittedTree(Fitted[Model]):
         """
         model = self._fitted_model()
         layer, index = self._find(input, operator, layer)
-        own = editing.function_of(model, layer, operator, index)
+        function = editing.function_of(model, layer, operator, index)
         item = model.schema.inputs[index] if layer == 0 else None
         if item is None:
-            return pd.Series(own.values, pd.Index(own.nodes), name=index, copy=True)
-        nodes = pd.Index([*(item.levels or own.nodes), np.nan])
-        return pd.Series(np.append(own.nodal_values, own.blank or 0.0), nodes, name=item.name)
+            return pd.Series(function.values, pd.Index(function.nodes), name=index, copy=True)
+        nodes = pd.Index([*(item.levels or function.nodes), np.nan])
+        return pd.Series(
+            np.append(function.nodal_values, function.blank or 0.0), nodes, name=item.name
+        )
 
     def set_function(
         self, input: str | int, values: ArrayLike, operator: int = 0, layer: int = 0
@@ -130,7 +132,7 @@ class FittedTree(Fitted[Model]):
         _check_number("operator", operator, widths[layer + 1])
         if isinstance(input, str) and layer == 0:
             names = [item.name for item in self._model.schema.inputs]
-            if (name := match_name(intake.own_name(input, names), names)) is None:
+            if (name := match_name(intake.resolved_name(input, names), names)) is None:
                 raise InputError(f"There is no input {quote(input)}. {suggest(input, names)}")
             return layer, names.index(name)
         _check_number("input", input, widths[layer])

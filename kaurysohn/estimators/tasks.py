@@ -72,7 +72,9 @@ class UrysohnTreeClassifier(ClassifierMixin, BaseTree):
     def partial_fit(self, X: Any, y: Any, classes: Any = None, sample_weight: Any = None) -> Self:
         """As the regressor's. Give `classes` in the first call, if its rows may lack some."""
         if classes is not None:
-            classes = [np.unique(own) for own in (classes if np.ndim(classes[0]) else [classes])]
+            classes = [
+                np.unique(labels) for labels in (classes if np.ndim(classes[0]) else [classes])
+            ]
         if not self.__sklearn_is_fitted__():
             return self._fit(X, y, sample_weight, classes)
         if classes is not None and list(map(set, classes)) != list(map(set, self._classes)):
@@ -88,7 +90,7 @@ class UrysohnTreeClassifier(ClassifierMixin, BaseTree):
 
     def predict(self, X: Any) -> NDArray[Any]:
         pairs = zip(self._probabilities(X), self._classes, strict=True)
-        labels = [classes[own.argmax(axis=1)] for own, classes in pairs]
+        labels = [classes[shares.argmax(axis=1)] for shares, classes in pairs]
         return np.asarray(labels[0]) if len(labels) == 1 else np.column_stack(labels)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -109,7 +111,7 @@ class UrysohnTreeClassifier(ClassifierMixin, BaseTree):
     def _adopt(self, model: Model) -> None:
         super()._adopt(model)
         each = [np.array(target.classes) for target in model.schema.targets]
-        each = [own.astype(object) if own.dtype.kind == "U" else own for own in each]
+        each = [labels.astype(object) if labels.dtype.kind == "U" else labels for labels in each]
         self.classes_ = each[0] if len(each) == 1 else each
 
     def _read_targets(

@@ -28,7 +28,7 @@ FOLDED = ("kfold", "grouped", "forward")
 Count = Annotated[int, Field(ge=1, le=limits.FITS)]
 
 
-class OwnProtocol(Options):
+class ModelProtocol(Options):
     """What one model may change. Models that leave `kind` alone share their splits."""
 
     kind: Literal["train"] | None = None

@@ -53,18 +53,21 @@ def over_folds(folds: Sequence[dict[str, Any]], values: Sequence[Any]) -> float 
 def pseudo_values(whole: float, without_each: Sequence[float | None]) -> list[float | None]:
     """The jackknife's stand-ins for the folds' own scores, from the pooled score less each fold."""
     count = len(without_each)
-    return [None if own is None else count * whole - (count - 1) * own for own in without_each]
+    return [
+        None if left_out is None else count * whole - (count - 1) * left_out
+        for left_out in without_each
+    ]
 
 
 def verdict(metric: str, mean: float | None, ci95: float | None, figure: Figure) -> str:
     """A figure with no interval is as exact as its last digit, which may be rounded or cut."""
     if mean is None:
         return "worse"
-    gap, own = abs(Decimal(repr(mean)) - figure.mean), Decimal(repr(ci95 or 0.0))
+    gap, half_width = abs(Decimal(repr(mean)) - figure.mean), Decimal(repr(ci95 or 0.0))
     is_better = as_loss(metric, mean) < as_loss(metric, float(figure.mean))
     digit = Decimal(1).scaleb(int(figure.mean.as_tuple().exponent))
     theirs = digit / 2 if figure.ci95 is None else Decimal(repr(figure.ci95))
-    if gap <= theirs + own and own > _WIDEST * max(theirs, digit / 2):
+    if gap <= theirs + half_width and half_width > _WIDEST * max(theirs, digit / 2):
         return "unclear"
-    reach = theirs + own if figure.ci95 is not None else digit if is_better else theirs
+    reach = theirs + half_width if figure.ci95 is not None else digit if is_better else theirs
     return "consistent" if gap <= reach else "better" if is_better else "worse"

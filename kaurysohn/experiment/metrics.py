@@ -25,10 +25,10 @@ Scores = dict[str, float | None]
 
 
 def metric_names(data: Dataset) -> tuple[str, ...]:
-    return CLASSIFICATION if data.schema.classifies else (*REGRESSION, *_own_metrics(data))
+    return CLASSIFICATION if data.schema.classifies else (*REGRESSION, *_loss_metrics(data))
 
 
-def _own_metrics(data: Dataset) -> dict[str, Loss]:
+def _loss_metrics(data: Dataset) -> dict[str, Loss]:
     return {LOSS_METRICS[loss.name]: loss for loss in data.losses if loss.name in LOSS_METRICS}
 
 
@@ -45,7 +45,7 @@ def combine(each: list[Scores]) -> Scores:
     """The mean of several targets' scores; errors are added up."""
     combined: Scores = {}
     for name in each[0]:
-        values = [value for own in each if (value := own[name]) is not None]
+        values = [value for scores in each if (value := scores[name]) is not None]
         divisor = 1 if name == "errors" else len(each)
         combined[name] = sum(values) / divisor if len(values) == len(each) else None
     return combined
@@ -79,16 +79,19 @@ def score_targets(data: Dataset, rows: Ints, answers: Floats) -> list[Scores]:
     each: list[Scores] = []
     for y, part in zip(data.y.T, data.schema.answer_slices, strict=True):
         counted = (weights > 0) & ~np.isnan(y[rows])
-        actual, own = y[rows][counted], answers[counted, part]
+        actual, predicted = y[rows][counted], answers[counted, part]
         if not counted.any():
             each.append(dict.fromkeys(metric_names(data)))
         elif data.schema.classifies:
-            each.append(_classification(actual.astype(np.int64), own, weights[counted]))
+            each.append(_classification(actual.astype(np.int64), predicted, weights[counted]))
         else:
             seen = y if data.weights is None else y[data.weights > 0]
-            span, given = float(np.nanmax(seen) - np.nanmin(seen)), (own[:, 0], weights[counted])
+            span, given = (
+                float(np.nanmax(seen) - np.nanmin(seen)),
+                (predicted[:, 0], weights[counted]),
+            )
             more = {
-                name: _mean_loss(loss, actual, *given) for name, loss in _own_metrics(data).items()
+                name: _mean_loss(loss, actual, *given) for name, loss in _loss_metrics(data).items()
             }
             each.append(_regression(actual, *given, span) | more)
     return each
@@ -100,8 +103,10 @@ def _regression(actual: Floats, predicted: Floats, weights: Floats, span: float)
     scores: Scores = {"rmse": rmse, "nrmse": rmse / span if span else None}
     if np.ptp(actual) == 0:
         return scores | {"pearson": None, "r2": None}
-    (variance, covariance), (_, own_variance) = np.cov(actual, predicted, aweights=weights, ddof=0)
-    spreads = math.sqrt(variance) * math.sqrt(own_variance)
+    (variance, covariance), (_, their_variance) = np.cov(
+        actual, predicted, aweights=weights, ddof=0
+    )
+    spreads = math.sqrt(variance) * math.sqrt(their_variance)
     pearson = float(np.clip(covariance / spreads, -1, 1)) if np.ptp(predicted) and spreads else None
     return scores | {"pearson": pearson, "r2": float(1 - rmse**2 / variance) if variance else None}
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from kaurysohn.columns.loss import SQUARED, Loss
 from kaurysohn.errors import InputError, quote, suggest
-from kaurysohn.experiment.config import Config, OwnProtocol, Protocol, Reference
+from kaurysohn.experiment.config import Config, ModelProtocol, Protocol, Reference
 from kaurysohn.support import limits
 from kaurysohn.support.options import Path, choices, dotted, validate
 from kaurysohn.train.common.design import Design
@@ -81,7 +81,9 @@ def make_plan(content: Any, name: str, place: Place) -> Plan:
     if config.protocol.nested and not any(member.swept for member in candidates):
         raise InputError(f"{place(('protocol', 'nested'))}: there is no sweep to choose from.")
     dynamic = [
-        own.method for own in candidates if isinstance(own.method, Design) and _is_dynamic(own)
+        candidate.method
+        for candidate in candidates
+        if isinstance(candidate.method, Design) and _is_dynamic(candidate)
     ]
     if dynamic and all(design.addends != 0 for design in dynamic):
         linear = "linear_dynamic" if "linear" in config.models else "linear"
@@ -112,11 +114,11 @@ def make_plan(content: Any, name: str, place: Place) -> Plan:
 
 def _with_losses(candidates: list[Candidate]) -> tuple[Candidate, ...]:
     """Every model is scored by every model's loss, but by a quantile of its own if it has one."""
-    own = [c.method.objective if isinstance(c.method, Design) else None for c in candidates]
-    losses = {loss.name: loss for loss in sorted(filter(None, own), key=SQUARED.__ne__)}
+    objectives = [c.method.objective if isinstance(c.method, Design) else None for c in candidates]
+    losses = {loss.name: loss for loss in sorted(filter(None, objectives), key=SQUARED.__ne__)}
     return tuple(
         replace(candidate, losses=tuple((losses | {loss.name: loss} if loss else losses).values()))
-        for candidate, loss in zip(candidates, own, strict=True)
+        for candidate, loss in zip(candidates, objectives, strict=True)
     )
 
 
@@ -138,11 +140,11 @@ def _expand(
 ) -> tuple[list[Candidate], dict[str, Any]]:
     """A model's candidates, and its block with every default filled in."""
     block = dict(block)
-    own = validate(
-        OwnProtocol, block.pop("protocol", None) or {}, lambda p: place(("protocol", *p))
+    overrides = validate(
+        ModelProtocol, block.pop("protocol", None) or {}, lambda p: place(("protocol", *p))
     )
-    changes = own.model_dump(exclude_none=True)
-    unsplit = {"selection": 0, "restarts": 1} if own.kind == "train" else {}
+    changes = overrides.model_dump(exclude_none=True)
+    unsplit = {"selection": 0, "restarts": 1} if overrides.kind == "train" else {}
     protocol = validate(
         Protocol, shared.model_dump() | unsplit | changes, lambda _: place(("protocol",))
     )

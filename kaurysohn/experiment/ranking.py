@@ -18,7 +18,7 @@ def rank_sweeps(plan: Plan, models: dict[str, Any], metric: str) -> dict[str, An
     for family in dict.fromkeys(item.family for item in plan.candidates if item.swept):
         members = [item for item in plan.candidates if item.family == family]
         scores = {item.name: models[item.name]["metrics"][metric] for item in members if item.swept}
-        losses = {name: as_loss(metric, own["mean"]) for name, own in scores.items()}
+        losses = {name: as_loss(metric, summary["mean"]) for name, summary in scores.items()}
         ranking = sorted(
             (n for n in scores if scores[n]["mean"] is not None), key=losses.__getitem__
         )
@@ -54,9 +54,9 @@ def paired_differences(plan: Plan, models: dict[str, Any], metric: str) -> dict[
     base = _fold_values(models[reference], metric)
     differences = {}
     for name in (name for name in sound if name != reference):
-        own = _fold_values(models[name], metric)
+        values = _fold_values(models[name], metric)
         mean = ci95 = None
-        gaps = [None if None in (a, b) else a - b for a, b in zip(own, base, strict=False)]
+        gaps = [None if None in (a, b) else a - b for a, b in zip(values, base, strict=False)]
         if known := [gap for gap in gaps if gap is not None]:
             mean = float(np.mean(known))
             if plan.config.protocol.kind in FOLDED:

@@ -156,7 +156,7 @@ def _is_ours(name: str, models: dict[str, Any]) -> bool:
 
 def _has_dynamic(content: dict[str, Any]) -> bool:
     blocks = _block(content, "models").values()
-    return any(isinstance(own, dict) and own.get("kind") == "dynamic" for own in blocks)
+    return any(isinstance(block, dict) and block.get("kind") == "dynamic" for block in blocks)
 
 
 def _parse_setting(text: str) -> tuple[tuple[str, ...], Any]:

@@ -79,7 +79,7 @@ def run_locally(
     jobs = 1 if engine == "numpy" else jobs
     # A linear dynamic model is done in a moment, and leaves its thread to the others.
     methods = [assignment.candidate.method for assignment in assignments]
-    fits = sum(isinstance(own, Design) and own.addends != 0 for own in methods)
+    fits = sum(isinstance(method, Design) and method.addends != 0 for method in methods)
     threads = max(1, jobs // max(fits, 1))
 
     def work(assignment: Assignment) -> None:

@@ -47,8 +47,8 @@ def _in_each_series(data: Dataset, split: Callable[[Dataset], list[Split]]) -> l
     _, starts = np.unique(data.origin // SERIES_SPAN, return_index=True)
     each = [
         [
-            (start + own.train, start + own.test, start + own.selection)
-            for own in split(data.take(np.arange(start, end)))
+            (start + part.train, start + part.test, start + part.selection)
+            for part in split(data.take(np.arange(start, end)))
         ]
         for start, end in pairwise([*starts, len(data)])
     ]
@@ -69,9 +69,11 @@ def _cold_splits(loaded: Loaded, protocol: Protocol, repeat: int) -> list[Split]
     if kind in FOLDED:
         splits = _folds(data, kind, protocol.folds, seed, loaded.copies, loaded.dynamic)
     elif kind == "ordered":
-        splits = _in_each_series(data, lambda own: [_in_parts(own, protocol, seed)])
+        splits = _in_each_series(data, lambda series: [_in_parts(series, protocol, seed)])
     else:
-        splits = _over_originals(data, loaded.copies, lambda own: [_in_parts(own, protocol, seed)])
+        splits = _over_originals(
+            data, loaded.copies, lambda originals: [_in_parts(originals, protocol, seed)]
+        )
     splits = [_without_leaks(split, loaded.copies) for split in splits]
     for split in splits:
         unchosen = protocol.selection and not len(split.selection)
@@ -97,9 +99,9 @@ def _over_originals(
     """Split one of each set of copies, and let the others follow it."""
     if copies is None:
         return split(data)
-    _, originals, own = np.unique(copies, True, True)
+    _, originals, inverse = np.unique(copies, True, True)
     return [
-        Split(*(np.flatnonzero(np.isin(own, part)) for part in (s.train, s.test, s.selection)))
+        Split(*(np.flatnonzero(np.isin(inverse, part)) for part in (s.train, s.test, s.selection)))
         for s in split(data.take(originals))
     ]
 
@@ -109,8 +111,8 @@ def _without_leaks(split: Split, copies: Ints | None) -> Split:
     if copies is None:
         return split
     selection = split.selection[~np.isin(copies[split.selection], copies[split.test])]
-    judged = copies[np.concatenate([split.test, selection])]
-    return Split(split.train[~np.isin(copies[split.train], judged)], split.test, selection)
+    scored = copies[np.concatenate([split.test, selection])]
+    return Split(split.train[~np.isin(copies[split.train], scored)], split.test, selection)
 
 
 def inner_splits(
@@ -153,9 +155,11 @@ def _folds(
     if (kind == "forward" or (kind == "kfold" and in_blocks)) and np.ptp(
         data.origin // SERIES_SPAN
     ):
-        return _in_each_series(data, lambda own: _folds(own, kind, folds, seed, None, dynamic))
+        return _in_each_series(
+            data, lambda series: _folds(series, kind, folds, seed, None, dynamic)
+        )
     if kind == "kfold" and copies is not None:
-        return _over_originals(data, copies, lambda own: _folds(own, kind, folds, seed))
+        return _over_originals(data, copies, lambda originals: _folds(originals, kind, folds, seed))
     rows = np.arange(len(data))
     units, word = (len(rows), "rows") if data.groups is None else (len(set(data.groups)), "groups")
     most = units - (kind == "forward")
@@ -177,9 +181,9 @@ def _folds(
 
 def _stratified(data: Dataset, folds: int, seed: int) -> list[tuple[Ints, Ints]]:
     """Rows are dealt out class by class. Unlike scikit-learn's, this takes classes of any size."""
-    luck = np.random.default_rng(seed).permutation(len(data))
+    shuffled = np.random.default_rng(seed).permutation(len(data))
     fold_of = np.empty(len(data), dtype=np.int64)
-    fold_of[np.lexsort((luck, *data.y.T))] = np.arange(len(data)) % folds
+    fold_of[np.lexsort((shuffled, *data.y.T))] = np.arange(len(data)) % folds
     return [(np.flatnonzero(fold_of != k), np.flatnonzero(fold_of == k)) for k in range(folds)]
 
 

@@ -122,9 +122,9 @@ def _model(
         each = metrics.score_folds(data, pairs, pooled)
         if is_baseline:
             # Pooling constants that differ from fold to fold would invent a ranking.
-            for own in each:
-                own |= {"pearson": None} if "pearson" in own else {}
-                own |= {"auc": 0.5} if own.get("auc") is not None else {}
+            for repeat_scores in each:
+                repeat_scores |= {"pearson": None} if "pearson" in repeat_scores else {}
+                repeat_scores |= {"auc": 0.5} if repeat_scores.get("auc") is not None else {}
         runs.append(metrics.combine(each))
         by_target.append(each)
         if pooled and len(pairs) > 1 and len(data) < _SMALL_FOLD * len(pairs):
@@ -149,10 +149,10 @@ def _model(
     }
     for name in metrics.metric_names(data):
         values = [] if failures else [run[name] for run in runs]
-        own_entry = entry["metrics"][name] = _metric(name, values, figures.get(name))
-        if own_entry["mean"] is not None and candidate.protocol.kind in FOLDED:
+        summary = entry["metrics"][name] = _metric(name, values, figures.get(name))
+        if summary["mean"] is not None and candidate.protocol.kind in FOLDED:
             by_fold = stand_ins.get(name) or intervals.fold_values(folds, name, pooled)
-            own_entry["ci95_corrected"] = intervals.over_folds(folds, by_fold)
+            summary["ci95_corrected"] = intervals.over_folds(folds, by_fold)
     if free := [fold["free_run"] for fold in folds if "free_run" in fold and not failures]:
         entry["free_run"] = metrics.over_folds(free)
         if free[0].get("errors") is not None:
@@ -170,10 +170,10 @@ def _jackknife(
 ) -> dict[str, list[float | None]]:
     """A few rows have no useful R² or AUC of their own, so small folds are left out in turn."""
     rows, answers = map(np.concatenate, zip(*folds, strict=True))
-    fold_of = np.repeat(np.arange(len(folds)), [len(own) for own, _ in folds])
+    fold_of = np.repeat(np.arange(len(folds)), [len(rows) for rows, _ in folds])
     without = [metrics.score(data, rows[fold_of != k], answers[fold_of != k]) for k in set(fold_of)]
     return {
-        name: intervals.pseudo_values(value, [own[name] for own in without])
+        name: intervals.pseudo_values(value, [scores[name] for scores in without])
         for name, value in whole.items()
         # These are means over rows, whatever a fold's size; the baseline's AUC is a constant.
         if value is not None

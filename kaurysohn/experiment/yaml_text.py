@@ -65,21 +65,21 @@ def _convert(
         return None if node.style is None and node.value in _NULLS and not in_list else node.value
     if isinstance(node, yaml.SequenceNode):
         return [_convert(item, (*path, i), document, budget) for i, item in enumerate(node.value)]
-    own: dict[str, Any] = {}
+    entries: dict[str, Any] = {}
     for key, value in node.value:
         place = f"{document.source}, line {key.start_mark.line + 1}"
         if not isinstance(key, yaml.ScalarNode):
             raise InputError(f"{place}: a key must be plain text. Put it in quotes.")
-        if key.value in own:
+        if key.value in entries:
             raise InputError(
                 f"{place}: duplicate key {quote(key.value)}, first given on line "
                 f"{document.lines[(*path, key.value)]}. Keep one."
             )
         document.lines[(*path, key.value)] = key.start_mark.line + 1
-        own[key.value] = _convert(value, (*path, key.value), document, budget)
-    merged = own.pop("<<", [])
+        entries[key.value] = _convert(value, (*path, key.value), document, budget)
+    merged = entries.pop("<<", [])
     for base in merged if isinstance(merged, list) else [merged]:
         if not isinstance(base, dict):
             raise InputError(f"{document.source}: '<<' needs an alias of a block of keys.")
-        own = base | own
-    return own
+        entries = base | entries
+    return entries

@@ -39,7 +39,7 @@ def dynamic_sections(model: DynamicModel, inputs: int, addends: int) -> Iterator
     yield Section(
         "Step responses",
         [text, *notes],
-        {f"step: {view.name(*own)}": view.steps(*own) for own in pairs},
+        {f"step: {view.name(*pair)}": view.steps(*pair) for pair in pairs},
     )
     if model.integrator_states:
         yield Section("Steady state", ["The output adds up a rate, so it has no steady state."])
@@ -48,9 +48,9 @@ def dynamic_sections(model: DynamicModel, inputs: int, addends: int) -> Iterator
         yield Section(
             "Steady state",
             [text],
-            {f"steady state: {view.name(*own)}": view.steady(*own) for own in pairs},
+            {f"steady state: {view.name(*pair)}": view.steady(*pair) for pair in pairs},
         )
-    plots = {key: figure for own in pairs for key, figure in view.bode(*own).items()}
+    plots = {key: figure for pair in pairs for key, figure in view.bode(*pair).items()}
     text = (
         "The response to small changes about the working point, and its poles in the unit circle."
     )
@@ -113,7 +113,7 @@ class _View:
             along = (points[:, k] - centres[k]) * (np.sign(drive[np.argmax(np.abs(drive))]) or 1)
             values = bends[:, k] * effect[row, output]
             drawn.append((np.ptp(values) / self.model.noise[output], k, along, values, output))
-        drawn.sort(key=lambda own: -own[0])
+        drawn.sort(key=lambda curve: -curve[0])
         figures = {}
         for _, k, along, values, output in drawn[:most]:
             name = self.model.schema.targets[output].name
@@ -159,10 +159,10 @@ class _View:
         low, _, high = self.model.input_ranges[input]
         levels = np.linspace(low, high, 41)
         held = np.where(np.arange(len(self.mean)) == input, levels[:, None], self.mean)
-        runs = [self.model.simulate(own[None]) for own in held]
+        runs = [self.model.simulate(inputs[None]) for inputs in held]
         values, is_usual = (
-            np.array([own[0][0, output] for own in runs]),
-            np.array([own[1][0] for own in runs]),
+            np.array([run[0][0, output] for run in runs]),
+            np.array([run[1][0] for run in runs]),
         )
         axes.plot(levels, np.where(is_usual, values, np.nan), color=SERIES[0], linewidth=1.8)
         axes.set_xlim(levels[0], levels[-1])
@@ -176,7 +176,7 @@ class _View:
         frequencies = np.geomspace(min(0.1 / self.length, 0.01), 0.5, 300)
         turns = np.exp(2j * np.pi * frequencies)
         states = [
-            np.linalg.solve(own * np.eye(len(self.a)) - self.a, self.b[:, input]) for own in turns
+            np.linalg.solve(turn * np.eye(len(self.a)) - self.a, self.b[:, input]) for turn in turns
         ]
         response, figures = np.array(states) @ self.c[output] + self.d[output, input], {}
         for kind, label, values in (

@@ -190,7 +190,7 @@ class _Explanation:
         notes += _of(_MOST_TARGETS, len(self.schema.targets), "targets")
         key = "effect" if len(self.schema.targets) == 1 else f"effect on {target.name}"
         curves = plots.effect_plots(effects, shown, outputs, label)
-        drawn = {f"{key}: {self.names[i]}": own for i, own in zip(shown, curves, strict=True)}
+        drawn = {f"{key}: {self.names[i]}": curve for i, curve in zip(shown, curves, strict=True)}
         return Section(f"Each input's effect on {target.name}", [text, *notes], drawn)
 
     def _interactions(self) -> Iterator[Section]:

@@ -39,7 +39,9 @@ def _small(title: str, left: float, height: float = _HEIGHT) -> tuple[Figure, Ax
 
 def shared_limits(functions: Iterable[Function]) -> tuple[float, float]:
     """One scale for an addend's inner functions, so that a small one looks small."""
-    values = np.concatenate([np.append(own.values, own.blank or 0) for own in functions])
+    values = np.concatenate(
+        [np.append(function.values, function.blank or 0) for function in functions]
+    )
     margin = 0.12 * (np.ptp(values) or 1)
     return float(values.min() - margin), float(values.max() + margin)
 
@@ -114,7 +116,7 @@ def inner_plot(
 
 def _group_name(levels: list[str]) -> str:
     """The commonest levels that fit, and how many more there are."""
-    count = max(1, int(np.searchsorted(np.cumsum([len(own) + 2 for own in levels[:9]]), 30)))
+    count = max(1, int(np.searchsorted(np.cumsum([len(level) + 2 for level in levels[:9]]), 30)))
     more = f" +{len(levels) - count}" if len(levels) > count else ""
     return for_plot(", ".join(levels[:count]) + more, 14)
 
@@ -157,10 +159,10 @@ def wiring(
     dots.set_yticks(range(len(labels)), labels, color=INK)
     dots.set(xticks=[], ylim=(len(labels) - 0.5, -0.5))
     drawn = bars.bar(range(count), shares, 0.6, color=colours)
-    bars.bar_label(drawn, [f"{own:.0%}" for own in shares], color=FAINT, fontsize=7)
+    bars.bar_label(drawn, [f"{share:.0%}" for share in shares], color=FAINT, fontsize=7)
     bars.set_xticks(
         range(count),
-        [f"{k}\nmain" if own else str(k) for k, own in enumerate(mains)],
+        [f"{k}\nmain" if is_main else str(k) for k, is_main in enumerate(mains)],
         color=INK,
         fontsize=7,
     )

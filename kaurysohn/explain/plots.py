@@ -158,17 +158,19 @@ def interaction_plot(effects: Effects, a: int, b: int, output: int, output_label
     surface = effects.surface(a, b, *points)[:, :, output]
     figure, axes = panel(f"{inputs[a].name} with {inputs[b].name}", inputs[a].name, inputs[b].name)
     places = [
-        np.arange(len(own)) if inputs[i].levels else own
-        for i, own in zip((a, b), points, strict=True)
+        np.arange(len(values)) if inputs[i].levels else values
+        for i, values in zip((a, b), points, strict=True)
     ]
     mesh = axes.pcolormesh(
         *places, surface, shading="nearest", cmap="viridis", edgecolors="face", linewidth=0.3
     )
-    for axis, index, own in zip((axes.xaxis, axes.yaxis), (a, b), points, strict=True):
+    for axis, index, values in zip((axes.xaxis, axes.yaxis), (a, b), points, strict=True):
         if inputs[index].levels:
-            labels = _level_names(inputs[index], own, 12)
-            axis.set_ticks(range(len(own)), labels)
-            figure.set_figheight(figure.get_figheight() + 0.1 * len(own) * (line_count(labels) - 1))
+            labels = _level_names(inputs[index], values, 12)
+            axis.set_ticks(range(len(values)), labels)
+            figure.set_figheight(
+                figure.get_figheight() + 0.1 * len(values) * (line_count(labels) - 1)
+            )
         mark_dates(axis, inputs[index])
     if inputs[a].levels and len(points[0]) > 2:
         for label in axes.get_xticklabels():
@@ -185,20 +187,20 @@ def function_plot(
     effects: Effects, layer: int, index: int, operators: Sequence[int], title: str
 ) -> Figure:
     """The functions themselves, node by node, over the values that the rows give them."""
-    own = effects.model.layers[layer]
+    bank = effects.model.layers[layer]
     item = effects.model.schema.inputs[index] if layer == 0 else None
     figure, axes = panel(title, size=_SMALL)
     if item and item.levels:
         points = effects.points(index, 7)
-        values = own.terms(index, points)[:, operators[0]]
+        values = bank.terms(index, points)[:, operators[0]]
         axes.barh(range(len(points)), values, color=SERIES[2], height=0.65)
         _name_rows(axes, _level_names(item, points, 11))
         axes.invert_yaxis()
         return figure
-    nodes, given = own.nodes[index], effects.layer_inputs[layer][:, index]
+    nodes, given = bank.nodes[index], effects.layer_inputs[layer][:, index]
     colours = SERIES if len(operators) > 1 or layer else SERIES[2:]
     for operator, colour in zip(operators, colours, strict=False):
-        values = own.block(index)[: len(nodes), operator]
+        values = bank.block(index)[: len(nodes), operator]
         axes.plot(
             nodes,
             values,

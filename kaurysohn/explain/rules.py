@@ -30,7 +30,11 @@ def rule_section(title: str, effects: Effects, addend: int) -> Section:
                 known.append((condition, bool(answers[0])))
         added = [f"{value:+.4g}" for value in values[case, :_MOST_SCORES]]
         rows.append([_in_words(known, model) or "any other", f"{shares[case]:.1%}", *added])
-    header = ["where", "rows", *(f"adds to {own}" for own in model.score_names[:_MOST_SCORES])]
+    header = [
+        "where",
+        "rows",
+        *(f"adds to {score_name}" for score_name in model.score_names[:_MOST_SCORES]),
+    ]
     rest = f"Rarer cases, with {1 - shares[shown].sum():.1%} of the rows, are left out."
     notes = [rest] if np.count_nonzero(shares) > len(shown) else []
     return Section(title, table=TextTable("", header, rows, notes), level=3)
@@ -39,9 +43,12 @@ def rule_section(title: str, effects: Effects, addend: int) -> Section:
 def _in_words(known: list[tuple[Condition, bool]], model: Model) -> str:
     parts = []
     for index in dict.fromkeys(condition.input for condition, _ in known):
-        item, own = model.schema.inputs[index], [pair for pair in known if pair[0].input == index]
-        words = _levels(item, own) if item.levels else _range(item, own)
-        takes_blanks = all(condition.blank == answer for condition, answer in own)
+        item, answers = (
+            model.schema.inputs[index],
+            [pair for pair in known if pair[0].input == index],
+        )
+        words = _levels(item, answers) if item.levels else _range(item, answers)
+        takes_blanks = all(condition.blank == answer for condition, answer in answers)
         if words and takes_blanks and model.spreads[index].blank_share:
             words = f"({words}, or blank)"
         parts.append(words or f"{item.name} is blank")

@@ -64,9 +64,9 @@ class Whole:
         figures = {}
         if used:
             sizes = self._effects.function_sizes(0)[used]
-            feeds = np.array([[index in own.inner for own in part.addends] for index in used])
+            feeds = np.array([[index in addend.inner for addend in part.addends] for index in used])
             labels = [self._schema.inputs[index].name for index in used]
-            mains = [own.adds_to is not None for own in part.addends]
+            mains = [addend.adds_to is not None for addend in part.addends]
             figures["wiring"] = function_plots.wiring(labels, feeds, sizes, self.shares, mains)
             text.append(
                 "In the diagram, a dot's area is the input's share of the addend's sum, and a bar "

@@ -43,7 +43,10 @@ class _Graph:
         return wanted
 
     def op(self, kind: str, *arguments: Any, name: str = "", **attributes: Any) -> str:
-        inputs = [own if isinstance(own, str) else self.constant(own) for own in arguments]
+        inputs = [
+            argument if isinstance(argument, str) else self.constant(argument)
+            for argument in arguments
+        ]
         name = self.free_name(name or f"{kind}_{len(self.nodes)}")
         self.nodes.append(self.onnx.helper.make_node(kind, inputs, [name], **attributes))
         return name
@@ -93,12 +96,20 @@ def to_onnx(model: Model, real: Real) -> bytes:
     x = [_input(graph, item, names[at]) for item, at in zip(schema.inputs, sources, strict=True)]
     scores = model.written(_Operations(graph, schema.inputs, x))
     for target, part in zip(schema.targets, schema.score_slices, strict=True):
-        own = graph.op("Slice", scores, [part.start], [part.stop], [1])
-        _answers(graph, own, target, model.link, f"_{target.name}" if schema.targets[1:] else "")
+        target_scores = graph.op("Slice", scores, [part.start], [part.stop], [1])
+        _answers(
+            graph,
+            target_scores,
+            target,
+            model.link,
+            f"_{target.name}" if schema.targets[1:] else "",
+        )
 
     pairs = zip(names, fields, strict=True)
     inputs = [graph.describe(name, object if field.levels else float) for name, field in pairs]
-    return graph.serialised(inputs, {"targets": {own.name: own.classes for own in schema.targets}})
+    return graph.serialised(
+        inputs, {"targets": {target.name: target.classes for target in schema.targets}}
+    )
 
 
 def step_to_onnx(model: DynamicModel, real: Real) -> bytes:
@@ -132,7 +143,7 @@ def step_to_onnx(model: DynamicModel, real: Real) -> bytes:
             system.values[:, :-1],
             np.diff(system.values) / np.diff(system.nodes),
         )
-        node, value, slope = (graph.op("Gather", own.ravel(), left) for own in tables)
+        node, value, slope = (graph.op("Gather", table.ravel(), left) for table in tables)
         bent = graph.op("Add", value, graph.op("Mul", slope, graph.op("Sub", sums, node)))
         result = graph.op("Add", result, graph.op("MatMul", bent, system.mixing.T))
     for place, target in enumerate(model.schema.targets, system.states):

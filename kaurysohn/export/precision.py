@@ -78,7 +78,7 @@ def _in_words(schema: Schema, exact: Floats, single: Floats, where: str) -> str:
 
 
 def _check_range(*arrays: Floats) -> None:
-    if (largest := max(np.abs(own).max(initial=0) for own in arrays)) > _LARGEST:
+    if (largest := max(np.abs(array).max(initial=0) for array in arrays)) > _LARGEST:
         raise InputError(
             f"This model holds a number of size {largest:.1e}, which is too large for single "
             "precision. Leave out --precision, or rescale that column and fit again."
@@ -147,7 +147,7 @@ def _in_single(layer: Layer, x: Singles) -> Singles:
 
 
 def _run(system: System, inputs: Floats, real: Real) -> Floats:
-    arrays: list[Any] = [own.astype(real) for own in system.arrays]
+    arrays: list[Any] = [array.astype(real) for array in system.arrays]
     linear, inner, nodes, values, mixing = arrays
     given, outputs = np.zeros(linear.shape[1], dtype=real), []
     given[-1], addends = 1, np.arange(system.addends)

@@ -75,26 +75,26 @@ class _Writer:
         given = [self._field(field, sources.index(place)) for place, field in enumerate(fields)]
         names = answer_columns(schema, np.zeros((1, schema.answer_slices[-1].stop)))
         *answers, check = (cases.add(name, None, "answer") for name in [*names, "check"])
-        doubts = {}
+        checks = {}
         for index, (item, source) in enumerate(zip(schema.inputs, sources, strict=True)):
             cell = self._input(item, given[source]) if model.reads(index) else ""
             self._inputs.append(cell)
             if cell:
                 unread = f"{cell}=0" if item.levels else f"NOT(ISNUMBER({given[source]}))"
                 heading = f"{given[source][:-1]}$1"
-                doubts[source] = f'IF(AND(TRIM({given[source]})<>"",{unread}),{heading}&"? ","")'
+                checks[source] = f'IF(AND(TRIM({given[source]})<>"",{unread}),{heading}&"? ","")'
         pairs = zip(model.score_names, model.written(self), strict=True)
         sums = [cases.add(f"{name}: score", formula) for name, formula in pairs]
         for target, part in zip(schema.targets, schema.score_slices, strict=True):
             for formula in self._answers(target, sums[part], answers):
                 cases.fill(answers.pop(0), formula)
-        cases.fill(check, self._joined(list(doubts.values())))
+        cases.fill(check, self._joined(list(checks.values())))
 
     def _joined(self, texts: list[str]) -> str:
         """In cells of a few dozen each, since a formula's length is limited."""
         if len(texts) > 40:
             parts = ["&".join(texts[start : start + 40]) for start in range(0, len(texts), 40)]
-            return self._joined([self.cases.add("not read", own) for own in parts])
+            return self._joined([self.cases.add("not read", part) for part in parts])
         return "&".join(texts) or '""'
 
     def _field(self, field: Input, index: int) -> str:
@@ -200,18 +200,20 @@ class _Writer:
         if len(scores) == 1:
             scores = ["0" if is_logit else f"1-{scores[0]}", scores[0]]
         pairs = list(zip(target.classes, scores, strict=True))
-        own = [self.cases.add(f"{target.name}: score of {label}", score) for label, score in pairs]
+        by_class = [
+            self.cases.add(f"{target.name}: score of {label}", score) for label, score in pairs
+        ]
         weights = [
             self.cases.add(
                 f"{target.name}: weight of {label}",
-                f"EXP(MAX({cell}-MAX({own[0]}:{own[-1]}),-700))"
+                f"EXP(MAX({cell}-MAX({by_class[0]}:{by_class[-1]}),-700))"
                 if is_logit
                 else f"MEDIAN({CLIP_MARGIN},{cell},{1 - CLIP_MARGIN})",
             )
-            for label, cell in zip(target.classes, own, strict=True)
+            for label, cell in zip(target.classes, by_class, strict=True)
         ]
         labels = self.tables.place(f"classes of {target.name}", target.classes, []).keys(
-            0, len(own)
+            0, len(by_class)
         )
         shares = f"{cells[1]}:{cells[len(weights)]}"
         total = f"SUM({weights[0]}:{weights[-1]})"

@@ -15,7 +15,7 @@ from kaurysohn.support.arrays import Floats
 _MOST_ROWS = 2000
 _AVERAGED_ROWS = 200
 _ADDITIVE_INPUTS = 40
-_LEAST_DOUBT = 0.02
+_LEAST_UNCERTAINTY = 0.02
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Effects:
         if self.is_exact or not self.model.schema.classifies:
             return False
         answers = self.model.answers_from(self._base)
-        return bool(np.minimum(answers, 1 - answers).max(axis=1).mean() > _LEAST_DOUBT)
+        return bool(np.minimum(answers, 1 - answers).max(axis=1).mean() > _LEAST_UNCERTAINTY)
 
     def _swapped(self, *inputs: int) -> Floats:
         """The scores when these inputs take another row's values."""

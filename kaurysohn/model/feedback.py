@@ -19,8 +19,8 @@ class Feedback:
         self._model, self._engine, self._always = model, engine, always
         schema = model.schema
         targets = {
-            own.name: (own, part)
-            for own, part in zip(schema.targets, schema.answer_slices, strict=True)
+            target.name: (target, part)
+            for target, part in zip(schema.targets, schema.answer_slices, strict=True)
         }
         self._lags = [
             (place, item, *targets[item.column])
@@ -44,16 +44,16 @@ class Feedback:
         origins = np.concatenate([self._origin, origin])
         answers = np.vstack([self._answers, self._model.answers(x, self._engine)])
         sources = np.full((len(x), len(self._lags)), -1)
-        for own, (place, item, _, _) in zip(sources.T, self._lags, strict=True):
+        for rows, (place, item, _, _) in zip(sources.T, self._lags, strict=True):
             found = np.searchsorted(origins, origin - item.lag)
             wanted = (origins[found] == origin - item.lag) & (self._always | np.isnan(x[:, place]))
-            own[wanted] = found[wanted]
-        is_measured = np.asarray(~np.isnan(x[:, [own[0] for own in self._lags]]).any(axis=1))
+            rows[wanted] = found[wanted]
+        is_measured = np.asarray(~np.isnan(x[:, [lag[0] for lag in self._lags]]).any(axis=1))
         for row in np.flatnonzero((sources >= 0).any(axis=1)):
             for source, (place, item, _, part) in zip(sources[row], self._lags, strict=True):
                 if source >= 0:
-                    own, levels = answers[source, part], self._levels.get(item.column)
-                    x[row, place] = own[0] if levels is None else levels[own.argmax()]
+                    answer, levels = answers[source, part], self._levels.get(item.column)
+                    x[row, place] = answer[0] if levels is None else levels[answer.argmax()]
             answers[earlier + row] = self._model.answers(x[row : row + 1], self._engine)[0]
             self._fed += 1
         self._rows += len(x)

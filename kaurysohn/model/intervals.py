@@ -28,8 +28,10 @@ class Widths:
     has_zeros: bool
 
     def at(self, predictions: Floats, x: Floats) -> tuple[Floats, Floats]:
-        factor = np.exp(sum(own.at(x[:, index]) for index, own in self.factors.items()))
-        below, above = (np.interp(predictions, self.nodes, own) for own in (self.below, self.above))
+        factor = np.exp(sum(factor.at(x[:, index]) for index, factor in self.factors.items()))
+        below, above = (
+            np.interp(predictions, self.nodes, side) for side in (self.below, self.above)
+        )
         return below * factor, above * factor
 
     def reaches_zero(self, predictions: Floats, below: Floats) -> Mask:
@@ -79,8 +81,8 @@ class Interval:
         """[2, rows, targets]: the lower ends and the upper. Rows that are not usual get NaN."""
         ends = np.stack([answers - self._sizes, answers + self._sizes])
         for target, (widths, size) in enumerate(zip(self._widths, self._sizes, strict=False)):
-            below, above = widths.at(own := answers[:, target], x)
-            least = np.minimum(own, 0) if widths.is_positive else -np.inf
-            lower = np.where(widths.reaches_zero(own, below), least, own - size * below)
-            ends[:, :, target] = np.maximum(lower, least), own + size * above
+            below, above = widths.at(predicted := answers[:, target], x)
+            least = np.minimum(predicted, 0) if widths.is_positive else -np.inf
+            lower = np.where(widths.reaches_zero(predicted, below), least, predicted - size * below)
+            ends[:, :, target] = np.maximum(lower, least), predicted + size * above
         return np.where(is_usual[:, None], ends, np.nan)

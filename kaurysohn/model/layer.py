@@ -100,7 +100,7 @@ class Layer:
         """[inputs, operators]: each function's mean over some rows."""
         low, high, count = self.nodes[0][0], self.nodes[0][-1], len(self.nodes[0])
         is_even = count > 1 and np.array_equal(self.nodes[0], np.linspace(low, high, count))
-        if self.blanks or not is_even or len({own.tobytes() for own in self.nodes}) > 1:
+        if self.blanks or not is_even or len({node.tobytes() for node in self.nodes}) > 1:
             return np.array([self.terms(j, column).mean(axis=0) for j, column in enumerate(x.T)])
         # The hundreds of outer functions of a forest share their nodes, and are read at once.
         offsets = (x.clip(low, high) - low) / (high - low) * (count - 1)
@@ -112,7 +112,7 @@ class Layer:
 
     def on_nodes(self, nodes: Sequence[Floats]) -> Floats:
         """[inputs, nodes, operators]: each input's functions read at equally many other nodes."""
-        return np.stack([self.terms(index, own) for index, own in enumerate(nodes)])
+        return np.stack([self.terms(index, points) for index, points in enumerate(nodes)])
 
     def evaluate(self, x: Floats) -> Floats:
         """[rows, operators] from [rows, inputs], in NumPy."""

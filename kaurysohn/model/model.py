@@ -122,7 +122,10 @@ class Model:
 
     @property
     def score_names(self) -> list[str]:
-        return [f"log {own}" if self.link == "log" else own for own in self.schema.score_names]
+        return [
+            f"log {score_name}" if self.link == "log" else score_name
+            for score_name in self.schema.score_names
+        ]
 
     def answers(self, x: Floats, engine: str = "auto") -> Floats:
         return self.answers_from(self.scores(x, engine))

@@ -29,8 +29,10 @@ def with_all_classes(answers: Floats, trained: Schema, full: Schema) -> Floats:
         return answers
     columns = [
         part.start + (whole.classes or ()).index(label)
-        for own, whole, part in zip(trained.targets, full.targets, full.answer_slices, strict=True)
-        for label in own.classes or ()
+        for known, whole, part in zip(
+            trained.targets, full.targets, full.answer_slices, strict=True
+        )
+        for label in known.classes or ()
     ]
     widened = np.zeros((len(answers), full.answer_slices[-1].stop))
     widened[:, columns] = answers
@@ -43,13 +45,13 @@ def answer_columns(
     """`prediction`, then class probabilities or interval ends; with several targets, of each."""
     columns: dict[str, object] = {}
     for index, (target, part) in enumerate(zip(schema.targets, schema.answer_slices, strict=True)):
-        suffix, own = f"_{target.name}" if len(schema.targets) > 1 else "", answers[:, part]
+        suffix, block = f"_{target.name}" if len(schema.targets) > 1 else "", answers[:, part]
         if target.classes:
-            columns[f"prediction{suffix}"] = np.array(target.classes, object)[own.argmax(axis=1)]
-            for label, probability in zip(target.classes, own.T, strict=True):
+            columns[f"prediction{suffix}"] = np.array(target.classes, object)[block.argmax(axis=1)]
+            for label, probability in zip(target.classes, block.T, strict=True):
                 add_column(columns, f"probability{suffix}_{label}", probability)
         else:
-            columns[f"prediction{suffix}"] = own[:, 0]
+            columns[f"prediction{suffix}"] = block[:, 0]
             if ends is not None:
                 columns[f"lower{suffix}"], columns[f"upper{suffix}"] = ends[:, :, index]
     return columns

@@ -17,7 +17,7 @@ class _OnePass(LayoutEngine):
 
     def execute(self, fig: Any) -> None:
         [axes], margin, whole = fig.axes, _MARGIN_INCHES * fig.dpi, fig.bbox
-        under_title = min((own.get_window_extent().y0 for own in fig.texts), default=whole.y1)
+        under_title = min((text.get_window_extent().y0 for text in fig.texts), default=whole.y1)
         room = Bbox.from_extents(0, 0, whole.x1, under_title).padded(-margin)
         box = Bbox(room.get_points() + axes.bbox.get_points() - axes.get_tightbbox().get_points())
         if min(box.size / whole.size) > _LEAST_SHARE:

@@ -38,7 +38,7 @@ def write_folds(results: dict[str, Any], path: Path) -> None:
 
 def write_predictions(all_predictions: Iterable[Predictions], data: Dataset, path: Path) -> None:
     with atomic.writing(path) as stream:
-        write_csv((_prediction_rows(own, data) for own in all_predictions), stream)
+        write_csv((_prediction_rows(found, data) for found in all_predictions), stream)
 
 
 def _prediction_rows(predictions: Predictions, data: Dataset) -> pd.DataFrame:

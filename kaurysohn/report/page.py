@@ -35,7 +35,10 @@ def write_report(
     ]
     sweeps = results["sweeps"].values()
     unpicked = {
-        n for own in sweeps for n in own["ranking"] if n not in (own["best"], own["smallest"])
+        n
+        for sweep in sweeps
+        for n in sweep["ranking"]
+        if n not in (sweep["best"], sweep["smallest"])
     }
     drawn = [name for name in sound if name not in unpicked][:_MOST_MODELS]
     if drawn:
@@ -84,7 +87,9 @@ def _model_sections(
             signal, *residuals = _plots_in_time(data, index, rows, answers[:, 0], is_simulated)
             figures = [signal, *figures, *residuals]
         # A linear dynamic model has had no search.
-        was_searched = not is_simulated or any(len(own["epochs"]) > 1 for own in model["curves"])
+        was_searched = not is_simulated or any(
+            len(curve["epochs"]) > 1 for curve in model["curves"]
+        )
         if model["curves"] and index == 0 and was_searched:
             unit = model["curves"][0].get(
                 "unit", "round of the search" if is_simulated else "epoch"

@@ -106,7 +106,8 @@ def _calibration(classes: tuple[Label, ...], actual: Ints, probabilities: Floats
     bins = np.minimum((claimed * 10).astype(int), 9)
     counts = np.bincount(bins, minlength=10)
     x, y = (
-        np.bincount(bins, own, 10)[counts > 0] / counts[counts > 0] for own in (claimed, happened)
+        np.bincount(bins, shares, 10)[counts > 0] / counts[counts > 0]
+        for shares in (claimed, happened)
     )
     what = f"probability of {class_name(classes[1])}" if binary else "probability of the answer"
     figure, axes = panel("Calibration (area: rows)", what, "share that came true")

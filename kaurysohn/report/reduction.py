@@ -24,7 +24,7 @@ def reduction_table(results: dict[str, Any]) -> TextTable | None:
     ):
         full, reduced = (models[name] for name in names)
         scores = [intervals.fold_values(model["folds"], metric) for model in (reduced, full)]
-        gaps = [own - other for own, other in zip(*scores, strict=True)]
+        gaps = [score - other for score, other in zip(*scores, strict=True)]
         is_folded = where == "unseen rows"
         width = (
             intervals.over_folds(full["folds"], gaps) if is_folded else intervals.run_to_run(gaps)

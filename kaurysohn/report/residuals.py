@@ -35,9 +35,11 @@ def residual_plots(measured: Floats, simulated: Floats, inputs: dict[str, Floats
 def _correlation(title: str, errors: Floats, others: dict[str, Floats]) -> Figure:
     figure, axes = panel(title, "rows earlier (grey: 95% band of white noise)", "correlation")
     lags = min(_MOST_LAGS, len(errors) // 4)
-    others = dict(islice(((name, own) for name, own in others.items() if np.ptp(own)), len(SERIES)))
+    others = dict(
+        islice(((name, values) for name, values in others.items() if np.ptp(values)), len(SERIES))
+    )
     for values, colour in zip(others.values(), SERIES, strict=False):
-        a, b = ((own - own.mean()) / own.std() for own in (errors, values))
+        a, b = ((column - column.mean()) / column.std() for column in (errors, values))
         axes.plot(
             [a[lag:] @ b[: len(b) - lag] / len(a) for lag in range(lags + 1)],
             color=colour,

@@ -14,7 +14,7 @@ def write_results(plan: Plan, loaded: Loaded, folder: RunFolder) -> None:
 
     results, path = summarise(plan, loaded, folder), folder.path
     names = [name for name in results["models"] if name != BASELINE]
-    predictions = (own for name in names for own in predictions_of(plan, name, folder))
+    predictions = (frame for name in names for frame in predictions_of(plan, name, folder))
     files.write_predictions(predictions, loaded.data, path / "predictions.csv")
     files.write_folds(results, path / "folds.csv")
     atomic.write_text(path / "summary.md", files.markdown(results))

@@ -18,8 +18,9 @@ from kaurysohn.errors import FitError, InputError
 from kaurysohn.model.model import Model
 from kaurysohn.support import limits
 from kaurysohn.support.engines import Engine
+from kaurysohn.train.common.constants import USUAL_TREES
 from kaurysohn.train.common.control import Control
-from kaurysohn.train.common.design import USUAL_TREES, Descent, Design, Newton
+from kaurysohn.train.common.design import Descent, Design, Newton
 from kaurysohn.train.common.grid import check_least_size, requested_nodes
 from kaurysohn.train.common.loss_checks import check_targets
 from kaurysohn.train.common.monotone import directions_of

@@ -11,6 +11,7 @@ from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import Model
 from kaurysohn.model.parts.layers import Layers
 from kaurysohn.model.spread import draw_rows
+from kaurysohn.train.common import constants
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Descent, Newton, Solver
 from kaurysohn.train.common.grid import Axis
@@ -19,8 +20,6 @@ from kaurysohn.train.common.problem import Problem
 from kaurysohn.train.common.rows import Visits
 from kaurysohn.train.descent.online import descend
 from kaurysohn.train.newton.online import project
-
-_SCALE_ROWS = 256
 
 
 def trainable_layers(model: Model) -> tuple[Layer, ...]:
@@ -45,7 +44,9 @@ def continue_fit(
     visits = Visits(np.arange(len(problem.rows)), problem.rows.weights, problem.rng, not keep_order)
     goals = problem.goals(problem.rows)
     # The model's own range of scores keeps the scale steady from one small batch to the next.
-    usual = model.scores(draw_rows(model.spreads, _SCALE_ROWS, problem.rng), control.engine)
+    usual = model.scores(
+        draw_rows(model.spreads, constants.SCALE_ROWS, problem.rng), control.engine
+    )
     # Under a robust loss or a logarithm, the goals are no measure of the scores' range.
     span = np.ptp(np.vstack([usual, goals]) if model.loss == SQUARED else usual, axis=0)
     span = np.ones(len(span)) if model.schema.classifies else np.where(span > 0, span, 1.0)

@@ -116,7 +116,7 @@ def test_cv_scores_later_stretches_beside_the_linear_model_and_init_agrees():
     frame.loc[::7, "y"] = np.nan
     kau("init", write(frame), "--target", "y", "--kind", "dynamic", "-o", "c.yaml")
     results = results_of("run", "c.yaml", *BRIEF[2:])
-    errors = {name: own["metrics"]["rmse"]["mean"] for name, own in results["models"].items()}
+    errors = {name: model["metrics"]["rmse"]["mean"] for name, model in results["models"].items()}
     assert errors["default"] < 0.3 * errors["linear"] < 0.3 * errors["baseline"]
     assert "forward" in results["protocol"]
     assert "free run" in results["protocol"]

@@ -64,8 +64,8 @@ DRAWN = {
     "dice": lambda rng: levels(rng, 3000, 6, 6, 6, 6).eval("y = x0 * x1 + x2 - x3"),
     "sparse dice": lambda rng: levels(rng, 400, 8, 8, 8, 8).eval("y = x0 * x1 + x2 - x3"),
     "noisy classes": lambda rng: levels(rng, 2000, 5, 5, 5, 2).rename(columns={"x3": "y"}),
-    "one-hot": lambda rng: (pd.get_dummies(named(own := levels(rng, 1500, 9, 9, 9))) * 1).assign(
-        y=own.sum(axis=1)
+    "one-hot": lambda rng: (pd.get_dummies(named(codes := levels(rng, 1500, 9, 9, 9))) * 1).assign(
+        y=codes.sum(axis=1)
     ),
     "products": products,
     "survey": survey,
@@ -100,8 +100,10 @@ def test_no_split_has_a_row_on_both_sides(protocol):
     group = "site" if protocol.get("kind") == "grouped" else None
     frame = frame.assign(site=np.arange(900) % 9) if group else frame
     loaded = load_data(Data(file=write(frame), target="y", group=group), 0)
-    own = Protocol(**protocol)
-    for split in make_splits(loaded, own, 0) + inner_splits(loaded.data, own, 0, 0, loaded.copies):
+    settings = Protocol(**protocol)
+    for split in make_splits(loaded, settings, 0) + inner_splits(
+        loaded.data, settings, 0, 0, loaded.copies
+    ):
         parts = [set(frame.index[rows]) for rows in (split.train, split.selection, split.test)]
         assert len(set.union(*parts)) == sum(map(len, parts))
 

@@ -89,7 +89,7 @@ def model():
 )
 def test_a_type_means_what_its_plain_form_does(kind, frame):
     values = PLAIN["number" if kind == "duration" else kind]
-    plain = pd.DataFrame({"c": [None if own is None else str(own) for own in values], "x": X})
+    plain = pd.DataFrame({"c": [None if value is None else str(value) for value in values], "x": X})
     expected = model().fit(plain, Y)
     assert expected.score(plain, Y) > 0.6
     np.testing.assert_allclose(model().fit(frame, Y).predict(frame), expected.predict(plain))

@@ -185,7 +185,7 @@ def test_codes_are_levels_in_a_long_file_too(monkeypatch):
 )
 def test_dates_as_instruments_write_them(cells, moments):
     frame = pd.DataFrame({"date": cells, "price": np.arange(len(cells)) + 0.5})
-    days = [(pd.Timestamp(own) - pd.Timestamp(0)) / pd.Timedelta(days=1) for own in moments]
+    days = [(pd.Timestamp(moment) - pd.Timestamp(0)) / pd.Timedelta(days=1) for moment in moments]
     np.testing.assert_allclose(dataset_of(write(frame)).x[:, 0], days, rtol=1e-12)
 
 

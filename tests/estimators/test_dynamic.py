@@ -41,8 +41,10 @@ def test_a_linear_plant_stays_linear_and_gives_its_own_transfer_function():
 def test_the_gain_is_that_of_the_working_point():
     model = fit(U, noisy(plants.hammerstein(U)))
     for level in (-1.0, 1.0):
-        own = model.linearize([level])
-        gain = own.C @ np.linalg.solve(np.eye(len(own.A)) - own.A, own.B) + own.D
+        tangent = model.linearize([level])
+        gain = (
+            tangent.C @ np.linalg.solve(np.eye(len(tangent.A)) - tangent.A, tangent.B) + tangent.D
+        )
         assert gain.item() == pytest.approx(level, abs=0.15)
 
 

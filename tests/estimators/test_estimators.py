@@ -84,7 +84,7 @@ def test_several_targets(solver):
     assert min(r2_score(goals, regressor.predict(x), multioutput="raw_values")) > 0.75
     labels = np.column_stack([np.where(y > 0, "up", "down"), bands(2000 + 2000 * x[:, 2])])
     classifier = UrysohnTreeClassifier(solver=solver, random_state=0).fit(x, labels)
-    assert [own.shape[1] for own in classifier.predict_proba(x)] == [2, 3]
+    assert [shares.shape[1] for shares in classifier.predict_proba(x)] == [2, 3]
     assert (classifier.predict(x) == labels).mean(axis=0).min() > 0.85
 
 

@@ -122,13 +122,13 @@ def test_compare_scores_six_models_with_paired_intervals():
         "default",
         "boosting",
     }
-    own, base = (
+    ours, base = (
         np.array([fold["metrics"]["rmse"] for fold in results["models"][name]["folds"]])
         for name in ("boosting", "default")
     )
-    width = stats.t.ppf(0.975, 4) * np.std(own - base, ddof=1) * np.sqrt(1 / 5 + 1 / 4)
+    width = stats.t.ppf(0.975, 4) * np.std(ours - base, ddof=1) * np.sqrt(1 / 5 + 1 / 4)
     assert results["comparison"]["differences"]["boosting"] == pytest.approx(
-        {"mean": np.mean(own - base), "ci95_corrected": width, "verdict": "worse"}
+        {"mean": np.mean(ours - base), "ci95_corrected": width, "verdict": "worse"}
     )
 
 

@@ -28,13 +28,15 @@ def test_differences_between_folds_earn_no_credit(flags):
         *(sum(f[key] for f in model["folds"]) for key in ("test_rows", "training_rows"))
     )
     for name, entry in model["metrics"].items():
-        own = [
+        by_hand = [
             fold["metrics"][name] for fold in model["folds"] if fold["metrics"][name] is not None
         ]
         width = (
-            stats.t.ppf(0.975, len(own) - 1) * np.std(own, ddof=1) * np.sqrt(1 / len(own) + ratio)
+            stats.t.ppf(0.975, len(by_hand) - 1)
+            * np.std(by_hand, ddof=1)
+            * np.sqrt(1 / len(by_hand) + ratio)
         )
-        assert (entry["mean"], entry["ci95_corrected"]) == pytest.approx((np.mean(own), width))
+        assert (entry["mean"], entry["ci95_corrected"]) == pytest.approx((np.mean(by_hand), width))
     assert model["metrics"]["r2"]["mean"] < 0.5
     assert "mean of the folds' own" in (results["folder"] / "summary.md").read_text()
 

@@ -69,7 +69,7 @@ def test_onnx_gives_one_step_and_follows_predict(run):
 
 @needs_gcc
 def test_single_precision_follows_within_the_error_that_it_prints(run, tmp_path):
-    inputs, expected = (own[:3000] for own in run)
+    inputs, expected = (values[:3000] for values in run)
     single = ("--precision", "single", "-o")
     text = kau("export", "m.json", "--to", "c", *single, "m.c").stdout
     subprocess.run([*LINK_ALONE, "-Wdouble-promotion", "m.c", "-o", "m.so"], check=True)
@@ -82,6 +82,6 @@ def test_single_precision_follows_within_the_error_that_it_prints(run, tmp_path)
     assert printed / 10 < np.abs(outputs - expected).max() < printed * 10
     kau("export", "m.json", "--to", "onnx", *single, "m.onnx")
     onnx.checker.check_model("m.onnx", full_check=True)
-    assert {own.type for own in onnxruntime.InferenceSession("m.onnx").get_outputs()} == {
+    assert {output.type for output in onnxruntime.InferenceSession("m.onnx").get_outputs()} == {
         "tensor(float)"
     }

@@ -39,11 +39,13 @@ def filled(name, frame):
     assert [cell.value for cell in sheet[1][: frame.shape[1]]] == list(frame)
     for row, cells in enumerate(frame.itertuples(index=False), 3):
         for column, cell in enumerate(cells, 1):
-            own = sheet.cell(row, column, None if pd.isna(cell) else cell)
-            own.data_type = "s" if isinstance(cell, str) else own.data_type
+            written = sheet.cell(row, column, None if pd.isna(cell) else cell)
+            written.data_type = "s" if isinstance(cell, str) else written.data_type
         for first in sheet[2][len(cells) :]:
-            own = sheet.cell(row, first.column)
-            own.value = Translator(first.value, first.coordinate).translate_formula(own.coordinate)
+            written = sheet.cell(row, first.column)
+            written.value = Translator(first.value, first.coordinate).translate_formula(
+                written.coordinate
+            )
     return book
 
 

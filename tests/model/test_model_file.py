@@ -56,7 +56,9 @@ def test_both_engines_evaluate_a_function_as_numpy_interp_does(nodes, x):
     nodes, x = np.unique(np.round(nodes, 6)), np.array(x)
     values = np.random.default_rng(len(nodes)).normal(size=(len(nodes) + 1, 2))
     layer = Layer.of([nodes], [values], blanks=True)
-    expected = [np.where(np.isnan(x), own[-1], np.interp(x, nodes, own[:-1])) for own in values.T]
+    expected = [
+        np.where(np.isnan(x), line[-1], np.interp(x, nodes, line[:-1])) for line in values.T
+    ]
     for evaluate in (Layer.evaluate, compiled.evaluate):
         np.testing.assert_allclose(evaluate(layer, x[:, None]).T, expected, atol=1e-9)
 

@@ -52,7 +52,9 @@ numbers = st.one_of(st.floats(), st.sampled_from([-1, 0, 0.5, 5e-324, np.nextaft
 )
 def test_rules_are_addends_of_a_tree_of_layers(asked, rows):
     rng, x = np.random.default_rng(0), np.array(rows, dtype=float)
-    rules = tuple(ObliviousTree(tuple(own), rng.normal(size=(2 ** len(own), 2))) for own in asked)
+    rules = tuple(
+        ObliviousTree(tuple(tests), rng.normal(size=(2 ** len(tests), 2))) for tests in asked
+    )
     part, expected = Rules(rules), np.zeros((len(x), 2))
     for row, scores in zip(x, expected, strict=True):
         for rule in rules:
@@ -90,8 +92,8 @@ def test_each_answer_gets_the_change_that_it_makes():
 def test_edits_hold_in_a_file_and_in_a_pickle(edit, change):
     model = edit(load(SAMPLE))
     model.save("m.json")
-    for own in (model, load("m.json"), pickle.loads(pickle.dumps(model))):
-        np.testing.assert_allclose(np.log(own.predict(ROWS)), SCORES + change)
+    for copy in (model, load("m.json"), pickle.loads(pickle.dumps(model))):
+        np.testing.assert_allclose(np.log(copy.predict(ROWS)), SCORES + change)
 
 
 def test_an_edited_rule_keeps_its_number_and_leaves_the_others_as_they_are():

@@ -95,7 +95,7 @@ def test_the_keys_of_stored_files_and_the_api_are_documented():
         for module in (entries, dynamic, layers, rules, sparse)
         for pair in vars(module).items()
     ]
-    shapes = [own for name, own in named if name.endswith(("Entry", "File"))]
+    shapes = [entry for name, entry in named if name.endswith(("Entry", "File"))]
     results = json.loads((SAMPLES / "run-v1" / "results.json").read_text())
     model = results["models"]["linear"]
     for name, keys in {
@@ -145,5 +145,5 @@ def test_links_lead_somewhere(path):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [
-                re.sub(r"[^\w -]", "", own).lower().replace(" ", "-") for own in titles
+                re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles
             ]

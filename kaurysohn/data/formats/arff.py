@@ -32,11 +32,13 @@ def arff_frames(path: Path, options: ReadOptions, notation: Notation) -> Iterato
     encoding = detect_encoding(path, name, options.encoding)
     with failing_clearly(name, "ARFF"), open(path, encoding=encoding) as stream:
         numbered = ((number, line.strip()) for number, line in enumerate(stream, 1))
-        lines = (own for own in numbered if own[1] and not own[1].startswith("%"))
+        lines = (pair for pair in numbered if pair[1] and not pair[1].startswith("%"))
         declared = list(_attributes(lines, name))
-        names = unique_names([own for own, _ in declared], name)
+        names = unique_names([column for column, _ in declared], name)
         notation.symbolic = {
-            own for own, (_, kind) in zip(names, declared, strict=True) if kind.startswith("{")
+            column
+            for column, (_, kind) in zip(names, declared, strict=True)
+            if kind.startswith("{")
         }
         rows = (_row(number, line, len(names), name) for number, line in lines)
         yield frame_of(list(islice(rows, chunk_rows(len(names)))), names)
@@ -64,8 +66,8 @@ def _row(number: int, line: str, width: int, name: str) -> Row:
     if "'" not in line and '"' not in line:
         cells = line.split("," if "," in line or width == 1 else None)
     else:
-        matches = (own for own in _CELL.finditer(line) if own[0] or line.endswith(","))
-        cells = [own[3] or _unescaped(own[1] or own[2] or "") for own in matches]
+        matches = (match for match in _CELL.finditer(line) if match[0] or line.endswith(","))
+        cells = [match[3] or _unescaped(match[1] or match[2] or "") for match in matches]
     if len(cells) == width + 1 and not cells[-1]:
         cells.pop()
     if len(cells) != width:
@@ -77,4 +79,4 @@ def _row(number: int, line: str, width: int, name: str) -> Row:
 
 
 def _unescaped(text: str) -> str:
-    return re.sub(r"\\(.)", lambda own: {"n": "\n", "t": "\t"}.get(own[1], own[1]), text)
+    return re.sub(r"\\(.)", lambda match: {"n": "\n", "t": "\t"}.get(match[1], match[1]), text)

@@ -34,7 +34,7 @@ def check_cells(rows: int, width: int, name: str) -> None:
 
 
 def _from_batches(batches: Iterable[Any], schema: pa.Schema, name: str) -> Iterator[pd.DataFrame]:
-    kept = [i for i, own in enumerate(schema.names) if not own.startswith("__index_level_")]
+    kept = [i for i, column in enumerate(schema.names) if not column.startswith("__index_level_")]
     names, start = unique_names([schema.names[place] for place in kept], name), 1
     for batch in batches:
         for offset in range(0, len(batch), step := chunk_rows(len(names))):
@@ -83,7 +83,7 @@ def numpy_frame(path: Path, name: str) -> tuple[pd.DataFrame, bool]:
         array = np.load(path, mmap_mode="r", allow_pickle=False)
     fields = array.dtype.names
     if array.ndim not in (1, 2 - bool(fields)) or any(
-        array.dtype[own].shape for own in fields or ()
+        array.dtype[field].shape for field in fields or ()
     ):
         raise InputError(
             f"{name} is an array of shape {array.shape}. Reshape it to rows by columns."
@@ -91,7 +91,7 @@ def numpy_frame(path: Path, name: str) -> tuple[pd.DataFrame, bool]:
     if fields is None and array.ndim == 1:
         array = array[:, None]
     check_cells(len(array), len(fields) if fields else array.shape[1], name)
-    columns = [array[own] for own in fields] if fields else list(array.T)
+    columns = [array[field] for field in fields] if fields else list(array.T)
     names = unique_names(fields or [""] * len(columns), name)
     return frame_from(names, columns), bool(fields)
 
@@ -114,8 +114,8 @@ def stata_frame(path: Path, name: str) -> pd.DataFrame:
     check_cells(len(frame), frame.shape[1], name)
     # A quantity may have labels for a few codes, such as 'refused'. It is then no set of levels.
     partial = [
-        own
-        for own, column in frame.select_dtypes("category").items()
+        label
+        for label, column in frame.select_dtypes("category").items()
         if not all(isinstance(level, str) for level in column.cat.categories)
     ]
     return frame.astype(dict.fromkeys(partial, object))

@@ -33,7 +33,10 @@ class Dialect:
     def split(self, lines: Iterable[str], number: int = 1) -> Iterator[Row]:
         """Rows, numbered from `number`. Raises `csv.Error(number)` if one cannot be split."""
         if self.delimiter == WHITESPACE:
-            yield from (Row(own, self._words(line)) for own, line in enumerate(lines, number))
+            yield from (
+                Row(line_number, self._words(line))
+                for line_number, line in enumerate(lines, number)
+            )
             return
         spaces = self.delimiter != " "
         reader = csv.reader(
@@ -80,7 +83,7 @@ def sniff(
                 attempt(Dialect(WHITESPACE, edges=edges))
             if delimiter == WHITESPACE and _TOUCHING.search(text):
                 attempt(Dialect(WHITESPACE, touching=True))
-    return max(found, key=lambda own: own[0])[1:] if found else None
+    return max(found, key=lambda attempt: attempt[0])[1:] if found else None
 
 
 def _sample(dialect: Dialect, lines: Sequence[str], number: int) -> Iterator[Row]:
@@ -136,5 +139,5 @@ def _holds_values(cell: str) -> bool:
     return (
         len(parts) > 1
         and kind_of(cell) == WORD
-        and sum(kind_of(own) == VALUE for own in parts) > max(1, 0.6 * len(parts))
+        and sum(kind_of(part) == VALUE for part in parts) > max(1, 0.6 * len(parts))
     )

@@ -37,7 +37,9 @@ def column_edges(layout: Layout, texts: Mapping[int, str]) -> tuple[float, ...]:
     while last + 1 < len(lines) and is_row(lines[last + 1]) and not lines[last + 1].after_gap:
         last += 1
     rows = [texts[line.number].rstrip() for line in lines[first : last + 1] if is_row(line)]
-    above = [own for own in lines[max(first - 2, 0) : first] if not (own.is_rule or own.is_comment)]
+    above = [
+        line for line in lines[max(first - 2, 0) : first] if not (line.is_rule or line.is_comment)
+    ]
     widths = {len(row.split()) for row in rows}
     # Rows of equally many words need more only if the header has fewer.
     is_even = len(widths) == 1 and not (
@@ -54,14 +56,14 @@ def column_edges(layout: Layout, texts: Mapping[int, str]) -> tuple[float, ...]:
     for row in rows:
         for word in _WORD.finditer(row):
             ink[word.start() : word.end()] = [True] * len(word[0])
-    spans = [own.span() for own in re.finditer("1+", "".join("01"[own] for own in ink))]
+    spans = [run.span() for run in re.finditer("1+", "".join("01"[is_inked] for is_inked in ink))]
     edges = _between(spans)
     if above and above[-1].kinds.count(VALUE) < least:
         # Words that happen to line up, as in 'East Fork' and 'West Fork', share one name.
         names = cut_at(edges, texts[above[-1].number]) + [""] * len(spans)
         cells = [cut_at(edges, row) + [""] * len(spans) for row in rows]
         for place in range(len(spans) - 1, 0, -1):
-            are_words = all(kind_of(own[place]) != VALUE for own in cells)
+            are_words = all(kind_of(cell[place]) != VALUE for cell in cells)
             is_close = spans[place][0] - spans[place - 1][1] == 1
             if (
                 are_words

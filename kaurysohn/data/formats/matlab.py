@@ -28,31 +28,33 @@ def matlab_frame(path: Path, name: str) -> pd.DataFrame:
         failing_clearly(name, "a MATLAB file"),
         (_hdf5 if is_hdf5 else _classic)(path) as (shapes, others, read),
     ):
-        shapes = {own: shape for own, shape in shapes.items() if not own.startswith("__")}
+        shapes = {key: shape for key, shape in shapes.items() if not key.startswith("__")}
         check_unpacked(sum(8 * math.prod(shape) for shape in shapes.values()), path, name)
-        lengths = {own: rows if rows > 1 else columns for own, (rows, columns) in shapes.items()}
+        lengths = {key: rows if rows > 1 else columns for key, (rows, columns) in shapes.items()}
         length = max(lengths.values(), default=0)
-        others = [own for own in others if not own.startswith(("__", "#"))]
+        others = [key for key in others if not key.startswith(("__", "#"))]
         if length < 2 and (others or not length):
             held = f", only {listing(others)} of other kinds" if others else ""
             raise InputError(
                 f"{name} holds no numeric vector or matrix{held}. Save each column as one: for a "
                 "struct s, with save(file, '-struct', 's'); for a table, use writetable."
             )
-        kept = [own for own in lengths if lengths[own] == length]
-        width = sum(math.prod(shapes[own]) // length for own in kept)
+        kept = [key for key in lengths if lengths[key] == length]
+        width = sum(math.prod(shapes[key]) // length for key in kept)
         limits.check(width, limits.COLUMNS, f"Columns in {name}", "Are its matrices transposed?")
         matrices = [np.asarray(array).reshape(length, -1) for array in read(kept)]
-    if short := [own for own in lengths if 1 < lengths[own] < length]:
+    if short := [key for key in lengths if 1 < lengths[key] < length]:
         log.warning(f"{name}: {listing(short)} left out, for having fewer than {length:,} rows.")
     if others:
         log.warning(f"{name}: {listing(others)} left out, as no numeric vector or matrix.")
     names = [
-        f"{own}_{place + 1}" if matrix.shape[1] > 1 else own
-        for own, matrix in zip(kept, matrices, strict=True)
+        f"{key}_{place + 1}" if matrix.shape[1] > 1 else key
+        for key, matrix in zip(kept, matrices, strict=True)
         for place in range(matrix.shape[1])
     ]
-    return frame_from(unique_names(names, name), (own for matrix in matrices for own in matrix.T))
+    return frame_from(
+        unique_names(names, name), (column for matrix in matrices for column in matrix.T)
+    )
 
 
 # The matrices' shapes, the other variables' names, and a function that reads some matrices.
@@ -70,9 +72,9 @@ def _classic(path: Path) -> Iterator[Contents]:
     with open(path, "rb") as stream:
         found = whosmat(stream)
         shapes = {
-            own: shape for own, shape, kind in found if len(shape) == 2 and _NUMERIC.fullmatch(kind)
+            key: shape for key, shape, kind in found if len(shape) == 2 and _NUMERIC.fullmatch(kind)
         }
-        yield shapes, [own for own, *_ in found if own not in shapes], read
+        yield shapes, [key for key, *_ in found if key not in shapes], read
 
 
 @contextmanager
@@ -80,15 +82,15 @@ def _hdf5(path: Path) -> Iterator[Contents]:
     h5py = import_extra("h5py", "matlab")
     with h5py.File(path, "r") as file:
         # Links and external storage would read other files than the one that was given.
-        inside = [own for own in file if isinstance(file.get(own, getlink=True), h5py.HardLink)]
+        inside = [key for key in file if isinstance(file.get(key, getlink=True), h5py.HardLink)]
         shapes = {
-            own: item.shape[::-1]
-            for own in inside
-            if isinstance(item := file[own], h5py.Dataset)
+            key: item.shape[::-1]
+            for key in inside
+            if isinstance(item := file[key], h5py.Dataset)
             and item.ndim == 2
             and item.dtype.kind in "fiu"
             and not (item.external or item.is_virtual)
             and _NUMERIC.fullmatch(as_text(item.attrs.get("MATLAB_class", "double")))
         }
-        others = [own for own in file if own not in shapes]
-        yield shapes, others, lambda names: [file[own][()].T for own in names]
+        others = [key for key in file if key not in shapes]
+        yield shapes, others, lambda names: [file[name][()].T for name in names]

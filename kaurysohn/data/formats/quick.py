@@ -30,7 +30,7 @@ def split_quickly(block: str, dialect: Dialect, width: int) -> list[pa.Array] | 
         return _at_whitespace(block, dialect, width)
     columns = _at_delimiter(block, dialect, width)
     if columns is None or any(
-        pc.max(pc.binary_length(own)).as_py() > csv.field_size_limit() for own in columns
+        pc.max(pc.binary_length(column)).as_py() > csv.field_size_limit() for column in columns
     ):
         return None
     return [pc.ascii_ltrim(column, " ") for column in columns] if " " in block else columns

@@ -104,8 +104,8 @@ def recognise(path: Path, name: str, suffix: str) -> str:
 def _is_libsvm(start: bytes) -> bool:
     """Times of day look like its pairs too, but their hours do not rise along every line."""
     lines = [line for line in start.splitlines()[:20] if not line.startswith(b"#")]
-    indices = [[int(own) for own in re.findall(rb" (\d+):", line)] for line in lines]
-    return all(own == sorted(set(own)) for own in indices) and any(
+    indices = [[int(digits) for digits in re.findall(rb" (\d+):", line)] for line in lines]
+    return all(keys == sorted(set(keys)) for keys in indices) and any(
         not re.search(rb":[0-5]\d$", pair) for line in lines for pair in line.split()[1:]
     )
 

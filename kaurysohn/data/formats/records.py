@@ -43,7 +43,10 @@ def json_frames(path: Path, name: str, options: ReadOptions) -> Iterator[pd.Data
         while chunk := list(islice(rows, chunk_rows(len(keys)))):
             index = pd.RangeIndex(start, start := start + len(chunk))
             yield pd.DataFrame(
-                {key: pd.Series([own.get(key) for own in chunk], index, object) for key in keys}
+                {
+                    key: pd.Series([record.get(key) for record in chunk], index, object)
+                    for key in keys
+                }
             )
     except UnicodeError as error:
         raise InputError(
@@ -70,7 +73,8 @@ def _has_lines(path: Path, encoding: str) -> bool:
     except (ValueError, RecursionError, IndexError):
         return False
     return len(lines) > 1 or (
-        isinstance(first, dict) and not any(isinstance(own, list | dict) for own in first.values())
+        isinstance(first, dict)
+        and not any(isinstance(value, list | dict) for value in first.values())
     )
 
 
@@ -88,15 +92,15 @@ def _list_in(path: Path, name: str, encoding: str) -> list[Any]:
     members = document if isinstance(document, dict) else {}
     lists = [
         key
-        for key, own in members.items()
-        if isinstance(own, list) and own and isinstance(own[0], dict)
+        for key, value in members.items()
+        if isinstance(value, list) and value and isinstance(value[0], dict)
     ]
     if len(lists) == 1:
         log.info(f"{name}: the records under {quote(lists[0])} are read.")
         return members[lists[0]]
     if (
         not lists
-        and not all(isinstance(own, list | dict) for own in members.values())
+        and not all(isinstance(value, list | dict) for value in members.values())
         and "columns" not in members
     ):
         return [document]

@@ -54,7 +54,7 @@ class SheetFile:
     def pieces(self, is_clean: object) -> Generator[Piece, None, None]:
         first, step = self.layout.first_number, chunk_rows(self.layout.profile.width)
         waiting: list[Row] = []
-        for row in chain((own for own in self._window if own.number >= first), self._rows):
+        for row in chain((row for row in self._window if row.number >= first), self._rows):
             waiting.append(row)
             if len(waiting) == step + TAIL_LINES:
                 yield Piece(waiting[:step])
@@ -66,7 +66,7 @@ def _without_footer(rows: Iterable[Row], count: int) -> Iterator[Row]:
     """Empty rows at the very end are dropped, and not counted."""
     held: deque[Row] = deque()
     last = 0
-    for row in (own for own in rows if not own.is_empty):
+    for row in (row for row in rows if not row.is_empty):
         held.extend(Row(number, []) for number in range(last + 1, row.number) if last)
         held.append(row)
         last = row.number

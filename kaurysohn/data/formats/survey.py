@@ -50,7 +50,7 @@ def survey_xlsb(path: Path) -> Survey:
     survey = Survey()
     with zipfile.ZipFile(path) as archive:
         for member in (
-            own for own in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]*\.bin", own)
+            name for name in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]*\.bin", name)
         ):
             content, at, row, width = archive.read(member), 0, 0, 0
             while at < len(content):

@@ -59,17 +59,17 @@ def _xlsx_sheets(path: Path, name: str, kind: str, stack: ExitStack) -> dict[str
             used = [place for place, value in enumerate(row) if value is not None]
             width = max(width, used[-1] + 1 if used else 0)
             limits.check(number * width, limits.CELLS, f"Cells in {name}", _STRAY_CELL)
-            if own := [
+            if percent_cells := [
                 place
                 for place in used
                 if str(row[place]).startswith("=") or hasattr(row[place], "ref")
             ]:
-                formulas[number] = own
+                formulas[number] = percent_cells
         unstored = []
         for number, row in enumerate(sheet.iter_rows(), 1):
             cells = [row[place] for place in formulas.get(number, ()) if place < len(row)]
             unstored += [
-                own.coordinate for own in cells if own.value is None and own.data_type == "n"
+                cell.coordinate for cell in cells if cell.value is None and cell.data_type == "n"
             ]
             yield [*map(_xlsx_value, row[:width]), *[None] * (width - len(row))]
         if unstored:
@@ -127,11 +127,11 @@ def _other_sheets(path: Path, name: str, kind: str, stack: ExitStack) -> dict[st
         return values
 
     return {
-        own.name: Sheet(
-            own.visible == calamine.SheetVisibleEnum.Visible,
-            partial(top, own.name),
-            partial(rows, own.name),
+        sheet.name: Sheet(
+            sheet.visible == calamine.SheetVisibleEnum.Visible,
+            partial(top, sheet.name),
+            partial(rows, sheet.name),
         )
-        for own in book.sheets_metadata
-        if own.typ == calamine.SheetTypeEnum.WorkSheet
+        for sheet in book.sheets_metadata
+        if sheet.typ == calamine.SheetTypeEnum.WorkSheet
     }

@@ -70,7 +70,7 @@ def _agree(above: Line, below: Line) -> bool:
     if len(above.cells) != len(below.cells) or above.is_comment != below.is_comment:
         return False
     pairs = [pair for pair in zip(above.kinds, below.kinds, strict=True) if BLANK not in pair]
-    if VALUE in below.kinds and all(own == WORD for own, _ in pairs):
+    if VALUE in below.kinds and all(kind == WORD for kind, _ in pairs):
         # Names over values, even if most columns are words.
         return (WORD, VALUE) not in pairs
     return sum(a != b for a, b in pairs) <= len(pairs) / 3
@@ -150,13 +150,15 @@ def _reach_up(
             return start
         between = [line for line in lines[earlier + 1 : start] if not line.is_comment]
         seen = [line.cells for line in lines[:earlier]]
-        headers = [own for own in between if own.cells not in seen and VALUE not in own.kinds]
-        headers = [own for own in headers if own.filled >= max(profile.width / 2, 2)]
-        if any(own.after_gap or wanted & set(map(fold_name, own.cells)) for own in headers):
+        headers = [line for line in between if line.cells not in seen and VALUE not in line.kinds]
+        headers = [header for header in headers if header.filled >= max(profile.width / 2, 2)]
+        if any(
+            header.after_gap or wanted & set(map(fold_name, header.cells)) for header in headers
+        ):
             return start
         # Keys with values above a header look like rows of a label and a number.
         is_keyed = profile.kinds.strip() == WORD + VALUE and not profile.recurring(lines[earlier])
-        if is_keyed and any(own.filled == 2 for own in headers):
+        if is_keyed and any(header.filled == 2 for header in headers):
             return start
         stretch = 0
         while stretch <= earlier and stretch < 5 and profile.matches(lines[earlier - stretch]):

@@ -55,7 +55,7 @@ class Body:
         self._layout, self._options, self._notation = layout, options, notation
         self._profile, self._width = layout.profile, len(self.names)
         head = layout.lines[: layout.start]
-        self._head = {tuple(own.cells) for own in head if not self._profile.matches(own)}
+        self._head = {tuple(line.cells) for line in head if not self._profile.matches(line)}
         if layout.header is not None:
             self._head.add(tuple(layout.lines[layout.header].cells))
         self._head_starts = {cells[0].strip() for cells in self._head}
@@ -79,7 +79,9 @@ class Body:
             rows = zip(*(column.take(blank).to_pylist() for column in columns), strict=True)
             if any(cells in self._head or not "".join(cells).strip() for cells in rows):
                 return False
-        return all(not pc.max(pc.binary_length(own)).as_py() for own in columns[self._width :])
+        return all(
+            not pc.max(pc.binary_length(column)).as_py() for column in columns[self._width :]
+        )
 
     def frames(self, pieces: Iterable[Piece]) -> Iterator[pd.DataFrame]:
         """There is always one, perhaps empty."""

@@ -25,15 +25,15 @@ def unique_names(given: Sequence[str], source: str) -> list[str]:
     stated = [name or positional_name(place) for place, name in enumerate(given)]
     taken, seen, names, renamed = set(stated), Counter[str](), [], []
     for place, name in enumerate(stated, 1):
-        own = name
-        while seen[name] and own in taken:
+        unique = name
+        while seen[name] and unique in taken:
             seen[name] += 1
-            own = f"{name}_{seen[name]}"
-        if own != name:
-            renamed.append(f"column {place} to {quote(own)}")
+            unique = f"{name}_{seen[name]}"
+        if unique != name:
+            renamed.append(f"column {place} to {quote(unique)}")
         seen[name] = seen[name] or 1
-        taken.add(own)
-        names.append(own)
+        taken.add(unique)
+        names.append(unique)
     if renamed:
         more = f", and {len(renamed) - 10:,} more" if renamed[10:] else ""
         log.warning(f"{source} repeats names. Renamed: {', '.join(renamed[:10])}{more}.")
@@ -42,12 +42,12 @@ def unique_names(given: Sequence[str], source: str) -> list[str]:
 
 def column_names(layout: Layout, source: str) -> list[str]:
     """One for each column. Separators at the end of every line make no column."""
-    names, rows = list(layout.names), [own for own in layout.rows if layout.profile.resembles(own)]
+    names, rows = list(layout.names), [row for row in layout.rows if layout.profile.resembles(row)]
     width = layout.profile.width
     if layout.header is None:
         # Rows may omit their blank last cells, so the widest that recur give the width.
         counts = Counter(len(line.cells) for line in rows)
-        names = [""] * max([width, *(own for own, count in counts.items() if count > 2)])
+        names = [""] * max([width, *(cells for cells, count in counts.items() if count > 2)])
     elif len(names) == width - 1 and _has_row_names(rows):
         log.warning(
             f"{source}: the header has no name for the first column, which labels the rows."

@@ -92,7 +92,7 @@ class NameFinder:
         """Headers that resemble rows: years, or words over words."""
         for place in range(self._start, min(self._start + 2 * _REACH, len(self._lines))):
             line, below = self._lines[place], self._lines[place + 1 : place + 200]
-            below = [own for own in below if len(own.cells) == self._profile.width]
+            below = [row for row in below if len(row.cells) == self._profile.width]
             names = _tidy(line.cells)
             if self._is_header(line, names, below, is_first=place == self._start):
                 yield place, names
@@ -112,9 +112,9 @@ class NameFinder:
         is_new = rest.recurring(line) <= len(worded) / 3
         if self.hits(
             [
-                own
-                for own, seen in zip(names, rest.words, strict=False)
-                if own in worded and own not in seen
+                name
+                for name, seen in zip(names, rest.words, strict=False)
+                if name in worded and name not in seen
             ]
         ):
             return True
@@ -129,7 +129,7 @@ class NameFinder:
         if _is_scale(values):
             return True
         # One number is a name only if the user gave it, and it is unlike those under it.
-        under = {cell.strip() for own in below for cell in own.cells}
+        under = {cell.strip() for row in below for cell in row.cells}
         named = self._numbers & set(values)
         return bool(named - under) and (bool(worded) or named == set(values))
 
@@ -217,7 +217,9 @@ class NameFinder:
             or abs(len(text.rstrip()) - len(row)) > len(row) / 4
         ):
             return False
-        words, cells = ([sum(m.span()) for m in re.finditer(r"\S+", own)] for own in (text, row))
+        words, cells = (
+            [sum(m.span()) for m in re.finditer(r"\S+", string)] for string in (text, row)
+        )
         nearest = {min(cells, key=lambda cell: abs(cell - word)) for word in words}
         return len(nearest) < len(cells) - (len(cells) > 6)
 
@@ -237,7 +239,7 @@ def is_metadata(line: Line, profile: Profile, below: Sequence[Line]) -> bool:
     if (is_lone and not values) or sum(map(is_unit, misfits)) >= max(values, 1):
         return True
     # A label such as 'Gain' in the column of times or steps.
-    times = [own.cells[0].strip() for own in below if own.kinds[0] == VALUE][:8]
+    times = [row.cells[0].strip() for row in below if row.kinds[0] == VALUE][:8]
     steps: list[Any] = times if any(map(looks_like_date, times)) else list(map(value_of, times))
     rises = len(steps) == 8 and all(a < b for a, b in pairwise(steps))
     return rises and misfits == [line.cells[0].strip()]

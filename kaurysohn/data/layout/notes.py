@@ -91,9 +91,9 @@ class Totals:
             if not all(_oddness(line, above, usual) for line in last[-count:][1:]):
                 continue
             columns = [
-                (own[:row], own[row], frame.iloc[row, place], self._sums[place])
-                for place, own in numbers.items()
-                if not np.isnan(own[row])
+                (values[:row], values[row], frame.iloc[row, place], self._sums[place])
+                for place, values in numbers.items()
+                if not np.isnan(values[row])
             ]
             if _is_summary(columns, _oddness(last[-count], above, usual)):
                 return count
@@ -104,7 +104,7 @@ def _oddness(line: Line, above: Sequence[Line], usual: Profile) -> int:
     """2 for a word or a new blank among values or a new label among few, 1 for any new label."""
     oddness = 2 * bool(usual.misfits(line))
     for place, (kind, words) in enumerate(zip(line.kinds, usual.words, strict=False)):
-        if kind == BLANK and all(own.kinds[place] != BLANK for own in above):
+        if kind == BLANK and all(row.kinds[place] != BLANK for row in above):
             oddness = 2
         elif kind == WORD and (cell := line.cells[place].strip()) not in words:
             # 'run 31' is no odder than 'run 30'.

@@ -108,14 +108,14 @@ class Profile:
         for place, column in enumerate(zip(*(line.kinds for line in lines), strict=True)):
             values, worded = column.count(VALUE), column.count(WORD)
             kinds += VALUE if values > worded else WORD if worded else BLANK
-            own = (line.cells[place].strip() for line in lines if line.kinds[place] == WORD)
-            words.append(frozenset(own))
+            cells = (line.cells[place].strip() for line in lines if line.kinds[place] == WORD)
+            words.append(frozenset(cells))
         return cls(len(lines[0].cells), kinds, tuple(words))
 
     def values(self, line: Line) -> int:
         """How many of the line's cells are values where the table has values."""
         return sum(
-            own == usual == VALUE for own, usual in zip(line.kinds, self.kinds, strict=False)
+            kind == usual == VALUE for kind, usual in zip(line.kinds, self.kinds, strict=False)
         )
 
     def misfits(self, line: Line) -> list[str]:
@@ -123,8 +123,8 @@ class Profile:
         cells = zip(line.cells, line.kinds, self.kinds, self.words, strict=False)
         return [
             cell.strip()
-            for cell, own, usual, words in cells
-            if own == WORD and usual == VALUE and cell.strip() not in words
+            for cell, kind, usual, words in cells
+            if kind == WORD and usual == VALUE and cell.strip() not in words
         ]
 
     def recurring(self, line: Line) -> int:

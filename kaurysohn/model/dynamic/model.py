@@ -67,7 +67,10 @@ class DynamicModel:
 
     def summary(self) -> str:
         systems = [member.system for member in self.members]
-        states, addends = sum(own.states for own in systems), sum(own.addends for own in systems)
+        states, addends = (
+            sum(system.states for system in systems),
+            sum(system.addends for system in systems),
+        )
         text = (
             f"{states} state(s) and {addends} addend(s)"
             if addends
@@ -76,7 +79,7 @@ class DynamicModel:
         text += f" in a mean of {len(systems)} systems" * (len(systems) > 1)
         text += f", after a delay of {self.delay} rows" * bool(self.delay)
         text += "; the output adds up a rate" * bool(self.integrator_states)
-        errors = ", ".join(f"{own:.4g}" for own in self.noise)
+        errors = ", ".join(f"{error:.4g}" for error in self.noise)
         return f"{text}. Free-run RMSE on the rows that chose it, and so optimistic: {errors}."
 
     def interval(self, level: float) -> Interval:
@@ -177,9 +180,9 @@ class DynamicModel:
         """Their numbers in `as_one`."""
         ends = np.cumsum([member.system.states for member in self.members])
         return [
-            own
+            state
             for end, member in zip(ends, self.members, strict=True)
-            for own in range(int(end) - member.integrators, int(end))
+            for state in range(int(end) - member.integrators, int(end))
         ]
 
     def rest_state(self, inputs: Floats, engine: str = "auto") -> Floats:

@@ -32,7 +32,7 @@ class System:
 
     def __post_init__(self) -> None:
         rows, columns = self.linear.shape
-        shapes = [own.shape for own in (self.inner, self.nodes, self.mixing)]
+        shapes = [matrix.shape for matrix in (self.inner, self.nodes, self.mixing)]
         addends, count = self.values.shape
         fits = shapes == [(addends, columns), (addends, count), (rows, addends)]
         # These checks are what keeps compiled code inside the arrays.
@@ -59,13 +59,13 @@ class System:
 
     @property
     def parameter_count(self) -> int:
-        return sum(own.size for own in (self.linear, self.inner, self.values, self.mixing))
+        return sum(matrix.size for matrix in (self.linear, self.inner, self.values, self.mixing))
 
     @cached_property
     def arrays(self) -> tuple[Floats, ...]:
         """In the one memory layout for which kernels are compiled."""
         parts = (self.linear, self.inner, self.nodes, self.values, self.mixing)
-        return tuple(np.require(own, float, ["C", "W"]) for own in parts)
+        return tuple(np.require(part, float, ["C", "W"]) for part in parts)
 
     def outer(self, sums: Floats) -> tuple[Floats, Floats]:
         """The outer functions' values and slopes at `sums`; all are [..., addends]."""
@@ -124,26 +124,28 @@ def averaged(systems: Sequence[System]) -> System:
     """One system that runs several side by side, and gives the mean of their outputs."""
     if len(systems) == 1:
         return systems[0]
-    order, first = sum(own.states for own in systems), systems[0]
-    count, start, parts = max(own.nodes.shape[1] for own in systems), 0, []
-    for own in systems:
-        given = scipy.linalg.block_diag(np.eye(own.states, order, start), np.eye(first.inputs + 1))
+    order, first = sum(system.states for system in systems), systems[0]
+    count, start, parts = max(system.nodes.shape[1] for system in systems), 0, []
+    for system in systems:
+        given = scipy.linalg.block_diag(
+            np.eye(system.states, order, start), np.eye(first.inputs + 1)
+        )
         taken = scipy.linalg.block_diag(
-            np.eye(order, own.states, -start), np.eye(first.outputs) / len(systems)
+            np.eye(order, system.states, -start), np.eye(first.outputs) / len(systems)
         )
         # Nodes on a function's straight continuation change nothing.
-        beyond = own.nodes[:, -1:] + 0.01 * np.arange(1, count - own.nodes.shape[1] + 1)
-        nodes = np.hstack([own.nodes, beyond])
+        beyond = system.nodes[:, -1:] + 0.01 * np.arange(1, count - system.nodes.shape[1] + 1)
+        nodes = np.hstack([system.nodes, beyond])
         parts.append(
             (
-                taken @ own.linear @ given,
-                own.inner @ given,
+                taken @ system.linear @ given,
+                system.inner @ given,
                 nodes,
-                own.outer(nodes.T)[0].T,
-                taken @ own.mixing,
+                system.outer(nodes.T)[0].T,
+                taken @ system.mixing,
             )
         )
-        start += own.states
+        start += system.states
     linear, inner, all_nodes, values, mixing = zip(*parts, strict=True)
     return System(
         order,

@@ -67,12 +67,12 @@ def entries_of(model: DynamicModel) -> dict[str, Any]:
 def _member_entry(member: Member) -> dict[str, Any]:
     system = member.system
     parts = (system.inner, system.nodes, system.values, system.mixing.T, member.sum_ranges)
-    addends = zip(*(own.tolist() for own in parts), strict=True)
+    addends = zip(*(part.tolist() for part in parts), strict=True)
     return {
         "states": system.states,
         "integrators": member.integrators,
         "linear": system.linear.tolist(),
-        "addends": [dict(zip(AddendEntry.model_fields, own, strict=True)) for own in addends],
+        "addends": [dict(zip(AddendEntry.model_fields, addend, strict=True)) for addend in addends],
     }
 
 
@@ -81,9 +81,9 @@ def dynamic_model(file: DynamicFile, schema: Schema, residuals: Residuals) -> Dy
     require(not residuals.widths, "residuals", "a dynamic model has no 'widths'")
     require(len(file.noise) == len(schema.targets), "noise", "needs one value for each target")
     require(file.delay * len(file.inputs) <= limits.STATES, "delay", "is too long")
-    ranges = np.array([(own.low, own.mean, own.high) for own in file.inputs])
+    ranges = np.array([(entry.low, entry.mean, entry.high) for entry in file.inputs])
     require((ranges[:, 0] < ranges[:, 2]).all(), "inputs", "'low' must be below 'high'")
-    members = tuple(_member(own, schema, f"members.{i}") for i, own in enumerate(file.members))
+    members = tuple(_member(entry, schema, f"members.{i}") for i, entry in enumerate(file.members))
     return DynamicModel(
         schema, members, file.delay, file.warm_up, file.settling, ranges, np.array(file.noise),
         file.rows, residuals,
@@ -92,7 +92,7 @@ def dynamic_model(file: DynamicFile, schema: Schema, residuals: Residuals) -> Dy
 
 def _member(entry: MemberEntry, schema: Schema, place: str) -> Member:
     rows, columns = entry.states + len(schema.targets), entry.states + len(schema.inputs) + 1
-    fits = len(entry.linear) == rows and all(len(own) == columns for own in entry.linear)
+    fits = len(entry.linear) == rows and all(len(row) == columns for row in entry.linear)
     require(fits, f"{place}.linear", f"needs {rows} lists of {columns} values")
     require(entry.integrators <= entry.states, f"{place}.integrators", "is more than the states")
     count = len(entry.addends[0].nodes) if entry.addends else 2
@@ -110,7 +110,7 @@ def _member(entry: MemberEntry, schema: Schema, place: str) -> Member:
             "must rise strictly",
         )
     inner, nodes, values, mixing, seen = (
-        np.reshape([getattr(own, key) for own in entry.addends], (-1, size))
+        np.reshape([getattr(addend, key) for addend in entry.addends], (-1, size))
         for key, size in sizes.items()
     )
     return Member(

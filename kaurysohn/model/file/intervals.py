@@ -16,9 +16,9 @@ def residuals_entry(residuals: Residuals, schema: Schema) -> dict[str, Any]:
     entry = {"count": residuals.count, "sizes": residuals.sizes.T.tolist()}
     widths = [
         {
-            "nodes": own.nodes.tolist(),
-            "below": own.below.tolist(),
-            "above": own.above.tolist(),
+            "nodes": width.nodes.tolist(),
+            "below": width.below.tolist(),
+            "above": width.above.tolist(),
             "factors": [
                 {
                     "input": schema.inputs[index].name,
@@ -26,12 +26,12 @@ def residuals_entry(residuals: Residuals, schema: Schema) -> dict[str, Any]:
                     "values": factor.values.tolist(),
                     "blank": factor.blank or 0.0,
                 }
-                for index, factor in own.factors.items()
+                for index, factor in width.factors.items()
             ],
-            "positive": own.is_positive,
-            "zeros": own.has_zeros,
+            "positive": width.is_positive,
+            "zeros": width.has_zeros,
         }
-        for own in residuals.widths
+        for width in residuals.widths
     ]
     return entry | {"widths": widths} if widths else entry
 
@@ -44,16 +44,20 @@ def residuals_of(entry: ResidualsEntry, schema: Schema) -> Residuals:
         (np.diff(sizes, prepend=0) >= 0).all(), "residuals.sizes", "must rise from zero or more"
     )
     require(len(entry.widths) in (0, len(sizes)), "residuals.widths", "needs one for each target")
-    widths = (_widths(own, schema, f"residuals.widths.{i}") for i, own in enumerate(entry.widths))
+    widths = (
+        _widths(widths, schema, f"residuals.widths.{i}") for i, widths in enumerate(entry.widths)
+    )
     return Residuals(np.array(sizes).T, entry.count, tuple(widths))
 
 
 def _widths(entry: WidthsEntry, schema: Schema, place: str) -> Widths:
     factors = {}
-    for number, own in enumerate(entry.factors):
+    for number, factor in enumerate(entry.factors):
         here = f"{place}.factors.{number}"
-        nodes, values = _table(here, own.nodes, own.values)
-        factors[input_number(own.input, schema, here)] = Function(nodes, values, None, own.blank)
+        nodes, values = _table(here, factor.nodes, factor.values)
+        factors[input_number(factor.input, schema, here)] = Function(
+            nodes, values, None, factor.blank
+        )
     nodes, below, above = _table(place, entry.nodes, entry.below, entry.above)
     return Widths(nodes, below, above, factors, entry.positive, entry.positive and entry.zeros)
 

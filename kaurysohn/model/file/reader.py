@@ -103,8 +103,13 @@ def _sum_model(file: SumEntries) -> Model:
 
 def _schema(file: TableEntries, sources: Sequence[SourceEntry]) -> Schema:
     columns = tuple(
-        Column(own.name, own.type, own.date_order, None if own.zones is None else tuple(own.zones))
-        for own in file.columns
+        Column(
+            column.name,
+            column.type,
+            column.date_order,
+            None if column.zones is None else tuple(column.zones),
+        )
+        for column in file.columns
     )
     for zone in (zone for column in columns for zone in column.zones or ()):
         require(is_zone(zone), "columns", f"{quote(zone)} is no time zone that is known here")

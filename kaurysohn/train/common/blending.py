@@ -34,7 +34,9 @@ class Boosting(Protocol):
     members: Ints
     gains: Counter[Condition]
 
-    def finish(self, trial: Floats, own: Floats, final: Floats, scatter: Floats) -> Blend | None:
+    def finish(
+        self, validated: Floats, out_of_fold: Floats, final: Floats, deviations: Floats
+    ) -> Blend | None:
         """From the smooth trees' scores on the `members`, which are places in the hold-out."""
 
 

@@ -7,11 +7,7 @@ import numpy as np
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.dates import CYCLES, usable_parts
 from kaurysohn.model.layer import Layer
-
-# Ends closer than this share of a cycle are the same moment, and get the same value.
-_TOUCHING = 0.01
-# With fewer turns than this, a cycle and the trend can stand in for each other.
-MANY_TURNS = 32
+from kaurysohn.train.common import constants
 
 
 class Calendar:
@@ -42,10 +38,12 @@ class Calendar:
                     self.idle.append(index)
                 elif item.part != "time":
                     self.cyclic.append(index)
-                    if turns[item.part] < MANY_TURNS:
+                    if turns[item.part] < constants.MANY_TURNS:
                         self.slow[index] = turns[item.part]
                     reach = np.nanmax(data.x[:, index]) - np.nanmin(data.x[:, index])
-                    self.touching += [index] * bool(reach > (1 - _TOUCHING) * self._length(index))
+                    self.touching += [index] * bool(
+                        reach > (1 - constants.TOUCHING) * self._length(index)
+                    )
             self.turns[trend] = min(turns.values())
         self.trends = [index for index in self.trends if index not in self.idle]
 
@@ -70,10 +68,10 @@ class Calendar:
         for index in self.cyclic:
             if CYCLES[self._inputs[index].part or ""].whole:
                 continue
-            own, length, values = nodes[index], self._length(index), blocks[index][:-1].copy()
-            if index in self.touching or own[-1] - own[0] >= length:
+            old_nodes, length, values = nodes[index], self._length(index), blocks[index][:-1].copy()
+            if index in self.touching or old_nodes[-1] - old_nodes[0] >= length:
                 values[[0, -1]] = values[[0, -1]].mean(axis=0)
-            nodes[index] = np.unique([0, *own, length])
-            around = [np.interp(nodes[index], own, line, period=length) for line in values.T]
+            nodes[index] = np.unique([0, *old_nodes, length])
+            around = [np.interp(nodes[index], old_nodes, line, period=length) for line in values.T]
             blocks[index] = np.vstack([np.transpose(around), blocks[index][-1]])
         return Layer.of(nodes, blocks, blanks=True)

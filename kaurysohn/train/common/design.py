@@ -14,7 +14,6 @@ NodeCount = Annotated[int, Field(ge=2, le=limits.NODES)]
 Width = Annotated[int, Field(ge=1, le=limits.ADDENDS)]
 Epochs = Annotated[int, Field(ge=1, le=10**7)]
 Step = Annotated[float, Field(gt=0, lt=2)]
-USUAL_TREES = 8
 
 
 class Descent(Options):
@@ -103,7 +102,7 @@ class Design(Options):
     def _list_columns(cls, given: Any) -> Any:
         given = [given] if isinstance(given, str | int) else () if given is None else given
         return (
-            [str(own) if type(own) is int else own for own in given]
+            [str(name) if type(name) is int else name for name in given]
             if isinstance(given, list)
             else given
         )

@@ -13,7 +13,8 @@ from kaurysohn.errors import InputError, quote, suggest
 from kaurysohn.model.layer import Layer, interpolate, locate
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints, take_rows
-from kaurysohn.train.common.design import USUAL_TREES, Design, Newton
+from kaurysohn.train.common.constants import USUAL_TREES
+from kaurysohn.train.common.design import Design, Newton
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,8 +154,10 @@ def first_layer(axes: Sequence[Axis], values: Floats, sample: Floats) -> Layer:
         points = np.append(nodes, np.nan) if has_blank else nodes
         block = np.zeros((len(points), values.shape[1]))
         for place in places:
-            own = values[starts[place] : starts[place + 1]]
-            block += own if len(places) == 1 else interpolate(own, axes[place].locate(points))
+            on_axis = values[starts[place] : starts[place + 1]]
+            block += (
+                on_axis if len(places) == 1 else interpolate(on_axis, axes[place].locate(points))
+            )
         if len(nodes) == 1 and np.isnan(sample[:, index]).all():
             block[0] = block[-1]
         if not has_blank:

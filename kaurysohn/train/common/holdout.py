@@ -1,4 +1,4 @@
-"""Which training rows a solver holds out, to judge itself and to size its intervals."""
+"""Which training rows a solver holds out, to validate itself and to size its intervals."""
 
 from dataclasses import dataclass, replace
 
@@ -8,11 +8,8 @@ from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.dates import is_clock
 from kaurysohn.support.arrays import Ints, Mask
 from kaurysohn.support.notices import log
+from kaurysohn.train.common import constants
 from kaurysohn.train.common.rows import Rows
-
-PARTS = 8
-_LAG_STRETCHES = 64
-_DATE_STRETCHES = 32
 
 
 @dataclass(frozen=True)
@@ -25,7 +22,7 @@ class HoldOut:
 
     rows: Rows
     parts: Ints
-    count: int = PARTS
+    count: int = constants.PARTS
     groups: int | None = None
     in_blocks: bool = False
 
@@ -43,27 +40,27 @@ def hold_out(data: Dataset, rows: Rows, rng: np.random.Generator) -> HoldOut:
     Otherwise the draws that a row stands for are shared among the parts.
     """
     names, groups = np.unique([] if data.groups is None else data.groups[rows.index], False, True)
-    if len(names) > 1 and rows.draws.sum() >= 2 * PARTS:
-        count = min(len(names), PARTS)
+    if len(names) > 1 and rows.draws.sum() >= 2 * constants.PARTS:
+        count = min(len(names), constants.PARTS)
         return HoldOut(rows, rng.permutation(len(names))[groups] % count, count, len(names), True)
-    shares = np.minimum(rows.draws, PARTS)
+    shares = np.minimum(rows.draws, constants.PARTS)
     if shares.max() > 1:
         weights = np.repeat(rows.weights / shares, shares)
         rows = Rows(np.repeat(rows.index, shares), weights, np.ones(len(weights), dtype=np.int64))
     index, parts = rows.index, np.full(len(rows), -1)
     held = HoldOut(rows, parts, groups=len(names) or None)
-    if len(rows) < 2 * PARTS:
+    if len(rows) < 2 * constants.PARTS:
         return held
     if data.schema.longest_lag:
-        blocks = np.arange(len(rows)) * min(_LAG_STRETCHES, len(rows)) // len(rows)
-        parts[np.argsort(data.origin[index], kind="stable")] = blocks % PARTS
+        blocks = np.arange(len(rows)) * min(constants.LAG_STRETCHES, len(rows)) // len(rows)
+        parts[np.argsort(data.origin[index], kind="stable")] = blocks % constants.PARTS
         return replace(held, in_blocks=True)
     if (stretches := _stretches_of_dates(data, index, rng)) is not None:
         return replace(held, parts=stretches, in_blocks=True)
     # Dealing in turn gives each part its share of every class, and one share of a shared row.
-    luck = np.repeat(rng.permutation(len(shares)), shares)
+    shuffled = np.repeat(rng.permutation(len(shares)), shares)
     classes = data.y[index, 0] if data.schema.classifies else np.zeros(len(rows))
-    parts[np.lexsort((luck, classes))] = np.arange(len(rows)) % PARTS
+    parts[np.lexsort((shuffled, classes))] = np.arange(len(rows)) % constants.PARTS
     return held
 
 
@@ -74,23 +71,25 @@ def _stretches_of_dates(data: Dataset, index: Ints, rng: np.random.Generator) ->
             continue
         dated = ~np.isnan(days := column[index])
         distinct, ranks = np.unique(days[dated], return_inverse=True)
-        if len(distinct) < 2 * PARTS:
+        if len(distinct) < 2 * constants.PARTS:
             continue
-        count = min(_DATE_STRETCHES, len(distinct))
+        count = min(constants.DATE_STRETCHES, len(distinct))
         # Dealt in a regular order, one part could get the same season of every year.
-        turns = np.tile(np.arange(PARTS), (_DATE_STRETCHES // PARTS, 1))
+        turns = np.tile(
+            np.arange(constants.PARTS), (constants.DATE_STRETCHES // constants.PARTS, 1)
+        )
         part_of = rng.permuted(turns, axis=1).ravel()
-        parts = rng.integers(PARTS, size=len(index))
+        parts = rng.integers(constants.PARTS, size=len(index))
         parts[dated] = part_of[ranks * count // len(distinct)]
         return parts
     return None
 
 
 def announce_groups(data: Dataset) -> None:
-    count = PARTS if data.groups is None else len(np.unique(data.groups))
+    count = constants.PARTS if data.groups is None else len(np.unique(data.groups))
     if count == 1:
         log.warning("All rows are in one group, so none can be held out, and there is no interval.")
-    elif count < PARTS:
+    elif count < constants.PARTS:
         log.warning(
             f"There are only {count} groups. Each is held out in turn, so what the model does on "
             f"a new group is uncertain, and intervals go up to {count / (count + 1):.2f}."

@@ -7,12 +7,8 @@ from kaurysohn.columns.loss import SQUARED, Loss
 from kaurysohn.errors import InputError, quote
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.notices import log
+from kaurysohn.train.common import constants
 from kaurysohn.train.common.design import Design
-
-_LEAST_ROWS = 100
-_SKEWED = 1.5
-# A value is an outlier this many interquartile ranges beyond the nearer quartile.
-_FAR = 6
 
 
 def check_targets(loss: Loss, data: Dataset, is_first: bool = True) -> None:
@@ -49,18 +45,20 @@ def suggest_loss(design: Design, data: Dataset, how: str) -> None:
 
 
 def _advice(y: Floats) -> tuple[str, str, str] | None:
-    if len(y) < _LEAST_ROWS or len(np.unique(y[:10_000])) < 3:
+    if len(y) < constants.ADVICE_ROWS or len(np.unique(y[:10_000])) < 3:
         return None
     unit = (y - y.mean()) / np.ptp(y)
     skew = np.mean(unit**2 * unit) / unit.std() ** 3
     low, high = np.quantile(y, [0.25, 0.75])
     if y.min() >= 0:
-        if skew > _SKEWED / 2 and y.min() <= 1 and (y == y.round()).all():
+        if skew > constants.SKEWED / 2 and y.min() <= 1 and (y == y.round()).all():
             return "looks like counts", "poisson", "suits them, and never predicts below zero"
-        if skew > _SKEWED:
+        if skew > constants.SKEWED:
             gain = "suits such amounts, and never predicts below zero"
             return "is skewed, and never negative", "gamma" if y.min() > 0 else "poisson", gain
-    far = (y < low - _FAR * (high - low)) | (y > high + _FAR * (high - low))
+    far = (y < low - constants.OUTLIER_RANGES * (high - low)) | (
+        y > high + constants.OUTLIER_RANGES * (high - low)
+    )
     if low < high and far.mean() > 0.005:
         return "has far outliers", "huber", "keeps them from pulling the model"
     return None

@@ -6,16 +6,8 @@ from scipy.special import expit, xlogy
 from kaurysohn.columns.loss import Loss
 from kaurysohn.columns.schema import Schema
 from kaurysohn.support.arrays import Floats, Singles
+from kaurysohn.train.common import constants
 from kaurysohn.train.common.objective import Objective
-
-# In typical errors: Huber's bend, which is 1.345 deviations of normal noise, and a quantile's pull.
-_HUBER_BEND = 1.9
-_QUANTILE_PULL = 1.5
-# A quantile's kink is rounded off to this steepness.
-_STEEPNESS = 8.0
-# In deviations: the longest pull of one row under a logarithmic link.
-_LONGEST_PULL = 8.0
-_LARGEST_EXPONENT = 30
 
 
 def objective_of(
@@ -45,19 +37,19 @@ def typical_size(errors: Floats, share: float = 0.8) -> Floats:
     return np.asarray(np.minimum(sizes, np.where(bound > 0, bound, np.inf)).mean(axis=0))
 
 
-def robust_pulls(loss: Loss, typical: Floats) -> Singles:
+def robust_influence(loss: Loss, typical: Floats) -> Singles:
     """As `Forest` describes them, for errors of these typical sizes."""
     is_huber, share = loss.name == "huber", loss.quantile
-    reach = (typical + 1e-9) * (_HUBER_BEND if is_huber else _QUANTILE_PULL)
+    reach = (typical + 1e-9) * (constants.HUBER_DELTA if is_huber else constants.QUANTILE_BOUND)
     low, high = np.outer([share - 1, share], reach) / (share * (1 - share)) ** 0.5
-    return _columns(0, 0, 1 if is_huber else _STEEPNESS, (low + high) / 2, low, high)
+    return _columns(0, 0, 1 if is_huber else constants.KINK_STEEPNESS, (low + high) / 2, low, high)
 
 
-def log_pulls(scale: Floats, floor: Floats) -> Singles:
-    return _columns(scale, floor, 1 / scale, 0, -_LONGEST_PULL, _LONGEST_PULL)
+def log_influence(scale: Floats, floor: Floats) -> Singles:
+    return _columns(scale, floor, 1 / scale, 0, -constants.LOG_LINK_BOUND, constants.LOG_LINK_BOUND)
 
 
-def bounded_pulls(steepness: float, bound: Floats) -> Singles:
+def clipped_influence(steepness: float, bound: Floats) -> Singles:
     return _columns(0, 0, steepness, 0, -bound, bound)
 
 
@@ -83,13 +75,13 @@ class LogLoss(Objective):
                 self.bias[part] -= np.log1p(-share[part])
         self.starts = self.bias[None] if known is None else self.bias + known
 
-    def shown(self, loss: float) -> float:
+    def reported(self, loss: float) -> float:
         return loss
 
-    def evidence(self, loss: float) -> float:
+    def log_likelihood(self, loss: float) -> float:
         return -loss
 
-    def assess(self, scores: Floats, goals: Floats) -> tuple[Floats, Floats]:
+    def losses_and_residuals(self, scores: Floats, goals: Floats) -> tuple[Floats, Floats]:
         losses, residuals = np.zeros(len(goals)), np.empty(goals.shape)
         for part in self.parts:
             score, goal = scores[:, part], goals[:, part]
@@ -104,21 +96,21 @@ class LogLoss(Objective):
                 residuals[:, part] = goal - odds / total[:, None]
         return losses / len(self.parts), residuals
 
-    def slopes(self, scores: Singles, goals: Singles) -> tuple[Singles, Singles]:
+    def derivatives(self, scores: Singles, goals: Singles) -> tuple[Singles, Singles]:
         shares = np.empty_like(scores)
         for part in self.parts:
-            if (own := scores[..., part, :]).shape[-2] == 1:
-                shares[..., part, :] = 1 / (1 + np.exp(-own.clip(-15, 15)))
+            if (block := scores[..., part, :]).shape[-2] == 1:
+                shares[..., part, :] = 1 / (1 + np.exp(-block.clip(-15, 15)))
             else:
-                odds = np.exp((own - own.max(axis=-2, keepdims=True)).clip(-15, 0))
+                odds = np.exp((block - block.max(axis=-2, keepdims=True)).clip(-15, 0))
                 shares[..., part, :] = odds / odds.sum(axis=-2, keepdims=True)
         return goals - shares, shares * (1 - shares)
 
 
 class Robust(Objective):
-    """A row's pull is bounded, and the bounds follow the size of the errors.
+    """Residuals are clipped, and the bounds follow the size of the errors.
 
-    The judge does not: it is twice the pinball loss.
+    The validation loss does not: it is twice the pinball loss.
     """
 
     power = 1
@@ -128,7 +120,7 @@ class Robust(Objective):
         what = "pinball loss" if loss.name == "quantile" else "absolute error"
         self.loss_name = f"held-out {what} / spread"
         super().__init__(targets, weights, known)
-        # Far beyond any prediction, one outlier pulls like another, and must fit in float32.
+        # Far beyond any prediction, one outlier acts like another, and must fit in float32.
         self.goals = self.goals.clip(-1e6, 1e6)
         self.adapt(self.starts, self.goals)
 
@@ -139,23 +131,23 @@ class Robust(Objective):
     def adapt(self, scores: Floats, goals: Floats) -> None:
         errors = goals - scores
         errors = errors - np.median(errors, axis=0) * (self._loss.quantile != 0.5)
-        self._pulls = robust_pulls(self._loss, typical_size(errors)).T
+        self._influence = robust_influence(self._loss, typical_size(errors)).T
 
     @property
-    def pulls(self) -> Singles:
-        return np.ascontiguousarray(self._pulls.T)
+    def influence(self) -> Singles:
+        return np.ascontiguousarray(self._influence.T)
 
-    def shown(self, loss: float) -> float:
+    def reported(self, loss: float) -> float:
         return loss
 
-    def assess(self, scores: Floats, goals: Floats) -> tuple[Floats, Floats]:
-        *_, steepness, lift, low, high = self._pulls
-        held = (free := (goals - scores) * steepness + lift).clip(low, high)
-        return ((held * (2 * free - held) - lift**2) / steepness).mean(axis=1), held
+    def losses_and_residuals(self, scores: Floats, goals: Floats) -> tuple[Floats, Floats]:
+        *_, steepness, offset, low, high = self._influence
+        held = (free := (goals - scores) * steepness + offset).clip(low, high)
+        return ((held * (2 * free - held) - offset**2) / steepness).mean(axis=1), held
 
-    def slopes(self, scores: Singles, goals: Singles) -> tuple[Singles, Singles]:
-        *_, steepness, lift, low, high = self._pulls[..., None]
-        return ((goals - scores) * steepness + lift).clip(low, high), np.ones_like(scores)
+    def derivatives(self, scores: Singles, goals: Singles) -> tuple[Singles, Singles]:
+        *_, steepness, offset, low, high = self._influence[..., None]
+        return ((goals - scores) * steepness + offset).clip(low, high), np.ones_like(scores)
 
     def losses(self, scores: Floats, goals: Floats) -> Floats:
         errors = goals - scores
@@ -163,11 +155,13 @@ class Robust(Objective):
 
     def shift(self, scores: Floats, goals: Floats, weights: Floats) -> Floats:
         if self._loss.name == "huber":
-            return np.asarray(np.average(self.assess(scores, goals)[1], axis=0, weights=weights))
+            return np.asarray(
+                np.average(self.losses_and_residuals(scores, goals)[1], axis=0, weights=weights)
+            )
         return weighted_quantiles(goals - scores, self._loss.quantile, weights)
 
     def working_goals(self, scores: Floats, goals: Floats) -> Floats:
-        return scores + self.assess(scores, goals)[1]
+        return scores + self.losses_and_residuals(scores, goals)[1]
 
 
 class Deviance(Objective):
@@ -183,19 +177,21 @@ class Deviance(Objective):
         spread = np.sqrt(np.average((rest / mean - 1) ** 2, axis=0, weights=weights))
         self.scale = np.log(rest).std(axis=0) if self._is_gamma else np.sqrt(np.log1p(spread**2))
         self.scale = np.maximum(self.scale, 1e-4)
-        # Below this prediction, a Poisson error pulls by its size and not by its share.
+        # Below this prediction, a Poisson error counts by its size and not by its share.
         self._floor = 0 * mean if self._is_gamma else spread / self.scale
         self.bias = np.zeros(len(mean))
         self.starts = self.bias[None] if known is None else known / self.scale
 
     @property
-    def pulls(self) -> Singles:
-        return log_pulls(self.scale, self._floor)
+    def influence(self) -> Singles:
+        return log_influence(self.scale, self._floor)
 
     def _means(self, scores: Floats) -> Floats:
-        return np.exp((scores * self.scale).clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+        return np.exp(
+            (scores * self.scale).clip(-constants.LARGEST_EXPONENT, constants.LARGEST_EXPONENT)
+        )
 
-    def assess(self, scores: Floats, goals: Floats) -> tuple[Floats, Floats]:
+    def losses_and_residuals(self, scores: Floats, goals: Floats) -> tuple[Floats, Floats]:
         ratios = goals / (means := self._means(scores))
         if self._is_gamma:
             halves, residuals = ratios - np.log(ratios) - 1, ratios - 1
@@ -203,9 +199,11 @@ class Deviance(Objective):
             halves, residuals = xlogy(goals, ratios) - goals + means, goals - means
         return 2 * (halves.clip(0) / self.scale**2).mean(axis=1), residuals / self.scale
 
-    def slopes(self, scores: Singles, goals: Singles) -> tuple[Singles, Singles]:
+    def derivatives(self, scores: Singles, goals: Singles) -> tuple[Singles, Singles]:
         scale = self.scale.astype(np.float32)[:, None]
-        means = np.exp((scores * scale).clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+        means = np.exp(
+            (scores * scale).clip(-constants.LARGEST_EXPONENT, constants.LARGEST_EXPONENT)
+        )
         if self._is_gamma:
             return ((ratios := goals / means) - 1) / scale, (ratios + 1) / 2
         return (goals - means) / scale, (goals + means) / 2
@@ -222,4 +220,4 @@ class Deviance(Objective):
     def working_goals(self, scores: Floats, goals: Floats) -> Floats:
         means = self._means(scores)
         steps = (goals - means) / (self.scale * np.maximum(means, self._floor))
-        return np.asarray(scores + steps.clip(-_LONGEST_PULL, _LONGEST_PULL))
+        return np.asarray(scores + steps.clip(-constants.LOG_LINK_BOUND, constants.LOG_LINK_BOUND))

@@ -9,9 +9,9 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from kaurysohn.train.common import constants
+
 Point = TypeVar("Point")
-_TRIES = 12
-_LEAST_DAMPING = 1e-14
 
 
 class Local(Protocol[Point]):
@@ -31,13 +31,16 @@ def minimise(
     stalled = 0
     for _ in range(iterations):
         local = linearise(point)
-        for attempt in range(_TRIES):
+        for attempt in range(constants.DAMPING_TRIES):
             try:
                 cost = local.cost(moved := local.step(damping))
             except np.linalg.LinAlgError:
                 cost = np.inf
             if cost < 1:
-                point, damping = moved, max(damping / (2 if attempt else 5), _LEAST_DAMPING)
+                point, damping = (
+                    moved,
+                    max(damping / (2 if attempt else 5), constants.LEAST_DAMPING),
+                )
                 break
             damping *= 4 if attempt < 4 else 16
         else:

@@ -58,11 +58,11 @@ def rising(functions: NDArray[Any]) -> Floats:
     rows = functions.reshape(-1, functions.shape[-1]).astype(float)
     if len(falling := np.flatnonzero((np.diff(rows) < 0).any(axis=1))):
         # With each one lifted above the last, one regression serves them all.
-        own = rows[falling]
-        low, span = own.min(axis=1, keepdims=True), np.ptp(own, axis=1, keepdims=True)
-        lifts = 2.0 * np.arange(len(own))[:, None]
-        lifted = scipy.optimize.isotonic_regression(((own - low) / span + lifts).ravel()).x
-        rows[falling] = (lifted.reshape(own.shape) - lifts) * span + low
+        mended = rows[falling]
+        low, span = mended.min(axis=1, keepdims=True), np.ptp(mended, axis=1, keepdims=True)
+        lifts = 2.0 * np.arange(len(mended))[:, None]
+        lifted = scipy.optimize.isotonic_regression(((mended - low) / span + lifts).ravel()).x
+        rows[falling] = (lifted.reshape(mended.shape) - lifts) * span + low
     return rows.reshape(functions.shape)
 
 
@@ -75,15 +75,15 @@ def made_monotone(
     """
     if not any(directions):
         return given
-    first, *upper = layers = [replace(own, values=own.values.copy()) for own in given]
-    model, is_bound = like or given[0], np.full(first.width, not upper)
+    first, *upper = layers = [replace(layer, values=layer.values.copy()) for layer in given]
+    model, is_constrained = like or given[0], np.full(first.width, not upper)
     for index in (constrained := np.flatnonzero(directions).tolist()):
-        is_bound |= np.ptp(model.block(index)[:-1], axis=0) > 0
+        is_constrained |= np.ptp(model.block(index)[:-1], axis=0) > 0
     for index in constrained:
-        own, direction = first.block(index)[:-1], directions[index]
+        values, direction = first.block(index)[:-1], directions[index]
         level = model.block(index)[0]
-        own[:] = np.where(is_bound, direction * rising(direction * own.T).T, level)
+        values[:] = np.where(is_constrained, direction * rising(direction * values.T).T, level)
     for root in upper:
-        for addend in np.flatnonzero(is_bound).tolist():
+        for addend in np.flatnonzero(is_constrained).tolist():
             root.block(addend)[:] = rising(root.block(addend).T).T
     return tuple(layers)

@@ -38,42 +38,42 @@ class Objective:
         return mean, np.sqrt(np.average((targets - mean) ** 2, axis=0, weights=weights))
 
     @property
-    def pulls(self) -> Singles:
-        """For the kernels, [scores, 6]: see `Forest`. Empty where a pull is the plain residual."""
+    def influence(self) -> Singles:
+        """For the kernels, [scores, 6]: see `Forest`. Empty for plain residuals."""
         return np.zeros((0, 6), dtype=np.float32)
 
     def of_score(self, score: int) -> Self:
         """For one quantity, or for one target of two classes, alone."""
-        alone, own = copy.copy(self), slice(score, score + 1)
+        alone, column = copy.copy(self), slice(score, score + 1)
         for name, value in vars(self).items():
             if isinstance(value, np.ndarray):
-                setattr(alone, name, value[..., own])
+                setattr(alone, name, value[..., column])
         alone.parts = [slice(0, 1)] if self.parts else []
         return alone
 
     def start_of(self, rows: NDArray[Any]) -> Floats:
         return self.starts[rows % len(self.starts)]
 
-    def shown(self, loss: float) -> float:
+    def reported(self, loss: float) -> float:
         return float(loss**0.5)
 
-    def assess(self, scores: Floats, goals: Floats) -> tuple[Floats, Floats]:
+    def losses_and_residuals(self, scores: Floats, goals: Floats) -> tuple[Floats, Floats]:
         """Each row's loss, and its residuals: minus the gradient of log loss or of half another."""
         residuals = goals - scores
         return (residuals**2).mean(axis=1), residuals
 
-    def slopes(self, scores: Singles, goals: Singles) -> tuple[Singles, Singles]:
+    def derivatives(self, scores: Singles, goals: Singles) -> tuple[Singles, Singles]:
         """The residuals and how fast they fall, quickly. Here the axes end in [scores, rows]."""
         return goals - scores, np.ones_like(scores)
 
     def losses(self, scores: Floats, goals: Floats) -> Floats:
-        """What each row is judged by."""
-        return self.assess(scores, goals)[0]
+        """Each row's validation loss."""
+        return self.losses_and_residuals(scores, goals)[0]
 
     def loss(self, scores: Floats, goals: Floats, weights: Floats) -> float:
         return float((self.losses(scores, goals) * weights).sum() / weights.sum())
 
-    def evidence(self, loss: float) -> float:
+    def log_likelihood(self, loss: float) -> float:
         """The log likelihood of one row, less a constant, where the mean loss is this."""
         return -float(np.log(float(loss) + 1e-300)) / self.power
 
@@ -85,7 +85,7 @@ class Objective:
         """Tell a robust loss how large the errors have become."""
 
     def shift(self, scores: Floats, goals: Floats, weights: Floats) -> Floats:
-        """What to add to scores that the kernels' bounded pulls may have left off centre."""
+        """What to add to scores that the kernels' clipped residuals may have left off centre."""
         return 0 * self.bias
 
     def working_goals(self, scores: Floats, goals: Floats) -> Floats:

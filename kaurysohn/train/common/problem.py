@@ -17,6 +17,7 @@ from kaurysohn.model.propagation import propagate
 from kaurysohn.model.spread import Spread
 from kaurysohn.support.arrays import Floats, Ints, take_rows
 from kaurysohn.support.engines import Engine
+from kaurysohn.train.common import constants
 from kaurysohn.train.common.calendar import Calendar
 from kaurysohn.train.common.loss_checks import check_targets
 from kaurysohn.train.common.losses import objective_of
@@ -25,8 +26,6 @@ from kaurysohn.train.common.objective import Objective
 from kaurysohn.train.common.rows import Rows, distinct_rows, rows_as_given, sample_by_weight
 
 Trained = TypeVar("Trained", covariant=True)
-_SAMPLE_ROWS = 32_768
-_CENTRING_ROWS = 512
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ class Problem:
         self.rng = np.random.default_rng(seed)
         self.rows: Rows = rows_as_given(data) if keep_order else distinct_rows(data)
         self.sample: Ints = self.rows.index[
-            sample_by_weight(self.rows.weights, _SAMPLE_ROWS, self.rng)
+            sample_by_weight(self.rows.weights, constants.SAMPLE_ROWS, self.rng)
         ]
 
     @cached_property
@@ -78,7 +77,7 @@ class Problem:
 
     @property
     def centring_x(self) -> Floats:
-        return self.sample_x[:: max(1, len(self.sample) // _CENTRING_ROWS)]
+        return self.sample_x[:: max(1, len(self.sample) // constants.CENTRING_ROWS)]
 
     def goals(self, rows: Rows) -> Floats:
         """[rows, scores]: the targets' values, or 1 under a row's class and 0 under the others."""

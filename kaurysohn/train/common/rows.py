@@ -9,9 +9,9 @@ from kaurysohn.columns.copies import are_copied
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.ranks import row_ranks
 from kaurysohn.support.arrays import Floats, Ints
+from kaurysohn.train.common import constants
 
 Order = NDArray[np.int32]
-_VISITS_AT_ONCE = 2000
 
 
 @dataclass(frozen=True)
@@ -46,14 +46,16 @@ def distinct_rows(data: Dataset) -> Rows:
     A fit then does not depend on how the table was sorted, and a weight of 2 is the same as a row
     given twice.
     """
-    _, index, own, repeats = np.unique(row_ranks(data), True, True, True)
+    _, index, inverse, repeats = np.unique(row_ranks(data), True, True, True)
     copied, _ = are_copied(data, index, repeats)
     if data.groups is not None and len(index) < len(data):
         # Equal draws in different groups stay apart, each with its group.
-        key = own * (data.groups.max() + 1) + np.where(copied[own], 0, data.groups)
+        key = inverse * (data.groups.max() + 1) + np.where(copied[inverse], 0, data.groups)
         _, index, merged, repeats = np.unique(key, True, True, True)
-        copied, own = copied[own[index]], merged
-    return Rows(index, np.bincount(own, data.weights).astype(float), np.where(copied, 1, repeats))
+        copied, inverse = copied[inverse[index]], merged
+    return Rows(
+        index, np.bincount(inverse, data.weights).astype(float), np.where(copied, 1, repeats)
+    )
 
 
 def _in_proportion(weights: Floats, count: int, phase: float) -> Ints:
@@ -99,7 +101,7 @@ class QuickVisits(Visits):
     def __init__(self, members: Ints, weights: Floats, rng: np.random.Generator) -> None:
         super().__init__(members, weights, rng)
         self._moves = rng.permutation(len(members))
-        self._orders = np.tile(self._moves, (-(-_VISITS_AT_ONCE // len(members)), 1))
+        self._orders = np.tile(self._moves, (-(-constants.VISITS_AT_ONCE // len(members)), 1))
         rng.permuted(self._orders[1:], axis=1, out=self._orders[1:])
         self._ends = np.cumsum(weights) * (len(members) / weights.sum())
         self._ends[-1] = len(members)

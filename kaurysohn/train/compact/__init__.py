@@ -1,1 +1,13 @@
-"""Compact trees: a small student is grown and pruned to agree with a large teacher."""
+"""The trainer of compact models: a small student that learns from the default model, its teacher.
+
+It minimises the loss against the teacher's answers (knowledge distillation), on the real rows and
+on new ones between neighbours (as in MUNGE), with a penalty on the student's size. Stages of rising
+size grow the student by score tests and principal Hessian directions, fit it by preconditioned
+L-BFGS, and prune it by the optimal brain surgeon. An exact law is fitted directly instead, by
+Levenberg-Marquardt with variable projection.
+
+Read `driver`, then the data (`training`, `transfer_set`, `batch`, `knot_grid`), the `student`, and
+the `search`. A stage uses `histograms`, `grow`, `refine`, `ridges`, `step`, `prune`, `fold` and
+`monotone`, on the arithmetic in `passes`, `vectorised` and `compiled`. Last come `finish`, the
+exact laws (`law`, `sampling`) and `constants`.
+"""

@@ -1,4 +1,4 @@
-"""A batch: rows on the lattices, their goals, and the loss that a student is fitted by."""
+"""A batch: rows on the knot grids, their goals, and the loss that a student is fitted by."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from kaurysohn.support.arrays import Singles
-from kaurysohn.train.compact.lattice import Lattice
+from kaurysohn.train.compact.knot_grid import KnotGrid
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,11 +17,11 @@ class Batch:
     """`positions` is [rows, inputs] and `goals` [scores, rows], in no order.
 
     `parts` are the scores of each target, if these are classes. `weights` add up to 1, and
-    `penalty` is the weight of one row of the table. `apartness` is the penalty on the variance of
-    outer functions.
+    `penalty` is the weight of one row of the table. `outer_penalty` is that on the variance
+    of outer functions.
     """
 
-    lattices: Sequence[Lattice]
+    knot_grids: Sequence[KnotGrid]
     positions: Singles
     goals: Singles
     weights: Singles
@@ -29,7 +29,7 @@ class Batch:
     penalty: float
     rng: np.random.Generator
     kernels: ModuleType
-    apartness: float = 0.0
+    outer_penalty: float = 0.0
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -43,11 +43,11 @@ class Batch:
     @cached_property
     def _entropies(self) -> Singles:
         """Of each row's goals, so that a perfect student has a loss of zero."""
-        rests = [1 - own for part in self.parts if len(own := self.goals[part]) == 1]
+        rests = [1 - goals for part in self.parts if len(goals := self.goals[part]) == 1]
         shares = np.vstack([self.goals, *rests])
         return -xlogy(shares, shares).sum(axis=0)
 
-    def assess(self, scores: Singles) -> tuple[float, Singles]:
+    def losses_and_residuals(self, scores: Singles) -> tuple[float, Singles]:
         """Half the squared error or the log loss, summed over the targets; minus its gradient."""
         if not self.parts:
             errors = self.goals - scores
@@ -67,11 +67,11 @@ class Batch:
         # Far from its goal the log loss is straight, and a Newton step would be endless.
         shares = 0.9 * as_goals(scores, self.parts) + 0.1 * self.goals
         for part in self.parts:
-            if len(own := shares[part]) == 1:
-                roots[part] *= np.sqrt(np.abs(own * (1 - own)) + 1e-9)
+            if len(block := shares[part]) == 1:
+                roots[part] *= np.sqrt(np.abs(block * (1 - block)) + 1e-9)
             else:
-                roots[part] *= np.sqrt(own + 1e-9)
-                roots[part] -= own * roots[part].sum(axis=0)
+                roots[part] *= np.sqrt(block + 1e-9)
+                roots[part] -= block * roots[part].sum(axis=0)
         return roots * np.sqrt(self.weights)
 
 
@@ -84,12 +84,12 @@ def _softmax(scores: Singles, parts: Sequence[slice]) -> tuple[Singles, Singles]
     """The probabilities, and each row's sum of the logarithms of their denominators."""
     shares, logs = np.empty_like(scores), np.zeros(scores.shape[1], dtype=np.float32)
     for part in parts:
-        own = scores[part]
+        block = scores[part]
         # Of two classes, the first has the score 0.
-        top = np.maximum(own[0], 0) if len(own) == 1 else own.max(axis=0)
+        top = np.maximum(block[0], 0) if len(block) == 1 else block.max(axis=0)
         # Odds any smaller would be denormal, which is slow.
-        odds = np.exp(np.maximum(own - top, -40))
-        total = odds[0] + np.exp(-np.minimum(top, 40)) if len(own) == 1 else odds.sum(axis=0)
+        odds = np.exp(np.maximum(block - top, -40))
+        total = odds[0] + np.exp(-np.minimum(top, 40)) if len(block) == 1 else odds.sum(axis=0)
         shares[part] = odds / total
         logs += np.log(total) + top
     return shares, logs

@@ -30,8 +30,8 @@ def read_table(positions: Singles, columns: Ints, starts: Ints, table: Singles) 
 
 
 @kernel
-def add_to_table(positions: Singles, columns: Ints, starts: Ints, pulls: Singles) -> Singles:
-    width = pulls.shape[1]
+def add_to_table(positions: Singles, columns: Ints, starts: Ints, gradients: Singles) -> Singles:
+    width = gradients.shape[1]
     table = np.zeros((starts[-1] + 1, width), np.float32)
     for row in range(len(positions)):
         for j in range(len(columns)):
@@ -39,9 +39,9 @@ def add_to_table(positions: Singles, columns: Ints, starts: Ints, pulls: Singles
             slot = np.int64(position)
             offset = position - np.float32(slot)
             for k in range(0, width, WIDTH):
-                at, pull = (starts[j] + slot) * width + k, load(pulls, row * width + k)
-                store(table, at, load(table, at) + pull * (_ONE - offset))
-                store(table, at + width, load(table, at + width) + pull * offset)
+                at, upstream = (starts[j] + slot) * width + k, load(gradients, row * width + k)
+                store(table, at, load(table, at) + upstream * (_ONE - offset))
+                store(table, at + width, load(table, at + width) + upstream * offset)
     return table
 
 
@@ -63,19 +63,19 @@ def add_curves(
 
 @kernel
 def back_through_curves(
-    positions: Singles, curves: Singles, sources: Ints, targets: Ints, pulls: Singles,
+    positions: Singles, curves: Singles, sources: Ints, targets: Ints, upstream: Singles,
     slopes: Singles,
 ) -> Singles:  # fmt: skip
     gradients = np.zeros(curves.shape, np.float32)
     for first in range(0, len(positions), _BLOCK):
         for f in range(len(curves)):
             curve, gradient = curves[f], gradients[f]
-            source, pull = np.uint64(sources[f]), pulls[targets[f]]
+            source, by_score = np.uint64(sources[f]), upstream[targets[f]]
             for row in range(np.uint64(first), np.uint64(min(first + _BLOCK, len(positions)))):
-                position, own = positions[row, source], pull[row]
+                position, factor = positions[row, source], by_score[row]
                 slot = np.uint32(position)
                 after, offset = slot + np.uint32(1), position - np.float32(slot)
-                slopes[row, source] += (curve[after] - curve[slot]) * own
-                gradient[slot] += own * (_ONE - offset)
-                gradient[after] += own * offset
+                slopes[row, source] += (curve[after] - curve[slot]) * factor
+                gradient[slot] += factor * (_ONE - offset)
+                gradient[after] += factor * offset
     return gradients

@@ -1,44 +1,47 @@
-"""The constants of the search for a compact tree. docs/compact.md says what each part is for.
+"""The tuned numbers of compact fits, which are the same for every table.
 
-They were chosen together, on other folds than the reported ones, and are the same for every table.
+They were chosen together, on other folds than the reported ones.
 """
 
-# Lattices: the positions where a node may stand
+# The positions where a node may stand. More place nodes more exactly, and slow the search.
 SEGMENTS = (24, 120)  # The least and the most, for an input.
 ROWS_PER_SEGMENT = 30
 OUTER_REACH = 6.0  # In standard deviations of an addend's sum.
 OUTER_SEGMENTS = 72
+COARSE_QUANTILES = (0.25, 0.5, 0.75)  # The bends of the quick test for a new function.
 
-# Courses
+# The transfer set. Made-up rows and the teacher's goals remove noise, and copy its mistakes.
 NEIGHBOURS = 8
 NEIGHBOURHOOD_ROWS = 1000  # Neighbours are sought within blocks of this many rows.
 OVERSHOOT = 0.25  # A new row's values lie up to this share of the way beyond its parents'.
 MADE_PER_ROW = 50  # New rows for each real one, at most.
-REAL_WEIGHT = 0.5  # The real rows' least share of a course's weight.
-TRUTH = 0.5  # A real row's own share of its goal; the rest is the teacher's.
-LEAST_DOUBT = 0.05
+MOST_REAL_ROWS = 60_000
+REAL_WEIGHT = 0.5  # The real rows' least share of the weight.
+HARD_LABEL_SHARE = 0.5  # A real row's own share of its goal; the rest is the teacher's.
+LEAST_CHANCE = 0.05  # Of being drawn, for a row whose class is certain.
+FEW_ROWS = 250  # Below this, two parts are held out, since one would be too noisy.
 SECOND_TEACHER = 8000  # Below this many rows, a second teacher learns from the held-out ones too.
 
-# Batches and steps
+# Batches and steps. All trade time against how closely each stage is fitted.
 LEAST_BATCH = 4000
 ROWS_PER_PARAMETER = 16
 LAST_ROWS = 30_000
 PASSES = 12
 LAST_PASSES = 25
+MONOTONE_PASSES = 3  # Times as many: the matrix knows only the constraints active at the start.
 TOLERANCE = 1e-3
 CURVATURE_ROWS = 4  # For each value.
 LEAST_CURVATURE_ROWS = 1000
 DAMPING = 0.01
 EVEN_DAMPING = 0.1  # The part of it that is alike for all values.
 
-# Penalties, in rows
-BENDING = 0.1
+# Penalties. Stronger ones give plainer functions, and fit less detail.
+BENDING = 0.1  # In rows, as is the next.
 SHRINKING = 0.01
+OUTER_PENALTY = (0.07, 0.008)  # On outer functions' variance: by the teacher's RMSE, and at most.
+CONSTRAINT_PENALTY = 0.1  # As a share of the operator's curvature over all rows.
 
-# The penalty on the variance of outer functions, for each unit of the teacher's RMSE, and at most
-APARTNESS = (0.07, 0.008)
-
-# Stages
+# Stages. More and smaller ones find a better structure, and take longer.
 FIRST_SIZE = 30
 GROWTH = 1.8
 SURPLUS = 0.3  # A student grows this far past a stage's size before it is pruned.
@@ -47,24 +50,53 @@ LEAST_ROOM = 12
 LAST_STAGES = 2  # At the chosen size; more for tables longer, or students smaller, than these:
 SHORT_TABLE = 3000
 COSTLY_SIZE = 1000
-BOUND_EFFORT = 2  # Under monotone constraints, times as many.
+MONOTONE_EFFORT = 2  # Under monotone constraints, times as many.
+PROGRESS_MARKS = (0.15, 0.45, 0.7)  # The ends of the first teacher, the search and the second.
 
-# The choice of a size
-PRICE = 0.015  # The share of the loss that a model e times as large must save.
-LEAST_GAIN = 0.3  # The share of its price that a parameter must earn to stay for another stage.
+# The choice of a size, which trades accuracy against what a reader must take in
+SIZE_PENALTY = 0.015  # The share of the loss that a model e times as large must save.
+LEAST_GAIN = 0.3  # The share of that penalty that a parameter must earn to stay for another stage.
 GAP_IS_LOSS = 0.5  # The share of a student's gap to its teacher that is expected to be loss.
 TRUSTED_ROWS = 6  # Over the gap's share of the loss: the held-out rows that count for half.
 
-# New addends
+# New functions and addends. More candidates find more interactions, and take longer.
+NEW_KNOTS = 2
 LEAST_FOR_ADDENDS = 20  # In a smaller student, one would push out everything else.
-MOST_INPUTS = 6
 SIZE_PER_NEW_ADDEND = 200
+ADDEND_BONUS = 3.0  # An addend gains this much more once its inner functions are fitted.
+MOST_INPUTS = 6
 RANDOM_RIDGES = 12
-FAVOUR = 3.0  # An addend gains this much more once its inner functions are fitted.
+MOST_SHAPES = 400
+WHITENED_SHAPES = 48
+DIRECTIONS = 6
+PAIRS = 6
+PAIRED_EFFECTS = 5
+SHAPED_LEVELS = 3
+SHAPE_KNOTS = 3
+OUTER_KNOTS = (-1.5, -0.5, 0.5, 1.5)
 
-# Exact laws
+# The finished form
+MARGIN = 0.1  # An outer function runs on for this share of its sums' range, and is then level.
+CLEAR_TREND = 0.3  # Below this correlation an outer function has no direction, like a parabola.
+DIGITS = 6  # Fewer are easier to read, and less exact.
+
+# Exact laws. Looser bars find more of them, and accept more that are not exact.
 CLEAN_LOSS = 0.02  # Below this loss of the teacher's, any outer function is tried.
 LAW_GAIN = 0.3  # A law must bring the squared error down to this share of the teacher's.
+FORM_GAIN = 0.5  # And a later form to this share of a simpler one's.
+EXACT = 1e-12  # Of the target's variance; below this, the search ends.
+
+# Their splines and nodes. More are more precise, and slower.
 LAW_ROWS = 4000
 LAW_INPUTS = 16
+LAW_SEGMENTS = 24
+LAW_ROWS_PER_VALUE = 8
+LAW_ITERATIONS = 40
+LAW_TOLERANCE = 0.05
+LAW_RIDGE = 1e-13
 LAW_PRECISION = 1e-5  # In standard deviations of the target; no nodes are spent beyond it.
+CURVE_POINTS = 2000
+SHUFFLED_ROWS = 30_000
+LEAST_WEIGHT = 1e-4  # Where no row lies, so that such a stretch still gets nodes.
+GAPS_BEYOND = 4  # Functions run on past the training rows by so many gaps between rows,
+MOST_BEYOND = 0.1  # and by this share of their range at most, since splines soon go astray.

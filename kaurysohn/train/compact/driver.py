@@ -21,88 +21,99 @@ from kaurysohn.train.common.problem import Fit, Problem
 from kaurysohn.train.common.widths import calibrated
 from kaurysohn.train.compact import constants
 from kaurysohn.train.compact.batch import as_goals
-from kaurysohn.train.compact.course import Course
-from kaurysohn.train.compact.finish import part_of, settled
+from kaurysohn.train.compact.finish import canonical, part_of
 from kaurysohn.train.compact.law import find_law
-from kaurysohn.train.compact.passes import Pass, Wiring
+from kaurysohn.train.compact.passes import ForwardPass, TableLayout
 from kaurysohn.train.compact.sampling import sampled
-from kaurysohn.train.compact.school import School, Teach
 from kaurysohn.train.compact.search import Stage, refined, search
 from kaurysohn.train.compact.student import Student
+from kaurysohn.train.compact.training import FitTeacher, TrainingRows
+from kaurysohn.train.compact.transfer_set import TransferSet
 
-# Shares of the progress bar: the first teacher, the search, and the final teacher.
-_TAUGHT, _SEARCHED, _RETAUGHT = 0.15, 0.45, 0.7
 
-
-def fit_compact(problem: Problem, design: Design, teach: Teach, control: Control) -> Fit[Model]:
+def fit_compact(
+    problem: Problem, design: Design, fit_teacher: FitTeacher, control: Control
+) -> Fit[Model]:
     with one_blas_thread():
-        return _Distillation(problem, design, teach, control).run()
+        return _Distillation(problem, design, fit_teacher, control).run()
 
 
 class _Distillation:
-    def __init__(self, problem: Problem, design: Design, teach: Teach, control: Control) -> None:
-        self.problem, self.design, self.teach, self.control = problem, design, teach, control
-        self.school = school = School(problem, control)
-        self.holds_out = bool(len(school.judged))
-        self.teacher = teach(
-            school.dataset(school.taught), not self._teaches_again, control.part(0, _TAUGHT)
+    def __init__(
+        self, problem: Problem, design: Design, fit_teacher: FitTeacher, control: Control
+    ) -> None:
+        self.problem, self.design, self.fit_teacher, self.control = (
+            problem,
+            design,
+            fit_teacher,
+            control,
         )
-        self.judged = judged = school.judged if self.holds_out else school.everyone
-        answers = school.scores(self.teacher, school.x(judged))
-        school.objective.adapt(answers.T, school.objective.goals[judged])
-        self.exam = school.batch(judged, answers)
-        self.teachers_exam = replace(self.exam, goals=as_goals(answers, self.exam.parts))
-        self.teachers_loss = self.exam.assess(answers)[0]
+        self.training = training = TrainingRows(problem, control)
+        self.holds_out = bool(len(training.held_out))
+        self.teacher = fit_teacher(
+            training.dataset(training.taught),
+            not self._has_second_teacher,
+            control.part(0, constants.PROGRESS_MARKS[0]),
+        )
+        self.held_out = held_out = training.held_out if self.holds_out else training.all_members
+        answers = training.scores(self.teacher, training.x(held_out))
+        training.objective.adapt(answers.T, training.objective.goals[held_out])
+        self.validation = training.batch(held_out, answers)
+        self.teachers_validation = replace(
+            self.validation, goals=as_goals(answers, self.validation.parts)
+        )
+        self.teachers_loss = self.validation.losses_and_residuals(answers)[0]
 
     @property
-    def _teaches_again(self) -> bool:
+    def _has_second_teacher(self) -> bool:
         """In a long table, the held-out rows would add little to what the teacher knows."""
-        return self.holds_out and len(self.school.taught) < constants.SECOND_TEACHER
+        return self.holds_out and len(self.training.taught) < constants.SECOND_TEACHER
 
-    def _course(self, members: Ints, teacher: Model, size: int) -> Course:
-        rate, most = constants.APARTNESS
-        apartness = min(rate * (2 * self.teachers_loss) ** 0.5, most)
-        return self.school.course(members, teacher, size, apartness)
+    def _transfer_set(self, members: Ints, teacher: Model, size: int) -> TransferSet:
+        rate, most = constants.OUTER_PENALTY
+        outer_penalty = min(rate * (2 * self.teachers_loss) ** 0.5, most)
+        return self.training.transfer_set(members, teacher, size, outer_penalty)
 
     def _scores(self, student: Student) -> Singles:
-        return Pass(Wiring(student.form), student.values, self.exam).scores
+        return ForwardPass(TableLayout(student.structure), student.values, self.validation).scores
 
-    def _judge(self, student: Student) -> float:
+    def _validation_loss(self, student: Student) -> float:
         """The held-out loss. Few rows give it poorly, and the gap to the teacher stands in."""
         scores = self._scores(student)
-        gap = self.teachers_exam.assess(scores)[0]
-        evidence = gap * len(self.school.judged)
-        trust = evidence / (evidence + constants.TRUSTED_ROWS * self.teachers_loss + 1e-300)
+        gap = self.teachers_validation.losses_and_residuals(scores)[0]
+        evidence = gap * len(self.training.held_out)
+        weight = evidence / (evidence + constants.TRUSTED_ROWS * self.teachers_loss + 1e-300)
         inferred = self.teachers_loss + constants.GAP_IS_LOSS * gap
-        return trust * self.exam.assess(scores)[0] + (1 - trust) * inferred
+        return weight * self.validation.losses_and_residuals(scores)[0] + (1 - weight) * inferred
 
     def run(self) -> Fit[Model]:
         if law := self._as_a_law():
             return Fit(law)
-        school, budget, objective = self.school, self.design.budget, self.school.objective
-        start = Student.of([], [], objective.bias)
-        stages = search(
-            Stage(start, self._judge(start)), self._course(school.taught, self.teacher, budget),
-            self._judge, budget, self.control.part(_TAUGHT, _SEARCHED),
-        )  # fmt: skip
-        chosen, teacher = min(stages, key=lambda stage: stage.merit), self.teacher
-        if self._teaches_again:
-            progress = self.control.part(_SEARCHED, _RETAUGHT)
-            teacher = self.teach(school.dataset(school.everyone), True, progress)
+        training, budget, objective = self.training, self.design.budget, self.training.objective
+        taught_at, searched_at, retaught_at = constants.PROGRESS_MARKS
+        empty = Student.of([], [], objective.bias)
+        first = Stage(empty, self._validation_loss(empty))
+        transfer_set = self._transfer_set(training.taught, self.teacher, budget)
+        progress = self.control.part(taught_at, searched_at)
+        stages = search(first, transfer_set, self._validation_loss, budget, progress)
+        chosen, teacher = min(stages, key=lambda stage: stage.penalised_loss), self.teacher
+        if self._has_second_teacher:
+            progress = self.control.part(searched_at, retaught_at)
+            teacher = self.fit_teacher(training.dataset(training.all_members), True, progress)
         effort = self.design.effort * (
-            constants.BOUND_EFFORT if any(self.problem.directions) else 1
+            constants.MONOTONE_EFFORT if any(self.problem.directions) else 1
         )
-        course = self._course(school.everyone, teacher, chosen.size)
-        student = refined(chosen, course, effort, self.control.part(_RETAUGHT, 1))
-        found = part_of(student, school.lattices, objective, self.problem.sample_x)
-        errors = objective.errors(self._scores(chosen.student).T, objective.goals[self.judged])
+        transfer_set = self._transfer_set(training.all_members, teacher, chosen.size)
+        student = refined(chosen, transfer_set, effort, self.control.part(retaught_at, 1))
+        found = part_of(student, training.knot_grids, objective, self.problem.sample_x)
+        errors = objective.errors(self._scores(chosen.student).T, objective.goals[self.held_out])
         # The batch's loss is a sum over the targets, and halves a squared error.
         unit = len(objective.parts) or len(objective.bias) / 2
-        stages = sorted(stages, key=lambda stage: stage.student.form.size)
+        stages = sorted(stages, key=lambda stage: stage.student.structure.size)
         name = objective.loss_name if self.problem.loss == SQUARED else "held-out RMS pull"
         model = self._model(*found, errors, chosen.loss < 2 * self.teachers_loss)
         return Fit(
-            model, [float(stage.student.form.size) for stage in stages],
+            model, [float(stage.student.structure.size) for stage in stages],
             [(stage.loss / unit) ** (1 if objective.parts else 0.5) for stage in stages],
             name if self.holds_out else "training loss", "parameters",
         )  # fmt: skip
@@ -114,19 +125,19 @@ class _Distillation:
         errors: Floats,
         is_like_its_teacher: bool = False,
     ) -> Model:
-        school, residuals = self.school, None
-        if self.holds_out and not school.objective.parts:
-            # The teacher has judged far more rows. Its widths serve if its errors are like these.
+        training, residuals = self.training, None
+        if self.holds_out and not training.objective.parts:
+            # The teacher was validated on more rows. Its widths serve if its errors are like these.
             known = (
                 self.teacher.residuals if self.teacher.schema == self.problem.data.schema else None
             )
             widths = known.widths if known and is_like_its_teacher else ()
-            residuals = calibrated(self.problem, school.held, school.judged, errors, widths)
+            residuals = calibrated(self.problem, training.held, training.held_out, errors, widths)
         return self.problem.model((part,), intercept, "marquardt", residuals)
 
     def _as_a_law(self) -> Model | None:
         """One smooth addend, if that is far more precise than the teacher."""
-        school, objective = self.school, self.school.objective
+        training, objective = self.training, self.training.objective
         if (
             objective.parts
             or self.problem.loss != SQUARED
@@ -135,23 +146,23 @@ class _Distillation:
         ):
             return None
         goal = constants.LAW_GAIN * 2 * self.teachers_loss * objective.scale[0] ** 2
-        if (trial := self._law_of(school.taught, goal)) is None:
+        if (law := self._law_of(training.taught, goal)) is None:
             return None
-        y = objective.centre + objective.goals[school.judged] * objective.scale
-        errors = y - (trial[0].scores(school.x(school.judged), self.control.engine) + trial[1])
-        if not self.exam.weights @ errors[:, 0] ** 2 < goal:
+        y = objective.centre + objective.goals[training.held_out] * objective.scale
+        errors = y - (law[0].scores(training.x(training.held_out), self.control.engine) + law[1])
+        if not self.validation.weights @ errors[:, 0] ** 2 < goal:
             return None
-        model = self._model(*self._law_of(school.everyone, goal) or trial, errors)
+        model = self._model(*self._law_of(training.all_members, goal) or law, errors)
         return None if breaches(model) else model
 
     def _law_of(self, members: Ints, goal: float) -> tuple[SparseAddends, Floats] | None:
-        school, rng = self.school, self.problem.rng
+        training, rng = self.training, self.problem.rng
         members = rng.permutation(members)[: constants.LAW_ROWS]
-        x, y = school.x(members), self.problem.data.y[school.held.rows.index[members], 0]
+        x, y = training.x(members), self.problem.data.y[training.held.rows.index[members], 0]
         usable = [
-            own
-            for own, column in zip(school.lattices, x.T, strict=True)
-            if not (own.axis.has_blank or own.closed) and np.ptp(column) > 0
+            knot_grid
+            for knot_grid, column in zip(training.knot_grids, x.T, strict=True)
+            if not (knot_grid.axis.has_blank or knot_grid.closed) and np.ptp(column) > 0
         ]
         # A heavy tail can hide a product of powers from the teacher, so that is always tried.
         is_clean = self.teachers_loss < constants.CLEAN_LOSS
@@ -159,12 +170,16 @@ class _Distillation:
             return None
         if len(usable) > constants.LAW_INPUTS:
             sizes = Effects(self.teacher).importance
-            usable = sorted(usable, key=lambda own: -sizes[own.axis.input])[: constants.LAW_INPUTS]
+            usable = sorted(usable, key=lambda knot_grid: -sizes[knot_grid.axis.input])[
+                : constants.LAW_INPUTS
+            ]
         if not usable or (law := find_law(x, y, usable, goal, is_clean)) is None:
             return None
         error = np.mean((law.of_sums(law.sums(x)) - y) ** 2)
-        tolerance = constants.PRICE * error + constants.LAW_PRECISION**2 * y.var()
-        if (found := sampled(law, x, school.lattices, self.design.budget, tolerance, rng)) is None:
+        tolerance = constants.SIZE_PENALTY * error + constants.LAW_PRECISION**2 * y.var()
+        if (
+            found := sampled(law, x, training.knot_grids, self.design.budget, tolerance, rng)
+        ) is None:
             return None
         addend, constant = found
-        return settled([addend], np.array([constant]), school.lattices, y.std()[None], x, 9)
+        return canonical([addend], np.array([constant]), training.knot_grids, y.std()[None], x, 9)

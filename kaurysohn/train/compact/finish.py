@@ -13,88 +13,86 @@ from kaurysohn.model.function import Function
 from kaurysohn.model.parts.sparse import Addend, SparseAddends
 from kaurysohn.support.arrays import Floats
 from kaurysohn.train.common.objective import Objective
-from kaurysohn.train.compact.lattice import Lattice, rounded
-from kaurysohn.train.compact.pieces import Piece
-from kaurysohn.train.compact.student import Student
-
-# An outer function runs on for this share of the range of the training sums, and is then flat.
-_MARGIN = 0.1
-# Below this correlation an outer function has no direction of its own, as a parabola has none.
-_CLEAR_TREND = 0.3
-_DIGITS = 6
+from kaurysohn.train.compact import constants
+from kaurysohn.train.compact.knot_grid import KnotGrid, rounded
+from kaurysohn.train.compact.student import Student, Term
 
 
 def part_of(
-    student: Student, lattices: Sequence[Lattice], objective: Objective, sample: Floats
+    student: Student, knot_grids: Sequence[KnotGrid], objective: Objective, sample: Floats
 ) -> tuple[SparseAddends, Floats]:
-    scores, scale = student.form.scores, objective.scale
+    scores, scale = student.structure.scores, objective.scale
     addends, intercept = [], objective.centre + student.bias * scale
-    for operator in range(student.form.operators):
-        below = [own for own in student.inner if own[0].operator == operator]
-        inner = {piece.source: _centred(piece, values) for piece, values in below}
-        mean = sum(values @ piece.shares for piece, values in below)
+    for operator in range(student.structure.operators):
+        below = [pair for pair in student.inner if pair[0].operator == operator]
+        inner = {term.source: _centred(term, values) for term, values in below}
+        mean = sum(values @ term.shares for term, values in below)
         outer = {
-            piece.operator: Function(_nodes(piece) - mean, values * scale[piece.operator])
-            for piece, values in student.outer
-            if piece.source == operator
+            term.operator: Function(_nodes(term) - mean, values * scale[term.operator])
+            for term, values in student.outer
+            if term.source == operator
         }
         if operator >= scores:
             addends.append(Addend(inner, outer))
         elif inner:
             intercept[operator] += mean * scale[operator]
-            inner = {index: _scaled(own, scale[operator]) for index, own in inner.items()}
+            inner = {index: _scaled(function, scale[operator]) for index, function in inner.items()}
             addends.append(Addend(inner, {}, operator))
-    return settled(addends, intercept, lattices, scale, sample, _DIGITS)
+    return canonical(addends, intercept, knot_grids, scale, sample, constants.DIGITS)
 
 
-def _nodes(piece: Piece) -> Floats:
-    return piece.lattice.axis.nodes[piece.knots]
+def _nodes(term: Term) -> Floats:
+    return term.knot_grid.axis.nodes[term.knots]
 
 
-def _centred(piece: Piece, values: Floats) -> Function:
-    lattice, count = piece.lattice, piece.lattice.count
-    values = values - values @ piece.shares
-    if piece.symbolic:
-        slots = values[piece.marks]
-        blank = float(slots[count]) if lattice.axis.has_blank else None
-        return Function(lattice.axis.nodes, *np.unique(slots[:count], return_inverse=True), blank)
-    own, rest = np.split(values, [len(piece.knots)])
-    if lattice.closed:
-        own[[0, -1]] = own[[0, -1]].mean()
-    return Function(_nodes(piece), own, None, float(rest[0]) if len(rest) else None)
+def _centred(term: Term, values: Floats) -> Function:
+    knot_grid, count = term.knot_grid, term.knot_grid.count
+    values = values - values @ term.shares
+    if term.symbolic:
+        slots = values[term.marks]
+        blank = float(slots[count]) if knot_grid.axis.has_blank else None
+        return Function(knot_grid.axis.nodes, *np.unique(slots[:count], return_inverse=True), blank)
+    nodal, rest = np.split(values, [len(term.knots)])
+    if knot_grid.closed:
+        nodal[[0, -1]] = nodal[[0, -1]].mean()
+    return Function(_nodes(term), nodal, None, float(rest[0]) if len(rest) else None)
 
 
-def settled(
-    addends: Sequence[Addend], intercept: Floats, lattices: Sequence[Lattice], scale: Floats,
+def canonical(
+    addends: Sequence[Addend], intercept: Floats, knot_grids: Sequence[KnotGrid], scale: Floats,
     sample: Floats, digits: int,
 ) -> tuple[SparseAddends, Floats]:  # fmt: skip
     """From addends whose inner functions are centred already. Values keep so many `digits`."""
     mains, sized, intercept = [], [], intercept.copy()
     for addend in addends:
         if addend.adds_to is not None:
-            inner = {index: _shortened(own, digits) for index, own in addend.inner.items()}
+            inner = {
+                index: _shortened(function, digits) for index, function in addend.inner.items()
+            }
             mains.append(replace(addend, inner=inner))
             continue
-        terms = {index: own.at(sample[:, index]) for index, own in addend.inner.items()}
+        terms = {index: function.at(sample[:, index]) for index, function in addend.inner.items()}
         sums = np.sum(list(terms.values()), axis=0)
-        outputs = {score: own.at(sums) for score, own in addend.outer.items()}
-        sizes = {score: own.std() / (scale[score] or 1) for score, own in outputs.items()}
+        outputs = {score: function.at(sums) for score, function in addend.outer.items()}
+        sizes = {score: output.std() / (scale[score] or 1) for score, output in outputs.items()}
         trend = _correlation(sums, outputs[max(sizes, key=sizes.__getitem__)])
-        if abs(trend) < _CLEAR_TREND:
+        if abs(trend) < constants.CLEAR_TREND:
             # The first of the strong inputs, since chance decides which of two like ones is larger.
-            bar = max(own.std() for own in terms.values()) / 2
-            leading = min(index for index, own in terms.items() if own.std() >= bar)
+            bar = max(term.std() for term in terms.values()) / 2
+            leading = min(index for index, term in terms.items() if term.std() >= bar)
             trend = _correlation(sample[:, leading], terms[leading])
-        is_bound = any(lattices[index].direction for index in terms)
-        factor = (-1 if trend < 0 and not is_bound else 1) / (sums.std() or 1)
-        inner = {j: _shortened(_scaled(own, factor), digits) for j, own in addend.inner.items()}
+        is_constrained = any(knot_grids[index].direction for index in terms)
+        factor = (-1 if trend < 0 and not is_constrained else 1) / (sums.std() or 1)
+        inner = {
+            j: _shortened(_scaled(function, factor), digits) for j, function in addend.inner.items()
+        }
         outer = {}
-        for score, own in _trimmed(addend.outer, sums, factor).items():
+        for score, function in _trimmed(addend.outer, sums, factor).items():
             intercept[score] += (mean := outputs[score].mean())
-            outer[score] = _shortened(replace(own, values=own.values - mean), digits)
+            outer[score] = _shortened(replace(function, values=function.values - mean), digits)
         sized.append((-sum(size**2 for size in sizes.values()), Addend(inner, outer)))
     ordered = mains + [addend for _, addend in sorted(sized, key=lambda pair: pair[0])]
-    levels = tuple(own.count * own.axis.symbolic for own in lattices)
+    levels = tuple(knot_grid.count * knot_grid.axis.symbolic for knot_grid in knot_grids)
     return SparseAddends(tuple(ordered or [Addend({}, {}, 0)]), levels, len(intercept)), intercept
 
 
@@ -102,20 +100,22 @@ def _correlation(first: Floats, second: Floats) -> float:
     known = ~np.isnan(first)
     if not known.any():
         return 0.0
-    first, second = (own[known] - own[known].mean() for own in (first, second))
+    first, second = (values[known] - values[known].mean() for values in (first, second))
     return float((first * second).mean() / (first.std() * second.std() or 1))
 
 
 def _trimmed(outer: dict[int, Function], sums: Floats, factor: float) -> dict[int, Function]:
     """As functions of the sums times `factor`, on round nodes that end a little past the sums."""
-    every = np.unique(np.concatenate([own.nodes for own in outer.values()]))
-    margin, room = _MARGIN * (np.ptp(sums) or 1), np.diff(every).min() * abs(factor) / 100
+    every = np.unique(np.concatenate([function.nodes for function in outer.values()]))
+    margin, room = constants.MARGIN * (np.ptp(sums) or 1), np.diff(every).min() * abs(factor) / 100
     ends = np.array([sums.min() - margin, sums.max() + margin]).clip(every[0], every[-1])
     trimmed = {}
-    for score, own in outer.items():
-        kept = np.array([*ends, *own.nodes[(own.nodes > ends[0]) & (own.nodes < ends[1])]])
+    for score, function in outer.items():
+        kept = np.array(
+            [*ends, *function.nodes[(function.nodes > ends[0]) & (function.nodes < ends[1])]]
+        )
         nodes = np.unique(rounded(kept * factor, np.full(len(kept), room)))
-        trimmed[score] = Function(nodes, own.at(nodes / factor))
+        trimmed[score] = Function(nodes, function.at(nodes / factor))
     return trimmed
 
 

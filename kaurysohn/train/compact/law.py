@@ -14,16 +14,8 @@ from scipy.interpolate import BSpline
 
 from kaurysohn.support.arrays import Floats
 from kaurysohn.train.common.marquardt import minimise
-from kaurysohn.train.compact.lattice import Lattice
-
-_SEGMENTS = 24
-_ROWS_PER_VALUE = 8
-_ITERATIONS = 40
-_PROGRESS = 0.05
-_RIDGE = 1e-13
-# A later form must bring the error down to this share of an earlier one's.
-_SIMPLER_IS_BETTER = 0.5
-_EXACT = 1e-12
+from kaurysohn.train.compact import constants
+from kaurysohn.train.compact.knot_grid import KnotGrid
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +56,7 @@ class Law:
     sign: int = 0
 
     def sums(self, x: Floats) -> Floats:
-        return np.sum([own(x[:, index]) for index, own in self.inner.items()], axis=0)
+        return np.sum([smooth(x[:, index]) for index, smooth in self.inner.items()], axis=0)
 
     def of_sums(self, sums: Floats) -> Floats:
         values = sums if self.outer is None else self.outer(sums)
@@ -72,37 +64,39 @@ class Law:
 
 
 def find_law(
-    x: Floats, y: Floats, lattices: Sequence[Lattice], goal: float, any_outer: bool
+    x: Floats, y: Floats, knot_grids: Sequence[KnotGrid], goal: float, any_outer: bool
 ) -> Law | None:
-    """A law of the inputs of `lattices` whose mean squared error is under `goal`, if one is found.
+    """A law of the inputs that have `knot_grids`, with a mean squared error under `goal`.
 
     Its outer function is none or `exp`, or with `any_outer` also whatever fits best.
     """
-    segments = min(_SEGMENTS, len(x) // (_ROWS_PER_VALUE * (len(lattices) + 1)) - 3)
-    levels = sum(own.count for own in lattices if own.axis.symbolic)
-    if segments < 1 or levels * _ROWS_PER_VALUE > len(x):
+    segments = min(
+        constants.LAW_SEGMENTS, len(x) // (constants.LAW_ROWS_PER_VALUE * (len(knot_grids) + 1)) - 3
+    )
+    levels = sum(knot_grid.count for knot_grid in knot_grids if knot_grid.axis.symbolic)
+    if segments < 1 or levels * constants.LAW_ROWS_PER_VALUE > len(x):
         return None
     signs = [int(np.sign(y[0]))] if (np.sign(y) == np.sign(y[0])).all() and y[0] else []
-    fittings = [_Fitting(x, y, lattices, segments, sign) for sign in [0] * any_outer + signs]
+    fittings = [_Fitting(x, y, knot_grids, segments, sign) for sign in [0] * any_outer + signs]
     best, least = None, goal
     for is_bent in (False, True)[: 1 + any_outer]:
         for fitting in fittings:
-            if least > _EXACT * y.var():
+            if least > constants.EXACT * y.var():
                 law = fitting.bent() if is_bent else fitting.plain()
                 # Generalised cross-validation: what the error would be on new rows.
                 room = 1 - len(fitting.start) / len(x)
                 error = float(np.mean((law.of_sums(law.sums(x)) - y) ** 2)) / room**2
-                if error < least * (_SIMPLER_IS_BETTER if best else 1):
+                if error < least * (constants.FORM_GAIN if best else 1):
                     best, least = law, error
     return best and _without_idle(best, x, least)
 
 
-def _form(column: Floats, lattice: Lattice, segments: int, may_log: bool) -> Smooth:
-    if lattice.axis.symbolic:
-        return Smooth(BSpline(np.arange(lattice.count + 1) - 0.5, np.zeros(lattice.count), 0))
+def _form(column: Floats, knot_grid: KnotGrid, segments: int, may_log: bool) -> Smooth:
+    if knot_grid.axis.symbolic:
+        return Smooth(BSpline(np.arange(knot_grid.count + 1) - 0.5, np.zeros(knot_grid.count), 0))
     if len(distinct := np.unique(column)) <= segments + 3:
         return Smooth(BSpline(np.pad(distinct, 1, mode="edge"), np.zeros(len(distinct)), 1))
-    logged = may_log and bool(lattice.axis.nodes[0] > 0)
+    logged = may_log and bool(knot_grid.axis.nodes[0] > 0)
     return replace(_cubic(np.log(distinct) if logged else distinct, segments), logged=logged)
 
 
@@ -118,11 +112,11 @@ def _without_idle(law: Law, x: Floats, error: float) -> Law:
     """An input that does no more than the errors do is replaced by its mean."""
     sums, inner, shift = law.sums(x), {}, 0.0
     answers = law.of_sums(sums)
-    for index, own in law.inner.items():
-        terms = own(x[:, index])
+    for index, smooth in law.inner.items():
+        terms = smooth(x[:, index])
         effect = np.mean((law.of_sums(sums - terms + terms.mean()) - answers) ** 2)
-        if effect > 0.1 * error + _EXACT * answers.var():
-            inner[index] = own
+        if effect > 0.1 * error + constants.EXACT * answers.var():
+            inner[index] = smooth
         else:
             shift += terms.mean()
     if not inner:
@@ -135,14 +129,14 @@ class _Fitting:
     """Only the inner values are searched: the best outer function follows from them."""
 
     def __init__(
-        self, x: Floats, y: Floats, lattices: Sequence[Lattice], segments: int, sign: int
+        self, x: Floats, y: Floats, knot_grids: Sequence[KnotGrid], segments: int, sign: int
     ) -> None:
-        self._segments, self._sign = min(_SEGMENTS, 2 * segments), sign
+        self._segments, self._sign = min(constants.LAW_SEGMENTS, 2 * segments), sign
         self._forms = {
-            own.axis.input: _form(x[:, own.axis.input], own, segments, bool(sign))
-            for own in lattices
+            knot_grid.axis.input: _form(x[:, knot_grid.axis.input], knot_grid, segments, bool(sign))
+            for knot_grid in knot_grids
         }
-        self.matrix = np.hstack([own.basis(x[:, index]) for index, own in self._forms.items()])
+        self.matrix = np.hstack([form.basis(x[:, index]) for index, form in self._forms.items()])
         self._goals = np.log(np.abs(y)) if sign else y
         self.start = _solved(self.matrix.T @ self.matrix, self.matrix.T @ self._goals)
 
@@ -152,14 +146,16 @@ class _Fitting:
     def bent(self) -> Law:
         if np.ptp(self.matrix @ self.start) <= 1e-9 * np.ptp(self._goals):
             return self.plain()
-        values = minimise(self.start, self.linearised, _ITERATIONS, _PROGRESS)
+        values = minimise(
+            self.start, self.linearised, constants.LAW_ITERATIONS, constants.LAW_TOLERANCE
+        )
         return Law(self._inner(values), self.outer(values)[0], self._sign)
 
     def _inner(self, values: Floats) -> dict[int, Smooth]:
         forms = self._forms
-        parts = np.split(values, np.cumsum([len(own.spline.c) for own in forms.values()])[:-1])
+        parts = np.split(values, np.cumsum([len(form.spline.c) for form in forms.values()])[:-1])
         return {
-            index: forms[index].with_values(own) for index, own in zip(forms, parts, strict=True)
+            index: forms[index].with_values(part) for index, part in zip(forms, parts, strict=True)
         }
 
     def outer(self, values: Floats) -> tuple[Smooth, Floats, Floats]:
@@ -180,12 +176,12 @@ class _Local:
         jacobian = fitting.matrix * outer.spline(fitting.matrix @ values, nu=1)[:, None]
         overlap = basis.T @ jacobian
         self._hessian = jacobian.T @ jacobian - overlap.T @ _solved(basis.T @ basis, overlap)
-        self._pull, self._start = jacobian.T @ residuals, residuals @ residuals + 1e-300
+        self._gradient, self._start = jacobian.T @ residuals, residuals @ residuals + 1e-300
 
     def step(self, damping: float) -> Floats:
         diagonal = np.diag(self._hessian)
         damped = self._hessian + np.diag(damping * (diagonal + 0.01 * diagonal.mean()))
-        return self._values + linalg.cho_solve(linalg.cho_factor(damped), self._pull)
+        return self._values + linalg.cho_solve(linalg.cho_factor(damped), self._gradient)
 
     def cost(self, values: Floats) -> float:
         residuals = self._fitting.outer(values)[2]
@@ -193,4 +189,6 @@ class _Local:
 
 
 def _solved(gram: Floats, right: Floats) -> Floats:
-    return np.asarray(np.linalg.solve(gram + np.eye(len(gram)) * (_RIDGE * np.trace(gram)), right))
+    return np.asarray(
+        np.linalg.solve(gram + np.eye(len(gram)) * (constants.LAW_RIDGE * np.trace(gram)), right)
+    )

@@ -8,7 +8,7 @@ from scipy import sparse
 from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.compact import constants
 from kaurysohn.train.compact.batch import Batch
-from kaurysohn.train.compact.student import Form
+from kaurysohn.train.compact.student import Structure
 
 _LANES = 16
 _SLOTS = constants.OUTER_SEGMENTS + 1
@@ -30,76 +30,76 @@ def outer_positions(sums: Singles) -> Singles:
     return (sums * _DENSITY + _MIDDLE).clip(0, _LAST)
 
 
-class Wiring:
+class TableLayout:
     """How a form's values fill the kernels' tables: the inner one, and then the curves."""
 
-    def __init__(self, form: Form) -> None:
-        self.form, self.width = form, padded(form.operators)
-        sizes = {piece.source: piece.lattice.axis.size for piece in form.inner}
+    def __init__(self, structure: Structure) -> None:
+        self.structure, self.width = structure, padded(structure.operators)
+        sizes = {term.source: term.knot_grid.axis.size for term in structure.inner}
         self.columns = np.array(list(sizes), dtype=np.int64)
         self.starts = slot_starts(list(sizes.values()))
-        self.sources = np.array([piece.source for piece in form.outer], dtype=np.int64)
-        self.targets = np.array([piece.operator for piece in form.outer], dtype=np.int64)
+        self.sources = np.array([term.source for term in structure.outer], dtype=np.int64)
+        self.targets = np.array([term.operator for term in structure.outer], dtype=np.int64)
         self.split = (self.starts[-1] + 1) * self.width
         first = dict(zip(sizes, self.starts * self.width, strict=False))
-        origins = [first[piece.source] + piece.operator for piece in form.inner]
-        origins += list(self.split + _SLOTS * np.arange(len(form.outer)))
-        strides = [self.width] * len(form.inner) + [1] * len(form.outer)
+        origins = [first[term.source] + term.operator for term in structure.inner]
+        origins += list(self.split + _SLOTS * np.arange(len(structure.outer)))
+        strides = [self.width] * len(structure.inner) + [1] * len(structure.outer)
         none = np.zeros(0, dtype=np.int64)
         value, slot, weight = (
-            np.concatenate([none, *(piece.entries[k] for piece in form.pieces)]) for k in range(3)
+            np.concatenate([none, *(term.entries[k] for term in structure.terms)]) for k in range(3)
         )
-        counts = [len(piece.entries[0]) for piece in form.pieces]
+        counts = [len(term.entries[0]) for term in structure.terms]
         origin, stride, start = (
-            np.repeat(np.array(own, dtype=np.int64), counts)
-            for own in (origins, strides, form.starts[:-1])
+            np.repeat(np.array(numbers, dtype=np.int64), counts)
+            for numbers in (origins, strides, structure.starts[:-1])
         )
-        ends = np.searchsorted(start + value, np.arange(form.starts[-1] + 1))
-        shape = (form.starts[-1], self.split + _SLOTS * len(form.outer))
+        ends = np.searchsorted(start + value, np.arange(structure.starts[-1] + 1))
+        shape = (structure.starts[-1], self.split + _SLOTS * len(structure.outer))
         self.gathering = sparse.csr_array(
             (weight.astype(float), origin + stride * slot, ends), shape
         )
         self.filling = self.gathering.T
 
 
-class Pass:
+class ForwardPass:
     """`sums` and their `positions` are [rows, operators], and `scores` is [scores, rows]."""
 
-    def __init__(self, wiring: Wiring, values: Floats, batch: Batch) -> None:
-        self._wiring, self._batch, scores = wiring, batch, wiring.form.scores
-        tables = (wiring.filling @ values[:-scores]).astype(np.float32)
-        self._curves = tables[wiring.split :].reshape(-1, _SLOTS)
+    def __init__(self, layout: TableLayout, values: Floats, batch: Batch) -> None:
+        self._layout, self._batch, scores = layout, batch, layout.structure.scores
+        tables = (layout.filling @ values[:-scores]).astype(np.float32)
+        self._curves = tables[layout.split :].reshape(-1, _SLOTS)
         self.sums: Singles = batch.kernels.read_table(
-            batch.positions, wiring.columns, wiring.starts,
-            tables[: wiring.split].reshape(-1, wiring.width),
+            batch.positions, layout.columns, layout.starts,
+            tables[: layout.split].reshape(-1, layout.width),
         )  # fmt: skip
         self.positions = outer_positions(self.sums)
         bias = values[-scores:, None].astype(np.float32)
         self.scores: Singles = np.add(self.sums[:, :scores].T, bias, order="C")
         batch.kernels.add_curves(
-            self.positions, self._curves, wiring.sources, wiring.targets, self.scores
+            self.positions, self._curves, layout.sources, layout.targets, self.scores
         )
 
-    def back(self, pulls: Singles) -> tuple[Singles, Singles]:
-        """The derivatives of `pulls` times the scores: by each sum, and by the curves."""
-        wiring, slopes = self._wiring, np.zeros_like(self.sums)
+    def back(self, gradients: Singles) -> tuple[Singles, Singles]:
+        """The derivatives of `gradients` times the scores: by each sum, and by the curves."""
+        layout, slopes = self._layout, np.zeros_like(self.sums)
         by_curves = self._batch.kernels.back_through_curves(
-            self.positions, self._curves, wiring.sources, wiring.targets, pulls, slopes
+            self.positions, self._curves, layout.sources, layout.targets, gradients, slopes
         )
         slopes *= _DENSITY
         if self.positions.min() == 0 or self.positions.max() == _LAST:
             slopes[(self.positions == 0) | (self.positions == _LAST)] = 0
-        slopes[:, : len(pulls)] = pulls.T
+        slopes[:, : len(gradients)] = gradients.T
         return slopes, by_curves
 
-    def gradient(self, pulls: Singles) -> Floats:
-        """The derivative of `pulls` times the scores by the student's values."""
-        wiring, (slopes, by_curves) = self._wiring, self.back(pulls)
+    def gradient(self, gradients: Singles) -> Floats:
+        """The derivative of `gradients` times the scores by the student's values."""
+        layout, (slopes, by_curves) = self._layout, self.back(gradients)
         by_table = self._batch.kernels.add_to_table(
-            self._batch.positions, wiring.columns, wiring.starts, slopes
+            self._batch.positions, layout.columns, layout.starts, slopes
         )
         by_slots = np.concatenate([by_table.ravel(), by_curves.ravel()], dtype=float)
-        return np.append(wiring.gathering @ by_slots, pulls.sum(axis=1, dtype=float))
+        return np.append(layout.gathering @ by_slots, gradients.sum(axis=1, dtype=float))
 
 
 def read(table: Floats, positions: Singles, result: Singles) -> None:

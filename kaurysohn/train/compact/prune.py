@@ -10,54 +10,55 @@ import numpy as np
 from scipy import linalg
 
 from kaurysohn.support.arrays import Floats, Ints, Mask
-from kaurysohn.train.compact.directions import made_monotone
-from kaurysohn.train.compact.pieces import Piece
-from kaurysohn.train.compact.student import Fitted, Student
+from kaurysohn.train.compact.monotone import made_monotone
+from kaurysohn.train.compact.student import Fitted, Student, Term
 
 
 def pruned(student: Student, root: Floats, size: int, least_gain: float) -> Student:
     """At most `size` parameters, none of which saves less of the loss than `least_gain`."""
-    form = student.form
-    if not form.pieces:
+    structure = student.structure
+    if not structure.terms:
         return student
-    blocks = [_cuts(piece, values) for piece, values in student.fitted]
+    blocks = [_cuts(term, values) for term, values in student.fitted]
     ends = np.cumsum([len(block) for block in blocks])
     cuts = np.zeros((ends[-1], len(student.values)))
     for number, block in enumerate(blocks):
-        cuts[ends[number] - len(block) : ends[number], form.place(number)] = block
+        cuts[ends[number] - len(block) : ends[number], structure.place(number)] = block
     sides = linalg.solve_triangular(root, cuts.T, lower=True, check_finite=False)
-    ledger = _Ledger(student, [len(block) for block in blocks])
+    counter = _ParameterCounter(student, [len(block) for block in blocks])
     gaps = cuts @ student.values
-    made = _choose(sides, gaps, ledger, size, least_gain)
+    made = _choose(sides, gaps, counter, size, least_gain)
     if not made.any():
         return student
-    own = sides[:, made]
-    forces = linalg.solve(own.T @ own, gaps[made], assume_a="pos", check_finite=False)
-    values = student.values - linalg.solve_triangular(root, own @ forces, trans="T", lower=True)
-    return made_monotone(_without(Student(form, values), student, np.split(made, ends[:-1])))
+    cut_sides = sides[:, made]
+    forces = linalg.solve(cut_sides.T @ cut_sides, gaps[made], assume_a="pos", check_finite=False)
+    values = student.values - linalg.solve_triangular(
+        root, cut_sides @ forces, trans="T", lower=True
+    )
+    return made_monotone(_without(Student(structure, values), student, np.split(made, ends[:-1])))
 
 
-def _cuts(piece: Piece, values: Floats) -> Floats:
+def _cuts(term: Term, values: Floats) -> Floats:
     """[cuts, values]. The last cut removes the function."""
-    if piece.symbolic:
-        return np.diff(np.eye(piece.size)[np.argsort(values, kind="stable")], axis=0)
-    blank = np.eye(piece.size)[len(piece.knots) :] - piece.shares
-    return np.vstack([piece.bends, blank, piece.rises.sum(axis=0)[None][: len(piece.rises)]])
+    if term.symbolic:
+        return np.diff(np.eye(term.size)[np.argsort(values, kind="stable")], axis=0)
+    blank = np.eye(term.size)[len(term.knots) :] - term.shares
+    return np.vstack([term.bends, blank, term.rises.sum(axis=0)[None][: len(term.rises)]])
 
 
-class _Ledger:
+class _ParameterCounter:
     """Counts the parameters as cuts are made, and tells what each cut would save."""
 
     def __init__(self, student: Student, counts: list[int]) -> None:
-        form = self._form = student.form
-        self.size, self._left = form.size, counts
+        structure = self._structure = student.structure
+        self.size, self._left = structure.size, counts
         self._firsts = np.cumsum([0, *counts])
         self._owners = np.repeat(np.arange(len(counts)), counts)
         self._keys = [
-            [(number >= len(form.inner), piece.source, knot) for knot in piece.knots.tolist()]
-            for number, piece in enumerate(form.pieces)
+            [(number >= len(structure.inner), term.source, knot) for knot in term.knots.tolist()]
+            for number, term in enumerate(structure.terms)
         ]
-        self._users = Counter(key for own in self._keys for key in own)
+        self._users = Counter(key for keys in self._keys for key in keys)
         self.savings = np.concatenate(list(map(self._savings, range(len(counts)))))
 
     def _savings(self, number: int) -> Floats:
@@ -81,66 +82,68 @@ class _Ledger:
         self.size -= 1 + (not self._left[number]) + sum(not self._users[key] for key in gone)
         self.savings[cut] = 0
         if self._left[number] == 1:
-            own = self.savings[self._firsts[number] : self._firsts[number + 1]]
-            last = len(own) - 1 if len(keys) > 1 else int(own.argmax())
-            own[last] = 2 + sum(1 / self._users[key] for key in {*keys[:1], *keys[-1:]})
+            savings = self.savings[self._firsts[number] : self._firsts[number + 1]]
+            last = len(savings) - 1 if len(keys) > 1 else int(savings.argmax())
+            savings[last] = 2 + sum(1 / self._users[key] for key in {*keys[:1], *keys[-1:]})
 
 
-def _choose(sides: Floats, gaps: Floats, ledger: _Ledger, size: int, least_gain: float) -> Mask:
+def _choose(
+    sides: Floats, gaps: Floats, counter: _ParameterCounter, size: int, least_gain: float
+) -> Mask:
     """Greedily. Each cut changes what the others cost, as in a pivoted Cholesky factorisation."""
     freedom = sides.T @ sides
     variances, gaps = np.diag(freedom).copy(), gaps.copy()
     floor = 1e-12 * variances
     factor, made = np.empty_like(freedom), np.zeros(len(gaps), dtype=bool)
     for count in range(len(gaps)):
-        costs = (gaps**2 + 1e-200) / (2 * np.maximum(variances, floor) * ledger.savings + 1e-300)
-        costs[ledger.savings == 0] = np.inf
+        costs = (gaps**2 + 1e-200) / (2 * np.maximum(variances, floor) * counter.savings + 1e-300)
+        costs[counter.savings == 0] = np.inf
         cut = int(costs.argmin())
-        if ledger.size <= size and costs[cut] > least_gain:
+        if counter.size <= size and costs[cut] > least_gain:
             break
         pivot = np.sqrt(max(variances[cut], floor[cut]))
         factor[count] = (freedom[cut] - factor[:count, cut] @ factor[:count]) / pivot
         gaps -= factor[count] * (gaps[cut] / pivot)
         variances -= factor[count] ** 2
         made[cut] = True
-        ledger.cut(cut)
+        counter.cut(cut)
     return made
 
 
 def _without(student: Student, before: Student, made: list[Mask]) -> Student:
-    """The student whose values already keep the cuts, with the pieces that are left."""
-    form, bias = student.form, student.bias.copy()
+    """The student whose values already keep the cuts, with the terms that are left."""
+    structure, bias = student.structure, student.bias.copy()
     kept: tuple[list[Fitted], list[Fitted]] = [], []
     # What a removed function leaves is a constant, which another must carry.
-    shifts = np.zeros(form.operators)
-    for number, ((piece, values), own) in enumerate(zip(student.fitted, made, strict=True)):
-        is_outer = number >= len(form.inner)
-        if own.all():
-            (bias if is_outer else shifts)[piece.operator] += values[0]
-        elif own.any():
-            smaller = piece.with_marks(_marks_left(piece, before.fitted[number][1], own))
-            kept[is_outer].append((smaller, smaller.values_for(values @ piece.basis)))
+    shifts = np.zeros(structure.operators)
+    for number, ((term, values), is_cut) in enumerate(zip(student.fitted, made, strict=True)):
+        is_outer = number >= len(structure.inner)
+        if is_cut.all():
+            (bias if is_outer else shifts)[term.operator] += values[0]
+        elif is_cut.any():
+            smaller = term.with_marks(_marks_left(term, before.fitted[number][1], is_cut))
+            kept[is_outer].append((smaller, smaller.values_for(values @ term.basis)))
         else:
-            kept[is_outer].append((piece, values))
-    bias += shifts[: form.scores]
-    shifts[: form.scores] = 0
+            kept[is_outer].append((term, values))
+    bias += shifts[: structure.scores]
+    shifts[: structure.scores] = 0
     inner = []
-    for piece, values in kept[0]:
-        inner.append((piece, values + shifts[piece.operator]))
-        shifts[piece.operator] = 0
-    read = {piece.operator for piece, _ in inner}
-    for piece, values in kept[1]:
-        if piece.source not in read:
-            nodes = piece.lattice.axis.nodes[piece.knots]
-            bias[piece.operator] += np.interp(shifts[piece.source], nodes, values)
+    for term, values in kept[0]:
+        inner.append((term, values + shifts[term.operator]))
+        shifts[term.operator] = 0
+    read = {term.operator for term, _ in inner}
+    for term, values in kept[1]:
+        if term.source not in read:
+            nodes = term.knot_grid.axis.nodes[term.knots]
+            bias[term.operator] += np.interp(shifts[term.source], nodes, values)
     return Student.of(inner, kept[1], bias)
 
 
-def _marks_left(piece: Piece, values: Floats, made: Mask) -> Ints:
-    if piece.symbolic:
-        groups = np.empty(piece.size, dtype=np.int64)
+def _marks_left(term: Term, values: Floats, made: Mask) -> Ints:
+    if term.symbolic:
+        groups = np.empty(term.size, dtype=np.int64)
         groups[np.argsort(values, kind="stable")] = np.cumsum([0, *~made])
-        return groups[piece.marks]
-    inside = max(len(piece.knots) - 2, 0)
-    blank = ~made[inside : inside + piece.size - len(piece.knots)]
-    return piece.marks[np.r_[True, ~made[:inside], [True] * (len(piece.knots) > 1), blank] > 0]
+        return groups[term.marks]
+    inside = max(len(term.knots) - 2, 0)
+    blank = ~made[inside : inside + term.size - len(term.knots)]
+    return term.marks[np.r_[True, ~made[:inside], [True] * (len(term.knots) > 1), blank] > 0]

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from kaurysohn.support.arrays import Floats, Ints
-from kaurysohn.train.compact.pieces import Piece
+from kaurysohn.train.compact.student import Term
 
 
-class Evidence(NamedTuple):
+class Histogram(NamedTuple):
     """For each slot, minus the loss's gradient by a value there, and the curvature."""
 
-    pull: Floats
-    mass: Floats
+    gradient: Floats
+    curvature: Floats
 
 
 class Change(NamedTuple):
@@ -23,78 +23,85 @@ class Change(NamedTuple):
     slots: Ints
 
 
-def changes(piece: Piece, evidence: Evidence) -> list[Change]:
+def changes(term: Term, histogram: Histogram) -> list[Change]:
     """The best for each segment or group. They can be made together."""
-    return _splits(piece, evidence) if piece.symbolic else _knots(piece, evidence)
+    return _splits(term, histogram) if term.symbolic else _knots(term, histogram)
 
 
-def changed(piece: Piece, chosen: list[Change]) -> Piece:
-    if not piece.symbolic:
-        return piece.with_marks(
-            np.unique(np.concatenate([piece.marks, *(c.slots for c in chosen)]))
-        )
-    marks = piece.marks.copy()
-    for group, change in enumerate(chosen, piece.size):
+def changed(term: Term, chosen: list[Change]) -> Term:
+    if not term.symbolic:
+        return term.with_marks(np.unique(np.concatenate([term.marks, *(c.slots for c in chosen)])))
+    marks = term.marks.copy()
+    for group, change in enumerate(chosen, term.size):
         marks[change.slots] = group
-    return piece.with_marks(marks)
+    return term.with_marks(marks)
 
 
-def best_values(piece: Piece, evidence: Evidence) -> tuple[Floats, float]:
+def best_values(term: Term, histogram: Histogram) -> tuple[Floats, float]:
     """The Newton step of this function alone, and what it gains beyond a constant."""
-    pull = piece.basis @ evidence.pull
-    values = np.linalg.solve((piece.basis * evidence.mass) @ piece.basis.T, pull)
-    return values, float(values @ pull - evidence.pull.sum() ** 2 / evidence.mass.sum()) / 2
+    gradient = term.basis @ histogram.gradient
+    values = np.linalg.solve((term.basis * histogram.curvature) @ term.basis.T, gradient)
+    return values, float(
+        values @ gradient - histogram.gradient.sum() ** 2 / histogram.curvature.sum()
+    ) / 2
 
 
-def shaped(piece: Piece, evidence: Evidence, most: int) -> Piece:
+def shaped(term: Term, histogram: Histogram, most: int) -> Term:
     """A new function, changed up to `most` times while that gains enough for its cost."""
-    gain, cost = best_values(piece, evidence)[1], float(piece.size)
+    gain, cost = best_values(term, histogram)[1], float(term.size)
     for _ in range(most):
-        offers = changes(piece, evidence)
-        best = max(offers, key=lambda own: own.gain / own.cost, default=None)
+        candidates = changes(term, histogram)
+        best = max(candidates, key=lambda change: change.gain / change.cost, default=None)
         if best is None or best.gain / best.cost <= gain / cost / 3:
             break
-        piece, gain, cost = changed(piece, [best]), gain + best.gain, cost + best.cost
-    return piece
+        term, gain, cost = changed(term, [best]), gain + best.gain, cost + best.cost
+    return term
 
 
-def _knots(piece: Piece, evidence: Evidence) -> list[Change]:
-    lattice, basis, knots = piece.lattice, piece.basis, piece.knots
-    count, shapes = lattice.count, lattice.shapes
-    weighted = basis * evidence.mass
+def _knots(term: Term, histogram: Histogram) -> list[Change]:
+    knot_grid, basis, knots = term.knot_grid, term.basis, term.knots
+    count, shapes = knot_grid.count, knot_grid.shapes
+    weighted = basis * histogram.curvature
     overlaps = weighted @ shapes.T
     fitted = np.linalg.solve(weighted @ basis.T, overlaps)
-    whole = lattice.squared_shapes @ evidence.mass
+    whole = knot_grid.squared_shapes @ histogram.curvature
     unexplained = whole - (overlaps * fitted).sum(axis=0)
-    pulls = shapes @ evidence.pull - (basis @ evidence.pull) @ fitted
-    gains = pulls**2 / (2 * np.maximum(unexplained, 1e-7 * whole) + 1e-300)
+    gradients = shapes @ histogram.gradient - (basis @ histogram.gradient) @ fitted
+    gains = gradients**2 / (2 * np.maximum(unexplained, 1e-7 * whole) + 1e-300)
     is_new = np.ones(count)
     is_new[knots] = 0
-    # For each segment of the lattice: a bend at its start, or a step over it.
+    # For each segment of the knot grid: a bend at its start, or a step over it.
     bends = gains[: count - 1] * is_new[:-1]
     steps = gains[count:] * is_new[:-1] * is_new[1:]
-    worth = np.maximum(bends, steps / 2)
+    gain_rate = np.maximum(bends, steps / 2)
     found = []
     for first, end in zip(knots.tolist(), knots[1:].tolist(), strict=False):
         if end - first > 1:
-            slot = first + int(worth[first:end].argmax())
+            slot = first + int(gain_rate[first:end].argmax())
             width = 1 + (steps[slot] / 2 > bends[slot])
-            found.append(Change(worth[slot] * width, 1.7 * width, np.arange(slot, slot + width)))
-    if lattice.axis.has_blank and piece.size == len(knots):
-        pull, mass = evidence.pull[-1], evidence.mass[-1]
-        found.append(Change(pull**2 / (2 * mass), 1.0, np.array([count])))
+            found.append(
+                Change(gain_rate[slot] * width, 1.7 * width, np.arange(slot, slot + width))
+            )
+    if knot_grid.axis.has_blank and term.size == len(knots):
+        gradient, curvature = histogram.gradient[-1], histogram.curvature[-1]
+        found.append(Change(gradient**2 / (2 * curvature), 1.0, np.array([count])))
     return found
 
 
-def _splits(piece: Piece, evidence: Evidence) -> list[Change]:
-    order = np.lexsort((evidence.pull / evidence.mass, piece.marks))
+def _splits(term: Term, histogram: Histogram) -> list[Change]:
+    order = np.lexsort((histogram.gradient / histogram.curvature, term.marks))
     found = []
-    for slots in np.split(order, np.cumsum(np.bincount(piece.marks))[:-1]):
+    for slots in np.split(order, np.cumsum(np.bincount(term.marks))[:-1]):
         if len(slots) > 1:
-            pull, mass = np.cumsum(evidence.pull[slots]), np.cumsum(evidence.mass[slots])
-            gains = pull[:-1] ** 2 / mass[:-1] + (pull[-1] - pull[:-1]) ** 2 / (
-                mass[-1] - mass[:-1]
+            gradient, curvature = (
+                np.cumsum(histogram.gradient[slots]),
+                np.cumsum(histogram.curvature[slots]),
+            )
+            gains = gradient[:-1] ** 2 / curvature[:-1] + (gradient[-1] - gradient[:-1]) ** 2 / (
+                curvature[-1] - curvature[:-1]
             )
             cut = int(gains.argmax())
-            found.append(Change((gains[cut] - pull[-1] ** 2 / mass[-1]) / 2, 1.0, slots[: cut + 1]))
+            found.append(
+                Change((gains[cut] - gradient[-1] ** 2 / curvature[-1]) / 2, 1.0, slots[: cut + 1])
+            )
     return found

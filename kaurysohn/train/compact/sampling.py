@@ -14,15 +14,9 @@ from scipy.ndimage import gaussian_filter1d
 from kaurysohn.model.function import Function
 from kaurysohn.model.parts.sparse import Addend
 from kaurysohn.support.arrays import Floats
-from kaurysohn.train.compact.lattice import Lattice, rounded
+from kaurysohn.train.compact import constants
+from kaurysohn.train.compact.knot_grid import KnotGrid, rounded
 from kaurysohn.train.compact.law import Law
-
-_POINTS = 2000
-_SHUFFLED_ROWS = 30_000
-# Functions run on past the training rows: by so many gaps between rows, or this share at most.
-_GAPS_BEYOND = 4
-_MOST_BEYOND = 0.1
-_LEAST_WEIGHT = 1e-4
 
 
 class _Curve(NamedTuple):
@@ -34,7 +28,7 @@ class _Curve(NamedTuple):
 
 
 def sampled(
-    law: Law, x: Floats, lattices: Sequence[Lattice], budget: int, tolerance: float,
+    law: Law, x: Floats, knot_grids: Sequence[KnotGrid], budget: int, tolerance: float,
     rng: np.random.Generator,
 ) -> tuple[Addend, float] | None:  # fmt: skip
     """An addend with centred inner functions, and a constant; None if the budget is too small.
@@ -43,32 +37,41 @@ def sampled(
     """
     is_plain = law.outer is None and not law.sign
     seen = law.sums(x)
-    ends = seen.min() - _MOST_BEYOND * np.ptp(seen), seen.max() + _MOST_BEYOND * np.ptp(seen)
+    ends = (
+        seen.min() - constants.MOST_BEYOND * np.ptp(seen),
+        seen.max() + constants.MOST_BEYOND * np.ptp(seen),
+    )
     # Rows in which the inputs are shuffled show the rare sums that new rows will have.
-    rows = np.vstack([x, rng.permuted(np.resize(x, (_SHUFFLED_ROWS, x.shape[1])), axis=0)])
+    rows = np.vstack([x, rng.permuted(np.resize(x, (constants.SHUFFLED_ROWS, x.shape[1])), axis=0)])
     sums, nudge = law.sums(rows).clip(*ends), 1e-6 * np.ptp(seen)
     steepness = ((law.of_sums(sums + nudge) - law.of_sums(sums)) / nudge) ** 2
     inner, curves = {}, {}
-    for index, own in law.inner.items():
-        if lattices[index].axis.symbolic:
+    for index, smooth in law.inner.items():
+        if knot_grids[index].axis.symbolic:
             inner[index] = Function(
-                lattices[index].axis.nodes, own.spline.c, np.arange(len(own.spline.c))
+                knot_grids[index].axis.nodes, smooth.spline.c, np.arange(len(smooth.spline.c))
             )
-        elif own.spline.k == 1:
-            inner[index] = Function(own.spline.t[1:-1], own.spline.c)
+        elif smooth.spline.k == 1:
+            inner[index] = Function(smooth.spline.t[1:-1], smooth.spline.c)
         else:
-            curves[index] = _curve(own, _points(x[:, index], own.logged), rows[:, index], steepness)
+            curves[index] = _curve(
+                smooth, _points(x[:, index], smooth.logged), rows[:, index], steepness
+            )
     if not is_plain:
-        curves[-1] = _curve(law.of_sums, np.linspace(*ends, _POINTS), sums, np.ones(len(sums)))
+        curves[-1] = _curve(
+            law.of_sums, np.linspace(*ends, constants.CURVE_POINTS), sums, np.ones(len(sums))
+        )
     # Each node costs a value and a position.
-    spare = (budget - sum(2 * len(own.values) for own in inner.values())) // 2 - 2 * len(curves)
+    spare = (budget - sum(2 * len(function.values) for function in inner.values())) // 2 - 2 * len(
+        curves
+    )
     if spare < 0:
         return None
-    total = sum(own.demand[-1] for own in curves.values())
+    total = sum(curve.demand[-1] for curve in curves.values())
     count = min(spare, (total**5 / (720 * tolerance)) ** 0.25)
     inner |= {
-        key: _function(own, int(count * own.demand[-1] / (total or 1)))
-        for key, own in curves.items()
+        key: _function(curve, int(count * curve.demand[-1] / (total or 1)))
+        for key, curve in curves.items()
     }
     outer, shift = inner.pop(-1, None), 0.0
     for index, function in inner.items():
@@ -83,26 +86,32 @@ def sampled(
 def _points(column: Floats, logged: bool) -> Floats:
     """Dense where the rows are, and reaching a little past them."""
     ordered = np.unique(np.log(column) if logged else column)
-    ends, gaps = ordered[[0, -1]], np.diff(ordered[[0, _GAPS_BEYOND, -1 - _GAPS_BEYOND, -1]])[::2]
-    gaps = np.minimum(gaps + np.ptp(ends) / len(ordered), _MOST_BEYOND * np.ptp(ends))
+    ends, gaps = (
+        ordered[[0, -1]],
+        np.diff(ordered[[0, constants.GAPS_BEYOND, -1 - constants.GAPS_BEYOND, -1]])[::2],
+    )
+    gaps = np.minimum(gaps + np.ptp(ends) / len(ordered), constants.MOST_BEYOND * np.ptp(ends))
     # A power can be trusted further than a cubic.
     gaps *= 3 if logged else 1
     marks = np.r_[ends[0] - gaps[0], ordered[::20], ends[1] + gaps[1]]
     warped = (marks - marks[0]) / np.ptp(marks) + np.linspace(0, 1, len(marks))
-    points = np.interp(np.linspace(0, 2, _POINTS), warped, marks)
+    points = np.interp(np.linspace(0, 2, constants.CURVE_POINTS), warped, marks)
     return np.unique(np.exp(points) if logged else points)
 
 
 def _curve(
     function: Callable[[Floats], Floats], points: Floats, given: Floats, weights: Floats
 ) -> _Curve:
-    mass = np.histogram(given, points, weights=weights)[0] / len(given)
-    mass = gaussian_filter1d(mass, _POINTS / 100) + _LEAST_WEIGHT * mass.mean()
+    curvature = np.histogram(given, points, weights=weights)[0] / len(given)
+    curvature = (
+        gaussian_filter1d(curvature, constants.CURVE_POINTS / 100)
+        + constants.LEAST_WEIGHT * curvature.mean()
+    )
     gaps = np.diff(points)
     bends = np.gradient(np.diff(function(points)) / gaps, points[:-1] + gaps / 2) ** 2
     # A point of inflection needs nodes too.
-    bends = gaussian_filter1d(bends, _POINTS / 200)
-    return _Curve(function, points, np.cumsum([0, *((mass * bends * gaps**4) ** 0.2)]))
+    bends = gaussian_filter1d(bends, constants.CURVE_POINTS / 200)
+    return _Curve(function, points, np.cumsum([0, *((curvature * bends * gaps**4) ** 0.2)]))
 
 
 def _function(curve: _Curve, inner_nodes: int) -> Function:

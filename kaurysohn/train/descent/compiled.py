@@ -12,15 +12,14 @@ from kaurysohn.support.jit import inlined, kernel
 from kaurysohn.support.lanes import LOOK_AHEAD, prefetch
 from kaurysohn.train.common.design import Descent
 from kaurysohn.train.common.rows import Order
+from kaurysohn.train.descent import constants
 from kaurysohn.train.descent.state import State
 
-# About 20 ms of work, so that progress and Ctrl-C are never far away.
-_WORK_PER_CALL = 20_000_000
 _ONE = np.uint64(1)
 
 
 def records_per_call(work_per_record: int) -> int:
-    return max(1, _WORK_PER_CALL // (work_per_record + 50))
+    return max(1, constants.WORK_PER_CALL // (work_per_record + 50))
 
 
 def advance(states: Sequence[State], orders: Sequence[Order], options: Descent) -> list[Floats]:

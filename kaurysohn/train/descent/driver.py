@@ -1,9 +1,4 @@
-"""The solver `descent`: Polar and Poluektov's record-by-record descent.
-
-Each record projects the nodal values towards the hyperplane on which that record is fitted
-exactly. Use it to reproduce the paper, and for trees of more than two layers. Its steps are set
-by hand, and it can diverge.
-"""
+"""The start, the epochs and the finish of the solver `descent`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -80,8 +75,8 @@ def run_all(runs: Sequence[Run], options: Descent, control: Control) -> None:
         control.tick(sum(run.taken / run.total for run in runs) / len(runs))
         orders = [run.next_records(most) for run in running]
         errors = kernels.advance([run.state for run in running], orders, options)
-        for run, own in zip(running, errors, strict=True):
-            run.note(own)
+        for run, squares in zip(running, errors, strict=True):
+            run.note(squares)
 
 
 def fit_descent(

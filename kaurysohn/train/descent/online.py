@@ -28,7 +28,7 @@ def descend(
     )
     state.first[:-1] = first.values
     for place, layer in enumerate(outer):
-        nodes = [np.linspace(own[0], own[-1] + (len(own) == 1), count) for own in layer.nodes]
+        nodes = [np.linspace(node[0], node[-1] + (len(node) == 1), count) for node in layer.nodes]
         state.outer[place, : len(nodes), :, : layer.width] = layer.on_nodes(nodes)
         state.low[place, : len(nodes)], state.high[place, : len(nodes)] = np.array(nodes).T[[0, -1]]
     run = driver.Run(state, visits, epochs=1)

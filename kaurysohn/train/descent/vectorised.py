@@ -137,9 +137,9 @@ class _Batch:
         self.node = node[:, None] + (self.bases[:-1] + _SIDES)
         self.outer = [
             _Outer(
-                np.stack([own.outer[layer, :inputs, :, :operators] for own in states], axis=1),
-                np.stack([own.low[layer, :inputs] for own in states], axis=1),
-                np.stack([own.high[layer, :inputs] for own in states], axis=1),
+                np.stack([state.outer[layer, :inputs, :, :operators] for state in states], axis=1),
+                np.stack([state.low[layer, :inputs] for state in states], axis=1),
+                np.stack([state.high[layer, :inputs] for state in states], axis=1),
             )
             for layer, (inputs, operators) in enumerate(pairwise(self.widths))
         ]
@@ -187,6 +187,6 @@ class _Batch:
         self.first[node] = read + step * shares
         for layer, given, goal in zip(self.outer, wanted, wanted[1:], strict=False):
             is_stale = layer.grow(given.T, accepted) or layer is not root
-            own = goal - layer.read(given.T) if is_stale else residual
-            layer.step(np.where(moving, options.root_alpha * own, 0.0))
+            miss = goal - layer.read(given.T) if is_stale else residual
+            layer.step(np.where(moving, options.root_alpha * miss, 0.0))
         return before

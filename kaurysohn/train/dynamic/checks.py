@@ -14,17 +14,17 @@ from kaurysohn.support.arrays import Ints
 from kaurysohn.support.engines import Engine
 from kaurysohn.support.notices import log
 from kaurysohn.train.common.design import Design
-
-_LEAST_ROWS = 40
-_LEAST_RUN = 16
-_ROWS_PER_STATE = 10
+from kaurysohn.train.dynamic import constants
 
 
 def usable_runs(data: Dataset) -> Ints:
     """The unbroken runs that are long enough to learn from, and have some target."""
     runs = runs_of(data.origin)
     return runs[
-        [end - start >= _LEAST_RUN and not np.isnan(data.y[start:end]).all() for start, end in runs]
+        [
+            end - start >= constants.LEAST_RUN and not np.isnan(data.y[start:end]).all()
+            for start, end in runs
+        ]
     ]
 
 
@@ -50,7 +50,8 @@ def without_idle_inputs(data: Dataset) -> Dataset:
     schema = replace(
         data.schema,
         columns=tuple(
-            replace(own, type="ignored") if own.name in idle else own for own in data.schema.columns
+            replace(column, type="ignored") if column.name in idle else column
+            for column in data.schema.columns
         ),
         inputs=tuple(item for item in data.schema.inputs if item.column not in idle),
     )
@@ -85,12 +86,14 @@ def check_record(data: Dataset, design: Design, engine: Engine) -> None:
         )
     runs = usable_runs(data)
     known = min(sum(int((~np.isnan(y[a:b])).sum()) for a, b in runs) for y in data.y.T)
-    needed = max(_LEAST_ROWS, _ROWS_PER_STATE * max(design.states or 1, len(schema.inputs)))
+    needed = max(
+        constants.LEAST_ROWS, constants.ROWS_PER_STATE * max(design.states or 1, len(schema.inputs))
+    )
     if known < needed:
         advice = "Give a longer record" + (", or ask for fewer states." if design.states else ".")
         raise InputError(
-            f"The record is too short: it has {known:,} measured rows in runs of {_LEAST_RUN} or "
-            f"more, and this model needs {needed:,}. {advice}"
+            f"The record is too short: it has {known:,} measured rows in runs of "
+            f"{constants.LEAST_RUN} or more, and this model needs {needed:,}. {advice}"
         )
     order, addends = design.states or 8, design.addends or 0
     limits.check(addends, limits.DYNAMIC_ADDENDS, "Addends of a dynamic model", "Use fewer.")

@@ -1,4 +1,4 @@
-"""A system's free run with its forward sensitivities, compiled. Shapes are in `model.system`.
+"""A system's free run with its forward sensitivities, compiled. Shapes are in `System`.
 
 The columns of a sensitivity are `linear`, `mixing`, `inner` and `values`, each flat, then the first
 state of the stretch, and last the residual.
@@ -75,9 +75,9 @@ def sensitivities(
                 following[i, np.uint64(i * width + j)] += given[j]
             for k in range(addends):
                 following[i, linear.size + i * addends + k] += bent[k]
-                pull = mixing[i, k] * slope[k]
+                gradient = mixing[i, k] * slope[k]
                 for j in range(width):
-                    following[i, np.uint64(first_inner + k * width + j)] += pull * given[j]
+                    following[i, np.uint64(first_inner + k * width + j)] += gradient * given[j]
                 at = first_value + k * nodes.shape[1] + segment[k]
                 following[i, at] += mixing[i, k] * (1 - along[k])
                 following[i, at + 1] += mixing[i, k] * along[k]

@@ -13,12 +13,11 @@ from kaurysohn.support.notices import log
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Design
 from kaurysohn.train.common.problem import Fit
+from kaurysohn.train.dynamic import constants
 from kaurysohn.train.dynamic.checks import usable_runs, without_idle_inputs
 from kaurysohn.train.dynamic.free_run import Record, rows_of
 from kaurysohn.train.dynamic.identify import identify
-from kaurysohn.train.dynamic.search import Size
-
-_MOST_SETTLING = 20_000
+from kaurysohn.train.dynamic.search import FixedSize
 
 
 def fit_dynamic(
@@ -42,18 +41,21 @@ def fit_dynamic(
         y_unit > 1e-12 * np.abs(y_mean), y_unit, np.maximum(1e-12 * np.abs(y_mean), 1e-30)
     )
     record = Record(
-        *(np.ascontiguousarray(own) for own in ((x - x_mean) / x_unit, (y - y_mean) / y_unit))
+        *(np.ascontiguousarray(signal) for signal in ((x - x_mean) / x_unit, (y - y_mean) / y_unit))
     )
-    size, rng = Size(design.states, design.addends, design.outer_nodes), np.random.default_rng(seed)
+    size, rng = (
+        FixedSize(design.states, design.addends, design.outer_nodes),
+        np.random.default_rng(seed),
+    )
     # The search has its own threads, and a threaded BLAS would round differently.
     with one_blas_thread():
         found = identify(record, series, size, design.effort, rng, control)
 
     members, settling = [], 1
-    for trial in found.trials:
-        system, order = trial.system, trial.system.states
-        sums = system.sums(trial.states(found.record), found.record.inputs)
-        integrators = 0 if trial.frozen is None else system.outputs
+    for estimate in found.estimates:
+        system, order = estimate.system, estimate.system.states
+        sums = system.sums(estimate.states(found.record), found.record.inputs)
+        integrators = 0 if estimate.frozen is None else system.outputs
         settling = max(settling, _settling_steps(system, integrators, int(np.diff(series).max())))
         given = linalg.block_diag(np.eye(order), np.diag(1 / x_unit), 1.0)
         given[order:-1, -1] = -x_mean / x_unit
@@ -62,7 +64,9 @@ def fit_dynamic(
         )
         seen = np.column_stack([sums.min(axis=0), sums.max(axis=0)])
         members.append(Member(system.recoded(given, taken), seen, integrators))
-    errors = np.column_stack([np.resize(own[~np.isnan(own)], len(own)) for own in found.errors.T])
+    errors = np.column_stack(
+        [np.resize(column[~np.isnan(column)], len(column)) for column in found.errors.T]
+    )
     model = DynamicModel(
         data.schema,
         tuple(members),
@@ -87,4 +91,4 @@ def _settling_steps(system: System, integrators: int, longest: int) -> int:
     order = system.states - integrators
     slopes = system.slopes(np.zeros(system.states), np.zeros(system.inputs))[:order, :order]
     slowest = float(np.clip(np.abs(np.linalg.eigvals(slopes)).max(), 0.9, 1 - 1e-9))
-    return int(min(40 / -np.log(slowest), max(longest, 400), _MOST_SETTLING))
+    return int(min(40 / -np.log(slowest), max(longest, 400), constants.MOST_SETTLING))

@@ -17,8 +17,6 @@ from kaurysohn.support.arrays import Floats, Ints, Mask
 from kaurysohn.train.common.marquardt import minimise
 from kaurysohn.train.dynamic import compiled, constants
 
-_CHUNK_VALUES = 2**17
-
 
 @dataclass(frozen=True)
 class Record:
@@ -29,7 +27,7 @@ class Record:
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class Estimate:
     """A system, and its `first_states` [stretches, states] for `stretches` [any, 2] of rows.
 
     `frozen` marks the packed parameters that a fit must leave as they are.
@@ -58,15 +56,15 @@ def rows_of(stretches: Ints) -> Ints:
 
 def pack(system: System) -> Floats:
     return np.concatenate(
-        [own.ravel() for own in (system.linear, system.mixing, system.inner, system.values)]
+        [matrix.ravel() for matrix in (system.linear, system.mixing, system.inner, system.values)]
     )
 
 
 def unpack(flat: Floats, like: System) -> System:
-    shapes = [own.shape for own in (like.linear, like.mixing, like.inner, like.values)]
+    shapes = [matrix.shape for matrix in (like.linear, like.mixing, like.inner, like.values)]
     parts = np.split(flat, np.cumsum([a * b for a, b in shapes])[:-1])
     linear, mixing, inner, values = (
-        own.reshape(shape) for own, shape in zip(parts, shapes, strict=True)
+        part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)
     )
     return System(like.states, linear, inner, like.nodes, values, mixing)
 
@@ -89,29 +87,29 @@ def penalty_matrix(system: System, strength: float) -> Floats:
         curvature = np.diff(np.diff(np.eye(count), axis=0) / gaps[:, None], axis=0) / spans[:, None]
         # Penalising changes of curvature lets a bend go on where the rows grow few.
         change = np.diff(curvature, axis=0) / np.sqrt(gaps[1:-1, None])
-        own = (
+        roughness = (
             constants.BENDING * (curvature.T * spans) @ curvature
             + constants.TWISTING * change.T @ change
         )
         start = len(ridge) - (system.addends - k) * count
-        matrix[start : start + count, start : start + count] += strength * own
+        matrix[start : start + count, start : start + count] += strength * roughness
     return matrix
 
 
 def normal_equations(
-    trial: Trial, record: Record, weights: Floats, tick: Callable[[], None]
+    estimate: Estimate, record: Record, weights: Floats, tick: Callable[[], None]
 ) -> tuple[Floats, Floats]:
     """J'J of the Jacobian with the residual as its last column.
 
     Gives the sum over all stretches, and each stretch's own rows for its first state.
     """
-    system, order = trial.system, trial.system.states
+    system, order = estimate.system, estimate.system.states
     width, outputs = system.parameter_count + order + 1, system.outputs
-    step = max(64, _CHUNK_VALUES // (width * outputs))
+    step = max(64, constants.CHUNK_VALUES // (width * outputs))
     jacobian, total = np.empty((step * outputs, width)), np.zeros((width, width))
-    coupling, filled = np.zeros((len(trial.stretches), order, width)), 0
-    for own, state, (start, end) in zip(
-        coupling, trial.first_states.copy(), trial.stretches, strict=True
+    coupling, filled = np.zeros((len(estimate.stretches), order, width)), 0
+    for coupled, state, (start, end) in zip(
+        coupling, estimate.first_states.copy(), estimate.stretches, strict=True
     ):
         carried = np.eye(order, width, system.parameter_count)
         while start < end:
@@ -119,7 +117,7 @@ def normal_equations(
             part = jacobian[filled * outputs : (filled + stop - start) * outputs]
             rows = (record.inputs[start:stop], record.goals[start:stop], weights)
             compiled.sensitivities(*system.arrays, *rows, state, carried, part)
-            own += part[:, -order - 1 : -1].T @ part
+            coupled += part[:, -order - 1 : -1].T @ part
             filled, start = filled + stop - start, stop
             if filled == step:
                 tick()
@@ -129,76 +127,78 @@ def normal_equations(
 
 
 class FreeRun:
-    """The problem linearised at one trial."""
+    """The problem linearised at one estimate."""
 
     def __init__(
         self,
-        trial: Trial,
+        estimate: Estimate,
         record: Record,
         penalty: Floats,
         counts: Floats,
         tick: Callable[[], None],
     ) -> None:
-        self._trial, self._record, self._penalty = trial, record, penalty
+        self._estimate, self._record, self._penalty = estimate, record, penalty
         # So weighted, the sum of squares follows the sum of the outputs' RMSEs.
         errors = np.sqrt(
-            np.maximum(trial.squared_errors(record) / counts, constants.LEAST_VARIANCE)
+            np.maximum(estimate.squared_errors(record) / counts, constants.LEAST_VARIANCE)
         )
         self._weights = 1 / (errors * errors.mean())
         self._base = 1.0
-        self._base = self.cost(trial) or 1.0
-        size, order, self._flat = len(penalty), trial.system.states, pack(trial.system)
+        self._base = self.cost(estimate) or 1.0
+        size, order, self._flat = len(penalty), estimate.system.states, pack(estimate.system)
         with np.errstate(all="ignore"):
-            total, coupling = normal_equations(trial, record, np.sqrt(self._weights), tick)
+            total, coupling = normal_equations(estimate, record, np.sqrt(self._weights), tick)
         self._hessian, self._gradient = (
             total[:size, :size] + penalty,
             total[:size, -1] - penalty @ self._flat,
         )
         self._cross = coupling[:, :, :size]
-        self._own = coupling[:, :, size:-1] + np.eye(order) * constants.STATE_RIDGE
-        self._own_gradient = coupling[:, :, -1] - trial.first_states * constants.STATE_RIDGE
-        if trial.frozen is not None:
-            self._hessian[trial.frozen] = self._hessian[:, trial.frozen] = 0
-            self._hessian[trial.frozen, trial.frozen], self._gradient[trial.frozen] = 1, 0
-            self._cross[:, :, trial.frozen] = 0
+        self._state_hessians = coupling[:, :, size:-1] + np.eye(order) * constants.STATE_RIDGE
+        self._state_gradients = coupling[:, :, -1] - estimate.first_states * constants.STATE_RIDGE
+        if estimate.frozen is not None:
+            self._hessian[estimate.frozen] = self._hessian[:, estimate.frozen] = 0
+            self._hessian[estimate.frozen, estimate.frozen], self._gradient[estimate.frozen] = 1, 0
+            self._cross[:, :, estimate.frozen] = 0
         # Marquardt's scaling, with a floor for parameters that have no effect yet.
         diagonal = np.diag(self._hessian)
-        self._scale = diagonal + 1e-4 * np.median(diagonal[: trial.system.linear.size])
+        self._scale = diagonal + 1e-4 * np.median(diagonal[: estimate.system.linear.size])
 
-    def step(self, damping: float) -> Trial:
-        trial, order = self._trial, self._trial.system.states
+    def step(self, damping: float) -> Estimate:
+        estimate, order = self._estimate, self._estimate.system.states
         if not np.isfinite(self._hessian).all():
             raise np.linalg.LinAlgError
-        scale = np.trace(self._own, axis1=1, axis2=2) / order
-        own = self._own + np.eye(order) * (damping * scale)[:, None, None]
-        whiten = np.linalg.inv(np.linalg.cholesky(own))
-        cross, pull = whiten @ self._cross, whiten @ self._own_gradient[..., None]
+        scale = np.trace(self._state_hessians, axis1=1, axis2=2) / order
+        damped = self._state_hessians + np.eye(order) * (damping * scale)[:, None, None]
+        whiten = np.linalg.inv(np.linalg.cholesky(damped))
+        cross, gradient = whiten @ self._cross, whiten @ self._state_gradients[..., None]
         flat = cross.reshape(-1, len(self._flat))
         hessian = self._hessian - flat.T @ flat + np.diag(damping * self._scale)
         factor = linalg.cho_factor(hessian, overwrite_a=True, check_finite=False)
-        move = linalg.cho_solve(factor, self._gradient - flat.T @ pull.ravel(), check_finite=False)
-        shifts = whiten.transpose(0, 2, 1) @ (pull - cross @ move[:, None])
-        system = unpack(self._flat + move, trial.system)
-        return replace(trial, system=system, first_states=trial.first_states + shifts[..., 0])
+        move = linalg.cho_solve(
+            factor, self._gradient - flat.T @ gradient.ravel(), check_finite=False
+        )
+        shifts = whiten.transpose(0, 2, 1) @ (gradient - cross @ move[:, None])
+        system = unpack(self._flat + move, estimate.system)
+        return replace(estimate, system=system, first_states=estimate.first_states + shifts[..., 0])
 
-    def cost(self, point: Trial) -> float:
+    def cost(self, point: Estimate) -> float:
         flat = pack(point.system)
         prior = flat @ self._penalty @ flat + constants.STATE_RIDGE * (point.first_states**2).sum()
         return float(point.squared_errors(self._record) @ self._weights + prior) / self._base
 
 
 def improve(
-    trial: Trial,
+    estimate: Estimate,
     record: Record,
     strength: float,
     iterations: int,
     tolerance: float,
     tick: Callable[[], None],
-) -> Trial:
-    penalty = penalty_matrix(trial.system, strength)
-    counts = sum((~np.isnan(record.goals[a:b])).sum(axis=0) for a, b in trial.stretches)
+) -> Estimate:
+    penalty = penalty_matrix(estimate.system, strength)
+    counts = sum((~np.isnan(record.goals[a:b])).sum(axis=0) for a, b in estimate.stretches)
     linearise = partial(
         FreeRun, record=record, penalty=penalty, counts=np.maximum(counts, 1), tick=tick
     )
     with np.errstate(all="ignore"):
-        return minimise(trial, linearise, iterations, tolerance)
+        return minimise(estimate, linearise, iterations, tolerance)

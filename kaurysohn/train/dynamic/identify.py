@@ -12,25 +12,23 @@ from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.dynamic import constants
-from kaurysohn.train.dynamic.consensus import agreeing
-from kaurysohn.train.dynamic.drag import with_drag
-from kaurysohn.train.dynamic.free_run import Record, Trial
-from kaurysohn.train.dynamic.integrator import integrated, rates_of, seems_to_integrate
-from kaurysohn.train.dynamic.judge import Judge, iteration_work
+from kaurysohn.train.dynamic.free_run import Estimate, Record
+from kaurysohn.train.dynamic.integrator import integrated, rates_of, seems_to_integrate, with_drag
 from kaurysohn.train.dynamic.linear import LinearFamily, choose_linear
 from kaurysohn.train.dynamic.reshape import cut, recut, refined
-from kaurysohn.train.dynamic.search import Candidate, Search, Size
+from kaurysohn.train.dynamic.search import Candidate, FixedSize, Search
 from kaurysohn.train.dynamic.subspace import without_blanks
+from kaurysohn.train.dynamic.validation import Validation, iteration_work, without_outliers
 
 
 @dataclass(frozen=True)
 class Identified:
-    """The model is the mean of `trials`, which take inputs that are `delay` rows old.
+    """The model is the mean of `estimates`, which take inputs that are `delay` rows old.
 
     `errors` are held-out residuals, and `losses` the held-out error after each round of the search.
     """
 
-    trials: list[Trial]
+    estimates: list[Estimate]
     record: Record
     delay: int
     errors: Floats
@@ -38,7 +36,7 @@ class Identified:
 
 
 def identify(
-    record: Record, series: Ints, size: Size, effort: float, rng: np.random.Generator,
+    record: Record, series: Ints, size: FixedSize, effort: float, rng: np.random.Generator,
     control: Control,
 ) -> Identified:  # fmt: skip
     with ThreadPoolExecutor(control.threads) as pool:
@@ -50,8 +48,8 @@ def identify(
 
 class _Identification:
     def __init__(
-        self, record: Record, series: Ints, size: Size, effort: float, rng: np.random.Generator,
-        control: Control, pool: ThreadPoolExecutor,
+        self, record: Record, series: Ints, size: FixedSize, effort: float,
+        rng: np.random.Generator, control: Control, pool: ThreadPoolExecutor,
     ) -> None:  # fmt: skip
         self._series, self._size, self._rng, self._pool = series, size, rng, pool
         self._control, self._done, self._stopped = control, 0.0, False
@@ -74,14 +72,16 @@ class _Identification:
             self._stopped = True
 
     def _best(self) -> Identified:
-        family, size, judge = self._family, self._size, self._family.judge
+        family, size, validation = self._family, self._size, self._family.validation
         # States that help a linear model a little are often standing in for a nonlinearity.
         modest = size.states or family.best_order(constants.MUCH_LOWER)
         orders = [modest + more for more in constants.MORE_STATES if not (size.states and more)]
-        orders = [own for own in orders if 0 < own <= max(constants.POLISHED_ORDER + 2, modest)]
-        outputs, longest = judge.record.goals.shape[1], int(np.diff(judge.fitted).max())
+        orders = [
+            order for order in orders if 0 < order <= max(constants.POLISHED_ORDER + 2, modest)
+        ]
+        outputs, longest = validation.record.goals.shape[1], int(np.diff(validation.fitted).max())
         integrates = (size.states or limits.STATES) > outputs and any(
-            seems_to_integrate(family.of_order(own), longest) for own in {modest, self._order}
+            seems_to_integrate(family.of_order(order), longest) for order in {modest, self._order}
         )
         work = self._work / (1 + integrates)
         plain = self._search(family, orders, self._order, size, work)
@@ -93,110 +93,126 @@ class _Identification:
         return summed if is_near else plain
 
     def _search(
-        self, family: LinearFamily, orders: list[int], linear: int, size: Size, work: float
+        self, family: LinearFamily, orders: list[int], linear: int, size: FixedSize, work: float
     ) -> Identified:
-        search, judge = Search(family, orders, linear, size, work, self._rng), family.judge
+        search, validation = (
+            Search(family, orders, linear, size, work, self._rng),
+            family.validation,
+        )
         losses, start = [search.linear.error], self._done
 
         def on_round(number: int) -> None:
             self._done = start + 0.8 * work / self._work * sum(constants.ROUND_SHARES[: number + 1])
-            losses.append(min([losses[-1], *(own.error for own in search.seen)]))
+            losses.append(min([losses[-1], *(candidate.error for candidate in search.seen)]))
 
         if size.addends != 0:
             search.run(self._pool, on_round)
         chosen = _choose(search, size)
         finish = partial(_finish, search, constants.FINISH_SHARE * work / len(chosen))
-        errors = judge.goals - np.mean([own.outputs for own in chosen], axis=0)
+        errors = validation.goals - np.mean([candidate.outputs for candidate in chosen], axis=0)
         return Identified(
-            agreeing(list(self._pool.map(finish, chosen)), judge.record, self._rng),
-            judge.record,
+            without_outliers(list(self._pool.map(finish, chosen)), validation.record, self._rng),
+            validation.record,
             self._delay,
             errors,
             losses,
         )
 
     def _rates(self, family: LinearFamily, order: int, work: float) -> Identified:
-        judge, size = family.judge, self._size
+        validation, size = family.validation, self._size
         found = self._search(family, [order], order, replace(size, states=order), work)
-        outputs = judge.goals.shape[1]
+        outputs = validation.goals.shape[1]
         if size.addends not in (None, outputs) or size.nodes:
             return found
         orders = {order} if size.states else {order, outputs}
-        trials = [own for n in sorted(orders) for own in with_drag(family.of_order(n), judge)]
-        best = min(trials, key=judge.error)
-        error, linear = judge.error(best), judge.error(family.of_order(order))
+        estimates = [
+            fit for n in sorted(orders) for fit in with_drag(family.of_order(n), validation)
+        ]
+        best = min(estimates, key=validation.error)
+        error, linear = validation.error(best), validation.error(family.of_order(order))
         if error > min(constants.DRAG_BENEFIT * found.losses[-1], constants.MUCH_LOWER * linear):
             return found
-        whole = judge.improve(best, 1, 15, None, self._series)
-        return replace(found, trials=[whole], errors=judge.goals - judge.outputs(best))
+        whole = validation.improve(best, 1, 15, None, self._series)
+        return replace(found, estimates=[whole], errors=validation.goals - validation.outputs(best))
 
     def _through_rates(self, order: int, work: float) -> Identified:
-        judge, series = self._family.judge, self._series
-        rates, units = rates_of(judge.record, series)
-        found = self._rates(LinearFamily(Judge(rates, series, self._tick)), order, work)
+        validation, series = self._family.validation, self._series
+        rates, units = rates_of(validation.record, series)
+        found = self._rates(LinearFamily(Validation(rates, series, self._tick)), order, work)
         length = constants.STRETCH_GROWTH * constants.SHORT_STRETCH
         stretches = cut(series, length)
-        levels = without_blanks(judge.record.goals, series)[stretches[:, 0]]
-        start = integrated(recut(found.trials[0], rates, stretches), units, levels)
+        levels = without_blanks(validation.record.goals, series)[stretches[:, 0]]
+        start = integrated(recut(found.estimates[0], rates, stretches), units, levels)
         steps = _affordable_steps(start, work)
-        trial = judge.lengthen(
-            judge.improve(start, 1, steps // 2, length, series), 1, steps, series
+        estimate = validation.lengthen(
+            validation.improve(start, 1, steps // 2, length, series), 1, steps, series
         )
         # What suits short stretches may run away on long ones, and never be brought back.
-        trial = min(
-            (trial, recut(start, judge.record, series)),
-            key=lambda own: own.squared_errors(judge.record).sum(),
+        estimate = min(
+            (estimate, recut(start, validation.record, series)),
+            key=lambda fit: fit.squared_errors(validation.record).sum(),
         )
         pieces = np.split(
-            np.nan_to_num(found.errors) * units, np.cumsum(np.diff(judge.held_out))[:-1]
+            np.nan_to_num(found.errors) * units, np.cumsum(np.diff(validation.held_out))[:-1]
         )
-        errors = np.vstack([np.cumsum(own, axis=0) for own in pieces])
-        return replace(found, trials=[trial], record=judge.record, errors=errors)
+        errors = np.vstack([np.cumsum(piece, axis=0) for piece in pieces])
+        return replace(found, estimates=[estimate], record=validation.record, errors=errors)
 
 
 def _fitted_error(found: Identified) -> float:
     return float(
-        np.mean([np.sqrt(own.squared_errors(found.record)).mean() for own in found.trials])
+        np.mean(
+            [np.sqrt(estimate.squared_errors(found.record)).mean() for estimate in found.estimates]
+        )
     )
 
 
-def _choose(search: Search, size: Size) -> list[Candidate]:
+def _choose(search: Search, size: FixedSize) -> list[Candidate]:
     """The best candidate, or the linear one if that is as good. A short record gets several."""
-    leaders, record = search.leaders(), search.judge.record
+    best_by_start, record = search.best_by_start(), search.validation.record
     if size.nodes:
-        leaders = [replace(own, trial=refined(own.trial, record, size.nodes)) for own in leaders]
+        best_by_start = [
+            replace(best, estimate=refined(best.estimate, record, size.nodes))
+            for best in best_by_start
+        ]
     if size.addends:
-        return leaders[:1]
-    if not leaders or leaders[0].error > constants.CLEARLY_LOWER * search.linear.error:
+        return best_by_start[:1]
+    if not best_by_start or best_by_start[0].error > constants.CLEARLY_LOWER * search.linear.error:
         return [search.linear]
     if len(record.goals) > constants.SHORT_RECORD or size.states:
-        return leaders[:1]
+        return best_by_start[:1]
     # Few held-out rows cannot tell the best few apart, and their mean errs less than one of them.
-    bound = min(constants.NEARLY_AS_GOOD * leaders[0].error, search.linear.error)
-    return [own for own in leaders[: constants.MOST_AVERAGED] if own.error <= bound]
+    bound = min(constants.NEARLY_AS_GOOD * best_by_start[0].error, search.linear.error)
+    return [
+        candidate
+        for candidate in best_by_start[: constants.MOST_AVERAGED]
+        if candidate.error <= bound
+    ]
 
 
-def _affordable_steps(trial: Trial, work: float, rows: int | None = None) -> int:
-    rows = rows or int(np.diff(trial.stretches).sum())
-    return int(np.clip(work / iteration_work(trial.system, rows), 4, constants.MOST_FINAL_STEPS))
+def _affordable_steps(estimate: Estimate, work: float, rows: int | None = None) -> int:
+    rows = rows or int(np.diff(estimate.stretches).sum())
+    return int(np.clip(work / iteration_work(estimate.system, rows), 4, constants.MOST_FINAL_STEPS))
 
 
-def _finish(search: Search, work: float, candidate: Candidate) -> Trial:
+def _finish(search: Search, work: float, candidate: Candidate) -> Estimate:
     """Fit on all rows. Where the search saw only pieces, stretches start as short as those."""
-    judge, trial = search.judge, candidate.trial
-    series, record = judge.series, judge.record
-    steps = _affordable_steps(trial, work, len(record.goals))
-    if not np.array_equal(judge.fitted[:, 0], series[:, 0]):
-        length = int(np.diff(trial.stretches).max())
-        stretches, noise = cut(series, length), np.full(trial.system.outputs, 0.01)
+    validation, estimate = search.validation, candidate.estimate
+    series, record = validation.series, validation.record
+    steps = _affordable_steps(estimate, work, len(record.goals))
+    if not np.array_equal(validation.fitted[:, 0], series[:, 0]):
+        length = int(np.diff(estimate.stretches).max())
+        stretches, noise = cut(series, length), np.full(estimate.system.outputs, 0.01)
         windows = (slice(a, min(b, a + constants.SHORT_STRETCH)) for a, b in stretches)
         states = [
-            fitted_state(trial.system, record.inputs[own], record.goals[own], noise, tries=0)
-            for own in windows
+            fitted_state(
+                estimate.system, record.inputs[window], record.goals[window], noise, tries=0
+            )
+            for window in windows
         ]
-        trial = Trial(trial.system, stretches, np.array(states))
-        trial = judge.improve(trial, candidate.strength, steps // 2, length, series)
+        estimate = Estimate(estimate.system, stretches, np.array(states))
+        estimate = validation.improve(estimate, candidate.strength, steps // 2, length, series)
         steps = max(steps // 3, 2)
-    fitted = judge.lengthen(trial, candidate.strength, steps, series)
-    is_safe = search.is_tame(fitted) or not search.is_tame(trial)
-    return fitted if is_safe else recut(trial, record, series)
+    fitted = validation.lengthen(estimate, candidate.strength, steps, series)
+    is_safe = search.is_bounded(fitted) or not search.is_bounded(estimate)
+    return fitted if is_safe else recut(estimate, record, series)

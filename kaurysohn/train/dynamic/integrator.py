@@ -4,16 +4,20 @@ A fit would bend an integrator to whatever the record happens to show: it lets t
 or act back on the rate. So the rate is identified alone, and an exact integrator is put after it.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from kaurysohn.model.dynamic.system import System
 from kaurysohn.support.arrays import Floats, Ints
-from kaurysohn.train.dynamic.free_run import Record, Trial, pack, unpack
+from kaurysohn.train.dynamic import constants
+from kaurysohn.train.dynamic.free_run import Estimate, Record, pack, rows_of, unpack
+from kaurysohn.train.dynamic.reshape import refined
+from kaurysohn.train.dynamic.validation import Validation
 
 
-def seems_to_integrate(linear: Trial, rows: int) -> bool:
+def seems_to_integrate(linear: Estimate, rows: int) -> bool:
     """Whether every output may hang on a pole that is too slow for `rows` rows to tell from 1."""
     system = linear.system
     poles = np.linalg.eigvals(system.linear[: system.states, : system.states])
@@ -29,17 +33,19 @@ def rates_of(record: Record, series: Ints) -> tuple[Record, Floats]:
     return Record(record.inputs, changes / units), units
 
 
-def integrated(trial: Trial, units: Floats, levels: Floats) -> Trial:
-    """A trial of rates as one of their sums, which start each stretch at `levels`."""
-    system, order, count = trial.system, trial.system.states, trial.system.outputs
+def integrated(estimate: Estimate, units: Floats, levels: Floats) -> Estimate:
+    """An estimate of rates as one of their sums, which start each stretch at `levels`."""
+    system, order, count = estimate.system, estimate.system.states, estimate.system.outputs
     scale, size = np.append(np.ones(order), units)[:, None], order + count
     summed = _widened(replace(system, linear=system.linear * scale, mixing=system.mixing * scale))
     summed.linear[order:, order:size] = np.tile(np.eye(count), (2, 1))
-    before = np.zeros(system.parameter_count) if trial.frozen is None else trial.frozen
+    before = np.zeros(system.parameter_count) if estimate.frozen is None else estimate.frozen
     marks = _widened(unpack(before.astype(float), system))
     marks.linear[size:] = marks.mixing[size:] = 1
     marks.linear[:, order:size] = marks.inner[:, order:size] = 1
-    return Trial(summed, trial.stretches, np.hstack([trial.first_states, levels]), pack(marks) > 0)
+    return Estimate(
+        summed, estimate.stretches, np.hstack([estimate.first_states, levels]), pack(marks) > 0
+    )
 
 
 def _widened(system: System) -> System:
@@ -52,3 +58,37 @@ def _widened(system: System) -> System:
         inner=np.insert(system.inner, places, 0, 1),
         mixing=np.pad(system.mixing, below),
     )
+
+
+def with_drag(linear: Estimate, validation: Validation) -> Iterator[Estimate]:
+    """Fits, with ever more nodes, in which each rate acts back on itself through one curve.
+
+    Friction and drag are of this kind. In a record made under feedback control the input all but
+    follows the rate, so a free search cannot tell which of the two a curve belongs to.
+    """
+    order, matrix = linear.system.states, linear.system.linear.copy()
+    matrix[order:, order:-1] = 0
+    rates = np.nan_to_num(validation.record.goals[rows_of(validation.fitted)])
+    low, high = rates.min(axis=0), rates.max(axis=0)
+    nodes = np.linspace(low - 0.05, high + 0.05, constants.NODES[0], axis=1)
+    mixing = np.pad(
+        constants.DRAG_REACH * np.linalg.pinv(matrix[order:, :order]), ((0, len(nodes)), (0, 0))
+    )
+    system = System(order, matrix, matrix[order:].copy(), nodes, np.zeros_like(nodes), mixing)
+    estimate = validation.improve(
+        _pinned(replace(linear, system=system)), 1, 30, constants.SHORT_STRETCH
+    )
+    for count in constants.NODES[1:]:
+        if count <= max(constants.NODES[1], validation.rows // constants.ROWS_PER_NODE):
+            yield (
+                estimate := validation.improve(
+                    _pinned(refined(estimate, validation.record, count)), 1, 30
+                )
+            )
+
+
+def _pinned(estimate: Estimate) -> Estimate:
+    """Only the curves and the states' own linear map may move."""
+    marks = unpack(np.ones(estimate.system.parameter_count), estimate.system)
+    marks.values[:] = marks.linear[: estimate.system.states] = 0
+    return replace(estimate, frozen=pack(marks) > 0)

@@ -7,57 +7,57 @@ import numpy as np
 from kaurysohn.model.dynamic.system import System
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.dynamic import constants
-from kaurysohn.train.dynamic.free_run import Record, Trial
-from kaurysohn.train.dynamic.judge import Judge
+from kaurysohn.train.dynamic.free_run import Estimate, Record
 from kaurysohn.train.dynamic.reshape import cut, whitened
 from kaurysohn.train.dynamic.subspace import Subspace, reduced, without_blanks
-
-_ARX_LAGS = 4
+from kaurysohn.train.dynamic.validation import Validation
 
 
 class LinearFamily:
-    """Linear trials of any order on one record, each fitted when it is first asked for."""
+    """Linear estimates of any order on one record, each fitted when it is first asked for."""
 
-    def __init__(self, judge: Judge) -> None:
-        self.judge, record = judge, judge.record
+    def __init__(self, validation: Validation) -> None:
+        self.validation, record = validation, validation.record
         channels = record.inputs.shape[1] + record.goals.shape[1]
-        shortest = int(np.median(np.diff(judge.fitted)))
+        shortest = int(np.median(np.diff(validation.fitted)))
         horizon = int(
             np.clip(
-                min(judge.rows / (10 * channels), shortest / 4, 200 / channels),
+                min(validation.rows / (10 * channels), shortest / 4, 200 / channels),
                 2,
                 constants.HORIZON,
             )
         )
-        self._subspace = Subspace(record, judge.fitted, horizon)
-        self._short = cut(judge.fitted, constants.SHORT_STRETCH)
-        self._trials: dict[int, Trial] = {}
+        self._subspace = Subspace(record, validation.fitted, horizon)
+        self._short = cut(validation.fitted, constants.SHORT_STRETCH)
+        self._estimates: dict[int, Estimate] = {}
         self.most = self._subspace.most
 
-    def of_order(self, order: int) -> Trial:
-        if order not in self._trials:
-            self._trials[order] = self._fit(order)
-        return self._trials[order]
+    def of_order(self, order: int) -> Estimate:
+        if order not in self._estimates:
+            self._estimates[order] = self._fit(order)
+        return self._estimates[order]
 
-    def _fit(self, order: int) -> Trial:
-        judge, usable = self.judge, min(order, self.most)
-        starts = [self._subspace.trial(usable, self._short)]
+    def _fit(self, order: int) -> Estimate:
+        validation, usable = self.validation, min(order, self.most)
+        starts = [self._subspace.estimate(usable, self._short)]
         if (large := min(self.most, max(16, order + 8))) > order:
             starts.append(
-                reduced(self._subspace.trial(large, self._short), order, constants.SHORT_STRETCH)
+                reduced(self._subspace.estimate(large, self._short), order, constants.SHORT_STRETCH)
             )
-        starts = [whitened(padded(start, order), judge.record) for start in starts]
+        starts = [whitened(padded(start, order), validation.record) for start in starts]
         if order > constants.POLISHED_ORDER:
-            return min((settled(judge, start) for start in starts), key=judge.error)
-        fits = [judge.improve(start, 1, 8, constants.SHORT_STRETCH) for start in starts]
-        best = min(fits, key=lambda trial: trial.squared_errors(judge.record).sum())
-        return judge.lengthen(best, 1, 8)
+            return min(
+                (with_first_states(validation, start) for start in starts), key=validation.error
+            )
+        fits = [validation.improve(start, 1, 8, constants.SHORT_STRETCH) for start in starts]
+        best = min(fits, key=lambda estimate: estimate.squared_errors(validation.record).sum())
+        return validation.lengthen(best, 1, 8)
 
     def best_order(self, factor: float = constants.CLEARLY_LOWER) -> int:
         """The lowest order whose held-out error no other lowers by this factor."""
         errors: dict[int, float] = {}
-        for order in (own for own in constants.ORDERS if own <= self.most):
-            errors[order] = self.judge.error(self.of_order(order))
+        for order in (order for order in constants.ORDERS if order <= self.most):
+            errors[order] = self.validation.error(self.of_order(order))
             # Higher orders are tried only while they keep gaining.
             if order >= 12 and min(list(errors.values())[-3:]) > constants.CLEARLY_LOWER * min(
                 list(errors.values())[:-3]
@@ -68,15 +68,17 @@ class LinearFamily:
         )
 
 
-def settled(judge: Judge, trial: Trial) -> Trial:
-    """A linear trial as it is, on whole stretches, with the first states that suit them."""
+def with_first_states(validation: Validation, estimate: Estimate) -> Estimate:
+    """A linear estimate as it is, on whole stretches, with the first states that suit them."""
     states = []
-    for start, end in judge.fitted:
+    for start, end in validation.fitted:
         rows = slice(start, min(end, start + constants.SHORT_STRETCH))
         states.append(
-            first_state(trial.system, judge.record.inputs[rows], judge.record.goals[rows])
+            first_state(
+                estimate.system, validation.record.inputs[rows], validation.record.goals[rows]
+            )
         )
-    return Trial(trial.system, judge.fitted, np.array(states))
+    return Estimate(estimate.system, validation.fitted, np.array(states))
 
 
 def first_state(system: System, inputs: Floats, goals: Floats) -> Floats:
@@ -91,18 +93,18 @@ def first_state(system: System, inputs: Floats, goals: Floats) -> Floats:
     )
 
 
-def padded(trial: Trial, order: int) -> Trial:
+def padded(estimate: Estimate, order: int) -> Estimate:
     """More states, where the record shows too few. Each follows the one before, with no effect."""
-    system, size = trial.system, trial.system.states
+    system, size = estimate.system, estimate.system.states
     if order == size:
-        return trial
+        return estimate
     linear = np.insert(
         np.insert(system.linear, [size] * (order - size), 0, 0), [size] * (order - size), 0, 1
     )
     for state in range(size, order):
         linear[state, state - 1 : state + 1] = 0.5
-    states = np.pad(trial.first_states, ((0, 0), (0, order - size)))
-    return Trial(System.without_addends(order, linear), trial.stretches, states)
+    states = np.pad(estimate.first_states, ((0, 0), (0, order - size)))
+    return Estimate(System.without_addends(order, linear), estimate.stretches, states)
 
 
 def delayed(record: Record, series: Ints, delay: int) -> Record:
@@ -111,24 +113,27 @@ def delayed(record: Record, series: Ints, delay: int) -> Record:
     return Record(record.inputs[rows], record.goals)
 
 
-def likely_delay(judge: Judge) -> int:
+def likely_delay(validation: Validation) -> int:
     """The delay at which a short autoregression with inputs predicts best, less one for safety."""
-    record = judge.record
+    record = validation.record
     longest = min(
         constants.LONGEST_DELAY // record.inputs.shape[1],
-        int(np.median(np.diff(judge.fitted))) // 8,
+        int(np.median(np.diff(validation.fitted))) // 8,
     )
-    reach = longest + _ARX_LAGS
-    rows = np.concatenate([np.arange(a + reach, b) for a, b in judge.fitted])[:3000]
-    goals = without_blanks(record.goals, judge.fitted)
-    past = [np.ones((len(rows), 1)), *(goals[rows - lag] for lag in range(1, _ARX_LAGS + 1))]
-    if len(rows) < 3 * _ARX_LAGS * (record.inputs.shape[1] + goals.shape[1]):
+    reach = longest + constants.ARX_LAGS
+    rows = np.concatenate([np.arange(a + reach, b) for a, b in validation.fitted])[:3000]
+    goals = without_blanks(record.goals, validation.fitted)
+    past = [
+        np.ones((len(rows), 1)),
+        *(goals[rows - lag] for lag in range(1, constants.ARX_LAGS + 1)),
+    ]
+    if len(rows) < 3 * constants.ARX_LAGS * (record.inputs.shape[1] + goals.shape[1]):
         return 0
     losses = []
     for delay in range(longest + 1):
-        judge.tick()
+        validation.tick()
         matrix = np.hstack(
-            [*past, *(record.inputs[rows - delay - lag] for lag in range(_ARX_LAGS))]
+            [*past, *(record.inputs[rows - delay - lag] for lag in range(constants.ARX_LAGS))]
         )
         residuals = goals[rows] - matrix @ np.linalg.lstsq(matrix, goals[rows], rcond=1e-9)[0]
         losses.append(np.log((residuals**2).mean(axis=0) + 1e-14).mean())
@@ -139,13 +144,13 @@ def choose_linear(
     record: Record, series: Ints, order: int | None, tick: Callable[[], None]
 ) -> tuple[LinearFamily, int, int]:
     """The family of the best delay, that delay, and its best order unless `order` is given."""
-    plain = LinearFamily(Judge(record, series, tick))
+    plain = LinearFamily(Validation(record, series, tick))
     plain_order = order or plain.best_order()
-    if (delay := likely_delay(plain.judge)) < 2:
+    if (delay := likely_delay(plain.validation)) < 2:
         return plain, 0, plain_order
-    late = LinearFamily(Judge(delayed(record, series, delay), series, tick))
+    late = LinearFamily(Validation(delayed(record, series, delay), series, tick))
     late_order = order or late.best_order()
-    ratio = late.judge.error(late.of_order(late_order)) / plain.judge.error(
+    ratio = late.validation.error(late.of_order(late_order)) / plain.validation.error(
         plain.of_order(plain_order)
     )
     is_better = ratio < constants.CLEARLY_LOWER or (ratio < 1.02 and late_order <= plain_order - 3)

@@ -1,4 +1,4 @@
-"""Changes to a trial between rounds of fitting: its stretches, units, addends and nodes."""
+"""Changes to an estimate between rounds of fitting: its stretches, units, addends and nodes."""
 
 from dataclasses import replace
 
@@ -8,7 +8,7 @@ from scipy import linalg
 from kaurysohn.model.dynamic.system import System
 from kaurysohn.support.arrays import Ints
 from kaurysohn.train.dynamic import constants
-from kaurysohn.train.dynamic.free_run import Record, Trial, rows_of
+from kaurysohn.train.dynamic.free_run import Estimate, Record, rows_of
 
 
 def cut(stretches: Ints, length: int) -> Ints:
@@ -17,28 +17,30 @@ def cut(stretches: Ints, length: int) -> Ints:
         np.linspace(a, b, max(1, round((b - a) / length)) + 1).astype(np.int64)
         for a, b in stretches
     ]
-    return np.vstack([np.column_stack([own[:-1], own[1:]]) for own in ends])
+    return np.vstack([np.column_stack([end[:-1], end[1:]]) for end in ends])
 
 
-def recut(trial: Trial, record: Record, stretches: Ints) -> Trial:
-    """The trial on other stretches. Each starts from the state that the trial reaches there."""
-    order = np.argsort(trial.stretches[:, 0])
+def recut(estimate: Estimate, record: Record, stretches: Ints) -> Estimate:
+    """The estimate on other stretches. Each starts from the state that it reaches there."""
+    order = np.argsort(estimate.stretches[:, 0])
     before = order[
-        (np.searchsorted(trial.stretches[order, 0], stretches[:, 0], "right") - 1).clip(0)
+        (np.searchsorted(estimate.stretches[order, 0], stretches[:, 0], "right") - 1).clip(0)
     ]
-    states = np.empty((len(stretches), trial.system.states))
+    states = np.empty((len(stretches), estimate.system.states))
     for place in np.unique(before):
-        first, starts = trial.stretches[place, 0], stretches[before == place, 0]
-        run = trial.system.run(trial.first_states[place], record.inputs[first : starts.max()])[1]
+        first, starts = estimate.stretches[place, 0], stretches[before == place, 0]
+        run = estimate.system.run(
+            estimate.first_states[place], record.inputs[first : starts.max()]
+        )[1]
         states[before == place] = run[(starts - first).clip(0)]
-    return replace(trial, stretches=stretches, first_states=states)
+    return replace(estimate, stretches=stretches, first_states=states)
 
 
-def whitened(trial: Trial, record: Record) -> Trial:
-    """The same trial with states of mean 0 and covariance 1, which the penalties assume."""
-    if trial.frozen is not None:
-        return trial
-    system, states = trial.system, trial.states(record)
+def whitened(estimate: Estimate, record: Record) -> Estimate:
+    """The same estimate with states of mean 0 and covariance 1, which the penalties assume."""
+    if estimate.frozen is not None:
+        return estimate
+    system, states = estimate.system, estimate.states(record)
     mean, order = states.mean(axis=0), system.states
     sizes, axes = np.linalg.eigh(np.atleast_2d(np.cov(states.T)))
     roots = np.sqrt(sizes.clip(max(sizes.max() * 1e-8, 1e-12)))
@@ -46,17 +48,19 @@ def whitened(trial: Trial, record: Record) -> Trial:
     given[:order, -1] = mean
     taken = linalg.block_diag((axes / roots).T, np.eye(system.outputs, system.outputs + 1))
     taken[:order, -1] = -mean @ (axes / roots)
-    return Trial(
-        system.recoded(given, taken), trial.stretches, (trial.first_states - mean) @ (axes / roots)
+    return Estimate(
+        system.recoded(given, taken),
+        estimate.stretches,
+        (estimate.first_states - mean) @ (axes / roots),
     )
 
 
 def with_addends(
-    trial: Trial, record: Record, count: int, node_count: int, rng: np.random.Generator
-) -> Trial:
+    estimate: Estimate, record: Record, count: int, node_count: int, rng: np.random.Generator
+) -> Estimate:
     """More addends, each with one bend, which have no effect until they are fitted."""
-    system, order = trial.system, trial.system.states
-    given = np.hstack([trial.states(record), record.inputs[rows_of(trial.stretches)]])[::3]
+    system, order = estimate.system, estimate.system.states
+    given = np.hstack([estimate.states(record), record.inputs[rows_of(estimate.stretches)]])[::3]
     # Nonlinearities often act on an input, an output or a rate; other directions are drawn.
     rates = system.linear[order:, :order] @ (
         system.linear[:order, :-1] - np.eye(order, given.shape[1])
@@ -83,13 +87,13 @@ def with_addends(
         order, system.linear, np.vstack([system.inner, inner]), np.vstack([old[0], nodes]),
         np.vstack([old[1], values]), np.pad(system.mixing, ((0, 0), (0, count))),
     )  # fmt: skip
-    return replace(trial, system=grown)
+    return replace(estimate, system=grown)
 
 
-def refined(trial: Trial, record: Record, count: int) -> Trial:
+def refined(estimate: Estimate, record: Record, count: int) -> Estimate:
     """The same functions on `count` nodes, added where rows are many and functions bend."""
-    system = trial.system
-    sums = system.sums(trial.states(record), record.inputs[rows_of(trial.stretches)])
+    system = estimate.system
+    sums = system.sums(estimate.states(record), record.inputs[rows_of(estimate.stretches)])
     all_nodes = []
     for column, nodes, values in zip(
         np.sort(sums, axis=0).T, system.nodes, system.values, strict=True
@@ -98,22 +102,22 @@ def refined(trial: Trial, record: Record, count: int) -> Trial:
         turns = np.abs(np.diff(np.diff(values) / np.diff(nodes))) * np.diff(nodes).mean()
         bend = np.r_[0, turns] + np.r_[turns, 0]
         bend = bend / max(bend.max(), 1e-12) + 0.3
-        own = nodes
+        finer = nodes
         for end in (column[0] - margin, column[-1] + margin):
-            if len(own) < count and not own[0] - margin / 2 <= end <= own[-1] + margin / 2:
-                own = np.sort(np.append(own, end))
-        while len(own) < count:
+            if len(finer) < count and not finer[0] - margin / 2 <= end <= finer[-1] + margin / 2:
+                finer = np.sort(np.append(finer, end))
+        while len(finer) < count:
             middles, share = (
-                (own[1:] + own[:-1]) / 2,
-                np.diff(np.searchsorted(column, own)) / len(column),
+                (finer[1:] + finer[:-1]) / 2,
+                np.diff(np.searchsorted(column, finer)) / len(column),
             )
-            is_near = (own[1:] > column[0] - margin) & (own[:-1] < column[-1] + margin)
+            is_near = (finer[1:] > column[0] - margin) & (finer[:-1] < column[-1] + margin)
             need = (
-                np.diff(own)
+                np.diff(finer)
                 * (share + 0.003 * is_near + 1e-9) ** 0.3
                 * bend[np.searchsorted(nodes[1:-1], middles)] ** 0.5
             )
-            own = np.sort(np.append(own, middles[np.argmax(need)]))
-        all_nodes.append(own)
+            finer = np.sort(np.append(finer, middles[np.argmax(need)]))
+        all_nodes.append(finer)
     nodes = np.array(all_nodes)
-    return replace(trial, system=replace(system, nodes=nodes, values=system.outer(nodes.T)[0].T))
+    return replace(estimate, system=replace(system, nodes=nodes, values=system.outer(nodes.T)[0].T))

@@ -1,6 +1,6 @@
 """The search for a system's addends, order, penalty and start, by successive halving.
 
-Many coarse trials get a few steps each. The best go on with finer outer functions or more addends,
+Many small candidates get a few steps. The best go on with finer outer functions or more addends,
 and held-out rows pick among all that were ever seen.
 """
 
@@ -13,14 +13,14 @@ import numpy as np
 
 from kaurysohn.support.arrays import Floats
 from kaurysohn.train.dynamic import constants
-from kaurysohn.train.dynamic.free_run import Trial
-from kaurysohn.train.dynamic.judge import iteration_work
+from kaurysohn.train.dynamic.free_run import Estimate
 from kaurysohn.train.dynamic.linear import LinearFamily
 from kaurysohn.train.dynamic.reshape import refined, with_addends
+from kaurysohn.train.dynamic.validation import iteration_work
 
 
 @dataclass(frozen=True)
-class Size:
+class FixedSize:
     """What the user fixed. The search chooses whatever is None."""
 
     states: int | None = None
@@ -32,7 +32,7 @@ class Size:
 class Candidate:
     """`root` numbers the start that it grew from, and `outputs` are on the held-out rows."""
 
-    trial: Trial
+    estimate: Estimate
     strength: float
     root: int
     outputs: Floats
@@ -44,25 +44,27 @@ Job = Callable[[], Candidate]
 
 class Search:
     def __init__(
-        self, family: LinearFamily, orders: Sequence[int], linear: int, size: Size,
+        self, family: LinearFamily, orders: Sequence[int], linear: int, size: FixedSize,
         work: float, rng: np.random.Generator,
     ) -> None:  # fmt: skip
-        self._family, self.judge, self._orders = family, family.judge, orders
+        self._family, self.validation, self._orders = family, family.validation, orders
         self._size, self._work, self._rng = size, work, rng
         start = family.of_order(linear)
-        self._tame = 2.5 * max(
-            self.judge.swing(start), float(np.nanmax(np.abs(self.judge.record.goals)))
+        self._peak_bound = 2.5 * max(
+            self.validation.peak(start), float(np.nanmax(np.abs(self.validation.record.goals)))
         )
-        self.linear = self._judged(start, 1.0, -1)
+        self.linear = self._validated(start, 1.0, -1)
         self.seen: list[Candidate] = []
 
-    def _judged(self, trial: Trial, strength: float, root: int) -> Candidate:
-        outputs = self.judge.outputs(trial)
-        error = self.judge.error_of(outputs)
-        return Candidate(trial, strength, root, outputs, error * (1 if self.is_tame(trial) else 3))
+    def _validated(self, estimate: Estimate, strength: float, root: int) -> Candidate:
+        outputs = self.validation.outputs(estimate)
+        error = self.validation.error_of(outputs)
+        return Candidate(
+            estimate, strength, root, outputs, error * (1 if self.is_bounded(estimate) else 3)
+        )
 
-    def is_tame(self, trial: Trial) -> bool:
-        return self.judge.swing(trial) <= self._tame
+    def is_bounded(self, estimate: Estimate) -> bool:
+        return self.validation.peak(estimate) <= self._peak_bound
 
     def run(self, pool: ThreadPoolExecutor, on_round: Callable[[int], None]) -> None:
         jobs = self._first_jobs()
@@ -78,62 +80,70 @@ class Search:
         for root, rng in enumerate(self._rng.spawn(constants.MOST_CANDIDATES)):
             count = (
                 size.addends
-                or int(rng.choice(constants.ADDENDS)) + self.judge.record.goals.shape[1] - 1
+                or int(rng.choice(constants.ADDENDS)) + self.validation.record.goals.shape[1] - 1
             )
             start = self._family.of_order(orders[root % len(orders)])
-            trial = with_addends(
-                start, self.judge.record, count, min(size.nodes or 99, constants.NODES[0]), rng
+            estimate = with_addends(
+                start, self.validation.record, count, min(size.nodes or 99, constants.NODES[0]), rng
             )
-            left -= iteration_work(trial.system, self.judge.rows) * constants.ITERATIONS[0]
+            left -= iteration_work(estimate.system, self.validation.rows) * constants.ITERATIONS[0]
             if left < 0 and (jobs or not size.addends):
                 break
             length = constants.SHORT_STRETCH if rng.random() < 0.35 else None
             jobs.append(
-                partial(self._start, trial, float(rng.choice(constants.STRENGTHS)), root, length)
+                partial(self._start, estimate, float(rng.choice(constants.STRENGTHS)), root, length)
             )
         return jobs
 
-    def _start(self, trial: Trial, strength: float, root: int, length: int | None) -> Candidate:
-        return self._judged(
-            self.judge.improve(trial, strength, constants.ITERATIONS[0], length), strength, root
+    def _start(
+        self, estimate: Estimate, strength: float, root: int, length: int | None
+    ) -> Candidate:
+        return self._validated(
+            self.validation.improve(estimate, strength, constants.ITERATIONS[0], length),
+            strength,
+            root,
         )
 
     def _later_jobs(self, number: int) -> list[Job]:
-        size, record = self._size, self.judge.record
+        size, record = self._size, self.validation.record
         jobs: list[Job] = []
         left, steps = self._work * constants.ROUND_SHARES[number], constants.ITERATIONS[number]
-        most = max(constants.NODES[1], self.judge.rows // constants.ROWS_PER_NODE)
-        for parent in self.leaders():
-            system = parent.trial.system
+        most = max(constants.NODES[1], self.validation.rows // constants.ROWS_PER_NODE)
+        for parent in self.best_by_start():
+            system = parent.estimate.system
             nodes = min(constants.NODES[number], size.nodes or most)
             nodes = max(size.nodes if size.nodes and number == 3 else nodes, system.nodes.shape[1])
-            children = [(refined(parent.trial, record, nodes), parent.strength)]
+            children = [(refined(parent.estimate, record, nodes), parent.strength)]
             if not size.addends:
                 more = max(2, system.addends // 2)
                 children.append(
                     (
-                        with_addends(parent.trial, record, more, system.nodes.shape[1], self._rng),
+                        with_addends(
+                            parent.estimate, record, more, system.nodes.shape[1], self._rng
+                        ),
                         parent.strength,
                     )
                 )
-            for trial, strength in children:
-                left -= iteration_work(trial.system, self.judge.rows) * steps
+            for estimate, strength in children:
+                left -= iteration_work(estimate.system, self.validation.rows) * steps
                 if left < 0 and len(jobs) >= 2:
                     return jobs
-                jobs.append(partial(self._go_on, trial, strength, parent.root, steps))
+                jobs.append(partial(self._continue, estimate, strength, parent.root, steps))
             if len(jobs) >= constants.MOST_CANDIDATES // 2**number:
                 break
         return jobs
 
-    def _go_on(self, trial: Trial, strength: float, root: int, steps: int) -> Candidate:
-        length = int(np.diff(trial.stretches).max())
-        trial = self.judge.improve(trial, strength, steps // 2, length)
-        trial = self.judge.improve(trial, strength, steps // 2, length * constants.STRETCH_GROWTH)
-        return self._judged(trial, strength, root)
+    def _continue(self, estimate: Estimate, strength: float, root: int, steps: int) -> Candidate:
+        length = int(np.diff(estimate.stretches).max())
+        estimate = self.validation.improve(estimate, strength, steps // 2, length)
+        estimate = self.validation.improve(
+            estimate, strength, steps // 2, length * constants.STRETCH_GROWTH
+        )
+        return self._validated(estimate, strength, root)
 
-    def leaders(self) -> list[Candidate]:
+    def best_by_start(self) -> list[Candidate]:
         """The best candidate from each start, best first."""
         best: dict[int, Candidate] = {}
-        for candidate in sorted(self.seen, key=lambda own: own.error):
+        for candidate in sorted(self.seen, key=lambda seen: seen.error):
             best.setdefault(candidate.root, candidate)
         return list(best.values())

@@ -10,14 +10,14 @@ from scipy import linalg
 
 from kaurysohn.model.dynamic.system import System
 from kaurysohn.support.arrays import Floats, Ints
-from kaurysohn.train.dynamic.free_run import Record, Trial
+from kaurysohn.train.dynamic.free_run import Estimate, Record
 
 
 class Subspace:
     """From `stretches` [any, 2] of a record, looking `horizon` rows back and ahead."""
 
     def __init__(self, record: Record, stretches: Ints, horizon: int) -> None:
-        self._horizon, inputs = horizon, record.inputs.shape[1]
+        inputs = record.inputs.shape[1]
         signals = np.hstack([record.inputs, without_blanks(record.goals, stretches)])
         self._rows = rows = np.concatenate(
             [np.arange(a + horizon, b - horizon) for a, b in stretches]
@@ -26,12 +26,12 @@ class Subspace:
         windows = sliding_window_view(signals, 2 * horizon, axis=0)[rows - horizon]
         past = windows[:, :, :horizon].reshape(len(rows), -1)
         coming, future = (
-            own.reshape(len(rows), -1) for own in np.split(windows[:, :, horizon:], [inputs], 1)
+            block.reshape(len(rows), -1) for block in np.split(windows[:, :, horizon:], [inputs], 1)
         )
         stacked = np.hstack([np.ones((len(rows), 1)), coming, past, future])
         # A faint noise on every column keeps exact or poorly excited records solvable.
-        faint = np.eye(stacked.shape[1]) * (1e-7 * np.sqrt(len(rows)))
-        factor = linalg.qr(np.vstack([stacked, faint]), mode="r", check_finite=False)[0]
+        jitter = np.eye(stacked.shape[1]) * (1e-7 * np.sqrt(len(rows)))
+        factor = linalg.qr(np.vstack([stacked, jitter]), mode="r", check_finite=False)[0]
         first, last = 1 + coming.shape[1], stacked.shape[1] - future.shape[1]
         ahead = np.linalg.qr(factor[first : stacked.shape[1], last:])[0]
         directions = np.linalg.svd(ahead[: last - first], full_matrices=False)[0]
@@ -39,7 +39,7 @@ class Subspace:
         self._past = past
         self.most = int(directions.shape[1])
 
-    def trial(self, order: int, stretches: Ints) -> Trial:
+    def estimate(self, order: int, stretches: Ints) -> Estimate:
         """A system of this order. A stretch that starts too early gets the nearest known state."""
         states = self._past @ self._weights[:, :order]
         states = states - states.mean(axis=0)
@@ -51,22 +51,22 @@ class Subspace:
         linear = np.linalg.lstsq(given, np.hstack([states[now + 1], goals]), rcond=1e-9)[0].T
         linear = _stable(linear, order)
         nearest = np.searchsorted(self._rows, stretches[:, 0]).clip(max=len(states) - 1)
-        return Trial(System.without_addends(order, linear), stretches, states[nearest])
+        return Estimate(System.without_addends(order, linear), stretches, states[nearest])
 
 
 def without_blanks(goals: Floats, stretches: Ints) -> Floats:
     """Straight lines across the gaps. Only this start sees them; the fit skips blanks."""
     filled = np.nan_to_num(goals)
     for start, end in stretches:
-        for own, column in zip(filled[start:end].T, goals[start:end].T, strict=True):
+        for line, column in zip(filled[start:end].T, goals[start:end].T, strict=True):
             if 0 < len(known := np.flatnonzero(~np.isnan(column))) < len(column):
-                own[:] = np.interp(np.arange(len(column)), known, column[known])
+                line[:] = np.interp(np.arange(len(column)), known, column[known])
     return filled
 
 
-def reduced(trial: Trial, order: int, length: int) -> Trial:
+def reduced(estimate: Estimate, order: int, length: int) -> Estimate:
     """The states of a linear system that carry most from input to output within `length` rows."""
-    system, size = trial.system, trial.system.states
+    system, size = estimate.system, estimate.system.states
     a, b, c = (
         system.linear[:size, :size],
         system.linear[:size, size:-1],
@@ -86,7 +86,7 @@ def reduced(trial: Trial, order: int, length: int) -> Trial:
     given = linalg.block_diag(up, np.eye(system.inputs + 1))
     taken = linalg.block_diag(down, np.eye(system.outputs))
     small = System.without_addends(order, _stable(taken @ system.linear @ given, order))
-    return Trial(small, trial.stretches, trial.first_states @ down.T)
+    return Estimate(small, estimate.stretches, estimate.first_states @ down.T)
 
 
 def _stable(linear: Floats, order: int) -> Floats:

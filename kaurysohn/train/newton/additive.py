@@ -19,15 +19,8 @@ from kaurysohn.train.common.holdout import HoldOut, hold_out
 from kaurysohn.train.common.objective import Objective
 from kaurysohn.train.common.problem import Fit, Problem
 from kaurysohn.train.common.widths import calibrated
-from kaurysohn.train.newton.ladder import Values
-
-_STRENGTHS = (1000.0, 100.0, 10.0, 1.0, 0.1, 0.01, 0.001)
-_RIDGE = 0.01
-_CLOSING = 100.0
-_ITERATIONS = 300
-_ROBUST_ROUNDS = 3
-_SPRING = 1000.0
-_SPRING_ROUNDS = 12
+from kaurysohn.train.newton import constants
+from kaurysohn.train.newton.levels import NumericInput
 
 
 def fit_additive(problem: Problem, design: Design, options: Newton, control: Control) -> Fit[Model]:
@@ -35,15 +28,15 @@ def fit_additive(problem: Problem, design: Design, options: Newton, control: Con
     held = hold_out(problem.data, problem.rows, problem.rng)
     operator = Operator(problem, held, axes, options.smoothing, control)
     objective, residuals = operator.objective, None
-    if len(judged := operator.judged) and not objective.parts:
-        errors = objective.errors(operator.judged_scores, objective.goals[judged])
-        residuals = calibrated(problem, held, judged, errors)
+    if len(validation := operator.validation) and not objective.parts:
+        errors = objective.errors(operator.validation_scores, objective.goals[validation])
+        residuals = calibrated(problem, held, validation, errors)
     layers, intercept = (operator.layer,), objective.centre + objective.bias
     return Fit(problem.model_of_layers(layers, intercept, "newton", control.engine, residuals))
 
 
 class Operator:
-    """A fitted operator. While held out, the rows `judged` got `judged_scores` and `loss`."""
+    """A fitted operator. The rows `validation` got `validation_scores` and `loss` when held out."""
 
     def __init__(
         self, problem: Problem, held: HoldOut, axes: list[Axis], smoothing: float, control: Control
@@ -55,24 +48,26 @@ class Operator:
         roughness = _roughness(axes, problem.calendar.touching)
         solver = _Solver(matrix, roughness, _rises(axes, problem.directions), objective, control)
         weights, folds = rows.weights / rows.weights.mean(), held.quarters()
-        self.judged = np.concatenate([np.zeros(0, dtype=np.int64), *map(np.flatnonzero, folds)])
+        self.validation = np.concatenate([np.zeros(0, dtype=np.int64), *map(np.flatnonzero, folds)])
         values = np.zeros((matrix.shape[1], len(objective.bias)))
         strength, best = 0.1, np.inf
-        self.judged_scores: Floats = values[:0]
-        for tried in _STRENGTHS if folds else ():
+        self.validation_scores: Floats = values[:0]
+        for tried in constants.STRENGTHS if folds else ():
             each = []
             for fold in folds:
                 values = solver.solve(values, weights * ~fold, tried * smoothing, 1e-5)
                 each.append((matrix @ values)[fold] + objective.bias)
                 objective.adapt(each[-1], objective.goals[fold])
             scores = np.concatenate(each)
-            loss = objective.loss(scores, objective.goals[self.judged], weights[self.judged])
+            loss = objective.loss(
+                scores, objective.goals[self.validation], weights[self.validation]
+            )
             if loss < best:
-                strength, best, self.judged_scores = tried, loss, scores
+                strength, best, self.validation_scores = tried, loss, scores
             elif loss > 1.02 * best:
                 break
         self.loss = best
-        for _ in range(_ROBUST_ROUNDS * problem.loss.is_robust):
+        for _ in range(constants.ROBUST_ROUNDS * problem.loss.is_robust):
             values = solver.solve(values, weights, strength * smoothing, 1e-5)
             objective.adapt(matrix @ values + objective.bias, objective.goals)
         values = solver.solve(values, weights, strength * smoothing, 1e-13)
@@ -90,7 +85,7 @@ def operator_axes(
         if schema.inputs[index].levels:
             axes.append(grid.symbolic_axis(index, schema.inputs[index], column))
         else:
-            values = Values(column, problem.ascending[index], spacing)
+            values = NumericInput(column, problem.ascending[index], spacing)
             nodes = values.nodes(segments, 0.7) if ask is None else values.grids_to(ask)[-1]
             axes.append(Axis(index, nodes, values.has_blank))
     return axes
@@ -104,7 +99,7 @@ def _roughness(axes: list[Axis], closed: list[int]) -> sparse.csr_array:
     blocks = []
     for axis in axes:
         count = len(axis.nodes)
-        block = sparse.eye_array(axis.size) * (1.0 if axis.symbolic else _RIDGE / count)
+        block = sparse.eye_array(axis.size) * (1.0 if axis.symbolic else constants.RIDGE / count)
         if count > 2 and not axis.symbolic:
             gaps = np.diff(axis.nodes) / np.diff(axis.nodes).mean()
             slopes = sparse.diags_array(
@@ -117,7 +112,7 @@ def _roughness(axes: list[Axis], closed: list[int]) -> sparse.csr_array:
             block = block + 10 * bends.T @ bends
         if axis.input in closed and count > 1:
             ends = sparse.csr_array(([1.0, -1.0], ([0, 0], [0, count - 1])), shape=(1, axis.size))
-            block = block + _CLOSING * ends.T @ ends
+            block = block + constants.CYCLE_PENALTY * ends.T @ ends
         blocks.append(block)
     return sparse.csr_array(sparse.block_diag(blocks))
 
@@ -142,7 +137,7 @@ class _Solver:
         self.objective, self.control = objective, control
 
     def solve(self, start: Floats, weights: Floats, strength: float, tolerance: float) -> Floats:
-        """A constrained segment that goes the wrong way is held level by a stiff spring."""
+        """An active-set method: a large penalty levels each segment that goes the wrong way."""
         penalty = self.roughness * (strength / weights.sum())
         if not self.rises.shape[0]:
             return self._minimise(start, weights, penalty, self.objective, tolerance)
@@ -150,10 +145,14 @@ class _Solver:
         # Under constraints there are no classes that share a loss, so each score stands alone.
         for score, values in enumerate(start.T[..., None]):
             objective = self.objective.of_score(score)
-            for _ in range(_SPRING_ROUNDS):
+            for _ in range(constants.ACTIVE_SET_ROUNDS):
                 held = (self.rises @ values)[:, 0] < 0
-                springs = self.rises.T @ sparse.diags_array(held * _SPRING) @ self.rises
-                values = self._minimise(values, weights, penalty + springs, objective, tolerance)
+                active_set = (
+                    self.rises.T
+                    @ sparse.diags_array(held * constants.ACTIVE_SET_PENALTY)
+                    @ self.rises
+                )
+                values = self._minimise(values, weights, penalty + active_set, objective, tolerance)
                 if np.array_equal(held, (self.rises @ values)[:, 0] < 0):
                     break
             columns.append(values)
@@ -181,16 +180,16 @@ class _Solver:
         def loss_and_gradient(flat: Floats) -> tuple[float, Floats]:
             self.control.tick(0.0)
             values = unscaled(flat)
-            losses, residuals = objective.assess(
+            losses, residuals = objective.losses_and_residuals(
                 self.matrix @ values + objective.bias, objective.goals
             )
-            pull = penalty @ values
-            gradient = pull - self.matrix.T @ (residuals * (weights / total)[:, None])
-            loss = unit * (losses * weights).sum() / total + (values * pull).sum() / 2
+            penalties = penalty @ values
+            gradient = penalties - self.matrix.T @ (residuals * (weights / total)[:, None])
+            loss = unit * (losses * weights).sum() / total + (values * penalties).sum() / 2
             return loss, scipy.linalg.lapack.dtbtrs(root, gradient, trans="T")[0].ravel()
 
         scaled = sparse.dia_array((root, [2, 1, 0]), shape=hessian.shape) @ start
-        limits = {"maxiter": _ITERATIONS, "ftol": tolerance, "gtol": 1e-9}
+        limits = {"maxiter": constants.ITERATIONS, "ftol": tolerance, "gtol": 1e-9}
         found = scipy.optimize.minimize(
             loss_and_gradient, scaled.ravel(), jac=True, method="L-BFGS-B", options=limits
         )

@@ -11,7 +11,7 @@ from kaurysohn.support.jit import inlined, kernel
 from kaurysohn.support.lanes import WIDTH, load, splat, store
 from kaurysohn.train.common.rows import Order
 from kaurysohn.train.newton import constants
-from kaurysohn.train.newton.forest import Forest, Job, Pace, Weights
+from kaurysohn.train.newton.forest import Forest, Job, RoundSettings, Weights
 
 _ONE = np.float32(1)
 
@@ -34,12 +34,19 @@ def scores(forest: Forest, trees: range, orders: list[Order]) -> list[Singles]:
     return results
 
 
-def settle(forest: Forest, trees: range, pace: Pace) -> None:
+def regularise(forest: Forest, trees: range, settings: RoundSettings) -> None:
     """Apply the penalties to the live weights, and move the average towards them."""
-    rates = (pace.inner_smoothing, pace.outer_smoothing, pace.shrinking, pace.averaging)
+    rates = (
+        settings.inner_smoothing,
+        settings.outer_smoothing,
+        settings.shrinking,
+        settings.averaging,
+    )
     for tree in trees:
-        live, average = ([part[tree] for part in own] for own in (forest.live, forest.average))
-        _settle(*live, *average, forest.bends, forest.shrinkage, *map(np.float32, rates))
+        live, average = (
+            [part[tree] for part in weights] for weights in (forest.live, forest.average)
+        )
+        _regularise(*live, *average, forest.bends, forest.shrinkage, *map(np.float32, rates))
 
 
 def _run(
@@ -49,8 +56,17 @@ def _run(
         [step, constants.INNER_WEIGHT, constants.SLOPE_WEIGHT, constants.REACH], np.float32
     )
     records = (forest.positions, forest.starts, forest.gains, forest.goals, order)
-    own = (part[tree] for part in weights)
-    _visit(*records, *own, forest.bias, forest.heads, forest.pulls, forest.presence, rates, result)
+    of_tree = (part[tree] for part in weights)
+    _visit(
+        *records,
+        *of_tree,
+        forest.bias,
+        forest.heads,
+        forest.influence,
+        forest.presence,
+        rates,
+        result,
+    )
 
 
 @inlined
@@ -78,20 +94,20 @@ def _read(inner: Singles, start: int, addends: int, offset: np.float32) -> Any:
 
 
 @inlined
-def _push(inner: Singles, start: int, pull: Any, other: Any, share: np.float32) -> None:
-    store(inner, start, load(inner, start) + pull * share)
+def _push(inner: Singles, start: int, gradient: Any, other: Any, share: np.float32) -> None:
+    store(inner, start, load(inner, start) + gradient * share)
     store(inner, start + WIDTH, load(inner, start + WIDTH) + other * share)
 
 
 @kernel
 def _visit(
     positions: Singles, starts: Ints, gains: Singles, goals: Singles, order: Order,
-    inner: Singles, outer: Singles, slope: Singles, bias: Singles, heads: Ints, pulls: Singles,
+    inner: Singles, outer: Singles, slope: Singles, bias: Singles, heads: Ints, influence: Singles,
     presence: Singles, rates: Singles, result: Singles,
 ) -> None:  # fmt: skip
     """One projection for each record or, if `result` has rows, only the records' scores."""
     step, inner_weight, slope_weight, reach = rates[0], rates[1], rates[2], rates[3]
-    rungs, (outputs, addends, nodes) = len(starts) - 1, outer.shape
+    levels, (outputs, addends, nodes) = len(starts) - 1, outer.shape
     middle = np.float32(nodes - 1) / np.float32(2)
     density, spacing = middle / reach, reach / middle
     last = np.float32(nodes - 1) * np.float32(0.99999)
@@ -100,7 +116,7 @@ def _visit(
     left_share, right_share = np.empty(room, np.float32), np.empty(room, np.float32)
     first_row = np.empty(room, np.int32)
     for j in range(room):
-        first_row[j] = starts[min(j, rungs)] * addends
+        first_row[j] = starts[min(j, levels)] * addends
     first_node, place = np.empty(addends, np.int32), np.empty(addends, np.int32)
     for k in range(addends):
         first_node[k] = k * nodes
@@ -114,12 +130,12 @@ def _visit(
         record = np.int64(order[visit])
         coming = order[min(visit + lanes.LOOK_AHEAD, len(order) - 1)]
         lanes.prefetch(goals, coming * outputs)
-        lanes.prefetch(positions, coming * rungs + rungs - 1)
-        # Lanes past the record's last rung read the next record, and have a gain of zero.
+        lanes.prefetch(positions, coming * levels + levels - 1)
+        # Lanes past the record's last level read the next record, and have a gain of zero.
         inner_norm = splat(0)
         for j in range(0, room, WIDTH):
-            lanes.prefetch(positions, coming * rungs + j)
-            position, gain = load(positions, record * rungs + j), load(gains, j)
+            lanes.prefetch(positions, coming * levels + j)
+            position, gain = load(positions, record * levels + j), load(gains, j)
             t = position - lanes.truncate(position)
             lanes.store_sum(row, j, first_row, position, addends)
             store(offset, j, t)
@@ -129,7 +145,7 @@ def _visit(
 
         for k in range(0, addends - WIDTH, 2 * WIDTH):
             total, other = splat(0), splat(0)
-            for j in range(rungs):
+            for j in range(levels):
                 if offset[j] == 0:
                     total = total + load(inner, row[j] + k)
                     other = other + load(inner, row[j] + k + WIDTH)
@@ -140,7 +156,7 @@ def _visit(
             store(summed, k + WIDTH, other)
         if addends % (2 * WIDTH):
             total = splat(0)
-            for j in range(rungs):
+            for j in range(levels):
                 total = total + _read(inner, row[j] + addends - WIDTH, addends, offset[j])
             store(summed, addends - WIDTH, total)
 
@@ -183,38 +199,43 @@ def _visit(
         worst = np.float32(0)
         for c in range(outputs):
             residual = goals[record, c] - score[c]
-            if len(pulls):
-                if pulls[c, 0] > 0:
-                    mean = np.float32(np.exp(min(max(np.float64(score[c] * pulls[c, 0]), -30), 30)))
-                    residual = (goals[record, c] - mean) / max(mean, pulls[c, 1])
-                residual = min(max(residual * pulls[c, 2] + pulls[c, 3], pulls[c, 4]), pulls[c, 5])
+            if len(influence):
+                if influence[c, 0] > 0:
+                    mean = np.float32(
+                        np.exp(min(max(np.float64(score[c] * influence[c, 0]), -30), 30))
+                    )
+                    residual = (goals[record, c] - mean) / max(mean, influence[c, 1])
+                residual = min(
+                    max(residual * influence[c, 2] + influence[c, 3], influence[c, 4]),
+                    influence[c, 5],
+                )
             worst = max(worst, abs(residual))
             score[c] = residual * length
         if worst < np.float32(1e-5):
             continue
 
         for k in range(0, addends, WIDTH):
-            pull, part = splat(0), load(along, k)
+            gradient, part = splat(0), load(along, k)
             for c in range(outputs):
                 at, push = c * addends + k, load(presence, k) * score[c]
-                pull = pull + load(steepness, at) * score[c]
+                gradient = gradient + load(steepness, at) * score[c]
                 left, right = load(lefts, at) + (1 - part) * push, load(rights, at) + part * push
                 lanes.scatter_pairs(outer, c * addends * nodes, place, k, left, right)
                 store(slope, at, load(slope, at) + load(summed, k) * (score[c] * slope_weight))
-            store(along, k, pull * inner_weight)
+            store(along, k, gradient * inner_weight)
         for k in range(0, addends - WIDTH, 2 * WIDTH):
-            # Two vectors at a time share each rung's bookkeeping.
-            pull, other = load(along, k), load(along, k + WIDTH)
-            for j in range(rungs):
-                _push(inner, row[j] + k, pull, other, left_share[j])
+            # Two vectors at a time share each level's bookkeeping.
+            gradient, other = load(along, k), load(along, k + WIDTH)
+            for j in range(levels):
+                _push(inner, row[j] + k, gradient, other, left_share[j])
                 if right_share[j] != 0:
-                    _push(inner, row[j] + addends + k, pull, other, right_share[j])
+                    _push(inner, row[j] + addends + k, gradient, other, right_share[j])
         if addends % (2 * WIDTH):
-            pull = load(along, addends - WIDTH)
-            for j in range(rungs):
+            gradient = load(along, addends - WIDTH)
+            for j in range(levels):
                 here, after = row[j] + addends - WIDTH, row[j] + 2 * addends - WIDTH
-                store(inner, here, load(inner, here) + pull * left_share[j])
-                store(inner, after, load(inner, after) + pull * right_share[j])
+                store(inner, here, load(inner, here) + gradient * left_share[j])
+                store(inner, after, load(inner, after) + gradient * right_share[j])
 
 
 @inlined
@@ -224,7 +245,7 @@ def _approach(average: Singles, live: Singles, share: np.float32) -> None:
 
 
 @kernel
-def _settle(
+def _regularise(
     inner: Singles, outer: Singles, slope: Singles,
     mean_inner: Singles, mean_outer: Singles, mean_slope: Singles,
     bends: Singles, shrinkage: Singles,

@@ -1,90 +1,125 @@
-"""The constants of the solver `newton`. docs/method.md says what each part is for.
+"""The tuned numbers of the solver `newton`, which are the same for every table.
 
-They were chosen together, on other folds than the reported ones, and are the same for every table.
+They were chosen together, on other folds than the reported ones.
 """
 
-# The shape of one tree
+# The shape of one tree. More addends and nodes fit more detail, and cost time and model size.
 ADDENDS = 32
 MANY_ROWS = 10_000  # From here on, twice as many addends.
-# A long table has little noise to average away, so it gets few trees, and large ones.
-LONG_ROWS = 50_000
+LONG_ROWS = (
+    50_000  # From here on there is little noise to average away, so trees are few and large.
+)
 LONG_TREES = 2
 LONG_ADDENDS = 128
 OUTER_NODES = 25
 FEW_ROWS = 2500  # Below this, about half as many outer nodes.
 REACH = 3.0  # Outer functions span this far to either side of zero.
 
-# The ladder of grids that add up to one inner function, coarsest first
+# The grid levels of an inner function. Fine ones resolve more, and need more rows to learn.
 SEGMENTS = (2, 8, 32, 256)
-GAINS = (1.0, 0.4, 0.1, 0.05)  # Each grid's share of a step, at first.
+GAINS = (1.0, 0.4, 0.1, 0.05)  # Each level's share of a step, at first.
 QUANTILE_SHARES = (0.7, 0.7, 0.9, 0.9)  # 0 spaces nodes evenly, 1 by quantiles.
 EDGE_POWERS = (1.5, 1.1)  # Above 1, coarse and fine nodes crowd towards the ends.
-GRIDS_AT_START = 2
+LEVELS_AT_START = 2
+ROWS_PER_FINEST_NODE = 8
 SYMBOL_GAIN = 0.8
+
+# Jumps. More of them catch more thresholds, and more cuts that were chance.
 JUMPS = 3
 JUMP_GAIN = 0.15
-SHARPNESS = 0.45  # Of an input's gain in the clear rules, that a threshold needs to get a jump.
+SHARPNESS = 0.45  # Of an input's gain in boosting, that one threshold must have.
+LEAST_GAIN_SHARE = 0.01  # Of all inputs' gain. An idle input has its own in one or two cuts.
+JUMP_SHARE = 0.004  # A rule knows its threshold only to within this share of the rows.
+NEAR_SHARE = 0.015  # Thresholds within this share of the rows are guesses at the same step.
 
-# Screening: how many inputs with no effect a table can carry at full strength
+# Screening. Fewer idle inputs at full strength add less noise, and hide more interactions.
 IDLE_INPUTS = 8
 ROWS_PER_IDLE_INPUT = 1000
 IDLE_POWER = 1.5
+MOST_PAIRED = 1000  # Testing all pairs costs the square of the inputs.
 
-# Refinement
-PROBE_EVERY = 2  # In rounds, at first; later a quarter of those done.
+# Score tests. Lower bars activate fine levels sooner, and let them fit more noise.
+TEST_EVERY = 2  # In rounds, at first; later a quarter of those done.
+TESTED_ROWS = 32_768  # At most, and
+TESTED_CELLS = 1_200_000  # at most so many rows times levels, for the sake of time.
 OPTIMISM = 0.6  # The power of held-out over training loss that discounts a score.
-WAKE_SIGMAS = 0.6
-FINEST_WAKE_SIGMAS = 3.5  # That grid makes a model much larger, so it needs more evidence.
-WAKE_SHARE = 0.008  # Of the squared residuals, that a finer grid must be able to explain.
+ACTIVATION_SIGMAS = 0.6
+FINEST_SIGMAS = 3.5  # That level makes a model much larger, so it needs more evidence.
+ACTIVATION_SHARE = 0.008  # Of the squared residuals, that a finer level must be able to explain.
 MOST_NODE_SCORE = 36.0
-MOST_WOKEN = 2
-MOST_GROWTH = 3  # Of a grid's share, at one probe.
+MOST_ACTIVATED = 2
+MOST_GROWTH = 3  # Of a level's gain, at one test.
 MOST_GAIN = 3.0
+FEW_NODES = 4  # A level this coarse learns soon enough at its first gain.
 
-# The start
+# The random start. A larger one finds interactions sooner, and leaves more noise behind.
 BRANCH_SPREAD = 0.48
 SYMBOL_SPREAD = 0.7
 OUTER_BEND = 0.9
 OUTER_SLOPE = 0.8
+STANDARDISING_ROWS = 512
 
-# Monotone constraints. Addends that all rise learn slowly, so a tree has half as many.
-BOUND_STEP = 1.7
-BOUND_SHARE = 0.625  # Of a tree's addends, that read the constrained inputs.
-BOUND_SLOPE = 2.0  # Their outer functions start this much steeper, so that they can bend and rise.
+# Monotone constraints. Addends that all rise learn slowly, so they are fewer, with longer steps.
+MONOTONE_STEP = 1.7
+MONOTONE_SHARE = 0.625  # Of a tree's addends, that read the constrained inputs.
+MONOTONE_SLOPE = (
+    2.0  # Their outer functions start this much steeper, so that they can bend and rise.
+)
 
-# Steps and penalties are stated for a held-out loss of this share of the trivial model's.
-TYPICAL_LOSS = 0.2
-
-# Steps
+# Steps. Longer ones learn sooner, and leave more noise in the weights.
+TYPICAL_LOSS = 0.2  # Steps and penalties are stated for this held-out loss over a constant's.
 STEP = 0.65
 LONGEST_STEP = 1.2
 CLASS_STEP = 2.7  # A probability moves less than its score, so classes take longer steps.
+ONLINE_STEP = 0.15  # `partial_fit` holds nothing out and averages nothing, so it steps less far.
 STEP_NOISE_POWER = 0.3
 HALF_LIFE_ROUNDS = 50
 INNER_WEIGHT = 6.0
 SLOPE_WEIGHT = 0.2
 AVERAGING = 0.15  # The least share of the live weights in their running mean.
 AVERAGED_ROUNDS = 4  # After so many, that share is a half.
-RESTRAINT = 0.07  # In typical errors, times the square root of the rows.
 
-# Penalties, for each epoch
+# Clipped residuals. A tighter or longer clip resists far errors better, and biases the mean more.
+CLIPPING = 0.07  # In typical errors, times the square root of the rows.
+CLIPPED_STEEPNESS = 1.3  # Makes up for what clipping takes off a step.
+CLIPPING_PATIENCE = 2  # In rounds without progress.
+
+# Penalties, for each epoch. Stronger ones remove noise, and detail with it.
 INNER_SMOOTHING = 0.02
 OUTER_SMOOTHING = 0.016
 SHRINKAGE = (0.0, 0.0, 0.01, 0.003)
 SYMBOL_SHRINKAGE = 0.003
 PENALTY_NOISE_POWER = 0.7
 
-# Rounds, in records for each tree, and stopping
+# Rounds, in records for each tree, and early stopping. All trade time against the last gains.
 LEAST_ROUND = 2000
 USUAL_ROUND = 8000
 LONG_ROUND = 45  # Times the square root of the rows.
 MOST_ROUNDS = 250
 MOST_LONG_ROUNDS = 90
+ROUNDS_WITHOUT_HOLD_OUT = 10
+VALIDATION_ROWS = 16_384
 PATIENCE = 4
 PROGRESS = 0.01
-
-# Closing, on all rows
-CLOSING_SHARE = 0.25  # Of the rounds before it.
-CLOSING_NOISE = 0.4  # It needs a held-out loss below this share of the trivial model's.
-
+NEGLIGIBLE = 4e-9  # A gain below this share of a constant's loss is no progress.
+REFIT_SHARE = 0.25  # The refit on all rows takes this share of the rounds before it.
+REFIT_NOISE = 0.4  # It would overfit at a held-out loss above this share of a constant's.
+THREADED_WORK = 1_000_000  # In a smaller round, threads cost more than they save.
 FORESTS_TOGETHER = 10  # In NumPy. More would share the cost of its calls little, and take memory.
+
+# Intervals of the mean of the trees, against one tree's. Narrower ones risk missing their level.
+NARROWEST = 0.85
+COMPARED_QUANTILE = 0.85  # Errors are compared here, since outliers would carry their mean.
+
+# A single operator. More strengths, iterations and rounds are more exact, and slower.
+STRENGTHS = (1000.0, 100.0, 10.0, 1.0, 0.1, 0.01, 0.001)
+ITERATIONS = 300
+ROBUST_ROUNDS = 3
+ACTIVE_SET_ROUNDS = 12
+RIDGE = 0.01  # Just enough to make the solution unique.
+CYCLE_PENALTY = 100.0  # This and the next hold more exactly if larger, and converge more slowly.
+ACTIVE_SET_PENALTY = 1000.0
+
+# Factors on the held-out losses of a season on a coarse trend, on a fine one, and of no season.
+SEASON_HANDICAPS = (1.0, 1.15, 1.2)  # A season that is missed costs more than one that is imagined.
+SEASON_ROWS = 10_000

@@ -1,10 +1,4 @@
-"""The solver `newton`: an average of trees, each trained by Newton-Kaczmarz projections.
-
-A record moves all parameters by `step * residual * gradient / |gradient|^2`. Each tree holds out
-its own eighth of the rows; their pooled loss sets the steps, the penalties, the grids and the
-stop. It is the solver for real tables: it needs no tuning, and rounds that went astray are not
-kept, so it cannot diverge. Beside the trees' addends it finds rules, in `rules/`.
-"""
+"""The loop of the solver `newton`: rounds of training, shared among threads."""
 
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -35,17 +29,26 @@ def fit_newton(
 
 
 def _run_round(trainings: list[Training], pool: ThreadPoolExecutor, control: Control) -> None:
-    paces = [own.begin_round() for own in trainings]
-    done, threads = min(own.schedule.share_done for own in trainings), trainings[0].threads
+    all_settings = [training.begin_round() for training in trainings]
+    done, threads = (
+        min(training.schedule.share_done for training in trainings),
+        trainings[0].threads,
+    )
 
     def advance(thread: int) -> list[Singles]:
         # Fits of long tables have fewer trees than others.
         shares = [
-            (own, range(own.trees * thread // threads, own.trees * (thread + 1) // threads), pace)
-            for own, pace in zip(trainings, paces, strict=True)
+            (
+                training,
+                range(training.trees * thread // threads, training.trees * (thread + 1) // threads),
+                settings,
+            )
+            for training, settings in zip(trainings, all_settings, strict=True)
         ]
-        run_jobs([own.job(trees, pace) for own, trees, pace in shares], control, done)
-        return [own.settle(trees, pace) for own, trees, pace in shares]
+        run_jobs(
+            [training.job(trees, settings) for training, trees, settings in shares], control, done
+        )
+        return [training.regularise(trees, settings) for training, trees, settings in shares]
 
     others = [pool.submit(advance, thread) for thread in range(1, threads)]
     parts = [advance(0), *(job.result() for job in others)]
@@ -62,7 +65,7 @@ def run_jobs(jobs: Sequence[Job], control: Control, done: float) -> None:
     for start in range(0, max(len(job.orders[0]) for job in jobs), most):
         control.tick(done)
         parts = [
-            job._replace(orders=[own[start : start + most] for own in job.orders])
+            job._replace(orders=[order[start : start + most] for order in job.orders])
             for job in jobs
             if len(job.orders[0]) > start
         ]

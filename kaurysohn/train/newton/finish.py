@@ -15,17 +15,14 @@ from kaurysohn.train.common.blending import Blend
 from kaurysohn.train.common.problem import Fit
 from kaurysohn.train.common.rows import Order
 from kaurysohn.train.common.widths import calibrated, scaled
+from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.forest import Weights
 from kaurysohn.train.newton.training import Training
 
-_NARROWEST = 0.85
-# Errors are compared near the end of a usual interval, since outliers would carry their mean.
-_USUAL_END = 0.85
 
-
-def _confidence(training: Training) -> float:
+def _calibration_slope(training: Training) -> float:
     """The factor on the trees' scores that suits the held-out rows. It is 0 for pure noise."""
-    objective, start = training.objective, training.objective.start_of(training.judged)
+    objective, start = training.objective, training.objective.start_of(training.validation)
     learned = training.best_scores - start
     if not objective.parts and training.problem.loss == SQUARED:
         weighted = learned * training.weights[:, None]
@@ -51,7 +48,7 @@ def _last_two(training: Training, rows: Order) -> tuple[Singles, Singles]:
 
 
 def _rules(
-    training: Training, confidence: float, shift: Floats, final_shift: Floats
+    training: Training, calibration: float, shift: Floats, final_shift: Floats
 ) -> Blend | None:
     if training.boosting is None:
         return None
@@ -66,42 +63,51 @@ def _rules(
         for tree in np.unique(owners).tolist():
             rows = owners == tree
             [scores[rows]] = kernels.scores(forest, range(tree, tree + 1), [members[rows]])
-        return (scores - start) * confidence + offset
+        return (scores - start) * calibration + offset
 
-    closed = []
+    refitted = []
     if training.final is not training.best:
         turns = (owners, (owners + 1) % training.trees)
-        closed = [learned(training.final, final_shift, turn) for turn in turns]
-    trial, own = learned(training.best, shift, 0 * owners), learned(training.best, shift, owners)
+        refitted = [learned(training.final, final_shift, turn) for turn in turns]
+    validated, out_of_fold = (
+        learned(training.best, shift, 0 * owners),
+        learned(training.best, shift, owners),
+    )
     one, other = _last_two(training, members[training.held.parts[members] == 0])
     # The mean of the trees has seen every row, so what it leaves lies between the two.
-    final = np.mean(closed or [trial, own], axis=0)
-    return training.boosting.finish(trial, own, final, (one - other) * confidence / 2**0.5)
+    final = np.mean(refitted or [validated, out_of_fold], axis=0)
+    return training.boosting.finish(
+        validated, out_of_fold, final, (one - other) * calibration / 2**0.5
+    )
 
 
 def finished(training: Training) -> Fit[Model]:
-    problem, objective, confidence = training.problem, training.objective, _confidence(training)
-    start = objective.start_of(training.judged)
-    scores = start + (training.best_scores - start) * confidence
+    problem, objective, calibration = (
+        training.problem,
+        training.objective,
+        _calibration_slope(training),
+    )
+    start = objective.start_of(training.validation)
+    scores = start + (training.best_scores - start) * calibration
     shift = objective.shift(scores, training.goals, training.weights)
-    shift = training.restraint.shift(scores) if training.restraint else shift
-    # A shift mends the best trees' offset, of which closing may have mended some already.
-    final_shift = shift - training.drift * confidence if shift.any() else shift
-    blend = _rules(training, confidence, shift, final_shift)
+    shift = training.clipping.shift(scores) if training.clipping else shift
+    # A shift mends the best trees' offset, of which the refit may have mended some already.
+    final_shift = shift - training.drift * calibration if shift.any() else shift
+    blend = _rules(training, calibration, shift, final_shift)
     kept = blend.kept if blend else 1.0
     layers = training.forest.layers(
-        training.final, problem.sample_x, objective.scale * confidence * kept
+        training.final, problem.sample_x, objective.scale * calibration * kept
     )
     layers = training.season.added_to(*layers) if training.season else layers
     intercept = objective.centre + objective.bias + final_shift * kept * objective.scale
-    residuals = _held_out_residuals(training, scores + shift, blend, confidence * kept)
+    residuals = _held_out_residuals(training, scores + shift, blend, calibration * kept)
     layers, intercept = problem.centred(layers, intercept, training.control.engine)
     shortened = (replace(layer, values=_short(layer.values)) for layer in layers)
     parts: tuple[Part, ...] = (Layers(tuple(shortened)),)
     if blend:
         rules, mean = _centred_rules(blend.rules, objective.scale, problem.centring_x)
         parts, intercept = (*parts, rules), intercept + mean
-    losses = [objective.shown(loss) for loss in training.schedule.losses]
+    losses = [objective.reported(loss) for loss in training.schedule.losses]
     epochs = np.arange(1, len(losses) + 1) * training.schedule.records / training.schedule.epoch
     name = objective.loss_name if training.holds_out else "training loss"
     return Fit(problem.model(parts, intercept, "newton", residuals), epochs.tolist(), losses, name)
@@ -112,14 +118,14 @@ def _held_out_residuals(
 ) -> Residuals | None:
     if training.objective.parts or not training.holds_out:
         return None
-    judged = training.judged.astype(np.int64)
+    validation = training.validation.astype(np.int64)
     errors = training.objective.errors(scores, training.goals)
     if blend:
         # With fewer trees than parts, some rows were held out by none.
         is_unseen = training.held.parts[blend.members] < training.trees
-        judged, errors = blend.members[is_unseen], blend.errors[is_unseen]
-    errors = errors + (training.season.optimism[judged] if training.season else 0)
-    residuals = calibrated(training.problem, training.held, judged, errors)
+        validation, errors = blend.members[is_unseen], blend.errors[is_unseen]
+    errors = errors + (training.season.optimism[validation] if training.season else 0)
+    residuals = calibrated(training.problem, training.held, validation, errors)
     return scaled(residuals, (blend.factors if blend else 1) * _narrowing(training, errors, kept))
 
 
@@ -131,10 +137,17 @@ def _narrowing(training: Training, errors: Floats, kept: float) -> Floats:
     if training.held.in_blocks:
         return np.ones(errors.shape[1])
     rows, objective = training.held_out[0], training.objective
-    one, other = (objective.errors(own, objective.goals[rows]) for own in _last_two(training, rows))
-    gap, size = (np.quantile(np.abs(own), _USUAL_END, axis=0) for own in (one - other, errors))
+    one, other = (
+        objective.errors(scores, objective.goals[rows]) for scores in _last_two(training, rows)
+    )
+    gap, size = (
+        np.quantile(np.abs(values), constants.COMPARED_QUANTILE, axis=0)
+        for values in (one - other, errors)
+    )
     ratio = np.minimum(gap * kept, size) / (size + 1e-200)
-    return np.asarray(np.sqrt(1 - ratio**2 / 2 * (1 - 1 / training.trees)).clip(_NARROWEST))
+    return np.asarray(
+        np.sqrt(1 - ratio**2 / 2 * (1 - 1 / training.trees)).clip(constants.NARROWEST)
+    )
 
 
 def _short(values: Floats) -> Floats:

@@ -13,11 +13,10 @@ from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.common import grid
 from kaurysohn.train.common.rows import Order
 from kaurysohn.train.newton import constants
-from kaurysohn.train.newton.ladder import Rung, fences
+from kaurysohn.train.newton.levels import GridLevel, fences
 
 # Addends are padded to whole vectors of the compiled engine.
 LANES = 16
-_STANDARDISING_ROWS = 512
 
 
 def aligned(values: NDArray[Any]) -> Singles:
@@ -32,7 +31,7 @@ def aligned(values: NDArray[Any]) -> Singles:
 class Weights(NamedTuple):
     """An outer function is `outer` at its nodes plus a straight line of `slope` through zero.
 
-    inner  [trees, nodes of all rungs + 1, addends]
+    inner  [trees, nodes of all levels + 1, addends]
     outer  [trees, scores, addends, outer nodes]
     slope  [trees, scores, addends]
     """
@@ -48,7 +47,7 @@ class Weights(NamedTuple):
         return self._replace(inner=aligned(np.pad(self.inner, ((0, 0), (0, count), (0, 0)))))
 
 
-class Pace(NamedTuple):
+class RoundSettings(NamedTuple):
     """The settings of one round. The penalties are already scaled to the round's length."""
 
     step: float
@@ -62,17 +61,18 @@ class Pace(NamedTuple):
 class Forest:
     """Trees of one shape that are trained side by side on the same encoded rows.
 
-    positions  [rows + LANES, rungs]: segment plus offset, then padding
+    positions  [rows + LANES, levels]: segment plus offset, then padding
     goals      [rows, scores]
     bias       [rows or 1, scores]: where the scores start
     heads      where each target's scores start, then their number; empty for regression
-    pulls      [scores or 0, 6]: a growth, floor, steepness, lift, least and most. A record pulls by
-               its error times the steepness, plus the lift, within those bounds. With a growth,
-               the error is that of exp(growth * score), over the larger of that and the floor.
+    influence  [scores or 0, 6]: a growth, floor, steepness, offset, least and most. A record's
+               residual is its error times the steepness, plus the offset, within those bounds.
+               With a growth, the error is that of exp(growth * score), over the larger of that
+               and the floor.
     presence   [1, addends]: 1 for a real addend, 0 for padding
     """
 
-    rungs: list[Rung]
+    levels: list[GridLevel]
     positions: Singles
     goals: Singles
     bias: Singles
@@ -80,27 +80,27 @@ class Forest:
     addends: int
     live: Weights
     average: Weights
-    pulls: Singles = field(default_factory=lambda: np.zeros((0, 6), dtype=np.float32))
+    influence: Singles = field(default_factory=lambda: np.zeros((0, 6), dtype=np.float32))
 
     def __post_init__(self) -> None:
         self.presence = aligned(np.arange(padded(self.addends))[None] < self.addends)
         self.bends = self.shrinkage = np.zeros(0, dtype=np.float32)
-        self.describe_rungs()
+        self.describe_levels()
 
     @property
     def work_per_record(self) -> int:
         """Roughly the values that one tree reads for one record."""
-        return padded(self.addends) * (len(self.rungs) + 8 * self.goals.shape[1])
+        return padded(self.addends) * (len(self.levels) + 8 * self.goals.shape[1])
 
-    def describe_rungs(self) -> None:
-        """Lay out what the kernels need of the rungs. Call it whenever they change."""
-        axes = [rung.axis for rung in self.rungs]
+    def describe_levels(self) -> None:
+        """Lay out what the kernels need of the levels. Call it whenever they change."""
+        axes = [level.axis for level in self.levels]
         self.starts = grid.axis_starts(axes)
-        self.gains = np.zeros(padded(len(self.rungs)), dtype=np.float32)
-        self.gains[: len(self.rungs)] = [rung.gain for rung in self.rungs]
+        self.gains = np.zeros(padded(len(self.levels)), dtype=np.float32)
+        self.gains[: len(self.levels)] = [level.gain for level in self.levels]
         if len(self.bends) == self.starts[-1] + 1:
             return
-        shrinkage = np.repeat([rung.shrinkage for rung in self.rungs], np.diff(self.starts))
+        shrinkage = np.repeat([level.shrinkage for level in self.levels], np.diff(self.starts))
         self.shrinkage = np.append(shrinkage, 0).astype(np.float32)
         # 1 for a node with a neighbour on each side, where a second difference exists.
         self.bends = np.zeros(self.starts[-1] + 1, dtype=np.float32)
@@ -109,27 +109,27 @@ class Forest:
 
     def close_cycles(self, trees: range, inputs: list[int]) -> None:
         """Give these inputs' functions the same value at both ends."""
-        for start, rung in zip(self.starts, self.rungs, strict=False) if inputs else ():
-            if rung.axis.input in inputs:
-                ends = np.s_[trees.start : trees.stop, [start, start + len(rung.axis.nodes) - 1]]
+        for start, level in zip(self.starts, self.levels, strict=False) if inputs else ():
+            if level.axis.input in inputs:
+                ends = np.s_[trees.start : trees.stop, [start, start + len(level.axis.nodes) - 1]]
                 for inner in (self.live.inner, self.average.inner):
                     inner[ends] = inner[ends].mean(axis=1, keepdims=True)
 
-    def add_rungs(self, rungs: Sequence[Rung], x: Floats, rows: Ints) -> None:
-        self.rungs = [*self.rungs, *rungs]
-        added = sum(rung.axis.size for rung in rungs)
+    def add_levels(self, levels: Sequence[GridLevel], x: Floats, rows: Ints) -> None:
+        self.levels = [*self.levels, *levels]
+        added = sum(level.axis.size for level in levels)
         self.live, self.average = self.live.with_rows(added), self.average.with_rows(added)
-        old, axes = self.positions, [rung.axis for rung in rungs]
+        old, axes = self.positions, [level.axis for level in levels]
         if old.nbytes > 2**26:
             # Encoding a large table again costs less than holding it twice.
             old = self.positions = np.empty((0, 0), dtype=np.float32)
-            axes = [rung.axis for rung in self.rungs]
+            axes = [level.axis for level in self.levels]
         new = encoded(axes, x, rows)
         self.positions = np.hstack([old, new]) if old.size else new
-        self.describe_rungs()
+        self.describe_levels()
 
     def score_by(self, weights: Weights) -> None:
-        """Let earlier weights give the scores. Rungs that have been added since count as zero."""
+        """Let earlier weights give the scores. Levels that have been added since count as zero."""
         self.average = weights.with_rows(self.live.inner.shape[1] - weights.inner.shape[1])
 
     def restore(self, weights: Weights) -> None:
@@ -141,12 +141,12 @@ class Forest:
         """The mean of the trees, as one tree with their addends side by side."""
         trees, rows, _ = weights.inner.shape
         real = self.presence[0] > 0
-        rungs = self.rungs[: np.searchsorted(self.starts, rows - 1)]
+        levels = self.levels[: np.searchsorted(self.starts, rows - 1)]
         inner = np.hstack(list(weights.inner[:, :, real].astype(float)))
         nodes = outer_nodes(weights.outer.shape[3])
         outer = weights.outer + weights.slope[..., None] * nodes
         blocks = outer[:, :, real].transpose(0, 2, 3, 1).reshape(-1, len(nodes), len(scale))
-        branches = grid.first_layer([rung.axis for rung in rungs], inner, sample)
+        branches = grid.first_layer([level.axis for level in levels], inner, sample)
         return branches, Layer.of([nodes] * len(blocks), list(blocks * scale / trees))
 
 
@@ -178,16 +178,16 @@ def padded(addends: int) -> int:
 
 
 def starting_weights(
-    rungs: list[Rung], sample: Floats, ascending: Sequence[Floats],
+    levels: list[GridLevel], sample: Floats, ascending: Sequence[Floats],
     shape: tuple[int, int, int, int], rng: np.random.Generator,
 ) -> Weights:  # fmt: skip
     """Branches are random straight lines, standardised; each outer function has one bend."""
     trees, scores, addends, nodes = shape
-    axes = [rung.axis for rung in rungs]
+    axes = [level.axis for level in levels]
     starts = grid.axis_starts(axes)
     inner = np.zeros((starts[-1] + 1, trees * addends))
     started = set()
-    for start, axis, rung in zip(starts, axes, rungs, strict=False):
+    for start, axis, level in zip(starts, axes, levels, strict=False):
         if axis.input in started:
             continue
         started.add(axis.input)
@@ -198,8 +198,8 @@ def starting_weights(
             profile = rng.normal(size=(axis.size, inner.shape[1])) * constants.SYMBOL_SPREAD
         else:
             profile = _standard_line(axis, ascending[axis.input])[:, None]
-        inner[start : start + axis.size] = profile * strength * rung.trust**0.5
-    few = rng.choice(len(sample), min(len(sample), _STANDARDISING_ROWS), replace=False)
+        inner[start : start + axis.size] = profile * strength * level.prior_weight**0.5
+    few = rng.choice(len(sample), min(len(sample), constants.STANDARDISING_ROWS), replace=False)
     sums = grid.basis(axes, sample, few) @ inner[:-1]
     inner[: starts[1]] -= sums.mean(axis=0)
     spread = sums.std(axis=0)

@@ -14,7 +14,7 @@ from kaurysohn.train.common import grid
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Newton
 from kaurysohn.train.common.grid import Axis
-from kaurysohn.train.common.losses import log_pulls, robust_pulls
+from kaurysohn.train.common.losses import log_influence, robust_influence
 from kaurysohn.train.common.problem import Problem
 from kaurysohn.train.common.rows import Order, Visits
 from kaurysohn.train.newton import constants
@@ -29,12 +29,9 @@ from kaurysohn.train.newton.forest import (
     outer_nodes,
     padded,
 )
-from kaurysohn.train.newton.ladder import Rung
-from kaurysohn.train.newton.schedule import round_pace
+from kaurysohn.train.newton.levels import GridLevel
+from kaurysohn.train.newton.schedule import round_settings
 from kaurysohn.train.newton.vectorised import residuals_of
-
-# With nothing held out and no averaging, steps must be shorter than in a full fit.
-_ONLINE_STEP = 0.15
 
 
 class _Batch(NamedTuple):
@@ -44,7 +41,7 @@ class _Batch(NamedTuple):
     starts: Floats
     scale: Floats
     heads: Ints
-    pulls: Singles
+    influence: Singles
     order: Order
     step: float
 
@@ -56,7 +53,7 @@ def project(
     """`layers` are those of the model's first part. Its other parts stay as they are."""
     scale = span if model.schema.classifies else span / 4
     age = model.rows / constants.USUAL_ROUND
-    step = round_pace(options, model.schema.classifies, age, 0, constants.TYPICAL_LOSS).step
+    step = round_settings(options, model.schema.classifies, age, 0, constants.TYPICAL_LOSS).step
     x = problem.data.x[problem.rows.index]
     known = sum((part.scores(x) for part in model.parts[1:]), np.zeros((1, len(scale))))
     centre = 0 * model.intercept if model.schema.classifies else model.intercept
@@ -64,24 +61,24 @@ def project(
     batch = _Batch(
         goals, (model.intercept - centre + known) / scale, scale,
         heads_of(model.schema),
-        _pulls(model, x, scale), visits.take(len(goals)), step * _ONLINE_STEP,
+        _influence(model, x, scale), visits.take(len(goals)), step * constants.ONLINE_STEP,
     )  # fmt: skip
     if len(layers) == 1:
         return _project_operator(layers, axes, problem, batch)
     return _project_tree(layers, axes, problem, batch, control)
 
 
-def _pulls(model: Model, x: Floats, scale: Floats) -> Singles:
+def _influence(model: Model, x: Floats, scale: Floats) -> Singles:
     """A batch may be one row, so the usual size of an error comes from the model's intervals."""
     if model.loss == SQUARED:
         return np.zeros((0, 6), dtype=np.float32)
     if model.loss.is_log:
-        return log_pulls(scale, np.full(len(scale), model.loss.name == "poisson", dtype=float))
+        return log_influence(scale, np.full(len(scale), model.loss.name == "poisson", dtype=float))
     typical = np.full(len(scale), 0.25)
     if model.residuals:
         ends = Interval(model.residuals, 0.5).ends(model.answers(x), x, np.ones(len(x), dtype=bool))
         typical = np.median(np.ptp(ends, axis=0), axis=0) / 2 / scale
-    return robust_pulls(model.loss, typical)
+    return robust_influence(model.loss, typical)
 
 
 def _project_tree(
@@ -99,7 +96,7 @@ def _project_tree(
         aligned(np.zeros((1, root.width, addends + spare))),
     )
     forest = Forest(
-        [Rung(axis, gain=1.0, shrinkage=0.0) for axis in axes],
+        [GridLevel(axis, gain=1.0, shrinkage=0.0) for axis in axes],
         encoded(axes, problem.data.x, problem.rows.index),
         batch.goals.astype(np.float32, order="C"),
         batch.starts.astype(np.float32),
@@ -107,7 +104,7 @@ def _project_tree(
         addends,
         live=weights,
         average=weights,
-        pulls=batch.pulls,
+        influence=batch.influence,
     )
     run_jobs([Job(forest, range(1), [batch.order], batch.step)], control, 0.0)
     values = (weights.outer + weights.slope[..., None] * nodes)[0, :, :addends].transpose(1, 2, 0)
@@ -118,12 +115,12 @@ def _project_tree(
 def _project_operator(
     layers: tuple[Layer, ...], axes: list[Axis], problem: Problem, batch: _Batch
 ) -> tuple[Layer, ...]:
-    [layer], pulls = layers, batch.pulls.T[:, None]
+    [layer], influence = layers, batch.influence.T[:, None]
     matrix, values = grid.basis(axes, problem.data.x, problem.rows.index), layer.values.copy()
     nodes, shares = (part.reshape(len(batch.goals), -1) for part in (matrix.indices, matrix.data))
     for row in batch.order:
         scores = shares[row] @ values[nodes[row]] / batch.scale + batch.starts
-        pull = residuals_of(batch.goals[[row]], scores, batch.heads, pulls) * batch.scale
+        gradient = residuals_of(batch.goals[[row]], scores, batch.heads, influence) * batch.scale
         step = batch.step / (shares[row] ** 2).sum()
-        np.add.at(values, nodes[row], shares[row, :, None] * pull * step)
+        np.add.at(values, nodes[row], shares[row, :, None] * gradient * step)
     return (replace(layer, values=values),)

@@ -2,16 +2,15 @@
 
 import math
 
-from kaurysohn.train.common.design import USUAL_TREES, Newton
+from kaurysohn.train.common.constants import USUAL_TREES
+from kaurysohn.train.common.design import Newton
 from kaurysohn.train.newton import constants
-from kaurysohn.train.newton.forest import Pace
-
-_ROUNDS_WITHOUT_HOLD_OUT = 10
-# A gain below this share of the trivial model's loss is no progress, however small the loss is.
-_NEGLIGIBLE = 4e-9
+from kaurysohn.train.newton.forest import RoundSettings
 
 
-def round_pace(options: Newton, classifies: bool, age: float, epochs: float, noise: float) -> Pace:
+def round_settings(
+    options: Newton, classifies: bool, age: float, epochs: float, noise: float
+) -> RoundSettings:
     """`age` counts earlier rounds, and `noise` is the best loss over the trivial model's.
 
     The cleaner the data turn out to be, the longer the steps and the lighter the penalties.
@@ -22,7 +21,7 @@ def round_pace(options: Newton, classifies: bool, age: float, epochs: float, noi
         constants.LONGEST_STEP, options.step * constants.STEP * noise**-constants.STEP_NOISE_POWER
     )
     penalty = options.smoothing * epochs * decay * noise**constants.PENALTY_NOISE_POWER
-    return Pace(
+    return RoundSettings(
         step=step * decay * (constants.CLASS_STEP if classifies else 1),
         # A smoothing step of 1/8 or more would amplify zigzags.
         inner_smoothing=min(0.1, constants.INNER_SMOOTHING * penalty),
@@ -33,16 +32,19 @@ def round_pace(options: Newton, classifies: bool, age: float, epochs: float, noi
 
 
 class Schedule:
-    """`epoch` is the rows that one tree trains on, and `trivial` the loss of a constant.
+    """`epoch` is the rows that one tree trains on, and `constant_loss` the loss of a constant.
 
     Losses are raised to `power`, which makes an absolute error like a squared one.
     """
 
     def __init__(
-        self, options: Newton, epoch: int, trivial: float, holds_out: bool, power: float = 1
+        self, options: Newton, epoch: int, constant_loss: float, holds_out: bool, power: float = 1
     ) -> None:
         self._options, self.epoch, self._power = options, epoch, power
-        self._trivial, self._may_close = trivial**power, holds_out and not options.epochs
+        self._constant_loss, self._may_refit = (
+            constant_loss**power,
+            holds_out and not options.epochs,
+        )
         # A long table repeats itself, so its rounds grow more slowly than it does.
         long_round = min(epoch // 4, round(constants.LONG_ROUND * epoch**0.5))
         self.records = max(constants.LEAST_ROUND, min(epoch, constants.USUAL_ROUND), long_round)
@@ -53,10 +55,10 @@ class Schedule:
             affordable = constants.MOST_ROUNDS * constants.LEAST_ROUND // self.records
             self._most_rounds = max(constants.MOST_LONG_ROUNDS, affordable)
         else:
-            self._most_rounds = _ROUNDS_WITHOUT_HOLD_OUT
+            self._most_rounds = constants.ROUNDS_WITHOUT_HOLD_OUT
         self.losses: list[float] = []
         self._best = self._last_mark = math.inf
-        self.stalled, self._credit = 0, True
+        self.stalled, self._may_extend = 0, True
 
     @property
     def share_done(self) -> float:
@@ -65,42 +67,48 @@ class Schedule:
     @property
     def finished(self) -> bool:
         # Pure interactions show nothing at first, so a fit that has found nothing waits longer.
-        patience = constants.PATIENCE * (3 if self._best > 0.97 * self._trivial else 1)
+        patience = constants.PATIENCE * (3 if self._best > 0.97 * self._constant_loss else 1)
         return self.share_done >= 1 or self.stalled >= patience
 
-    def pace(self, classifies: bool) -> Pace:
-        noise = self._best / self._trivial if self._trivial else 1.0
-        return round_pace(
+    def settings(self, classifies: bool) -> RoundSettings:
+        noise = self._best / self._constant_loss if self._constant_loss else 1.0
+        return round_settings(
             self._options, classifies, len(self.losses), self.records / self.epoch, noise
         )
 
-    def closing(self, classifies: bool, trees: int) -> list[Pace]:
+    def refit_rounds(self, classifies: bool, trees: int) -> list[RoundSettings]:
         """The rounds on all rows, whose steps shrink to nothing.
 
         Noisy data would only be overfitted, and probabilities would grow too sure.
         """
-        is_clean = self._best < constants.CLOSING_NOISE * self._trivial
-        if classifies or not (self._may_close and is_clean and self.share_done < 1):
+        is_clean = self._best < constants.REFIT_NOISE * self._constant_loss
+        if classifies or not (self._may_refit and is_clean and self.share_done < 1):
             return []
-        pace = self.pace(classifies)
-        count = max(2, round(constants.CLOSING_SHARE * len(self.losses)))
-        pace = pace._replace(averaging=min(max(pace.averaging, 3 / count), 1))
+        settings = self.settings(classifies)
+        count = max(2, round(constants.REFIT_SHARE * len(self.losses)))
+        settings = settings._replace(averaging=min(max(settings.averaging, 3 / count), 1))
         # Fewer trees average less of the steps' noise away.
-        step = pace.step * min(trees / USUAL_TREES, 1)
-        return [pace._replace(step=step * (1 - done / count)) for done in range(count)]
+        step = settings.step * min(trees / USUAL_TREES, 1)
+        return [settings._replace(step=step * (1 - done / count)) for done in range(count)]
 
     def allow_more(self) -> None:
         """A new grid needs some rounds to show what it can do. That is granted once in a stall."""
-        if self._credit:
-            self.stalled, self._credit = min(self.stalled, 1), False
+        if self._may_extend:
+            self.stalled, self._may_extend = min(self.stalled, 1), False
 
     def note(self, loss: float) -> bool:
         """Record a round's loss, and tell whether its weights are the ones to keep."""
-        self.losses.append(loss if math.isfinite(loss) else self._trivial ** (1 / self._power))
+        self.losses.append(
+            loss if math.isfinite(loss) else self._constant_loss ** (1 / self._power)
+        )
         loss **= self._power
         self.stalled += 1
-        if loss < self._last_mark * (1 - constants.PROGRESS) - _NEGLIGIBLE * self._trivial:
-            self._last_mark, self.stalled, self._credit = loss, 0, True
+        if (
+            loss
+            < self._last_mark * (1 - constants.PROGRESS)
+            - constants.NEGLIGIBLE * self._constant_loss
+        ):
+            self._last_mark, self.stalled, self._may_extend = loss, 0, True
         keep = loss < self._best
         self._best = min(self._best, loss)
         return keep

@@ -13,22 +13,18 @@ from kaurysohn.columns.dates import CYCLES
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.propagation import propagate
 from kaurysohn.train.common import grid
-from kaurysohn.train.common.calendar import MANY_TURNS
+from kaurysohn.train.common.constants import MANY_TURNS
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Design
 from kaurysohn.train.common.grid import Axis
 from kaurysohn.train.common.holdout import HoldOut
 from kaurysohn.train.common.problem import Problem
 from kaurysohn.train.common.rows import Rows
+from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.additive import Operator, operator_axes
 
-# Factors on the held-out losses of the stiff trend, the supple one, and the trend alone.
-# A season that is missed costs more than one that is imagined.
-_HANDICAPS = (1.0, 1.15, 1.2)
-_JUDGING_ROWS = 10_000
 
-
-class Season:
+class TrendAndSeason:
     """`scores` is [rows, scores], and `optimism` what it gained by having seen each row."""
 
     def __init__(self, problem: Problem, held: HoldOut, design: Design, control: Control) -> None:
@@ -37,23 +33,31 @@ class Season:
         layer, calendar = operator.layer, problem.calendar
         kept = [*calendar.trends, *calendar.cyclic]
         blocks = [block * (index in kept) for index, block in enumerate(layer.blocks())]
-        nodes = [own if index in kept else own[:1] for index, own in enumerate(layer.nodes)]
-        blocks = [block[[*range(len(own)), -1]] for own, block in zip(nodes, blocks, strict=True)]
+        nodes = [
+            points if index in kept else points[:1] for index, points in enumerate(layer.nodes)
+        ]
+        blocks = [
+            block[[*range(len(points)), -1]] for points, block in zip(nodes, blocks, strict=True)
+        ]
         self._layer = Layer.of(nodes, blocks, blanks=True)
         self.scores = propagate([self._layer], problem.data.x, control.engine)[held.rows.index]
         self.optimism = np.zeros(self.scores.shape)
-        judged, objective = operator.judged, operator.objective
-        self.optimism[judged] = objective.errors(operator.judged_scores, objective.goals[judged])
-        self.optimism[judged] -= objective.errors(operator.scores[judged], objective.goals[judged])
+        validation, objective = operator.validation, operator.objective
+        self.optimism[validation] = objective.errors(
+            operator.validation_scores, objective.goals[validation]
+        )
+        self.optimism[validation] -= objective.errors(
+            operator.scores[validation], objective.goals[validation]
+        )
 
     def added_to(self, first: Layer, root: Layer) -> tuple[Layer, Layer]:
         """A tree's layers with one more addend for each score, whose outer function is straight."""
-        own, outer_nodes = self._layer, root.nodes[0]
-        reach = sum(np.abs(block).max(axis=0) for block in own.blocks()) / outer_nodes[-1]
+        season, outer_nodes = self._layer, root.nodes[0]
+        reach = sum(np.abs(block).max(axis=0) for block in season.blocks()) / outer_nodes[-1]
         reach = np.where(reach > 0, reach, 1.0)
-        nodes = [np.union1d(*pair) for pair in zip(first.nodes, own.nodes, strict=True)]
+        nodes = [np.union1d(*pair) for pair in zip(first.nodes, season.nodes, strict=True)]
         blocks = [
-            np.hstack([first.terms(index, points), own.terms(index, points) / reach])
+            np.hstack([first.terms(index, points), season.terms(index, points) / reach])
             for index, points in enumerate(np.append(each, np.nan) for each in nodes)
         ]
         lines = [np.outer(outer_nodes, row) for row in np.diag(reach)]
@@ -62,28 +66,28 @@ class Season:
 
 
 def _best_axes(problem: Problem, rows: Rows, design: Design, control: Control) -> list[Axis]:
-    """Held-out stretches choose a season on a stiff trend, one on a supple trend, or no season.
+    """Held-out stretches choose a season on a coarse trend, one on a fine trend, or no season.
 
-    A stiff trend has one segment a turn, and so cannot follow the season. A supple one is needed
+    A coarse trend has one segment a turn, and so cannot follow the season. A fine one is needed
     where the level jumps or wanders, which would otherwise pass for a season.
     """
     calendar = problem.calendar
-    supple = grid.requested_nodes(design, problem.data.schema)
-    stiff, alone = list(supple), list(supple)
+    fine = grid.requested_nodes(design, problem.data.schema)
+    coarse, alone = list(fine), list(fine)
     for index, turns in calendar.turns.items():
-        if turns < MANY_TURNS and supple[index] is None:
-            stiff[index] = 1 + round(turns)
+        if turns < MANY_TURNS and fine[index] is None:
+            coarse[index] = 1 + round(turns)
     slowest = min(calendar.slow, key=calendar.slow.__getitem__)
     alone[slowest] = np.zeros(1)
-    choices = [operator_axes(problem, asks, design.spacing) for asks in (stiff, supple, alone)]
+    choices = [operator_axes(problem, asks, design.spacing) for asks in (coarse, fine, alone)]
     held = _half_turns(problem, rows, slowest)
     losses = [Operator(problem, held, axes, 1.0, control).loss for axes in choices]
-    return choices[np.argmin(np.multiply(losses, _HANDICAPS))]
+    return choices[np.argmin(np.multiply(losses, constants.SEASON_HANDICAPS))]
 
 
 def _half_turns(problem: Problem, rows: Rows, cyclic: int) -> HoldOut:
     """Stretches too long for a trend to bridge a season. Both ends are always trained on."""
-    few = np.sort(problem.rng.permutation(len(rows))[:_JUDGING_ROWS])
+    few = np.sort(problem.rng.permutation(len(rows))[: constants.SEASON_ROWS])
     rows = Rows(rows.index[few], rows.weights[few], rows.draws[few])
     inputs = problem.data.schema.inputs
     days = problem.data.x[rows.index, inputs.index(replace(inputs[cyclic], part="time"))]

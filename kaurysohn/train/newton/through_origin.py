@@ -39,9 +39,9 @@ def fit_through_origin(problem: Problem, control: Control) -> Fit[Model]:
     residuals = None
     if folds := held.quarters():
         errors = np.vstack([y[fold] - x[fold] @ slopes(~fold) for fold in folds])
-        judged = np.concatenate(list(map(np.flatnonzero, folds)))
-        residuals = calibrated(problem, held, judged, errors)
-    axes = [Axis(j, np.unique([own.min(), own.max()]), False) for j, own in enumerate(x.T)]
+        validation = np.concatenate(list(map(np.flatnonzero, folds)))
+        residuals = calibrated(problem, held, validation, errors)
+    axes = [Axis(j, np.unique([column.min(), column.max()]), False) for j, column in enumerate(x.T)]
     lines = zip(axes, slopes(np.ones(len(x), dtype=bool)), strict=True)
     values = np.vstack([np.outer(axis.nodes, slope) for axis, slope in lines])
     layers, intercept = (grid.first_layer(axes, values, problem.sample_x),), np.zeros(y.shape[1])

@@ -7,33 +7,28 @@ from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints, Mask, Singles
 from kaurysohn.train.common import grid
 from kaurysohn.train.common.blending import StartBoosting
+from kaurysohn.train.common.constants import USUAL_TREES
 from kaurysohn.train.common.control import Control
-from kaurysohn.train.common.design import USUAL_TREES, Design, Newton
+from kaurysohn.train.common.design import Design, Newton
 from kaurysohn.train.common.holdout import hold_out
 from kaurysohn.train.common.problem import Problem
 from kaurysohn.train.common.rows import Order, QuickVisits
 from kaurysohn.train.newton import constants
+from kaurysohn.train.newton.clipping import ResidualClipping
 from kaurysohn.train.newton.forest import (
     Forest,
     Job,
-    Pace,
+    RoundSettings,
     encoded,
     heads_of,
     padded,
     starting_weights,
 )
-from kaurysohn.train.newton.ladder import jump_rungs, make_ladder
-from kaurysohn.train.newton.monotone import Keeper
-from kaurysohn.train.newton.probe import Probe
-from kaurysohn.train.newton.restraint import Restraint
+from kaurysohn.train.newton.levels import grid_levels, jump_levels
+from kaurysohn.train.newton.monotone import MonotoneProjection
 from kaurysohn.train.newton.schedule import Schedule
-from kaurysohn.train.newton.season import Season
-
-_JUDGED_ROWS = 16_384
-_PROBED_ROWS = 32_768
-_PROBE_CELLS = 1_200_000
-# Below this much work in a round, handing trees to threads costs more than it saves.
-_THREADED_WORK = 1_000_000
+from kaurysohn.train.newton.score_tests import ScoreTests
+from kaurysohn.train.newton.season import TrendAndSeason
 
 
 class Training:
@@ -51,71 +46,75 @@ class Training:
         self.held = hold_out(problem.data, problem.rows, problem.rng)
         self.rows, parts = self.held.rows, self.held.parts
         self.holds_out = bool(parts[0] >= 0)
-        self.season = Season(problem, self.held, design, control) if problem.calendar.slow else None
+        self.season = (
+            TrendAndSeason(problem, self.held, design, control) if problem.calendar.slow else None
+        )
         self.objective = problem.objective(self.rows, self.season.scores if self.season else None)
-        self.ladder = make_ladder(problem, design)
-        self.visits, self.held_out = self._share_out()
+        self.levels = grid_levels(problem, design)
+        self.visits, self.held_out = self._split_rows()
         self.boosting = boost(problem, self.held, self.objective, control.part(0, 0))
         if self.boosting:
             self.objective.adapt(self.objective.starts, self.objective.goals)
-        self.probe, self.probed = self._screen(parts)
-        self._next_probe = constants.PROBE_EVERY
-        self.forest = self._plant(design, options)
-        self.keeper = Keeper(self.forest) if any(problem.directions) else None
+        self.score_tests, self.tested = self._screen(parts)
+        self._next_test = constants.TEST_EVERY
+        self.forest = self._initial_forest(design, options)
+        self.projection = MonotoneProjection(self.forest) if any(problem.directions) else None
 
-        self.judged = judged = np.concatenate(self.held_out)
-        self.goals, self.weights = self.objective.goals[judged], self.rows.weights[judged]
-        # What the held-out rows chose, and that after any closing rounds.
+        self.validation = validation = np.concatenate(self.held_out)
+        self.goals, self.weights = self.objective.goals[validation], self.rows.weights[validation]
+        # What the held-out rows chose, and that after any refit on all rows.
         self.best = self.final = self.forest.average.copy()
-        self.best_scores, self._best_pulls = self.objective.start_of(judged), self.objective.pulls
-        self._closing: list[Pace] = []
+        self.best_scores, self._best_influence = (
+            self.objective.start_of(validation),
+            self.objective.influence,
+        )
+        self._refit: list[RoundSettings] = []
         # How far those rounds moved the mean score.
         self.drift: Floats | float = 0.0
-        self.restraint = None
+        self.clipping = None
         is_squared = problem.loss == SQUARED and not self.objective.parts
         is_few = self.holds_out and len(self.rows) < constants.FEW_ROWS
         if is_squared and is_few and not options.epochs:
-            self.restraint = Restraint(len(self.rows), self.goals, self.weights)
-        trivial = self.objective.loss(self.best_scores, self.goals, self.weights)
-        if self.keeper:
-            options = options.model_copy(update={"step": options.step * constants.BOUND_STEP})
+            self.clipping = ResidualClipping(len(self.rows), self.goals, self.weights)
+        constant_loss = self.objective.loss(self.best_scores, self.goals, self.weights)
+        if self.projection:
+            options = options.model_copy(update={"step": options.step * constants.MONOTONE_STEP})
         self.schedule = Schedule(
             options,
             int((parts != 0).sum()),
-            trivial,
+            constant_loss,
             self.holds_out,
             1 if self.objective.parts else 2 / self.objective.power,
         )
         work = self.schedule.records * self.forest.work_per_record * self.trees
-        threaded = work > _THREADED_WORK and control.engine == "numba"
+        threaded = work > constants.THREADED_WORK and control.engine == "numba"
         self.threads = min(control.threads, self.trees) if threaded else 1
 
-    def _share_out(self) -> tuple[list[QuickVisits], list[Order]]:
-        """Each tree's training visits, and the rows that judge it: its own if none is held out."""
+    def _split_rows(self) -> tuple[list[QuickVisits], list[Order]]:
+        """Each tree's training visits, and its validation rows: its own if none is held out."""
         visits, held_out = [], []
-        most = _JUDGED_ROWS // min(max(self.trees, 4), self.held.count)
+        most = constants.VALIDATION_ROWS // min(max(self.trees, 4), self.held.count)
         for tree, rng in enumerate(self.problem.rng.spawn(self.trees)):
             held = self._held_by(tree)
             visits.append(QuickVisits(np.flatnonzero(~held), self.rows.weights[~held], rng))
-            judged = np.flatnonzero(held if self.holds_out else ~held).astype(np.int32)
-            held_out.append(rng.permutation(judged)[:most].copy())
+            validation = np.flatnonzero(held if self.holds_out else ~held).astype(np.int32)
+            held_out.append(rng.permutation(validation)[:most].copy())
         return visits, held_out
 
-    def _screen(self, parts: Ints) -> tuple[Probe, list[Order]]:
-        """Each tree is probed on an eighth that it trains on, so no row is probed twice."""
+    def _screen(self, parts: Ints) -> tuple[ScoreTests, list[Order]]:
+        """Each tree is tested on an eighth that it trains on, so no row is tested twice."""
         trees, rng = min(self.trees, self.held.count), self.problem.rng
-        most = min(_PROBED_ROWS, _PROBE_CELLS // len(self.ladder)) // trees + 1
+        most = min(constants.TESTED_ROWS, constants.TESTED_CELLS // len(self.levels)) // trees + 1
         eighths = (np.flatnonzero(parts == (tree + 1) % self.held.count) for tree in range(trees))
-        probed = [rng.permutation(own)[:most].astype(np.int32) for own in eighths]
-        rows = np.concatenate(probed)
-        probe = Probe(self.ladder, self.problem.data.x, self.rows.index[rows])
+        tested = [rng.permutation(eighth)[:most].astype(np.int32) for eighth in eighths]
+        rows = np.concatenate(tested)
+        score_tests = ScoreTests(self.levels, self.problem.data.x, self.rows.index[rows])
         if self.holds_out:
-            trivial = self.objective.start_of(rows)
-            residuals = self._residuals(rows, trivial)[1]
-            probe.screen(residuals, len(self.rows))
-        return probe, probed
+            residuals = self._residuals(rows, self.objective.start_of(rows))[1]
+            score_tests.screen(residuals, len(self.rows))
+        return score_tests, tested
 
-    def _plant(self, design: Design, options: Newton) -> Forest:
+    def _initial_forest(self, design: Design, options: Newton) -> Forest:
         problem, objective = self.problem, self.objective
         few, many = len(self.rows) < constants.FEW_ROWS, len(self.rows) >= constants.MANY_ROWS
         addends = design.addends or constants.ADDENDS * (2 if many else 1)
@@ -125,17 +124,17 @@ class Training:
         nodes = design.outer_nodes or (
             constants.OUTER_NODES // 2 + 1 if few else constants.OUTER_NODES
         )
-        rungs = [rung for rung in self.ladder if rung.awake]
+        levels = [level for level in self.levels if level.is_active]
         # For classes, jumps make the trees too sure of the rows beside a threshold.
         if self.boosting and not objective.parts:
-            rungs += jump_rungs(problem, self.ladder, self.boosting.gains)
+            levels += jump_levels(problem, self.levels, self.boosting.gains)
         shape = (self.trees, len(objective.bias), padded(addends), nodes)
-        inner_nodes = sum(rung.axis.size for rung in rungs)
+        inner_nodes = sum(level.axis.size for level in levels)
         grid.check_size(shape[0] * shape[2] * (inner_nodes + shape[1] * nodes))
-        weights = starting_weights(rungs, problem.sample_x, problem.ascending, shape, problem.rng)
-        axes = [rung.axis for rung in rungs]
+        weights = starting_weights(levels, problem.sample_x, problem.ascending, shape, problem.rng)
+        axes = [level.axis for level in levels]
         return Forest(
-            rungs,
+            levels,
             encoded(axes, problem.data.x, self.rows.index),
             objective.goals.astype(np.float32, order="C"),
             objective.starts.astype(np.float32, order="C"),
@@ -147,37 +146,37 @@ class Training:
 
     @property
     def finished(self) -> bool:
-        return self.schedule.finished and not self._closing
+        return self.schedule.finished and not self._refit
 
-    def begin_round(self) -> Pace:
-        if self._closing:
-            return self._closing[0]
-        self.forest.pulls = self.objective.pulls
-        if self.restraint and self.restraint.holds(self.schedule.stalled):
-            self.forest.pulls = self.restraint.pulls(self.best_scores)
-        return self.schedule.pace(self.problem.data.schema.classifies)
+    def begin_round(self) -> RoundSettings:
+        if self._refit:
+            return self._refit[0]
+        self.forest.influence = self.objective.influence
+        if self.clipping and self.clipping.applies(self.schedule.stalled):
+            self.forest.influence = self.clipping.influence(self.best_scores)
+        return self.schedule.settings(self.problem.data.schema.classifies)
 
-    def job(self, trees: range, pace: Pace) -> Job:
+    def job(self, trees: range, settings: RoundSettings) -> Job:
         orders = [self.visits[tree].take(self.schedule.records) for tree in trees]
-        return Job(self.forest, trees, orders, pace.step)
+        return Job(self.forest, trees, orders, settings.step)
 
-    def settle(self, trees: range, pace: Pace) -> Singles:
+    def regularise(self, trees: range, settings: RoundSettings) -> Singles:
         """Apply these trees' penalties and constraints, and give their held-out scores."""
         forest, kernels = self.forest, self.control.kernels("newton")
-        kernels.settle(forest, trees, pace)
+        kernels.regularise(forest, trees, settings)
         forest.close_cycles(trees, self.problem.calendar.touching)
-        if self.keeper:
-            self.keeper.keep(trees)
+        if self.projection:
+            self.projection.apply(trees)
         return np.concatenate(
             kernels.scores(forest, trees, self.held_out[trees.start : trees.stop])
         )
 
     def end_round(self, scores: Singles) -> None:
         schedule = self.schedule
-        centred = scores + self.restraint.shift(scores) if self.restraint else scores
+        centred = scores + self.clipping.shift(scores) if self.clipping else scores
         loss = self.objective.loss(centred, self.goals, self.weights)
-        if self._closing:
-            self._closing.pop(0)
+        if self._refit:
+            self._refit.pop(0)
             # No row is held out any more, so this only catches steps that went astray.
             if self.finished and loss < min(schedule.losses):
                 self.final = self.forest.average
@@ -185,22 +184,22 @@ class Training:
             return
         if schedule.note(loss):
             self.best = self.final = self.forest.average.copy()
-            self.best_scores, self._best_pulls = scores, self.forest.pulls
+            self.best_scores, self._best_influence = scores, self.forest.influence
             self.objective.adapt(scores, self.goals)
-        due = (age := len(schedule.losses)) >= self._next_probe or schedule.finished
-        if due and self.holds_out and schedule.share_done < 1 and self.probe.can_adapt:
-            self._next_probe = age + max(constants.PROBE_EVERY, age // 4)
+        due = (age := len(schedule.losses)) >= self._next_test or schedule.finished
+        if due and self.holds_out and schedule.share_done < 1 and self.score_tests.can_adapt:
+            self._next_test = age + max(constants.TEST_EVERY, age // 4)
             self._refine()
         if schedule.finished:
-            self._begin_closing()
+            self._begin_refit()
 
-    def _begin_closing(self) -> None:
+    def _begin_refit(self) -> None:
         """The best trees go on with all rows, and see those that they held out twice as often."""
-        self._closing = self.schedule.closing(self.problem.data.schema.classifies, self.trees)
-        if not self._closing:
+        self._refit = self.schedule.refit_rounds(self.problem.data.schema.classifies, self.trees)
+        if not self._refit:
             return
         self.forest.restore(self.best)
-        self.forest.pulls, rows = self._best_pulls, np.arange(len(self.rows))
+        self.forest.influence, rows = self._best_influence, np.arange(len(self.rows))
         self.visits = [
             QuickVisits(rows, self.rows.weights * (1 + self._held_by(tree)), rng)
             for tree, rng in enumerate(self.problem.rng.spawn(self.trees))
@@ -213,18 +212,18 @@ class Training:
         """The loss and the weighted residuals of some rows."""
         weights = self.rows.weights[rows] / self.rows.weights[rows].mean()
         goals = self.objective.goals[rows]
-        residuals = self.objective.assess(scores, goals)[1] * weights[:, None]
+        residuals = self.objective.losses_and_residuals(scores, goals)[1] * weights[:, None]
         return self.objective.loss(scores, goals, weights), residuals
 
     def _refine(self) -> None:
-        probing = range(len(self.probed))
-        scores = self.control.kernels("newton").scores(self.forest, probing, self.probed)
-        loss, residuals = self._residuals(np.concatenate(self.probed), np.concatenate(scores))
+        trees = range(len(self.tested))
+        scores = self.control.kernels("newton").scores(self.forest, trees, self.tested)
+        loss, residuals = self._residuals(np.concatenate(self.tested), np.concatenate(scores))
         optimism = max(self.schedule.losses[-1] / max(loss, 1e-300), 1.0) ** constants.OPTIMISM
-        if woken := self.probe.adapt(residuals, optimism):
+        if activated := self.score_tests.adapt(residuals, optimism):
             trees, rows, addends = self.forest.live.inner.shape
-            rows += sum(rung.axis.size for rung in woken)
+            rows += sum(level.axis.size for level in activated)
             if trees * rows * addends < limits.PARAMETERS // 4:
-                self.forest.add_rungs(woken, self.problem.data.x, self.rows.index)
+                self.forest.add_levels(activated, self.problem.data.x, self.rows.index)
                 self.schedule.allow_more()
-        self.forest.describe_rungs()
+        self.forest.describe_levels()

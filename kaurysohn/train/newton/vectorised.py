@@ -12,9 +12,9 @@ import numpy as np
 from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.common.rows import Order
 from kaurysohn.train.newton import constants
-from kaurysohn.train.newton.forest import LANES, Forest, Job, Pace, Weights, padded
+from kaurysohn.train.newton.forest import LANES, Forest, Job, RoundSettings, Weights, padded
 
-# A segment's two sides lie along a first axis, the right one first. Where one rung's right node is
+# A segment's two sides lie along a first axis, the right one first. Where one level's right node is
 # the next one's left, the right one has no weight, and the left one is written last.
 _SIDES = np.array([1, 0])[:, None, None]
 _ZERO, _ONE = np.float32(0), np.float32(1)
@@ -35,7 +35,7 @@ def _total(values: Singles) -> Singles:
 
 
 def _branches(read: Singles, offset: Singles) -> Singles:
-    """[records, addends] from [sides, rungs, records, addends]."""
+    """[records, addends] from [sides, levels, records, addends]."""
     terms = read[0] - read[1]
     terms *= offset
     terms += read[1]
@@ -69,8 +69,8 @@ class _Root:
 class _Records:
     """All jobs' trees side by side, and whatever of their records does not depend on weights.
 
-    `node` is [visits, sides, rungs, trees]. A rung that a tree lacks reads a last row of zeros, and
-    a tree whose records have run out takes steps of no length.
+    `node` is [visits, sides, levels, trees]. A level that a tree lacks reads a last row of zeros,
+    and a tree whose records have run out takes steps of no length.
     """
 
     def __init__(self, jobs: Sequence[Job]) -> None:
@@ -79,24 +79,24 @@ class _Records:
             for job in jobs
             for tree, order in zip(job.trees, job.orders, strict=True)
         ]
-        self.own = [Weights(*(part[tree] for part in job.forest.live)) for job, tree, _ in trees]
+        self.trees = [Weights(*(part[tree] for part in job.forest.live)) for job, tree, _ in trees]
         visits = max(len(order) for *_, order in trees)
-        rungs, (outputs, addends) = (
-            max(len(job.forest.rungs) for job in jobs),
-            self.own[0].slope.shape,
+        levels, (outputs, addends) = (
+            max(len(job.forest.levels) for job in jobs),
+            self.trees[0].slope.shape,
         )
         self.inner = np.concatenate(
-            [*(own.inner for own in self.own), np.zeros((1, addends), np.float32)]
+            [*(tree.inner for tree in self.trees), np.zeros((1, addends), np.float32)]
         )
-        self.bases = np.cumsum([0] + [len(own.inner) for own in self.own])
-        self.node = np.full((visits, 2, rungs, len(trees)), self.bases[-1])
-        offset = np.zeros((visits, len(trees), padded(rungs)), dtype=np.float32)
+        self.bases = np.cumsum([0] + [len(tree.inner) for tree in self.trees])
+        self.node = np.full((visits, 2, levels, len(trees)), self.bases[-1])
+        offset = np.zeros((visits, len(trees), padded(levels)), dtype=np.float32)
         gains = np.zeros(offset.shape[1:], dtype=np.float32)
         self.goals, self.bias = np.zeros((2, visits, len(trees), outputs), dtype=np.float32)
         self.steps = np.zeros((visits, len(trees), 1), dtype=np.float32)
         self.presence = np.array([job.forest.presence for job, *_ in trees])
         for place, ((forest, _, _, step), _, order) in enumerate(trees):
-            count, used = len(order), len(forest.rungs)
+            count, used = len(order), len(forest.levels)
             offset[:count, place, :used], segment = np.modf(forest.positions[order])
             left = segment.astype(np.int64) + forest.starts[:-1] + self.bases[place]
             self.node[:count, :, :used, place] = left[:, None] + _SIDES[..., 0]
@@ -106,16 +106,16 @@ class _Records:
         norms = _total(gains * ((1 - offset) ** 2 + offset**2))[..., None]
         self.norms = norms * (np.float32(constants.INNER_WEIGHT) / np.float32(outputs))
         shares = np.stack([gains * offset, gains * (1 - offset)], axis=1)
-        self.shares = shares[..., :rungs].swapaxes(2, 3)[..., None].copy()
-        self.offset = offset[..., :rungs].swapaxes(1, 2)[..., None].copy()
-        self.pulls = np.array([job.forest.pulls for job, *_ in trees]).transpose(2, 0, 1)
-        self.root = _Root(*(np.array([own[part] for own in self.own]) for part in (1, 2)))
+        self.shares = shares[..., :levels].swapaxes(2, 3)[..., None].copy()
+        self.offset = offset[..., :levels].swapaxes(1, 2)[..., None].copy()
+        self.influence = np.array([job.forest.influence for job, *_ in trees]).transpose(2, 0, 1)
+        self.root = _Root(*(np.array([tree[part] for tree in self.trees]) for part in (1, 2)))
 
     def write_back(self) -> None:
-        outer = self.root.flat.reshape(len(self.own), *self.own[0].outer.shape)
-        for place, own in enumerate(self.own):
-            own.inner[:] = self.inner[self.bases[place] : self.bases[place + 1]]
-            own.outer[:], own.slope[:] = outer[place], self.root.slope[place]
+        outer = self.root.flat.reshape(len(self.trees), *self.trees[0].outer.shape)
+        for place, weights in enumerate(self.trees):
+            weights.inner[:] = self.inner[self.bases[place] : self.bases[place + 1]]
+            weights.outer[:], weights.slope[:] = outer[place], self.root.slope[place]
 
 
 def train(jobs: Sequence[Job]) -> None:
@@ -123,9 +123,9 @@ def train(jobs: Sequence[Job]) -> None:
     alike: dict[tuple[int, ...], list[Job]] = {}
     for job in jobs:
         alike.setdefault((*job.forest.live.outer.shape[1:], *job.forest.heads), []).append(job)
-    for own in alike.values():
-        records = _Records(own)
-        _step_through(records, own[0].forest.heads)
+    for batch in alike.values():
+        records = _Records(batch)
+        _step_through(records, batch[0].forest.heads)
         records.write_back()
 
 
@@ -149,7 +149,7 @@ def _step_through(records: _Records, heads: Ints) -> None:
             outer_norm, score = totals[:, :1], totals[:, 1:]
             squares = _total(squares.reshape(len(totals), 1, -1))
         residual = residuals_of(
-            records.goals[visit], score + records.bias[visit], heads, records.pulls
+            records.goals[visit], score + records.bias[visit], heads, records.influence
         )
         length = records.steps[visit] / (outer_norm + records.norms[visit] * squares + tiny)
         worst = np.abs(residual) if is_single else np.abs(residual).max(axis=1, keepdims=True)
@@ -164,31 +164,31 @@ def _step_through(records: _Records, heads: Ints) -> None:
         inner[node] = read
 
 
-def residuals_of(goals: Floats, scores: Floats, heads: Ints, pulls: Singles) -> Floats:
+def residuals_of(goals: Floats, scores: Floats, heads: Ints, influence: Singles) -> Floats:
     residuals = goals - (_to_probabilities(scores, heads) if len(heads) > 1 else scores)
-    if not pulls.size:
+    if not influence.size:
         return residuals
-    growth, floor, steepness, lift, least, most = pulls
+    growth, floor, steepness, offset, least, most = influence
     if growth[0, 0] > 0:
         means = np.exp((scores * growth).clip(-30, 30), dtype=float).astype(np.float32)
         residuals = (goals - means) / np.maximum(means, floor)
-    return np.asarray(np.minimum(np.maximum(residuals * steepness + lift, least), most))
+    return np.asarray(np.minimum(np.maximum(residuals * steepness + offset, least), most))
 
 
 def _to_probabilities(scores: Floats, heads: Ints) -> Floats:
     for first, end in pairwise(heads):
-        own = scores[:, first:end]
+        head = scores[:, first:end]
         if end - first == 1:
-            own[:] = 1 / (1 + np.exp(np.minimum(-own, 700), dtype=float))
+            head[:] = 1 / (1 + np.exp(np.minimum(-head, 700), dtype=float))
         else:
-            own[:] = np.exp(own - own.max(axis=1, keepdims=True), dtype=float)
-            own /= own.cumsum(axis=1)[:, -1:]
+            head[:] = np.exp(head - head.max(axis=1, keepdims=True), dtype=float)
+            head /= head.cumsum(axis=1)[:, -1:]
     return scores
 
 
 def scores(forest: Forest, trees: range, orders: list[Order]) -> list[Singles]:
     """Each averaged tree's scores for its own rows."""
-    results, step = [], max(1, 10_000 // len(forest.rungs))
+    results, step = [], max(1, 10_000 // len(forest.levels))
     for tree, order in zip(trees, orders, strict=True):
         inner, outer, slope = (part[tree : tree + 1] for part in forest.average)
         root, blocks = _Root(outer, slope), []
@@ -201,15 +201,15 @@ def scores(forest: Forest, trees: range, orders: list[Order]) -> list[Singles]:
     return results
 
 
-def settle(forest: Forest, trees: range, pace: Pace) -> None:
+def regularise(forest: Forest, trees: range, settings: RoundSettings) -> None:
     """Apply the penalties to the live weights, and move the average towards them."""
-    own = slice(trees.start, trees.stop)
-    inner, outer, _ = (part[own] for part in forest.live)
-    _smooth(inner.swapaxes(1, 2), forest.bends[1:-1], pace.inner_smoothing)
-    inner *= 1 / (1 + forest.shrinkage[:, None] * np.float32(pace.shrinking))
-    _smooth(outer, np.ones(1, np.float32), pace.outer_smoothing)
+    span = slice(trees.start, trees.stop)
+    inner, outer, _ = (part[span] for part in forest.live)
+    _smooth(inner.swapaxes(1, 2), forest.bends[1:-1], settings.inner_smoothing)
+    inner *= 1 / (1 + forest.shrinkage[:, None] * np.float32(settings.shrinking))
+    _smooth(outer, np.ones(1, np.float32), settings.outer_smoothing)
     for average, live in zip(forest.average, forest.live, strict=True):
-        average[own] += (live[own] - average[own]) * np.float32(pace.averaging)
+        average[span] += (live[span] - average[span]) * np.float32(settings.averaging)
 
 
 def _smooth(values: Singles, bends: Singles, strength: float) -> None:

@@ -1,1 +1,9 @@
-"""Finding rules by boosting: its driver, its kernels for each engine, and its constants."""
+"""Boosting, which adds rules to the smooth trees. A rule is an oblivious decision tree.
+
+It minimises the model's loss by Newton boosting on histograms, as LightGBM and CatBoost do, with
+CatBoost's symmetric trees and random strength. A held-out part of the rows decides how many rules
+there are and how much they count, by Bayesian model averaging over a few candidates.
+
+Read `driver` (the two stages, and the blend), `booster` (one more tree), `bins`, `vectorised` and
+`compiled` (the kernels), and `constants`.
+"""

@@ -1,4 +1,4 @@
-"""Inputs as small whole numbers, between which a question may cut."""
+"""Inputs as small whole numbers, between which a condition may cut."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,35 +8,31 @@ from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.rules import constants
 
 Bins = NDArray[np.uint8]
-_SAMPLE_ROWS = 8192
-_MOST_EDGES = 251
-# The mass of this many rows draws a level's mean residual towards zero.
-_PRIOR_ROWS = 10
 
 
-class Numbers:
+class NumericBins:
     """A blank's bin is 0. `edges` begins with minus infinity as often as keeps that bin apart."""
 
     def __init__(self, index: int, column: Floats) -> None:
         self.index, blank = index, np.isnan(column)
-        known = np.sort(column[~blank][:_SAMPLE_ROWS])
+        known = np.sort(column[~blank][: constants.BINNED_ROWS])
         distinct = np.unique(known)
         places = np.arange(len(distinct) - 1)
-        if len(places) > _MOST_EDGES:
+        if len(places) > constants.MOST_EDGES:
             # A value that fills half the rows should not take half the bins.
             reached = known.searchsorted(distinct[:-1], "right") + places * len(known) / len(places)
-            marks = np.linspace(reached[0], reached[-1], _MOST_EDGES)
+            marks = np.linspace(reached[0], reached[-1], constants.MOST_EDGES)
             places = np.unique(reached.searchsorted(marks).clip(0, len(places) - 1))
         edges = distinct[places] / 2 + distinct[places + 1] / 2
         edges = np.where(edges < distinct[places + 1], edges, distinct[places])
         self._median = known[len(known) // 2] if len(known) and not blank.any() else -np.inf
-        spare = 1 << coarsening(len(edges) + 5, constants.FAINT.bins) if blank.any() else 0
+        spare = 1 << coarsening(len(edges) + 5, constants.SECOND_STAGE.bins) if blank.any() else 0
         self.edges = np.concatenate([np.full(spare, -np.inf), edges])
         self.count = len(self.edges) + 1
         self.bins: Bins = (self.edges.searchsorted(column) * ~blank).astype(np.uint8)
         self._asked: dict[int, Condition] = {}
 
-    def question(self, cut: int) -> Condition:
+    def condition(self, cut: int) -> Condition:
         """Whether the bin is above `cut`. Where training had no blank, one goes with the most."""
         if cut not in self._asked:
             above = float(self.edges[cut])
@@ -44,20 +40,25 @@ class Numbers:
         return self._asked[cut]
 
 
-class Levels:
+class LevelBins:
     """Levels stand in the order of their mean residuals, so a cut parts the high from the low."""
 
     def __init__(self, index: int, column: Floats, levels: int) -> None:
         self.index, self._codes = index, np.nan_to_num(column, nan=levels).astype(np.int64)
         self._rows = np.bincount(self._codes, None, levels + 1)
-        self.count = min(int(np.count_nonzero(self._rows)), constants.FAINT.bins)
+        self.count = min(int(np.count_nonzero(self._rows)), constants.SECOND_STAGE.bins)
         self._use(np.arange(levels + 1))
 
-    def reorder(self, rows: slice, pulls: Singles, masses: Singles) -> None:
-        pull, mass = (
-            np.bincount(self._codes[rows], own, len(self._rows)) for own in (pulls, masses)
+    def reorder(self, rows: slice, gradients: Singles, hessians: Singles) -> None:
+        gradient, hessian = (
+            np.bincount(self._codes[rows], values, len(self._rows))
+            for values in (gradients, hessians)
         )
-        self._use(np.argsort(pull / (mass + _PRIOR_ROWS * masses.mean() + 1e-30), kind="stable"))
+        self._use(
+            np.argsort(
+                gradient / (hessian + constants.PRIOR_ROWS * hessians.mean() + 1e-30), kind="stable"
+            )
+        )
 
     def _use(self, order: Ints) -> None:
         is_seen = self._rows[order] > 0
@@ -66,7 +67,7 @@ class Levels:
         self._bin_of[order] = ranks
         self.bins: Bins = self._bin_of.take(self._codes)
 
-    def question(self, cut: int) -> Condition:
+    def condition(self, cut: int) -> Condition:
         *_, blank = chosen = self._bin_of > cut
         return Condition(
             self.index, among=tuple(chosen[:-1].nonzero()[0].tolist()), blank=bool(blank)

@@ -1,7 +1,7 @@
 """Boosting: each new rule is fitted to what the ones before it have left.
 
-Two sets of scores go side by side. The trial's rules are fitted without the held-out rows, which
-judge them, and its residuals choose the questions. The final ones are fitted to all rows.
+Two sets of scores go side by side. The validated ones are fitted without the held-out rows, and
+their residuals choose the conditions. The final ones are fitted to all rows.
 """
 
 from collections import Counter
@@ -16,17 +16,14 @@ from kaurysohn.train.common.holdout import HoldOut
 from kaurysohn.train.common.objective import Objective
 from kaurysohn.train.common.problem import Problem
 from kaurysohn.train.rules import constants
-from kaurysohn.train.rules.bins import Levels, Numbers, coarsening
-from kaurysohn.train.rules.constants import Manner
-
-_LONGEST_STEP = 4.0
-_LUCK = 4096
+from kaurysohn.train.rules.bins import LevelBins, NumericBins, coarsening
+from kaurysohn.train.rules.constants import StageOptions
 
 
 class Booster:
-    """`members` are places in the hold-out's rows: first those `taught`, then the held-out part.
+    """`members` are places in the hold-out: `training_count` to train on, then those held out.
 
-    Scores are [trial and final, scores, members].
+    Scores are [validated and final, scores, members].
     """
 
     def __init__(
@@ -37,114 +34,125 @@ class Booster:
         [self._rng] = problem.rng.spawn(1)
         members = self._rng.permutation(len(held.rows))[: constants.MOST_ROWS]
         self.members: Ints = members[np.argsort(held.parts[members] == 0, kind="stable")]
-        self.taught = int(np.count_nonzero(held.parts[members]))
+        self.training_count = int(np.count_nonzero(held.parts[members]))
         weights = held.rows.weights[self.members] / held.rows.weights[self.members].mean()
         self._weights = np.tile(weights.astype(np.float32), (2, 1, 1))
-        self._weights[0, :, self.taught :] = 0
+        self._weights[0, :, self.training_count :] = 0
         self._goals = objective.goals[self.members].T.astype(np.float32, order="C")
-        judged = slice(self.taught, None)
-        self._judged = objective.goals[self.members[judged]], weights[judged]
+        held_out = slice(self.training_count, None)
+        self._validation = objective.goals[self.members[held_out]], weights[held_out]
 
         rows, data = held.rows.index[self.members], problem.data
         each = (
-            Levels(index, data.x[rows, index], len(levels))
+            LevelBins(index, data.x[rows, index], len(levels))
             if (levels := data.schema.inputs[index].levels)
-            else Numbers(index, data.x[rows, index])
+            else NumericBins(index, data.x[rows, index])
             for index in inputs
         )
-        self.inputs = [own for own in each if own.count > 1]
-        self._bins = np.array([own.bins for own in self.inputs])
+        self.inputs = [binned for binned in each if binned.count > 1]
+        self._bins = np.array([binned.bins for binned in self.inputs])
         self._shifts = {
-            manner.bins: np.array(
-                [coarsening(own.count, manner.bins) for own in self.inputs], np.int64
+            stage.bins: np.array(
+                [coarsening(binned.count, stage.bins) for binned in self.inputs], np.int64
             )
-            for manner in (constants.CLEAR, constants.FAINT)
+            for stage in (constants.FIRST_STAGE, constants.SECOND_STAGE)
         }
-        tops = np.array([own.count - 1 for own in self.inputs], dtype=np.int64)
+        tops = np.array([binned.count - 1 for binned in self.inputs], dtype=np.int64)
         self._slots = {bins: (tops >> shifts) + 1 for bins, shifts in self._shifts.items()}
-        self._luck = self._rng.normal(size=_LUCK).astype(np.float32)
-        self._worth, self._rounds = np.zeros(len(self.inputs)), 0
+        self._jitter = self._rng.normal(size=constants.JITTER_VALUES).astype(np.float32)
+        self._importance, self._rounds = np.zeros(len(self.inputs)), 0
         self.gains: Counter[Condition] = Counter()
         self._damping = constants.DAMPING / (4 if objective.parts else 1)
 
-    def loss(self, trial: Floats) -> float:
+    def loss(self, validated: Floats) -> float:
         """On the held-out rows, from scores whose last axis ends with them."""
-        return self.objective.loss(trial[:, -len(self._judged[1]) :].T, *self._judged)
+        return self.objective.loss(validated[:, -len(self._validation[1]) :].T, *self._validation)
 
-    def adapt(self, trial: Singles) -> None:
-        self.objective.adapt(trial[:, self.taught :].T, self._judged[0])
+    def adapt(self, validated: Singles) -> None:
+        self.objective.adapt(validated[:, self.training_count :].T, self._validation[0])
 
-    def add_rule(self, scores: Singles, manner: Manner) -> ObliviousTree | None:
-        """Changes `scores`. Gives the final rule, unless no question was worth asking."""
-        pulls, masses = self.objective.slopes(scores, self._goals)
-        pulls *= self._weights
-        masses *= self._weights
+    def add_tree(self, scores: Singles, stage: StageOptions) -> ObliviousTree | None:
+        """Changes `scores`. Gives the final rule, unless no condition gains enough."""
+        gradients, hessians = self.objective.derivatives(scores, self._goals)
+        gradients *= self._weights
+        hessians *= self._weights
         least, factor = constants.SEARCHED_ROWS
-        count = min(max(least, round(factor * self.taught**0.5)), self.taught)
-        rows = slice(first := self._rounds * count % (self.taught - count + 1), first + count)
-        pull, mass = self._as_one(pulls[0, :, rows], masses[0, :, rows])
+        count = min(max(least, round(factor * self.training_count**0.5)), self.training_count)
+        rows = slice(
+            first := self._rounds * count % (self.training_count - count + 1), first + count
+        )
+        gradient, hessian = self._as_one(gradients[0, :, rows], hessians[0, :, rows])
         if self._rounds % constants.REORDER_EVERY == 0:
-            self._reorder(rows, pull, mass)
+            self._reorder(rows, gradient, hessian)
         self._rounds += 1
-        inputs, cuts, cell_of, gains = self._choose(first, pull, mass, manner)
+        inputs, cuts, leaf_of, gains = self._choose(first, gradient, hessian, stage)
         if not len(inputs):
             return None
-        lines = [own.reshape(-1, own.shape[2]) for own in (pulls, masses, scores)]
-        values = self._kernels.add_rule(
-            self._bins, inputs, cuts, cell_of, *lines, self._damping, manner.rate, _LONGEST_STEP
+        lines = [array.reshape(-1, array.shape[2]) for array in (gradients, hessians, scores)]
+        values = self._kernels.add_tree(
+            self._bins,
+            inputs,
+            cuts,
+            leaf_of,
+            *lines,
+            self._damping,
+            stage.rate,
+            constants.LONGEST_STEP,
         )
         asked = zip(inputs.tolist(), cuts.tolist(), strict=True)
-        questions = tuple(self.inputs[own].question(cut) for own, cut in asked)
-        if not manner.luck:
-            self.gains.update(dict(zip(questions, gains.tolist(), strict=True)))
-        return ObliviousTree(questions, values[len(self._goals) :].T)
+        conditions = tuple(self.inputs[place].condition(cut) for place, cut in asked)
+        if not stage.jitter:
+            self.gains.update(dict(zip(conditions, gains.tolist(), strict=True)))
+        return ObliviousTree(conditions, values[len(self._goals) :].T)
 
-    def _as_one(self, pulls: Singles, masses: Singles) -> tuple[Singles, Singles]:
-        """Several scores choose questions by turns: one with large residuals, or a random mix."""
-        if len(pulls) == 1:
-            return pulls[0], masses[0]
+    def _as_one(self, gradients: Singles, hessians: Singles) -> tuple[Singles, Singles]:
+        """Several scores choose conditions by turns: one with large residuals, or a random mix."""
+        if len(gradients) == 1:
+            return gradients[0], hessians[0]
         if self._rounds % 2:
-            signs = self._rng.choice(np.array([-1, 1], dtype=np.float32), (len(pulls), 1))
-            return (pulls * signs).sum(axis=0), masses.sum(axis=0)
-        score = np.argmax((pulls**2).sum(axis=1) / self._rng.exponential(size=len(pulls)))
-        return pulls[score], masses[score]
+            signs = self._rng.choice(np.array([-1, 1], dtype=np.float32), (len(gradients), 1))
+            return (gradients * signs).sum(axis=0), hessians.sum(axis=0)
+        score = np.argmax((gradients**2).sum(axis=1) / self._rng.exponential(size=len(gradients)))
+        return gradients[score], hessians[score]
 
-    def _reorder(self, rows: slice, pull: Singles, mass: Singles) -> None:
-        for own, bins in zip(self.inputs, self._bins, strict=True):
-            if isinstance(own, Levels):
-                own.reorder(rows, pull, mass)
-                bins[:] = own.bins
+    def _reorder(self, rows: slice, gradient: Singles, hessian: Singles) -> None:
+        for binned, bins in zip(self.inputs, self._bins, strict=True):
+            if isinstance(binned, LevelBins):
+                binned.reorder(rows, gradient, hessian)
+                bins[:] = binned.bins
 
-    def _some_inputs(self, manner: Manner) -> Ints:
+    def _some_inputs(self, stage: StageOptions) -> Ints:
         """Those that have gained most are likeliest to be searched."""
         least, share, most = constants.SEARCHED_INPUTS
-        count = min(max(least, round(len(self.inputs) * (share if manner.luck else 1))), most)
+        count = min(max(least, round(len(self.inputs) * (share if stage.jitter else 1))), most)
         if count >= len(self.inputs):
             return np.arange(len(self.inputs))
-        chances = np.sqrt(self._worth + 0.1 * self._worth.mean() + 1e-30)
+        chances = np.sqrt(self._importance + 0.1 * self._importance.mean() + 1e-30)
         return np.argsort(self._rng.exponential(size=len(chances)) / chances)[:count]
 
     def _choose(
-        self, first: int, pull: Singles, mass: Singles, manner: Manner
+        self, first: int, gradient: Singles, hessian: Singles, stage: StageOptions
     ) -> tuple[Ints, Ints, Ints, Singles]:
-        """Each question's input and cut, each sum's cell, and each question's gain."""
-        inputs = self._some_inputs(manner)
-        shifts = self._shifts[manner.bins][inputs]
+        """Each condition's input and cut, the leaf for each set of answers, and the gains."""
+        inputs = self._some_inputs(stage)
+        shifts = self._shifts[stage.bins][inputs]
         starts = np.zeros(len(inputs) + 1, dtype=np.int64)
-        self._slots[manner.bins][inputs].cumsum(out=starts[1:])
-        packed, unit, noise = self._kernels.pack(pull, mass)
-        size = manner.questions * int(starts[-1])
-        if len(self._luck) < size + _LUCK:
-            self._luck = self._rng.normal(size=2 * size + _LUCK).astype(np.float32)
-        luck = self._luck[int(self._rng.random() * _LUCK) :][:size] * np.float32(
-            noise * manner.luck
-        )
-        slots, cell_of, gains = self._kernels.choose(
-            self._bins, first, inputs, shifts, starts, packed, luck.reshape(manner.questions, -1),
-            np.float32(self._damping * unit), np.float32(noise * manner.bar),
+        self._slots[stage.bins][inputs].cumsum(out=starts[1:])
+        packed, unit, noise = self._kernels.pack(gradient, hessian)
+        size = stage.depth * int(starts[-1])
+        if len(self._jitter) < size + constants.JITTER_VALUES:
+            self._jitter = self._rng.normal(size=2 * size + constants.JITTER_VALUES).astype(
+                np.float32
+            )
+        jitter = self._jitter[int(self._rng.random() * constants.JITTER_VALUES) :][
+            :size
+        ] * np.float32(noise * stage.jitter)
+        slots, leaf_of, gains = self._kernels.choose(
+            self._bins, first, inputs, shifts, starts, packed, jitter.reshape(stage.depth, -1),
+            np.float32(self._damping * unit), np.float32(noise * stage.least_gain),
         )  # fmt: skip
         places = starts.searchsorted(slots, "right") - 1
         asked, cuts = inputs[places], (slots - starts[places] + 1 << shifts[places]) - 1
         gains /= noise + 1e-30
-        np.add.at(self._worth, asked, gains)
-        return asked, cuts, cell_of, gains
+        np.add.at(self._importance, asked, gains)
+        return asked, cuts, leaf_of, gains

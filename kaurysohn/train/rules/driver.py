@@ -1,6 +1,6 @@
 """Adding rules to the trees, as far as held-out rows bear them out.
 
-Clear rules are sought from nothing, and stand in for a share of the trees. Faint ones are then
+The first stage boosts from nothing, and stands in for a share of the smooth trees. The second is
 fitted to what both leave. Each choice is a mean of its candidates, weighed by their likelihood.
 """
 
@@ -11,30 +11,25 @@ import numpy as np
 from kaurysohn.model.parts.rules import ObliviousTree
 from kaurysohn.support.arrays import Floats, Singles
 from kaurysohn.train.common.blending import Blend
+from kaurysohn.train.common.constants import PARTS
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Design, Newton
-from kaurysohn.train.common.holdout import PARTS, HoldOut
+from kaurysohn.train.common.holdout import HoldOut
 from kaurysohn.train.common.objective import Objective
 from kaurysohn.train.common.problem import Problem
 from kaurysohn.train.rules import constants
 from kaurysohn.train.rules.booster import Booster
 
-_SHARES = np.linspace(0, 1, 11, dtype=np.float32)
-# At what strengths the faint rules are judged.
-_STRENGTHS = (0.25, 0.5, 1.0)
-# Rows of one group or stretch of time err together, so each counts for less.
-_WEIGHT_IN_BLOCKS = 0.25
-
 
 def start_boosting(
     design: Design, options: Newton, problem: Problem, held: HoldOut, objective: Objective,
     control: Control,
-) -> "RuleSearch | None":  # fmt: skip
+) -> "TwoStageBoosting | None":  # fmt: skip
     """Unless asked for, rules are left out of a stated shape, and of a model that may run free."""
     is_usual = not (design.states_its_shape or options.epochs or problem.data.schema.longest_lag)
     is_wanted = is_usual if options.rules is None else options.rules
     has_rows = len(held.rows) >= constants.LEAST_ROWS and held.count >= PARTS
-    return RuleSearch(problem, held, objective, control) if is_wanted and has_rows else None
+    return TwoStageBoosting(problem, held, objective, control) if is_wanted and has_rows else None
 
 
 def _usable_inputs(problem: Problem) -> list[int]:
@@ -50,7 +45,7 @@ def _usable_inputs(problem: Problem) -> list[int]:
     ]
 
 
-class RuleSearch:
+class TwoStageBoosting:
     def __init__(
         self, problem: Problem, held: HoldOut, objective: Objective, control: Control
     ) -> None:
@@ -58,33 +53,34 @@ class RuleSearch:
             problem, held, objective, _usable_inputs(problem), control
         )
         self.members, self._objective, self._control = booster.members, objective, control
-        self._rows = (len(self.members) - booster.taught) * (
-            _WEIGHT_IN_BLOCKS if held.in_blocks else 1
+        self._rows = (len(self.members) - booster.training_count) * (
+            constants.WEIGHT_IN_BLOCKS if held.in_blocks else 1
         )
         self._start = objective.start_of(self.members).T.astype(np.float32)
-        self._clear: list[ObliviousTree] = []
-        self._scatter = self._taken = 0.0
+        self._first_trees: list[ObliviousTree] = []
+        self._variance_loss = self._replaced = 0.0
         self._repeats = 0.0 if held.in_blocks else _share_of_repeats(held.rows.weights, objective)
         self._scores: Singles = np.stack([self._start, self._start])
         if booster.inputs and self._rows:
-            self._find_clear()
-        # What the clear rules gained by each question.
+            self._first_stage()
         self.gains = booster.gains
 
-    def _find_clear(self) -> None:
+    def _first_stage(self) -> None:
         booster, scores = self._booster, self._scores.copy()
         rules: list[ObliviousTree] = []
         best = booster.loss(scores[0])
-        while len(rules) < min(constants.CLEAR.rounds, len(self._clear) + constants.PATIENCE):
+        while len(rules) < min(
+            constants.FIRST_STAGE.rounds, len(self._first_trees) + constants.PATIENCE
+        ):
             self._control.tick(0)
-            if (rule := booster.add_rule(scores, constants.CLEAR)) is None:
+            if (tree := booster.add_tree(scores, constants.FIRST_STAGE)) is None:
                 break
-            rules.append(rule)
+            rules.append(tree)
             booster.adapt(scores[0])
             if (loss := booster.loss(scores[0])) < best:
-                best, self._clear, self._scores = loss, list(rules), scores.copy()
+                best, self._first_trees, self._scores = loss, list(rules), scores.copy()
 
-    def _evidence(self, scores: Singles, kept: float) -> float:
+    def _log_likelihood(self, scores: Singles, kept: float) -> float:
         """The held-out rows' log likelihood. Where rows repeat, some count as seen before.
 
         One tree stands in for the mean of them all, so what is `kept` of its scatter is forgiven.
@@ -92,83 +88,107 @@ class RuleSearch:
         loss = self._booster.loss(scores[0])
         if self._repeats:
             loss += self._repeats * (self._booster.loss(scores[1]) - loss)
-        return self._rows * self._objective.evidence(max(loss - self._scatter * kept**2, loss / 10))
+        return self._rows * self._objective.log_likelihood(
+            max(loss - self._variance_loss * kept**2, loss / 10)
+        )
 
-    def finish(self, trial: Floats, own: Floats, final: Floats, scatter: Floats) -> Blend | None:
+    def finish(
+        self, validated: Floats, out_of_fold: Floats, final: Floats, deviations: Floats
+    ) -> Blend | None:
         """The first three are what the trees have learned, as [members, scores].
 
-        `trial` is from the tree that holds out the same part, `own` from each row's own, and
+        `validated` is from the tree that holds out the same part, `own` from each row's own, and
         `final` is like the mean of the finished trees.
-        `scatter` is like one tree's departures from the mean of all, on the held-out rows.
+        `deviations` is like one tree's departures from the mean of all, on the held-out rows.
         """
         if not (self._booster.inputs and self._rows):
             return None
-        taught = self._booster.taught
-        trees, ruled = np.stack([trial.T, final.T]).astype(np.float32), self._scores - self._start
-        alone, gap = (self._start + trees)[..., taught:], (ruled - trees)[..., taught:]
-        less, loss, more = (self._booster.loss(alone[0] + way * scatter.T) for way in (-1, 0, 1))
-        self._scatter = min((less + more) / 2 - loss, loss / 2)
-        evidence = [self._evidence(alone + k * gap, 1 - k) - constants.DOUBT * k for k in _SHARES]
-        share = float(_chances(evidence) @ _SHARES) if self._clear else 0.0
+        training_count = self._booster.training_count
+        smooth, ruled = (
+            np.stack([validated.T, final.T]).astype(np.float32),
+            self._scores - self._start,
+        )
+        alone, gap = (
+            (self._start + smooth)[..., training_count:],
+            (ruled - smooth)[..., training_count:],
+        )
+        less, loss, more = (self._booster.loss(alone[0] + way * deviations.T) for way in (-1, 0, 1))
+        self._variance_loss = min((less + more) / 2 - loss, loss / 2)
+        shares = np.array(constants.SHARES, dtype=np.float32)
+        log_likelihoods = [
+            self._log_likelihood(alone + k * gap, 1 - k) - constants.PRIOR_PENALTY * k
+            for k in shares
+        ]
+        share = float(_posterior(log_likelihoods) @ shares) if self._first_trees else 0.0
         left = np.sqrt(loss / (self._booster.loss(self._start) + 1e-300))
-        self._taken = float(np.interp(1 if self._objective.parts else left, *constants.TAKEN))
-        base = self._start + share * ruled + (1 - share) * trees
-        faint, strength, last = self._find_faint(base, trees, 1 - share)
-        rules = [rule._replace(values=rule.values * share) for rule in self._clear if share] + faint
-        kept = (1 - share) * (1 - strength * self._taken)
+        self._replaced = float(np.interp(1 if self._objective.parts else left, *constants.REPLACED))
+        base = self._start + share * ruled + (1 - share) * smooth
+        later_trees, strength, last = self._second_stage(base, smooth, 1 - share)
+        rules = [
+            tree._replace(values=tree.values * share) for tree in self._first_trees if share
+        ] + later_trees
+        kept = (1 - share) * (1 - strength * self._replaced)
         # Rules can also mend some of the scatter, which is no gain to the mean.
-        as_if, likelihood = loss - 2 * self._scatter**2 / (loss + 1e-300), self._objective.evidence
+        as_if, likelihood = (
+            loss - 2 * self._variance_loss**2 / (loss + 1e-300),
+            self._objective.log_likelihood,
+        )
         mended = self._rows * (likelihood(as_if) - likelihood(loss))
-        luck = constants.DOUBT * (1 + constants.FEW_JUDGES / self._rows)
-        if not rules or self._evidence(last, kept) <= evidence[0] + mended + luck:
+        penalty = constants.PRIOR_PENALTY * (1 + constants.FEW_HELD_OUT / self._rows)
+        if not rules or self._log_likelihood(last, kept) <= log_likelihoods[0] + mended + penalty:
             return None
         goals = self._objective.goals[self.members]
-        unseen = (self._start + share * ruled[1]).T + (1 - share) * own
+        unseen = (self._start + share * ruled[1]).T + (1 - share) * out_of_fold
         errors = self._objective.errors(unseen, goals)
-        after = np.abs(self._objective.errors(last[0].T, goals[taught:])).mean(axis=0)
-        factors = (after + 1e-200) / (np.abs(errors[taught:]).mean(axis=0) + 1e-200)
+        after = np.abs(self._objective.errors(last[0].T, goals[training_count:])).mean(axis=0)
+        factors = (after + 1e-200) / (np.abs(errors[training_count:]).mean(axis=0) + 1e-200)
         return Blend(rules, kept, self.members, errors, factors)
 
-    def _find_faint(
-        self, base: Singles, trees: Singles, kept: float
+    def _second_stage(
+        self, base: Singles, smooth: Singles, kept: float
     ) -> tuple[list[ObliviousTree], float, Singles]:
         """The rules, their strength, and the held-out scores with them."""
-        booster, judged = self._booster, np.s_[..., self._booster.taught :]
-        scores, start = np.ascontiguousarray(base - self._taken * kept * trees), base[judged]
+        booster, held_out = self._booster, np.s_[..., self._booster.training_count :]
+        scores, start = np.ascontiguousarray(base - self._replaced * kept * smooth), base[held_out]
         booster.adapt(base[0])
         rules: list[ObliviousTree] = []
         # Each candidate's number of rules, its strength, and its change to the held-out scores.
         candidates = [(0, 0.0, 0 * start)]
-        evidence, best, done, stalled = [self._evidence(start, kept)], -np.inf, 0, 0
-        while count := min(max(done // 2, constants.FIRST_CHECK), constants.FAINT.rounds - done):
-            self._control.tick(done / constants.FAINT.rounds)
-            added = (booster.add_rule(scores, constants.FAINT) for _ in range(count))
-            rules += [rule for rule in added if rule]
-            candidates += [(len(rules), own, own * (scores[judged] - start)) for own in _STRENGTHS]
-            evidence += [
-                self._evidence(start + change, kept * (1 - own * self._taken))
-                for _, own, change in candidates[len(evidence) :]
+        log_likelihoods, best, done, stalled = [self._log_likelihood(start, kept)], -np.inf, 0, 0
+        while count := min(
+            max(done // 2, constants.FIRST_CHECK), constants.SECOND_STAGE.rounds - done
+        ):
+            self._control.tick(done / constants.SECOND_STAGE.rounds)
+            added = (booster.add_tree(scores, constants.SECOND_STAGE) for _ in range(count))
+            rules += [tree for tree in added if tree]
+            candidates += [
+                (len(rules), strength, strength * (scores[held_out] - start))
+                for strength in constants.STRENGTHS
+            ]
+            log_likelihoods += [
+                self._log_likelihood(start + change, kept * (1 - strength * self._replaced))
+                for _, strength, change in candidates[len(log_likelihoods) :]
             ]
             done += count
             # The first rules only make up for the share of the trees that was taken away.
             if done > 2 * constants.FIRST_CHECK:
-                best = max(best, evidence[0] - constants.DOUBT)
-            now = max(evidence[-len(_STRENGTHS) :])
+                best = max(best, log_likelihoods[0] - constants.PRIOR_PENALTY)
+            now = max(log_likelihoods[-len(constants.STRENGTHS) :])
             stalled = 0 if now > best + self._rows * constants.PROGRESS else stalled + 1
-            if stalled == 2 or now < best - constants.DOUBT:
+            if stalled == 2 or now < best - constants.PRIOR_PENALTY:
                 break
             best = max(best, now)
-        evidence[0] += constants.DOUBT
+        log_likelihoods[0] += constants.PRIOR_PENALTY
         counts, strengths, changes = map(np.array, zip(*candidates, strict=True))
-        chances = _chances(evidence)
+        chances = _posterior(log_likelihoods)
         weights = (np.arange(len(rules))[:, None] < counts) @ (chances * strengths)
         pairs = zip(rules, weights, strict=True)
-        weighed = [rule._replace(values=rule.values * weight) for rule, weight in pairs if weight]
+        weighed = [tree._replace(values=tree.values * weight) for tree, weight in pairs if weight]
         return weighed, float(chances @ strengths), start + np.tensordot(chances, changes, 1)
 
 
-def _chances(evidence: Sequence[float]) -> Floats:
-    odds = np.exp(np.subtract(evidence, max(evidence)))
+def _posterior(log_likelihoods: Sequence[float]) -> Floats:
+    odds = np.exp(np.subtract(log_likelihoods, max(log_likelihoods)))
     odds[odds < constants.LEAST_WEIGHT] = 0
     return np.asarray(odds / odds.sum())
 
@@ -181,6 +201,8 @@ def _share_of_repeats(weights: Floats, objective: Objective) -> float:
     is_repeated = weights > 1
     share = float(weights[is_repeated].sum() / weights.sum())
     classes = np.hstack([objective.goals, 1 - objective.goals]).T > 0 if objective.parts else ()
-    if (weights % 1).any() or any(is_repeated[own].sum() > 0.6 * own.sum() for own in classes):
+    if (weights % 1).any() or any(
+        is_repeated[members].sum() > 0.6 * members.sum() for members in classes
+    ):
         return 0.0
     return share if share <= constants.MOST_REPEATS else 0.0

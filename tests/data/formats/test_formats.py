@@ -242,7 +242,9 @@ def test_sheets_of_a_few_bytes_and_a_billion_cells_are_refused():
             dataset_of(PATH)
 
 
-@pytest.mark.parametrize("pack", [bz2.compress, lzma.compress, lambda own: zipped({"t.csv": own})])
+@pytest.mark.parametrize(
+    "pack", [bz2.compress, lzma.compress, lambda data: zipped({"t.csv": data})]
+)
 def test_every_packing_has_the_limit_on_its_size(pack, monkeypatch):
     monkeypatch.setattr(limits, "UNPACKED_BYTES", 10_000)
     PATH.write_bytes(pack(CSV * 10))

@@ -92,7 +92,7 @@ def carefully(read):
 )
 def test_a_block_splits_alike_or_not_at_all(rows, delimiter, mark, quoted):
     rows = [
-        [mark + own.replace(mark, mark * 2) + mark if quoted else own for own in row]
+        [mark + cell.replace(mark, mark * 2) + mark if quoted else cell for cell in row]
         for row in rows
     ]
     block = "".join(delimiter.replace("whitespace", " ").join(row) + "\n" for row in rows)
@@ -102,7 +102,7 @@ def test_a_block_splits_alike_or_not_at_all(rows, delimiter, mark, quoted):
             [cell.lstrip(" ") for cell in row.cells]
             for row in dialect.split(block.splitlines(True))
         ]
-        assert [list(own) for own in zip(*(c.to_pylist() for c in columns), strict=True)] == careful
+        assert [list(row) for row in zip(*(c.to_pylist() for c in columns), strict=True)] == careful
 
 
 @settings(max_examples=400)

@@ -43,7 +43,11 @@ def spaced(lines):
 
 def named_lines(caplog):
     stretches = re.findall(r"(?:line|row)s? ([\d, to]+) \(.*left out", caplog.text)
-    spans = [list(map(int, own.split(" to "))) for own in ", ".join(stretches).split(", ") if own]
+    spans = [
+        list(map(int, stretch.split(" to ")))
+        for stretch in ", ".join(stretches).split(", ")
+        if stretch
+    ]
     return {number for span in spans for number in range(span[0], span[-1] + 1)}
 
 
@@ -163,7 +167,7 @@ def test_rows_may_omit_blank_last_cells(caplog):
 
 def test_r_writes_no_name_over_its_row_names():
     frame = read(
-        ['"load" "speed" "wear"', *(f'"{i}" ' + own for i, own in enumerate(spaced(ROWS), 1))]
+        ['"load" "speed" "wear"', *(f'"{i}" ' + line for i, line in enumerate(spaced(ROWS), 1))]
     )
     assert list(frame) == ["column_1", *NAMES]
 

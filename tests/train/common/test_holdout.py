@@ -86,4 +86,4 @@ def test_scikit_learn_routes_groups_to_fit():
         done = cross_validate(
             model, x, y, cv=GroupKFold(2), params={"groups": who}, return_estimator=True
         )
-    assert [own._model.residuals.count for own in done["estimator"]] == [6, 6]
+    assert [fitted._model.residuals.count for fitted in done["estimator"]] == [6, 6]

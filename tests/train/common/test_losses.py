@@ -140,9 +140,9 @@ def test_a_run_is_scored_and_compared_by_its_loss(loss, metric, oracle):
     results = results_of("run", "c.yaml", "--set", "models.boosting={}")
     rows = pd.read_csv(results["folder"] / "predictions.csv").groupby("model")
     assert results["metric"] == metric
-    own = rows.get_group("default")
+    ours = rows.get_group("default")
     found = results["models"]["default"]["metrics"][metric]["mean"]
-    assert found == pytest.approx(oracle(y[own.row - 1], own.prediction))
+    assert found == pytest.approx(oracle(y[ours.row - 1], ours.prediction))
     assert found < results["models"]["baseline"]["metrics"][metric]["mean"]
     assert results["models"]["boosting"]["metrics"][metric]["mean"] < 2 * found
     assert metric in Path(results["folder"] / "report.html").read_text(encoding="utf-8")

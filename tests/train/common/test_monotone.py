@@ -93,7 +93,9 @@ def test_they_hold_after_partial_fit(kind):
 
 @given(arrays(float, (3, 7), elements=st.floats(-1e3, 1e3)))
 def test_the_projection_is_isotonic_regression(functions):
-    expected = [IsotonicRegression().fit_transform(np.arange(7), own) for own in functions]
+    expected = [
+        IsotonicRegression().fit_transform(np.arange(7), function) for function in functions
+    ]
     np.testing.assert_allclose(rising(functions), expected, atol=1e-9)
 
 
@@ -119,18 +121,18 @@ def test_a_true_constraint_costs_little(kind):
     rng = np.random.default_rng(0)
     x, fresh = rng.uniform(size=(2, 3000, 4))
     y, actual = (
-        3 * own[:, 0] * own[:, 1]
-        - np.sqrt(own[:, 2])
-        + np.sin(6 * own[:, 3])
+        3 * rows[:, 0] * rows[:, 1]
+        - np.sqrt(rows[:, 2])
+        + np.sin(6 * rows[:, 3])
         + rng.normal(0, 0.3, 3000)
-        for own in (x, fresh)
+        for rows in (x, fresh)
     )
     free, bound = (
         1
-        - UrysohnTreeRegressor(kind=kind, monotonic_cst=own, random_state=0)
+        - UrysohnTreeRegressor(kind=kind, monotonic_cst=signs, random_state=0)
         .fit(x, y)
         .score(fresh, actual)
-        for own in (None, [1, 1, -1, 0])
+        for signs in (None, [1, 1, -1, 0])
     )
     assert (bound / free) ** 0.5 < 1.02
 
@@ -162,13 +164,13 @@ def test_flags_reach_the_file_and_every_compared_model():
     kau("fit", *flags, "--kind", "urysohn", "-o", "m.json")
     document = json.loads(Path("m.json").read_text(encoding="utf-8"))
     assert document["version"] == 3
-    assert [own.get("monotone") for own in document["inputs"][:3]] == [
+    assert [entry.get("monotone") for entry in document["inputs"][:3]] == [
         "increasing",
         "decreasing",
         None,
     ]
     models = results_of("cv", *flags, "--compare", "--folds", 2)["config"]["models"]
-    assert [own.get("increasing") for own in models.values()] == [["area"]] * 4 + [None]
+    assert [model.get("increasing") for model in models.values()] == [["area"]] * 4 + [None]
 
 
 @pytest.mark.parametrize(

@@ -89,9 +89,10 @@ def test_a_plain_truth_gives_a_small_model_that_says_it():
     assert min(abs(node - 0.3) for node in effects["b"]["nodes"]) < 0.06
     assert len(effects["shop"]["levels"]) <= 4
     assert all(
-        set(own) <= set("pqr") or not set(own) & set("pqr") for own in effects["shop"]["levels"]
+        set(effect) <= set("pqr") or not set(effect) & set("pqr")
+        for effect in effects["shop"]["levels"]
     )
-    sizes = {own["input"]: np.ptp(own["values"]) for own in first["inner"]}
+    sizes = {inner["input"]: np.ptp(inner["values"]) for inner in first["inner"]}
     assert min(sizes.pop("c"), sizes.pop("d")) > 8 * max(sizes.values(), default=0)
 
 
@@ -160,7 +161,7 @@ def test_weights_decide_between_rows_that_disagree():
 
 def test_a_wide_table_keeps_the_inputs_that_matter():
     x, fresh = np.random.default_rng(0).normal(size=(2, 1200, 300))
-    y, actual = (2 * own[:, 7] + np.abs(own[:, 150]) * 2 - own[:, 299] for own in (x, fresh))
+    y, actual = (2 * rows[:, 7] + np.abs(rows[:, 150]) * 2 - rows[:, 299] for rows in (x, fresh))
     model = compact(parameters=100).fit(x, y + np.random.default_rng(1).normal(0, 0.5, len(x)))
     assert model.n_parameters_ <= 100
     assert model.score(fresh, actual) > 0.97

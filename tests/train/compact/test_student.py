@@ -10,71 +10,75 @@ from kaurysohn.train.common.problem import Problem
 from kaurysohn.train.compact.finish import part_of
 from kaurysohn.train.compact.fold import folded
 from kaurysohn.train.compact.grow import grown
-from kaurysohn.train.compact.lattice import sum_lattice
-from kaurysohn.train.compact.passes import Pass, Wiring
+from kaurysohn.train.compact.histograms import Histograms
+from kaurysohn.train.compact.knot_grid import sum_grid
+from kaurysohn.train.compact.passes import ForwardPass, TableLayout
 from kaurysohn.train.compact.prune import pruned
-from kaurysohn.train.compact.school import School
-from kaurysohn.train.compact.step import Fitting
+from kaurysohn.train.compact.step import PenalisedLoss
 from kaurysohn.train.compact.student import Student
-from kaurysohn.train.compact.survey import Survey
+from kaurysohn.train.compact.training import TrainingRows
 
 
 @pytest.fixture
-def lesson(engine):
+def distillation(engine):
     problem = Problem(dataset_of(write(sales(300))), np.random.SeedSequence(0))
-    school = School(problem, Control(engine))
+    training = TrainingRows(problem, Control(engine))
     batch, student = (
-        school.batch(school.everyone, school.objective.goals.T),
+        training.batch(training.all_members, training.objective.goals.T),
         Student.of([], [], np.zeros(1)),
     )
     for _ in range(3):
-        student = grown(student, Survey(student, batch, sum_lattice()), 30, 0)
-        student = Fitting(student, batch).improved(student, 5)
+        student = grown(student, Histograms(student, batch, sum_grid()), 30, 0)
+        student = PenalisedLoss(student, batch).improved(student, 5)
     assert student.outer
-    return school, batch, student
+    return training, batch, student
 
 
 def scores(student, batch):
-    return Pass(Wiring(student.form), student.values, batch).scores
+    return ForwardPass(TableLayout(student.structure), student.values, batch).scores
 
 
-def test_the_gradient_is_that_of_finite_differences(lesson):
-    _, batch, student = lesson
-    pulls = np.random.default_rng(0).normal(size=batch.goals.shape).astype(np.float32)
+def test_the_gradient_is_that_of_finite_differences(distillation):
+    _, batch, student = distillation
+    gradients = np.random.default_rng(0).normal(size=batch.goals.shape).astype(np.float32)
 
     def total(values):
-        return (scores(Student(student.form, values), batch) * pulls).sum(dtype=float)
+        return (scores(Student(student.structure, values), batch) * gradients).sum(dtype=float)
 
     expected = np.mean([approx_fprime(student.values, total, h) for h in (1e-4, -1e-4)], axis=0)
-    gradient = Pass(Wiring(student.form), student.values, batch).gradient(pulls)
+    gradient = ForwardPass(TableLayout(student.structure), student.values, batch).gradient(
+        gradients
+    )
     np.testing.assert_allclose(gradient, expected, atol=0.02 * np.abs(expected).max())
 
 
-def test_the_finished_part_gives_the_students_scores(lesson):
-    school, batch, student = lesson
-    part, intercept = part_of(student, school.lattices, school.objective, school.problem.sample_x)
+def test_the_finished_part_gives_the_students_scores(distillation):
+    training, batch, student = distillation
+    part, intercept = part_of(
+        student, training.knot_grids, training.objective, training.problem.sample_x
+    )
     found = (
-        intercept + part.scores(school.x(school.everyone)) - school.objective.centre
-    ) / school.objective.scale
+        intercept + part.scores(training.x(training.all_members)) - training.objective.centre
+    ) / training.objective.scale
     np.testing.assert_allclose(found.T, scores(student, batch), atol=2e-3)
-    assert part.parameter_count <= student.form.size
+    assert part.parameter_count <= student.structure.size
 
 
-def test_new_nodes_and_functions_start_with_no_effect(lesson):
-    _, batch, student = lesson
-    larger = grown(student, Survey(student, batch, sum_lattice()), 40, 0, with_addends=False)
-    assert larger.form.size > student.form.size + 20
+def test_new_nodes_and_functions_start_with_no_effect(distillation):
+    _, batch, student = distillation
+    larger = grown(student, Histograms(student, batch, sum_grid()), 40, 0, with_addends=False)
+    assert larger.structure.size > student.structure.size + 20
     np.testing.assert_allclose(scores(larger, batch), scores(student, batch), atol=1e-4)
     # So pruning can take them back for nothing.
-    back = pruned(larger, Fitting(larger, batch).root, student.form.size, 0)
-    assert back.form.size <= student.form.size
+    back = pruned(larger, PenalisedLoss(larger, batch).root, student.structure.size, 0)
+    assert back.structure.size <= student.structure.size
     np.testing.assert_allclose(scores(back, batch), scores(student, batch), atol=1e-3)
 
 
-def test_an_addend_with_a_straight_outer_function_folds_into_the_main_effects(lesson):
-    _, batch, student = lesson
+def test_an_addend_with_a_straight_outer_function_folds_into_the_main_effects(distillation):
+    _, batch, student = distillation
     outer = [
-        (piece.with_marks(piece.marks[[0, -1]]), np.array([-1.0, 2])) for piece, _ in student.outer
+        (term.with_marks(term.marks[[0, -1]]), np.array([-1.0, 2])) for term, _ in student.outer
     ]
     straight = Student.of(student.inner, outer, student.bias)
     assert not folded(straight).outer

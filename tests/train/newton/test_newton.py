@@ -16,18 +16,20 @@ from kaurysohn.train.newton.forest import (
     outer_nodes,
     starting_weights,
 )
-from kaurysohn.train.newton.ladder import Rung
+from kaurysohn.train.newton.levels import GridLevel
 
 
 def test_a_newton_step_is_the_projection_along_the_numerical_gradient(engine):
     rng = np.random.default_rng(0)
     x = rng.random((20, 2))
-    rungs = [Rung(Axis(j, np.linspace(0, 1, 4), False), gain, 0) for j, gain in enumerate([1, 0.5])]
-    weights = starting_weights(rungs, x, np.sort(x.T), (1, 1, 16, 7), rng)
-    positions = encoded([rung.axis for rung in rungs], x, np.arange(20))
+    levels = [
+        GridLevel(Axis(j, np.linspace(0, 1, 4), False), gain, 0) for j, gain in enumerate([1, 0.5])
+    ]
+    weights = starting_weights(levels, x, np.sort(x.T), (1, 1, 16, 7), rng)
+    positions = encoded([level.axis for level in levels], x, np.arange(20))
     goals, bias = np.full((20, 1), 2, np.float32), np.zeros((1, 1), np.float32)
     heads = np.zeros(1, np.int64)
-    forest = Forest(rungs, positions, goals, bias, heads, 16, weights.copy(), weights)
+    forest = Forest(levels, positions, goals, bias, heads, 16, weights.copy(), weights)
 
     def predict(flat):
         inner, outer, slope = np.split(flat, [9 * 16, 9 * 16 + 16 * 7])

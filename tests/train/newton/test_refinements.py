@@ -1,28 +1,28 @@
-"""Jumps, restraint and closing, each against the same fit without it."""
+"""Jumps, clipped residuals and the refit, each against the same fit without it."""
 
 import numpy as np
 import pytest
 from helpers import smooth
 
 from kaurysohn import UrysohnTreeRegressor
-from kaurysohn.train.newton import constants, restraint, training
+from kaurysohn.train.newton import constants, training
 
 
 def error(x, y, new, truth, seeds=2, **keys):
     models = (UrysohnTreeRegressor(random_state=seed, **keys).fit(x, y) for seed in range(seeds))
-    return np.mean([np.sqrt(np.mean((own.predict(new) - truth) ** 2)) for own in models])
+    return np.mean([np.sqrt(np.mean((model.predict(new) - truth) ** 2)) for model in models])
 
 
 @pytest.fixture
 def jumps(monkeypatch):
-    found, make = [], training.jump_rungs
+    found, make = [], training.jump_levels
 
     def spy(*arguments):
-        rungs = make(*arguments)
-        found.extend(rung.axis for rung in rungs)
-        return rungs
+        levels = make(*arguments)
+        found.extend(level.axis for level in levels)
+        return levels
 
-    monkeypatch.setattr(training, "jump_rungs", spy)
+    monkeypatch.setattr(training, "jump_levels", spy)
     return found
 
 
@@ -43,15 +43,15 @@ def test_a_smooth_law_gets_no_jump(jumps):
     assert jumps == []
 
 
-def test_restraint_helps_where_a_few_errors_are_far(monkeypatch):
+def test_clipping_helps_where_a_few_errors_are_far(monkeypatch):
     (x, y), (new, truth) = smooth(600), smooth(2000, 1)
     y = y + 0.1 * np.random.default_rng(0).standard_t(2, 600)
     restrained = error(x, y, new, truth)
-    monkeypatch.setattr(restraint, "_LIFTED_AFTER", 0)
+    monkeypatch.setattr(constants, "CLIPPING_PATIENCE", 0)
     assert restrained < 0.9 * error(x, y, new, truth)
 
 
-def test_restraint_still_predicts_the_mean_where_rare_large_values_make_it():
+def test_clipping_still_predicts_the_mean_where_rare_large_values_make_it():
     rng = np.random.default_rng(0)
     x = rng.random((2000, 3))
     is_exposed = x[:, 0] > 0.5
@@ -61,22 +61,26 @@ def test_restraint_still_predicts_the_mean_where_rare_large_values_make_it():
         assert predicted[side].mean() == pytest.approx(y[side].mean(), abs=0.3)
 
 
-def test_closing_lowers_the_error_on_clean_data(monkeypatch):
+def test_the_refit_lowers_the_error_on_clean_data(monkeypatch):
     case = *smooth(500), *smooth(2000, 1)
     closed = error(*case, solver={"rules": False})
-    monkeypatch.setattr(constants, "CLOSING_NOISE", 0)
+    monkeypatch.setattr(constants, "REFIT_NOISE", 0)
     assert closed < 0.98 * error(*case, solver={"rules": False})
 
 
-def test_closing_rounds_that_go_astray_are_dropped(monkeypatch):
-    (x, y), closing = smooth(300), training.Schedule.closing
+def test_refit_rounds_that_go_astray_are_dropped(monkeypatch):
+    (x, y), refit_rounds = smooth(300), training.Schedule.refit_rounds
 
     def predictions(change):
-        monkeypatch.setattr(training.Schedule, "closing", lambda *own: change(closing(*own)))
+        monkeypatch.setattr(
+            training.Schedule, "refit_rounds", lambda *given: change(refit_rounds(*given))
+        )
         return UrysohnTreeRegressor(solver={"rules": False}, random_state=0).fit(x, y).predict(x)
 
-    wild = predictions(lambda paces: [pace._replace(step=30.0) for pace in paces])
-    np.testing.assert_array_equal(wild, predictions(lambda paces: []))
+    wild = predictions(
+        lambda all_settings: [settings._replace(step=30.0) for settings in all_settings]
+    )
+    np.testing.assert_array_equal(wild, predictions(lambda all_settings: []))
 
 
 @pytest.mark.parametrize(("loss", "below"), [("absolute", 0.5), ("quantile", 0.8)])

@@ -25,20 +25,20 @@ def price_list(rows, seed):
 
 def choose(engine, bins, residuals, depth, bar=0.0):
     packed, count = (residuals.astype(np.int64) << 32) + 1, len(bins)
-    luck = np.zeros((depth, 8 * count), dtype=np.float32)
+    jitter = np.zeros((depth, 8 * count), dtype=np.float32)
     layout = np.arange(count), np.zeros(count, dtype=np.int64), np.arange(count + 1) * 8
     kernels = Control(engine).kernels("rules")
-    return kernels.choose(bins, 0, *layout, packed, luck, np.float32(1e-6), np.float32(bar))
+    return kernels.choose(bins, 0, *layout, packed, jitter, np.float32(1e-6), np.float32(bar))
 
 
 @given(st.integers(0, 10**6), st.integers(1, 8), st.sampled_from([0, 3000]))
-def test_the_first_question_is_the_best_split_and_the_engines_agree(seed, depth, bar):
+def test_the_first_condition_is_the_best_split_and_the_engines_agree(seed, depth, bar):
     rng = np.random.default_rng(seed)
     bins = rng.integers(8, size=(3, 200), dtype=np.uint8)
     residuals = rng.integers(-100, 100, 200) + 40 * (bins[seed % 3] > 4)
     found = choose("numba", bins, residuals, depth, bar)
-    for own, other in zip(found, choose("numpy", bins, residuals, depth, bar), strict=True):
-        np.testing.assert_array_equal(own, other)
+    for ours, other in zip(found, choose("numpy", bins, residuals, depth, bar), strict=True):
+        np.testing.assert_array_equal(ours, other)
     stump = DecisionTreeRegressor(max_depth=1).fit(bins.T, residuals).tree_
     assert divmod(found[0][0], 8) == (stump.feature[0], int(stump.threshold[0]))
 
@@ -46,22 +46,22 @@ def test_the_first_question_is_the_best_split_and_the_engines_agree(seed, depth,
 @given(st.integers(0, 10**6), st.sampled_from([1e-6, 1.0, 1e6]))
 def test_packed_sums_fit_their_halves_and_the_engines_agree(seed, size):
     rng = np.random.default_rng(seed)
-    pull, mass = (size * rng.random((2, 300)) - [[size / 3], [0]]).astype(np.float32)
+    gradient, hessian = (size * rng.random((2, 300)) - [[size / 3], [0]]).astype(np.float32)
     (packed, *scales), (other, *others) = (
-        Control(own).kernels("rules").pack(pull, mass) for own in ("numba", "numpy")
+        Control(engine).kernels("rules").pack(gradient, hessian) for engine in ("numba", "numpy")
     )
     np.testing.assert_array_equal(packed, other)
     assert scales == others
-    pulls, masses = divmod(int(packed.sum()), 2**32)
-    assert pulls / 2**29 == pytest.approx(pull.sum() / np.abs(pull).sum(), abs=1e-5)
-    assert masses / scales[0] == pytest.approx(mass.sum(), rel=1e-5)
+    gradients, hessians = divmod(int(packed.sum()), 2**32)
+    assert gradients / 2**29 == pytest.approx(gradient.sum() / np.abs(gradient).sum(), abs=1e-5)
+    assert hessians / scales[0] == pytest.approx(hessian.sum(), rel=1e-5)
 
 
 def test_a_price_list_is_found_by_rules_and_not_without():
     (x, y, _), (new, _, truth) = price_list(3000, 0), price_list(3000, 1)
     ruled, plain = (
-        np.abs(UrysohnTreeRegressor(solver=own, random_state=0).fit(x, y).predict(new) - truth)
-        for own in ("newton", {"rules": False})
+        np.abs(UrysohnTreeRegressor(solver=solver, random_state=0).fit(x, y).predict(new) - truth)
+        for solver in ("newton", {"rules": False})
     )
     assert ruled.mean() < min(0.05, plain.mean() / 2)
 
@@ -88,8 +88,8 @@ def test_two_inputs_that_act_only_together_are_found_among_many():
 def test_rules_do_not_spoil_a_smooth_law():
     (x, y), (new, truth) = smooth(2000), smooth(2000, 1)
     ruled, plain = (
-        np.std(UrysohnTreeRegressor(solver=own, random_state=0).fit(x, y).predict(new) - truth)
-        for own in ("newton", {"rules": False})
+        np.std(UrysohnTreeRegressor(solver=solver, random_state=0).fit(x, y).predict(new) - truth)
+        for solver in ("newton", {"rules": False})
     )
     assert ruled < 1.03 * plain
 
@@ -97,8 +97,8 @@ def test_rules_do_not_spoil_a_smooth_law():
 def test_a_stated_shape_gets_rules_only_if_it_asks():
     x, y, _ = price_list(600, 0)
     counts = [
-        UrysohnTreeRegressor(addends=4, solver=own, random_state=0).fit(x, y).n_addends_
-        for own in (QUICK, RULED)
+        UrysohnTreeRegressor(addends=4, solver=solver, random_state=0).fit(x, y).n_addends_
+        for solver in (QUICK, RULED)
     ]
     assert counts[0] == 8 < counts[1]
 
@@ -109,8 +109,8 @@ def test_engines_find_the_same_rules(classes):
     task = UrysohnTreeClassifier if classes else UrysohnTreeRegressor
     y = np.unique(truth, return_inverse=True)[1] % classes if classes else y
     first, second = (
-        task(solver=RULED | {"epochs": 2}, engine=own, random_state=0).fit(x, y)
-        for own in ("numba", "numpy")
+        task(solver=RULED | {"epochs": 2}, engine=engine, random_state=0).fit(x, y)
+        for engine in ("numba", "numpy")
     )
     assert first.n_addends_ == second.n_addends_ > 64
     np.testing.assert_allclose(first.contributions(x), second.contributions(x), atol=1e-9)
@@ -121,7 +121,7 @@ def test_no_rule_reads_a_constrained_input():
     x, y, _ = price_list(2000, 0)
     model = UrysohnTreeRegressor(solver=RULED, monotonic_cst={"c": -1}, random_state=0).fit(x, y)
     assert model.n_addends_ > 64
-    along = [model.predict(x.assign(c=own)) for own in np.linspace(0, 1, 30)]
+    along = [model.predict(x.assign(c=value)) for value in np.linspace(0, 1, 30)]
     assert np.diff(along, axis=0).max() < 1e-9
 
 

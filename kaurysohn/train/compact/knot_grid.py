@@ -1,4 +1,4 @@
-"""Lattices: for each input, and for each addend's sum, the positions where a node may stand."""
+"""Knot grids: for each input, and for each addend's sum, the positions where a node may stand."""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -12,14 +12,12 @@ from kaurysohn.train.common.grid import Axis
 from kaurysohn.train.common.problem import Problem
 from kaurysohn.train.compact import constants
 
-_COARSE_KNOTS = (0.25, 0.5, 0.75)
-
 
 @dataclass(frozen=True, eq=False)
-class Lattice:
+class KnotGrid:
     """A slot is a node of `axis` or, last, the blank. `shares` are the slots' shares of the rows.
 
-    A `closed` lattice is a cycle, whose functions end at the value that they start from. Functions
+    A `closed` one is a cycle, whose functions end at the value that they start from. Functions
     rise with a `direction` of 1, and fall with -1. It `is_discrete` if every value is a node.
     """
 
@@ -57,7 +55,7 @@ class Lattice:
     @cached_property
     def coarse(self) -> Floats:
         """[shapes, slots]: a few broad shapes, with mean 0 and variance 1, and uncorrelated."""
-        ranks = np.searchsorted(np.cumsum(self.shares[: self.count]), _COARSE_KNOTS)
+        ranks = np.searchsorted(np.cumsum(self.shares[: self.count]), constants.COARSE_QUANTILES)
         blank = np.eye(self.axis.size)[self.count :]
         shapes = np.vstack([self.line, self.shapes[ranks.clip(0, self.count - 1)], blank])
         shapes -= (shapes @ self.shares)[:, None]
@@ -66,9 +64,9 @@ class Lattice:
         return (directions[:, sizes > 1e-6] / np.sqrt(sizes[sizes > 1e-6])).T @ shapes
 
 
-def input_lattices(problem: Problem) -> list[Lattice]:
+def input_grids(problem: Problem) -> list[KnotGrid]:
     segments = int(np.clip(len(problem.rows) // constants.ROWS_PER_SEGMENT, *constants.SEGMENTS))
-    lattices = []
+    knot_grids = []
     for index, item in enumerate(problem.data.schema.inputs):
         column, sample = problem.data.x[:, index], problem.sample_x[:, index]
         cycle = CYCLES[item.part or ""] if index in problem.calendar.cyclic else None
@@ -82,8 +80,8 @@ def input_lattices(problem: Problem) -> list[Lattice]:
             axis = Axis(index, nodes, bool(np.isnan(column).any()))
         shares = grid.slot_shares(sample, axis)
         is_discrete = bool(np.isin(sample[~np.isnan(sample)][:200], axis.nodes).all())
-        lattices.append(Lattice(axis, shares, closed, problem.directions[index], is_discrete))
-    return lattices
+        knot_grids.append(KnotGrid(axis, shares, closed, problem.directions[index], is_discrete))
+    return knot_grids
 
 
 def _candidates(column: Floats, sample: Floats, segments: int) -> Floats:
@@ -114,8 +112,8 @@ def rounded(values: Floats, room: Floats) -> Floats:
 
 
 @cache
-def sum_lattice() -> Lattice:
-    """The lattice of every outer function. An addend's sum is kept at mean 0 and variance 1."""
+def sum_grid() -> KnotGrid:
+    """The knot grid of every outer function. An addend's sum is kept at mean 0 and variance 1."""
     nodes = np.linspace(-1, 1, constants.OUTER_SEGMENTS + 1) * constants.OUTER_REACH
     shares = np.exp(-(nodes**2) / 2)
-    return Lattice(Axis(-1, nodes, has_blank=False), shares / shares.sum())
+    return KnotGrid(Axis(-1, nodes, has_blank=False), shares / shares.sum())

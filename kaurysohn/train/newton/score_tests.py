@@ -13,19 +13,15 @@ from scipy.special import chdtri
 from kaurysohn.support.arrays import Floats, Ints, Mask
 from kaurysohn.train.common import grid
 from kaurysohn.train.newton import constants
-from kaurysohn.train.newton.ladder import Rung
-
-# A grid this coarse learns soon enough at its first gain.
-_FEW_NODES = 4
-_MOST_PAIRED = 1000
+from kaurysohn.train.newton.levels import GridLevel
 
 
-class Probe:
-    """Tests every rung, awake or not, on some training rows."""
+class ScoreTests:
+    """Tests every level, active or not, on some training rows."""
 
-    def __init__(self, rungs: list[Rung], x: Floats, rows: Ints) -> None:
-        self._rungs = rungs
-        axes = [rung.axis for rung in rungs]
+    def __init__(self, levels: list[GridLevel], x: Floats, rows: Ints) -> None:
+        self._levels = levels
+        axes = [level.axis for level in levels]
         self._inputs = np.array([axis.input for axis in axes])
         self._is_coarsest = np.diff(self._inputs, prepend=-1) > 0
         self._starts = grid.axis_starts(axes)[:-1]
@@ -35,7 +31,7 @@ class Probe:
         self._squares.data = self._weights.data**2
 
     def _scores(self, residuals: Floats, optimism: float) -> tuple[Floats, Ints]:
-        """Each rung's summed score, and the number of its nodes that have rows."""
+        """Each level's summed score, and the number of its nodes that have rows."""
         explained = ((self._weights @ residuals) ** 2).sum(axis=1)
         by_chance = self._squares @ (residuals**2).sum(axis=1) * optimism
         # One cluster of like rows would light up a node of every input, so each node is capped.
@@ -43,19 +39,19 @@ class Probe:
         nodes = np.add.reduceat(by_chance > 0, self._starts).clip(1)
         return np.add.reduceat(scores, self._starts), nodes
 
-    def _beyond_doubt(self, scores: Floats, nodes: Ints) -> Mask:
-        """The rungs whose scores chance would give in one table of twenty, over all its inputs."""
+    def _is_significant(self, scores: Floats, nodes: Ints) -> Mask:
+        """The levels whose scores chance would give in one table of twenty, over all its inputs."""
         return np.asarray(scores > chdtri(nodes, 0.05 / (self._inputs[-1] + 1)))
 
     def _paired(self, residuals: Floats) -> Mask:
         """The inputs whose product with another follows the residuals beyond doubt."""
-        axes = [rung.axis for rung in compress(self._rungs, self._is_coarsest)]
-        if (count := len(axes)) > _MOST_PAIRED:
+        axes = [level.axis for level in compress(self._levels, self._is_coarsest)]
+        if (count := len(axes)) > constants.MOST_PAIRED:
             return np.zeros(count, dtype=bool)
         lines = grid.positions_on(axes, self._x, self._rows, np.float32)
         lines -= lines.mean(axis=0)
-        own = residuals[:, np.argmax((residuals**2).sum(axis=0))].astype(np.float32)
-        scores = ((lines.T * own) @ lines) ** 2 / ((lines.T**2 * own**2) @ lines**2 + 1e-30)
+        largest = residuals[:, np.argmax((residuals**2).sum(axis=0))].astype(np.float32)
+        scores = ((lines.T * largest) @ lines) ** 2 / ((lines.T**2 * largest**2) @ lines**2 + 1e-30)
         np.fill_diagonal(scores, 0)
         return np.asarray(scores.max(axis=1) > chdtri(1, 0.1 / count**2))
 
@@ -65,56 +61,63 @@ class Probe:
         They would drown the others. They are not dropped, since they may act in ways unseen here.
         """
         scores, nodes = self._scores(residuals, 1.0)
-        shown = np.bincount(self._inputs, self._beyond_doubt(scores, nodes)) > 0
+        has_effect = np.bincount(self._inputs, self._is_significant(scores, nodes)) > 0
         affordable = max(constants.IDLE_INPUTS, rows / constants.ROWS_PER_IDLE_INPUT)
-        if (~shown).sum() > affordable:
-            shown |= self._paired(residuals)
-        if not shown.any() or (idle := int((~shown).sum())) <= affordable:
+        if (~has_effect).sum() > affordable:
+            has_effect |= self._paired(residuals)
+        if not has_effect.any() or (idle := int((~has_effect).sum())) <= affordable:
             return
-        trust = (affordable / idle) ** constants.IDLE_POWER
-        for rung, coarsest in zip(self._rungs, self._is_coarsest, strict=True):
-            if not shown[rung.axis.input]:
-                rung.trust = trust
-                rung.awake = coarsest or (rung.awake and trust > 0.1)
-                rung.gain *= trust if rung.awake else 1
+        prior_weight = (affordable / idle) ** constants.IDLE_POWER
+        for level, coarsest in zip(self._levels, self._is_coarsest, strict=True):
+            if not has_effect[level.axis.input]:
+                level.prior_weight = prior_weight
+                level.is_active = coarsest or (level.is_active and prior_weight > 0.1)
+                level.gain *= prior_weight if level.is_active else 1
 
     @property
     def can_adapt(self) -> bool:
-        return any(rung.trust < 1 or rung.axis.size > _FEW_NODES for rung in self._rungs)
+        return any(
+            level.prior_weight < 1 or level.axis.size > constants.FEW_NODES
+            for level in self._levels
+        )
 
-    def adapt(self, residuals: Floats, optimism: float) -> list[Rung]:
-        """Raise the gain of rungs that still have something to learn, and give those woken.
+    def adapt(self, residuals: Floats, optimism: float) -> list[GridLevel]:
+        """Raise the gain of levels that still have something to learn, and give those activated.
 
         `optimism` is the held-out loss over the training loss. Where it is large, the model lacks
         rows rather than nodes, and a pattern must be that much clearer to count.
         """
         scores, nodes = self._scores(residuals, optimism)
         growth = scores / nodes - np.sqrt(2 / nodes)
-        # What a rung finds beyond the coarser one before it. A coarsest rung never sleeps.
+        # What a level finds beyond the coarser one before it. The coarsest is always active.
         extra_nodes = np.diff(nodes, prepend=0).clip(1)
         excess = np.diff(scores, prepend=0) - extra_nodes
         is_finest = nodes > 2 * constants.SEGMENTS[-2]
-        sigmas = np.where(is_finest, constants.FINEST_WAKE_SIGMAS, constants.WAKE_SIGMAS)
+        sigmas = np.where(is_finest, constants.FINEST_SIGMAS, constants.ACTIVATION_SIGMAS)
         needed = np.maximum(
-            sigmas * np.sqrt(2 * extra_nodes), constants.WAKE_SHARE * len(residuals)
+            sigmas * np.sqrt(2 * extra_nodes), constants.ACTIVATION_SHARE * len(residuals)
         )
-        beyond_doubt = self._beyond_doubt(scores, nodes)
-        woken: list[Rung] = []
-        # Correlated inputs show the same pattern, so only the clearest few are woken at a time.
-        clearest_first = np.argsort(-excess / needed, kind="stable")
-        for place in clearest_first[growth[clearest_first] > 1]:
-            rung = self._rungs[place]
-            if not (beyond_doubt[place] if rung.trust < 1 else nodes[place] > _FEW_NODES):
+        is_significant = self._is_significant(scores, nodes)
+        activated: list[GridLevel] = []
+        # Correlated inputs show the same pattern, so only the clearest few are activated at once.
+        strongest_first = np.argsort(-excess / needed, kind="stable")
+        for place in strongest_first[growth[strongest_first] > 1]:
+            level = self._levels[place]
+            if not (
+                is_significant[place]
+                if level.prior_weight < 1
+                else nodes[place] > constants.FEW_NODES
+            ):
                 continue
             if (
-                not rung.awake
+                not level.is_active
                 and excess[place] > needed[place]
-                and len(woken) < constants.MOST_WOKEN
+                and len(activated) < constants.MOST_ACTIVATED
             ):
-                rung.awake = True
-                woken.append(rung)
-            if rung.awake:
+                level.is_active = True
+                activated.append(level)
+            if level.is_active:
                 factor = min(growth[place], constants.MOST_GROWTH)
-                grown = max(rung.gain * factor, constants.GAINS[-1])
-                rung.gain = min(grown, constants.MOST_GAIN)
-        return woken
+                grown = max(level.gain * factor, constants.GAINS[-1])
+                level.gain = min(grown, constants.MOST_GAIN)
+        return activated

@@ -1,4 +1,4 @@
-"""One fit's rows as a student needs them: on the lattices, and labelled by a teacher."""
+"""One fit's rows as a student needs them: on the knot grids, and labelled by a teacher."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,59 +13,58 @@ from kaurysohn.train.common.holdout import hold_out
 from kaurysohn.train.common.problem import Problem
 from kaurysohn.train.compact import constants
 from kaurysohn.train.compact.batch import Batch, as_goals
-from kaurysohn.train.compact.course import Course
-from kaurysohn.train.compact.lattice import input_lattices
-from kaurysohn.train.compact.neighbours import between_neighbours, positions_of
+from kaurysohn.train.compact.knot_grid import input_grids
+from kaurysohn.train.compact.transfer_set import TransferSet, between_neighbours, positions_of
 
 # Fits a large model. It is told whether that is the final one, which must be the best.
-Teach = Callable[[Dataset, bool, Control], Model]
-_MOST_ROWS = 60_000
-_FEW_ROWS = 250
+FitTeacher = Callable[[Dataset, bool, Control], Model]
 
 
-class School:
-    """Members are places in `held.rows`. The `judged` ones are kept from the first teacher."""
+class TrainingRows:
+    """Members are places in `held.rows`. The `held_out` ones are kept from the first teacher."""
 
     def __init__(self, problem: Problem, control: Control) -> None:
         self.problem, self._control = problem, control
         self.held = held = hold_out(problem.data, problem.rows, problem.rng)
         self.objective = problem.objective(held.rows)
-        self.lattices = input_lattices(problem)
-        self.everyone = np.arange(len(held.rows))
-        parts = 2 if len(held.rows) < _FEW_ROWS and held.count > 4 else 1
-        self.judged = np.flatnonzero((held.parts >= 0) & (held.parts < parts))
-        self.taught = np.setdiff1d(self.everyone, self.judged)
+        self.knot_grids = input_grids(problem)
+        self.all_members = np.arange(len(held.rows))
+        parts = 2 if len(held.rows) < constants.FEW_ROWS and held.count > 4 else 1
+        self.held_out = np.flatnonzero((held.parts >= 0) & (held.parts < parts))
+        self.taught = np.setdiff1d(self.all_members, self.held_out)
 
     def x(self, members: Ints) -> Floats:
         return self.problem.data.x[self.held.rows.index[members]]
 
     def dataset(self, members: Ints) -> Dataset:
         data, rows = self.problem.data, self.held.rows
-        own = replace(data.take(rows.index[members]), weights=rows.weights[members])
-        return own.for_training(np.arange(len(own)), keep_classes=True)
+        part = replace(data.take(rows.index[members]), weights=rows.weights[members])
+        return part.for_training(np.arange(len(part)), keep_classes=True)
 
     def scores(self, model: Model, x: Floats) -> Singles:
         """[scores, rows], in the objective's units."""
         x = replace(self.problem.data, x=x).x_for(model.schema, np.arange(len(x)))
-        own = model.scores(x, self._control.engine) - self.objective.centre
+        centred = model.scores(x, self._control.engine) - self.objective.centre
         scale = np.where(self.objective.scale > 0, self.objective.scale, 1)
-        return (own / scale).T.astype(np.float32, order="C")
+        return (centred / scale).T.astype(np.float32, order="C")
 
     def batch(self, members: Ints, taught: Singles) -> Batch:
         """These rows, with their own goals. Any loss becomes squared near the `taught` scores."""
         goals = self.objective.working_goals(taught.T, self.objective.goals[members])
         weights = self.held.rows.weights[members] / self.held.rows.weights[members].sum()
         return Batch(
-            self.lattices, positions_of(self.lattices, self.x(members)),
+            self.knot_grids, positions_of(self.knot_grids, self.x(members)),
             goals.T.astype(np.float32, order="C"),
             weights.astype(np.float32), self.objective.parts, float(weights @ weights),
             self.problem.rng, self._control.kernels("compact"),
         )  # fmt: skip
 
-    def course(self, members: Ints, teacher: Model, size: int, apartness: float) -> Course:
+    def transfer_set(
+        self, members: Ints, teacher: Model, size: int, outer_penalty: float
+    ) -> TransferSet:
         """With enough new rows for a student of this size."""
         rng, calendar = self.problem.rng, self.problem.calendar
-        members = rng.permutation(members)[:_MOST_ROWS]
+        members = rng.permutation(members)[: constants.MOST_REAL_ROWS]
         x = self.x(members)
         real = self.batch(members, scores := self.scores(teacher, x))
         count = min(
@@ -73,7 +72,7 @@ class School:
             constants.MADE_PER_ROW * len(x),
         )
         chances = real.weights.astype(float) / real.weights.sum(dtype=float)
-        made = between_neighbours(x, rng.choice(len(x), count, p=chances), self.lattices, rng)
+        made = between_neighbours(x, rng.choice(len(x), count, p=chances), self.knot_grids, rng)
         if calendar.slow:
             # Later dates pair the last trend with every season, so the student must see such pairs.
             made[:, calendar.trends] = made[rng.permutation(count)][:, calendar.trends]
@@ -82,7 +81,7 @@ class School:
         weights = np.append(real.weights * share, np.full(count, (1 - share) / count))
         scores = np.hstack([scores, self.scores(teacher, made)])
         taught = replace(
-            real, positions=positions_of(self.lattices, x), weights=weights.astype(np.float32),
-            goals=as_goals(scores, real.parts), apartness=apartness,
+            real, positions=positions_of(self.knot_grids, x), weights=weights.astype(np.float32),
+            goals=as_goals(scores, real.parts), outer_penalty=outer_penalty,
         )  # fmt: skip
-        return Course(taught, real.goals)
+        return TransferSet(taught, real.goals)

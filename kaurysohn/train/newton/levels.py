@@ -1,7 +1,7 @@
-"""Grids from coarse to fine for each input.
+"""Coarse-to-fine grids for each input, each of which is called a level.
 
-An inner function is the sum of one function on each grid in use. The coarse ones learn the trend
-from few records, and the fine ones sleep until `probe` finds work for them.
+An inner function is the sum of one function on each active level. The coarse ones learn the trend
+from few records, and a fine one becomes active only when a score test finds work for it.
 """
 
 from collections.abc import Mapping
@@ -18,83 +18,75 @@ from kaurysohn.train.common.grid import Axis
 from kaurysohn.train.common.problem import Problem
 from kaurysohn.train.newton import constants
 
-_ROWS_PER_FINEST_NODE = 8
-# A rule knows its threshold only to within this share of the rows.
-_JUMP_SHARE = 0.004
-# Thresholds that are this close, as a share of the rows, are guesses at the same step.
-_NEAR_SHARE = 0.015
-# An idle input has all its gain in one or two chance cuts, which would pass for sharp.
-_LEAST_GAIN_SHARE = 0.01
-
 
 @dataclass(eq=False)
-class Rung:
+class GridLevel:
     axis: Axis
     gain: float
     shrinkage: float
-    awake: bool = True
+    is_active: bool = True
     # Below 1 for an input that showed no effect in a table with too many such inputs.
-    trust: float = 1.0
+    prior_weight: float = 1.0
     # 1 or -1 for an input with a monotone constraint.
     direction: int = 0
 
 
-def make_ladder(problem: Problem, design: Design) -> list[Rung]:
-    """Each input's rungs, coarsest first. Nodes that the design states are never refined."""
-    schema, rungs = problem.data.schema, []
+def grid_levels(problem: Problem, design: Design) -> list[GridLevel]:
+    """Each input's levels, coarsest first. Nodes that the design states are never refined."""
+    schema, levels = problem.data.schema, []
     requests = grid.requested_nodes(design, schema)
     for index, (item, ask) in enumerate(zip(schema.inputs, requests, strict=True)):
         column = np.ascontiguousarray(problem.data.x[:, index])
         if item.levels:
             axis = grid.symbolic_axis(index, item, column)
-            rungs.append(Rung(axis, constants.SYMBOL_GAIN, constants.SYMBOL_SHRINKAGE))
+            levels.append(GridLevel(axis, constants.SYMBOL_GAIN, constants.SYMBOL_SHRINKAGE))
             continue
-        values = Values(column, problem.ascending[index], design.spacing)
-        grids = values.own_grids() if ask is None else values.grids_to(ask)
+        values = NumericInput(column, problem.ascending[index], design.spacing)
+        grids = values.default_grids() if ask is None else values.grids_to(ask)
         if direction := problem.directions[index]:
             # The finest grid can then hold the sum of them all, and keep that sum monotone.
             grids = list(accumulate(grids, np.union1d))
         for level, nodes in enumerate(grids):
             axis = Axis(index, nodes, values.has_blank)
-            awake = level < constants.GRIDS_AT_START
-            rungs.append(
-                Rung(
+            is_active = level < constants.LEVELS_AT_START
+            levels.append(
+                GridLevel(
                     axis,
                     constants.GAINS[level],
                     constants.SHRINKAGE[level],
-                    awake,
+                    is_active,
                     direction=direction,
                 )
             )
-    return rungs
+    return levels
 
 
-def jump_rungs(
-    problem: Problem, ladder: list[Rung], gains: Mapping[Condition, float]
-) -> list[Rung]:
+def jump_levels(
+    problem: Problem, levels: list[GridLevel], gains: Mapping[Condition, float]
+) -> list[GridLevel]:
     """A short segment across each of the few clearest thresholds that a coarse grid would blur.
 
     A smooth effect spreads the rules' `gains` over many cuts, and a step has them in one place.
     """
-    jumps, least = [], _LEAST_GAIN_SHARE * sum(gains.values())
-    for axis in {rung.axis.input: rung.axis for rung in ladder}.values():
-        asked = [(own.above, gain) for own, gain in gains.items() if own.input == axis.input]
+    jumps, least = [], constants.LEAST_GAIN_SHARE * sum(gains.values())
+    for axis in {level.axis.input: level.axis for level in levels}.values():
+        asked = [(test.above, gain) for test, gain in gains.items() if test.input == axis.input]
         if axis.symbolic or len(axis.nodes) <= constants.SEGMENTS[1] + 1 or not asked:
             continue
-        known, (cuts, worth) = problem.ascending[axis.input], np.transpose(asked)
+        known, (cuts, cut_gains) = problem.ascending[axis.input], np.transpose(asked)
         places = np.asarray(known.searchsorted(cuts, "right"))
-        spare = int(len(known) * _JUMP_SHARE / 2)
-        is_near = np.abs(places[:, None] - places) <= _NEAR_SHARE * len(known)
-        is_sharp = is_near @ worth >= max(constants.SHARPNESS * worth.sum(), least)
-        for place, gain in zip(places[is_sharp], worth[is_sharp], strict=True):
+        spare = int(len(known) * constants.JUMP_SHARE / 2)
+        is_near = np.abs(places[:, None] - places) <= constants.NEAR_SHARE * len(known)
+        is_sharp = is_near @ cut_gains >= max(constants.SHARPNESS * cut_gains.sum(), least)
+        for place, gain in zip(places[is_sharp], cut_gains[is_sharp], strict=True):
             if 0 < place < len(known):
                 nodes = known.take([max(place - 1 - spare, 0), place + spare], mode="clip")
                 jumps.append((gain, replace(axis, nodes=nodes)))
-    clearest = sorted(jumps, key=lambda own: -own[0])[: constants.JUMPS]
-    return [Rung(axis, constants.JUMP_GAIN, constants.SHRINKAGE[2]) for _, axis in clearest]
+    strongest = sorted(jumps, key=lambda jump: -jump[0])[: constants.JUMPS]
+    return [GridLevel(axis, constants.JUMP_GAIN, constants.SHRINKAGE[2]) for _, axis in strongest]
 
 
-class Values:
+class NumericInput:
     """A numeric input's training values, and the grids that suit them."""
 
     def __init__(self, column: Floats, ascending: Floats, spacing: str | None) -> None:
@@ -107,11 +99,11 @@ class Values:
         values = np.concatenate([self._ends[:1], self._sorted, self._ends[1:]])
         self._distinct = values[np.append(True, values[1:] > values[:-1])]
 
-    def own_grids(self) -> list[Floats]:
+    def default_grids(self) -> list[Floats]:
         grids: list[Floats] = []
         for level, segments in enumerate(constants.SEGMENTS):
             is_finest = level == len(constants.SEGMENTS) - 1
-            if is_finest and len(self._sorted) < segments * _ROWS_PER_FINEST_NODE:
+            if is_finest and len(self._sorted) < segments * constants.ROWS_PER_FINEST_NODE:
                 break
             grids.append(self.nodes(segments, constants.QUANTILE_SHARES[level]))
             if len(self._distinct) <= segments + 1:

@@ -1,0 +1,45 @@
+"""The tuned numbers that several trainers share."""
+
+# Rows that are held out, and samples
+PARTS = 8  # With more, each part's loss is noisier; with fewer, a model trains on less.
+USUAL_TREES = 8  # One for each part. More cost time, and remove little more variance.
+LAG_STRETCHES = 64  # Shorter stretches leak more through their ends; longer ones differ more.
+DATE_STRETCHES = 32  # Likewise.
+SAMPLE_ROWS = 32_768  # For quantiles. This and the next two trade time against sampling error.
+CENTRING_ROWS = 512  # For the means of the root's functions.
+SCALE_ROWS = 256  # For the range of a model's scores, in `partial_fit`.
+VISITS_AT_ONCE = 2000  # Short epochs are shuffled together, which shares the cost of the call.
+
+# Cycles of dates
+TOUCHING = 0.01  # Ends closer than this share of a cycle are one moment, and get one value.
+MANY_TURNS = 32  # With fewer turns, a cycle and the trend can stand in for each other.
+
+# Losses. A tighter bound on a row's influence resists outliers better, and learns more slowly.
+HUBER_DELTA = 1.9  # In typical errors; that is 1.345 standard deviations of normal noise.
+QUANTILE_BOUND = 1.5  # In typical errors.
+KINK_STEEPNESS = 8.0  # Of the pinball loss's rounded kink. Steeper is less biased, but noisier.
+LOG_LINK_BOUND = 8.0  # In standard deviations.
+LARGEST_EXPONENT = 30  # Keeps exponentials within float32.
+
+# When another loss is suggested. Lower bars give more advice that nobody needs.
+ADVICE_ROWS = 100
+SKEWED = 1.5
+OUTLIER_RANGES = 6  # Interquartile ranges beyond the nearer quartile.
+
+# Intervals. Finer bins and more factors follow the errors' size more closely, and overfit sooner.
+WIDTH_ROWS = 12_000  # At most; more would only cost time.
+CROSS_FIT_ROWS = 3000  # Below this, each half of the rows is sized by the other half's widths.
+ROWS_PER_BIN = 50
+ROWS_PER_SIDE = 130  # For each estimate of a tail.
+PREDICTION_BINS = 12
+INPUT_BINS = 6
+MOST_FACTORS = 6
+TAIL = 0.05  # The sides are fitted for a 90% interval, and scaled for others.
+LEAST_SIDE = 0.08  # As a share of both. A narrower side would turn small errors into huge sizes.
+PREDICTION_BITS = 40  # Predictions that agree this far are ties.
+LEAST_ERROR = 3e-5  # Of the target's range. Less is rounding, which the stored model does anew.
+CLEARANCE = (1.07, 0.06)  # A size is so many times the one this share of the ranks lower, at least.
+
+# Levenberg-Marquardt
+DAMPING_TRIES = 12  # For one step. More rescue a few fits, and slow down those that have converged.
+LEAST_DAMPING = 1e-14  # Less would be lost in rounding.

@@ -1,0 +1,131 @@
+"""The rows on which a search fits its candidates, and the tests that they must pass."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from kaurysohn.model.dynamic.system import System
+from kaurysohn.support.arrays import Floats, Ints
+from kaurysohn.train.dynamic import constants
+from kaurysohn.train.dynamic.free_run import Estimate, Record, improve, rows_of
+from kaurysohn.train.dynamic.reshape import cut, recut, whitened
+
+
+class Validation:
+    """Up to `SEARCH_ROWS` rows in pieces, each held out from three quarters on.
+
+    An estimate is validated by running on freely from where its fit ends.
+    """
+
+    def __init__(self, record: Record, series: Ints, tick: Callable[[], None]) -> None:
+        self.record, self.series, self.tick = record, series, tick
+        pieces = series
+        if (rows := int(np.diff(series).sum())) > constants.SEARCH_ROWS:
+            pieces = cut(series, constants.SEARCH_ROWS // constants.PIECES)
+            count = max(1, round(len(pieces) * constants.SEARCH_ROWS / rows))
+            pieces = pieces[np.linspace(0, len(pieces) - 1, count).round().astype(int)]
+        splits = pieces[:, 1] - (np.diff(pieces)[:, 0] * constants.HELD_OUT).astype(np.int64)
+        self.fitted = np.column_stack([pieces[:, 0], splits])
+        self.held_out = np.column_stack([splits, pieces[:, 1]])
+        self.rows = int(np.diff(self.fitted).sum())
+        self.goals = record.goals[rows_of(self.held_out)]
+
+    def outputs(self, estimate: Estimate) -> Floats:
+        """[held-out rows, outputs]"""
+        onward = recut(estimate, self.record, self.held_out)
+        runs = zip(onward.first_states, self.held_out, strict=True)
+        return np.vstack(
+            [estimate.system.run(state, self.record.inputs[a:b])[0] for state, (a, b) in runs]
+        )
+
+    def error_of(self, outputs: Floats) -> float:
+        """The mean of the outputs' RMSEs."""
+        squares = (self.goals - outputs) ** 2
+        known = ~np.isnan(self.goals)
+        return float(
+            np.sqrt(np.where(known, squares, 0).sum(axis=0) / known.sum(axis=0).clip(1)).mean()
+        )
+
+    def error(self, estimate: Estimate) -> float:
+        return self.error_of(self.outputs(estimate))
+
+    def stress_test(self, estimate: Estimate) -> Floats:
+        """The outputs for inputs that are like the record's, but that it never had."""
+        start, end = self.fitted[0, 0], self.held_out[0, 1]
+        inputs, state = self.record.inputs[start:end], estimate.first_states[0]
+        mirrored = inputs.min(axis=0) + inputs.max(axis=0) - inputs
+        others = (inputs[::-1], inputs * 1.15, np.roll(inputs, len(inputs) // 2, axis=0), mirrored)
+        return np.vstack([estimate.system.run(state, signal)[0] for signal in others])
+
+    def peak(self, estimate: Estimate) -> float:
+        return float(np.abs(self.stress_test(estimate)).max())
+
+    def improve(
+        self,
+        estimate: Estimate,
+        strength: float,
+        iterations: int,
+        length: int | None = None,
+        on: Ints | None = None,
+    ) -> Estimate:
+        """Fit on stretches of `length` rows, or else on the whole of `on` or of the fitted rows."""
+        whole = self.fitted if on is None else on
+        estimate = recut(estimate, self.record, whole if length is None else cut(whole, length))
+        estimate = improve(estimate, self.record, strength, iterations, 3e-4, self.tick)
+        return whitened(estimate, self.record)
+
+    def lengthen(
+        self, estimate: Estimate, strength: float, iterations: int, on: Ints | None = None
+    ) -> Estimate:
+        """Fit on ever longer stretches, each time from the last fit, until they are whole."""
+        whole = self.fitted if on is None else on
+        length = int(np.diff(estimate.stretches).max()) * constants.STRETCH_GROWTH
+        while length < np.diff(whole).max() / 1.5:
+            estimate = self.improve(estimate, strength, max(iterations // 3, 3), length, on)
+            length *= constants.STRETCH_GROWTH
+        return self.improve(estimate, strength, iterations, None, on)
+
+
+def iteration_work(system: System, rows: int) -> float:
+    """Rough seconds for one step. Searches are planned by this, so that no clock sways a result."""
+    size, order, outputs = system.parameter_count + system.states, system.states, system.outputs
+    per_row = 0.5 + size * (order + outputs) * (order + 4) * 1.2e-4 + outputs * size**2 * 3e-5
+    return 1e-6 * (rows * per_row + 500 + size**3 * 5e-5)
+
+
+def without_outliers(
+    estimates: list[Estimate], record: Record, rng: np.random.Generator
+) -> list[Estimate]:
+    """Those that stay near the others on new inputs, and so are safe to average, each once."""
+    if len(estimates) < 3:
+        return estimates
+    probes = [_remixed(record.inputs, rng) for _ in range(constants.REMIXES)]
+    runs = np.array(
+        [
+            [
+                estimate.system.run(estimate.first_states[0], stress_test)[0]
+                for stress_test in probes
+            ]
+            for estimate in estimates
+        ]
+    ).reshape(len(estimates), -1)
+    distances = np.linalg.norm(runs - np.median(runs, axis=0), axis=1)
+    # The lower median, so that strays set no scale even where they are half of all.
+    usual = np.quantile(distances, 0.5, method="lower")
+    kept: list[int] = []
+    for place in np.flatnonzero(distances <= constants.OUTLYING * usual):
+        if (np.linalg.norm(runs[kept] - runs[place], axis=1) > constants.ALIKE * usual).all():
+            kept.append(int(place))
+    return [estimates[place] for place in kept]
+
+
+def _remixed(inputs: Floats, rng: np.random.Generator) -> Floats:
+    """The record's standardised inputs in pieces, shuffled, turned, scaled and shifted."""
+    pieces = np.split(inputs, np.sort(rng.integers(0, len(inputs), constants.REMIXED_PIECES - 1)))
+    mixed = np.vstack(
+        [
+            pieces[place][:: rng.choice([-1, 1])]
+            for place in rng.permutation(constants.REMIXED_PIECES)
+        ]
+    )
+    return mixed * rng.uniform(0.9, 1.15) * rng.choice([1, 1, -1]) + rng.normal(0, 0.1)
