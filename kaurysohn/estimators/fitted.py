@@ -123,10 +123,8 @@ class FittedTree(Fitted[Model]):
         return self
 
     def _find(self, input: str | int, operator: int, layer: int) -> tuple[int, int]:
-        widths, depth = (
-            [len(self._model.schema.inputs), *self._model.widths],
-            len(self._model.widths),
-        )
+        widths = [len(self._model.schema.inputs), *self._model.widths]
+        depth = len(self._model.widths)
         _check_number("layer", layer + depth if layer < 0 else layer, depth)
         layer %= depth
         _check_number("operator", operator, widths[layer + 1])

@@ -86,10 +86,8 @@ def score_targets(data: Dataset, rows: Ints, answers: Floats) -> list[Scores]:
             each.append(_classification(actual.astype(np.int64), predicted, weights[counted]))
         else:
             seen = y if data.weights is None else y[data.weights > 0]
-            span, given = (
-                float(np.nanmax(seen) - np.nanmin(seen)),
-                (predicted[:, 0], weights[counted]),
-            )
+            span = float(np.nanmax(seen) - np.nanmin(seen))
+            given = (predicted[:, 0], weights[counted])
             more = {
                 name: _mean_loss(loss, actual, *given) for name, loss in _loss_metrics(data).items()
             }

@@ -160,10 +160,8 @@ class _View:
         levels = np.linspace(low, high, 41)
         held = np.where(np.arange(len(self.mean)) == input, levels[:, None], self.mean)
         runs = [self.model.simulate(inputs[None]) for inputs in held]
-        values, is_usual = (
-            np.array([run[0][0, output] for run in runs]),
-            np.array([run[1][0] for run in runs]),
-        )
+        values = np.array([run[0][0, output] for run in runs])
+        is_usual = np.array([run[1][0] for run in runs])
         axes.plot(levels, np.where(is_usual, values, np.nan), color=SERIES[0], linewidth=1.8)
         axes.set_xlim(levels[0], levels[-1])
         if not is_usual.all():

@@ -72,10 +72,8 @@ def _percent(share: float) -> str:
 
 
 def _draw_levels(axes: Axes, item: Input, spread: Spread, curve: Curve, outputs: Outputs) -> None:
-    places, shares = (
-        np.arange(len(curve.points)),
-        dict(zip(spread.values, spread.shares, strict=True)),
-    )
+    places = np.arange(len(curve.points))
+    shares = dict(zip(spread.values, spread.shares, strict=True))
     for column, colour in zip(outputs, SERIES, strict=False):
         axes.plot(curve.mean[:, column], places, "o", color=colour, markersize=5)
         if len(outputs) == 1:

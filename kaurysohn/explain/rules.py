@@ -43,10 +43,8 @@ def rule_section(title: str, effects: Effects, addend: int) -> Section:
 def _in_words(known: list[tuple[Condition, bool]], model: Model) -> str:
     parts = []
     for index in dict.fromkeys(condition.input for condition, _ in known):
-        item, answers = (
-            model.schema.inputs[index],
-            [pair for pair in known if pair[0].input == index],
-        )
+        item = model.schema.inputs[index]
+        answers = [pair for pair in known if pair[0].input == index]
         words = _levels(item, answers) if item.levels else _range(item, answers)
         takes_blanks = all(condition.blank == answer for condition, answer in answers)
         if words and takes_blanks and model.spreads[index].blank_share:

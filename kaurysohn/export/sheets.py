@@ -33,10 +33,8 @@ def write_text(cell: Any, text: str) -> None:
 def _head(cell: Any, title: str, width: int) -> None:
     styles = _openpyxl().styles
     write_text(cell, title)
-    cell.font, cell.alignment = (
-        styles.Font(bold=True),
-        styles.Alignment(wrap_text=True, vertical="top"),
-    )
+    cell.font = styles.Font(bold=True)
+    cell.alignment = styles.Alignment(wrap_text=True, vertical="top")
     cell.parent.column_dimensions[cell.column_letter].width = width
     cell.parent.row_dimensions[1].height = 45
 

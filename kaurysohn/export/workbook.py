@@ -122,10 +122,8 @@ class _Writer:
             table = self.tables.place(f"levels of {item.name}", item.levels, range(1, count + 1))
             levels, numbers = table.keys(0, count), table.values(0, count)
             self.cases.offer(given, levels)
-            exact, loose = (
-                f'EXACT({levels},{given}&"")',
-                f"EXACT(UPPER({levels}),UPPER(TRIM({given})))",
-            )
+            exact = f'EXACT({levels},{given}&"")'
+            loose = f"EXACT(UPPER({levels}),UPPER(TRIM({given})))"
             formula = (
                 f'IF(TRIM({given})="",0,IF(SUMPRODUCT(--{exact}),SUMPRODUCT({exact}*{numbers}),'
                 f"IF(SUMPRODUCT(--{loose})=1,SUMPRODUCT({loose}*{numbers}),0)))"

@@ -32,10 +32,8 @@ class Feedback:
             for _, item, target, _ in self._lags
             if target.classes and item.levels
         }
-        self._origin, self._answers = (
-            np.zeros(0, dtype=np.int64),
-            np.zeros((0, schema.answer_slices[-1].stop)),
-        )
+        self._origin = np.zeros(0, dtype=np.int64)
+        self._answers = np.zeros((0, schema.answer_slices[-1].stop))
         self._fed = self._rows = 0
 
     def answers(self, x: Floats, origin: Ints) -> tuple[Floats, Mask]:

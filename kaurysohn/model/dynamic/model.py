@@ -67,10 +67,8 @@ class DynamicModel:
 
     def summary(self) -> str:
         systems = [member.system for member in self.members]
-        states, addends = (
-            sum(system.states for system in systems),
-            sum(system.addends for system in systems),
-        )
+        states = sum(system.states for system in systems)
+        addends = sum(system.addends for system in systems)
         text = (
             f"{states} state(s) and {addends} addend(s)"
             if addends
@@ -155,16 +153,12 @@ class DynamicModel:
         held, units = self.delay * inputs, self._units
         given = np.zeros((order + inputs + 1, order + held + inputs + 1))
         given[:order, :order], given[-1, -1] = np.eye(order), 1
-        given[order:-1, order + held - inputs : order + held], given[order:-1, -1] = (
-            np.diag(units),
-            self.input_ranges[:, 1],
-        )
+        given[order:-1, order + held - inputs : order + held] = np.diag(units)
+        given[order:-1, -1] = self.input_ranges[:, 1]
         chain = np.eye(held, given.shape[1], order - inputs)
         chain[:inputs] = 0
-        chain[:inputs, -inputs - 1 : -1], chain[:inputs, -1] = (
-            np.diag(1 / units),
-            -self.input_ranges[:, 1] / units,
-        )
+        chain[:inputs, -inputs - 1 : -1] = np.diag(1 / units)
+        chain[:inputs, -1] = -self.input_ranges[:, 1] / units
         linear = np.insert(system.linear @ given, [order] * held, chain, 0)
         mixing = np.insert(system.mixing, [order] * held, 0, 0)
         return System(
@@ -196,10 +190,8 @@ class DynamicModel:
         self, inputs: Floats, engine: str = "auto"
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """A, B, C and D for small changes about the rest that these inputs lead to."""
-        order, slopes = (
-            self.as_one.states,
-            self.as_one.slopes(self.rest_state(inputs, engine), inputs),
-        )
+        order = self.as_one.states
+        slopes = self.as_one.slopes(self.rest_state(inputs, engine), inputs)
         return (
             slopes[:order, :order],
             slopes[:order, order:],

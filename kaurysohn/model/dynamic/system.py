@@ -92,10 +92,8 @@ class System:
         """The outputs [rows, outputs], and the states [rows + 1, states] from `state` on."""
         if inputs.shape[1] != self.inputs or state.shape != (self.states,):
             raise ValueError("the inputs do not match the system")
-        outputs, states = (
-            np.empty((len(inputs), self.outputs)),
-            np.empty((len(inputs) + 1, self.states)),
-        )
+        outputs = np.empty((len(inputs), self.outputs))
+        states = np.empty((len(inputs) + 1, self.states))
         states[0] = state
         if resolve_engine(engine) == "numba":
             from kaurysohn.model.dynamic.compiled import simulate

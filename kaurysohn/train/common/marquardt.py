@@ -37,10 +37,8 @@ def minimise(
             except np.linalg.LinAlgError:
                 cost = np.inf
             if cost < 1:
-                point, damping = (
-                    moved,
-                    max(damping / (2 if attempt else 5), constants.LEAST_DAMPING),
-                )
+                point = moved
+                damping = max(damping / (2 if attempt else 5), constants.LEAST_DAMPING)
                 break
             damping *= 4 if attempt < 4 else 16
         else:

@@ -142,10 +142,8 @@ def _widths(
     predictions: Floats, errors: Floats, x: Floats, inputs: dict[int, _Bins]
 ) -> tuple[Floats, Floats, Floats, dict[int, Function]]:
     unit = np.abs(errors).mean() or 1.0
-    sizes, along = (
-        np.abs(errors) / unit + 0.01,
-        _Bins(predictions, False, constants.PREDICTION_BINS),
-    )
+    sizes = np.abs(errors) / unit + 0.01
+    along = _Bins(predictions, False, constants.PREDICTION_BINS)
     trend = _extrapolated(along.function(_means(along, sizes)), predictions)
     factors = _factors(sizes / trend.at(predictions), x, inputs)
     factor = np.exp(sum(factor.at(x[:, index]) for index, factor in factors.items()))

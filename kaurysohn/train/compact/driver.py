@@ -42,12 +42,10 @@ class _Distillation:
     def __init__(
         self, problem: Problem, design: Design, fit_teacher: FitTeacher, control: Control
     ) -> None:
-        self.problem, self.design, self.fit_teacher, self.control = (
-            problem,
-            design,
-            fit_teacher,
-            control,
-        )
+        self.problem = problem
+        self.design = design
+        self.fit_teacher = fit_teacher
+        self.control = control
         self.training = training = TrainingRows(problem, control)
         self.holds_out = bool(len(training.held_out))
         self.teacher = fit_teacher(

@@ -93,10 +93,8 @@ def _splits(term: Term, histogram: Histogram) -> list[Change]:
     found = []
     for slots in np.split(order, np.cumsum(np.bincount(term.marks))[:-1]):
         if len(slots) > 1:
-            gradient, curvature = (
-                np.cumsum(histogram.gradient[slots]),
-                np.cumsum(histogram.curvature[slots]),
-            )
+            gradient = np.cumsum(histogram.gradient[slots])
+            curvature = np.cumsum(histogram.curvature[slots])
             gains = gradient[:-1] ** 2 / curvature[:-1] + (gradient[-1] - gradient[:-1]) ** 2 / (
                 curvature[-1] - curvature[:-1]
             )

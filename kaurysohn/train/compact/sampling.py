@@ -86,10 +86,8 @@ def sampled(
 def _points(column: Floats, logged: bool) -> Floats:
     """Dense where the rows are, and reaching a little past them."""
     ordered = np.unique(np.log(column) if logged else column)
-    ends, gaps = (
-        ordered[[0, -1]],
-        np.diff(ordered[[0, constants.GAPS_BEYOND, -1 - constants.GAPS_BEYOND, -1]])[::2],
-    )
+    ends = ordered[[0, -1]]
+    gaps = np.diff(ordered[[0, constants.GAPS_BEYOND, -1 - constants.GAPS_BEYOND, -1]])[::2]
     gaps = np.minimum(gaps + np.ptp(ends) / len(ordered), constants.MOST_BEYOND * np.ptp(ends))
     # A power can be trusted further than a cubic.
     gaps *= 3 if logged else 1

@@ -113,10 +113,8 @@ def gauss_newton(student: Student, layout: TableLayout, batch: Batch) -> tuple[F
 
 def _features(structure: Structure, inputs: Singles, sums: Singles) -> Singles:
     """[values, rows]: each value's weight in its function."""
-    features, start = (
-        np.empty((structure.starts[-1] + structure.scores, sums.shape[1]), np.float32),
-        0,
-    )
+    features = np.empty((structure.starts[-1] + structure.scores, sums.shape[1]), np.float32)
+    start = 0
     for terms, positions in ((structure.inner, inputs), (structure.outer, sums)):
         for source, alike in groupby(terms, lambda term: term.source):
             basis = np.vstack([term.basis for term in alike])

@@ -31,22 +31,18 @@ def fit_dynamic(
         )
     data = without_idle_inputs(data.take(rows_of(runs)))
     series, x, y = runs_of(data.origin), data.x, data.y
-    x_mean, x_unit, y_mean, y_unit = (
-        x.mean(axis=0),
-        x.std(axis=0),
-        np.nanmean(y, axis=0),
-        np.nanstd(y, axis=0),
-    )
+    x_mean = x.mean(axis=0)
+    x_unit = x.std(axis=0)
+    y_mean = np.nanmean(y, axis=0)
+    y_unit = np.nanstd(y, axis=0)
     y_unit = np.where(
         y_unit > 1e-12 * np.abs(y_mean), y_unit, np.maximum(1e-12 * np.abs(y_mean), 1e-30)
     )
     record = Record(
         *(np.ascontiguousarray(signal) for signal in ((x - x_mean) / x_unit, (y - y_mean) / y_unit))
     )
-    size, rng = (
-        FixedSize(design.states, design.addends, design.outer_nodes),
-        np.random.default_rng(seed),
-    )
+    size = FixedSize(design.states, design.addends, design.outer_nodes)
+    rng = np.random.default_rng(seed)
     # The search has its own threads, and a threaded BLAS would round differently.
     with one_blas_thread():
         found = identify(record, series, size, design.effort, rng, control)

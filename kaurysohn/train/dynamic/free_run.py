@@ -148,10 +148,8 @@ class FreeRun:
         size, order, self._flat = len(penalty), estimate.system.states, pack(estimate.system)
         with np.errstate(all="ignore"):
             total, coupling = normal_equations(estimate, record, np.sqrt(self._weights), tick)
-        self._hessian, self._gradient = (
-            total[:size, :size] + penalty,
-            total[:size, -1] - penalty @ self._flat,
-        )
+        self._hessian = total[:size, :size] + penalty
+        self._gradient = total[:size, -1] - penalty @ self._flat
         self._cross = coupling[:, :, :size]
         self._state_hessians = coupling[:, :, size:-1] + np.eye(order) * constants.STATE_RIDGE
         self._state_gradients = coupling[:, :, -1] - estimate.first_states * constants.STATE_RIDGE

@@ -95,10 +95,8 @@ class _Identification:
     def _search(
         self, family: LinearFamily, orders: list[int], linear: int, size: FixedSize, work: float
     ) -> Identified:
-        search, validation = (
-            Search(family, orders, linear, size, work, self._rng),
-            family.validation,
-        )
+        search = Search(family, orders, linear, size, work, self._rng)
+        validation = family.validation
         losses, start = [search.linear.error], self._done
 
         def on_round(number: int) -> None:

@@ -107,10 +107,8 @@ def refined(estimate: Estimate, record: Record, count: int) -> Estimate:
             if len(finer) < count and not finer[0] - margin / 2 <= end <= finer[-1] + margin / 2:
                 finer = np.sort(np.append(finer, end))
         while len(finer) < count:
-            middles, share = (
-                (finer[1:] + finer[:-1]) / 2,
-                np.diff(np.searchsorted(column, finer)) / len(column),
-            )
+            middles = (finer[1:] + finer[:-1]) / 2
+            share = np.diff(np.searchsorted(column, finer)) / len(column)
             is_near = (finer[1:] > column[0] - margin) & (finer[:-1] < column[-1] + margin)
             need = (
                 np.diff(finer)

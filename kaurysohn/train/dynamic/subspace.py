@@ -67,19 +67,15 @@ def without_blanks(goals: Floats, stretches: Ints) -> Floats:
 def reduced(estimate: Estimate, order: int, length: int) -> Estimate:
     """The states of a linear system that carry most from input to output within `length` rows."""
     system, size = estimate.system, estimate.system.states
-    a, b, c = (
-        system.linear[:size, :size],
-        system.linear[:size, size:-1],
-        system.linear[size:, :size],
-    )
+    a = system.linear[:size, :size]
+    b = system.linear[:size, size:-1]
+    c = system.linear[size:, :size]
     reach, seen = [b], [c]
     for _ in range(length):
         reach.append(a @ reach[-1])
         seen.append(seen[-1] @ a)
-    reach_root, seen_root = (
-        np.transpose(np.linalg.qr(np.hstack(reach).T, "r")),
-        np.linalg.qr(np.vstack(seen), "r"),
-    )
+    reach_root = np.transpose(np.linalg.qr(np.hstack(reach).T, "r"))
+    seen_root = np.linalg.qr(np.vstack(seen), "r")
     left, sizes, right = np.linalg.svd(seen_root @ reach_root)
     roots = np.sqrt(sizes[:order].clip(sizes[0] * 1e-12 + 1e-300))
     down, up = (left[:, :order] / roots).T @ seen_root, reach_root @ right[:order].T / roots

@@ -30,10 +30,8 @@ def fit_newton(
 
 def _run_round(trainings: list[Training], pool: ThreadPoolExecutor, control: Control) -> None:
     all_settings = [training.begin_round() for training in trainings]
-    done, threads = (
-        min(training.schedule.share_done for training in trainings),
-        trainings[0].threads,
-    )
+    done = min(training.schedule.share_done for training in trainings)
+    threads = trainings[0].threads
 
     def advance(thread: int) -> list[Singles]:
         # Fits of long tables have fewer trees than others.

@@ -69,10 +69,8 @@ def _rules(
     if training.final is not training.best:
         turns = (owners, (owners + 1) % training.trees)
         refitted = [learned(training.final, final_shift, turn) for turn in turns]
-    validated, out_of_fold = (
-        learned(training.best, shift, 0 * owners),
-        learned(training.best, shift, owners),
-    )
+    validated = learned(training.best, shift, 0 * owners)
+    out_of_fold = learned(training.best, shift, owners)
     one, other = _last_two(training, members[training.held.parts[members] == 0])
     # The mean of the trees has seen every row, so what it leaves lies between the two.
     final = np.mean(refitted or [validated, out_of_fold], axis=0)
@@ -82,11 +80,9 @@ def _rules(
 
 
 def finished(training: Training) -> Fit[Model]:
-    problem, objective, calibration = (
-        training.problem,
-        training.objective,
-        _calibration_slope(training),
-    )
+    problem = training.problem
+    objective = training.objective
+    calibration = _calibration_slope(training)
     start = objective.start_of(training.validation)
     scores = start + (training.best_scores - start) * calibration
     shift = objective.shift(scores, training.goals, training.weights)

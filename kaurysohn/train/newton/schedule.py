@@ -41,10 +41,8 @@ class Schedule:
         self, options: Newton, epoch: int, constant_loss: float, holds_out: bool, power: float = 1
     ) -> None:
         self._options, self.epoch, self._power = options, epoch, power
-        self._constant_loss, self._may_refit = (
-            constant_loss**power,
-            holds_out and not options.epochs,
-        )
+        self._constant_loss = constant_loss**power
+        self._may_refit = holds_out and not options.epochs
         # A long table repeats itself, so its rounds grow more slowly than it does.
         long_round = min(epoch // 4, round(constants.LONG_ROUND * epoch**0.5))
         self.records = max(constants.LEAST_ROUND, min(epoch, constants.USUAL_ROUND), long_round)

@@ -64,10 +64,8 @@ class Training:
         self.goals, self.weights = self.objective.goals[validation], self.rows.weights[validation]
         # What the held-out rows chose, and that after any refit on all rows.
         self.best = self.final = self.forest.average.copy()
-        self.best_scores, self._best_influence = (
-            self.objective.start_of(validation),
-            self.objective.influence,
-        )
+        self.best_scores = self.objective.start_of(validation)
+        self._best_influence = self.objective.influence
         self._refit: list[RoundSettings] = []
         # How far those rounds moved the mean score.
         self.drift: Floats | float = 0.0

@@ -81,10 +81,8 @@ class _Records:
         ]
         self.trees = [Weights(*(part[tree] for part in job.forest.live)) for job, tree, _ in trees]
         visits = max(len(order) for *_, order in trees)
-        levels, (outputs, addends) = (
-            max(len(job.forest.levels) for job in jobs),
-            self.trees[0].slope.shape,
-        )
+        levels = max(len(job.forest.levels) for job in jobs)
+        (outputs, addends) = self.trees[0].slope.shape
         self.inner = np.concatenate(
             [*(tree.inner for tree in self.trees), np.zeros((1, addends), np.float32)]
         )

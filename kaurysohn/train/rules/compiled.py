@@ -32,10 +32,8 @@ def _gain(left: np.int64, whole: np.int64, damping: np.float32) -> np.float32:
     """An argument has a sum of gradients in its high half, and one of Hessians in its low half."""
     right = whole - left
     gradient, other_gradient = np.float32(np.int32(left >> 32)), np.float32(np.int32(right >> 32))
-    hessian, other_hessian = (
-        np.float32(np.int32(left)) + damping,
-        np.float32(np.int32(right)) + damping,
-    )
+    hessian = np.float32(np.int32(left)) + damping
+    other_hessian = np.float32(np.int32(right)) + damping
     return gradient * gradient / hessian + other_gradient * other_gradient / other_hessian
 
 
@@ -129,11 +127,9 @@ def add_tree(
     lines, count = scores.shape
     sums = np.zeros(count, np.uint8)
     for condition in range(len(inputs)):
-        column, cut, bit = (
-            bins[inputs[condition]],
-            np.uint8(cuts[condition]),
-            np.uint8(1 << condition),
-        )
+        column = bins[inputs[condition]]
+        cut = np.uint8(cuts[condition])
+        bit = np.uint8(1 << condition)
         for i in range(count):
             sums[i] |= bit if column[i] > cut else np.uint8(0)
     values = np.empty((lines, len(leaf_of)), np.float32)

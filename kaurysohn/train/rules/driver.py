@@ -104,14 +104,10 @@ class TwoStageBoosting:
         if not (self._booster.inputs and self._rows):
             return None
         training_count = self._booster.training_count
-        smooth, ruled = (
-            np.stack([validated.T, final.T]).astype(np.float32),
-            self._scores - self._start,
-        )
-        alone, gap = (
-            (self._start + smooth)[..., training_count:],
-            (ruled - smooth)[..., training_count:],
-        )
+        smooth = np.stack([validated.T, final.T]).astype(np.float32)
+        ruled = self._scores - self._start
+        alone = (self._start + smooth)[..., training_count:]
+        gap = (ruled - smooth)[..., training_count:]
         less, loss, more = (self._booster.loss(alone[0] + way * deviations.T) for way in (-1, 0, 1))
         self._variance_loss = min((less + more) / 2 - loss, loss / 2)
         shares = np.array(constants.SHARES, dtype=np.float32)
@@ -129,10 +125,8 @@ class TwoStageBoosting:
         ] + later_trees
         kept = (1 - share) * (1 - strength * self._replaced)
         # Rules can also mend some of the scatter, which is no gain to the mean.
-        as_if, likelihood = (
-            loss - 2 * self._variance_loss**2 / (loss + 1e-300),
-            self._objective.log_likelihood,
-        )
+        as_if = loss - 2 * self._variance_loss**2 / (loss + 1e-300)
+        likelihood = self._objective.log_likelihood
         mended = self._rows * (likelihood(as_if) - likelihood(loss))
         penalty = constants.PRIOR_PENALTY * (1 + constants.FEW_HELD_OUT / self._rows)
         if not rules or self._log_likelihood(last, kept) <= log_likelihoods[0] + mended + penalty:
