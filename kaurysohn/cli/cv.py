@@ -12,7 +12,7 @@ from kaurysohn.cli.flags import (
     ReadFlags,
     RunFlags,
     WarmUpFlag,
-    warm_up_flags,
+    protocol_flags,
 )
 from kaurysohn.cli.run import run_experiments
 from kaurysohn.support.notices import log
@@ -47,8 +47,7 @@ def cv(
     if source is None and not running.resume:
         log.warning("No config or table was given, so this is the built-in airfoil experiment.")
         source = "airfoil"
-    fold_flags = {} if folds is None else {"protocol.folds": folds}
-    flags = columns.flags() | reading.flags() | fold_flags | shape.flags() | warm_up_flags(warm_up)
-    run_experiments(
-        [source] if source else [], flags, fitting, running, cross_validate=True, compare=compare
-    )
+    flags = columns.flags() | reading.flags() | protocol_flags(folds=folds, warm_up=warm_up)
+    flags |= shape.flags()
+    sources = [source] if source else []
+    run_experiments(sources, flags, fitting, running, cross_validate=True, compare=compare)

@@ -16,7 +16,7 @@ from kaurysohn.cli.flags import (
     ModelFlags,
     ReadFlags,
     WarmUpFlag,
-    warm_up_flags,
+    protocol_flags,
 )
 from kaurysohn.errors import InputError, listing
 from kaurysohn.support.notices import log
@@ -59,23 +59,18 @@ def fit(
     from kaurysohn.train.common.loss_checks import suggest_loss
     from kaurysohn.train.fit import check_design, fit_one, load_kernels
 
-    flags = (
-        columns.flags() | reading.flags() | fitting.flags() | shape.flags() | warm_up_flags(warm_up)
-    )
+    flags = columns.flags() | reading.flags() | fitting.flags() | shape.flags()
+    flags |= protocol_flags(warm_up=warm_up)
     plan = plan_for(Request(source, flags, fitting.settings or []))
     check_output(output, config_path(source), plan.config.data.file, plan.config.data.test_file)
     (name, design), engine = _choose(plan, model), resolve_engine(fitting.engine)
-    loaded = load_and_announce(
-        plan.config.data, plan.config.protocol.seed, design.kind == "dynamic"
-    )
+    seed = plan.config.protocol.seed
+    loaded = load_and_announce(plan.config.data, seed, design.kind == "dynamic")
     rows = np.arange(loaded.test_start or len(loaded.data))
-    data = (
-        loaded.data.take(rows)
-        if loaded.dynamic
-        else loaded.data.for_training(rows, keep_classes=True)
-    )
-    if not loaded.dynamic:
-        announce_groups(data)
+    if loaded.dynamic:
+        data = loaded.data.take(rows)
+    else:
+        announce_groups(data := loaded.data.for_training(rows, keep_classes=True))
     del loaded
     check_design(design, data, engine)
     suggest_loss(design, data, "--loss {}")
@@ -83,7 +78,7 @@ def fit(
     started = time.perf_counter()
     with terminal.progress_bar(name, 1) as report:
         control = Control(engine, fitting.threads(), on_progress=lambda share: report(0, share))
-        trained = fit_one(data, design, plan.config.protocol.seed, control).model
+        trained = fit_one(data, design, seed, control).model
     seconds, size = time.perf_counter() - started, trained.parameter_count
     if design.kind == "dynamic":
         if plan.config.protocol.warm_up is not None:

@@ -14,9 +14,8 @@ _MODEL = "The model"
 
 
 def _flag(panel: str, metavar: str | None, text: str, *names: str, **more: Any) -> Any:
-    return typer.Option(
-        *names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False, **more
-    )
+    more |= {"rich_help_panel": panel, "show_default": False}
+    return typer.Option(*names, help=text, metavar=metavar, **more)
 
 
 EngineFlag = Annotated[
@@ -40,8 +39,8 @@ OutputFile = Annotated[
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file from `kau fit`.")]
 
 
-def warm_up_flags(warm_up: int | None) -> dict[str, Any]:
-    return _given({"protocol.warm_up": warm_up})
+def protocol_flags(**values: Any) -> dict[str, Any]:
+    return _given(values, "protocol.")
 
 
 def _given(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -60,9 +59,7 @@ class ReadFlags:
     ] = None
     skip_rows: Annotated[int | None, _flag(_READING, "N", "Lines above the table.")] = None
     skip_footer: Annotated[int | None, _flag(_READING, "N", "Lines under the table.")] = None
-    sheet: Annotated[str | None, _flag(_READING, "NAME", "A workbook's sheet, or its number.")] = (
-        None
-    )
+    sheet: Annotated[str | None, _flag(_READING, "NAME", "A sheet's name, or its number.")] = None
     date_order: Annotated[str | None, _flag(_READING, "ORDER", "dmy or mdy.")] = None
     missing: Annotated[
         list[str] | None, _flag(_READING, "TEXT", "One more spelling of a blank.")
@@ -137,7 +134,7 @@ class FitFlags:
     ] = None
 
     def flags(self) -> dict[str, Any]:
-        return _given({"seed": self.seed}, "protocol.")
+        return protocol_flags(seed=self.seed)
 
     def threads(self) -> int:
         import joblib
@@ -156,4 +153,4 @@ class RunFlags:
     json: JsonFlag = False
 
     def flags(self) -> dict[str, Any]:
-        return _given({"repeats": self.repeats}, "protocol.")
+        return protocol_flags(repeats=self.repeats)

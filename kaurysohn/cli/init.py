@@ -44,15 +44,11 @@ def init(
     directions_of(design, data.schema)
     check_targets(design.objective, data)
     suggest_loss(design, data, "--loss {}")
-    as_typed = output is None or table == "-" or Path(table).is_absolute()
-    file = (
-        table
-        if output is None or as_typed
-        else os.path.relpath(Path(table).resolve(), output.resolve().parent)
-    )
-    text = starter_config(
-        data, config.data.model_copy(update={"file": file}), design, config.protocol
-    )
+    file = table
+    if output and table != "-" and not Path(table).is_absolute():
+        file = os.path.relpath(Path(table).resolve(), output.resolve().parent)
+    reading_it = config.data.model_copy(update={"file": file})
+    text = starter_config(data, reading_it, design, config.protocol)
     if output:
         atomic.write_text(output, text)
     else:

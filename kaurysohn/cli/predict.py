@@ -55,8 +55,6 @@ def predict(
     with open_for(model.schema, table, reading.options()) as opened:
         to_file = output is not None and str(output) != "-"
         with atomic.writing(output) if output and to_file else nullcontext(sys.stdout) as stream:
-            frames = predictions(
-                model, opened, keep or [], interval, engine, warm_up, contributions
-            )
-            write_csv(frames, stream, verbatim)
+            wanted = keep or [], interval, engine, warm_up, contributions
+            write_csv(predictions(model, opened, *wanted), stream, verbatim)
             stream.flush()

@@ -19,20 +19,16 @@ from kaurysohn.report.terminal import show
 from kaurysohn.support import atomic
 
 # The paper's own figures. Each of these configs also has the model `default`.
-PAPER_FIGURES = (
+PAPER_FIGURES: tuple[str, ...] = (
     "formula",
     "formula_addends",
     "airfoil",
     "mushroom",
     "wiener_hammerstein",
-    "bank_churn",
 )
-EXPERIMENTS = (
-    *PAPER_FIGURES,
-    "airfoil_reduced",
-    "bank_churn_reduced",
-    "wiener_hammerstein_benchmark",
-)
+PAPER_FIGURES += ("bank_churn",)
+FURTHER = ("airfoil_reduced", "bank_churn_reduced", "wiener_hammerstein_benchmark")
+EXPERIMENTS = PAPER_FIGURES + FURTHER
 _INTRODUCTION = """# The paper, reproduced
 
 Written by `make reproduce-all`, from the configs in `configs/`. `linear`, `urysohn` and `tree` are

@@ -50,9 +50,8 @@ def run_experiments(
     from kaurysohn.report.terminal import show
 
     flags, settings = flags | fitting.flags() | running.flags(), fitting.settings or []
-    requests = [
-        Request(source, flags, settings, folder=str(Path.cwd()), **mode) for source in sources
-    ]
+    here = str(Path.cwd())
+    requests = [Request(source, flags, settings, folder=here, **mode) for source in sources]
     folder = RunFolder.open(running.resume) if running.resume else None
     if folder and len(requests) > 1:
         raise InputError(
@@ -78,11 +77,5 @@ def venue_of(fitting: FitFlags, running: RunFlags) -> "Venue":
     from kaurysohn.render.terminal import progress_bar
     from kaurysohn.report.writing import write_results
 
-    return Venue(
-        running.out,
-        fitting.engine,
-        fitting.threads(),
-        running.scheduler,
-        progress_bar,
-        write_results,
-    )
+    workers = fitting.engine, fitting.threads(), running.scheduler
+    return Venue(running.out, *workers, progress_bar, write_results)

@@ -31,9 +31,7 @@ def score(
         return
     terminal.print_line(f"{found['rows']:,} rows" + ", one-step-ahead" * found["one_step_ahead"])
     rows = [[name, number(name, value)] for name, value in found["metrics"].items()]
-    rows += [
-        [f"{name}, free run", number(name, value)]
-        for name, value in found.get("free_run", {}).items()
-    ]
+    for name, value in found.get("free_run", {}).items():
+        rows.append([f"{name}, free run", number(name, value)])
     note = "If the model was trained or tuned on these rows, the scores are optimistic."
     terminal.print_table(TextTable("", ["metric", "value"], rows, [note]))

@@ -89,11 +89,8 @@ def _expected_twins(data: Dataset, index: Ints, repeats: Ints) -> Floats:
     An input's chance is its value's share of the table, or of the other rows that agree on the
     inputs before it if that is higher. So inputs that depend on each other are not counted twice.
     """
-    symbolic = [item.levels is not None for item in data.schema.inputs]
-    columns = [
-        _Values(x[index], repeats, is_symbolic)
-        for x, is_symbolic in zip(data.x.T, symbolic, strict=True)
-    ]
+    pairs = zip(data.x.T, data.schema.level_counts, strict=True)
+    columns = [_Values(x[index], repeats, symbolic=levels > 0) for x, levels in pairs]
     chance, prefix = np.ones(len(index)), np.zeros(len(index), dtype=np.int64)
     for column in sorted(columns, key=lambda column: column.count):
         alike_before = np.bincount(prefix)[prefix] - 1

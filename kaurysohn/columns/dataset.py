@@ -78,15 +78,13 @@ class Dataset:
             else replace(item, classes=_keep(item.classes, codes))
             for item, codes in zip(self.schema.targets, part.y.T, strict=True)
         ]
-        return replace(
-            part, schema=replace(self.schema, inputs=tuple(inputs), targets=tuple(targets))
-        )
+        schema = replace(self.schema, inputs=tuple(inputs), targets=tuple(targets))
+        return replace(part, schema=schema)
 
     def _has_every_level(self) -> bool:
-        names = [item.levels for item in self.schema.inputs]
-        columns = zip(
-            [*names, *(t.classes for t in self.schema.targets)], [*self.x.T, *self.y.T], strict=True
-        )
+        names: list[Any] = [item.levels for item in self.schema.inputs]
+        names += [target.classes for target in self.schema.targets]
+        columns = zip(names, [*self.x.T, *self.y.T], strict=True)
         return all(_occurring(len(labels), codes).all() for labels, codes in columns if labels)
 
     def x_for(self, schema: Schema, rows: Ints) -> Floats:
@@ -200,9 +198,8 @@ def _read_columns(
 
 def _announce_idle_parts(name: str, days: Floats) -> None:
     usable = usable_parts(days)
-    if not is_clock(days) and (
-        idle := [part for part in written_parts(days) if part not in usable]
-    ):
+    idle = [part for part in written_parts(days) if part not in usable]
+    if idle and not is_clock(days):
         log.info(
             f"Column {quote(name)}: {listing(idle)} not used. The dates must go through a cycle "
             "about twice for it to be told from a trend."

@@ -128,11 +128,8 @@ def are_dotted_times(name: str, cells: Iterable[str]) -> bool:
 def serial_seconds(cell: str) -> float:
     """Seconds since 1970 from Excel's number for a date, or NaN."""
     days = float(cell.replace(",", ".")) if re.fullmatch(r"\d{5}([.,]\d+)?", cell) else math.nan
-    return (
-        round((days - _SERIAL_OF_EPOCH) * 86400, 3)
-        if _SERIALS[0] <= days < _SERIALS[1]
-        else math.nan
-    )
+    is_date = _SERIALS[0] <= days < _SERIALS[1]
+    return round((days - _SERIAL_OF_EPOCH) * 86400, 3) if is_date else math.nan
 
 
 def order_evidence(cells: Iterable[str]) -> tuple[str | None, str | None]:

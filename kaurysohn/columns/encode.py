@@ -33,9 +33,8 @@ def refuse_strays(
         advice, more_advice = "If the row sums up others, remove it.", ""
     elif not any(map(str.isdigit, cell)):
         flag = f"give --missing {shell_word(cell[:200])}"
-        advice = (
-            f"Correct it or, if it means a blank, {notation.advice(flag, 'replace it with NaN')}."
-        )
+        remedy = notation.advice(flag, "replace it with NaN")
+        advice = f"Correct it or, if it means a blank, {remedy}."
     advice += notation.footer_advice(column.index[row])
     raise InputError(
         f"{notation.place(column, row)}: {quote(cell)} is not {expected}"

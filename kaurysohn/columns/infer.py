@@ -53,9 +53,8 @@ class TypedColumn:
     def remedy(self) -> str:
         if self.type == "number":
             return "declare it numeric"
-        return (
-            "remove that text" if str(self.doubt).startswith("numbers") else "declare it symbolic"
-        )
+        is_dressed = str(self.doubt).startswith("numbers")
+        return "remove that text" if is_dressed else "declare it symbolic"
 
 
 def read_column(
@@ -108,9 +107,9 @@ def _holds_plain_numbers(column: pd.Series, notation: Notation) -> bool:
 
 
 def holds_dates(column: pd.Series, notation: Notation) -> bool:
-    return not is_nested(column) and _holds_dates(
-        column, _first_texts(column, notation), notation, True
-    )
+    if is_nested(column):
+        return False
+    return _holds_dates(column, _first_texts(column, notation), notation, True)
 
 
 def refuse_huge(values: Floats, column: pd.Series, notation: Notation) -> None:
@@ -149,11 +148,8 @@ def _first_texts(column: pd.Series, notation: Notation) -> list[str]:
 
 def _holds_codes(column: pd.Series, first: list[str], notation: Notation, most: int) -> bool:
     """No quantity needs a leading zero, so such digits are labels, unless nearly all differ."""
-    if (
-        holds_numbers(column)
-        or len(set(map(len, first))) != 1
-        or not all(map(str.isdecimal, first))
-    ):
+    are_digits = len(set(map(len, first))) == 1 and all(map(str.isdecimal, first))
+    if holds_numbers(column) or not are_digits:
         return False
     if _CALENDAR_NAME.fullmatch(str(column.name)):
         return False
@@ -188,9 +184,8 @@ def _holds_dates(column: pd.Series, first: list[str], notation: Notation, compac
     dates = sum(looks_like_date(text) and np.isnan(parse_number(text, ".")) for text in first)
     if dates <= len(first) / 2:
         return False
-    return not (
-        are_durations(first, or_clocks=True) and are_durations(notation.cells(column).texts)
-    )
+    may_be_elapsed = are_durations(first, or_clocks=True)
+    return not (may_be_elapsed and are_durations(notation.cells(column).texts))
 
 
 def _has_mere_strays(column: pd.Series, parsed: Parsed, notation: Notation) -> bool:

@@ -20,9 +20,8 @@ def has_names(frame: pd.DataFrame) -> bool:
 
 
 def with_text_names(frame: pd.DataFrame) -> pd.DataFrame:
-    names = pd.Index(
-        map(str, frame.columns) if has_names(frame) else positional_names(frame.shape[1])
-    )
+    given = map(str, frame.columns) if has_names(frame) else positional_names(frame.shape[1])
+    names = pd.Index(given)
     if names.has_duplicates:
         raise InputError(
             f"The column name {quote(names[names.duplicated()][0])} is duplicated. Rename one."
@@ -33,9 +32,7 @@ def with_text_names(frame: pd.DataFrame) -> pd.DataFrame:
 def feature_names(schema: Schema) -> list[str]:
     """The columns of X: all but the targets, unless a target's past is an input."""
     used = {item.column for item in schema.inputs}
-    return [
-        column.name for column in schema.columns if column.type != "target" or column.name in used
-    ]
+    return [c.name for c in schema.columns if c.type != "target" or c.name in used]
 
 
 def named_as(names: list[str], frame: pd.DataFrame, owner: str, is_array: bool) -> pd.DataFrame:

@@ -67,11 +67,7 @@ class Ending(NamedTuple):
 
 
 def as_text(value: Any) -> str:
-    if (
-        isinstance(value, float | np.floating)
-        and float(value).is_integer()
-        and abs(float(value)) < 1e16
-    ):
+    if isinstance(value, float | np.floating) and value.is_integer() and abs(float(value)) < 1e16:
         return str(int(value))
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value).strip()
 
@@ -111,9 +107,8 @@ class Notation:
     def footer_advice(self, number: int) -> str:
         if self.ending is None or self.ending.last_row - number >= _FOOTER_HINT_LINES:
             return ""
-        return (
-            f" If the table ends above it, give --skip-footer {self.ending.last_line - number + 1}."
-        )
+        lines = self.ending.last_line - number + 1
+        return f" If the table ends above it, give --skip-footer {lines}."
 
     def cells(self, column: pd.Series, keep: Collection[str] = ()) -> Cells:
         """Texts in `keep` are real values even if they spell a blank."""
@@ -169,15 +164,12 @@ class Notation:
     def _written_times(self, column: pd.Series, usual_order: str | None) -> tuple[Times, Mask]:
         """`usual_order` settles dates that read both ways when nothing in the column does."""
         texts, name = quick.text_array(column), str(column.name)
-        if (
-            texts is not None
-            and not self.missing
-            and (plain := quick.iso_seconds(texts)) is not None
-        ):
+        plain = None if texts is None or self.missing else quick.iso_seconds(texts)
+        if plain is not None:
             return Times(plain, np.full(len(plain), np.nan)), np.zeros(len(plain), dtype=bool)
         cells, order = self.cells(column), self.date_orders.get(name)
         if order is None and (
-            usual_order == "hms" or (not usual_order and are_dotted_times(name, cells.texts))
+            usual_order == "hms" if usual_order else are_dotted_times(name, cells.texts)
         ):
             order = "hms"
         order = order or self.date_order
@@ -198,12 +190,9 @@ class Notation:
         if order:
             self.date_orders[name] = order
         clock, offsets = np.array([parse_time(text, order) for text in cells.texts]).T
-        serials = np.array(
-            [
-                serial_seconds(text) if np.isnan(seconds) else seconds
-                for text, seconds in zip(cells.texts, clock, strict=True)
-            ]
-        )
+        serials = clock.copy()
+        for place in np.flatnonzero(np.isnan(clock)):
+            serials[place] = serial_seconds(cells.texts[place])
         if (np.isnan(clock) & ~np.isnan(serials)).any():
             self.say_once(
                 f"Column {quote(name)} has numbers for dates. They are read as Excel's, where "
@@ -236,18 +225,15 @@ class Notation:
 
     def _flagged_numbers(self, name: str, texts: list[str], values: Floats, decimal: str) -> Floats:
         """Statistics offices put letters after a figure, such as 'e' for estimated."""
-        unread = [
-            place for place in np.flatnonzero(np.isnan(values)) if not is_blank_word(texts[place])
-        ]
+        unread = [at for at in np.flatnonzero(np.isnan(values)) if not is_blank_word(texts[at])]
         matches = [_FLAGGED.fullmatch(texts[place]) for place in unread[:1]]
         if not all(matches) or not unread:
             return values
         found = {place: match for place in unread if (match := _FLAGGED.fullmatch(texts[place]))}
         letters = {match[2] for match in found.values()}
         # Where every number has the same letter, that is a unit.
-        if len(found) < len(unread) or (
-            len(letters) < 2 and np.isnan(values).all() and len(found) > 2
-        ):
+        is_a_unit = len(letters) < 2 and np.isnan(values).all() and len(found) > 2
+        if len(found) < len(unread) or is_a_unit:
             return values
         for place, match in found.items():
             values[place], texts[place] = parse_number(match[1], decimal), match[1]
@@ -299,9 +285,7 @@ class Notation:
 
 def _by_row(cells: Cells, values: Floats) -> Parsed:
     """From the value of each distinct text."""
-    filled = np.array(
-        [bool(text) and text.casefold() not in _BLANK_NUMBERS for text in cells.texts]
-    )
+    filled = np.array([t != "" and t.casefold() not in _BLANK_NUMBERS for t in cells.texts])
     return Parsed(values[cells.codes], (np.isnan(values) & filled)[cells.codes])
 
 

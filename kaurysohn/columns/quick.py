@@ -64,9 +64,8 @@ def _characters(texts: pa.Array) -> Iterator[tuple[pa.Array, int, bytes]]:
     """Each chunk, where its cells start in its buffer, and their characters run together."""
     for chunk in (chunk for chunk in getattr(texts, "chunks", [texts]) if len(chunk)):
         _, offsets, content = chunk.buffers()
-        starts = np.frombuffer(
-            offsets, "i4" if pa.types.is_string(chunk.type) else "i8", chunk.offset + len(chunk) + 1
-        )
+        dtype = "i4" if pa.types.is_string(chunk.type) else "i8"
+        starts = np.frombuffer(offsets, dtype, chunk.offset + len(chunk) + 1)
         first, end = int(starts[chunk.offset]), int(starts[-1])
         yield chunk, first, content[first:end].to_pybytes() if end > first else b""
 

@@ -112,12 +112,8 @@ def _slices(widths: list[int]) -> list[slice]:
 
 def fold_name(name: str) -> str:
     """What is left of a column's name without letter case, spacing, quotes and a comment's mark."""
-    return (
-        " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
-        .lstrip("#% ")
-        .strip("'")
-        or name
-    )
+    words = unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split()
+    return " ".join(words).lstrip("#% ").strip("'") or name
 
 
 def match_name(name: str, names: Sequence[str]) -> str | None:
@@ -143,3 +139,11 @@ def find_columns(given: Iterable[str], names: Sequence[str], role: str) -> list[
         part for text in given for part in ([text] if match_name(text, names) else text.split(","))
     )
     return list(dict.fromkeys(find_column(piece, names, role) for piece in pieces))
+
+
+def inputs_named(name: str, schema: Schema, key: str) -> dict[int, Input]:
+    """By number. A column's name stands for all its lags and parts, an input's for it alone."""
+    names = list(dict.fromkeys(n for item in schema.inputs for n in (item.column, item.name)))
+    if (found := match_name(name, names)) is None:
+        raise InputError(f"{key}: there is no input {quote(name)}. {suggest(name, names)}")
+    return {i: item for i, item in enumerate(schema.inputs) if found in (item.column, item.name)}

@@ -23,11 +23,8 @@ def hint_at_codes(values: Floats, name: str, notation: Notation) -> None:
             continue
         others = values[(values != extreme) & ~np.isnan(values)]
         # A second code, as 9998 beside 9999, or one at the other end, is no measure of the range.
-        others = (
-            others[np.abs(np.abs(others) - abs(extreme)) > 0.001 * abs(extreme) + 1]
-            if abs(extreme) > 900
-            else others
-        )
+        if abs(extreme) > 900:
+            others = others[np.abs(np.abs(others) - abs(extreme)) > 0.001 * abs(extreme) + 1]
         if not len(others) or (is_round and len(np.unique(others[:1000])) < 10):
             continue
         gap = np.abs(others - extreme).min()

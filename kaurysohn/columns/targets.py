@@ -95,9 +95,7 @@ def _classes(frame: pd.DataFrame, name: str, notation: Notation) -> tuple[Target
         refuse_huge(numbers.values, frame[name], notation)
         blank = np.isnan(numbers.values)
         distinct = np.unique(numbers.values[~blank])
-        labels = (
-            [int(value) for value in distinct] if not (distinct % 1).any() else distinct.tolist()
-        )
+        labels = distinct.tolist() if (distinct % 1).any() else list(map(int, distinct))
         codes = np.where(blank, np.nan, np.searchsorted(distinct, numbers.values))
     else:
         levels = list(read_column(frame, name, notation, "symbol").levels or ())

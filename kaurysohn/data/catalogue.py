@@ -98,11 +98,8 @@ def _download(entry: Entry) -> Path:
             raise ValueError(problem)
 
     try:
-        return Path(
-            pooch.retrieve(
-                entry.url, None, entry.file, cache_folder(), downloader=download_and_verify
-            )
-        )
+        place = entry.file, cache_folder()
+        return Path(pooch.retrieve(entry.url, None, *place, downloader=download_and_verify))
     except (OSError, ValueError) as error:
         reason = type(error).__name__ if isinstance(error, OSError) else str(error)
         raise UnavailableError(

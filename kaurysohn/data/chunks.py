@@ -33,12 +33,9 @@ def sample_inputs(schema: Schema, path: Path, options: ReadOptions) -> Floats:
     draws, start = np.zeros(0), 0
     with open_for(schema, path, options) as table:
         if schema.time or schema.series:
-            timeline, x = encode_in_time(
-                schema, whole_frame(schema, table), table.notation, bool(schema.longest_lag)
-            )
-            x = rng.permutation(x[timeline.origin % SERIES_SPAN >= schema.longest_lag])[
-                :_SAMPLE_ROWS
-            ]
+            frame, lag = whole_frame(schema, table), schema.longest_lag
+            timeline, x = encode_in_time(schema, frame, table.notation, bool(lag))
+            x = rng.permutation(x[timeline.origin % SERIES_SPAN >= lag])[:_SAMPLE_ROWS]
         for _, chunk in () if schema.time or schema.series else encoded_chunks(schema, table):
             whole, start = chunk[max(0, schema.longest_lag - start) :], start + len(chunk)
             x, draws = np.vstack([x, whole]), np.append(draws, rng.random(len(whole)))

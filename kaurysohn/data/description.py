@@ -17,12 +17,8 @@ def _describe_task(data: Dataset) -> str:
     tasks = []
     for target in data.schema.targets:
         classes = target.classes or ()
-        task = (
-            f"classification, {len(classes)} classes: {listing(classes, 6)}"
-            if classes
-            else "regression"
-        )
-        tasks.append(f"{listing([target.name])} ({task})")
+        task = f"classification, {len(classes)} classes: {listing(classes, 6)}"
+        tasks.append(f"{listing([target.name])} ({task if classes else 'regression'})")
     return f"Target: {'; '.join(tasks)}. Override with --task."
 
 
@@ -33,7 +29,6 @@ def _describe_columns(data: Dataset) -> list[str]:
         taken = roles.values() if kind == "ignored" else ()
         columns = (column for column in data.schema.columns if column.name not in taken)
         if names := [column.name for column in columns if column.type == kind]:
-            lines.append(
-                f"{'Left out' if kind == 'ignored' else key.capitalize()}: {listing(names, 12)}."
-            )
+            heading = "Left out" if kind == "ignored" else key.capitalize()
+            lines.append(f"{heading}: {listing(names, 12)}.")
     return lines

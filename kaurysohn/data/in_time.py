@@ -22,16 +22,12 @@ def ordered_for_training(
     roles: Roles, has_memory: bool,
 ) -> Timeline:  # fmt: skip
     declared: ColumnType = roles.declared.get(time or "", "ignored")
-    timeline = arrange(
-        frame, notation, Column(time, declared) if time else None, series, has_memory
-    )
+    column = Column(time, declared) if time else None
+    timeline = arrange(frame, notation, column, series, has_memory)
     if time is None and has_memory:
         found: dict[bool, dict[str, Floats]] = {False: {}, True: {}}
-        for name in (
-            column
-            for column in frame.columns
-            if roles.declared.get(column) in (None, "date", "ignored")
-        ):
+        may_hold_dates = (None, "date", "ignored")
+        for name in (name for name in frame.columns if roles.declared.get(name) in may_hold_dates):
             with silenced(), suppress(InputError):
                 trial = replace(notation, date_orders={}, zones={}, _said=set())
                 if roles.declared.get(name) == "date" or holds_dates(frame[name], trial):
@@ -55,9 +51,7 @@ def encode_in_time(
                 f"to {guess}."
             )
     trained = {column.name: column for column in schema.columns}
-    time = (
-        replace(trained[schema.time], name=found["time"]) if schema.time and found["time"] else None
-    )
+    time = replace(trained[schema.time or ""], name=found["time"]) if found["time"] else None
     timeline = arrange(frame, notation, time, found["series"] or None, has_memory)
     encoder = Encoder(schema, notation)
     x = encoder.encode(frame.iloc[timeline.order])

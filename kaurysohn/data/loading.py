@@ -74,21 +74,17 @@ def load_data(config: Data, seed: int, dynamic: bool = False) -> Loaded:
         timeline = ordered_for_training(frame, notation, time, series, roles, has_memory)
         frame = frame.iloc[timeline.order] if time or series else frame
     if dynamic:
-        dates = [
-            name
-            for name in names
-            if name not in roles.declared and holds_dates(frame[name], notation)
-        ]
+        undeclared = (name for name in names if name not in roles.declared)
+        dates = [name for name in undeclared if holds_dates(frame[name], notation)]
         unused = [*dates, *filter(None, (time, series))]
         roles = Roles({**dict.fromkeys(unused, "ignored"), **roles.declared})
     elif series:
         roles = replace(roles, declared={series: "symbol", **roles.declared})
     # Saying that the target is symbolic is another way to ask for classes.
     symbolic = set(find_columns(config.symbolic, names, "symbolic")) & set(target_names)
-    task = "classification" if symbolic and config.task == "auto" else config.task
-    targets, y = read_targets(
-        frame, target_names, "regression" if dynamic and task == "auto" else task, notation
-    )
+    usual = "classification" if symbolic else "regression" if dynamic else "auto"
+    task = usual if config.task == "auto" else config.task
+    targets, y = read_targets(frame, target_names, task, notation)
     schema, x = read_inputs(frame, targets, roles, notation)
     schema = _with_timeline(schema, time, series, notation)
     data = Dataset(schema, x, y, np.arange(len(frame)))
@@ -155,9 +151,8 @@ def read_labelled(
             f"{notation.source} lacks the weight column {quote(schema.weight)}, so all its rows "
             "count alike."
         )
-    data = Dataset(
-        replace(schema, targets=targets), x, y, timeline.origin, weights, None, timeline.order
-    )
+    schema = replace(schema, targets=targets)
+    data = Dataset(schema, x, y, timeline.origin, weights, None, timeline.order)
     return usable_rows(data, notation.source, dynamic)[0]
 
 
@@ -186,11 +181,7 @@ def _read_frame(config: Data, seed: int) -> tuple[pd.DataFrame, Notation]:
     if config.generator:
         rng = np.random.default_rng(seed_for(seed, Purpose.DATA))
         return GENERATORS[config.generator](config.rows or 0, rng), Notation(config.generator)
-    path = (
-        Path(config.file)
-        if config.file
-        else catalogue.fetch(catalogue.entry_named(config.dataset or ""))
-    )
+    path = Path(config.file or catalogue.fetch(catalogue.entry_named(config.dataset or "")))
     named = [*config.target, *config.symbolic, *config.numeric, *config.ignore, *config.dates]
     named += filter(None, (config.time, config.series))
     with open_table(path, config.read, named) as table:
@@ -210,10 +201,8 @@ def _roles(config: Data, names: list[str]) -> tuple[Roles, list[str]]:
     declared: dict[str, ColumnType] = {}
     for key, kind, listed in stated:
         for name in find_columns(listed, names, key):
-            if declared.setdefault(name, kind) != kind and (declared[name], kind) != (
-                "target",
-                "symbol",
-            ):
+            earlier = declared.setdefault(name, kind)
+            if earlier != kind and (earlier, kind) != ("target", "symbol"):
                 raise InputError(f"{key}: column {quote(name)} already has another role. Keep one.")
     lags = {}
     for given, asked in config.lags.items():
@@ -229,14 +218,11 @@ def _roles(config: Data, names: list[str]) -> tuple[Roles, list[str]]:
 
 
 def _joined(train: Dataset, test: Dataset) -> Dataset:
-    origin = np.concatenate(
-        [train.origin, test.origin + (train.origin[-1] // SERIES_SPAN + 1) * SERIES_SPAN]
-    )
+    later = (train.origin[-1] // SERIES_SPAN + 1) * SERIES_SPAN
+    origin = np.concatenate([train.origin, test.origin + later])
     places = np.concatenate([train.table_rows, test.table_rows + train.table_rows.max() + 1])
     test_weights = np.ones(len(test)) if test.weights is None else test.weights
     weights = None if train.weights is None else np.concatenate([train.weights, test_weights])
-    groups = (
-        None if train.groups is None else np.concatenate([train.groups, np.full(len(test), -1)])
-    )
+    groups = None if train.groups is None else np.append(train.groups, np.full(len(test), -1))
     x, y = np.concatenate([train.x, test.x]), np.concatenate([train.y, test.y])
     return Dataset(test.schema, x, y, origin, weights, groups, places)

@@ -73,12 +73,8 @@ def open_table(path: Path, options: ReadOptions, expected: Collection[str] = ())
         body, layout = Body(file.layout, options, notation), file.layout
         pieces = stack.enter_context(closing(file.pieces(body.is_clean)))
         frames = body.frames(pieces if kind == "text" else _guarded(pieces, name, kind))
-        yield Table(
-            frames,
-            notation,
-            layout.header is not None,
-            max(layout.profile.width - len(body.names), 0),
-        )
+        spare_columns = max(layout.profile.width - len(body.names), 0)
+        yield Table(frames, notation, layout.header is not None, spare_columns)
 
 
 def _guarded(pieces: Iterator[Piece], name: str, kind: str) -> Iterator[Piece]:
@@ -102,7 +98,6 @@ def _typed_table(path: Path, kind: str, options: ReadOptions, notation: Notation
         frame, has_header = binary.numpy_frame(path, name)
         frames = binary.in_chunks(frame)
     else:
-        frames = binary.in_chunks(
-            (matlab_frame if kind == "MATLAB" else binary.stata_frame)(path, name)
-        )
+        read = matlab_frame if kind == "MATLAB" else binary.stata_frame
+        frames = binary.in_chunks(read(path, name))
     return Table(frames, notation, has_header)

@@ -1,7 +1,7 @@
 """The arguments and the fitting that the regressor and the classifier share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
@@ -30,69 +30,33 @@ from kaurysohn.train.fit import fit_one
 from kaurysohn.train.online import continue_fit, trainable_layers
 
 Columns = Sequence[str | int] | None
-_SHAPE = (
-    "kind",
-    "parameters",
-    "addends",
-    "hidden",
-    "nodes",
-    "outer_nodes",
-    "spacing",
-    "positions",
-    "intercept",
-    "loss",
-    "quantile",
-)
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class BaseTree(FittedTree):
     # With metadata routing, groups that keep a splitter honest keep the fit honest too.
     __metadata_request__fit: ClassVar = {"groups": True}
 
-    def __init__(
-        self,
-        *,
-        kind: str = "tree",
-        parameters: int | None = None,
-        addends: int | None = None,
-        hidden: Sequence[int] | None = None,
-        nodes: int | Mapping[str, int] | None = None,
-        outer_nodes: int | None = None,
-        spacing: str | None = None,
-        positions: Mapping[str, Sequence[float]] | None = None,
-        intercept: bool = True,
-        solver: str | Mapping[str, Any] = "newton",
-        loss: str = "squared",
-        quantile: float | None = None,
-        class_weight: Mapping[Any, float] | str | None = None,
-        monotonic_cst: Mapping[Any, int] | Sequence[int] | None = None,
-        symbolic: Columns = None,
-        numeric: Columns = None,
-        ignore: Columns = None,
-        engine: str = "auto",
-        random_state: int | np.random.RandomState | np.random.Generator | None = None,
-        n_jobs: int | None = -1,
-    ) -> None:
-        self.kind = kind
-        self.parameters = parameters
-        self.addends = addends
-        self.hidden = hidden
-        self.nodes = nodes
-        self.outer_nodes = outer_nodes
-        self.spacing = spacing
-        self.positions = positions
-        self.intercept = intercept
-        self.solver = solver
-        self.loss = loss
-        self.quantile = quantile
-        self.class_weight = class_weight
-        self.monotonic_cst = monotonic_cst
-        self.symbolic = symbolic
-        self.numeric = numeric
-        self.ignore = ignore
-        self.engine = engine
-        self.random_state = random_state
-        self.n_jobs = n_jobs
+    kind: str = "tree"
+    parameters: int | None = None
+    addends: int | None = None
+    hidden: Sequence[int] | None = None
+    nodes: int | Mapping[str, int] | None = None
+    outer_nodes: int | None = None
+    spacing: str | None = None
+    positions: Mapping[str, Sequence[float]] | None = None
+    intercept: bool = True
+    solver: str | Mapping[str, Any] = "newton"
+    loss: str = "squared"
+    quantile: float | None = None
+    class_weight: Mapping[Any, float] | str | None = None
+    monotonic_cst: Mapping[Any, int] | Sequence[int] | None = None
+    symbolic: Columns = None
+    numeric: Columns = None
+    ignore: Columns = None
+    engine: str = "auto"
+    random_state: int | np.random.RandomState | np.random.Generator | None = None
+    n_jobs: int | None = -1
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -117,15 +81,14 @@ class BaseTree(FittedTree):
         given, control = self._as_frame(X), self._control()
         frame = intake.with_text_names(given)
         design = self._design(list(frame.columns))
-        targets, values, weights = self._labels(frame, y, sample_weight, classes)
+        targets, values, weights = self._labels(frame, y, sample_weight, classes, is_first=True)
         has_words = any(isinstance(name, str) for name in given.columns)
         roles = self._roles(list(frame.columns), trusted=not has_words, frame=frame)
         schema, x = read_inputs(frame, targets, roles, Notation())
         named = tuple(Column(target.name, "target") for target in targets)
         schema = replace(schema, columns=schema.columns + named)
-        data = Dataset(
-            schema, x, values, np.arange(len(x)), weights, _group_numbers(groups, len(x))
-        )
+        groups = _group_numbers(groups, len(x))
+        data = Dataset(schema, x, values, np.arange(len(x)), weights, groups)
         data = with_class_weights(data, self.class_weight)
         if data.weights is not None and not data.weights.all():
             data = data.for_training(data.origin, keep_classes=True)
@@ -151,9 +114,7 @@ class BaseTree(FittedTree):
                 f"This model was fitted by {self._model.solver!r}. Keep that solver, or call fit."
             )
         x = self._encode(X)
-        targets, values, weights = self._labels(
-            frame, y, sample_weight, classes, may_be_weightless=True
-        )
+        targets, values, weights = self._labels(frame, y, sample_weight, classes)
         if len(targets) != len(self._model.schema.targets):
             raise InputError(f"y must have {len(self._model.schema.targets)} column(s), as before.")
         data = Dataset(self._model.schema, x, values, np.arange(len(x)), weights)
@@ -168,12 +129,7 @@ class BaseTree(FittedTree):
         return self
 
     def _labels(
-        self,
-        frame: pd.DataFrame,
-        y: Any,
-        sample_weight: Any,
-        classes: Any,
-        may_be_weightless: bool = False,
+        self, frame: pd.DataFrame, y: Any, sample_weight: Any, classes: Any, is_first: bool = False
     ) -> tuple[tuple[Target, ...], Floats, Floats | None]:
         if y is None:
             raise InputError(
@@ -202,19 +158,15 @@ class BaseTree(FittedTree):
                 f"Negative values in data passed to sample_weight, or ones that are not finite: "
                 f"row {row} has {weights[row]}. Use 0 to leave a row out."
             )
-        if not weights.any() and not may_be_weightless:
+        if not weights.any() and is_first:
             raise InputError("Every sample weight is zero. Give some rows a weight above zero.")
         return targets, values, weights
 
     def _roles(self, names: list[str], trusted: bool, frame: pd.DataFrame) -> Roles:
         """The numbers of a bare array are `trusted`: none is left out as an identifier."""
         declared: dict[str, ColumnType] = {}
-        kinds: dict[str, ColumnType] = {
-            "symbolic": "symbol",
-            "numeric": "number",
-            "ignore": "ignored",
-        }
-        for argument, kind in kinds.items():
+        kinds: list[ColumnType] = ["symbol", "number", "ignored"]
+        for argument, kind in zip(("symbolic", "numeric", "ignore"), kinds, strict=True):
             given = getattr(self, argument)
             for key in [given] if isinstance(given, str | int) else () if given is None else given:
                 name = _column_named(key, names, argument)
@@ -228,14 +180,14 @@ class BaseTree(FittedTree):
     def _design(self, names: list[str]) -> Design:
         if self.kind == "dynamic":
             raise InputError("For the kind 'dynamic', use UrysohnDynamicRegressor.")
-        shape = {key: value for key in _SHAPE if (value := getattr(self, key)) is not None}
+        given = {key: value for key, value in self.get_params().items() if value is not None}
+        shape = {key: given[key] for key in Design.model_fields if key in given and key != "solver"}
         for key, value in shape.items():
             if isinstance(value, Mapping):
                 shape[key] = {intake.resolved_name(str(name), names): value[name] for name in value}
         solver = dict(self.solver) if isinstance(self.solver, Mapping) else self.solver
-        return validate(
-            Design, shape | _constraints(self.monotonic_cst, names) | {"solver": solver}
-        )
+        shape |= _constraints(self.monotonic_cst, names)
+        return validate(Design, shape | {"solver": solver})
 
 
 def _constraints(given: Any, names: list[str]) -> dict[str, list[str]]:

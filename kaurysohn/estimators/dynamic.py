@@ -1,7 +1,7 @@
 """The estimator of dynamic systems."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -27,6 +27,7 @@ from kaurysohn.train.common.design import Design
 from kaurysohn.train.fit import fit_one
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
     """A nonlinear state-space model, fitted to its free-run error. It needs no argument.
 
@@ -34,31 +35,19 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
     on held-out rows unless given; no addends make a linear model. `effort` scales that search.
     """
 
-    def __init__(
-        self,
-        *,
-        states: int | None = None,
-        addends: int | None = None,
-        outer_nodes: int | None = None,
-        effort: float = 1.0,
-        engine: str = "auto",
-        random_state: int | np.random.RandomState | np.random.Generator | None = None,
-        n_jobs: int | None = -1,
-    ) -> None:
-        self.states = states
-        self.addends = addends
-        self.outer_nodes = outer_nodes
-        self.effort = effort
-        self.engine = engine
-        self.random_state = random_state
-        self.n_jobs = n_jobs
+    states: int | None = None
+    addends: int | None = None
+    outer_nodes: int | None = None
+    effort: float = 1.0
+    engine: str = "auto"
+    random_state: int | np.random.RandomState | np.random.Generator | None = None
+    n_jobs: int | None = -1
 
     def _as_frame(self, X: Any) -> pd.DataFrame:
         if isinstance(X, pd.Series):
             return X.to_frame()
-        return super()._as_frame(
-            np.reshape(X, (-1, 1)) if not hasattr(X, "columns") and np.ndim(X) == 1 else X
-        )
+        is_one_signal = not hasattr(X, "columns") and np.ndim(X) == 1
+        return super()._as_frame(np.reshape(X, (-1, 1)) if is_one_signal else X)
 
     def fit(self, U: Any, y: Any, series: Any = None) -> Self:
         """`y` may have several columns, and blanks. Rows with equal `series` form one record."""
@@ -75,10 +64,8 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
         timeline = _timeline(series, len(frame))
         roles = Roles(dict.fromkeys(frame.select_dtypes(["number", "bool"]).columns, "number"))
         schema, x = read_inputs(frame.iloc[timeline.order], targets, roles, Notation())
-        schema = replace(
-            schema,
-            columns=(*schema.columns, *(Column(target.name, "target") for target in targets)),
-        )
+        named = tuple(Column(target.name, "target") for target in targets)
+        schema = replace(schema, columns=schema.columns + named)
         data = Dataset(schema, x, outputs[timeline.order], timeline.origin, places=timeline.order)
         self._adopt(fit_one(data, design, self._seed(), self._control()).model)
         return self
@@ -147,14 +134,9 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
 
 def _outputs(given: Any, name: str) -> Floats:
     try:
-        values = np.atleast_1d(
-            np.asarray(
-                given.to_numpy(float, na_value=np.nan)
-                if isinstance(given, pd.Series | pd.DataFrame)
-                else given,
-                dtype=float,
-            )
-        )
+        if isinstance(given, pd.Series | pd.DataFrame):
+            given = given.to_numpy(float, na_value=np.nan)
+        values = np.atleast_1d(np.asarray(given, dtype=float))
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be numbers ({error}).") from None
     if values.ndim > 2 or (np.abs(values) > limits.MAGNITUDE).any():

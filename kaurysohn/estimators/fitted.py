@@ -94,9 +94,8 @@ class FittedTree(Fitted[Model]):
         if item is None:
             return pd.Series(function.values, pd.Index(function.nodes), name=index, copy=True)
         nodes = pd.Index([*(item.levels or function.nodes), np.nan])
-        return pd.Series(
-            np.append(function.nodal_values, function.blank or 0.0), nodes, name=item.name
-        )
+        values = np.append(function.nodal_values, function.blank or 0.0)
+        return pd.Series(values, nodes, name=item.name)
 
     def set_function(
         self, input: str | int, values: ArrayLike, operator: int = 0, layer: int = 0

@@ -72,9 +72,7 @@ class UrysohnTreeClassifier(ClassifierMixin, BaseTree):
     def partial_fit(self, X: Any, y: Any, classes: Any = None, sample_weight: Any = None) -> Self:
         """As the regressor's. Give `classes` in the first call, if its rows may lack some."""
         if classes is not None:
-            classes = [
-                np.unique(labels) for labels in (classes if np.ndim(classes[0]) else [classes])
-            ]
+            classes = list(map(np.unique, classes if np.ndim(classes[0]) else [classes]))
         if not self.__sklearn_is_fitted__():
             return self._fit(X, y, sample_weight, classes)
         if classes is not None and list(map(set, classes)) != list(map(set, self._classes)):

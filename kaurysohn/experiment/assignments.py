@@ -67,17 +67,15 @@ def run_assignment(assignment: Assignment, loaded: Loaded, control: Control) -> 
     """A failure becomes the outcome, so that it costs no other candidate."""
     loaded = as_scored(loaded, assignment.candidate)
     method, protocol, data = assignment.candidate.method, assignment.candidate.protocol, loaded.data
-    by_repeat = {
-        r: make_splits(loaded, protocol, r) for r in {repeat for repeat, _ in assignment.splits}
-    }
+    repeats = {repeat for repeat, _ in assignment.splits}
+    by_repeat = {repeat: make_splits(loaded, protocol, repeat) for repeat in repeats}
     splits = {place: by_repeat[place[0]][place[1]] for place in assignment.splits}
     try:
         if isinstance(method, Design):
             return _run_design(method, data, splits, protocol, control)
         if isinstance(method, Nested):
-            return [
-                _run_nested(method, loaded, *item, protocol, control) for item in splits.items()
-            ]
+            each = splits.items()
+            return [_run_nested(method, loaded, *item, protocol, control) for item in each]
         return [_run_reference(method, data, *item, protocol) for item in splits.items()]
     except CancelledError:
         raise
@@ -122,12 +120,11 @@ def _run_design(
     seeds = [seed_for(protocol.seed, Purpose.FIT, *place, r) for place in splits for r in restarts]
     fits = fit_many([train for train in trains for _ in restarts], design, seeds, control)
     seconds = (time.perf_counter() - started) / len(splits)
+    tries = (fits[start : start + len(restarts)] for start in range(0, len(fits), len(restarts)))
+    pairs = zip(tries, splits.values(), strict=True)
     return [
-        replace(
-            _best(fits[i * len(restarts) :][: len(restarts)], data, split, protocol, control),
-            seconds=seconds,
-        )
-        for i, split in enumerate(splits.values())
+        replace(_best(some, data, split, protocol, control), seconds=seconds)
+        for some, split in pairs
     ]
 
 

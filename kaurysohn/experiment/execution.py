@@ -37,9 +37,8 @@ def execute(
     request: Request, plan: Plan, venue: Venue, folder: RunFolder | None = None
 ) -> dict[str, Any]:
     """Run the plan, or what `folder` lacks of it, and give the results with their `folder`."""
-    engine = resolve_engine(
-        folder.manifest["engine"] if folder and venue.engine == "auto" else venue.engine
-    )
+    is_kept = folder and venue.engine == "auto"
+    engine = resolve_engine(folder.manifest["engine"] if folder and is_kept else venue.engine)
     with cluster.connect(venue.scheduler) if venue.scheduler else nullcontext() as client:
         loaded = load_and_announce(plan.config.data, plan.config.protocol.seed, plan.dynamic)
         runner.check_plan(plan, loaded, engine)

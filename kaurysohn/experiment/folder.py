@@ -5,7 +5,7 @@ import json
 import re
 import shutil
 import zipfile
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -91,13 +91,9 @@ class RunFolder:
 
     def record(self, assignment: Assignment, outcomes: list[Outcome]) -> None:
         for place, outcome in zip(assignment.splits, outcomes, strict=True):
-            facts = {
-                f.name: getattr(outcome, f.name) for f in fields(outcome) if f.name not in _ARRAYS
-            }
+            facts = json.dumps({k: v for k, v in vars(outcome).items() if k not in _ARRAYS})
             with atomic.writing(self._file(assignment.number, place), binary=True) as stream:
-                np.savez(
-                    stream, rows=outcome.rows, answers=outcome.answers, facts=json.dumps(facts)
-                )
+                np.savez(stream, rows=outcome.rows, answers=outcome.answers, facts=facts)
 
     def outcome(self, number: int, place: tuple[int, int]) -> Outcome:
         with open(self._file(number, place), "rb") as stream, np.load(stream) as arrays:

@@ -53,10 +53,7 @@ def over_folds(folds: Sequence[dict[str, Any]], values: Sequence[Any]) -> float 
 def pseudo_values(whole: float, without_each: Sequence[float | None]) -> list[float | None]:
     """The jackknife's stand-ins for the folds' own scores, from the pooled score less each fold."""
     count = len(without_each)
-    return [
-        None if left_out is None else count * whole - (count - 1) * left_out
-        for left_out in without_each
-    ]
+    return [None if rest is None else count * whole - (count - 1) * rest for rest in without_each]
 
 
 def verdict(metric: str, mean: float | None, ci95: float | None, figure: Figure) -> str:

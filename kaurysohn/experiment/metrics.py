@@ -77,6 +77,7 @@ def _over_folds(name: str, folds: Sequence[Scores]) -> float | None:
 def score_targets(data: Dataset, rows: Ints, answers: Floats) -> list[Scores]:
     weights = np.ones(len(rows)) if data.weights is None else data.weights[rows]
     each: list[Scores] = []
+    losses = _loss_metrics(data)
     for y, part in zip(data.y.T, data.schema.answer_slices, strict=True):
         counted = (weights > 0) & ~np.isnan(y[rows])
         actual, predicted = y[rows][counted], answers[counted, part]
@@ -88,9 +89,7 @@ def score_targets(data: Dataset, rows: Ints, answers: Floats) -> list[Scores]:
             seen = y if data.weights is None else y[data.weights > 0]
             span = float(np.nanmax(seen) - np.nanmin(seen))
             given = (predicted[:, 0], weights[counted])
-            more = {
-                name: _mean_loss(loss, actual, *given) for name, loss in _loss_metrics(data).items()
-            }
+            more = {key: _mean_loss(loss, actual, *given) for key, loss in losses.items()}
             each.append(_regression(actual, *given, span) | more)
     return each
 
@@ -101,9 +100,8 @@ def _regression(actual: Floats, predicted: Floats, weights: Floats, span: float)
     scores: Scores = {"rmse": rmse, "nrmse": rmse / span if span else None}
     if np.ptp(actual) == 0:
         return scores | {"pearson": None, "r2": None}
-    (variance, covariance), (_, their_variance) = np.cov(
-        actual, predicted, aweights=weights, ddof=0
-    )
+    moments = np.cov(actual, predicted, aweights=weights, ddof=0)
+    (variance, covariance), (_, their_variance) = moments
     spreads = math.sqrt(variance) * math.sqrt(their_variance)
     pearson = float(np.clip(covariance / spreads, -1, 1)) if np.ptp(predicted) and spreads else None
     return scores | {"pearson": pearson, "r2": float(1 - rmse**2 / variance) if variance else None}
@@ -118,10 +116,10 @@ def _mean_loss(loss: Loss, actual: Floats, predicted: Floats, weights: Floats) -
         return float(metrics.mean_absolute_error(actual, predicted, sample_weight=weights))
     if predicted.min() <= 0 or actual.min() < 0 or (loss.name == "gamma" and not actual.all()):
         return None
-    deviance = (
-        metrics.mean_gamma_deviance if loss.name == "gamma" else metrics.mean_poisson_deviance
+    power = 2 if loss.name == "gamma" else 1
+    return float(
+        metrics.mean_tweedie_deviance(actual, predicted, sample_weight=weights, power=power)
     )
-    return float(deviance(actual, predicted, sample_weight=weights))
 
 
 def _classification(actual: Ints, probabilities: Floats, weights: Floats) -> Scores:

@@ -42,9 +42,8 @@ class Candidate:
     @property
     def splits(self) -> list[tuple[int, int]]:
         """Every (repeat, fold)."""
-        return list(
-            itertools.product(range(self.protocol.repeats), range(self.protocol.fold_count))
-        )
+        repeats, folds = range(self.protocol.repeats), range(self.protocol.fold_count)
+        return list(itertools.product(repeats, folds))
 
 
 @dataclass(frozen=True)
@@ -80,11 +79,7 @@ def make_plan(content: Any, name: str, place: Place) -> Plan:
         limits.check(len(candidates), limits.CANDIDATES, "Candidates", "Sweep fewer values.")
     if config.protocol.nested and not any(member.swept for member in candidates):
         raise InputError(f"{place(('protocol', 'nested'))}: there is no sweep to choose from.")
-    dynamic = [
-        candidate.method
-        for candidate in candidates
-        if isinstance(candidate.method, Design) and _is_dynamic(candidate)
-    ]
+    dynamic = [c.method for c in candidates if isinstance(c.method, Design) and _is_dynamic(c)]
     if dynamic and all(design.addends != 0 for design in dynamic):
         linear = "linear_dynamic" if "linear" in config.models else "linear"
         design = Design.model_validate({"kind": "dynamic", "addends": 0})
@@ -92,9 +87,8 @@ def make_plan(content: Any, name: str, place: Place) -> Plan:
     if config.protocol.warm_up is not None and not dynamic:
         raise InputError(f"{place(('protocol', 'warm_up'))}: only a dynamic model has a warm-up.")
     if BASELINE not in config.models:
-        candidates.append(
-            Candidate(BASELINE, BASELINE, Reference(kind="baseline"), config.protocol)
-        )
+        baseline = Reference(kind="baseline")
+        candidates.append(Candidate(BASELINE, BASELINE, baseline, config.protocol))
     names = [candidate.name for candidate in candidates]
     if len(set(names)) < len(names):
         raise InputError(f"{place(('models',))}: a name or a swept value stands twice. Keep one.")
@@ -107,9 +101,8 @@ def make_plan(content: Any, name: str, place: Place) -> Plan:
     protocols = [candidate.protocol for candidate in candidates]
     fits = sum(item.repeats * item.fold_count * item.restarts for item in protocols)
     limits.check(fits, limits.FITS, "Fits", "Use fewer folds, repeats, restarts or candidates.")
-    return Plan(
-        config.name or name, config, _with_losses(candidates), resolved, _stated(content, resolved)
-    )
+    stated = _stated(content, resolved)
+    return Plan(config.name or name, config, _with_losses(candidates), resolved, stated)
 
 
 def _with_losses(candidates: list[Candidate]) -> tuple[Candidate, ...]:
@@ -140,14 +133,12 @@ def _expand(
 ) -> tuple[list[Candidate], dict[str, Any]]:
     """A model's candidates, and its block with every default filled in."""
     block = dict(block)
-    overrides = validate(
-        ModelProtocol, block.pop("protocol", None) or {}, lambda p: place(("protocol", *p))
-    )
+    stated = block.pop("protocol", None) or {}
+    overrides = validate(ModelProtocol, stated, lambda path: place(("protocol", *path)))
     changes = overrides.model_dump(exclude_none=True)
     unsplit = {"selection": 0, "restarts": 1} if overrides.kind == "train" else {}
-    protocol = validate(
-        Protocol, shared.model_dump() | unsplit | changes, lambda _: place(("protocol",))
-    )
+    merged = shared.model_dump() | unsplit | changes
+    protocol = validate(Protocol, merged, lambda _: place(("protocol",)))
     # Trees with these names stay trees, as configs from before those kinds expect.
     is_old_tree = family == "dynamic" or (family == "compact" and "parameters" not in block)
     if not is_old_tree and family in choices(Design, "kind") + choices(Reference, "kind"):
@@ -179,14 +170,14 @@ def _expand(
 def _sweeps(block: dict[str, Any], path: Path) -> Iterator[tuple[Path, list[Any]]]:
     for key, value in block.items():
         here = (*path, key)
-        takes_a_list = here in (("hidden",), ("increasing",), ("decreasing",)) or path == (
-            "positions",
+        is_positions = path == ("positions",)
+        takes_a_list = is_positions or here in (("hidden",), ("increasing",), ("decreasing",))
+        is_sweep = isinstance(value, list) and (
+            not takes_a_list or (value and isinstance(value[0], list))
         )
         if isinstance(value, dict):
             yield from _sweeps(value, here)
-        elif isinstance(value, list) and (
-            not takes_a_list or (value and isinstance(value[0], list))
-        ):
+        elif is_sweep:
             yield here, value
 
 

@@ -19,9 +19,8 @@ def rank_sweeps(plan: Plan, models: dict[str, Any], metric: str) -> dict[str, An
         members = [item for item in plan.candidates if item.family == family]
         scores = {item.name: models[item.name]["metrics"][metric] for item in members if item.swept}
         losses = {name: as_loss(metric, summary["mean"]) for name, summary in scores.items()}
-        ranking = sorted(
-            (n for n in scores if scores[n]["mean"] is not None), key=losses.__getitem__
-        )
+        scored = (name for name in scores if scores[name]["mean"] is not None)
+        ranking = sorted(scored, key=losses.__getitem__)
         if not ranking:
             continue
         best = scores[ranking[0]]

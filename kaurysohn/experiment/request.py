@@ -119,17 +119,13 @@ def _apply(request: Request, content: dict[str, Any]) -> list[KeyPath]:
     if request.cross_validate:
         dropped += ["kind", "restarts"]
         if protocol.get("kind", "kfold") not in (*FOLDED, "test_file"):
-            protocol.update(
-                kind="forward" if _has_dynamic(content) else "kfold", selection=0, restarts=1
-            )
+            kind = "forward" if _has_dynamic(content) else "kfold"
+            protocol.update(kind=kind, selection=0, restarts=1)
     for name in models:
         for key in dropped:
             _block(_block(models, name), "protocol").pop(key, None)
-    changes = [
-        (tuple(key.split(".")), value)
-        for key, value in request.flags.items()
-        if key not in _MODEL_FLAGS
-    ]
+    others = [key for key in request.flags if key not in _MODEL_FLAGS]
+    changes = [(tuple(key.split(".")), request.flags[key]) for key in others]
     chosen = next(iter(models)) if len(models) == 1 else "default"
     for key in filter(request.flags.__contains__, _MODEL_FLAGS):
         # What the user knows of the columns holds for every model that can use it.

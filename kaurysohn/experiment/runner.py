@@ -46,11 +46,9 @@ def check_plan(plan: Plan, loaded: Loaded, engine: Engine) -> None:
             raise InputError(
                 f"The metric '{metric}' does not suit this task or loss: use {', '.join(known)}."
             )
-    if (
-        isinstance(design := plan.candidates[0].method, Design)
-        and not any(loss != SQUARED for loss in plan.candidates[0].losses)
-        and not plan.config.published
-    ):
+    first = plan.candidates[0]
+    is_undecided = all(loss == SQUARED for loss in first.losses) and not plan.config.published
+    if isinstance(design := first.method, Design) and is_undecided:
         suggest_loss(design, loaded.data, "--loss {}")
 
 

@@ -52,9 +52,8 @@ def _in_each_series(data: Dataset, split: Callable[[Dataset], list[Split]]) -> l
         ]
         for start, end in pairwise([*starts, len(data)])
     ]
-    return [
-        Split(*map(np.concatenate, zip(*fold, strict=True))) for fold in zip(*each, strict=True)
-    ]
+    folds = zip(*each, strict=True)
+    return [Split(*map(np.concatenate, zip(*fold, strict=True))) for fold in folds]
 
 
 def _cold_splits(loaded: Loaded, protocol: Protocol, repeat: int) -> list[Split]:
@@ -72,7 +71,7 @@ def _cold_splits(loaded: Loaded, protocol: Protocol, repeat: int) -> list[Split]
         splits = _in_each_series(data, lambda series: [_in_parts(series, protocol, seed)])
     else:
         splits = _over_originals(
-            data, loaded.copies, lambda originals: [_in_parts(originals, protocol, seed)]
+            data, loaded.copies, lambda kept: [_in_parts(kept, protocol, seed)]
         )
     splits = [_without_leaks(split, loaded.copies) for split in splits]
     for split in splits:
@@ -144,22 +143,14 @@ def _check_protocol(loaded: Loaded, protocol: Protocol) -> None:
 
 
 def _folds(
-    data: Dataset,
-    kind: str,
-    folds: int,
-    seed: int,
-    copies: Ints | None = None,
-    dynamic: bool = False,
+    data: Dataset, kind: str, folds: int, seed: int, copies: Ints | None, dynamic: bool = False
 ) -> list[Split]:
     in_blocks = dynamic or bool(data.schema.longest_lag)
-    if (kind == "forward" or (kind == "kfold" and in_blocks)) and np.ptp(
-        data.origin // SERIES_SPAN
-    ):
-        return _in_each_series(
-            data, lambda series: _folds(series, kind, folds, seed, None, dynamic)
-        )
+    has_series = np.ptp(data.origin // SERIES_SPAN) > 0
+    if has_series and (kind == "forward" or (kind == "kfold" and in_blocks)):
+        return _in_each_series(data, lambda one: _folds(one, kind, folds, seed, None, dynamic))
     if kind == "kfold" and copies is not None:
-        return _over_originals(data, copies, lambda originals: _folds(originals, kind, folds, seed))
+        return _over_originals(data, copies, lambda kept: _folds(kept, kind, folds, seed, None))
     rows = np.arange(len(data))
     units, word = (len(rows), "rows") if data.groups is None else (len(set(data.groups)), "groups")
     most = units - (kind == "forward")

@@ -37,11 +37,9 @@ def _scalar(value: Any) -> str:
         return '"' + "".join(_escaped(character) for character in value) + '"'
     if isinstance(value, dict):
         return "{" + ", ".join(f"{_scalar(k)}: {_scalar(v)}" for k, v in value.items()) + "}"
-    return (
-        f"[{', '.join(map(_scalar, value))}]"
-        if isinstance(value, list | tuple)
-        else json.dumps(value)
-    )
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_scalar, value))}]"
+    return json.dumps(value)
 
 
 _YAML_WORDS = ("null", "yes", "no", "true", "false", "on", "off", "y", "n")
@@ -54,9 +52,7 @@ def _escaped(character: str) -> str:
 
 
 def _column_lines(data: Dataset, kind: str) -> Iterable[str]:
-    first_inputs = {
-        item.column: index for index, item in reversed(list(enumerate(data.schema.inputs)))
-    }
+    first_inputs = {item.column: j for j, item in reversed(list(enumerate(data.schema.inputs)))}
     for column in (column for column in data.schema.columns if column.type == kind):
         facts = []
         if (index := first_inputs.get(column.name)) is not None:
@@ -72,9 +68,8 @@ def _column_lines(data: Dataset, kind: str) -> Iterable[str]:
 
 def starter_config(data: Dataset, config: Data, design: Design, protocol: Protocol) -> str:
     targets = [target.name for target in data.schema.targets]
-    given = config.model_dump(
-        exclude_defaults=True, exclude={"target", "task", *TYPE_KEYS.values()}
-    )
+    inferred = {"target", "task", *TYPE_KEYS.values()}
+    given = config.model_dump(exclude_defaults=True, exclude=inferred)
     lines = [
         f"# {len(data):,} rows. Move a column to another list to change its type.",
         "# Use this file with `kau run` or `kau fit`. Paths are relative to it.",

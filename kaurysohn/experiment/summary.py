@@ -62,16 +62,10 @@ def predictions_of(plan: Plan, name: str, folder: RunFolder) -> Iterator[Predict
 
 def summarise(plan: Plan, loaded: Loaded, folder: RunFolder) -> dict[str, Any]:
     data, protocol = loaded.data, plan.config.protocol
-    published = plan.config.published
-    models = {
-        item.name: _model(
-            item,
-            _repeats(plan, number, folder),
-            as_scored(loaded, item),
-            published.get(item.name, {}),
-        )
-        for number, item in enumerate(plan.candidates)
-    }
+    models = {}
+    for number, item in enumerate(plan.candidates):
+        repeats, figures = _repeats(plan, number, folder), plan.config.published.get(item.name, {})
+        models[item.name] = _model(item, repeats, as_scored(loaded, item), figures)
     metric = primary_metric(protocol, as_scored(loaded, plan.candidates[0]).data)
     return {
         "format": "kaurysohn-results",
@@ -130,9 +124,8 @@ def _model(
         if pooled and len(pairs) > 1 and len(data) < _SMALL_FOLD * len(pairs):
             for name, values in _jackknife(data, pairs, runs[-1], is_baseline).items():
                 stand_ins.setdefault(name, []).extend(values)
-    failures = [
-        {key: fold[key] for key in ("repeat", "fold", "error")} for fold in folds if "error" in fold
-    ]
+    failed = [fold for fold in folds if "error" in fold]
+    failures = [{key: fold[key] for key in ("repeat", "fold", "error")} for fold in failed]
     sizes = [fold["parameters"] for fold in folds if fold.get("parameters")]
     entry: dict[str, Any] = {
         "status": "failed" if failures else "ok",
@@ -182,23 +175,15 @@ def _jackknife(
 
 
 def _fold(repeat: int, fold: int, outcome: Outcome, data: Dataset) -> dict[str, Any]:
-    entry = {"repeat": repeat + 1, "fold": fold + 1, "fit_seconds": outcome.seconds}
+    entry: dict[str, Any] = {"repeat": repeat + 1, "fold": fold + 1, "fit_seconds": outcome.seconds}
     if outcome.error:
         return entry | {"error": outcome.error}
-    nested = (
-        {"chosen": outcome.chosen, "passed_over": outcome.passed_over} if outcome.chosen else {}
-    )
-    return (
-        entry
-        | nested
-        | ({"free_run": outcome.free_run} if outcome.free_run else {})
-        | {
-            "training_rows": outcome.training_rows,
-            "test_rows": len(outcome.rows),
-            "parameters": outcome.parameters,
-            "metrics": metrics.score(data, outcome.rows, outcome.answers),
-        }
-    )
+    if outcome.chosen:
+        entry |= {"chosen": outcome.chosen, "passed_over": outcome.passed_over}
+    entry |= {"free_run": outcome.free_run} if outcome.free_run else {}
+    entry |= {"training_rows": outcome.training_rows, "test_rows": len(outcome.rows)}
+    scores = metrics.score(data, outcome.rows, outcome.answers)
+    return entry | {"parameters": outcome.parameters, "metrics": scores}
 
 
 def _mean(values: list[Any]) -> float | None:

@@ -28,32 +28,22 @@ def dynamic_sections(model: DynamicModel, inputs: int, addends: int) -> Iterator
     shown = range(min(view.system.inputs, inputs))
     pairs = [(i, o) for i in shown for o in range(min(view.system.outputs, _MOST_OUTPUTS))]
     total = view.system.inputs * view.system.outputs
-    notes = [f"{len(pairs)} of {total} pairs of an input and an output are shown."] * (
-        len(pairs) < total
-    )
+    note = f"{len(pairs)} of {total} pairs of an input and an output are shown."
     yield view.curves(addends)
     text = (
         "From rest at the working point, one input steps by a share of the way to its training "
         "limit. Each response is divided by its step, so those of a linear system would coincide."
     )
-    yield Section(
-        "Step responses",
-        [text, *notes],
-        {f"step: {view.name(*pair)}": view.steps(*pair) for pair in pairs},
-    )
+    plots = {f"step: {view.name(*pair)}": view.steps(*pair) for pair in pairs}
+    yield Section("Step responses", [text, note] if len(pairs) < total else [text], plots)
     if model.integrator_states:
         yield Section("Steady state", ["The output adds up a rate, so it has no steady state."])
     else:
         text = f"The output after {model.settling:,} rows of one input, the others at their means."
-        yield Section(
-            "Steady state",
-            [text],
-            {f"steady state: {view.name(*pair)}": view.steady(*pair) for pair in pairs},
-        )
+        plots = {f"steady state: {view.name(*pair)}": view.steady(*pair) for pair in pairs}
+        yield Section("Steady state", [text], plots)
     plots = {key: figure for pair in pairs for key, figure in view.bode(*pair).items()}
-    text = (
-        "The response to small changes about the working point, and its poles in the unit circle."
-    )
+    text = "The response to small changes about the working point, with poles in the unit circle."
     yield Section("The linear model at the working point", [text], plots | {"poles": view.poles()})
 
 
@@ -86,30 +76,23 @@ class _View:
     def curves(self, most: int) -> Section:
         system, order = self.system, self.system.states
         if not system.addends:
-            return Section(
-                "Nonlinear curves",
-                ["None: no nonlinear model was clearly better than the linear one."],
-            )
+            text = "None: no nonlinear model was clearly better than the linear one."
+            return Section("Nonlinear curves", [text])
         seen = np.vstack([member.sum_ranges for member in self.model.members])
         centres = system.sums(self.rest[None], self.mean[None])[0].clip(*seen.T)
         points = np.linspace(seen[:, 0], seen[:, 1], 400)
         near = 0.05 * np.ptp(seen, axis=1)
-        slopes = (system.outer(centres + near)[0] - system.outer(centres - near)[0]) / (
-            2 * near
-        ).clip(1e-12)
+        rises = system.outer(centres + near)[0] - system.outer(centres - near)[0]
+        slopes = rises / (2 * near).clip(1e-12)
         bends = system.outer(points)[0] - system.outer(centres)[0] - slopes * (points - centres)
         drawn = []
         for k in range(system.addends):
             # Signs and scales mean nothing by themselves, so they are taken from the signals.
-            effect = (
-                self._linear_step(system.mixing[:order, k], self.c, self.length)
-                + system.mixing[order:, k]
-            )
+            effect = self._linear_step(system.mixing[:order, k], self.c, self.length)
+            effect += system.mixing[order:, k]
             row, output = divmod(int(np.argmax(np.abs(effect) / self.model.noise)), system.outputs)
-            drive = (
-                self._linear_step(self.b[:, 0], system.inner[k : k + 1, :order], self.length)[:, 0]
-                + system.inner[k, order]
-            )
+            drive = self._linear_step(self.b[:, 0], system.inner[k, :order], self.length)
+            drive += system.inner[k, order]
             along = (points[:, k] - centres[k]) * (np.sign(drive[np.argmax(np.abs(drive))]) or 1)
             values = bends[:, k] * effect[row, output]
             drawn.append((np.ptp(values) / self.model.noise[output], k, along, values, output))
@@ -117,9 +100,8 @@ class _View:
         figures = {}
         for _, k, along, values, output in drawn[:most]:
             name = self.model.schema.targets[output].name
-            figures[f"addend {k}"], axes = panel(
-                f"addend {k}", "its sum, from the working point", f"effect on {name}"
-            )
+            labels = f"addend {k}", "its sum, from the working point", f"effect on {name}"
+            figures[f"addend {k}"], axes = panel(*labels)
             axes.plot(along, values, color=SERIES[0], linewidth=1.8)
         text = (
             "Each addend passes a sum of states and inputs through one curve. It is drawn over the "
@@ -127,24 +109,20 @@ class _View:
             "point, scaled by its largest effect on the output. A limit or a diode is level on one "
             "side, and falls away on the other."
         )
-        notes = [f"The {most} strongest of {system.addends} are shown; --addends shows more."] * (
-            most < system.addends
-        )
-        return Section("Nonlinear curves", [text, *notes], figures)
+        note = f"The {most} strongest of {system.addends} are shown; --addends shows more."
+        return Section("Nonlinear curves", [text, *[note] * (most < system.addends)], figures)
 
     def steps(self, input: int, output: int) -> Figure:
-        figure, axes = panel(
-            self.name(input, output), "rows after the step", "change, divided by the step"
-        )
+        title = self.name(input, output)
+        figure, axes = panel(title, "rows after the step", "change, divided by the step")
         held = np.tile(self.mean, (self.length, 1))
         still = self.system.run(self.rest, held)[0][:, output]
         labels: list[str] = []
         low, mean, high = self.model.input_ranges[input]
         for share, colour in zip(_STEP_SIZES, SERIES, strict=False):
             size = share * (high - mean if share > 0 else mean - low)
-            moved = self.system.run(self.rest, held + size * np.eye(len(self.mean))[input])[0][
-                :, output
-            ]
+            stepped = held + size * np.eye(len(self.mean))[input]
+            moved = self.system.run(self.rest, stepped)[0][:, output]
             # Wider underneath, so that responses which coincide can all be seen.
             axes.plot((moved - still) / size, color=colour, linewidth=3.4 - 0.75 * len(labels))
             labels.append(f"{size:+.3g}")
@@ -152,10 +130,8 @@ class _View:
         return figure
 
     def steady(self, input: int, output: int) -> Figure:
-        schema = self.model.schema
-        figure, axes = panel(
-            self.name(input, output), schema.inputs[input].name, schema.targets[output].name
-        )
+        names = self.model.schema.inputs[input].name, self.model.schema.targets[output].name
+        figure, axes = panel(self.name(input, output), *names)
         low, _, high = self.model.input_ranges[input]
         levels = np.linspace(low, high, 41)
         held = np.where(np.arange(len(self.mean)) == input, levels[:, None], self.mean)
@@ -165,16 +141,15 @@ class _View:
         axes.plot(levels, np.where(is_usual, values, np.nan), color=SERIES[0], linewidth=1.8)
         axes.set_xlim(levels[0], levels[-1])
         if not is_usual.all():
-            axes.set_title(
-                "left blank where training never went", color=FAINT, fontsize=8, loc="left"
-            )
+            note = "left blank where training never went"
+            axes.set_title(note, color=FAINT, fontsize=8, loc="left")
         return figure
 
     def bode(self, input: int, output: int) -> dict[str, Figure]:
         frequencies = np.geomspace(min(0.1 / self.length, 0.01), 0.5, 300)
         turns = np.exp(2j * np.pi * frequencies)
         states = [
-            np.linalg.solve(turn * np.eye(len(self.a)) - self.a, self.b[:, input]) for turn in turns
+            np.linalg.solve(z * np.eye(len(self.a)) - self.a, self.b[:, input]) for z in turns
         ]
         response, figures = np.array(states) @ self.c[output] + self.d[output, input], {}
         for kind, label, values in (

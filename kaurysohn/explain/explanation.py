@@ -101,9 +101,8 @@ class _Explanation:
         shape = f"A tree of {self.depth} layers and {model.addend_count:,} addends"
         advice = ""
         if self.whole:
-            shape = (
-                f"A compact tree of {model.addend_count:,} addend{'s' * (model.addend_count > 1)}"
-            )
+            plural = "s" * (model.addend_count > 1)
+            shape = f"A compact tree of {model.addend_count:,} addend{plural}"
         elif model.parameter_count > USUAL_BUDGET and not effects.is_exact:
             advice = (
                 "That is too many to read. A model fitted with --kind compact is nearly as "
@@ -162,9 +161,8 @@ class _Explanation:
             return {part.start: target.name}, change if exact else target.name
         unit = "probability" if chances else "log-odds" if self.model.link == "logit" else "score"
         if len(target.classes) == 2:
-            return {
-                part.stop - 1: str(target.classes[1])
-            }, f"{unit} of {class_name(target.classes[1])}"
+            label = f"{unit} of {class_name(target.classes[1])}"
+            return {part.stop - 1: str(target.classes[1])}, label
         return dict(enumerate(map(str, target.classes[: len(SERIES)]), part.start)), unit
 
     def _effects(self, index: int) -> Section:
@@ -205,23 +203,17 @@ class _Explanation:
             else f"The model is {share:.1%} additive: one curve for each input, added up, gives "
             "that share of the variance of its score. The rest comes from interactions."
         ]
-        pairs = [
-            pair for pair in effects.interactions(_PAIRED_INPUTS) if pair[2] >= _NOTABLE_SHARE
-        ][:_MOST_PAIRS]
+        strongest = effects.interactions(_PAIRED_INPUTS)[:_MOST_PAIRS]
+        pairs = [pair for pair in strongest if pair[2] >= _NOTABLE_SHARE]
         if len(self.names) > _PAIRED_INPUTS:
             text.append(f"Only pairs among the {_PAIRED_INPUTS} leading inputs were tried.")
         if not pairs:
-            yield Section(
-                title, [*text, f"No pair accounts for {_NOTABLE_SHARE:.1%} of the variance."]
-            )
+            text.append(f"No pair accounts for {_NOTABLE_SHARE:.1%} of the variance.")
+            yield Section(title, text)
             return
         names = [f"{self.names[a]} with {self.names[b]}" for a, b, _ in pairs]
-        chart = plots.bars(
-            "Strongest interactions",
-            names,
-            [pair[2] for pair in pairs],
-            "size against the variance, %",
-        )
+        sizes = [size for *_, size in pairs]
+        chart = plots.bars("Strongest interactions", names, sizes, "size against the variance, %")
         yield Section(title, text, {"interactions": chart})
         outputs, label = self._outputs(0)
         output = next(iter(outputs))
@@ -230,9 +222,8 @@ class _Explanation:
             f"interaction: {name}": plots.interaction_plot(effects, a, b, output, label)
             for name, (a, b, _) in zip(names[:3], pairs, strict=False)
         }
-        yield Section(
-            "The leading pairs", ["The mean prediction with both inputs set."], drawn, level=3
-        )
+        text = ["The mean prediction with both inputs set."]
+        yield Section("The leading pairs", text, drawn, level=3)
 
     def _tree(self) -> Iterator[Section]:
         top = self.depth - 2
@@ -256,13 +247,11 @@ class _Explanation:
                     "functions are steps. Each is a table of values by a few yes-or-no conditions."
                 )
             notes = _of(len(shown), len(ranking), plural, "--addends")
-            notes += (
-                [f"Those shown hold {shares[shown].sum():.0%} of the variance."] if notes else []
-            )
+            if notes:
+                notes.append(f"Those shown hold {shares[shown].sum():.0%} of the variance.")
             names = [self._operator_name(layer, k) for k in charted]
-            chart = plots.bars(
-                plural.capitalize(), names, shares[charted].tolist(), "share of their variance, %"
-            )
+            label = "share of their variance, %"
+            chart = plots.bars(plural.capitalize(), names, shares[charted].tolist(), label)
             yield Section(title, [" ".join([text, *notes])], {plural: chart})
             sizes = self.effects.function_sizes(layer)
             for operator in shown:
@@ -278,24 +267,19 @@ class _Explanation:
             return rule_section(f"{name.capitalize()}, a rule: {share:.1%}", self.effects, operator)
         if layer == self.depth - 2:
             outputs = range(min(self.model.widths[-1], len(SERIES)))
-            drawn[f"{name}: outer"] = plots.function_plot(
+            outer = plots.function_plot(
                 self.effects, layer + 1, operator, outputs, "outer function"
             )
+            drawn[f"{name}: outer"] = outer
         # By default an addend fills one row of the page.
         most = self.inputs if self.inputs > _USUAL_INPUTS else min(self.inputs, 5)
         shown = np.argsort(-sizes, kind="stable")[:most].tolist()
         for index in shown:
             source = self.names[index] if layer == 0 else self._operator_name(layer - 1, index)
-            drawn[f"{name}: inner {source}"] = plots.function_plot(
-                self.effects, layer, index, [operator], source
-            )
+            figure = plots.function_plot(self.effects, layer, index, [operator], source)
+            drawn[f"{name}: inner {source}"] = figure
         notes = _of(len(shown), len(sizes), "inner functions", "--inputs")
         if layer == 0 and any(len(self.schema.inputs[i].levels or ()) > 7 for i in shown):
             notes.append("A symbolic input shows its 7 commonest levels.")
-        return Section(
-            f"{name.capitalize()}: {share:.1%}",
-            [" ".join(notes)] if notes else [],
-            drawn,
-            level=3,
-            small=True,
-        )
+        text = [" ".join(notes)] if notes else []
+        return Section(f"{name.capitalize()}: {share:.1%}", text, drawn, level=3, small=True)

@@ -4,6 +4,7 @@ A page has hundreds, so their margins are set by hand: a layout engine would tri
 """
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,7 +15,7 @@ from kaurysohn.columns.schema import Input
 from kaurysohn.explain.plots import mark_dates, short_number
 from kaurysohn.model.function import Function
 from kaurysohn.model.spread import Spread
-from kaurysohn.render.canvas import FAINT, GRID, INK, SERIES, line_count, style
+from kaurysohn.render.canvas import FAINT, GRID, INK, SERIES, add_title, line_count, style
 from kaurysohn.render.text import for_plot
 from kaurysohn.support.arrays import Floats, Mask
 
@@ -31,26 +32,20 @@ def _small(title: str, left: float, height: float = _HEIGHT) -> tuple[Figure, Ax
     box = left / _WIDTH, 0.36 / whole, (_WIDTH - left - 0.2) / _WIDTH, (height - 0.4) / whole
     axes = figure.add_axes(box)
     style(axes, "", "")
-    figure.suptitle(
-        title, color=INK, fontsize=9, fontweight="bold", x=0.03, y=1 - 0.05 / whole, ha="left"
-    )
+    add_title(figure, title, fontsize=9, x=0.03, y=1 - 0.05 / whole)
     return figure, axes
 
 
 def shared_limits(functions: Iterable[Function]) -> tuple[float, float]:
     """One scale for an addend's inner functions, so that a small one looks small."""
-    values = np.concatenate(
-        [np.append(function.values, function.blank or 0) for function in functions]
-    )
+    values = np.concatenate([[*function.values, function.blank or 0] for function in functions])
     margin = 0.12 * (np.ptp(values) or 1)
     return float(values.min() - margin), float(values.max() + margin)
 
 
 def _draw_line(axes: Axes, function: Function, colour: str) -> None:
-    marker = "o" * (len(function.nodes) <= _MOST_DOTS)
-    axes.plot(
-        function.nodes, function.values, color=colour, linewidth=1.4, marker=marker, markersize=3
-    )
+    dots = "o" * (len(function.nodes) <= _MOST_DOTS)
+    axes.plot(function.nodes, function.values, color=colour, lw=1.4, marker=dots, markersize=3)
     axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 2.5, 5, 10]))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
     for axis in (axes.xaxis, axes.yaxis):
@@ -66,17 +61,8 @@ def draw_inner(
     axes.vlines(spread.values, 0, 0.04, FAINT, linewidth=0.5, transform=axes.get_xaxis_transform())
     if function.blank is not None:
         axes.axhline(function.blank, color=_INNER, linewidth=0.9, linestyle="--")
-        place = axes.get_yaxis_transform()
-        axes.text(
-            1,
-            function.blank,
-            "blank",
-            color=FAINT,
-            fontsize=7,
-            ha="right",
-            va="bottom",
-            transform=place,
-        )
+        place: Any = {"ha": "right", "va": "bottom", "transform": axes.get_yaxis_transform()}
+        axes.text(1, function.blank, "blank", color=FAINT, fontsize=7, **place)
     if item.part == "time":
         mark_dates(axes.xaxis, item, 3)
     elif item.part == "weekday":
@@ -135,15 +121,7 @@ def wiring(
     count, pitch = len(shares), 0.1 + 0.13 * line_count(labels)
     width, height = max(9.0, 2.1 + 0.3 * count), pitch * len(labels) + 1.6
     figure = Figure(figsize=(width, height), dpi=150)
-    figure.suptitle(
-        "Which inputs feed which addend",
-        color=INK,
-        fontsize=10,
-        fontweight="bold",
-        x=0.01,
-        y=1 - 0.08 / height,
-        ha="left",
-    )
+    add_title(figure, "Which inputs feed which addend", x=0.01, y=1 - 0.08 / height)
     left, across = 1.9 / width, min(0.55 * count, width - 2.1) / width
     dots = figure.add_axes((left, 0.1 / height, across, pitch * len(labels) / height))
     bars = figure.add_axes((left, 1 - 1.2 / height, across, 0.75 / height))
@@ -160,12 +138,8 @@ def wiring(
     dots.set(xticks=[], ylim=(len(labels) - 0.5, -0.5))
     drawn = bars.bar(range(count), shares, 0.6, color=colours)
     bars.bar_label(drawn, [f"{share:.0%}" for share in shares], color=FAINT, fontsize=7)
-    bars.set_xticks(
-        range(count),
-        [f"{k}\nmain" if is_main else str(k) for k, is_main in enumerate(mains)],
-        color=INK,
-        fontsize=7,
-    )
+    numbers = [f"{k}\nmain" if is_main else str(k) for k, is_main in enumerate(mains)]
+    bars.set_xticks(range(count), numbers, color=INK, fontsize=7)
     bars.set(yticks=[], ylim=(0, 1.25 * max(shares.max(), 0.01)))
     bars.grid(False)
     return figure

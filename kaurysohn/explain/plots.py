@@ -38,9 +38,7 @@ def bars(title: str, names: Sequence[str], shares: Sequence[float], x_label: str
 
 def _level_names(item: Input, points: Floats, most: int) -> list[str]:
     levels = item.levels or ()
-    return [
-        "(blank)" if np.isnan(point) else for_plot(levels[int(point)], most, 2) for point in points
-    ]
+    return ["(blank)" if np.isnan(at) else for_plot(levels[int(at)], most, 2) for at in points]
 
 
 def _name_rows(axes: Axes, labels: list[str]) -> None:
@@ -125,9 +123,8 @@ def draw_effect(
     (_draw_levels if item.levels else _draw_curve)(axes, item, spread, curve, outputs)
     (axes.set_xlim if item.levels else axes.set_ylim)(limits)
     scale = axes.xaxis if item.levels else axes.yaxis
-    scale.set_major_locator(
-        MaxNLocator(5 if item.levels else 6, steps=[1, 2, 2.5, 5, 10], min_n_ticks=4)
-    )
+    ticks = MaxNLocator(5 if item.levels else 6, steps=[1, 2, 2.5, 5, 10], min_n_ticks=4)
+    scale.set_major_locator(ticks)
     if item.levels and np.ptp(limits) >= 1e4:
         # Side by side, five digits would touch.
         scale.set_major_formatter(short_number)
@@ -155,10 +152,8 @@ def interaction_plot(effects: Effects, a: int, b: int, output: int, output_label
     points = [effects.points(index, 8 if inputs[index].levels else 14) for index in (a, b)]
     surface = effects.surface(a, b, *points)[:, :, output]
     figure, axes = panel(f"{inputs[a].name} with {inputs[b].name}", inputs[a].name, inputs[b].name)
-    places = [
-        np.arange(len(values)) if inputs[i].levels else values
-        for i, values in zip((a, b), points, strict=True)
-    ]
+    pairs = zip((a, b), points, strict=True)
+    places = [np.arange(len(values)) if inputs[i].levels else values for i, values in pairs]
     mesh = axes.pcolormesh(
         *places, surface, shading="nearest", cmap="viridis", edgecolors="face", linewidth=0.3
     )
@@ -166,9 +161,8 @@ def interaction_plot(effects: Effects, a: int, b: int, output: int, output_label
         if inputs[index].levels:
             labels = _level_names(inputs[index], values, 12)
             axis.set_ticks(range(len(values)), labels)
-            figure.set_figheight(
-                figure.get_figheight() + 0.1 * len(values) * (line_count(labels) - 1)
-            )
+            room = 0.1 * len(values) * (line_count(labels) - 1)
+            figure.set_figheight(figure.get_figheight() + room)
         mark_dates(axis, inputs[index])
     if inputs[a].levels and len(points[0]) > 2:
         for label in axes.get_xticklabels():
@@ -199,14 +193,8 @@ def function_plot(
     colours = SERIES if len(operators) > 1 or layer else SERIES[2:]
     for operator, colour in zip(operators, colours, strict=False):
         values = bank.block(index)[: len(nodes), operator]
-        axes.plot(
-            nodes,
-            values,
-            color=colour,
-            linewidth=1.3,
-            marker="o" * (len(nodes) <= 40),
-            markersize=2.5,
-        )
+        marker = "o" * (len(nodes) <= 40)
+        axes.plot(nodes, values, color=colour, linewidth=1.3, marker=marker, markersize=2.5)
     if item is None:
         axes.axvspan(*np.quantile(given, [0.01, 0.99]), color=FAINT, alpha=0.13, linewidth=0)
     else:

@@ -30,11 +30,7 @@ def rule_section(title: str, effects: Effects, addend: int) -> Section:
                 known.append((condition, bool(answers[0])))
         added = [f"{value:+.4g}" for value in values[case, :_MOST_SCORES]]
         rows.append([_in_words(known, model) or "any other", f"{shares[case]:.1%}", *added])
-    header = [
-        "where",
-        "rows",
-        *(f"adds to {score_name}" for score_name in model.score_names[:_MOST_SCORES]),
-    ]
+    header = ["where", "rows", *(f"adds to {name}" for name in model.score_names[:_MOST_SCORES])]
     rest = f"Rarer cases, with {1 - shares[shown].sum():.1%} of the rows, are left out."
     notes = [rest] if np.count_nonzero(shares) > len(shown) else []
     return Section(title, table=TextTable("", header, rows, notes), level=3)
@@ -59,9 +55,8 @@ def _levels(item: Input, known: list[tuple[Condition, bool]]) -> str:
         for number, level in enumerate(item.levels or ())
         if all((number in (condition.among or ())) == answer for condition, answer in known)
     ]
-    return f"{item.name} is {'one of ' * (len(kept) > 1)}{listing(kept, _NAMED_LEVELS)}" * bool(
-        kept
-    )
+    words = f"{item.name} is {'one of ' * (len(kept) > 1)}{listing(kept, _NAMED_LEVELS)}"
+    return words if kept else ""
 
 
 def _range(item: Input, known: list[tuple[Condition, bool]]) -> str:

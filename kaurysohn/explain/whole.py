@@ -56,11 +56,8 @@ class Whole:
             ]
             left = f"score of ({name})" if self._schema.classifies else name
             line = " + ".join([f"{printable(left)} = {model.intercept[score]:.6g}", *terms])
-            lines.append(
-                textwrap.fill(
-                    line.replace("addend ", "addend\0"), 100, subsequent_indent="  "
-                ).replace("\0", " ")
-            )
+            filled = textwrap.fill(line.replace("addend ", "addend\0"), 100, subsequent_indent="  ")
+            lines.append(filled.replace("\0", " "))
         figures = {}
         if used:
             sizes = self._effects.function_sizes(0)[used]
@@ -79,9 +76,8 @@ class Whole:
         limits, figures, tables = function_plots.shared_limits(addend.inner.values()), {}, []
         for index, function in sorted(addend.inner.items()):
             item = inputs[index]
-            figures[f"addend {number}: inner {item.name}"] = function_plots.inner_plot(
-                item, effects.spreads[index], function, limits
-            )
+            figure = function_plots.inner_plot(item, effects.spreads[index], function, limits)
+            figures[f"addend {number}: inner {item.name}"] = figure
             tables.append(_as_text(item.name, function, item))
         for score, function in sorted(addend.outer.items()):
             key = f"addend {number}: outer" + (f" {names[score]}" if len(names) > 1 else "")
@@ -92,9 +88,7 @@ class Whole:
             title = f"main effects on {names[addend.adds_to]}"
         else:
             named = [inputs[index].name for index in sorted(addend.inner)]
-            title = (
-                ", ".join(named) if len(named) <= _NAMED_INPUTS else f"{len(named)} inputs together"
-            )
+            title = f"{len(named)} inputs together" if named[_NAMED_INPUTS:] else ", ".join(named)
         return Section(
             f"Addend {number}: {title} ({self.shares[number]:.1%})", [], figures,
             folded={"Its nodes and values": "\n\n".join(tables)}, level=3, small=True,
@@ -104,13 +98,9 @@ class Whole:
 def _as_text(title: str, function: Function, item: Input | None) -> str:
     if item and item.levels and function.groups is not None:
         levels = np.array(item.levels, dtype=object)
-        keys = [
-            ", ".join(levels[function.groups == group]) for group in range(len(function.values))
-        ]
+        keys = [", ".join(levels[function.groups == k]) for k in range(len(function.values))]
     elif item and item.part == "time":
-        keys = [
-            np.datetime_as_string(np.datetime64(round(day * 1440), "m")) for day in function.nodes
-        ]
+        keys = [str(np.datetime64(round(day * 1440), "m")) for day in function.nodes]
     else:
         keys = [f"{node:.9g}" for node in function.nodes]
     pairs = [*zip(keys, function.values, strict=True), ("(blank)", function.blank)]

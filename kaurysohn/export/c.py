@@ -37,9 +37,9 @@ def _array(values: Iterable[object]) -> str:
     """C has no empty arrays, so an empty one gets a zero that nothing reads."""
     items = [str(value) for value in values] or ["0"]
     rows = (", ".join(items[start : start + 8]) for start in range(0, len(items), 8))
-    return (
-        "{\n    " + ",\n    ".join(rows) + "\n}" if len(items) > 8 else "{" + ", ".join(items) + "}"
-    )
+    if len(items) <= 8:
+        return "{" + ", ".join(items) + "}"
+    return "{\n    " + ",\n    ".join(rows) + "\n}"
 
 
 def _smallest_type(counts: list[int]) -> str:
@@ -65,20 +65,14 @@ def _render(template: str, prefix: str, real: Real, **values: Any) -> str:
         smallest_type=_smallest_type,
         number=lambda value: f"{np.float32(value)!s}f" if is_single else float(value),
     )
-    return environment.get_template(template).render(
-        p=prefix,
-        P=prefix.upper(),
-        version=__version__,
-        real="float" if is_single else "double",
-        **values,
-    )
+    values |= {"p": prefix, "P": prefix.upper(), "real": "float" if is_single else "double"}
+    return environment.get_template(template).render(version=__version__, **values)
 
 
 def step_to_c(model: DynamicModel, prefix: str, real: Real) -> str:
-    bounds = {"state_bound": STATE_BOUND, "input_bound": input_bound(real)}
-    return _render(
-        "dynamic.c", prefix, real, model=model, system=model.as_one, schema=model.schema, **bounds
-    )
+    values = {"model": model, "system": model.as_one, "schema": model.schema}
+    values |= {"state_bound": STATE_BOUND, "input_bound": input_bound(real)}
+    return _render("dynamic.c", prefix, real, **values)
 
 
 class _Source:
@@ -151,8 +145,9 @@ def _sparse_tables(
             tables["targets"].append(operator)
             tables["sizes"].append(len(function.values))
             tables["has_blank"].append(int(has_blank := function.blank is not None))
+            groups = function.groups
             tables["marks"] += list(
-                nodes.searchsorted(function.nodes) if function.groups is None else function.groups
+                nodes.searchsorted(function.nodes) if groups is None else groups
             )
             tables["values"] += [*function.values, *[function.blank] * has_blank]
     return tables

@@ -16,7 +16,7 @@ from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import CLIP_MARGIN, Link, Model
 from kaurysohn.model.parts.part import Sparsity
-from kaurysohn.support.arrays import Floats
+from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.limits import STATE_BOUND
 from kaurysohn.support.version import __version__
 
@@ -43,10 +43,7 @@ class _Graph:
         return wanted
 
     def op(self, kind: str, *arguments: Any, name: str = "", **attributes: Any) -> str:
-        inputs = [
-            argument if isinstance(argument, str) else self.constant(argument)
-            for argument in arguments
-        ]
+        inputs = [given if isinstance(given, str) else self.constant(given) for given in arguments]
         name = self.free_name(name or f"{kind}_{len(self.nodes)}")
         self.nodes.append(self.onnx.helper.make_node(kind, inputs, [name], **attributes))
         return name
@@ -97,19 +94,13 @@ def to_onnx(model: Model, real: Real) -> bytes:
     scores = model.written(_Operations(graph, schema.inputs, x))
     for target, part in zip(schema.targets, schema.score_slices, strict=True):
         target_scores = graph.op("Slice", scores, [part.start], [part.stop], [1])
-        _answers(
-            graph,
-            target_scores,
-            target,
-            model.link,
-            f"_{target.name}" if schema.targets[1:] else "",
-        )
+        suffix = f"_{target.name}" if schema.targets[1:] else ""
+        _answers(graph, target_scores, target, model.link, suffix)
 
     pairs = zip(names, fields, strict=True)
     inputs = [graph.describe(name, object if field.levels else float) for name, field in pairs]
-    return graph.serialised(
-        inputs, {"targets": {target.name: target.classes for target in schema.targets}}
-    )
+    classes = {target.name: target.classes for target in schema.targets}
+    return graph.serialised(inputs, {"targets": classes})
 
 
 def step_to_onnx(model: DynamicModel, real: Real) -> bytes:
@@ -118,9 +109,8 @@ def step_to_onnx(model: DynamicModel, real: Real) -> bytes:
     graph = _Graph(set(names), real)
     state = graph.free_name("state")
     columns = [graph.op("Unsqueeze", name, [1]) for name in names]
-    held = graph.op(
-        "Clip", graph.op("Concat", *columns, axis=1), -input_bound(real), input_bound(real)
-    )
+    bound = input_bound(real)
+    held = graph.op("Clip", graph.op("Concat", *columns, axis=1), -bound, bound)
     given = graph.op("Concat", state, held, axis=1)
 
     def affine(matrix: Floats) -> str:
@@ -130,45 +120,30 @@ def step_to_onnx(model: DynamicModel, real: Real) -> bytes:
     if system.addends:
         sums, count = affine(system.inner), system.nodes.shape[1]
         inner = np.hstack([system.nodes[:, 1:-1], np.full((system.addends, 1), np.inf)])
-        reached = graph.cast(
-            graph.op("GreaterOrEqual", graph.op("Unsqueeze", sums, [2]), inner), np.int64
-        )
-        left = graph.op(
-            "Add",
-            graph.op("ReduceSum", reached, [2], keepdims=0),
-            np.arange(system.addends) * (count - 1),
-        )
-        tables = (
-            system.nodes[:, :-1],
-            system.values[:, :-1],
-            np.diff(system.values) / np.diff(system.nodes),
-        )
+        left = _left_nodes(graph, sums, inner, np.arange(system.addends) * (count - 1))
+        slopes = np.diff(system.values) / np.diff(system.nodes)
+        tables = system.nodes[:, :-1], system.values[:, :-1], slopes
         node, value, slope = (graph.op("Gather", table.ravel(), left) for table in tables)
         bent = graph.op("Add", value, graph.op("Mul", slope, graph.op("Sub", sums, node)))
         result = graph.op("Add", result, graph.op("MatMul", bent, system.mixing.T))
     for place, target in enumerate(model.schema.targets, system.states):
         suffix = f"_{target.name}" if system.outputs > 1 else ""
         graph.output(f"prediction{suffix}", graph.op("Gather", result, place, axis=1), float)
-    following = graph.op(
-        "Clip", graph.op("Slice", result, [0], [system.states], [1]), -STATE_BOUND, STATE_BOUND
-    )
+    following = graph.op("Slice", result, [0], [system.states], [1])
+    following = graph.op("Clip", following, -STATE_BOUND, STATE_BOUND)
     graph.output("next_state", following, float, system.states)
-    inputs = [
-        *(graph.describe(name, float) for name in names),
-        graph.describe(state, float, system.states),
-    ]
-    return graph.serialised(
-        inputs, {"settling": model.settling, "integrators": model.integrator_states}
-    )
+    inputs = [graph.describe(name, float) for name in names]
+    inputs.append(graph.describe(state, float, system.states))
+    facts = {"settling": model.settling, "integrators": model.integrator_states}
+    return graph.serialised(inputs, facts)
 
 
 def _input(graph: _Graph, item: Input, given: str) -> str:
     """[rows, 1] for a number. For a symbol [rows]: its level's number, or the next for a blank."""
     if levels := item.levels:
         table: Any = {"keys_strings": levels, "values_int64s": list(range(len(levels)))}
-        return graph.op(
-            "LabelEncoder", given, domain="ai.onnx.ml", default_int64=len(levels), **table
-        )
+        table |= {"domain": "ai.onnx.ml", "default_int64": len(levels)}
+        return graph.op("LabelEncoder", given, **table)
     if cycle := CYCLES.get(item.part or ""):
         shifted = graph.op("Add", given, cycle.shift)
         turns = _floor(graph, graph.op("Div", shifted, cycle.period))
@@ -235,17 +210,21 @@ def _floor(graph: _Graph, value: str) -> str:
     return graph.op("Sub", nearest, graph.cast(graph.op("Greater", nearest, value), float))
 
 
+def _left_nodes(graph: _Graph, x: str, inner: Floats, first: Ints) -> str:
+    """The segment that `x` lies in is the number of `inner` nodes that it has reached."""
+    reached = graph.op("GreaterOrEqual", graph.op("Unsqueeze", x, [2]), inner)
+    segment = graph.op("ReduceSum", graph.cast(reached, np.int64), [2], keepdims=0)
+    return graph.op("Add", segment, first)
+
+
 def _outer_layer(graph: _Graph, layer: Layer, given: str) -> str:
     """[rows, operators] from [rows, inputs] with no blanks."""
     first, last = layer.starts[:-1], layer.starts[1:] - 1
     x = graph.op("Min", graph.op("Max", given, layer.all_nodes[first]), layer.all_nodes[last])
-    # The segment is the number of inner nodes that x has reached.
     inner = np.full((len(first), max(1, int((last - first).max()) - 1)), np.inf)
     for row, nodes in zip(inner, layer.nodes, strict=True):
         row[: len(nodes[1:-1])] = nodes[1:-1]
-    reached = graph.op("GreaterOrEqual", graph.op("Unsqueeze", x, [2]), inner)
-    segment = graph.op("ReduceSum", graph.cast(reached, np.int64), [2], keepdims=0)
-    left = graph.op("Add", segment, first)
+    left = _left_nodes(graph, x, inner, first)
     gaps, rises = np.diff(layer.all_nodes, append=0), np.diff(layer.values, axis=0, append=0)
     gaps[last], rises[last] = 1, 0
     past = graph.op("Sub", x, graph.op("Gather", layer.all_nodes, left))
@@ -272,8 +251,7 @@ def _answers(graph: _Graph, scores: str, target: Target, link: Link, suffix: str
         shares = graph.op("Div", clipped, graph.op("ReduceSum", clipped, [1]))
     labels = np.array(target.classes)
     labels = labels.astype(object) if labels.dtype.kind == "U" else labels
-    chosen = graph.op(
-        "Gather", graph.exactly(labels), graph.op("ArgMax", shares, axis=1, keepdims=0)
-    )
+    likeliest = graph.op("ArgMax", shares, axis=1, keepdims=0)
+    chosen = graph.op("Gather", graph.exactly(labels), likeliest)
     graph.output(f"prediction{suffix}", chosen, labels.dtype)
     graph.output(f"probabilities{suffix}", shares, float, len(labels))

@@ -1,7 +1,7 @@
 """The two sheets of an exported workbook: where cells go, how they look, and their references."""
 
 from collections.abc import Iterable
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from kaurysohn.errors import InputError, import_extra
 from kaurysohn.render.text import printable
@@ -46,19 +46,12 @@ class Cases:
         self.sheet, self._count = sheet, 0
         sheet.freeze_panes = "A2"
 
-    def add(
-        self,
-        title: str,
-        formula: str | None,
-        role: Literal["input", "answer", "working"] = "working",
-    ) -> str:
+    def add(self, title: str, formula: str | None, role: str = "working") -> str:
         self._count += 1
-        letters = _letters(self._count)
+        letters, colour = _letters(self._count), _FILLS[role]
         _head(self.sheet[f"{letters}1"], title, 17)
         for row in (1, 2):
-            self.sheet[f"{letters}{row}"].fill = _openpyxl().styles.PatternFill(
-                "solid", _FILLS[role]
-            )
+            self.sheet[f"{letters}{row}"].fill = _openpyxl().styles.PatternFill("solid", colour)
         if formula is not None:
             self.fill(f"{letters}2", formula)
         return f"{letters}2"
@@ -68,9 +61,8 @@ class Cases:
 
     def offer(self, cell: str, choices: str) -> None:
         """A list to pick from. Other text may still be typed."""
-        rule = _openpyxl().worksheet.datavalidation.DataValidation(
-            "list", choices, allow_blank=True
-        )
+        validations = _openpyxl().worksheet.datavalidation
+        rule = validations.DataValidation("list", choices, allow_blank=True)
         rule.add(cell)
         self.sheet.add_data_validation(rule)
 

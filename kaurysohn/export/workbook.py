@@ -105,9 +105,8 @@ class _Writer:
             return cell
         usual = float(spread.values[len(spread.values) // 2])
         if field.levels:
-            write_text(
-                self.cases.sheet[cell], field.levels[int(spread.values[spread.shares.argmax()])]
-            )
+            commonest = int(spread.values[spread.shares.argmax()])
+            write_text(self.cases.sheet[cell], field.levels[commonest])
         elif field.part:
             self.cases.sheet[cell] = usual + _EPOCH * (not 0 <= usual < 1)
             self.cases.sheet[cell].number_format = "hh:mm" if 0 <= usual < 1 else "yyyy-mm-dd hh:mm"
@@ -183,9 +182,8 @@ class _Writer:
             # Each segment adds the share of its rise that x has passed.
             low, high = table.keys(0, count - 1), table.keys(1, count)
             passed = f"({x}>={high})+({x}>{low})*({x}<{high})*({x}-{low})/({high}-{low})"
-            formula += (
-                f"+SUMPRODUCT({table.values(1, count)}-{table.values(0, count - 1)},{passed})"
-            )
+            rises = f"{table.values(1, count)}-{table.values(0, count - 1)}"
+            formula += f"+SUMPRODUCT({rises},{passed})"
         return self.cases.add(title, f"IF(ISNUMBER({x}),{formula},{blank})" if item else formula)
 
     def _answers(self, target: Target, scores: list[str], cells: list[str]) -> list[str]:
@@ -197,25 +195,15 @@ class _Writer:
         is_logit = self.model.link == "logit"
         if len(scores) == 1:
             scores = ["0" if is_logit else f"1-{scores[0]}", scores[0]]
-        pairs = list(zip(target.classes, scores, strict=True))
-        by_class = [
-            self.cases.add(f"{target.name}: score of {label}", score) for label, score in pairs
-        ]
-        weights = [
-            self.cases.add(
-                f"{target.name}: weight of {label}",
-                f"EXP(MAX({cell}-MAX({by_class[0]}:{by_class[-1]}),-700))"
-                if is_logit
-                else f"MEDIAN({CLIP_MARGIN},{cell},{1 - CLIP_MARGIN})",
-            )
-            for label, cell in zip(target.classes, by_class, strict=True)
-        ]
-        labels = self.tables.place(f"classes of {target.name}", target.classes, []).keys(
-            0, len(by_class)
-        )
+        titles = [f"{target.name}: score of {label}" for label in target.classes]
+        by_class = list(map(self.cases.add, titles, scores))
+        weights, top = [], f"MAX({by_class[0]}:{by_class[-1]})"
+        for label, cell in zip(target.classes, by_class, strict=True):
+            clipped = f"MEDIAN({CLIP_MARGIN},{cell},{1 - CLIP_MARGIN})"
+            formula = f"EXP(MAX({cell}-{top},-700))" if is_logit else clipped
+            weights.append(self.cases.add(f"{target.name}: weight of {label}", formula))
+        labels = self.tables.place(f"classes of {target.name}", target.classes, [])
         shares = f"{cells[1]}:{cells[len(weights)]}"
         total = f"SUM({weights[0]}:{weights[-1]})"
-        return [
-            f"INDEX({labels},MATCH(MAX({shares}),{shares},0))",
-            *(f"{w}/{total}" for w in weights),
-        ]
+        likeliest = f"INDEX({labels.keys(0, len(by_class))},MATCH(MAX({shares}),{shares},0))"
+        return [likeliest, *(f"{weight}/{total}" for weight in weights)]

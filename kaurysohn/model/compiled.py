@@ -23,10 +23,8 @@ def _arguments(layer: Layer, x: Floats) -> tuple[Floats, Floats, Ints, int, Floa
     if x.shape[1] != len(layer.nodes):
         raise ValueError("the inputs do not match the layer")
     # One memory layout and no read-only arrays, so that one compiled version serves all calls.
-    x, nodes, values = (
-        np.require(a, float, ["C", "W"]) for a in (x, layer.all_nodes, layer.values)
-    )
-    return x, nodes, layer.starts.copy(), int(layer.blanks), values
+    arrays = [np.require(array, float, ["C", "W"]) for array in (x, layer.all_nodes, layer.values)]
+    return arrays[0], arrays[1], layer.starts.copy(), int(layer.blanks), arrays[2]
 
 
 @inlined

@@ -18,10 +18,8 @@ class Feedback:
     def __init__(self, model: Model, engine: str, always: bool = False) -> None:
         self._model, self._engine, self._always = model, engine, always
         schema = model.schema
-        targets = {
-            target.name: (target, part)
-            for target, part in zip(schema.targets, schema.answer_slices, strict=True)
-        }
+        pairs = zip(schema.targets, schema.answer_slices, strict=True)
+        targets = {target.name: (target, part) for target, part in pairs}
         self._lags = [
             (place, item, *targets[item.column])
             for place, item in enumerate(schema.inputs)

@@ -29,9 +29,7 @@ class Widths:
 
     def at(self, predictions: Floats, x: Floats) -> tuple[Floats, Floats]:
         factor = np.exp(sum(factor.at(x[:, index]) for index, factor in self.factors.items()))
-        below, above = (
-            np.interp(predictions, self.nodes, side) for side in (self.below, self.above)
-        )
+        below, above = (np.interp(predictions, self.nodes, s) for s in (self.below, self.above))
         return below * factor, above * factor
 
     def reaches_zero(self, predictions: Floats, below: Floats) -> Mask:

@@ -30,9 +30,8 @@ def interpolate(values: Floats, positions: Floats) -> Floats:
     """[positions, operators] from one input's nodal values [nodes, operators]."""
     segment = positions.astype(np.int64)
     offset = (positions - segment)[:, None]
-    return (
-        values[segment] * (1 - offset) + values[np.minimum(segment + 1, len(values) - 1)] * offset
-    )
+    following = np.minimum(segment + 1, len(values) - 1)
+    return values[segment] * (1 - offset) + values[following] * offset
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,9 +130,7 @@ class Layer:
 
     def weighted_terms(self, x: Floats, weights: Floats) -> Floats:
         """[rows, inputs]: each input's terms, summed with `weights` [rows, operators]."""
-        each = [
-            (self.terms(index, column) * weights).sum(axis=1) for index, column in enumerate(x.T)
-        ]
+        each = [(self.terms(j, column) * weights).sum(axis=1) for j, column in enumerate(x.T)]
         return np.column_stack(each)
 
 

@@ -122,10 +122,7 @@ class Model:
 
     @property
     def score_names(self) -> list[str]:
-        return [
-            f"log {score_name}" if self.link == "log" else score_name
-            for score_name in self.schema.score_names
-        ]
+        return ["log " * (self.link == "log") + name for name in self.schema.score_names]
 
     def answers(self, x: Floats, engine: str = "auto") -> Floats:
         return self.answers_from(self.scores(x, engine))

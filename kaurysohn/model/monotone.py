@@ -47,10 +47,8 @@ def announce_breaches(model: Model, cause: str) -> None:
         name, word = quote(model.schema.inputs[index].name), WORDS[model.directions[index]]
         place = "its function goes the wrong way"
         if model.addend_count:
-            place = (
-                f"in addend {listing(map(str, operators), 5)}, its function or the outer one goes "
-                "the wrong way"
-            )
+            where = f"in addend {listing(map(str, operators), 5)}"
+            place = f"{where}, its function or the outer one goes the wrong way"
         log.warning(
             f"{cause} breaks the constraint that the model is {word} in {name}: {place}. Undo the "
             "edit to restore it."

@@ -27,11 +27,10 @@ def with_all_classes(answers: Floats, trained: Schema, full: Schema) -> Floats:
     """A class that the training rows lacked gets probability zero."""
     if trained.targets == full.targets:
         return answers
+    each = zip(trained.targets, full.targets, full.answer_slices, strict=True)
     columns = [
         part.start + (whole.classes or ()).index(label)
-        for known, whole, part in zip(
-            trained.targets, full.targets, full.answer_slices, strict=True
-        )
+        for known, whole, part in each
         for label in known.classes or ()
     ]
     widened = np.zeros((len(answers), full.answer_slices[-1].stop))
@@ -167,9 +166,8 @@ def predictions(
     if isinstance(model, Model) and not (schema.time or schema.series):
         parts = _answer_chunks(model, table, engine)
     else:
-        parts = iter(
-            [answer_frame(model, whole_frame(schema, table), table.notation, engine, warm_up)]
-        )
+        frame = whole_frame(schema, table)
+        parts = iter([answer_frame(model, frame, table.notation, engine, warm_up)])
     for frame, answers, is_usual, x in parts:
         ends = interval.ends(answers, x, is_usual) if interval else None
         columns = answer_columns(schema, answers, ends)

@@ -31,15 +31,12 @@ def panel(
     figure = Figure(figsize=(width, height), layout="constrained", dpi=150)
     axes = figure.add_subplot()
     style(axes, x_label, y_label, most=int(width * 11))
-    figure.suptitle(
-        title,
-        color=INK,
-        fontsize=10,
-        fontweight="bold",
-        x=0.02,
-        ha="left",
-    )
+    add_title(figure, title, x=0.02)
     return figure, axes
+
+
+def add_title(figure: Figure, title: str, fontsize: int = 10, **place: Any) -> None:
+    figure.suptitle(title, color=INK, fontsize=fontsize, fontweight="bold", ha="left", **place)
 
 
 def style(axes: Axes, x_label: str, y_label: str, most: int = 40) -> None:
@@ -77,17 +74,12 @@ def legend(axes: Axes, labels: list[str]) -> None:
     if len(labels) < 2:
         return
     lines, is_long = axes.lines[: len(labels)], len(labels) > 3
-    style: Any = {
-        "frameon": False,
-        "labelcolor": INK,
-        "labels": ["."] * len(lines),
-        "handles": lines,
-    }
+    style: Any = {"frameon": False, "labelcolor": INK, "labels": ["."] * len(lines)}
     if is_long:
-        tight = {"ncols": 4, "handlelength": 1, "columnspacing": 1}
-        made = axes.figure.legend(loc="outside lower center", fontsize=7, **tight, **style)
+        tight = {"ncols": 4, "handlelength": 1, "columnspacing": 1, "fontsize": 7}
+        made = axes.figure.legend(handles=lines, loc="outside lower center", **tight, **style)
     else:
-        made = axes.legend(fontsize=7.5, **style)
+        made = axes.legend(handles=lines, fontsize=7.5, **style)
     # Set afterwards, since Matplotlib hides a label that starts with an underscore.
     for text, label in zip(made.get_texts(), labels, strict=False):
         text.set_text(for_plot(label, 12 if is_long else 26, 2))
@@ -104,9 +96,8 @@ def inline_svg(figure: Figure) -> Markup:
         # The browser draws the text, with fonts that Matplotlib may lack.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         # `savefig` would draw it twice.
-        FigureCanvasSVG(figure).print_svg(
-            buffer, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        )
+        unsigned = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        FigureCanvasSVG(figure).print_svg(buffer, metadata=unsigned)
     svg = buffer.getvalue()
     svg = svg[svg.index("<svg") :]
 

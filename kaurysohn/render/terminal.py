@@ -16,13 +16,8 @@ from kaurysohn.render.table import TextTable
 from kaurysohn.render.text import printable
 from kaurysohn.support.notices import log
 
-_STYLES = {
-    "better": "green",
-    "consistent": "green",
-    "unclear": "yellow",
-    "worse": "bold red",
-    "failed": "bold red",
-}
+_STYLES = {"better": "green", "consistent": "green", "unclear": "yellow"}
+_STYLES |= {"worse": "bold red", "failed": "bold red"}
 # Columns that may wrap, and the other columns of words.
 _NAMES = ("model", "values", "dataset", "title", "status")
 _WORDS = ("metric", "verdict", "pick")
@@ -49,10 +44,8 @@ class _Notices(logging.Handler):
         self._reword = reword
 
     def emit(self, record: logging.LogRecord) -> None:
-        say(
-            self._reword(record.getMessage()),
-            "yellow" if record.levelno >= logging.WARNING else "dim",
-        )
+        style = "yellow" if record.levelno >= logging.WARNING else "dim"
+        say(self._reword(record.getMessage()), style)
 
 
 def show_notices(reword: Callable[[str], str]) -> None:
@@ -64,9 +57,8 @@ def print_table(table: TextTable) -> None:
     console, rows = _console(), [list(map(printable, row)) for row in table.rows]
     width = sum(max(map(len, column)) + 2 for column in zip(table.header, *rows, strict=True))
     tight = width > console.width
-    grid = Table(
-        box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, int(not tight), 0, 0)
-    )
+    padding = (0, int(not tight), 0, 0)
+    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=padding)
     for name in table.header:
         side: Any = "left" if name in _NAMES + _WORDS else "right"
         grid.add_column(name, justify=side, overflow="fold", no_wrap=name not in _NAMES)
@@ -92,13 +84,8 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[Hashable, float],
     """Gives a function that any thread may call with a piece of work and its share done."""
     console = Console(stderr=True)
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
-    bar = Progress(
-        *columns,
-        TimeElapsedColumn(),
-        console=console,
-        transient=True,
-        disable=not console.is_terminal,
-    )
+    is_off = not console.is_terminal
+    bar = Progress(*columns, TimeElapsedColumn(), console=console, transient=True, disable=is_off)
     line = bar.add_task(printable(label), total=total)
     shares: dict[Hashable, float] = {}
     lock = threading.Lock()

@@ -50,9 +50,8 @@ def _prediction_rows(predictions: Predictions, data: Dataset) -> pd.DataFrame:
     }
     for target, actual in zip(data.schema.targets, data.y[predictions.rows].T, strict=True):
         name = "actual" if len(data.schema.targets) == 1 else f"actual_{target.name}"
-        columns[name] = (
-            np.array(target.classes, object)[actual.astype(int)] if target.classes else actual
-        )
+        labels = np.array(target.classes or (), object)
+        columns[name] = labels[actual.astype(int)] if target.classes else actual
     return pd.DataFrame(columns | answer_columns(data.schema, predictions.answers))
 
 

@@ -30,26 +30,19 @@ def write_report(
     sections = [Section(table.title, table=table) for table in tables_of(results)]
     for section, family in zip(sections[1:], results["sweeps"], strict=False):
         section.figures = {family: plots.sweep_plot(results, family)}
-    sound = [
-        n for n, model in results["models"].items() if model["status"] == "ok" and n != "baseline"
-    ]
+    models = results["models"].items()
+    sound = [name for name, model in models if model["status"] == "ok" and name != "baseline"]
     sweeps = results["sweeps"].values()
-    unpicked = {
-        n
-        for sweep in sweeps
-        for n in sweep["ranking"]
-        if n not in (sweep["best"], sweep["smallest"])
-    }
+    unpicked = {name for sweep in sweeps for name in sweep["ranking"]}
+    unpicked -= {sweep[pick] for sweep in sweeps for pick in ("best", "smallest")}
     drawn = [name for name in sound if name not in unpicked][:_MOST_MODELS]
     if drawn:
         sections.append(Section("Predictions", [_left_out(len(sound) - len(drawn), data)]))
     for name in drawn:
         sections += _model_sections(results, name, next(predictions(name)), data)
     every_key = {"Every key, with its default": _as_yaml(results["config"])}
-    sections.append(
-        Section("Config", [provenance(results)], code=_as_yaml(stated), folded=every_key)
-    )
-    write_page(path, results["experiment"], f"{heading(results)}.", sections)
+    config = Section("Config", [provenance(results)], code=_as_yaml(stated), folded=every_key)
+    write_page(path, results["experiment"], f"{heading(results)}.", [*sections, config])
 
 
 def _as_yaml(config: dict[str, Any]) -> str:
@@ -65,9 +58,8 @@ def _left_out(models: int, data: Dataset) -> str:
         text += f" and {len(SERIES)} have a ROC curve."
     if len(data.schema.targets) > _MOST_TARGETS:
         text += f" The first {_MOST_TARGETS} targets are drawn."
-    return text + (
-        f" {models} more model(s) are in predictions.csv, but not drawn." if models else ""
-    )
+    more = f" {models} more model(s) are in predictions.csv, but not drawn."
+    return text + more if models else text
 
 
 def _model_sections(
@@ -87,13 +79,10 @@ def _model_sections(
             signal, *residuals = _plots_in_time(data, index, rows, answers[:, 0], is_simulated)
             figures = [signal, *figures, *residuals]
         # A linear dynamic model has had no search.
-        was_searched = not is_simulated or any(
-            len(curve["epochs"]) > 1 for curve in model["curves"]
-        )
+        was_searched = not is_simulated or any(curve["epochs"][1:] for curve in model["curves"])
         if model["curves"] and index == 0 and was_searched:
-            unit = model["curves"][0].get(
-                "unit", "round of the search" if is_simulated else "epoch"
-            )
+            usual = "round of the search" if is_simulated else "epoch"
+            unit = model["curves"][0].get("unit", usual)
             figures.append(plots.learning_plot(model["curves"], unit))
         title = name + (f": {target.name}" if len(schema.targets) > 1 else "")
         title += ", on its training rows" if model["scored_on"] == "training rows" else ""

@@ -20,12 +20,7 @@ EXCERPT = 400
 def regression_plots(name: str, actual: Floats, predicted: Floats) -> list[Figure]:
     shown = np.unique(np.linspace(0, len(actual) - 1, MOST_POINTS).astype(int))
     actual, predicted = actual[shown], predicted[shown]
-    dots: dict[str, Any] = {
-        "color": SERIES[0],
-        "alpha": 0.45,
-        "markersize": 3,
-        "markeredgewidth": 0,
-    }
+    dots: Any = {"color": SERIES[0], "alpha": 0.45, "markersize": 3, "markeredgewidth": 0}
     against, axes = panel("Predicted against actual", f"actual {name}", "predicted")
     axes.plot(actual, predicted, "o", **dots)
     ends = [actual.min(), actual.max()]
@@ -54,13 +49,10 @@ def classification_plots(
     common = np.sort(np.argsort(-sizes, kind="stable")[:MOST_CLASSES])
     curves = [1] if len(classes) == 2 else np.argsort(-sizes, kind="stable")[: len(SERIES)].tolist()
     curves = [label for label in curves if 0 < sizes[label] < len(actual)]
-    return [
-        _confusion(
-            [classes[label] for label in common], common, actual, probabilities.argmax(axis=1)
-        ),
-        _roc(classes, curves, actual, probabilities),
-        _calibration(classes, actual, probabilities),
-    ]
+    names = [classes[label] for label in common]
+    confusion = _confusion(names, common, actual, probabilities.argmax(axis=1))
+    roc = _roc(classes, curves, actual, probabilities)
+    return [confusion, roc, _calibration(classes, actual, probabilities)]
 
 
 def _confusion(names: list[Label], shown: Ints, actual: Ints, predicted: Ints) -> Figure:
@@ -85,15 +77,12 @@ def _roc(
     classes: tuple[Label, ...], shown: list[int], actual: Ints, probabilities: Floats
 ) -> Figure:
     title = (
-        f"ROC of {class_name(classes[1])}"
-        if len(classes) == 2
-        else "ROC, each class against the rest"
+        "ROC, each class against the rest" if classes[2:] else f"ROC of {class_name(classes[1])}"
     )
     figure, axes = panel(title, "false positive rate", "true positive rate")
     for label, colour in zip(shown, SERIES, strict=False):
-        axes.plot(
-            *roc_curve(actual == label, probabilities[:, label])[:2], color=colour, linewidth=1.4
-        )
+        false_rate, true_rate, _ = roc_curve(actual == label, probabilities[:, label])
+        axes.plot(false_rate, true_rate, color=colour, linewidth=1.4)
     legend(axes, [str(classes[label]) for label in shown])
     axes.plot([0, 1], [0, 1], color=FAINT, linewidth=1, linestyle=":")
     return figure
@@ -105,10 +94,8 @@ def _calibration(classes: tuple[Label, ...], actual: Ints, probabilities: Floats
     happened = actual == (1 if binary else probabilities.argmax(axis=1))
     bins = np.minimum((claimed * 10).astype(int), 9)
     counts = np.bincount(bins, minlength=10)
-    x, y = (
-        np.bincount(bins, shares, 10)[counts > 0] / counts[counts > 0]
-        for shares in (claimed, happened)
-    )
+    filled = counts > 0
+    x, y = (np.bincount(bins, each, 10)[filled] / counts[filled] for each in (claimed, happened))
     what = f"probability of {class_name(classes[1])}" if binary else "probability of the answer"
     figure, axes = panel("Calibration (area: rows)", what, "share that came true")
     axes.plot([0, 1], [0, 1], color=FAINT, linewidth=1, linestyle=":")
@@ -121,14 +108,8 @@ def learning_plot(curves: list[dict[str, Any]], unit: str) -> Figure:
     figure, axes = panel("Learning curves, one for each fit", unit, curves[0]["loss"])
     for curve in curves:
         marker = "o" if len(curve["values"]) == 1 else ""
-        axes.plot(
-            curve["epochs"],
-            curve["values"],
-            color=SERIES[0],
-            alpha=0.55,
-            linewidth=1,
-            marker=marker,
-        )
+        points = curve["epochs"], curve["values"]
+        axes.plot(*points, color=SERIES[0], alpha=0.55, linewidth=1, marker=marker)
     values = np.concatenate([curve["values"] for curve in curves])
     if values.min() > 0 and values.max() > 30 * values.min():
         axes.set_yscale("log")
@@ -138,13 +119,8 @@ def learning_plot(curves: list[dict[str, Any]], unit: str) -> Figure:
 
 def sweep_plot(results: dict[str, Any], family: str) -> Figure:
     sweep, metric = results["sweeps"][family], results["metric"]
-    points = {
-        name: (
-            results["models"][name]["parameters"],
-            results["models"][name]["metrics"][metric]["mean"],
-        )
-        for name in sweep["ranking"]
-    }
+    models = {name: results["models"][name] for name in sweep["ranking"]}
+    points = {name: (m["parameters"], m["metrics"][metric]["mean"]) for name, m in models.items()}
     figure, axes = panel(f"{metric} against size", "parameters", metric, size=(4.6, 3.2))
     for key, marker, colour in (("best", "*", SERIES[1]), ("smallest", "s", SERIES[2])):
         axes.plot(*points[sweep[key]], marker, color=colour, markersize=14, fillstyle="none")

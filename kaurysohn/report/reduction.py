@@ -18,17 +18,14 @@ def reduction_table(results: dict[str, Any]) -> TextTable | None:
     if not all(models.get(name, {}).get("status") == "ok" for name in _MODELS):
         return None
     rows = []
-    for where, names, claimed in (
-        ("training rows", _MODELS[:2], "higher"),
-        ("unseen rows", _MODELS[2:], "lower"),
-    ):
+    claims = ("training rows", _MODELS[:2], "higher"), ("unseen rows", _MODELS[2:], "lower")
+    for where, names, claimed in claims:
         full, reduced = (models[name] for name in names)
         scores = [intervals.fold_values(model["folds"], metric) for model in (reduced, full)]
         gaps = [score - other for score, other in zip(*scores, strict=True)]
-        is_folded = where == "unseen rows"
-        width = (
-            intervals.over_folds(full["folds"], gaps) if is_folded else intervals.run_to_run(gaps)
-        )
+        width = intervals.run_to_run(gaps)
+        if where == "unseen rows":
+            width = intervals.over_folds(full["folds"], gaps)
         gap, means = float(np.mean(gaps)), [m["metrics"][metric]["mean"] for m in (full, reduced)]
         found = "higher" if as_loss(metric, gap) > 0 else "lower"
         found = "unclear" if width is None or abs(gap) <= width else found

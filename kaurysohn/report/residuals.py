@@ -20,31 +20,23 @@ def residual_plots(measured: Floats, simulated: Floats, inputs: dict[str, Floats
     spectrum, axes = panel("Spectrum of the error", "cycles a row", "power, dB")
     for values, colour in ((simulated + errors, FAINT), (errors, SERIES[1])):
         frequencies, power = signal.welch(values, nperseg=min(len(values) // 2, 1024))
-        axes.plot(
-            frequencies[1:], 10 * np.log10(power[1:].clip(1e-300)), color=colour, linewidth=1.2
-        )
+        decibels = 10 * np.log10(power.clip(1e-300))
+        axes.plot(frequencies[1:], decibels[1:], color=colour, linewidth=1.2)
     log_axis(axes, "x")
     legend(axes, ["measured", "error"])
-    return [
-        spectrum,
-        _correlation("Error with its own past", errors, {"": errors}),
-        _correlation("Error with past inputs", errors, inputs),
-    ]
+    with_itself = _correlation("Error with its own past", errors, {"": errors})
+    return [spectrum, with_itself, _correlation("Error with past inputs", errors, inputs)]
 
 
 def _correlation(title: str, errors: Floats, others: dict[str, Floats]) -> Figure:
     figure, axes = panel(title, "rows earlier (grey: 95% band of white noise)", "correlation")
     lags = min(_MOST_LAGS, len(errors) // 4)
-    others = dict(
-        islice(((name, values) for name, values in others.items() if np.ptp(values)), len(SERIES))
-    )
+    varying = ((name, values) for name, values in others.items() if np.ptp(values))
+    others = dict(islice(varying, len(SERIES)))
     for values, colour in zip(others.values(), SERIES, strict=False):
         a, b = ((column - column.mean()) / column.std() for column in (errors, values))
-        axes.plot(
-            [a[lag:] @ b[: len(b) - lag] / len(a) for lag in range(lags + 1)],
-            color=colour,
-            linewidth=1.4,
-        )
+        correlations = [a[lag:] @ b[: len(b) - lag] / len(a) for lag in range(lags + 1)]
+        axes.plot(correlations, color=colour, linewidth=1.4)
     legend(axes, list(others))
     band = 1.96 / np.sqrt(len(errors))
     axes.axhspan(-band, band, color=FAINT, alpha=0.2, linewidth=0)

@@ -69,11 +69,8 @@ def _scores(results: dict[str, Any]) -> TextTable:
         label = name + (" (training rows)" if model["scored_on"] == "training rows" else "")
         for metric in shown:
             entry = model["metrics"][metric]
-            cells = [
-                *_mean_cells(metric, model),
-                _published(metric, entry),
-                entry.get("verdict", ""),
-            ]
+            verdict = entry.get("verdict", "")
+            cells = [*_mean_cells(metric, model), _published(metric, entry), verdict]
             rows.append([label if metric == shown[0] else "", metric, *cells])
         for metric, value in model.get("free_run", {}).items() if shown else ():
             rows.append(["", f"{metric}, free run", number(metric, value), "", "", "", ""])
@@ -86,11 +83,8 @@ def _scores(results: dict[str, Any]) -> TextTable:
             cited = _published(metric, {"published": figure})
             rows.append(["" if place else f"{name} (cited)", metric, "", "", "", cited, ""])
     notes += _fold_notes(results)
-    notes += [
-        note
-        for column, note in ((3, _RUN_NOTE), (4, _NEW_DATA_NOTE))
-        if any(row[column] for row in rows)
-    ]
+    notes += [_RUN_NOTE] * any(row[3] for row in rows)
+    notes += [_NEW_DATA_NOTE] * any(row[4] for row in rows)
     if results["one_step_ahead"]:
         notes.append(
             "Scores are one-step-ahead: the true past values of the target are inputs. In a free "
@@ -146,14 +140,11 @@ def _sweep(results: dict[str, Any], family: str, sweep: dict[str, Any]) -> TextT
         model = results["models"][name]
         marks = ", ".join(key for key in ("best", "smallest") if sweep[key] == name)
         values = name.removeprefix(f"{family}[").removesuffix("]").replace(",", ", ")
-        rows.append(
-            [str(rank), values, *_mean_cells(metric, model), _size_and_time(model)[0], marks]
-        )
-    honest = (
-        f"{sweep['nested']} chooses inside each fold, and its score is honest."
-        if sweep["nested"]
-        else "For an honest score, add --set protocol.nested=true."
-    )
+        size, _ = _size_and_time(model)
+        rows.append([str(rank), values, *_mean_cells(metric, model), size, marks])
+    honest = "For an honest score, add --set protocol.nested=true."
+    if sweep["nested"]:
+        honest = f"{sweep['nested']} chooses inside each fold, and its score is honest."
     if results["simulated"]:
         honest = "For an honest score, try it on another recording."
     notes = [

@@ -30,9 +30,7 @@ def show(results: dict[str, Any], as_json: bool) -> bool:
     """Print the results, and tell whether every fit succeeded."""
     (print_json if as_json else print_results)(results)
     log.info(f"Written to {results['folder']}; open report.html there.")
-    failed = {
-        name: model["failures"] for name, model in results["models"].items() if model["failures"]
-    }
+    failed = {name: m["failures"] for name, m in results["models"].items() if m["failures"]}
     for name, (first, *_) in failed.items():
         terminal.say(f"Error: {failure_text(name, first)}", "red")
     return not failed

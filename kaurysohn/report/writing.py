@@ -1,5 +1,7 @@
 """All the files of a finished run."""
 
+from functools import partial
+
 from kaurysohn.data.loading import Loaded
 from kaurysohn.experiment.folder import RESULTS, RunFolder
 from kaurysohn.experiment.plan import BASELINE, Plan
@@ -18,12 +20,7 @@ def write_results(plan: Plan, loaded: Loaded, folder: RunFolder) -> None:
     files.write_predictions(predictions, loaded.data, path / "predictions.csv")
     files.write_folds(results, path / "folds.csv")
     atomic.write_text(path / "summary.md", files.markdown(results))
-    page.write_report(
-        results,
-        plan.stated,
-        loaded.data,
-        lambda name: predictions_of(plan, name, folder),
-        path / "report.html",
-    )
+    of_model = partial(predictions_of, plan, folder=folder)
+    page.write_report(results, plan.stated, loaded.data, of_model, path / "report.html")
     # Last, because this file is what marks a run as finished.
     files.write_json(results, path / RESULTS)

@@ -166,12 +166,8 @@ def _fit_a_toy(kind: str, solver: str) -> None:
     if kind == "dynamic":
         x = np.random.default_rng(0).normal(size=(100, 1))
         record = Dataset(data.schema, x, x.cumsum(axis=0), np.arange(len(x)))
-        fit_one(
-            record,
-            Design.model_validate({"kind": kind, "states": 1, "addends": 0}),
-            0,
-            Control("numba"),
-        )
+        linear = Design.model_validate({"kind": kind, "states": 1, "addends": 0})
+        fit_one(record, linear, 0, Control("numba"))
         return
     solver = "newton" if kind == "compact" else solver
     options: dict[str, Any] = {"name": solver, "epochs": 1}

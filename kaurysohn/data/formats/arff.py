@@ -35,11 +35,8 @@ def arff_frames(path: Path, options: ReadOptions, notation: Notation) -> Iterato
         lines = (pair for pair in numbered if pair[1] and not pair[1].startswith("%"))
         declared = list(_attributes(lines, name))
         names = unique_names([column for column, _ in declared], name)
-        notation.symbolic = {
-            column
-            for column, (_, kind) in zip(names, declared, strict=True)
-            if kind.startswith("{")
-        }
+        kinds = zip(names, (kind for _, kind in declared), strict=True)
+        notation.symbolic = {column for column, kind in kinds if kind.startswith("{")}
         rows = (_row(number, line, len(names), name) for number, line in lines)
         yield frame_of(list(islice(rows, chunk_rows(len(names)))), names)
         while chunk := list(islice(rows, chunk_rows(len(names)))):

@@ -83,13 +83,9 @@ def recognise(path: Path, name: str, suffix: str) -> str:
     if start.startswith(b"PK\x03\x04"):
         with failing_clearly(name, "an xlsx workbook"), zipfile.ZipFile(path) as archive:
             members = archive.namelist()
-        return (
-            "xlsb"
-            if "xl/workbook.bin" in members
-            else "ods"
-            if "content.xml" in members
-            else "xlsx"
-        )
+        if "xl/workbook.bin" in members:
+            return "xlsb"
+        return "ods" if "content.xml" in members else "xlsx"
     for kind, (signature, advice) in _REFUSED.items():
         if re.match(signature, start, re.DOTALL) and (kind != "a LIBSVM file" or _is_libsvm(start)):
             raise InputError(f"{name} is {kind}, which kaurysohn does not read. {advice}")

@@ -42,12 +42,8 @@ def json_frames(path: Path, name: str, options: ReadOptions) -> Iterator[pd.Data
         rows, start = records(), 1
         while chunk := list(islice(rows, chunk_rows(len(keys)))):
             index = pd.RangeIndex(start, start := start + len(chunk))
-            yield pd.DataFrame(
-                {
-                    key: pd.Series([record.get(key) for record in chunk], index, object)
-                    for key in keys
-                }
-            )
+            columns = {key: [record.get(key) for record in chunk] for key in keys}
+            yield pd.DataFrame(columns, index, dtype=object)
     except UnicodeError as error:
         raise InputError(
             f"{name} cannot be read as {encoding} ({error}). Give --encoding."

@@ -59,12 +59,9 @@ def _xlsx_sheets(path: Path, name: str, kind: str, stack: ExitStack) -> dict[str
             used = [place for place, value in enumerate(row) if value is not None]
             width = max(width, used[-1] + 1 if used else 0)
             limits.check(number * width, limits.CELLS, f"Cells in {name}", _STRAY_CELL)
-            if percent_cells := [
-                place
-                for place in used
-                if str(row[place]).startswith("=") or hasattr(row[place], "ref")
-            ]:
-                formulas[number] = percent_cells
+            found = [at for at in used if str(row[at]).startswith("=") or hasattr(row[at], "ref")]
+            if found:
+                formulas[number] = found
         unstored = []
         for number, row in enumerate(sheet.iter_rows(), 1):
             cells = [row[place] for place in formulas.get(number, ()) if place < len(row)]

@@ -69,11 +69,8 @@ class DynamicModel:
         systems = [member.system for member in self.members]
         states = sum(system.states for system in systems)
         addends = sum(system.addends for system in systems)
-        text = (
-            f"{states} state(s) and {addends} addend(s)"
-            if addends
-            else f"Linear, with {states} state(s)"
-        )
+        text = f"{states} state(s) and {addends} addend(s)"
+        text = text if addends else f"Linear, with {states} state(s)"
         text += f" in a mean of {len(systems)} systems" * (len(systems) > 1)
         text += f", after a delay of {self.delay} rows" * bool(self.delay)
         text += "; the output adds up a rate" * bool(self.integrator_states)
@@ -84,10 +81,8 @@ class DynamicModel:
         return Interval(self.residuals, level)
 
     def _rest(self, member: Member, inputs: Floats, engine: str) -> Floats:
-        order = member.system.states
-        state = member.system.run(np.zeros(order), np.tile(inputs, (self.settling, 1)), engine)[1][
-            -1
-        ]
+        order, held = member.system.states, np.tile(inputs, (self.settling, 1))
+        state = member.system.run(np.zeros(order), held, engine)[1][-1]
         state[order - member.integrators :] = 0
         return state
 
@@ -110,9 +105,8 @@ class DynamicModel:
         for member in self.members:
             system = member.system
             if len(known):
-                state = fitted_state(
-                    system, late[: known[-1] + 1], measured[: known[-1] + 1], self.noise, engine
-                )
+                early = slice(known[-1] + 1)
+                state = fitted_state(system, late[early], measured[early], self.noise, engine)
             else:
                 state = self._rest(member, inputs[0], engine)
             outputs, states = system.run(state, late, engine)
@@ -161,9 +155,8 @@ class DynamicModel:
         chain[:inputs, -1] = -self.input_ranges[:, 1] / units
         linear = np.insert(system.linear @ given, [order] * held, chain, 0)
         mixing = np.insert(system.mixing, [order] * held, 0, 0)
-        return System(
-            order + held, linear, system.inner @ given, system.nodes, system.values, mixing
-        )
+        inner = system.inner @ given
+        return System(order + held, linear, inner, system.nodes, system.values, mixing)
 
     @property
     def _units(self) -> Floats:
@@ -182,22 +175,14 @@ class DynamicModel:
     def rest_state(self, inputs: Floats, engine: str = "auto") -> Floats:
         """The state of `as_one` after these inputs have been held for long."""
         states = [self._rest(member, inputs, engine) for member in self.members]
-        return np.concatenate(
-            [*states, np.tile((inputs - self.input_ranges[:, 1]) / self._units, self.delay)]
-        )
+        delayed = np.tile((inputs - self.input_ranges[:, 1]) / self._units, self.delay)
+        return np.concatenate([*states, delayed])
 
-    def linearised(
-        self, inputs: Floats, engine: str = "auto"
-    ) -> tuple[Floats, Floats, Floats, Floats]:
+    def linearised(self, inputs: Floats, engine: str = "auto") -> tuple[Floats, ...]:
         """A, B, C and D for small changes about the rest that these inputs lead to."""
         order = self.as_one.states
         slopes = self.as_one.slopes(self.rest_state(inputs, engine), inputs)
-        return (
-            slopes[:order, :order],
-            slopes[:order, order:],
-            slopes[order:, :order],
-            slopes[order:, order:],
-        )
+        return *np.hsplit(slopes[:order], [order]), *np.hsplit(slopes[order:], [order])
 
 
 def _within(values: Floats, ranges: Floats) -> Mask:

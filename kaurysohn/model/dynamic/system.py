@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import scipy
+from scipy.linalg import block_diag
 
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.engines import resolve_engine
@@ -113,9 +113,8 @@ class System:
         """
         linear = taken[:, :-1] @ self.linear @ given
         linear[:, -1] += taken[:, -1]
-        return replace(
-            self, linear=linear, inner=self.inner @ given, mixing=taken[:, :-1] @ self.mixing
-        )
+        mixing = taken[:, :-1] @ self.mixing
+        return replace(self, linear=linear, inner=self.inner @ given, mixing=mixing)
 
 
 def averaged(systems: Sequence[System]) -> System:
@@ -125,31 +124,15 @@ def averaged(systems: Sequence[System]) -> System:
     order, first = sum(system.states for system in systems), systems[0]
     count, start, parts = max(system.nodes.shape[1] for system in systems), 0, []
     for system in systems:
-        given = scipy.linalg.block_diag(
-            np.eye(system.states, order, start), np.eye(first.inputs + 1)
-        )
-        taken = scipy.linalg.block_diag(
-            np.eye(order, system.states, -start), np.eye(first.outputs) / len(systems)
-        )
+        given = block_diag(np.eye(system.states, order, start), np.eye(first.inputs + 1))
+        to_mean = np.eye(first.outputs) / len(systems)
+        taken = block_diag(np.eye(order, system.states, -start), to_mean)
         # Nodes on a function's straight continuation change nothing.
         beyond = system.nodes[:, -1:] + 0.01 * np.arange(1, count - system.nodes.shape[1] + 1)
         nodes = np.hstack([system.nodes, beyond])
-        parts.append(
-            (
-                taken @ system.linear @ given,
-                system.inner @ given,
-                nodes,
-                system.outer(nodes.T)[0].T,
-                taken @ system.mixing,
-            )
-        )
+        linear, values = taken @ system.linear @ given, system.outer(nodes.T)[0].T
+        parts.append((linear, system.inner @ given, nodes, values, taken @ system.mixing))
         start += system.states
-    linear, inner, all_nodes, values, mixing = zip(*parts, strict=True)
-    return System(
-        order,
-        np.sum(linear, axis=0),
-        np.vstack(inner),
-        np.vstack(all_nodes),
-        np.vstack(values),
-        np.hstack(mixing),
-    )
+    linears, inners, all_nodes, all_values, mixings = zip(*parts, strict=True)
+    stacked = np.vstack(inners), np.vstack(all_nodes), np.vstack(all_values)
+    return System(order, np.sum(linears, axis=0), *stacked, np.hstack(mixings))

@@ -98,23 +98,13 @@ def _member(entry: MemberEntry, schema: Schema, place: str) -> Member:
     count = len(entry.addends[0].nodes) if entry.addends else 2
     sizes = {"inner": columns, "nodes": count, "values": count, "mixing": rows, "seen": 2}
     for number, addend in enumerate(entry.addends):
+        here = f"{place}.addends.{number}"
         for key, size in sizes.items():
-            require(
-                len(getattr(addend, key)) == size,
-                f"{place}.addends.{number}.{key}",
-                f"needs {size} values",
-            )
-        require(
-            (np.diff(addend.nodes) > 1e-50).all(),
-            f"{place}.addends.{number}.nodes",
-            "must rise strictly",
-        )
+            require(len(getattr(addend, key)) == size, f"{here}.{key}", f"needs {size} values")
+        require((np.diff(addend.nodes) > 1e-50).all(), f"{here}.nodes", "must rise strictly")
     inner, nodes, values, mixing, seen = (
         np.reshape([getattr(addend, key) for addend in entry.addends], (-1, size))
         for key, size in sizes.items()
     )
-    return Member(
-        System(entry.states, np.array(entry.linear), inner, nodes, values, mixing.T),
-        seen,
-        entry.integrators,
-    )
+    system = System(entry.states, np.array(entry.linear), inner, nodes, values, mixing.T)
+    return Member(system, seen, entry.integrators)

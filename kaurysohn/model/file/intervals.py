@@ -40,13 +40,10 @@ def residuals_of(entry: ResidualsEntry, schema: Schema) -> Residuals:
     sizes = entry.sizes
     fitting = len(sizes) == len(schema.targets) and len(set(map(len, sizes))) == 1
     require(fitting, "residuals.sizes", "needs one list for each target, all equally long")
-    require(
-        (np.diff(sizes, prepend=0) >= 0).all(), "residuals.sizes", "must rise from zero or more"
-    )
+    is_rising = (np.diff(sizes, prepend=0) >= 0).all()
+    require(is_rising, "residuals.sizes", "must rise from zero or more")
     require(len(entry.widths) in (0, len(sizes)), "residuals.widths", "needs one for each target")
-    widths = (
-        _widths(widths, schema, f"residuals.widths.{i}") for i, widths in enumerate(entry.widths)
-    )
+    widths = (_widths(one, schema, f"residuals.widths.{i}") for i, one in enumerate(entry.widths))
     return Residuals(np.array(sizes).T, entry.count, tuple(widths))
 
 
@@ -55,9 +52,8 @@ def _widths(entry: WidthsEntry, schema: Schema, place: str) -> Widths:
     for number, factor in enumerate(entry.factors):
         here = f"{place}.factors.{number}"
         nodes, values = _table(here, factor.nodes, factor.values)
-        factors[input_number(factor.input, schema, here)] = Function(
-            nodes, values, None, factor.blank
-        )
+        index = input_number(factor.input, schema, here)
+        factors[index] = Function(nodes, values, None, factor.blank)
     nodes, below, above = _table(place, entry.nodes, entry.below, entry.above)
     return Widths(nodes, below, above, factors, entry.positive, entry.positive and entry.zeros)
 

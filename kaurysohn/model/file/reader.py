@@ -103,13 +103,8 @@ def _sum_model(file: SumEntries) -> Model:
 
 def _schema(file: TableEntries, sources: Sequence[SourceEntry]) -> Schema:
     columns = tuple(
-        Column(
-            column.name,
-            column.type,
-            column.date_order,
-            None if column.zones is None else tuple(column.zones),
-        )
-        for column in file.columns
+        Column(c.name, c.type, c.date_order, None if c.zones is None else tuple(c.zones))
+        for c in file.columns
     )
     for zone in (zone for column in columns for zone in column.zones or ()):
         require(is_zone(zone), "columns", f"{quote(zone)} is no time zone that is known here")
@@ -135,9 +130,8 @@ def _schema(file: TableEntries, sources: Sequence[SourceEntry]) -> Schema:
         require(same, place, "inputs of one column need the same type and levels")
         inputs.append(Input(entry.column, levels, entry.part, entry.lag))
     require(len({item.name for item in inputs}) == len(inputs), "inputs", "one stands twice")
-    return Schema(
-        columns, tuple(inputs), targets, tuple(file.missing), file.weight, file.time, file.series
-    )
+    roles = file.weight, file.time, file.series
+    return Schema(columns, tuple(inputs), targets, tuple(file.missing), *roles)
 
 
 def _spread(entry: SourceEntry, place: str) -> Spread:

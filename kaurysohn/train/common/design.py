@@ -70,11 +70,9 @@ class Design(Options):
         if not isinstance(given, dict) or given.get("kind") != "dynamic":
             return given
         solver = given.get("solver") or {}
-        return (
-            given | {"solver": {"name": "marquardt"} | solver}
-            if isinstance(solver, dict)
-            else given
-        )
+        if not isinstance(solver, dict):
+            return given
+        return given | {"solver": {"name": "marquardt"} | solver}
 
     @field_validator("solver", mode="before")
     @classmethod
@@ -101,11 +99,9 @@ class Design(Options):
     @classmethod
     def _list_columns(cls, given: Any) -> Any:
         given = [given] if isinstance(given, str | int) else () if given is None else given
-        return (
-            [str(name) if type(name) is int else name for name in given]
-            if isinstance(given, list)
-            else given
-        )
+        if not isinstance(given, list):
+            return given
+        return [str(name) if type(name) is int else name for name in given]
 
     @field_validator("positions")
     @classmethod

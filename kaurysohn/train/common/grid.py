@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from kaurysohn.columns.schema import Input, Schema, match_name
-from kaurysohn.errors import InputError, quote, suggest
+from kaurysohn.columns.schema import Input, Schema, inputs_named
+from kaurysohn.errors import InputError, quote
 from kaurysohn.model.layer import Layer, interpolate, locate
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints, take_rows
 from kaurysohn.train.common.constants import USUAL_TREES
-from kaurysohn.train.common.design import Design, Newton
+from kaurysohn.train.common.design import Design
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,18 +95,13 @@ def requested_nodes(design: Design, schema: Schema) -> list[int | Floats | None]
 
 
 def _numeric_inputs(name: str, key: str, schema: Schema) -> Iterable[int]:
-    """A column's name stands for all its lags; an input's own name for that input alone."""
-    names = list(dict.fromkeys(n for item in schema.inputs for n in (item.column, item.name)))
-    if (found := match_name(name, names)) is None:
-        raise InputError(f"{key}: there is no input {quote(name)}. {suggest(name, names)}")
-    for index, item in enumerate(schema.inputs):
-        if found in (item.column, item.name):
-            if item.levels:
-                raise InputError(
-                    f"{key}: {quote(name)} is symbolic, with one node for each level. Remove it "
-                    "here, or declare it numeric."
-                )
-            yield index
+    inputs = inputs_named(name, schema, key)
+    if any(item.levels for item in inputs.values()):
+        raise InputError(
+            f"{key}: {quote(name)} is symbolic, with one node for each level. Remove it here, or "
+            "declare it numeric."
+        )
+    return inputs
 
 
 def spaced_nodes(column: Floats, sample: Floats, count: int, spacing: str) -> Floats:
@@ -120,10 +115,8 @@ def spaced_nodes(column: Floats, sample: Floats, count: int, spacing: str) -> Fl
     return np.unique([low, *np.quantile(sample, np.linspace(0, 1, count)[1:-1]), high])
 
 
-def plain_axes(
-    design: Design, schema: Schema, x: Floats, sample: Ints, count: int, spacing: str
-) -> list[Axis]:
-    """One axis for each input. `count` and `spacing` serve where the design is silent."""
+def plain_axes(design: Design, schema: Schema, x: Floats, sample: Ints, count: int) -> list[Axis]:
+    """One axis for each input. `count` even nodes serve where the design is silent."""
     requests = [count if ask is None else ask for ask in requested_nodes(design, schema)]
     check_size(sum(ask if isinstance(ask, int) else len(ask) for ask in requests))
     axes = []
@@ -132,7 +125,7 @@ def plain_axes(
             axes.append(symbolic_axis(index, item, column))
             continue
         if isinstance(ask, int):
-            ask = spaced_nodes(column, column[sample], ask, design.spacing or spacing)
+            ask = spaced_nodes(column, column[sample], ask, design.spacing or "even")
         axes.append(Axis(index, ask, bool(np.isnan(column).any())))
     return axes
 
@@ -155,9 +148,9 @@ def first_layer(axes: Sequence[Axis], values: Floats, sample: Floats) -> Layer:
         block = np.zeros((len(points), values.shape[1]))
         for place in places:
             on_axis = values[starts[place] : starts[place + 1]]
-            block += (
-                on_axis if len(places) == 1 else interpolate(on_axis, axes[place].locate(points))
-            )
+            if len(places) > 1:
+                on_axis = interpolate(on_axis, axes[place].locate(points))
+            block += on_axis
         if len(nodes) == 1 and np.isnan(sample[:, index]).all():
             block[0] = block[-1]
         if not has_blank:
@@ -185,9 +178,6 @@ def check_least_size(design: Design, schema: Schema) -> None:
     nodes = sum(count if isinstance(count, int) else len(count) for count in counts)
     widths = [*design.hidden, design.addends or 1]
     outer = sum(a * b for a, b in zip(widths, [*widths[1:], 1], strict=True))
-    trees = (
-        design.solver.trees or USUAL_TREES
-        if isinstance(design.solver, Newton) and design.kind == "tree"
-        else 1
-    )
+    is_forest = design.kind == "tree" and design.solver.name == "newton"
+    trees = getattr(design.solver, "trees", None) or USUAL_TREES if is_forest else 1
     check_size(trees * (nodes * widths[0] + outer * (design.outer_nodes or 2)))

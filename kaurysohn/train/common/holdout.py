@@ -75,9 +75,8 @@ def _stretches_of_dates(data: Dataset, index: Ints, rng: np.random.Generator) ->
             continue
         count = min(constants.DATE_STRETCHES, len(distinct))
         # Dealt in a regular order, one part could get the same season of every year.
-        turns = np.tile(
-            np.arange(constants.PARTS), (constants.DATE_STRETCHES // constants.PARTS, 1)
-        )
+        rounds = constants.DATE_STRETCHES // constants.PARTS
+        turns = np.tile(np.arange(constants.PARTS), (rounds, 1))
         part_of = rng.permuted(turns, axis=1).ravel()
         parts = rng.integers(constants.PARTS, size=len(index))
         parts[dated] = part_of[ranks * count // len(distinct)]

@@ -56,9 +56,8 @@ def _advice(y: Floats) -> tuple[str, str, str] | None:
         if skew > constants.SKEWED:
             gain = "suits such amounts, and never predicts below zero"
             return "is skewed, and never negative", "gamma" if y.min() > 0 else "poisson", gain
-    far = (y < low - constants.OUTLIER_RANGES * (high - low)) | (
-        y > high + constants.OUTLIER_RANGES * (high - low)
-    )
+    reach = constants.OUTLIER_RANGES * (high - low)
+    far = (y < low - reach) | (y > high + reach)
     if low < high and far.mean() > 0.005:
         return "has far outliers", "huber", "keeps them from pulling the model"
     return None

@@ -1,5 +1,7 @@
 """The objectives other than squared error: log loss, the robust losses, and the deviances."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import expit, xlogy
 
@@ -155,9 +157,8 @@ class Robust(Objective):
 
     def shift(self, scores: Floats, goals: Floats, weights: Floats) -> Floats:
         if self._loss.name == "huber":
-            return np.asarray(
-                np.average(self.losses_and_residuals(scores, goals)[1], axis=0, weights=weights)
-            )
+            residuals = self.losses_and_residuals(scores, goals)[1]
+            return np.asarray(np.average(residuals, axis=0, weights=weights))
         return weighted_quantiles(goals - scores, self._loss.quantile, weights)
 
     def working_goals(self, scores: Floats, goals: Floats) -> Floats:
@@ -187,9 +188,7 @@ class Deviance(Objective):
         return log_influence(self.scale, self._floor)
 
     def _means(self, scores: Floats) -> Floats:
-        return np.exp(
-            (scores * self.scale).clip(-constants.LARGEST_EXPONENT, constants.LARGEST_EXPONENT)
-        )
+        return _bounded_exp(scores * self.scale)
 
     def losses_and_residuals(self, scores: Floats, goals: Floats) -> tuple[Floats, Floats]:
         ratios = goals / (means := self._means(scores))
@@ -201,9 +200,7 @@ class Deviance(Objective):
 
     def derivatives(self, scores: Singles, goals: Singles) -> tuple[Singles, Singles]:
         scale = self.scale.astype(np.float32)[:, None]
-        means = np.exp(
-            (scores * scale).clip(-constants.LARGEST_EXPONENT, constants.LARGEST_EXPONENT)
-        )
+        means = _bounded_exp(scores * scale)
         if self._is_gamma:
             return ((ratios := goals / means) - 1) / scale, (ratios + 1) / 2
         return (goals - means) / scale, (goals + means) / 2
@@ -221,3 +218,7 @@ class Deviance(Objective):
         means = self._means(scores)
         steps = (goals - means) / (self.scale * np.maximum(means, self._floor))
         return np.asarray(scores + steps.clip(-constants.LOG_LINK_BOUND, constants.LOG_LINK_BOUND))
+
+
+def _bounded_exp(exponents: Any) -> Any:
+    return np.exp(exponents.clip(-constants.LARGEST_EXPONENT, constants.LARGEST_EXPONENT))

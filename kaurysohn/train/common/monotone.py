@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from kaurysohn.columns.schema import Schema, match_name
-from kaurysohn.errors import InputError, quote, suggest
+from kaurysohn.columns.schema import Schema, inputs_named, match_name
+from kaurysohn.errors import InputError, quote
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.monotone import WORDS
 from kaurysohn.support.arrays import Floats
@@ -22,7 +22,7 @@ def directions_of(design: Design, schema: Schema) -> tuple[int, ...]:
     for direction, key in WORDS.items():
         for given in getattr(design, key):
             for name in [given] if match_name(given, names) else given.split(","):
-                for index in _constrained(name, key, names, schema):
+                for index in _constrained(name, key, schema):
                     if directions[index] == -direction:
                         raise InputError(
                             f"{quote(name)} is both increasing and decreasing. Keep one."
@@ -36,10 +36,8 @@ def directions_of(design: Design, schema: Schema) -> tuple[int, ...]:
     return tuple(directions)
 
 
-def _constrained(name: str, key: str, names: list[str], schema: Schema) -> list[int]:
-    if (found := match_name(name, names)) is None:
-        raise InputError(f"{key}: there is no input {quote(name)}. {suggest(name, names)}")
-    inputs = {i: item for i, item in enumerate(schema.inputs) if found in (item.column, item.name)}
+def _constrained(name: str, key: str, schema: Schema) -> list[int]:
+    inputs = inputs_named(name, schema, key)
     if any(item.levels for item in inputs.values()):
         raise InputError(
             f"{key}: {quote(name)} is symbolic, and its levels have no order. Give them as "

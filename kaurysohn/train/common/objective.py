@@ -25,9 +25,8 @@ class Objective:
     def __init__(self, targets: Floats, weights: Floats, known: Floats | None = None) -> None:
         targets = targets if known is None else targets - known
         span = np.ptp(targets, axis=0)
-        centre, spread = self._standardise(
-            (targets - targets[0]) / np.where(span > 0, span, 1), weights / weights.max()
-        )
+        within_one = (targets - targets[0]) / np.where(span > 0, span, 1)
+        centre, spread = self._standardise(within_one, weights / weights.max())
         self.centre, self.scale = targets[0] + centre * span, spread * span
         self.goals = (targets - self.centre) / np.where(self.scale > 0, self.scale, 1)
         self.bias: Floats = np.zeros(len(span))

@@ -62,9 +62,8 @@ class Problem:
         self.data = data = self.calendar.without_idle_parts(data) if is_first else data
         self.rng = np.random.default_rng(seed)
         self.rows: Rows = rows_as_given(data) if keep_order else distinct_rows(data)
-        self.sample: Ints = self.rows.index[
-            sample_by_weight(self.rows.weights, constants.SAMPLE_ROWS, self.rng)
-        ]
+        drawn = sample_by_weight(self.rows.weights, constants.SAMPLE_ROWS, self.rng)
+        self.sample: Ints = self.rows.index[drawn]
 
     @cached_property
     def sample_x(self) -> Floats:

@@ -53,9 +53,8 @@ def distinct_rows(data: Dataset) -> Rows:
         key = inverse * (data.groups.max() + 1) + np.where(copied[inverse], 0, data.groups)
         _, index, merged, repeats = np.unique(key, True, True, True)
         copied, inverse = copied[inverse[index]], merged
-    return Rows(
-        index, np.bincount(inverse, data.weights).astype(float), np.where(copied, 1, repeats)
-    )
+    weights = np.bincount(inverse, data.weights).astype(float)
+    return Rows(index, weights, np.where(copied, 1, repeats))
 
 
 def _in_proportion(weights: Floats, count: int, phase: float) -> Ints:

@@ -55,9 +55,8 @@ def calibrated(
         if target.has_zeros:
             # Nearly any interval holds the lowest rows, which would leave all misses to the rest.
             rest = np.argsort(predicted)[len(column) // 3 :]
-            column[:] = np.sort(np.abs(column[rest]))[
-                np.arange(len(column)) * len(rest) // len(column)
-            ]
+            ranks = np.arange(len(column)) * len(rest) // len(column)
+            column[:] = np.sort(np.abs(column[rest]))[ranks]
     return replace(_ranked(sizes, count), widths=widths)
 
 
@@ -84,23 +83,20 @@ def _fitted(data: Dataset, x: Floats, predictions: Floats, errors: Floats) -> tu
     }
     each = []
     for y, *pair in zip(data.y.T, predictions.T, errors.T, strict=True):
-        has_zeros = (is_positive := bool(y.min() >= 0)) and bool(
-            np.mean(y == 0) > constants.TAIL / 2
-        )
+        is_positive = bool(y.min() >= 0)
+        has_zeros = is_positive and bool(np.mean(y == 0) > constants.TAIL / 2)
         each.append(Widths(*_widths(pair[0], pair[1], x, bins), is_positive, has_zeros))
     return tuple(each)
 
 
 def _sizes(widths: tuple[Widths, ...], x: Floats, predictions: Floats, errors: Floats) -> Floats:
     """Each error as a multiple of its side's width."""
-    sides = np.empty(errors.shape)
-    for target, side, predicted, error in zip(
-        widths, sides.T, predictions.T, errors.T, strict=True
-    ):
+    sides = []
+    for target, predicted, error in zip(widths, predictions.T, errors.T, strict=True):
         below, above = target.at(predicted, x)
         below[target.reaches_zero(predicted, below)] = np.inf
-        side[:] = np.where(error < 0, below, above)
-    return errors / np.maximum(sides, 1e-200)
+        sides.append(np.where(error < 0, below, above))
+    return errors / np.maximum(np.column_stack(sides), 1e-200)
 
 
 def scaled(residuals: Residuals | None, factors: Floats) -> Residuals | None:
@@ -165,9 +161,8 @@ def _means(bins: _Bins, sizes: Floats) -> Floats:
     """Each stretch's mean size. It keeps near the common one as far as chance explains the gap."""
     means = bins.sums(sizes) / bins.rows.clip(1)
     reliability = max(0.0, 1 - (np.count_nonzero(bins.rows) - 1) / _chi_squared(bins, sizes))
-    rows = (
-        bins.rows * reliability / (1.001 - reliability) / (len(sizes) / np.count_nonzero(bins.rows))
-    )
+    usual_rows = len(sizes) / np.count_nonzero(bins.rows)
+    rows = bins.rows * reliability / (1.001 - reliability) / usual_rows
     return np.asarray(sizes.mean() * (means.clip(1e-9) / sizes.mean()) ** (rows / (rows + 1)))
 
 

@@ -36,9 +36,8 @@ class Batch:
 
     def head(self, count: int) -> "Batch":
         weights = self.weights[:count] / self.weights[:count].sum()
-        return replace(
-            self, positions=self.positions[:count], goals=self.goals[:, :count], weights=weights
-        )
+        positions, goals = self.positions[:count], self.goals[:, :count]
+        return replace(self, positions=positions, goals=goals, weights=weights)
 
     @cached_property
     def _entropies(self) -> Singles:

@@ -56,9 +56,8 @@ def add_curves(
                 position = positions[row, source]
                 slot = np.uint32(position)
                 left = curve[slot]
-                score[row] += left + (curve[slot + np.uint32(1)] - left) * (
-                    position - np.float32(slot)
-                )
+                rise = curve[slot + np.uint32(1)] - left
+                score[row] += left + rise * (position - np.float32(slot))
 
 
 @kernel

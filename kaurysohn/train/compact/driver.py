@@ -42,24 +42,21 @@ class _Distillation:
     def __init__(
         self, problem: Problem, design: Design, fit_teacher: FitTeacher, control: Control
     ) -> None:
-        self.problem = problem
-        self.design = design
-        self.fit_teacher = fit_teacher
-        self.control = control
+        self.problem, self.design = problem, design
+        self.fit_teacher, self.control = fit_teacher, control
         self.training = training = TrainingRows(problem, control)
         self.holds_out = bool(len(training.held_out))
-        self.teacher = fit_teacher(
-            training.dataset(training.taught),
-            not self._has_second_teacher,
+        progress, is_final = (
             control.part(0, constants.PROGRESS_MARKS[0]),
+            not self._has_second_teacher,
         )
+        self.teacher = fit_teacher(training.dataset(training.taught), is_final, progress)
         self.held_out = held_out = training.held_out if self.holds_out else training.all_members
         answers = training.scores(self.teacher, training.x(held_out))
         training.objective.adapt(answers.T, training.objective.goals[held_out])
         self.validation = training.batch(held_out, answers)
-        self.teachers_validation = replace(
-            self.validation, goals=as_goals(answers, self.validation.parts)
-        )
+        teachers_goals = as_goals(answers, self.validation.parts)
+        self.teachers_validation = replace(self.validation, goals=teachers_goals)
         self.teachers_loss = self.validation.losses_and_residuals(answers)[0]
 
     @property
@@ -98,9 +95,8 @@ class _Distillation:
         if self._has_second_teacher:
             progress = self.control.part(searched_at, retaught_at)
             teacher = self.fit_teacher(training.dataset(training.all_members), True, progress)
-        effort = self.design.effort * (
-            constants.MONOTONE_EFFORT if any(self.problem.directions) else 1
-        )
+        is_constrained = any(self.problem.directions)
+        effort = self.design.effort * (constants.MONOTONE_EFFORT if is_constrained else 1)
         transfer_set = self._transfer_set(training.all_members, teacher, chosen.size)
         student = refined(chosen, transfer_set, effort, self.control.part(retaught_at, 1))
         found = part_of(student, training.knot_grids, objective, self.problem.sample_x)
@@ -110,11 +106,9 @@ class _Distillation:
         stages = sorted(stages, key=lambda stage: stage.student.structure.size)
         name = objective.loss_name if self.problem.loss == SQUARED else "held-out RMS pull"
         model = self._model(*found, errors, chosen.loss < 2 * self.teachers_loss)
-        return Fit(
-            model, [float(stage.student.structure.size) for stage in stages],
-            [(stage.loss / unit) ** (1 if objective.parts else 0.5) for stage in stages],
-            name if self.holds_out else "training loss", "parameters",
-        )  # fmt: skip
+        sizes = [float(stage.student.structure.size) for stage in stages]
+        losses = [(stage.loss / unit) ** (1 if objective.parts else 0.5) for stage in stages]
+        return Fit(model, sizes, losses, name if self.holds_out else "training loss", "parameters")
 
     def _model(
         self,
@@ -126,9 +120,7 @@ class _Distillation:
         training, residuals = self.training, None
         if self.holds_out and not training.objective.parts:
             # The teacher was validated on more rows. Its widths serve if its errors are like these.
-            known = (
-                self.teacher.residuals if self.teacher.schema == self.problem.data.schema else None
-            )
+            known = self.teacher.schema == self.problem.data.schema and self.teacher.residuals
             widths = known.widths if known and is_like_its_teacher else ()
             residuals = calibrated(self.problem, training.held, training.held_out, errors, widths)
         return self.problem.model((part,), intercept, "marquardt", residuals)
@@ -136,12 +128,10 @@ class _Distillation:
     def _as_a_law(self) -> Model | None:
         """One smooth addend, if that is far more precise than the teacher."""
         training, objective = self.training, self.training.objective
-        if (
-            objective.parts
-            or self.problem.loss != SQUARED
-            or len(objective.bias) > 1
-            or not (self.holds_out and self.teachers_loss)
-        ):
+        is_one_mean = (
+            self.problem.loss == SQUARED and not objective.parts and len(objective.bias) == 1
+        )
+        if not (is_one_mean and self.holds_out and self.teachers_loss):
             return None
         goal = constants.LAW_GAIN * 2 * self.teachers_loss * objective.scale[0] ** 2
         if (law := self._law_of(training.taught, goal)) is None:
@@ -168,16 +158,14 @@ class _Distillation:
             return None
         if len(usable) > constants.LAW_INPUTS:
             sizes = Effects(self.teacher).importance
-            usable = sorted(usable, key=lambda knot_grid: -sizes[knot_grid.axis.input])[
-                : constants.LAW_INPUTS
-            ]
+            usable.sort(key=lambda knot_grid: -sizes[knot_grid.axis.input])
+            usable = usable[: constants.LAW_INPUTS]
         if not usable or (law := find_law(x, y, usable, goal, is_clean)) is None:
             return None
         error = np.mean((law.of_sums(law.sums(x)) - y) ** 2)
         tolerance = constants.SIZE_PENALTY * error + constants.LAW_PRECISION**2 * y.var()
-        if (
-            found := sampled(law, x, training.knot_grids, self.design.budget, tolerance, rng)
-        ) is None:
+        found = sampled(law, x, training.knot_grids, self.design.budget, tolerance, rng)
+        if found is None:
             return None
         addend, constant = found
         return canonical([addend], np.array([constant]), training.knot_grids, y.std()[None], x, 9)

@@ -66,9 +66,7 @@ def canonical(
     mains, sized, intercept = [], [], intercept.copy()
     for addend in addends:
         if addend.adds_to is not None:
-            inner = {
-                index: _shortened(function, digits) for index, function in addend.inner.items()
-            }
+            inner = {j: _shortened(function, digits) for j, function in addend.inner.items()}
             mains.append(replace(addend, inner=inner))
             continue
         terms = {index: function.at(sample[:, index]) for index, function in addend.inner.items()}
@@ -83,9 +81,7 @@ def canonical(
             trend = _correlation(sample[:, leading], terms[leading])
         is_constrained = any(knot_grids[index].direction for index in terms)
         factor = (-1 if trend < 0 and not is_constrained else 1) / (sums.std() or 1)
-        inner = {
-            j: _shortened(_scaled(function, factor), digits) for j, function in addend.inner.items()
-        }
+        inner = {j: _shortened(_scaled(term, factor), digits) for j, term in addend.inner.items()}
         outer = {}
         for score, function in _trimmed(addend.outer, sums, factor).items():
             intercept[score] += (mean := outputs[score].mean())
@@ -111,9 +107,8 @@ def _trimmed(outer: dict[int, Function], sums: Floats, factor: float) -> dict[in
     ends = np.array([sums.min() - margin, sums.max() + margin]).clip(every[0], every[-1])
     trimmed = {}
     for score, function in outer.items():
-        kept = np.array(
-            [*ends, *function.nodes[(function.nodes > ends[0]) & (function.nodes < ends[1])]]
-        )
+        inside = (function.nodes > ends[0]) & (function.nodes < ends[1])
+        kept = np.array([*ends, *function.nodes[inside]])
         nodes = np.unique(rounded(kept * factor, np.full(len(kept), room)))
         trimmed[score] = Function(nodes, function.at(nodes / factor))
     return trimmed
@@ -126,8 +121,7 @@ def _scaled(function: Function, factor: float) -> Function:
 
 def _shortened(function: Function, digits: int) -> Function:
     values = np.append(function.values, function.blank or 0.0)
-    values = (
-        rounded(values, np.full(len(values), np.abs(values).max() * 10.0 ** (1 - digits))) + 0.0
-    )
+    room = np.abs(values).max() * 10.0 ** (1 - digits)
+    values = rounded(values, np.full(len(values), room)) + 0.0
     blank = None if function.blank is None else float(values[-1])
     return replace(function, values=values[:-1], blank=blank)

@@ -34,11 +34,7 @@ class _Candidate(NamedTuple):
 
 
 def grown(
-    student: Student,
-    histograms: Histograms,
-    room: int,
-    least_gain: float,
-    with_addends: bool = True,
+    student: Student, histograms: Histograms, room: int, least_gain: float, with_addends: bool
 ) -> Student:
     """About `room` parameters more. New nodes and functions start with no effect."""
     structure = student.structure
@@ -51,26 +47,19 @@ def grown(
     candidates += _new_functions(student, histograms, room // 4 + 2)
     candidates.sort(key=lambda candidate: -candidate.gain_rate)
     spent = np.cumsum([candidate.cost for candidate in candidates])
-    taken = [
-        candidate
-        for candidate in candidates[: np.searchsorted(spent, room) + 1]
-        if candidate.gain_rate > least_gain
-    ]
+    affordable = candidates[: np.searchsorted(spent, room) + 1]
+    taken = [candidate for candidate in affordable if candidate.gain_rate > least_gain]
     bar = taken[-1].gain_rate if len(taken) and spent[len(taken) - 1] >= room else least_gain
-    inner, outer = (
-        new_addends(student, histograms, bar / constants.ADDEND_BONUS, room)
-        if with_addends
-        else ([], [])
-    )
+    bar /= constants.ADDEND_BONUS
+    inner, outer = new_addends(student, histograms, bar, room) if with_addends else ([], [])
     spare = room - sum(term.size + 1 for term, _ in inner + outer)
     chosen: dict[Term, list[Change]] = defaultdict(list)
     for candidate in taken[: np.searchsorted(spent, max(spare, room / 2)) + 1]:
         if candidate.change:
             chosen[candidate.term].append(candidate.change)
         else:
-            (outer if candidate.is_outer else inner).append(
-                (candidate.term, np.zeros(candidate.term.size))
-            )
+            side = outer if candidate.is_outer else inner
+            side.append((candidate.term, np.zeros(candidate.term.size)))
 
     def finer(term: Term, values: Floats) -> Fitted:
         if term not in chosen:

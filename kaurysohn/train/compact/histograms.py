@@ -28,9 +28,8 @@ class Histograms:
         sizes = [knot_grid.axis.size for knot_grid in self.knot_grids]
         both = _side_by_side(gradients, curvatures, structure.operators)
         self._inner = self._gather(batch.positions, sizes, both, structure.operators)
-        self._outer = self.on_outer_grids(
-            forward.positions[:, structure.scores : structure.operators]
-        )
+        of_addends = forward.positions[:, structure.scores : structure.operators]
+        self._outer = self.on_outer_grids(of_addends)
 
     def on_outer_grids(self, positions: Singles) -> list[tuple[Floats, Floats]]:
         sizes = [self.outer_grid.count] * positions.shape[1]
@@ -47,26 +46,19 @@ class Histograms:
         gradient, curvature = np.hsplit(table[:-1, : 2 * count].astype(float), 2)
         # As the penalties do, this keeps a slot with hardly any rows from looking important.
         least = max(self.batch.penalty * constants.BENDING, 1e-7)
-        curvature += (
-            (curvature[: sizes[0]].sum(axis=0) + 1e-30)
-            * least
-            / np.sqrt(sizes).repeat(sizes)[:, None]
-        )
+        total = curvature[: sizes[0]].sum(axis=0) + 1e-30
+        curvature += total * least / np.sqrt(sizes).repeat(sizes)[:, None]
         return [(gradient[a:b], curvature[a:b]) for a, b in pairwise(starts)]
 
     def histogram(self, source: int, operator: int, is_outer: bool) -> Histogram:
-        gradients, curvatures = (
-            self._outer[source - self._scores] if is_outer else self._inner[source]
-        )
-        return Histogram(gradients[:, operator], curvatures[:, operator])
+        gathered = self._outer[source - self._scores] if is_outer else self._inner[source]
+        return Histogram(*(table[:, operator] for table in gathered))
 
     def sources(self) -> Iterator[tuple[bool, int, KnotGrid, Floats, Floats]]:
         """Whether it is an addend's sum, its number, its knot grid, and what `_gather` gave."""
-        for source, (knot_grid, gathered) in enumerate(
-            zip(self.knot_grids, self._inner, strict=True)
-        ):
+        for source, knot_grid in enumerate(self.knot_grids):
             if knot_grid.axis.size > 1:
-                yield False, source, knot_grid, *gathered
+                yield False, source, knot_grid, *self._inner[source]
         for source, gathered in enumerate(self._outer, self._scores):
             yield True, source, self.outer_grid, *gathered
 

@@ -6,6 +6,7 @@ carry on sensibly past the last rows. `sampling` then turns them into piecewise-
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -70,9 +71,8 @@ def find_law(
 
     Its outer function is none or `exp`, or with `any_outer` also whatever fits best.
     """
-    segments = min(
-        constants.LAW_SEGMENTS, len(x) // (constants.LAW_ROWS_PER_VALUE * (len(knot_grids) + 1)) - 3
-    )
+    affordable = len(x) // (constants.LAW_ROWS_PER_VALUE * (len(knot_grids) + 1)) - 3
+    segments = min(constants.LAW_SEGMENTS, affordable)
     levels = sum(knot_grid.count for knot_grid in knot_grids if knot_grid.axis.symbolic)
     if segments < 1 or levels * constants.LAW_ROWS_PER_VALUE > len(x):
         return None
@@ -146,17 +146,14 @@ class _Fitting:
     def bent(self) -> Law:
         if np.ptp(self.matrix @ self.start) <= 1e-9 * np.ptp(self._goals):
             return self.plain()
-        values = minimise(
-            self.start, self.linearised, constants.LAW_ITERATIONS, constants.LAW_TOLERANCE
-        )
+        stop = constants.LAW_ITERATIONS, constants.LAW_TOLERANCE
+        values = minimise(self.start, partial(_Local, self), *stop)
         return Law(self._inner(values), self.outer(values)[0], self._sign)
 
     def _inner(self, values: Floats) -> dict[int, Smooth]:
         forms = self._forms
         parts = np.split(values, np.cumsum([len(form.spline.c) for form in forms.values()])[:-1])
-        return {
-            index: forms[index].with_values(part) for index, part in zip(forms, parts, strict=True)
-        }
+        return {j: forms[j].with_values(part) for j, part in zip(forms, parts, strict=True)}
 
     def outer(self, values: Floats) -> tuple[Smooth, Floats, Floats]:
         """The outer function, its basis at the rows, and the residuals."""
@@ -164,9 +161,6 @@ class _Fitting:
         basis = form.basis(sums)
         heights = _solved(basis.T @ basis, basis.T @ self._goals)
         return form.with_values(heights), basis, self._goals - basis @ heights
-
-    def linearised(self, values: Floats) -> "_Local":
-        return _Local(self, values)
 
 
 class _Local:
@@ -189,6 +183,5 @@ class _Local:
 
 
 def _solved(gram: Floats, right: Floats) -> Floats:
-    return np.asarray(
-        np.linalg.solve(gram + np.eye(len(gram)) * (constants.LAW_RIDGE * np.trace(gram)), right)
-    )
+    ridge = np.eye(len(gram)) * (constants.LAW_RIDGE * np.trace(gram))
+    return np.asarray(np.linalg.solve(gram + ridge, right))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from kaurysohn.support.arrays import Floats
-from kaurysohn.train.compact.student import Structure, Student
+from kaurysohn.train.compact.student import Structure, Student, Term
 
 
 def constrained_addends(structure: Structure) -> set[int]:
@@ -12,10 +12,14 @@ def constrained_addends(structure: Structure) -> set[int]:
     return {term.operator for term in structure.inner if term.knot_grid.direction}
 
 
-def _directions(structure: Structure) -> list[int]:
+def _directed(structure: Structure) -> list[tuple[slice, Term, int]]:
+    """Each constrained term, with the place of its values and its direction."""
     constrained = constrained_addends(structure)
     inner = [term.knot_grid.direction for term in structure.inner]
-    return inner + [int(term.source in constrained) for term in structure.outer]
+    directions = inner + [int(term.source in constrained) for term in structure.outer]
+    return [
+        (structure.place(n), structure.terms[n], way) for n, way in enumerate(directions) if way
+    ]
 
 
 def rising_rows(structure: Structure, weights: Floats) -> Floats:
@@ -24,23 +28,17 @@ def rising_rows(structure: Structure, weights: Floats) -> Floats:
     Each has the weight of its operator.
     """
     blocks = [np.zeros((0, structure.starts[-1] + structure.scores))]
-    for number, (term, direction) in enumerate(
-        zip(structure.terms, _directions(structure), strict=True)
-    ):
-        if direction:
-            blocks.append(np.zeros((len(term.rises), blocks[0].shape[1])))
-            blocks[-1][:, structure.place(number)] = direction * weights[term.operator] * term.rises
+    for place, term, direction in _directed(structure):
+        blocks.append(np.zeros((len(term.rises), blocks[0].shape[1])))
+        blocks[-1][:, place] = direction * weights[term.operator] * term.rises
     return np.vstack(blocks)
 
 
 def made_monotone(student: Student) -> Student:
     """The nearest student, function by function, that keeps the constraints."""
     structure, values = student.structure, student.values.copy()
-    for number, (term, direction) in enumerate(
-        zip(structure.terms, _directions(structure), strict=True)
-    ):
-        if direction:
-            nodal = values[structure.place(number)][: len(term.knots)]
-            weights = term.shares[: len(nodal)] + 1e-9
-            nodal[:] = isotonic_regression(nodal, weights=weights, increasing=direction > 0).x
+    for place, term, direction in _directed(structure):
+        nodal = values[place][: len(term.knots)]
+        weights = term.shares[: len(nodal)] + 1e-9
+        nodal[:] = isotonic_regression(nodal, weights=weights, increasing=direction > 0).x
     return Student(structure, values)

@@ -56,9 +56,8 @@ class TableLayout:
         )
         ends = np.searchsorted(start + value, np.arange(structure.starts[-1] + 1))
         shape = (structure.starts[-1], self.split + _SLOTS * len(structure.outer))
-        self.gathering = sparse.csr_array(
-            (weight.astype(float), origin + stride * slot, ends), shape
-        )
+        entries = (weight.astype(float), origin + stride * slot, ends)
+        self.gathering = sparse.csr_array(entries, shape)
         self.filling = self.gathering.T
 
 
@@ -68,24 +67,19 @@ class ForwardPass:
     def __init__(self, layout: TableLayout, values: Floats, batch: Batch) -> None:
         self._layout, self._batch, scores = layout, batch, layout.structure.scores
         tables = (layout.filling @ values[:-scores]).astype(np.float32)
-        self._curves = tables[layout.split :].reshape(-1, _SLOTS)
-        self.sums: Singles = batch.kernels.read_table(
-            batch.positions, layout.columns, layout.starts,
-            tables[: layout.split].reshape(-1, layout.width),
-        )  # fmt: skip
+        curves = tables[layout.split :].reshape(-1, _SLOTS)
+        inner = tables[: layout.split].reshape(-1, layout.width)
+        self.sums = batch.kernels.read_table(batch.positions, layout.columns, layout.starts, inner)
         self.positions = outer_positions(self.sums)
         bias = values[-scores:, None].astype(np.float32)
         self.scores: Singles = np.add(self.sums[:, :scores].T, bias, order="C")
-        batch.kernels.add_curves(
-            self.positions, self._curves, layout.sources, layout.targets, self.scores
-        )
+        self._outer = (self.positions, curves, layout.sources, layout.targets)
+        batch.kernels.add_curves(*self._outer, self.scores)
 
     def back(self, gradients: Singles) -> tuple[Singles, Singles]:
         """The derivatives of `gradients` times the scores: by each sum, and by the curves."""
-        layout, slopes = self._layout, np.zeros_like(self.sums)
-        by_curves = self._batch.kernels.back_through_curves(
-            self.positions, self._curves, layout.sources, layout.targets, gradients, slopes
-        )
+        slopes = np.zeros_like(self.sums)
+        by_curves = self._batch.kernels.back_through_curves(*self._outer, gradients, slopes)
         slopes *= _DENSITY
         if self.positions.min() == 0 or self.positions.max() == _LAST:
             slopes[(self.positions == 0) | (self.positions == _LAST)] = 0
@@ -95,9 +89,8 @@ class ForwardPass:
     def gradient(self, gradients: Singles) -> Floats:
         """The derivative of `gradients` times the scores by the student's values."""
         layout, (slopes, by_curves) = self._layout, self.back(gradients)
-        by_table = self._batch.kernels.add_to_table(
-            self._batch.positions, layout.columns, layout.starts, slopes
-        )
+        inner = (self._batch.positions, layout.columns, layout.starts)
+        by_table = self._batch.kernels.add_to_table(*inner, slopes)
         by_slots = np.concatenate([by_table.ravel(), by_curves.ravel()], dtype=float)
         return np.append(layout.gathering @ by_slots, gradients.sum(axis=1, dtype=float))
 

@@ -32,9 +32,8 @@ def pruned(student: Student, root: Floats, size: int, least_gain: float) -> Stud
         return student
     cut_sides = sides[:, made]
     forces = linalg.solve(cut_sides.T @ cut_sides, gaps[made], assume_a="pos", check_finite=False)
-    values = student.values - linalg.solve_triangular(
-        root, cut_sides @ forces, trans="T", lower=True
-    )
+    move = linalg.solve_triangular(root, cut_sides @ forces, trans="T", lower=True)
+    values = student.values - move
     return made_monotone(_without(Student(structure, values), student, np.split(made, ends[:-1])))
 
 

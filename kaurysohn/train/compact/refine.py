@@ -41,9 +41,8 @@ def best_values(term: Term, histogram: Histogram) -> tuple[Floats, float]:
     """The Newton step of this function alone, and what it gains beyond a constant."""
     gradient = term.basis @ histogram.gradient
     values = np.linalg.solve((term.basis * histogram.curvature) @ term.basis.T, gradient)
-    return values, float(
-        values @ gradient - histogram.gradient.sum() ** 2 / histogram.curvature.sum()
-    ) / 2
+    of_a_constant = histogram.gradient.sum() ** 2 / histogram.curvature.sum()
+    return values, float(values @ gradient - of_a_constant) / 2
 
 
 def shaped(term: Term, histogram: Histogram, most: int) -> Term:
@@ -79,9 +78,8 @@ def _knots(term: Term, histogram: Histogram) -> list[Change]:
         if end - first > 1:
             slot = first + int(gain_rate[first:end].argmax())
             width = 1 + (steps[slot] / 2 > bends[slot])
-            found.append(
-                Change(gain_rate[slot] * width, 1.7 * width, np.arange(slot, slot + width))
-            )
+            slots = np.arange(slot, slot + width)
+            found.append(Change(gain_rate[slot] * width, 1.7 * width, slots))
     if knot_grid.axis.has_blank and term.size == len(knots):
         gradient, curvature = histogram.gradient[-1], histogram.curvature[-1]
         found.append(Change(gradient**2 / (2 * curvature), 1.0, np.array([count])))
@@ -95,11 +93,9 @@ def _splits(term: Term, histogram: Histogram) -> list[Change]:
         if len(slots) > 1:
             gradient = np.cumsum(histogram.gradient[slots])
             curvature = np.cumsum(histogram.curvature[slots])
-            gains = gradient[:-1] ** 2 / curvature[:-1] + (gradient[-1] - gradient[:-1]) ** 2 / (
-                curvature[-1] - curvature[:-1]
-            )
+            above = (gradient[-1] - gradient[:-1]) ** 2 / (curvature[-1] - curvature[:-1])
+            gains = gradient[:-1] ** 2 / curvature[:-1] + above
             cut = int(gains.argmax())
-            found.append(
-                Change((gains[cut] - gradient[-1] ** 2 / curvature[-1]) / 2, 1.0, slots[: cut + 1])
-            )
+            gain = (gains[cut] - gradient[-1] ** 2 / curvature[-1]) / 2
+            found.append(Change(gain, 1.0, slots[: cut + 1]))
     return found

@@ -30,9 +30,8 @@ def new_addends(
     ridges = shapes.ridges()
     sums = ridges.astype(np.float32) @ shapes.rows
     knot_grid = histograms.outer_grid
-    knots = np.r_[
-        0, np.searchsorted(knot_grid.axis.nodes, constants.OUTER_KNOTS), knot_grid.count - 1
-    ]
+    inside = np.searchsorted(knot_grid.axis.nodes, constants.OUTER_KNOTS)
+    knots = np.r_[0, inside, knot_grid.count - 1]
     broad = Term(knot_grid, 0, 0, knots)
     gathered = histograms.on_outer_grids(outer_positions(sums.T))
     gains = np.array([_gains(broad, *pair) for pair in gathered])
@@ -46,9 +45,7 @@ def new_addends(
         room -= 2 * costs[best]
         gain_rate *= 1 - likeness[best].clip(0, 1) ** 2
         inner += shapes.terms(ridges[best], operator)
-        is_constrained = any(
-            histograms.knot_grids[source].direction for source in shapes.sources[ridges[best] != 0]
-        )
+        is_constrained = shapes.is_constrained[ridges[best] != 0].any()
         for score in np.flatnonzero(gains[best] > 0.3 * gains[best].max()).tolist():
             histogram = Histogram(*(table[:, score] for table in gathered[best]))
             term = shaped(Term(knot_grid, operator, score, knots[[0, 2, 3, -1]]), histogram, 2)
@@ -80,20 +77,17 @@ class _Shapes:
         for term, values in student.inner:
             slots = (values - values @ term.shares) @ term.basis
             size = float(slots**2 @ term.knot_grid.shares)
-            if (
-                term.operator < student.structure.scores
-                and size > effects.get(term.source, (0,))[0]
-            ):
+            is_main = term.operator < student.structure.scores
+            if is_main and size > effects.get(term.source, (0,))[0]:
                 effects[term.source] = size, slots
         self._fitted: list[Fitted] = []
         used = {term.source for term in student.structure.inner}
-        order = sorted(
-            self._rng.permutation(len(histograms.knot_grids)), key=lambda j: j not in used
-        )
-        for source in order:
+        shuffled = self._rng.permutation(len(histograms.knot_grids))
+        for source in sorted(shuffled, key=lambda source: source not in used):
             if len(self._fitted) < constants.MOST_SHAPES:
                 self._add(int(source), effects.get(source))
         self.sources = np.array([term.source for term, _ in self._fitted], dtype=np.int64)
+        self.is_constrained = np.array([bool(term.knot_grid.direction) for term, _ in self._fitted])
         self.rows = np.empty((len(self._fitted), len(histograms.batch)), dtype=np.float32)
         for (term, values), row in zip(self._fitted, self.rows, strict=True):
             read((values @ term.basis)[None], histograms.batch.positions[:, term.source], row[None])
@@ -107,9 +101,8 @@ class _Shapes:
             term = shaped(least, histogram, constants.SHAPE_KNOTS)
             options.append((term, best_values(term, histogram)[0]))
         if knot_grid.axis.symbolic:
-            for slot in np.argsort(-shares, kind="stable")[
-                : min(constants.SHAPED_LEVELS, len(shares) - 1)
-            ]:
+            commonest = np.argsort(-shares, kind="stable")
+            for slot in commonest[: min(constants.SHAPED_LEVELS, len(shares) - 1)]:
                 marks = (np.arange(len(shares)) == slot).astype(np.int64)
                 options.append((least.with_marks(marks), np.arange(2.0)))
         elif not knot_grid.closed and least.size > 1:
@@ -136,9 +129,8 @@ class _Shapes:
         curvature = ((self.rows * residuals) @ self.rows.T).astype(float)
         curvature[self.sources == self.sources[:, None]] = 0
         covariance = ((self.rows * histograms.batch.weights) @ self.rows.T).astype(float)
-        leading = np.argsort(-np.abs(curvature).max(axis=1), kind="stable")[
-            : constants.WHITENED_SHAPES
-        ]
+        by_curvature = np.argsort(-np.abs(curvature).max(axis=1), kind="stable")
+        leading = by_curvature[: constants.WHITENED_SHAPES]
         block = np.ix_(leading, leading)
         variances, axes = np.linalg.eigh(covariance[block])
         whitening = axes / np.sqrt(variances.clip(0) + 0.05)
@@ -160,9 +152,8 @@ class _Shapes:
             self._thinned(np.array(self._main), 2 * constants.MOST_INPUTS),
         ]
         ridges = [self._allowed(ridge) for ridge in ridges]
-        found = np.array(
-            [ridge for ridge in ridges if len(set(self.sources[ridge != 0])) > 1] or first
-        )
+        joint = [ridge for ridge in ridges if len(set(self.sources[ridge != 0])) > 1]
+        found = np.array(joint or first)
         return found / np.sqrt(((found @ covariance) * found).sum(axis=1, keepdims=True) + 1e-9)
 
     def _thinned(self, ridge: Floats, most: int) -> Floats:
@@ -172,18 +163,14 @@ class _Shapes:
 
     def _allowed(self, ridge: Floats) -> Floats:
         """Without the constrained inputs that would go the wrong way."""
-        constrained = np.array(
-            [bool(self._histograms.knot_grids[source].direction) for source in self.sources]
-        )
-        ridge = ridge * (np.sign(ridge[constrained].sum()) or 1)
-        return np.where(constrained & (ridge < 0), 0, ridge)
+        ridge = ridge * (np.sign(ridge[self.is_constrained].sum()) or 1)
+        return np.where(self.is_constrained & (ridge < 0), 0, ridge)
 
     def terms(self, ridge: Floats, operator: int) -> list[Fitted]:
         terms = []
         for source in np.unique(self.sources[ridge != 0]).tolist():
             members = np.flatnonzero((self.sources == source) & (ridge != 0))
-            term, values = summed(
-                [(self._fitted[i][0], self._fitted[i][1] * ridge[i]) for i in members]
-            )
+            shapes = [(self._fitted[i][0], self._fitted[i][1] * ridge[i]) for i in members]
+            term, values = summed(shapes)
             terms.append((term.moved(source, operator), values))
         return terms

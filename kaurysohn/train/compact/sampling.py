@@ -37,10 +37,8 @@ def sampled(
     """
     is_plain = law.outer is None and not law.sign
     seen = law.sums(x)
-    ends = (
-        seen.min() - constants.MOST_BEYOND * np.ptp(seen),
-        seen.max() + constants.MOST_BEYOND * np.ptp(seen),
-    )
+    beyond = constants.MOST_BEYOND * np.ptp(seen)
+    ends = seen.min() - beyond, seen.max() + beyond
     # Rows in which the inputs are shuffled show the rare sums that new rows will have.
     rows = np.vstack([x, rng.permuted(np.resize(x, (constants.SHUFFLED_ROWS, x.shape[1])), axis=0)])
     sums, nudge = law.sums(rows).clip(*ends), 1e-6 * np.ptp(seen)
@@ -48,31 +46,24 @@ def sampled(
     inner, curves = {}, {}
     for index, smooth in law.inner.items():
         if knot_grids[index].axis.symbolic:
-            inner[index] = Function(
-                knot_grids[index].axis.nodes, smooth.spline.c, np.arange(len(smooth.spline.c))
-            )
+            groups = np.arange(len(smooth.spline.c))
+            inner[index] = Function(knot_grids[index].axis.nodes, smooth.spline.c, groups)
         elif smooth.spline.k == 1:
             inner[index] = Function(smooth.spline.t[1:-1], smooth.spline.c)
         else:
-            curves[index] = _curve(
-                smooth, _points(x[:, index], smooth.logged), rows[:, index], steepness
-            )
+            points = _points(x[:, index], smooth.logged)
+            curves[index] = _curve(smooth, points, rows[:, index], steepness)
     if not is_plain:
-        curves[-1] = _curve(
-            law.of_sums, np.linspace(*ends, constants.CURVE_POINTS), sums, np.ones(len(sums))
-        )
+        points = np.linspace(*ends, constants.CURVE_POINTS)
+        curves[-1] = _curve(law.of_sums, points, sums, np.ones(len(sums)))
     # Each node costs a value and a position.
-    spare = (budget - sum(2 * len(function.values) for function in inner.values())) // 2 - 2 * len(
-        curves
-    )
+    spare = budget // 2 - sum(len(function.values) for function in inner.values()) - 2 * len(curves)
     if spare < 0:
         return None
     total = sum(curve.demand[-1] for curve in curves.values())
     count = min(spare, (total**5 / (720 * tolerance)) ** 0.25)
-    inner |= {
-        key: _function(curve, int(count * curve.demand[-1] / (total or 1)))
-        for key, curve in curves.items()
-    }
+    for key, curve in curves.items():
+        inner[key] = _function(curve, int(count * curve.demand[-1] / (total or 1)))
     outer, shift = inner.pop(-1, None), 0.0
     for index, function in inner.items():
         shift += (mean := float(function.at(x[:, index]).mean()))
@@ -101,10 +92,8 @@ def _curve(
     function: Callable[[Floats], Floats], points: Floats, given: Floats, weights: Floats
 ) -> _Curve:
     curvature = np.histogram(given, points, weights=weights)[0] / len(given)
-    curvature = (
-        gaussian_filter1d(curvature, constants.CURVE_POINTS / 100)
-        + constants.LEAST_WEIGHT * curvature.mean()
-    )
+    least = constants.LEAST_WEIGHT * curvature.mean()
+    curvature = gaussian_filter1d(curvature, constants.CURVE_POINTS / 100) + least
     gaps = np.diff(points)
     bends = np.gradient(np.diff(function(points)) / gaps, points[:-1] + gaps / 2) ** 2
     # A point of inflection needs nodes too.
@@ -117,9 +106,8 @@ def _function(curve: _Curve, inner_nodes: int) -> Function:
     nodes = np.interp(shares, curve.demand, curve.points)
     nodes[[0, -1]] = curve.points[[0, -1]]
     gaps = np.diff(nodes := np.unique(nodes))
-    nodes = np.unique(
-        rounded(nodes, np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]]) / 1000)
-    )
+    room = np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]]) / 1000
+    nodes = np.unique(rounded(nodes, room))
     values = curve.function(nodes)
     # The best segment is not the chord: it lies two thirds of the way to the arc's middle.
     sags = curve.function((nodes[1:] + nodes[:-1]) / 2) - (values[1:] + values[:-1]) / 2

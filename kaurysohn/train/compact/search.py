@@ -27,9 +27,8 @@ class Stage:
     @property
     def penalised_loss(self) -> float:
         """Lower is better. A larger student must earn its size."""
-        return math.log(self.loss + 1e-12) + constants.SIZE_PENALTY * math.log(
-            self.student.structure.size + 10
-        )
+        penalty = constants.SIZE_PENALTY * math.log(self.student.structure.size + 10)
+        return math.log(self.loss + 1e-12) + penalty
 
 
 def search(
@@ -57,9 +56,8 @@ def search(
     best = min(stages, key=lambda stage: stage.penalised_loss)
     for size in [stage.size for stage in stages if 0 < stage.size < best.size < budget][::-1]:
         student = _reshaped(best.student, transfer_set, size, best.loss)
-        if (
-            smaller := Stage(student, validation_loss(student), size)
-        ).penalised_loss >= best.penalised_loss:
+        smaller = Stage(student, validation_loss(student), size)
+        if smaller.penalised_loss >= best.penalised_loss:
             break
         stages = [best := smaller, *(stage for stage in stages if stage.size != size)]
     return stages
@@ -88,9 +86,8 @@ def _reshaped(student: Student, transfer_set: TransferSet, size: int, loss: floa
     student = folded(student)
     rows = max(constants.LEAST_BATCH, constants.ROWS_PER_PARAMETER * size)
     # In a sample of a long table, the noise of the rows' own goals would outweigh their news.
-    batch = transfer_set.batch(
-        rows, constants.HARD_LABEL_SHARE if transfer_set.hard_goals.shape[1] <= rows / 2 else 0.0
-    )
+    is_short = transfer_set.hard_goals.shape[1] <= rows / 2
+    batch = transfer_set.batch(rows, constants.HARD_LABEL_SHARE if is_short else 0.0)
     least_gain = constants.LEAST_GAIN * constants.SIZE_PENALTY * loss / size
     room = round(max(size * (1 + constants.SURPLUS) - student.structure.size, constants.LEAST_ROOM))
     histograms = Histograms(student, batch, sum_grid())

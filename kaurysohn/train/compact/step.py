@@ -34,14 +34,12 @@ class PenalisedLoss:
             if number >= len(structure.inner):
                 # What a main effect can do as well is left to it.
                 centred = np.eye(term.size) - term.shares
-                penalty[place, place] += (
-                    (centred.T * term.shares) @ centred * (batch.outer_penalty * curvature)
-                )
+                variance = (centred.T * term.shares) @ centred
+                penalty[place, place] += variance * (batch.outer_penalty * curvature)
             if term.knot_grid.closed:
                 ends = term.rises.sum(axis=0)
-                penalty[place, place] += np.outer(ends, ends) * (
-                    constants.CONSTRAINT_PENALTY * curvature
-                )
+                stiffness = constants.CONSTRAINT_PENALTY * curvature
+                penalty[place, place] += np.outer(ends, ends) * stiffness
         hessian += penalty
         self._penalty = sparse.csr_array(penalty)
         self._rising = rising_rows(structure, np.sqrt(constants.CONSTRAINT_PENALTY * curvatures))
@@ -75,9 +73,9 @@ class PenalisedLoss:
         limits = {
             "maxfun": passes,
             "maxls": 6,
+            "maxcor": 20,
             "ftol": constants.TOLERANCE,
             "gtol": 0,
-            "maxcor": 20,
         }
         found = optimize.minimize(cost, 0 * start, jac=True, method="L-BFGS-B", options=limits)
         return made_monotone(Student(self._structure, values_at(found.x)))
@@ -99,9 +97,8 @@ def gauss_newton(student: Student, layout: TableLayout, batch: Batch) -> tuple[F
     half = blas.ssyrk(1.0, features.T, trans=1)
     matrix = np.add(half, half.T, dtype=float, order="C")
     diagonal = np.diag(half).astype(float)
-    matrix[np.diag_indices(count)] = diagonal + constants.DAMPING * (
-        diagonal + constants.EVEN_DAMPING * diagonal.mean()
-    )
+    damping = constants.DAMPING * (diagonal + constants.EVEN_DAMPING * diagonal.mean())
+    matrix[np.diag_indices(count)] = diagonal + damping
     curvatures = np.einsum("ij,ij->i", slopes, slopes).astype(float)
     curvatures += 1e-3 * curvatures[: structure.scores].mean()
     # Each addend's sum should keep its mean and its variance, which its outer functions can undo.

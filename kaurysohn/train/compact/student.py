@@ -184,9 +184,8 @@ class Student:
             for term, values in outer
             if term.source in numbers
         ]
-        structure = Structure(
-            tuple(term for term, _ in inner), tuple(term for term, _ in outer), len(bias)
-        )
+        inner_terms, outer_terms = (tuple(term for term, _ in side) for side in (inner, outer))
+        structure = Structure(inner_terms, outer_terms, len(bias))
         return cls(structure, np.concatenate([*(values for _, values in inner + outer), bias]))
 
     @property

@@ -67,10 +67,8 @@ class TrainingRows:
         members = rng.permutation(members)[: constants.MOST_REAL_ROWS]
         x = self.x(members)
         real = self.batch(members, scores := self.scores(teacher, x))
-        count = min(
-            max(constants.ROWS_PER_PARAMETER * size, constants.LEAST_BATCH),
-            constants.MADE_PER_ROW * len(x),
-        )
+        wanted = max(constants.ROWS_PER_PARAMETER * size, constants.LEAST_BATCH)
+        count = min(wanted, constants.MADE_PER_ROW * len(x))
         chances = real.weights.astype(float) / real.weights.sum(dtype=float)
         made = between_neighbours(x, rng.choice(len(x), count, p=chances), self.knot_grids, rng)
         if calendar.slow:

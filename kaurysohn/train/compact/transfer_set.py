@@ -36,10 +36,8 @@ class TransferSet:
         goals, is_real = whole.goals.take(rows, axis=1), rows < self.hard_goals.shape[1]
         goals[:, is_real] += hard_share * (self.hard_goals[:, rows[is_real]] - goals[:, is_real])
         weights = whole.weights[rows] / chances[rows]
-        return replace(
-            whole, positions=whole.positions[rows], goals=goals,
-            weights=(weights / weights.sum()).astype(np.float32),
-        )  # fmt: skip
+        weights = (weights / weights.sum()).astype(np.float32)
+        return replace(whole, positions=whole.positions[rows], goals=goals, weights=weights)
 
 
 def positions_of(knot_grids: Sequence[KnotGrid], x: Floats) -> Singles:
@@ -66,9 +64,8 @@ def between_neighbours(
 def _neighbours(x: Floats, knot_grids: Sequence[KnotGrid], rng: np.random.Generator) -> Ints:
     """[rows, neighbours], by ranks. A level stands at a random point, so that all are far apart."""
     columns = []
-    for knot_grid, slots in zip(
-        knot_grids, positions_of(knot_grids, x).T.astype(np.int64), strict=True
-    ):
+    all_slots = positions_of(knot_grids, x).T.astype(np.int64)
+    for knot_grid, slots in zip(knot_grids, all_slots, strict=True):
         if knot_grid.axis.symbolic:
             columns += list(rng.normal(0, 0.17, (3, knot_grid.axis.size))[:, slots])
         else:

@@ -41,9 +41,8 @@ def back_through_curves(
     """The gradients of `upstream` times the scores: gives the curves', and adds the positions'."""
     gradients = np.zeros_like(curves)
     for curve, gradient, source, target in zip(curves, gradients, sources, targets, strict=True):
-        slopes[:, source] += (
-            np.diff(curve)[positions[:, source].astype(np.int64)] * upstream[target]
-        )
+        slot = positions[:, source].astype(np.int64)
+        slopes[:, source] += np.diff(curve)[slot] * upstream[target]
         _share_out(gradient[:, None], positions[:, source], upstream[target, :, None])
     return gradients
 

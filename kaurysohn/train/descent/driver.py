@@ -54,11 +54,8 @@ class Run:
         if not self.diverged and all((np.abs(array) < DIVERGED_VALUE).all() for array in arrays):
             return None
         epoch = min(self.taken, self.total - 1) // self.records + 1
-        steps = (
-            "solver.mu and solver.alpha, or raise solver.delta"
-            if len(state.outer)
-            else "solver.alpha"
-        )
+        is_tree = len(state.outer)
+        steps = "solver.mu and solver.alpha, or raise solver.delta" if is_tree else "solver.alpha"
         return FitError(
             f"The fit diverged in epoch {epoch}. Lower {steps}, or use the solver 'newton'."
         )
@@ -95,9 +92,7 @@ class _Setup:
     def __init__(self, problem: Problem, design: Design, options: Descent) -> None:
         data, rows = problem.data, problem.rows
         self.problem = problem
-        self.axes = grid.plain_axes(
-            design, data.schema, data.x, problem.sample, DEFAULT_NODES, "even"
-        )
+        self.axes = grid.plain_axes(design, data.schema, data.x, problem.sample, DEFAULT_NODES)
         starts = grid.axis_starts(self.axes)
         goals = problem.goals(rows)
         self.floor, self.span = goals.min(axis=0), np.ptp(goals, axis=0)
@@ -146,9 +141,8 @@ def _initialise(setups: Sequence[_Setup], options: Descent, control: Control) ->
             goals = state.goals if layer == top else setup.problem.rng.random(shape)
             if layer == 0:
                 # This shares `first` with the state, and so fills it in.
-                banks[place] = replace(
-                    state, goals=goals, widths=state.widths[:1], outer=state.outer[:0]
-                )
+                first_only = replace(state, widths=state.widths[:1], outer=state.outer[:0])
+                banks[place] = replace(first_only, goals=goals)
             else:
                 positions = _open_domain(state, layer - 1, banks[place])
                 starts = np.arange(positions.shape[1] + 1) * nodes

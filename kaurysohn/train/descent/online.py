@@ -23,9 +23,8 @@ def descend(
     first, *outer = (*layers[:-1], replace(layers[-1], values=layers[-1].values / span))
     count = max([2] + [len(nodes) for layer in outer for nodes in layer.nodes])
     positions = grid.positions_on(axes, problem.data.x, problem.rows.index, np.float64)
-    state = State.zeros(
-        positions, first.starts, goals, [len(layer.nodes) for layer in outer], count
-    )
+    widths = [len(layer.nodes) for layer in outer]
+    state = State.zeros(positions, first.starts, goals, widths, count)
     state.first[:-1] = first.values
     for place, layer in enumerate(outer):
         nodes = [np.linspace(node[0], node[-1] + (len(node) == 1), count) for node in layer.nodes]

@@ -20,12 +20,8 @@ from kaurysohn.train.dynamic import constants
 def usable_runs(data: Dataset) -> Ints:
     """The unbroken runs that are long enough to learn from, and have some target."""
     runs = runs_of(data.origin)
-    return runs[
-        [
-            end - start >= constants.LEAST_RUN and not np.isnan(data.y[start:end]).all()
-            for start, end in runs
-        ]
-    ]
+    has_target = np.array([not np.isnan(data.y[start:end]).all() for start, end in runs], bool)
+    return runs[has_target & (np.diff(runs)[:, 0] >= constants.LEAST_RUN)]
 
 
 def without_idle_inputs(data: Dataset) -> Dataset:
@@ -47,14 +43,9 @@ def without_idle_inputs(data: Dataset) -> Dataset:
             log.warning(f"{listing(list(names[found]))} left out: {reason}.")
     is_idle = is_constant | is_clock
     idle = set(names[is_idle])
-    schema = replace(
-        data.schema,
-        columns=tuple(
-            replace(column, type="ignored") if column.name in idle else column
-            for column in data.schema.columns
-        ),
-        inputs=tuple(item for item in data.schema.inputs if item.column not in idle),
-    )
+    columns = [replace(c, type="ignored") if c.name in idle else c for c in data.schema.columns]
+    inputs = tuple(item for item in data.schema.inputs if item.column not in idle)
+    schema = replace(data.schema, columns=tuple(columns), inputs=inputs)
     return replace(data, schema=schema, x=data.x[:, ~is_idle])
 
 
@@ -70,9 +61,7 @@ def check_record(data: Dataset, design: Design, engine: Engine) -> None:
             "A dynamic model takes no classes, lags or weights. It has its own memory, and skips "
             "blank targets. Drop those settings."
         )
-    if others := list(
-        dict.fromkeys(item.column for item in schema.inputs if item.levels or item.part)
-    ):
+    if others := dict.fromkeys(item.column for item in schema.inputs if item.levels or item.part):
         raise InputError(
             f"A dynamic model takes only numbers as inputs, not {listing(others)}. Write each "
             "level as a column of 0 and 1, or ignore the column. If it names separate records, "
@@ -86,9 +75,8 @@ def check_record(data: Dataset, design: Design, engine: Engine) -> None:
         )
     runs = usable_runs(data)
     known = min(sum(int((~np.isnan(y[a:b])).sum()) for a, b in runs) for y in data.y.T)
-    needed = max(
-        constants.LEAST_ROWS, constants.ROWS_PER_STATE * max(design.states or 1, len(schema.inputs))
-    )
+    size = max(design.states or 1, len(schema.inputs))
+    needed = max(constants.LEAST_ROWS, constants.ROWS_PER_STATE * size)
     if known < needed:
         advice = "Give a longer record" + (", or ask for fewer states." if design.states else ".")
         raise InputError(
@@ -99,9 +87,5 @@ def check_record(data: Dataset, design: Design, engine: Engine) -> None:
     limits.check(addends, limits.DYNAMIC_ADDENDS, "Addends of a dynamic model", "Use fewer.")
     rows, columns = order + len(schema.targets), order + len(schema.inputs) + 1
     size = rows * columns + addends * (rows + columns + (design.outer_nodes or 7))
-    limits.check(
-        size,
-        limits.DYNAMIC_PARAMETERS,
-        "Parameters of a dynamic model",
-        "Use fewer states, inputs, addends or nodes.",
-    )
+    advice = "Use fewer states, inputs, addends or nodes."
+    limits.check(size, limits.DYNAMIC_PARAMETERS, "Parameters of a dynamic model", advice)

@@ -35,12 +35,9 @@ def fit_dynamic(
     x_unit = x.std(axis=0)
     y_mean = np.nanmean(y, axis=0)
     y_unit = np.nanstd(y, axis=0)
-    y_unit = np.where(
-        y_unit > 1e-12 * np.abs(y_mean), y_unit, np.maximum(1e-12 * np.abs(y_mean), 1e-30)
-    )
-    record = Record(
-        *(np.ascontiguousarray(signal) for signal in ((x - x_mean) / x_unit, (y - y_mean) / y_unit))
-    )
+    rounding = 1e-12 * np.abs(y_mean)
+    y_unit = np.where(y_unit > rounding, y_unit, np.maximum(rounding, 1e-30))
+    record = Record(*map(np.ascontiguousarray, ((x - x_mean) / x_unit, (y - y_mean) / y_unit)))
     size = FixedSize(design.states, design.addends, design.outer_nodes)
     rng = np.random.default_rng(seed)
     # The search has its own threads, and a threaded BLAS would round differently.
@@ -55,14 +52,12 @@ def fit_dynamic(
         settling = max(settling, _settling_steps(system, integrators, int(np.diff(series).max())))
         given = linalg.block_diag(np.eye(order), np.diag(1 / x_unit), 1.0)
         given[order:-1, -1] = -x_mean / x_unit
-        taken = np.column_stack(
-            [np.diag(np.append(np.ones(order), y_unit)), np.append(np.zeros(order), y_mean)]
-        )
+        units, means = np.append(np.ones(order), y_unit), np.append(np.zeros(order), y_mean)
+        taken = np.column_stack([np.diag(units), means])
         seen = np.column_stack([sums.min(axis=0), sums.max(axis=0)])
         members.append(Member(system.recoded(given, taken), seen, integrators))
-    errors = np.column_stack(
-        [np.resize(column[~np.isnan(column)], len(column)) for column in found.errors.T]
-    )
+    known = [np.resize(column[~np.isnan(column)], len(column)) for column in found.errors.T]
+    errors = np.column_stack(known)
     model = DynamicModel(
         data.schema,
         tuple(members),
@@ -74,12 +69,8 @@ def fit_dynamic(
         len(data),
         Residuals.of(errors * y_unit),
     )
-    return Fit(
-        model,
-        list(range(len(found.losses))),
-        found.losses,
-        "held-out free-run RMSE / standard deviation",
-    )
+    loss_name = "held-out free-run RMSE / standard deviation"
+    return Fit(model, list(range(len(found.losses))), found.losses, loss_name)
 
 
 def _settling_steps(system: System, integrators: int, longest: int) -> int:

@@ -5,7 +5,7 @@ Short ones keep a poor system near the data. Those states are eliminated from th
 stretch by stretch, and the rest is summed in chunks, so memory does not grow with the record.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -38,12 +38,14 @@ class Estimate:
     first_states: Floats
     frozen: Mask | None = None
 
+    def runs(self, record: Record) -> Iterator[tuple[Floats, Floats]]:
+        """The outputs and the states on each stretch."""
+        for state, (start, end) in zip(self.first_states, self.stretches, strict=True):
+            yield self.system.run(state, record.inputs[start:end])
+
     def states(self, record: Record) -> Floats:
         """[rows of all stretches, states]"""
-        runs = zip(self.first_states, self.stretches, strict=True)
-        return np.vstack(
-            [self.system.run(state, record.inputs[a:b])[1][:-1] for state, (a, b) in runs]
-        )
+        return np.vstack([states[:-1] for _, states in self.runs(record)])
 
     def squared_errors(self, record: Record) -> Floats:
         rows = (record.inputs, record.goals, self.stretches, self.first_states)
@@ -54,32 +56,26 @@ def rows_of(stretches: Ints) -> Ints:
     return np.concatenate([np.arange(start, end) for start, end in stretches])
 
 
+def _parameters(system: System) -> tuple[Floats, ...]:
+    return system.linear, system.mixing, system.inner, system.values
+
+
 def pack(system: System) -> Floats:
-    return np.concatenate(
-        [matrix.ravel() for matrix in (system.linear, system.mixing, system.inner, system.values)]
-    )
+    return np.concatenate([matrix.ravel() for matrix in _parameters(system)])
 
 
 def unpack(flat: Floats, like: System) -> System:
-    shapes = [matrix.shape for matrix in (like.linear, like.mixing, like.inner, like.values)]
+    shapes = [matrix.shape for matrix in _parameters(like)]
     parts = np.split(flat, np.cumsum([a * b for a, b in shapes])[:-1])
-    linear, mixing, inner, values = (
-        part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)
-    )
+    linear, mixing, inner, values = map(np.reshape, parts, shapes)
     return System(like.states, linear, inner, like.nodes, values, mixing)
 
 
 def penalty_matrix(system: System, strength: float) -> Floats:
     """A prior on the parameters, in units of the residuals' variance."""
-    ridge = np.repeat(
-        [
-            constants.LINEAR_RIDGE,
-            strength * constants.RIDGE,
-            strength * constants.RIDGE,
-            strength * constants.VALUE_RIDGE,
-        ],
-        [system.linear.size, system.mixing.size, system.inner.size, system.values.size],
-    )
+    strengths = strength * np.array([constants.RIDGE, constants.RIDGE, constants.VALUE_RIDGE])
+    sizes = [matrix.size for matrix in _parameters(system)]
+    ridge = np.repeat([constants.LINEAR_RIDGE, *strengths], sizes)
     matrix, count = np.diag(ridge), system.nodes.shape[1]
     for k, nodes in enumerate(system.nodes):
         gaps = np.diff(nodes)
@@ -87,10 +83,8 @@ def penalty_matrix(system: System, strength: float) -> Floats:
         curvature = np.diff(np.diff(np.eye(count), axis=0) / gaps[:, None], axis=0) / spans[:, None]
         # Penalising changes of curvature lets a bend go on where the rows grow few.
         change = np.diff(curvature, axis=0) / np.sqrt(gaps[1:-1, None])
-        roughness = (
-            constants.BENDING * (curvature.T * spans) @ curvature
-            + constants.TWISTING * change.T @ change
-        )
+        bending = constants.BENDING * (curvature.T * spans) @ curvature
+        roughness = bending + constants.TWISTING * change.T @ change
         start = len(ridge) - (system.addends - k) * count
         matrix[start : start + count, start : start + count] += strength * roughness
     return matrix
@@ -108,9 +102,8 @@ def normal_equations(
     step = max(64, constants.CHUNK_VALUES // (width * outputs))
     jacobian, total = np.empty((step * outputs, width)), np.zeros((width, width))
     coupling, filled = np.zeros((len(estimate.stretches), order, width)), 0
-    for coupled, state, (start, end) in zip(
-        coupling, estimate.first_states.copy(), estimate.stretches, strict=True
-    ):
+    states = estimate.first_states.copy()
+    for coupled, state, (start, end) in zip(coupling, states, estimate.stretches, strict=True):
         carried = np.eye(order, width, system.parameter_count)
         while start < end:
             stop = min(end, start + step - filled)
@@ -139,9 +132,8 @@ class FreeRun:
     ) -> None:
         self._estimate, self._record, self._penalty = estimate, record, penalty
         # So weighted, the sum of squares follows the sum of the outputs' RMSEs.
-        errors = np.sqrt(
-            np.maximum(estimate.squared_errors(record) / counts, constants.LEAST_VARIANCE)
-        )
+        variances = estimate.squared_errors(record) / counts
+        errors = np.sqrt(np.maximum(variances, constants.LEAST_VARIANCE))
         self._weights = 1 / (errors * errors.mean())
         self._base = 1.0
         self._base = self.cost(estimate) or 1.0
@@ -172,9 +164,8 @@ class FreeRun:
         flat = cross.reshape(-1, len(self._flat))
         hessian = self._hessian - flat.T @ flat + np.diag(damping * self._scale)
         factor = linalg.cho_factor(hessian, overwrite_a=True, check_finite=False)
-        move = linalg.cho_solve(
-            factor, self._gradient - flat.T @ gradient.ravel(), check_finite=False
-        )
+        reduced_gradient = self._gradient - flat.T @ gradient.ravel()
+        move = linalg.cho_solve(factor, reduced_gradient, check_finite=False)
         shifts = whiten.transpose(0, 2, 1) @ (gradient - cross @ move[:, None])
         system = unpack(self._flat + move, estimate.system)
         return replace(estimate, system=system, first_states=estimate.first_states + shifts[..., 0])
@@ -194,9 +185,7 @@ def improve(
     tick: Callable[[], None],
 ) -> Estimate:
     penalty = penalty_matrix(estimate.system, strength)
-    counts = sum((~np.isnan(record.goals[a:b])).sum(axis=0) for a, b in estimate.stretches)
-    linearise = partial(
-        FreeRun, record=record, penalty=penalty, counts=np.maximum(counts, 1), tick=tick
-    )
+    counts = (~np.isnan(record.goals[rows_of(estimate.stretches)])).sum(axis=0).clip(1)
+    linearise = partial(FreeRun, record=record, penalty=penalty, counts=counts, tick=tick)
     with np.errstate(all="ignore"):
         return minimise(estimate, linearise, iterations, tolerance)

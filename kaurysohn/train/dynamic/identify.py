@@ -55,9 +55,8 @@ class _Identification:
         self._control, self._done, self._stopped = control, 0.0, False
         work = record.goals.size * constants.WORK_PER_VALUE
         self._work = effort * float(np.clip(work, constants.LEAST_WORK, constants.MOST_WORK))
-        self._family, self._delay, self._order = choose_linear(
-            record, series, size.states, self._tick
-        )
+        linear = choose_linear(record, series, size.states, self._tick)
+        self._family, self._delay, self._order = linear
 
     def _tick(self) -> None:
         if self._stopped:
@@ -76,9 +75,8 @@ class _Identification:
         # States that help a linear model a little are often standing in for a nonlinearity.
         modest = size.states or family.best_order(constants.MUCH_LOWER)
         orders = [modest + more for more in constants.MORE_STATES if not (size.states and more)]
-        orders = [
-            order for order in orders if 0 < order <= max(constants.POLISHED_ORDER + 2, modest)
-        ]
+        highest = max(constants.POLISHED_ORDER + 2, modest)
+        orders = [order for order in orders if 0 < order <= highest]
         outputs, longest = validation.record.goals.shape[1], int(np.diff(validation.fitted).max())
         integrates = (size.states or limits.STATES) > outputs and any(
             seems_to_integrate(family.of_order(order), longest) for order in {modest, self._order}
@@ -108,13 +106,10 @@ class _Identification:
         chosen = _choose(search, size)
         finish = partial(_finish, search, constants.FINISH_SHARE * work / len(chosen))
         errors = validation.goals - np.mean([candidate.outputs for candidate in chosen], axis=0)
-        return Identified(
-            without_outliers(list(self._pool.map(finish, chosen)), validation.record, self._rng),
-            validation.record,
-            self._delay,
-            errors,
-            losses,
+        estimates = without_outliers(
+            list(self._pool.map(finish, chosen)), validation.record, self._rng
         )
+        return Identified(estimates, validation.record, self._delay, errors, losses)
 
     def _rates(self, family: LinearFamily, order: int, work: float) -> Identified:
         validation, size = family.validation, self._size
@@ -123,9 +118,8 @@ class _Identification:
         if size.addends not in (None, outputs) or size.nodes:
             return found
         orders = {order} if size.states else {order, outputs}
-        estimates = [
-            fit for n in sorted(orders) for fit in with_drag(family.of_order(n), validation)
-        ]
+        starts = map(family.of_order, sorted(orders))
+        estimates = [fit for start in starts for fit in with_drag(start, validation)]
         best = min(estimates, key=validation.error)
         error, linear = validation.error(best), validation.error(family.of_order(order))
         if error > min(constants.DRAG_BENEFIT * found.losses[-1], constants.MUCH_LOWER * linear):
@@ -142,27 +136,20 @@ class _Identification:
         levels = without_blanks(validation.record.goals, series)[stretches[:, 0]]
         start = integrated(recut(found.estimates[0], rates, stretches), units, levels)
         steps = _affordable_steps(start, work)
-        estimate = validation.lengthen(
-            validation.improve(start, 1, steps // 2, length, series), 1, steps, series
-        )
+        estimate = validation.improve(start, 1, steps // 2, length, series)
+        estimate = validation.lengthen(estimate, 1, steps, series)
         # What suits short stretches may run away on long ones, and never be brought back.
-        estimate = min(
-            (estimate, recut(start, validation.record, series)),
-            key=lambda fit: fit.squared_errors(validation.record).sum(),
-        )
-        pieces = np.split(
-            np.nan_to_num(found.errors) * units, np.cumsum(np.diff(validation.held_out))[:-1]
-        )
+        both = (estimate, recut(start, validation.record, series))
+        estimate = min(both, key=lambda fit: fit.squared_errors(validation.record).sum())
+        ends = np.cumsum(np.diff(validation.held_out))
+        pieces = np.split(np.nan_to_num(found.errors) * units, ends[:-1])
         errors = np.vstack([np.cumsum(piece, axis=0) for piece in pieces])
         return replace(found, estimates=[estimate], record=validation.record, errors=errors)
 
 
 def _fitted_error(found: Identified) -> float:
-    return float(
-        np.mean(
-            [np.sqrt(estimate.squared_errors(found.record)).mean() for estimate in found.estimates]
-        )
-    )
+    each = [np.sqrt(estimate.squared_errors(found.record)).mean() for estimate in found.estimates]
+    return float(np.mean(each))
 
 
 def _choose(search: Search, size: FixedSize) -> list[Candidate]:
@@ -181,11 +168,7 @@ def _choose(search: Search, size: FixedSize) -> list[Candidate]:
         return best_by_start[:1]
     # Few held-out rows cannot tell the best few apart, and their mean errs less than one of them.
     bound = min(constants.NEARLY_AS_GOOD * best_by_start[0].error, search.linear.error)
-    return [
-        candidate
-        for candidate in best_by_start[: constants.MOST_AVERAGED]
-        if candidate.error <= bound
-    ]
+    return [best for best in best_by_start[: constants.MOST_AVERAGED] if best.error <= bound]
 
 
 def _affordable_steps(estimate: Estimate, work: float, rows: int | None = None) -> int:
@@ -202,12 +185,8 @@ def _finish(search: Search, work: float, candidate: Candidate) -> Estimate:
         length = int(np.diff(estimate.stretches).max())
         stretches, noise = cut(series, length), np.full(estimate.system.outputs, 0.01)
         windows = (slice(a, min(b, a + constants.SHORT_STRETCH)) for a, b in stretches)
-        states = [
-            fitted_state(
-                estimate.system, record.inputs[window], record.goals[window], noise, tries=0
-            )
-            for window in windows
-        ]
+        signals = ((record.inputs[window], record.goals[window]) for window in windows)
+        states = [fitted_state(estimate.system, *pair, noise, tries=0) for pair in signals]
         estimate = Estimate(estimate.system, stretches, np.array(states))
         estimate = validation.improve(estimate, candidate.strength, steps // 2, length, series)
         steps = max(steps // 3, 2)

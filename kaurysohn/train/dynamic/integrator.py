@@ -43,21 +43,17 @@ def integrated(estimate: Estimate, units: Floats, levels: Floats) -> Estimate:
     marks = _widened(unpack(before.astype(float), system))
     marks.linear[size:] = marks.mixing[size:] = 1
     marks.linear[:, order:size] = marks.inner[:, order:size] = 1
-    return Estimate(
-        summed, estimate.stretches, np.hstack([estimate.first_states, levels]), pack(marks) > 0
-    )
+    first_states = np.hstack([estimate.first_states, levels])
+    return Estimate(summed, estimate.stretches, first_states, pack(marks) > 0)
 
 
 def _widened(system: System) -> System:
     """The outputs become further states, which nothing reads; the new outputs are 0."""
     places, below = [system.states] * system.outputs, ((0, system.outputs), (0, 0))
-    return replace(
-        system,
-        states=system.states + system.outputs,
-        linear=np.insert(np.pad(system.linear, below), places, 0, 1),
-        inner=np.insert(system.inner, places, 0, 1),
-        mixing=np.pad(system.mixing, below),
-    )
+    linear = np.insert(np.pad(system.linear, below), places, 0, 1)
+    inner, mixing = np.insert(system.inner, places, 0, 1), np.pad(system.mixing, below)
+    order = system.states + system.outputs
+    return System(order, linear, inner, system.nodes, system.values, mixing)
 
 
 def with_drag(linear: Estimate, validation: Validation) -> Iterator[Estimate]:
@@ -71,20 +67,15 @@ def with_drag(linear: Estimate, validation: Validation) -> Iterator[Estimate]:
     rates = np.nan_to_num(validation.record.goals[rows_of(validation.fitted)])
     low, high = rates.min(axis=0), rates.max(axis=0)
     nodes = np.linspace(low - 0.05, high + 0.05, constants.NODES[0], axis=1)
-    mixing = np.pad(
-        constants.DRAG_REACH * np.linalg.pinv(matrix[order:, :order]), ((0, len(nodes)), (0, 0))
-    )
+    to_states = constants.DRAG_REACH * np.linalg.pinv(matrix[order:, :order])
+    mixing = np.pad(to_states, ((0, len(nodes)), (0, 0)))
     system = System(order, matrix, matrix[order:].copy(), nodes, np.zeros_like(nodes), mixing)
-    estimate = validation.improve(
-        _pinned(replace(linear, system=system)), 1, 30, constants.SHORT_STRETCH
-    )
+    start = _pinned(replace(linear, system=system))
+    estimate = validation.improve(start, 1, 30, constants.SHORT_STRETCH)
     for count in constants.NODES[1:]:
         if count <= max(constants.NODES[1], validation.rows // constants.ROWS_PER_NODE):
-            yield (
-                estimate := validation.improve(
-                    _pinned(refined(estimate, validation.record, count)), 1, 30
-                )
-            )
+            start = _pinned(refined(estimate, validation.record, count))
+            yield (estimate := validation.improve(start, 1, 30))
 
 
 def _pinned(estimate: Estimate) -> Estimate:

@@ -1,6 +1,7 @@
 """The best linear systems for a record: their delay and their order."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -20,13 +21,8 @@ class LinearFamily:
         self.validation, record = validation, validation.record
         channels = record.inputs.shape[1] + record.goals.shape[1]
         shortest = int(np.median(np.diff(validation.fitted)))
-        horizon = int(
-            np.clip(
-                min(validation.rows / (10 * channels), shortest / 4, 200 / channels),
-                2,
-                constants.HORIZON,
-            )
-        )
+        affordable = min(validation.rows / (10 * channels), shortest / 4, 200 / channels)
+        horizon = int(np.clip(affordable, 2, constants.HORIZON))
         self._subspace = Subspace(record, validation.fitted, horizon)
         self._short = cut(validation.fitted, constants.SHORT_STRETCH)
         self._estimates: dict[int, Estimate] = {}
@@ -41,14 +37,11 @@ class LinearFamily:
         validation, usable = self.validation, min(order, self.most)
         starts = [self._subspace.estimate(usable, self._short)]
         if (large := min(self.most, max(16, order + 8))) > order:
-            starts.append(
-                reduced(self._subspace.estimate(large, self._short), order, constants.SHORT_STRETCH)
-            )
+            larger = self._subspace.estimate(large, self._short)
+            starts.append(reduced(larger, order, constants.SHORT_STRETCH))
         starts = [whitened(padded(start, order), validation.record) for start in starts]
         if order > constants.POLISHED_ORDER:
-            return min(
-                (with_first_states(validation, start) for start in starts), key=validation.error
-            )
+            return min(map(partial(with_first_states, validation), starts), key=validation.error)
         fits = [validation.improve(start, 1, 8, constants.SHORT_STRETCH) for start in starts]
         best = min(fits, key=lambda estimate: estimate.squared_errors(validation.record).sum())
         return validation.lengthen(best, 1, 8)
@@ -59,25 +52,18 @@ class LinearFamily:
         for order in (order for order in constants.ORDERS if order <= self.most):
             errors[order] = self.validation.error(self.of_order(order))
             # Higher orders are tried only while they keep gaining.
-            if order >= 12 and min(list(errors.values())[-3:]) > constants.CLEARLY_LOWER * min(
-                list(errors.values())[:-3]
-            ):
+            tried = list(errors.values())
+            if order >= 12 and min(tried[-3:]) > constants.CLEARLY_LOWER * min(tried[:-3]):
                 break
-        return next(
-            order for order, error in errors.items() if factor * error <= min(errors.values())
-        )
+        return min(order for order in errors if factor * errors[order] <= min(errors.values()))
 
 
 def with_first_states(validation: Validation, estimate: Estimate) -> Estimate:
     """A linear estimate as it is, on whole stretches, with the first states that suit them."""
-    states = []
+    states, record = [], validation.record
     for start, end in validation.fitted:
         rows = slice(start, min(end, start + constants.SHORT_STRETCH))
-        states.append(
-            first_state(
-                estimate.system, validation.record.inputs[rows], validation.record.goals[rows]
-            )
-        )
+        states.append(first_state(estimate.system, record.inputs[rows], record.goals[rows]))
     return Estimate(estimate.system, validation.fitted, np.array(states))
 
 
@@ -88,9 +74,8 @@ def first_state(system: System, inputs: Floats, goals: Floats) -> Floats:
         seen.append(seen[-1] @ system.linear[:order, :order])
     residuals = (goals - system.run(np.zeros(order), inputs)[0]).ravel()
     matrix = np.vstack(seen)[~np.isnan(residuals)]
-    return np.linalg.solve(
-        matrix.T @ matrix + 0.01 * np.eye(order), matrix.T @ residuals[~np.isnan(residuals)]
-    )
+    gram = matrix.T @ matrix + 0.01 * np.eye(order)
+    return np.linalg.solve(gram, matrix.T @ residuals[~np.isnan(residuals)])
 
 
 def padded(estimate: Estimate, order: int) -> Estimate:
@@ -98,9 +83,8 @@ def padded(estimate: Estimate, order: int) -> Estimate:
     system, size = estimate.system, estimate.system.states
     if order == size:
         return estimate
-    linear = np.insert(
-        np.insert(system.linear, [size] * (order - size), 0, 0), [size] * (order - size), 0, 1
-    )
+    places = [size] * (order - size)
+    linear = np.insert(np.insert(system.linear, places, 0, 0), places, 0, 1)
     for state in range(size, order):
         linear[state, state - 1 : state + 1] = 0.5
     states = np.pad(estimate.first_states, ((0, 0), (0, order - size)))
@@ -116,25 +100,19 @@ def delayed(record: Record, series: Ints, delay: int) -> Record:
 def likely_delay(validation: Validation) -> int:
     """The delay at which a short autoregression with inputs predicts best, less one for safety."""
     record = validation.record
-    longest = min(
-        constants.LONGEST_DELAY // record.inputs.shape[1],
-        int(np.median(np.diff(validation.fitted))) // 8,
-    )
+    usual_rows = int(np.median(np.diff(validation.fitted)))
+    longest = min(constants.LONGEST_DELAY // record.inputs.shape[1], usual_rows // 8)
     reach = longest + constants.ARX_LAGS
     rows = np.concatenate([np.arange(a + reach, b) for a, b in validation.fitted])[:3000]
     goals = without_blanks(record.goals, validation.fitted)
-    past = [
-        np.ones((len(rows), 1)),
-        *(goals[rows - lag] for lag in range(1, constants.ARX_LAGS + 1)),
-    ]
+    lags = range(constants.ARX_LAGS)
+    past = [np.ones((len(rows), 1)), *(goals[rows - 1 - lag] for lag in lags)]
     if len(rows) < 3 * constants.ARX_LAGS * (record.inputs.shape[1] + goals.shape[1]):
         return 0
     losses = []
     for delay in range(longest + 1):
         validation.tick()
-        matrix = np.hstack(
-            [*past, *(record.inputs[rows - delay - lag] for lag in range(constants.ARX_LAGS))]
-        )
+        matrix = np.hstack([*past, *(record.inputs[rows - delay - lag] for lag in lags)])
         residuals = goals[rows] - matrix @ np.linalg.lstsq(matrix, goals[rows], rcond=1e-9)[0]
         losses.append(np.log((residuals**2).mean(axis=0) + 1e-14).mean())
     return max(int(np.argmin(losses)) - 1, 0)
@@ -150,8 +128,7 @@ def choose_linear(
         return plain, 0, plain_order
     late = LinearFamily(Validation(delayed(record, series, delay), series, tick))
     late_order = order or late.best_order()
-    ratio = late.validation.error(late.of_order(late_order)) / plain.validation.error(
-        plain.of_order(plain_order)
-    )
+    plain_error = plain.validation.error(plain.of_order(plain_order))
+    ratio = late.validation.error(late.of_order(late_order)) / plain_error
     is_better = ratio < constants.CLEARLY_LOWER or (ratio < 1.02 and late_order <= plain_order - 3)
     return (late, delay, late_order) if is_better else (plain, 0, plain_order)

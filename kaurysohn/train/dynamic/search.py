@@ -50,18 +50,15 @@ class Search:
         self._family, self.validation, self._orders = family, family.validation, orders
         self._size, self._work, self._rng = size, work, rng
         start = family.of_order(linear)
-        self._peak_bound = 2.5 * max(
-            self.validation.peak(start), float(np.nanmax(np.abs(self.validation.record.goals)))
-        )
+        measured_peak = float(np.nanmax(np.abs(self.validation.record.goals)))
+        self._peak_bound = 2.5 * max(self.validation.peak(start), measured_peak)
         self.linear = self._validated(start, 1.0, -1)
         self.seen: list[Candidate] = []
 
     def _validated(self, estimate: Estimate, strength: float, root: int) -> Candidate:
         outputs = self.validation.outputs(estimate)
-        error = self.validation.error_of(outputs)
-        return Candidate(
-            estimate, strength, root, outputs, error * (1 if self.is_bounded(estimate) else 3)
-        )
+        error = self.validation.error_of(outputs) * (1 if self.is_bounded(estimate) else 3)
+        return Candidate(estimate, strength, root, outputs, error)
 
     def is_bounded(self, estimate: Estimate) -> bool:
         return self.validation.peak(estimate) <= self._peak_bound
@@ -74,35 +71,27 @@ class Search:
             on_round(number)
 
     def _first_jobs(self) -> list[Job]:
-        size, orders = self._size, self._orders
+        size, orders, record = self._size, self._orders, self.validation.record
         jobs: list[Job] = []
         left = self._work * constants.ROUND_SHARES[0]
         for root, rng in enumerate(self._rng.spawn(constants.MOST_CANDIDATES)):
-            count = (
-                size.addends
-                or int(rng.choice(constants.ADDENDS)) + self.validation.record.goals.shape[1] - 1
-            )
+            count = size.addends or int(rng.choice(constants.ADDENDS)) + record.goals.shape[1] - 1
             start = self._family.of_order(orders[root % len(orders)])
-            estimate = with_addends(
-                start, self.validation.record, count, min(size.nodes or 99, constants.NODES[0]), rng
-            )
+            nodes = min(size.nodes or 99, constants.NODES[0])
+            estimate = with_addends(start, record, count, nodes, rng)
             left -= iteration_work(estimate.system, self.validation.rows) * constants.ITERATIONS[0]
             if left < 0 and (jobs or not size.addends):
                 break
             length = constants.SHORT_STRETCH if rng.random() < 0.35 else None
-            jobs.append(
-                partial(self._start, estimate, float(rng.choice(constants.STRENGTHS)), root, length)
-            )
+            strength = float(rng.choice(constants.STRENGTHS))
+            jobs.append(partial(self._start, estimate, strength, root, length))
         return jobs
 
     def _start(
         self, estimate: Estimate, strength: float, root: int, length: int | None
     ) -> Candidate:
-        return self._validated(
-            self.validation.improve(estimate, strength, constants.ITERATIONS[0], length),
-            strength,
-            root,
-        )
+        estimate = self.validation.improve(estimate, strength, constants.ITERATIONS[0], length)
+        return self._validated(estimate, strength, root)
 
     def _later_jobs(self, number: int) -> list[Job]:
         size, record = self._size, self.validation.record
@@ -113,32 +102,23 @@ class Search:
             system = parent.estimate.system
             nodes = min(constants.NODES[number], size.nodes or most)
             nodes = max(size.nodes if size.nodes and number == 3 else nodes, system.nodes.shape[1])
-            children = [(refined(parent.estimate, record, nodes), parent.strength)]
+            children = [refined(parent.estimate, record, nodes)]
             if not size.addends:
-                more = max(2, system.addends // 2)
-                children.append(
-                    (
-                        with_addends(
-                            parent.estimate, record, more, system.nodes.shape[1], self._rng
-                        ),
-                        parent.strength,
-                    )
-                )
-            for estimate, strength in children:
+                more, nodes = max(2, system.addends // 2), system.nodes.shape[1]
+                children.append(with_addends(parent.estimate, record, more, nodes, self._rng))
+            for estimate in children:
                 left -= iteration_work(estimate.system, self.validation.rows) * steps
                 if left < 0 and len(jobs) >= 2:
                     return jobs
-                jobs.append(partial(self._continue, estimate, strength, parent.root, steps))
+                jobs.append(partial(self._continue, estimate, parent.strength, parent.root, steps))
             if len(jobs) >= constants.MOST_CANDIDATES // 2**number:
                 break
         return jobs
 
     def _continue(self, estimate: Estimate, strength: float, root: int, steps: int) -> Candidate:
         length = int(np.diff(estimate.stretches).max())
-        estimate = self.validation.improve(estimate, strength, steps // 2, length)
-        estimate = self.validation.improve(
-            estimate, strength, steps // 2, length * constants.STRETCH_GROWTH
-        )
+        for rows in (length, length * constants.STRETCH_GROWTH):
+            estimate = self.validation.improve(estimate, strength, steps // 2, rows)
         return self._validated(estimate, strength, root)
 
     def best_by_start(self) -> list[Candidate]:

@@ -10,7 +10,7 @@ from scipy import linalg
 
 from kaurysohn.model.dynamic.system import System
 from kaurysohn.support.arrays import Floats, Ints
-from kaurysohn.train.dynamic.free_run import Estimate, Record
+from kaurysohn.train.dynamic.free_run import Estimate, Record, rows_of
 
 
 class Subspace:
@@ -19,15 +19,12 @@ class Subspace:
     def __init__(self, record: Record, stretches: Ints, horizon: int) -> None:
         inputs = record.inputs.shape[1]
         signals = np.hstack([record.inputs, without_blanks(record.goals, stretches)])
-        self._rows = rows = np.concatenate(
-            [np.arange(a + horizon, b - horizon) for a, b in stretches]
-        )
+        self._rows = rows = rows_of(stretches + np.array([horizon, -horizon]))
         self._signals, self._inputs = signals, inputs
         windows = sliding_window_view(signals, 2 * horizon, axis=0)[rows - horizon]
         past = windows[:, :, :horizon].reshape(len(rows), -1)
-        coming, future = (
-            block.reshape(len(rows), -1) for block in np.split(windows[:, :, horizon:], [inputs], 1)
-        )
+        coming = windows[:, :inputs, horizon:].reshape(len(rows), -1)
+        future = windows[:, inputs:, horizon:].reshape(len(rows), -1)
         stacked = np.hstack([np.ones((len(rows), 1)), coming, past, future])
         # A faint noise on every column keeps exact or poorly excited records solvable.
         jitter = np.eye(stacked.shape[1]) * (1e-7 * np.sqrt(len(rows)))

@@ -33,18 +33,14 @@ class Validation:
     def outputs(self, estimate: Estimate) -> Floats:
         """[held-out rows, outputs]"""
         onward = recut(estimate, self.record, self.held_out)
-        runs = zip(onward.first_states, self.held_out, strict=True)
-        return np.vstack(
-            [estimate.system.run(state, self.record.inputs[a:b])[0] for state, (a, b) in runs]
-        )
+        return np.vstack([outputs for outputs, _ in onward.runs(self.record)])
 
     def error_of(self, outputs: Floats) -> float:
         """The mean of the outputs' RMSEs."""
         squares = (self.goals - outputs) ** 2
         known = ~np.isnan(self.goals)
-        return float(
-            np.sqrt(np.where(known, squares, 0).sum(axis=0) / known.sum(axis=0).clip(1)).mean()
-        )
+        totals = np.where(known, squares, 0).sum(axis=0)
+        return float(np.sqrt(totals / known.sum(axis=0).clip(1)).mean())
 
     def error(self, estimate: Estimate) -> float:
         return self.error_of(self.outputs(estimate))
@@ -100,15 +96,8 @@ def without_outliers(
     if len(estimates) < 3:
         return estimates
     probes = [_remixed(record.inputs, rng) for _ in range(constants.REMIXES)]
-    runs = np.array(
-        [
-            [
-                estimate.system.run(estimate.first_states[0], stress_test)[0]
-                for stress_test in probes
-            ]
-            for estimate in estimates
-        ]
-    ).reshape(len(estimates), -1)
+    each = [[fit.system.run(fit.first_states[0], u)[0] for u in probes] for fit in estimates]
+    runs = np.reshape(each, (len(estimates), -1))
     distances = np.linalg.norm(runs - np.median(runs, axis=0), axis=1)
     # The lower median, so that strays set no scale even where they are half of all.
     usual = np.quantile(distances, 0.5, method="lower")
@@ -122,10 +111,6 @@ def without_outliers(
 def _remixed(inputs: Floats, rng: np.random.Generator) -> Floats:
     """The record's standardised inputs in pieces, shuffled, turned, scaled and shifted."""
     pieces = np.split(inputs, np.sort(rng.integers(0, len(inputs), constants.REMIXED_PIECES - 1)))
-    mixed = np.vstack(
-        [
-            pieces[place][:: rng.choice([-1, 1])]
-            for place in rng.permutation(constants.REMIXED_PIECES)
-        ]
-    )
+    order = rng.permutation(constants.REMIXED_PIECES)
+    mixed = np.vstack([pieces[place][:: rng.choice([-1, 1])] for place in order])
     return mixed * rng.uniform(0.9, 1.15) * rng.choice([1, 1, -1]) + rng.normal(0, 0.1)

@@ -50,7 +50,7 @@ class Operator:
         weights, folds = rows.weights / rows.weights.mean(), held.quarters()
         self.validation = np.concatenate([np.zeros(0, dtype=np.int64), *map(np.flatnonzero, folds)])
         values = np.zeros((matrix.shape[1], len(objective.bias)))
-        strength, best = 0.1, np.inf
+        strength, best, goals = 0.1, np.inf, objective.goals[self.validation]
         self.validation_scores: Floats = values[:0]
         for tried in constants.STRENGTHS if folds else ():
             each = []
@@ -59,9 +59,7 @@ class Operator:
                 each.append((matrix @ values)[fold] + objective.bias)
                 objective.adapt(each[-1], objective.goals[fold])
             scores = np.concatenate(each)
-            loss = objective.loss(
-                scores, objective.goals[self.validation], weights[self.validation]
-            )
+            loss = objective.loss(scores, goals, weights[self.validation])
             if loss < best:
                 strength, best, self.validation_scores = tried, loss, scores
             elif loss > 1.02 * best:
@@ -102,13 +100,9 @@ def _roughness(axes: list[Axis], closed: list[int]) -> sparse.csr_array:
         block = sparse.eye_array(axis.size) * (1.0 if axis.symbolic else constants.RIDGE / count)
         if count > 2 and not axis.symbolic:
             gaps = np.diff(axis.nodes) / np.diff(axis.nodes).mean()
-            slopes = sparse.diags_array(
-                [-1 / gaps, 1 / gaps], offsets=[0, 1], shape=(count - 1, axis.size)
-            )
+            slopes = (sparse.diags_array(1 / gaps) @ _differences(count - 1, axis.size)).tocsr()
             # Scaled so that a bend between two short segments is not forbidden outright.
-            bends = sparse.diags_array(np.minimum(gaps[1:], gaps[:-1])) @ (
-                slopes.tocsr()[1:] - slopes.tocsr()[:-1]
-            )
+            bends = sparse.diags_array(np.minimum(gaps[1:], gaps[:-1])) @ (slopes[1:] - slopes[:-1])
             block = block + 10 * bends.T @ bends
         if axis.input in closed and count > 1:
             ends = sparse.csr_array(([1.0, -1.0], ([0, 0], [0, count - 1])), shape=(1, axis.size))
@@ -117,12 +111,16 @@ def _roughness(axes: list[Axis], closed: list[int]) -> sparse.csr_array:
     return sparse.csr_array(sparse.block_diag(blocks))
 
 
+def _differences(segments: int, size: int) -> sparse.csr_array:
+    return sparse.csr_array(
+        sparse.eye_array(segments, size + 1, k=1) - sparse.eye_array(segments, size + 1)
+    )[:, :size]
+
+
 def _rises(axes: list[Axis], directions: tuple[int, ...]) -> sparse.csr_array:
     """[constrained segments, nodes]: the change over each, which must not be negative."""
     blocks = [
-        direction * sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(count, axis.size))
-        if (count := (len(axis.nodes) - 1) * abs(direction))
-        else sparse.csr_array((0, axis.size))
+        direction * _differences((len(axis.nodes) - 1) * abs(direction), axis.size)
         for axis, direction in zip(axes, directions, strict=True)
     ]
     return sparse.csr_array(sparse.block_diag(blocks))
@@ -147,11 +145,8 @@ class _Solver:
             objective = self.objective.of_score(score)
             for _ in range(constants.ACTIVE_SET_ROUNDS):
                 held = (self.rises @ values)[:, 0] < 0
-                active_set = (
-                    self.rises.T
-                    @ sparse.diags_array(held * constants.ACTIVE_SET_PENALTY)
-                    @ self.rises
-                )
+                stiffness = sparse.diags_array(held * constants.ACTIVE_SET_PENALTY)
+                active_set = self.rises.T @ stiffness @ self.rises
                 values = self._minimise(values, weights, penalty + active_set, objective, tolerance)
                 if np.array_equal(held, (self.rises @ values)[:, 0] < 0):
                     break
@@ -164,9 +159,8 @@ class _Solver:
     ) -> Floats:  # fmt: skip
         """Works on values times the Hessian's approximate root, where L-BFGS needs few steps."""
         total = weights.sum()
-        curvature = sparse.diags_array(
-            self.matrix.T @ weights / total * (0.2 if objective.parts else 1) + 1e-12
-        )
+        shares = self.matrix.T @ weights / total
+        curvature = sparse.diags_array(shares * (0.2 if objective.parts else 1) + 1e-12)
         # Each input's block of this is banded, but for a cycle's corners, and so is its factor.
         hessian = (curvature + penalty).todia()
         bands = np.array([np.pad(hessian.diagonal(k), (k, 0))[: len(start)] for k in (2, 1, 0)])
@@ -180,9 +174,8 @@ class _Solver:
         def loss_and_gradient(flat: Floats) -> tuple[float, Floats]:
             self.control.tick(0.0)
             values = unscaled(flat)
-            losses, residuals = objective.losses_and_residuals(
-                self.matrix @ values + objective.bias, objective.goals
-            )
+            scores = self.matrix @ values + objective.bias
+            losses, residuals = objective.losses_and_residuals(scores, objective.goals)
             penalties = penalty @ values
             gradient = penalties - self.matrix.T @ (residuals * (weights / total)[:, None])
             loss = unit * (losses * weights).sum() / total + (values * penalties).sum() / 2

@@ -24,9 +24,8 @@ class ResidualClipping:
         return not self._has_ended
 
     def influence(self, best_scores: Floats) -> Singles:
-        return clipped_influence(
-            constants.CLIPPED_STEEPNESS, self._reach * typical_size(self._goals - best_scores, 0.9)
-        )
+        bound = self._reach * typical_size(self._goals - best_scores, 0.9)
+        return clipped_influence(constants.CLIPPED_STEEPNESS, bound)
 
     def shift(self, scores: Floats) -> Floats:
         return np.asarray(np.average(self._goals - scores, axis=0, weights=self._weights))

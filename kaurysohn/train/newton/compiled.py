@@ -36,37 +36,20 @@ def scores(forest: Forest, trees: range, orders: list[Order]) -> list[Singles]:
 
 def regularise(forest: Forest, trees: range, settings: RoundSettings) -> None:
     """Apply the penalties to the live weights, and move the average towards them."""
-    rates = (
-        settings.inner_smoothing,
-        settings.outer_smoothing,
-        settings.shrinking,
-        settings.averaging,
-    )
+    _step, *rates = map(np.float32, settings)
     for tree in trees:
-        live, average = (
-            [part[tree] for part in weights] for weights in (forest.live, forest.average)
-        )
-        _regularise(*live, *average, forest.bends, forest.shrinkage, *map(np.float32, rates))
+        arrays = [part[tree] for part in (*forest.live, *forest.average)]
+        _regularise(*arrays, forest.bends, forest.shrinkage, *rates)
 
 
 def _run(
     forest: Forest, weights: Weights, tree: int, order: Order, step: float, result: Singles
 ) -> None:
-    rates = np.array(
-        [step, constants.INNER_WEIGHT, constants.SLOPE_WEIGHT, constants.REACH], np.float32
-    )
+    rates = np.array([step, constants.INNER_WEIGHT, constants.SLOPE_WEIGHT, constants.REACH], "f4")
     records = (forest.positions, forest.starts, forest.gains, forest.goals, order)
     of_tree = (part[tree] for part in weights)
-    _visit(
-        *records,
-        *of_tree,
-        forest.bias,
-        forest.heads,
-        forest.influence,
-        forest.presence,
-        rates,
-        result,
-    )
+    loss = (forest.bias, forest.heads, forest.influence)
+    _visit(*records, *of_tree, *loss, forest.presence, rates, result)
 
 
 @inlined
@@ -201,14 +184,11 @@ def _visit(
             residual = goals[record, c] - score[c]
             if len(influence):
                 if influence[c, 0] > 0:
-                    mean = np.float32(
-                        np.exp(min(max(np.float64(score[c] * influence[c, 0]), -30), 30))
-                    )
+                    exponent = min(max(np.float64(score[c] * influence[c, 0]), -30), 30)
+                    mean = np.float32(np.exp(exponent))
                     residual = (goals[record, c] - mean) / max(mean, influence[c, 1])
-                residual = min(
-                    max(residual * influence[c, 2] + influence[c, 3], influence[c, 4]),
-                    influence[c, 5],
-                )
+                residual = residual * influence[c, 2] + influence[c, 3]
+                residual = min(max(residual, influence[c, 4]), influence[c, 5])
             worst = max(worst, abs(residual))
             score[c] = residual * length
         if worst < np.float32(1e-5):

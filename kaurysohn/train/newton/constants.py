@@ -6,9 +6,7 @@ They were chosen together, on other folds than the reported ones.
 # The shape of one tree. More addends and nodes fit more detail, and cost time and model size.
 ADDENDS = 32
 MANY_ROWS = 10_000  # From here on, twice as many addends.
-LONG_ROWS = (
-    50_000  # From here on there is little noise to average away, so trees are few and large.
-)
+LONG_ROWS = 50_000  # From here on little noise is left to average, so trees are few and large.
 LONG_TREES = 2
 LONG_ADDENDS = 128
 OUTER_NODES = 25
@@ -62,9 +60,7 @@ STANDARDISING_ROWS = 512
 # Monotone constraints. Addends that all rise learn slowly, so they are fewer, with longer steps.
 MONOTONE_STEP = 1.7
 MONOTONE_SHARE = 0.625  # Of a tree's addends, that read the constrained inputs.
-MONOTONE_SLOPE = (
-    2.0  # Their outer functions start this much steeper, so that they can bend and rise.
-)
+MONOTONE_SLOPE = 2.0  # Their outer functions start this much steeper, so that they can bend.
 
 # Steps. Longer ones learn sooner, and leave more noise in the weights.
 TYPICAL_LOSS = 0.2  # Steps and penalties are stated for this held-out loss over a constant's.

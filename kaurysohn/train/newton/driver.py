@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import starmap
 
 import numpy as np
 
@@ -35,17 +36,10 @@ def _run_round(trainings: list[Training], pool: ThreadPoolExecutor, control: Con
 
     def advance(thread: int) -> list[Singles]:
         # Fits of long tables have fewer trees than others.
-        shares = [
-            (
-                training,
-                range(training.trees * thread // threads, training.trees * (thread + 1) // threads),
-                settings,
-            )
-            for training, settings in zip(trainings, all_settings, strict=True)
-        ]
-        run_jobs(
-            [training.job(trees, settings) for training, trees, settings in shares], control, done
-        )
+        ends = [t.trees * np.array([thread, thread + 1]) // threads for t in trainings]
+        shares = list(zip(trainings, starmap(range, ends), all_settings, strict=True))
+        jobs = [training.job(trees, settings) for training, trees, settings in shares]
+        run_jobs(jobs, control, done)
         return [training.regularise(trees, settings) for training, trees, settings in shares]
 
     others = [pool.submit(advance, thread) for thread in range(1, threads)]
@@ -57,9 +51,8 @@ def _run_round(trainings: list[Training], pool: ThreadPoolExecutor, control: Con
 def run_jobs(jobs: Sequence[Job], control: Control, done: float) -> None:
     """In calls short enough to be cancelled."""
     kernels = control.kernels("newton")
-    most = kernels.records_per_call(
-        sum(job.forest.work_per_record * len(job.trees) for job in jobs)
-    )
+    work = sum(job.forest.work_per_record * len(job.trees) for job in jobs)
+    most = kernels.records_per_call(work)
     for start in range(0, max(len(job.orders[0]) for job in jobs), most):
         control.tick(done)
         parts = [

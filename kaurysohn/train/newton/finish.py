@@ -74,9 +74,8 @@ def _rules(
     one, other = _last_two(training, members[training.held.parts[members] == 0])
     # The mean of the trees has seen every row, so what it leaves lies between the two.
     final = np.mean(refitted or [validated, out_of_fold], axis=0)
-    return training.boosting.finish(
-        validated, out_of_fold, final, (one - other) * calibration / 2**0.5
-    )
+    deviations = (one - other) * calibration / 2**0.5
+    return training.boosting.finish(validated, out_of_fold, final, deviations)
 
 
 def finished(training: Training) -> Fit[Model]:
@@ -91,9 +90,8 @@ def finished(training: Training) -> Fit[Model]:
     final_shift = shift - training.drift * calibration if shift.any() else shift
     blend = _rules(training, calibration, shift, final_shift)
     kept = blend.kept if blend else 1.0
-    layers = training.forest.layers(
-        training.final, problem.sample_x, objective.scale * calibration * kept
-    )
+    scale = objective.scale * calibration * kept
+    layers = training.forest.layers(training.final, problem.sample_x, scale)
     layers = training.season.added_to(*layers) if training.season else layers
     intercept = objective.centre + objective.bias + final_shift * kept * objective.scale
     residuals = _held_out_residuals(training, scores + shift, blend, calibration * kept)
@@ -133,17 +131,13 @@ def _narrowing(training: Training, errors: Floats, kept: float) -> Floats:
     if training.held.in_blocks:
         return np.ones(errors.shape[1])
     rows, objective = training.held_out[0], training.objective
-    one, other = (
-        objective.errors(scores, objective.goals[rows]) for scores in _last_two(training, rows)
-    )
-    gap, size = (
-        np.quantile(np.abs(values), constants.COMPARED_QUANTILE, axis=0)
-        for values in (one - other, errors)
-    )
+    goals = objective.goals[rows]
+    one, other = (objective.errors(scores, goals) for scores in _last_two(training, rows))
+    gap = np.quantile(np.abs(one - other), constants.COMPARED_QUANTILE, axis=0)
+    size = np.quantile(np.abs(errors), constants.COMPARED_QUANTILE, axis=0)
     ratio = np.minimum(gap * kept, size) / (size + 1e-200)
-    return np.asarray(
-        np.sqrt(1 - ratio**2 / 2 * (1 - 1 / training.trees)).clip(constants.NARROWEST)
-    )
+    share_left = 1 - ratio**2 / 2 * (1 - 1 / training.trees)
+    return np.asarray(np.sqrt(share_left).clip(constants.NARROWEST))
 
 
 def _short(values: Floats) -> Floats:

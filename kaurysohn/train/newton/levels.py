@@ -49,15 +49,8 @@ def grid_levels(problem: Problem, design: Design) -> list[GridLevel]:
         for level, nodes in enumerate(grids):
             axis = Axis(index, nodes, values.has_blank)
             is_active = level < constants.LEVELS_AT_START
-            levels.append(
-                GridLevel(
-                    axis,
-                    constants.GAINS[level],
-                    constants.SHRINKAGE[level],
-                    is_active,
-                    direction=direction,
-                )
-            )
+            gain, shrinkage = constants.GAINS[level], constants.SHRINKAGE[level]
+            levels.append(GridLevel(axis, gain, shrinkage, is_active, direction=direction))
     return levels
 
 
@@ -112,11 +105,8 @@ class NumericInput:
 
     def grids_to(self, ask: int | Floats) -> list[Floats]:
         """The nodes that were asked for, after a coarse grid drawn from them."""
-        nodes = (
-            self.nodes(ask - 1, constants.QUANTILE_SHARES[1], False)
-            if isinstance(ask, int)
-            else ask
-        )
+        share = constants.QUANTILE_SHARES[1]
+        nodes = self.nodes(ask - 1, share, False) if isinstance(ask, int) else ask
         return [nodes[[0, len(nodes) // 2, -1]], nodes] if len(nodes) > 3 else [nodes]
 
     def nodes(self, segments: int, quantile_share: float, fenced: bool = True) -> Floats:

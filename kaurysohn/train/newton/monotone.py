@@ -57,9 +57,8 @@ class MonotoneProjection:
         for place, level in enumerate(forest.levels):
             if level.direction:
                 members.setdefault(level.axis.input, []).append(place)
-                weights.inner[:, forest.starts[place] :][
-                    :, : len(level.axis.nodes), constrained:
-                ] = 0
+                start = forest.starts[place]
+                weights.inner[:, start : start + len(level.axis.nodes), constrained:] = 0
         for places in members.values():
             finest = max(places, key=lambda place: len(forest.levels[place].axis.nodes))
             nodes, direction = forest.levels[finest].axis.nodes, forest.levels[finest].direction

@@ -58,11 +58,9 @@ def project(
     known = sum((part.scores(x) for part in model.parts[1:]), np.zeros((1, len(scale))))
     centre = 0 * model.intercept if model.schema.classifies else model.intercept
     goals = goals / np.exp(centre) if model.loss.is_log else (goals - centre) / scale
-    batch = _Batch(
-        goals, (model.intercept - centre + known) / scale, scale,
-        heads_of(model.schema),
-        _influence(model, x, scale), visits.take(len(goals)), step * constants.ONLINE_STEP,
-    )  # fmt: skip
+    starts, heads = (model.intercept - centre + known) / scale, heads_of(model.schema)
+    influence, order = _influence(model, x, scale), visits.take(len(goals))
+    batch = _Batch(goals, starts, scale, heads, influence, order, step * constants.ONLINE_STEP)
     if len(layers) == 1:
         return _project_operator(layers, axes, problem, batch)
     return _project_tree(layers, axes, problem, batch, control)

@@ -17,9 +17,8 @@ def round_settings(
     """
     decay = 1 / (1 + age / constants.HALF_LIFE_ROUNDS)
     noise = min(max(noise, 1e-12), 1.0) / constants.TYPICAL_LOSS
-    step = min(
-        constants.LONGEST_STEP, options.step * constants.STEP * noise**-constants.STEP_NOISE_POWER
-    )
+    step = options.step * constants.STEP * noise**-constants.STEP_NOISE_POWER
+    step = min(constants.LONGEST_STEP, step)
     penalty = options.smoothing * epochs * decay * noise**constants.PENALTY_NOISE_POWER
     return RoundSettings(
         step=step * decay * (constants.CLASS_STEP if classifies else 1),
@@ -70,9 +69,8 @@ class Schedule:
 
     def settings(self, classifies: bool) -> RoundSettings:
         noise = self._best / self._constant_loss if self._constant_loss else 1.0
-        return round_settings(
-            self._options, classifies, len(self.losses), self.records / self.epoch, noise
-        )
+        epochs = self.records / self.epoch
+        return round_settings(self._options, classifies, len(self.losses), epochs, noise)
 
     def refit_rounds(self, classifies: bool, trees: int) -> list[RoundSettings]:
         """The rounds on all rows, whose steps shrink to nothing.
@@ -96,16 +94,12 @@ class Schedule:
 
     def note(self, loss: float) -> bool:
         """Record a round's loss, and tell whether its weights are the ones to keep."""
-        self.losses.append(
-            loss if math.isfinite(loss) else self._constant_loss ** (1 / self._power)
-        )
+        worst = self._constant_loss ** (1 / self._power)
+        self.losses.append(loss if math.isfinite(loss) else worst)
         loss **= self._power
         self.stalled += 1
-        if (
-            loss
-            < self._last_mark * (1 - constants.PROGRESS)
-            - constants.NEGLIGIBLE * self._constant_loss
-        ):
+        negligible = constants.NEGLIGIBLE * self._constant_loss
+        if loss < self._last_mark * (1 - constants.PROGRESS) - negligible:
             self._last_mark, self.stalled, self._may_extend = loss, 0, True
         keep = loss < self._best
         self._best = min(self._best, loss)

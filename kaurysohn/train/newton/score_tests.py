@@ -76,10 +76,8 @@ class ScoreTests:
 
     @property
     def can_adapt(self) -> bool:
-        return any(
-            level.prior_weight < 1 or level.axis.size > constants.FEW_NODES
-            for level in self._levels
-        )
+        few = constants.FEW_NODES
+        return any(level.prior_weight < 1 or level.axis.size > few for level in self._levels)
 
     def adapt(self, residuals: Floats, optimism: float) -> list[GridLevel]:
         """Raise the gain of levels that still have something to learn, and give those activated.
@@ -94,26 +92,19 @@ class ScoreTests:
         excess = np.diff(scores, prepend=0) - extra_nodes
         is_finest = nodes > 2 * constants.SEGMENTS[-2]
         sigmas = np.where(is_finest, constants.FINEST_SIGMAS, constants.ACTIVATION_SIGMAS)
-        needed = np.maximum(
-            sigmas * np.sqrt(2 * extra_nodes), constants.ACTIVATION_SHARE * len(residuals)
-        )
+        worthwhile = constants.ACTIVATION_SHARE * len(residuals)
+        needed = np.maximum(sigmas * np.sqrt(2 * extra_nodes), worthwhile)
         is_significant = self._is_significant(scores, nodes)
         activated: list[GridLevel] = []
         # Correlated inputs show the same pattern, so only the clearest few are activated at once.
         strongest_first = np.argsort(-excess / needed, kind="stable")
         for place in strongest_first[growth[strongest_first] > 1]:
             level = self._levels[place]
-            if not (
-                is_significant[place]
-                if level.prior_weight < 1
-                else nodes[place] > constants.FEW_NODES
-            ):
+            is_fine = nodes[place] > constants.FEW_NODES
+            if not (is_significant[place] if level.prior_weight < 1 else is_fine):
                 continue
-            if (
-                not level.is_active
-                and excess[place] > needed[place]
-                and len(activated) < constants.MOST_ACTIVATED
-            ):
+            has_room = len(activated) < constants.MOST_ACTIVATED
+            if has_room and not level.is_active and excess[place] > needed[place]:
                 level.is_active = True
                 activated.append(level)
             if level.is_active:

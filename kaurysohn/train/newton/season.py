@@ -32,23 +32,16 @@ class TrendAndSeason:
         operator = Operator(problem, held, axes, 1.0, control)
         layer, calendar = operator.layer, problem.calendar
         kept = [*calendar.trends, *calendar.cyclic]
-        blocks = [block * (index in kept) for index, block in enumerate(layer.blocks())]
-        nodes = [
-            points if index in kept else points[:1] for index, points in enumerate(layer.nodes)
-        ]
-        blocks = [
-            block[[*range(len(points)), -1]] for points, block in zip(nodes, blocks, strict=True)
-        ]
+        nodes, blocks = list(layer.nodes), layer.blocks()
+        for index in set(range(len(nodes))) - set(kept):
+            nodes[index], blocks[index] = nodes[index][:1], blocks[index][[0, -1]] * 0
         self._layer = Layer.of(nodes, blocks, blanks=True)
         self.scores = propagate([self._layer], problem.data.x, control.engine)[held.rows.index]
         self.optimism = np.zeros(self.scores.shape)
         validation, objective = operator.validation, operator.objective
-        self.optimism[validation] = objective.errors(
-            operator.validation_scores, objective.goals[validation]
-        )
-        self.optimism[validation] -= objective.errors(
-            operator.scores[validation], objective.goals[validation]
-        )
+        goals = objective.goals[validation]
+        self.optimism[validation] = objective.errors(operator.validation_scores, goals)
+        self.optimism[validation] -= objective.errors(operator.scores[validation], goals)
 
     def added_to(self, first: Layer, root: Layer) -> tuple[Layer, Layer]:
         """A tree's layers with one more addend for each score, whose outer function is straight."""

@@ -1,7 +1,7 @@
 """The paper's linear model, a weighted sum of the inputs with no constant, by least squares."""
 
 import numpy as np
-import scipy
+from scipy.optimize import lsq_linear
 
 from kaurysohn.errors import InputError
 from kaurysohn.model.model import Model
@@ -31,9 +31,7 @@ def fit_through_origin(problem: Problem, control: Control) -> Fit[Model]:
         if not signs.any():
             return np.linalg.lstsq(matrix, goals)[0] / sizes[:, None]
         bounds = np.where(signs > 0, 0, -np.inf), np.where(signs < 0, 0, np.inf)
-        each = [
-            scipy.optimize.lsq_linear(matrix, goal, bounds, method="bvls").x for goal in goals.T
-        ]
+        each = [lsq_linear(matrix, goal, bounds, method="bvls").x for goal in goals.T]
         return np.transpose(each) / sizes[:, None]
 
     residuals = None

@@ -46,9 +46,8 @@ class Training:
         self.held = hold_out(problem.data, problem.rows, problem.rng)
         self.rows, parts = self.held.rows, self.held.parts
         self.holds_out = bool(parts[0] >= 0)
-        self.season = (
-            TrendAndSeason(problem, self.held, design, control) if problem.calendar.slow else None
-        )
+        has_season = problem.calendar.slow
+        self.season = TrendAndSeason(problem, self.held, design, control) if has_season else None
         self.objective = problem.objective(self.rows, self.season.scores if self.season else None)
         self.levels = grid_levels(problem, design)
         self.visits, self.held_out = self._split_rows()
@@ -77,13 +76,11 @@ class Training:
         constant_loss = self.objective.loss(self.best_scores, self.goals, self.weights)
         if self.projection:
             options = options.model_copy(update={"step": options.step * constants.MONOTONE_STEP})
-        self.schedule = Schedule(
-            options,
+        epoch, power = (
             int((parts != 0).sum()),
-            constant_loss,
-            self.holds_out,
             1 if self.objective.parts else 2 / self.objective.power,
         )
+        self.schedule = Schedule(options, epoch, constant_loss, self.holds_out, power)
         work = self.schedule.records * self.forest.work_per_record * self.trees
         threaded = work > constants.THREADED_WORK and control.engine == "numba"
         self.threads = min(control.threads, self.trees) if threaded else 1
@@ -119,9 +116,8 @@ class Training:
         if self._is_long and not (design.addends or options.trees):
             addends = constants.LONG_ADDENDS
         addends //= 2 if any(problem.directions) and not design.addends else 1
-        nodes = design.outer_nodes or (
-            constants.OUTER_NODES // 2 + 1 if few else constants.OUTER_NODES
-        )
+        usual_nodes = constants.OUTER_NODES // 2 + 1 if few else constants.OUTER_NODES
+        nodes = design.outer_nodes or usual_nodes
         levels = [level for level in self.levels if level.is_active]
         # For classes, jumps make the trees too sure of the rows beside a threshold.
         if self.boosting and not objective.parts:
@@ -131,16 +127,13 @@ class Training:
         grid.check_size(shape[0] * shape[2] * (inner_nodes + shape[1] * nodes))
         weights = starting_weights(levels, problem.sample_x, problem.ascending, shape, problem.rng)
         axes = [level.axis for level in levels]
-        return Forest(
-            levels,
+        positions, heads = (
             encoded(axes, problem.data.x, self.rows.index),
-            objective.goals.astype(np.float32, order="C"),
-            objective.starts.astype(np.float32, order="C"),
             heads_of(problem.data.schema),
-            addends,
-            weights,
-            weights.copy(),
         )
+        goals = objective.goals.astype(np.float32, order="C")
+        starts = objective.starts.astype(np.float32, order="C")
+        return Forest(levels, positions, goals, starts, heads, addends, weights, weights.copy())
 
     @property
     def finished(self) -> bool:
@@ -165,9 +158,8 @@ class Training:
         forest.close_cycles(trees, self.problem.calendar.touching)
         if self.projection:
             self.projection.apply(trees)
-        return np.concatenate(
-            kernels.scores(forest, trees, self.held_out[trees.start : trees.stop])
-        )
+        held_out = self.held_out[trees.start : trees.stop]
+        return np.concatenate(kernels.scores(forest, trees, held_out))
 
     def end_round(self, scores: Singles) -> None:
         schedule = self.schedule

@@ -74,18 +74,13 @@ class _Records:
     """
 
     def __init__(self, jobs: Sequence[Job]) -> None:
-        trees = [
-            (job, tree, order)
-            for job in jobs
-            for tree, order in zip(job.trees, job.orders, strict=True)
-        ]
+        trees = [(job, *pair) for job in jobs for pair in zip(job.trees, job.orders, strict=True)]
         self.trees = [Weights(*(part[tree] for part in job.forest.live)) for job, tree, _ in trees]
         visits = max(len(order) for *_, order in trees)
         levels = max(len(job.forest.levels) for job in jobs)
         (outputs, addends) = self.trees[0].slope.shape
-        self.inner = np.concatenate(
-            [*(tree.inner for tree in self.trees), np.zeros((1, addends), np.float32)]
-        )
+        zeros = np.zeros((1, addends), np.float32)
+        self.inner = np.concatenate([*(tree.inner for tree in self.trees), zeros])
         self.bases = np.cumsum([0] + [len(tree.inner) for tree in self.trees])
         self.node = np.full((visits, 2, levels, len(trees)), self.bases[-1])
         offset = np.zeros((visits, len(trees), padded(levels)), dtype=np.float32)
@@ -146,9 +141,8 @@ def _step_through(records: _Records, heads: Ints) -> None:
             totals = _total(np.concatenate([outer_norm, terms], axis=1))
             outer_norm, score = totals[:, :1], totals[:, 1:]
             squares = _total(squares.reshape(len(totals), 1, -1))
-        residual = residuals_of(
-            records.goals[visit], score + records.bias[visit], heads, records.influence
-        )
+        score = score + records.bias[visit]
+        residual = residuals_of(records.goals[visit], score, heads, records.influence)
         length = records.steps[visit] / (outer_norm + records.norms[visit] * squares + tiny)
         worst = np.abs(residual) if is_single else np.abs(residual).max(axis=1, keepdims=True)
         move = (residual * (length * (worst >= least)))[..., None]

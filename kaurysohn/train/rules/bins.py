@@ -50,15 +50,10 @@ class LevelBins:
         self._use(np.arange(levels + 1))
 
     def reorder(self, rows: slice, gradients: Singles, hessians: Singles) -> None:
-        gradient, hessian = (
-            np.bincount(self._codes[rows], values, len(self._rows))
-            for values in (gradients, hessians)
-        )
-        self._use(
-            np.argsort(
-                gradient / (hessian + constants.PRIOR_ROWS * hessians.mean() + 1e-30), kind="stable"
-            )
-        )
+        gradient = np.bincount(self._codes[rows], gradients, len(self._rows))
+        hessian = np.bincount(self._codes[rows], hessians, len(self._rows))
+        means = gradient / (hessian + constants.PRIOR_ROWS * hessians.mean() + 1e-30)
+        self._use(np.argsort(means, kind="stable"))
 
     def _use(self, order: Ints) -> None:
         is_seen = self._rows[order] > 0
@@ -69,9 +64,8 @@ class LevelBins:
 
     def condition(self, cut: int) -> Condition:
         *_, blank = chosen = self._bin_of > cut
-        return Condition(
-            self.index, among=tuple(chosen[:-1].nonzero()[0].tolist()), blank=bool(blank)
-        )
+        among = tuple(chosen[:-1].nonzero()[0].tolist())
+        return Condition(self.index, among=among, blank=bool(blank))
 
 
 def coarsening(count: int, most: int) -> int:

@@ -51,14 +51,11 @@ class Booster:
         )
         self.inputs = [binned for binned in each if binned.count > 1]
         self._bins = np.array([binned.bins for binned in self.inputs])
-        self._shifts = {
-            stage.bins: np.array(
-                [coarsening(binned.count, stage.bins) for binned in self.inputs], np.int64
-            )
-            for stage in (constants.FIRST_STAGE, constants.SECOND_STAGE)
-        }
-        tops = np.array([binned.count - 1 for binned in self.inputs], dtype=np.int64)
-        self._slots = {bins: (tops >> shifts) + 1 for bins, shifts in self._shifts.items()}
+        counts = np.array([binned.count for binned in self.inputs], dtype=np.int64)
+        self._shifts, self._slots = {}, {}
+        for bins in (constants.FIRST_STAGE.bins, constants.SECOND_STAGE.bins):
+            self._shifts[bins] = np.array([coarsening(int(n), bins) for n in counts], np.int64)
+            self._slots[bins] = (counts - 1 >> self._shifts[bins]) + 1
         self._jitter = self._rng.normal(size=constants.JITTER_VALUES).astype(np.float32)
         self._importance, self._rounds = np.zeros(len(self.inputs)), 0
         self.gains: Counter[Condition] = Counter()
@@ -78,9 +75,8 @@ class Booster:
         hessians *= self._weights
         least, factor = constants.SEARCHED_ROWS
         count = min(max(least, round(factor * self.training_count**0.5)), self.training_count)
-        rows = slice(
-            first := self._rounds * count % (self.training_count - count + 1), first + count
-        )
+        first = self._rounds * count % (self.training_count - count + 1)
+        rows = slice(first, first + count)
         gradient, hessian = self._as_one(gradients[0, :, rows], hessians[0, :, rows])
         if self._rounds % constants.REORDER_EVERY == 0:
             self._reorder(rows, gradient, hessian)
@@ -89,16 +85,8 @@ class Booster:
         if not len(inputs):
             return None
         lines = [array.reshape(-1, array.shape[2]) for array in (gradients, hessians, scores)]
-        values = self._kernels.add_tree(
-            self._bins,
-            inputs,
-            cuts,
-            leaf_of,
-            *lines,
-            self._damping,
-            stage.rate,
-            constants.LONGEST_STEP,
-        )
+        step = (self._damping, stage.rate, constants.LONGEST_STEP)
+        values = self._kernels.add_tree(self._bins, inputs, cuts, leaf_of, *lines, *step)
         asked = zip(inputs.tolist(), cuts.tolist(), strict=True)
         conditions = tuple(self.inputs[place].condition(cut) for place, cut in asked)
         if not stage.jitter:
@@ -141,12 +129,10 @@ class Booster:
         packed, unit, noise = self._kernels.pack(gradient, hessian)
         size = stage.depth * int(starts[-1])
         if len(self._jitter) < size + constants.JITTER_VALUES:
-            self._jitter = self._rng.normal(size=2 * size + constants.JITTER_VALUES).astype(
-                np.float32
-            )
-        jitter = self._jitter[int(self._rng.random() * constants.JITTER_VALUES) :][
-            :size
-        ] * np.float32(noise * stage.jitter)
+            drawn = self._rng.normal(size=2 * size + constants.JITTER_VALUES)
+            self._jitter = drawn.astype(np.float32)
+        start = int(self._rng.random() * constants.JITTER_VALUES)
+        jitter = self._jitter[start : start + size] * np.float32(noise * stage.jitter)
         slots, leaf_of, gains = self._kernels.choose(
             self._bins, first, inputs, shifts, starts, packed, jitter.reshape(stage.depth, -1),
             np.float32(self._damping * unit), np.float32(noise * stage.least_gain),

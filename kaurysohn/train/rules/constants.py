@@ -20,9 +20,7 @@ class StageOptions(NamedTuple):
 
 FIRST_STAGE = StageOptions(rounds=64, depth=6, rate=0.27, least_gain=5.0, jitter=0.0, bins=256)
 SECOND_STAGE = StageOptions(rounds=400, depth=7, rate=0.1, least_gain=0.0, jitter=0.7, bins=64)
-FIXED_POINT = (
-    2.0**29
-)  # Sums of gradients and of Hessians are scaled to this, and so fit in 32 bits.
+FIXED_POINT = 2.0**29  # Sums of gradients and of Hessians are scaled to this, to fit in 32 bits.
 JITTER_VALUES = 4096  # Random numbers that are drawn once, and read from random places.
 
 # A leaf's value. More damping or a shorter step resists noise, and needs more rounds.

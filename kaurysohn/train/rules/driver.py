@@ -36,26 +36,19 @@ def _usable_inputs(problem: Problem) -> list[int]:
     """A step could break a constraint or leave a cycle open, and a trend must stay a sum."""
     calendar, inputs = problem.calendar, problem.data.schema.inputs
     barred = {*calendar.touching, *calendar.slow, *calendar.trends}
-    return [
-        index
-        for index, item in enumerate(inputs)
-        if not (
-            problem.directions[index] or index in barred or item.part in ("day_of_year", "hour")
-        )
-    ]
+    barred |= {index for index, item in enumerate(inputs) if item.part in ("day_of_year", "hour")}
+    return [j for j, direction in enumerate(problem.directions) if not (direction or j in barred)]
 
 
 class TwoStageBoosting:
     def __init__(
         self, problem: Problem, held: HoldOut, objective: Objective, control: Control
     ) -> None:
-        self._booster = booster = Booster(
-            problem, held, objective, _usable_inputs(problem), control
-        )
+        inputs = _usable_inputs(problem)
+        self._booster = booster = Booster(problem, held, objective, inputs, control)
         self.members, self._objective, self._control = booster.members, objective, control
-        self._rows = (len(self.members) - booster.training_count) * (
-            constants.WEIGHT_IN_BLOCKS if held.in_blocks else 1
-        )
+        weight = constants.WEIGHT_IN_BLOCKS if held.in_blocks else 1
+        self._rows = (len(self.members) - booster.training_count) * weight
         self._start = objective.start_of(self.members).T.astype(np.float32)
         self._first_trees: list[ObliviousTree] = []
         self._variance_loss = self._replaced = 0.0
@@ -69,9 +62,8 @@ class TwoStageBoosting:
         booster, scores = self._booster, self._scores.copy()
         rules: list[ObliviousTree] = []
         best = booster.loss(scores[0])
-        while len(rules) < min(
-            constants.FIRST_STAGE.rounds, len(self._first_trees) + constants.PATIENCE
-        ):
+        most = constants.FIRST_STAGE.rounds
+        while len(rules) < min(most, len(self._first_trees) + constants.PATIENCE):
             self._control.tick(0)
             if (tree := booster.add_tree(scores, constants.FIRST_STAGE)) is None:
                 break
@@ -88,9 +80,8 @@ class TwoStageBoosting:
         loss = self._booster.loss(scores[0])
         if self._repeats:
             loss += self._repeats * (self._booster.loss(scores[1]) - loss)
-        return self._rows * self._objective.log_likelihood(
-            max(loss - self._variance_loss * kept**2, loss / 10)
-        )
+        loss = max(loss - self._variance_loss * kept**2, loss / 10)
+        return self._rows * self._objective.log_likelihood(loss)
 
     def finish(
         self, validated: Floats, out_of_fold: Floats, final: Floats, deviations: Floats
@@ -120,9 +111,8 @@ class TwoStageBoosting:
         self._replaced = float(np.interp(1 if self._objective.parts else left, *constants.REPLACED))
         base = self._start + share * ruled + (1 - share) * smooth
         later_trees, strength, last = self._second_stage(base, smooth, 1 - share)
-        rules = [
-            tree._replace(values=tree.values * share) for tree in self._first_trees if share
-        ] + later_trees
+        rules = [tree._replace(values=tree.values * share) for tree in self._first_trees if share]
+        rules += later_trees
         kept = (1 - share) * (1 - strength * self._replaced)
         # Rules can also mend some of the scatter, which is no gain to the mean.
         as_if = loss - 2 * self._variance_loss**2 / (loss + 1e-300)
@@ -149,20 +139,15 @@ class TwoStageBoosting:
         # Each candidate's number of rules, its strength, and its change to the held-out scores.
         candidates = [(0, 0.0, 0 * start)]
         log_likelihoods, best, done, stalled = [self._log_likelihood(start, kept)], -np.inf, 0, 0
-        while count := min(
-            max(done // 2, constants.FIRST_CHECK), constants.SECOND_STAGE.rounds - done
-        ):
-            self._control.tick(done / constants.SECOND_STAGE.rounds)
+        most = constants.SECOND_STAGE.rounds
+        while count := min(max(done // 2, constants.FIRST_CHECK), most - done):
+            self._control.tick(done / most)
             added = (booster.add_tree(scores, constants.SECOND_STAGE) for _ in range(count))
             rules += [tree for tree in added if tree]
-            candidates += [
-                (len(rules), strength, strength * (scores[held_out] - start))
-                for strength in constants.STRENGTHS
-            ]
-            log_likelihoods += [
-                self._log_likelihood(start + change, kept * (1 - strength * self._replaced))
-                for _, strength, change in candidates[len(log_likelihoods) :]
-            ]
+            for strength in constants.STRENGTHS:
+                change, left = strength * (scores[held_out] - start), 1 - strength * self._replaced
+                candidates.append((len(rules), strength, change))
+                log_likelihoods.append(self._log_likelihood(start + change, kept * left))
             done += count
             # The first rules only make up for the share of the trees that was taken away.
             if done > 2 * constants.FIRST_CHECK:
@@ -195,8 +180,7 @@ def _share_of_repeats(weights: Floats, objective: Objective) -> float:
     is_repeated = weights > 1
     share = float(weights[is_repeated].sum() / weights.sum())
     classes = np.hstack([objective.goals, 1 - objective.goals]).T > 0 if objective.parts else ()
-    if (weights % 1).any() or any(
-        is_repeated[members].sum() > 0.6 * members.sum() for members in classes
-    ):
+    is_oversampled = any(is_repeated[members].sum() > 0.6 * members.sum() for members in classes)
+    if (weights % 1).any() or is_oversampled:
         return 0.0
     return share if share <= constants.MOST_REPEATS else 0.0

@@ -9,9 +9,8 @@ from kaurysohn.train.rules.constants import FIXED_POINT
 
 def pack(gradient: Singles, hessian: Singles) -> tuple[Ints, float, float]:
     both = np.array([gradient, hessian], dtype=float)
-    gradients, hessians, squares = np.cumsum([np.abs(both[0]), both[1], both[0] ** 2], axis=1)[
-        :, -1
-    ].tolist()
+    running = np.cumsum([np.abs(both[0]), both[1], both[0] ** 2], axis=1)
+    gradients, hessians, squares = running[:, -1].tolist()
     scale, unit = FIXED_POINT / (gradients + 1e-20), FIXED_POINT / (hessians + 1e-9)
     high, low = (both * [[scale], [unit]]).astype(np.int64)
     return (high << 32) + low, unit, squares * scale * scale / FIXED_POINT
