@@ -92,10 +92,11 @@ class _InSingle:
         self._x = x
 
     def look_up(self, layers: Sequence[Layer], sparsity: Sparsity | None = None) -> Any:
-        sums = self._x
+        sums: Floats = self._x
         for layer in layers:
             _check_range(layer.all_nodes, layer.values)
-            sums = _in_single(layer, sums)
+            nodes = tuple(points.astype(np.float32) for points in layer.nodes)
+            sums = Layer(nodes, layer.values.astype(np.float32), layer.blanks).evaluate(sums)
         return sums
 
     def compare(self, conditions: Conditions) -> Any:
@@ -131,19 +132,6 @@ def _made_up_fields(model: Model, count: int) -> Floats:
             trend = inputs.index(whole) if (whole := fields[sources[index]]) in inputs else None
             x[:, index] = rng.random(count) + _SOME_DAY if trend is None else x[:, trend]
     return x
-
-
-def _in_single(layer: Layer, x: Singles) -> Singles:
-    total = np.zeros((len(x), layer.width), dtype=np.float32)
-    for index, column in enumerate(x.T):
-        nodes, block = layer.nodes[index].astype(np.float32), layer.block(index).astype(np.float32)
-        left = (nodes.searchsorted(column, "right") - 1).clip(0)
-        right = np.minimum(left + 1, len(nodes) - 1)
-        gaps = nodes[right] - nodes[left]
-        offset = ((column - nodes[left]) / np.where(gaps > 0, gaps, np.inf)).clip(0, 1)[:, None]
-        terms = block[left] * (1 - offset) + block[right] * offset
-        total += np.where(np.isnan(column)[:, None], block[-1], terms)
-    return total
 
 
 def _run(system: System, inputs: Floats, real: Real) -> Floats:

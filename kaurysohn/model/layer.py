@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -92,8 +92,18 @@ class Layer:
         return Layer.of(nodes, blocks, blanks=True)
 
     def terms(self, index: int, x: Floats) -> Floats:
-        """[rows, operators]: what one input adds to each operator."""
-        return interpolate(self.block(index), locate(x, self.nodes[index]))
+        """[rows, operators]: what one input adds to each operator.
+
+        The arithmetic is the compiled engine's, so that no prediction depends on the engine.
+        """
+        nodes, block = self.nodes[index], self.block(index)
+        inside = np.fmin(np.fmax(x, nodes[0]), nodes[-1])
+        left = nodes.searchsorted(inside, "right") - 1
+        right = np.minimum(left + 1, len(nodes) - 1)
+        gaps = np.where(left < right, nodes[right] - nodes[left], 1)
+        offset = ((inside - nodes[left]) / gaps)[:, None]
+        left[np.isnan(x)] = len(block) - 1
+        return np.asarray(block[left] * (1 - offset) + block[right] * offset)
 
     def means(self, x: Floats) -> Floats:
         """[inputs, operators]: each function's mean over some rows."""
@@ -115,18 +125,7 @@ class Layer:
 
     def evaluate(self, x: Floats) -> Floats:
         """[rows, operators] from [rows, inputs], in NumPy."""
-        total = np.zeros((len(x), self.width))
-        for index, column in enumerate(x.T):
-            # The compiled engine's arithmetic, so that no prediction depends on the engine.
-            nodes, block = self.nodes[index], self.block(index)
-            inside = np.fmin(np.fmax(column, nodes[0]), nodes[-1])
-            left = nodes.searchsorted(inside, "right") - 1
-            right = np.minimum(left + 1, len(nodes) - 1)
-            gaps = np.where(left < right, nodes[right] - nodes[left], 1)
-            offset = ((inside - nodes[left]) / gaps)[:, None]
-            left[np.isnan(column)] = len(block) - 1
-            total += block[left] * (1 - offset) + block[right] * offset
-        return total
+        return reduce(np.add, (self.terms(index, column) for index, column in enumerate(x.T)))
 
     def weighted_terms(self, x: Floats, weights: Floats) -> Floats:
         """[rows, inputs]: each input's terms, summed with `weights` [rows, operators]."""
