@@ -28,7 +28,7 @@ def distillation(engine):
         Student.of([], [], np.zeros(1)),
     )
     for _ in range(3):
-        student = grown(student, Histograms(student, batch, sum_grid()), 30, 0)
+        student = grown(student, Histograms(student, batch, sum_grid()), 30, 0, with_addends=True)
         student = PenalisedLoss(student, batch).improved(student, 5)
     assert student.outer
     return training, batch, student
