@@ -28,7 +28,6 @@ PARTS: dict[str, dict[str, Any]] = {
     "all rules": {"rules.constants.LEAST_ROWS": 10**9},
     "the first stage of rules": {"rules.constants.FIRST_STAGE": FIRST_STAGE._replace(rounds=0)},
     "the second stage": {"rules.constants.SECOND_STAGE": SECOND_STAGE._replace(rounds=0)},
-    "counting repeats": {"rules.constants.MOST_REPEATS": 0},
     "seven of the eight trees": {"newton.training.USUAL_TREES": 1},
     "activating fine grids": {"newton.constants.MOST_ACTIVATED": 0},
     "raising a grid's share": {"newton.constants.MOST_GROWTH": 1},

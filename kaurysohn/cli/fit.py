@@ -54,9 +54,9 @@ def fit(
     from kaurysohn.model.file.writer import save_model
     from kaurysohn.render import terminal
     from kaurysohn.support.engines import resolve_engine
+    from kaurysohn.train.common.advice import advise
     from kaurysohn.train.common.control import Control
     from kaurysohn.train.common.holdout import announce_groups
-    from kaurysohn.train.common.loss_checks import suggest_loss
     from kaurysohn.train.fit import check_design, fit_one, load_kernels
 
     flags = columns.flags() | reading.flags() | fitting.flags() | shape.flags()
@@ -73,7 +73,7 @@ def fit(
         announce_groups(data := loaded.data.for_training(rows, keep_classes=True))
     del loaded
     check_design(design, data, engine)
-    suggest_loss(design, data, "--loss {}")
+    advise(design, data)
     load_kernels(design, engine)
     started = time.perf_counter()
     with terminal.progress_bar(name, 1) as report:
@@ -85,13 +85,20 @@ def fit(
             trained = replace(trained, warm_up=plan.config.protocol.warm_up)
         log.info(trained.summary())
     save_model(trained, output)
+    held_out = trained.held_out
     facts = {"model": name, "file": str(output), "rows": len(data), "parameters": size}
     if as_json:
-        typer.echo(json.dumps(facts | {"fit_seconds": seconds}))
-    else:
-        terminal.print_line(
-            f"Saved {output}: {size:,} parameters, from {len(data):,} rows in {seconds:.1f} s."
+        typer.echo(
+            json.dumps(
+                facts | {"fit_seconds": seconds, "held_out": held_out and held_out._asdict()}
+            )
         )
+        return
+    terminal.print_line(
+        f"Saved {output}: {size:,} parameters, from {len(data):,} rows in {seconds:.1f} s."
+    )
+    unknown = "No rows were held out, so its error is not known. `kau cv` measures it."
+    terminal.print_line(held_out.in_words() if held_out else unknown)
 
 
 def _choose(plan: "Plan", name: str | None) -> tuple[str, "Design"]:

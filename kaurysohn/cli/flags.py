@@ -57,6 +57,9 @@ class ReadFlags:
     header: Annotated[
         bool | None, _flag(_READING, None, "Is the first row names?", "--header/--no-header")
     ] = None
+    names: Annotated[
+        list[str] | None, _flag(_READING, "A,B,C", "Names for the columns of a file that has none.")
+    ] = None
     skip_rows: Annotated[int | None, _flag(_READING, "N", "Lines above the table.")] = None
     skip_footer: Annotated[int | None, _flag(_READING, "N", "Lines under the table.")] = None
     sheet: Annotated[str | None, _flag(_READING, "NAME", "A sheet's name, or its number.")] = None
@@ -82,6 +85,12 @@ class ColumnFlags:
         list[str] | None, _flag(_COLUMNS, "COL", "What to predict: a name or a position from 1.")
     ] = None
     task: Annotated[str | None, _flag(_COLUMNS, "TASK", "regression or classification.")] = None
+    positive: Annotated[
+        str | None, _flag(_COLUMNS, "LABEL", "Of two classes, the one that is meant.")
+    ] = None
+    exposure: Annotated[
+        str | None, _flag(_COLUMNS, "COL", "Time at risk, to which the target is proportional.")
+    ] = None
     ignore: Annotated[
         list[str] | None, _flag(_COLUMNS, "COL", "Leave out. Repeat it, or give a,b,c.")
     ] = None

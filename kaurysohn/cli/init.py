@@ -29,8 +29,9 @@ def init(
     from kaurysohn.data.loading import load_data
     from kaurysohn.experiment.request import Request, config_path, plan_for
     from kaurysohn.experiment.starter import starter_config
+    from kaurysohn.train.common.advice import advise
     from kaurysohn.train.common.design import Design
-    from kaurysohn.train.common.loss_checks import check_targets, suggest_loss
+    from kaurysohn.train.common.loss_checks import check_exposure, check_targets
     from kaurysohn.train.common.monotone import directions_of
 
     if config_path(table):
@@ -43,7 +44,8 @@ def init(
     assert isinstance(design, Design)
     directions_of(design, data.schema)
     check_targets(design.objective, data)
-    suggest_loss(design, data, "--loss {}")
+    check_exposure(design.objective, data)
+    advise(design, data)
     file = table
     if output and table != "-" and not Path(table).is_absolute():
         file = os.path.relpath(Path(table).resolve(), output.resolve().parent)

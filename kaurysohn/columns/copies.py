@@ -5,6 +5,7 @@ possible, equal rows are separate observations, and keeping them together would 
 """
 
 import numpy as np
+import pandas as pd
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.ranks import row_ranks
@@ -60,7 +61,7 @@ def _are_nearly_all_distinct(data: Dataset) -> bool:
     """A few columns show this for most tables, at far less cost than sorting their rows."""
     mixed = np.zeros(len(data))
     for column in (*data.x.T[:3], data.y[:, 0]):
-        mixed = mixed * np.pi + np.nan_to_num(column)
+        mixed = mixed * np.pi + np.nan_to_num(column, posinf=1e101, neginf=-1e101)
     return bool(np.count_nonzero(np.diff(np.sort(mixed)) == 0) < _LEAST_COPIED_SHARE * len(data))
 
 
@@ -103,14 +104,27 @@ def _expected_twins(data: Dataset, index: Ints, repeats: Ints) -> Floats:
         # Equal inputs come with different targets, so only an equal target needs explaining.
         chance = np.ones(len(index))
         for y in () if data.schema.classifies else data.y.T:
-            target = _Values(y[index], repeats, symbolic=False)
-            chance *= target.share * target.coarseness
+            chance *= _chance_of_outcome(y[index], repeats, prefix)
         return np.asarray(same_inputs[prefix] * chance)
     has_key = any(column.symbolic and column.count > 0.9 * len(index) for column in columns)
     if has_key and min(column.coarseness for column in columns) > 0.1:
         # One symbol names each row, and nothing else was measured: this is a lookup table.
         return repeats.astype(float)
     return np.asarray(chance * repeats.sum())
+
+
+def _chance_of_outcome(y: Floats, repeats: Ints, cells: Ints) -> Floats:
+    """How likely each distinct row's target is among the rows that have its inputs, its cell."""
+    target = _Values(y, repeats, symbolic=False)
+    if target.count == 1:
+        return target.share
+    by_cell = pd.Series(y).groupby(cells)
+    ranges = (by_cell.max() - by_cell.min()).to_numpy()
+    ranges = np.where(ranges > 0, ranges, np.median(ranges[ranges > 0]))
+    possible = 1 + ranges[cells] / np.diff(np.unique(y)).min()
+    # A value that other cells have too, such as zero, is common however fine the others are.
+    is_common = np.bincount(target.codes)[target.codes] > 1
+    return np.maximum(1 / possible, target.share * np.where(is_common, 1, target.coarseness))
 
 
 class _Values:
@@ -125,5 +139,5 @@ class _Values:
         self.share = (np.bincount(self.codes, repeats) / repeats.sum())[self.codes]
         self.coarseness = 1.0
         if not symbolic and self.count > _MEASURED_VALUES:
-            gaps = np.diff(distinct[~np.isnan(distinct)])
+            gaps = np.diff(distinct[np.isfinite(distinct)])
             self.coarseness = float(gaps.min() / np.median(gaps))

@@ -17,7 +17,7 @@ from kaurysohn.columns.sentinels import hint_at_codes
 from kaurysohn.errors import InputError, listing, quote
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints, Mask, take_rows
-from kaurysohn.support.notices import log
+from kaurysohn.support.notices import few_of_each, log
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,8 @@ class Dataset:
 
     `origin` is each row's place in time; see `timeline`. `places` is its position in its table,
     where that differs. Only the record of a dynamic model has blank targets. `losses` are
-    those of an experiment's models, which its scores then include.
+    those of an experiment's models, which its scores then include. `exposure` is each row's time
+    at risk, to which its targets are proportional.
     """
 
     schema: Schema
@@ -37,6 +38,7 @@ class Dataset:
     groups: Ints | None = None
     places: Ints | None = None
     losses: tuple[Loss, ...] = ()
+    exposure: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.y)
@@ -46,12 +48,23 @@ class Dataset:
         return self.losses[0] if self.losses else SQUARED
 
     def take(self, rows: Ints) -> "Dataset":
-        weights = None if self.weights is None else self.weights[rows]
-        groups = None if self.groups is None else self.groups[rows]
-        x = take_rows(self.x, rows)
-        places = None if self.places is None else self.places[rows]
-        y, origin = self.y[rows], self.origin[rows]
-        return Dataset(self.schema, x, y, origin, weights, groups, places, self.losses)
+        by_row = {
+            name: values[rows]
+            for name in ("y", "origin", "weights", "groups", "places", "exposure")
+            if (values := getattr(self, name)) is not None
+        }
+        return replace(self, x=take_rows(self.x, rows), **by_row)
+
+    def as_rates(self) -> "Dataset":
+        """What a trainer fits: the targets for one unit of exposure, weighed by the exposure."""
+        if self.exposure is None:
+            return self
+        weights = self.exposure * (1 if self.weights is None else self.weights)
+        return replace(self, y=self.y / self.exposure[:, None], weights=weights)
+
+    def totals(self, rates: Floats, rows: Ints) -> Floats:
+        """A model's answers for these rows, times their exposure."""
+        return rates if self.exposure is None else rates * self.exposure[rows, None]
 
     @property
     def table_rows(self) -> Ints:
@@ -61,6 +74,7 @@ class Dataset:
         """These rows alone, with no trace of levels or classes that only other rows have."""
         rows = rows[~np.isnan(self.y[rows]).any(axis=1)]
         rows = rows if self.weights is None else rows[self.weights[rows] > 0]
+        rows = rows if self.exposure is None else rows[self.exposure[rows] > 0]
         if not len(rows):
             raise InputError(
                 "No training row has both a target and a weight above zero. Give some rows those."
@@ -127,10 +141,11 @@ def read_inputs(
 ) -> tuple[Schema, Floats]:
     """Infer each column's type, and give the schema and the inputs [rows, inputs]."""
     limits.check(frame.shape[1], limits.COLUMNS, "Columns", "Is the table on its side?")
-    typed = _read_columns(frame, targets, roles, notation)
-    for name, column in typed.items():
-        if column.type == "date":
-            _announce_idle_parts(name, column.values)
+    with few_of_each():
+        typed = _read_columns(frame, targets, roles, notation)
+        for name, column in typed.items():
+            if column.type == "date":
+                _announce_idle_parts(name, column.values)
     inputs = [
         Input(name, column.levels, part, lag)
         for name, column in typed.items()
@@ -150,7 +165,8 @@ def read_inputs(
         order: Any = notation.date_orders.get(name) if kind == "date" else None
         zones = notation.zones.get(name) if kind == "date" else None
         kind = "target" if roles.declared.get(name) == "target" else kind
-        columns.append(Column(name, kind, order, zones))
+        percent = (kind == "number" and name in notation.percentages) or None
+        columns.append(Column(name, kind, order, zones, percent))
     as_given = inputs == list(map(Input, frame.columns)) and not notation.missing
     if as_given and (frame.dtypes == np.float64).all():
         # A large array of plain numbers is used where it lies.
@@ -180,7 +196,7 @@ def _read_columns(
     usable = usable or {name: item for name, item in typed.items() if item.type == "number"}
     for name, column in typed.items():
         if name in usable:
-            refuse_huge(column.values, frame[name], notation)
+            refuse_huge(_without_infinities(column.values, name), frame[name], notation)
             if column.type == "number":
                 hint_at_codes(column.values, name, notation)
         else:
@@ -194,6 +210,16 @@ def _read_columns(
             "delimiter, or keep a column by declaring it numeric or symbolic."
         )
     return usable
+
+
+def _without_infinities(values: Floats, name: str) -> Floats:
+    if not (count := np.count_nonzero(infinite := np.isinf(values))):
+        return values
+    log.warning(
+        f"Column {quote(name)} is infinite in {count:,} row(s). Those are taken to lie just beyond "
+        "its other values."
+    )
+    return np.where(infinite, 0, values)
 
 
 def _announce_idle_parts(name: str, days: Floats) -> None:

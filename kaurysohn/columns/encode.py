@@ -13,8 +13,9 @@ from kaurysohn.columns.notation import Notation, Parsed
 from kaurysohn.columns.schema import Input, Schema, match_name
 from kaurysohn.errors import InputError, listing, quote, shell_word, suggest
 from kaurysohn.support.arrays import Floats
-from kaurysohn.support.notices import log
+from kaurysohn.support.notices import few_of_each, log
 
+_NAMED_COLUMNS = 3
 _SUMMARY_WORD = re.compile(
     r"(?i)\b(sub|grand ?)?(tota|sum|mean|av(era)?g|median|gesamt|mittel|moyenne|all\b)"
 )
@@ -61,7 +62,7 @@ def match_columns(wanted: Sequence[str], names: Sequence[str], source: str) -> d
         advice = suggest(missing[0], free) if free else ""
         raise InputError(
             f"{source or 'The table'} lacks the column{'s' * (len(missing) > 1)} "
-            f"{listing(missing, 30)}. Add or rename {'them' if missing[1:] else 'it'}; cells may "
+            f"{listing(missing, 8)}. Add or rename {'them' if missing[1:] else 'it'}; cells may "
             f"be blank. {advice if advice.startswith('Did') else ''}".strip()
         )
     return {name: match for name, match in found.items() if match is not None}
@@ -87,6 +88,7 @@ class Encoder:
         self._unseen: Counter[str] = Counter()
         self._examples: dict[str, str] = {}
 
+    @few_of_each()
     def encode(self, frame: pd.DataFrame, history: int = 0) -> Floats:
         """[rows, inputs], NaN for a blank. The first `history` rows serve only as lags."""
         schema, notation = self._schema, self._notation
@@ -113,6 +115,8 @@ class Encoder:
     def report(self) -> None:
         if found := [
             f"{quote(name)} in {count:,} of {self._rows:,} rows, such as {self._examples[name]}"
-            for name, count in self._unseen.most_common()
+            for name, count in self._unseen.most_common(_NAMED_COLUMNS)
         ]:
+            more = len(self._unseen) - len(found)
+            found += [f"and {more:,} more column(s)"] * bool(more)
             log.warning(f"Levels not seen in training are read as blanks: {'; '.join(found)}.")

@@ -22,6 +22,13 @@ class Loss(NamedTuple):
         return self.name in ("absolute", "huber", "quantile")
 
     @property
+    def metric(self) -> str:
+        """The name of the metric that a model of this loss is judged by."""
+        if self.is_log:
+            return f"{self.name}_deviance"
+        return {"squared": "rmse", "quantile": "pinball"}.get(self.name, "mae")
+
+    @property
     def meaning(self) -> str:
         """What a prediction is."""
         words = {

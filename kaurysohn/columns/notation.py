@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from kaurysohn.columns import quick
 from kaurysohn.columns.dates import are_dotted_times, order_evidence, parse_time, serial_seconds
 from kaurysohn.columns.durations import are_durations, parse_duration
 from kaurysohn.columns.levels import DOUBTFUL_BLANKS
-from kaurysohn.columns.numbers import decimal_evidence, parse_number
+from kaurysohn.columns.numbers import decimal_evidence, parse_bound, parse_number
 from kaurysohn.columns.schema import Column
 from kaurysohn.columns.zones import Times, on_training_clock
 from kaurysohn.errors import InputError, listing, quote
@@ -93,6 +94,7 @@ class Notation:
     # Columns that the file itself declares to be levels, and its end once that is read.
     symbolic: Collection[str] = ()
     ending: Ending | None = None
+    percentages: set[str] = field(default_factory=set)
     _elapsed: set[str] = field(default_factory=set)
     _said: set[str] = field(default_factory=set)
 
@@ -138,6 +140,9 @@ class Notation:
         values = np.array([parse_number(text, decimal) for text in cells.texts])
         if elapsed and (unread := np.flatnonzero(np.isnan(values))).size:
             values[unread] = [parse_duration(cells.texts[place]) for place in unread]
+        if any("%" in text for text in compress(cells.texts, ~np.isnan(values))):
+            self.percentages.add(name)
+        self._read_bounds(name, cells.texts, values, decimal, expected)
         parsed = _by_row(cells, self._flagged_numbers(name, cells.texts, values, decimal))
         return Parsed(self._without_codes(parsed.values), parsed.stray)
 
@@ -222,6 +227,20 @@ class Notation:
         """A number that means a blank does so however it is written: -999 or -999.0."""
         codes = [parse_number(text, ".") for text in self.missing]
         return np.where(np.isin(values, codes), np.nan, values) if codes else values
+
+    def _read_bounds(
+        self, name: str, texts: list[str], values: Floats, decimal: str, expected: bool
+    ) -> None:
+        """Fills in cells such as <0.5 and >20, in a column that has plain numbers too."""
+        unread = np.flatnonzero(np.isnan(values))
+        if not expected and len(unread) == len(values):
+            return
+        values[unread] = [parse_bound(texts[place], decimal) for place in unread]
+        for place in unread[~np.isnan(values[unread])][:1]:
+            self.say_once(
+                f"Column {quote(name)} has bounds among its numbers. Each is read as the next "
+                f"number beyond it, such as {values[place]:.12g} for {quote(texts[place])}."
+            )
 
     def _flagged_numbers(self, name: str, texts: list[str], values: Floats, decimal: str) -> Floats:
         """Statistics offices put letters after a figure, such as 'e' for estimated."""

@@ -15,6 +15,7 @@ _PLAIN_SIGNS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
 # The full-width forms of ASCII, which East Asian keyboards type.
 _PLAIN_SIGNS |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _INFINITE = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
+_BOUND = re.compile(r"(<=|>=|[<>≤≥])\s*(.{1,60})")
 _LONGEST = 400
 
 
@@ -41,6 +42,18 @@ def parse_number(cell: str, decimal: str) -> float:
     digits = re.sub(rf"[^0-9{decimal}]", "", match["digits"]).replace(",", ".")
     value = float(digits + (match["exponent"] or "").lower().replace("d", "e"))
     return -value if signs in ("-", "()") else value
+
+
+def parse_bound(cell: str, decimal: str) -> float:
+    """A cell such as <0.5 or >20, as one unit of its last digit beyond: 0.4 or 21. Else NaN."""
+    if not (match := _BOUND.fullmatch(cell)) or not math.isfinite(
+        bound := parse_number(match[2], decimal)
+    ):
+        return math.nan
+    fraction = re.search(rf"[{decimal}](\d*)", match[2])
+    exponent = re.search(r"\d[eE]([-+]?\d{1,2})$", match[2])
+    digits = len(fraction[1] if fraction else "") - int(exponent[1] if exponent else 0)
+    return round(bound + {"<": -1, ">": 1}.get(match[1], 0) * 10.0**-digits, digits)
 
 
 def decimal_evidence(cells: Iterable[str], enough: int = 50) -> tuple[str | None, str | None]:

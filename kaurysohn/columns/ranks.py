@@ -6,15 +6,15 @@ from kaurysohn.columns.dataset import Dataset
 from kaurysohn.support.arrays import Ints
 
 
-def row_ranks(data: Dataset) -> Ints:
+def row_ranks(data: Dataset, by_targets: bool = True) -> Ints:
     """For each row, the number of rows that sort before it, by inputs and then by targets."""
     level_counts = [len(item.levels or ()) for item in data.schema.inputs]
     level_counts += [len(target.classes or ()) for target in data.schema.targets]
     # Each column orders the rows that still tie.
     rank, tied = np.zeros(len(data), dtype=np.int64), np.arange(len(data))
     key, bound = rank.copy(), 1
-    columns = [*data.x.T, *data.y.T]
-    for number, (column, levels) in enumerate(zip(columns, level_counts, strict=True), 1):
+    columns = [*data.x.T, *data.y.T] if by_targets else list(data.x.T)
+    for number, (column, levels) in enumerate(zip(columns, level_counts, strict=False), 1):
         if levels:
             size, codes = levels + 1, np.fmin(column[tied], levels).astype(np.int64)
         else:

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -19,6 +19,8 @@ class Column:
     date_order: Literal["dmy", "mdy", "hms"] | None = None
     # The zones of the training times; see `zones.on_training_clock`.
     zones: tuple[str, ...] | None = None
+    # Whether its numbers were written as percentages, so that 12% was read as 12.
+    percent: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,11 @@ class Input:
 
 @dataclass(frozen=True)
 class Target:
+    """`positive` is the class that the user said is meant. It is the second of two `classes`."""
+
     name: str
     classes: tuple[Label, ...] | None = None
+    positive: Label | None = field(default=None, repr=False)
 
     @property
     def score_count(self) -> int:
@@ -67,6 +72,8 @@ class Schema:
     # The columns that put the rows in order, and that part them into separate records.
     time: str | None = None
     series: str | None = None
+    # The column of each row's time at risk. The model then gives rates, for one unit of it.
+    exposure: str | None = None
 
     @property
     def classifies(self) -> bool:

@@ -15,13 +15,14 @@ _CODE = re.compile(
 
 def hint_at_codes(values: Floats, name: str, notation: Notation) -> None:
     """Only the user can know, so the value stays, and a notice points it out."""
+    values = values[np.isfinite(values)]
     for end in (np.fmin, np.fmax) if len(values) else ():
         extreme = float(end.reduce(values))
         text = f"{extreme:.10g}"
         is_round = extreme < 0 and extreme % 100 == 0 and np.count_nonzero(values == extreme) > 1
         if not (is_round or _CODE.fullmatch(text)):
             continue
-        others = values[(values != extreme) & ~np.isnan(values)]
+        others = values[values != extreme]
         # A second code, as 9998 beside 9999, or one at the other end, is no measure of the range.
         if abs(extreme) > 900:
             others = others[np.abs(np.abs(others) - abs(extreme)) > 0.001 * abs(extreme) + 1]

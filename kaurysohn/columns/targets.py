@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from kaurysohn.columns.encode import level_numbers, match_columns, refuse_strays
 from kaurysohn.columns.infer import read_column, refuse_huge
-from kaurysohn.columns.levels import DOUBTFUL_BLANKS, YES_NO
+from kaurysohn.columns.levels import DOUBTFUL_BLANKS, YES_NO, match_levels
 from kaurysohn.columns.notation import Notation, as_text, is_blank_word
 from kaurysohn.columns.schema import Label, Target
 from kaurysohn.columns.sentinels import hint_at_codes
-from kaurysohn.errors import InputError, quote, shell_word
+from kaurysohn.errors import InputError, listing, quote, shell_word
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.notices import log
@@ -57,7 +58,7 @@ def encode_targets(
             if new:
                 log.warning(f"The model cannot answer {quote(new[0])}: it never saw that class.")
             values.append(level_numbers(frame[name], known + new, notation).values)
-            target = Target(target.name, (*target.classes, *new))
+            target = replace(target, classes=(*target.classes, *new))
         widened.append(target)
     return tuple(widened), np.column_stack(values)
 
@@ -120,3 +121,24 @@ def _are_bare(texts: Iterable[str]) -> bool:
 def _check_class_count(count: int, name: str) -> None:
     advice = "If it is a quantity, give --task regression."
     limits.check(count, limits.CLASSES, f"Classes of the target {quote(name)}", advice)
+
+
+def with_positive(
+    targets: tuple[Target, ...], y: Floats, label: object, key: str
+) -> tuple[tuple[Target, ...], Floats]:
+    """With `label` as each target's second class, which is the one that a score speaks of."""
+    ordered, y = [], y.copy()
+    for target, codes in zip(targets, y.T, strict=True):
+        classes, name = target.classes or (), quote(target.name)
+        if len(classes) != 2:
+            found = f"has {len(classes)} classes" if classes else "is a quantity"
+            raise InputError(f"{key} is for a target of two classes, and {name} {found}. Drop it.")
+        [place] = match_levels([as_text(label)], list(map(as_text, classes)))
+        if np.isnan(place):
+            raise InputError(
+                f"{key}: {name} has no class {quote(label)}. Choose from {listing(classes)}."
+            )
+        if place == 0:
+            classes, codes[:] = classes[::-1], 1 - codes
+        ordered.append(Target(target.name, classes, classes[1]))
+    return tuple(ordered), y

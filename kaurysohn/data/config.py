@@ -27,6 +27,7 @@ class ReadOptions(Options):
     skip_rows: int | None = Field(default=None, ge=0, le=10**9)
     skip_footer: int | None = Field(default=None, ge=0, le=10**9)
     sheet: str | None = None
+    names: Texts = ()
     date_order: Literal["dmy", "mdy"] | None = None
     missing: Texts = ()
     not_missing: Texts = ()
@@ -58,11 +59,13 @@ class Data(Options):
     test_file: str | None = None
     target: Texts = Field(min_length=1)
     task: Literal["auto", "regression", "classification"] = "auto"
+    positive: str | None = None
     ignore: Texts = ()
     symbolic: Texts = ()
     numeric: Texts = ()
     dates: Texts = ()
     weight: str | None = None
+    exposure: str | None = None
     group: str | None = None
     time: str | None = None
     series: str | None = None

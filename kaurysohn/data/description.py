@@ -24,6 +24,7 @@ def _describe_task(data: Dataset) -> str:
 
 def _describe_columns(data: Dataset) -> list[str]:
     roles = {"Time": data.schema.time, "Series": data.schema.series}
+    roles["Exposure"] = data.schema.exposure
     lines = [f"{role}: {quote(name)}." for role, name in roles.items() if name]
     for kind, key in TYPE_KEYS.items():
         taken = roles.values() if kind == "ignored" else ()

@@ -13,10 +13,12 @@ import pyarrow
 from kaurysohn.columns.copies import announce_shared_rows, find_copies
 from kaurysohn.columns.dataset import Dataset, Roles, read_inputs
 from kaurysohn.columns.dtypes import plain_frame
+from kaurysohn.columns.exposure import exposure_for, read_exposure
+from kaurysohn.columns.frequencies import frequency_cells
 from kaurysohn.columns.infer import holds_dates
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import ColumnType, Schema, find_column, find_columns, match_name
-from kaurysohn.columns.targets import encode_targets, read_targets
+from kaurysohn.columns.targets import encode_targets, read_targets, with_positive
 from kaurysohn.columns.timeline import SERIES_SPAN
 from kaurysohn.columns.weights import group_numbers, read_weights
 from kaurysohn.data import catalogue
@@ -36,7 +38,7 @@ from kaurysohn.support.seeds import Purpose, seed_for
 class Loaded:
     """The rows of a separate test file stand last in `data`, from `test_start` on.
 
-    `copies` is from `find_copies`.
+    Rows with equal `copies` stay on one side of every split.
     """
 
     data: Dataset
@@ -49,7 +51,7 @@ class Loaded:
         """Of the table as the models see it, so its file format does not matter."""
         data = self.data
         digest = hashlib.sha256(repr((data.schema.inputs, data.schema.targets)).encode())
-        for array in (*data.x.T, *data.y.T, data.origin, data.weights, data.groups):
+        for array in (*data.x.T, *data.y.T, data.origin, data.weights, data.groups, data.exposure):
             if array is not None:
                 digest.update(np.nan_to_num(array.astype("<f8"), nan=-np.inf).tobytes())
         return digest.hexdigest()
@@ -85,6 +87,8 @@ def load_data(config: Data, seed: int, dynamic: bool = False) -> Loaded:
     usual = "classification" if symbolic else "regression" if dynamic else "auto"
     task = usual if config.task == "auto" else config.task
     targets, y = read_targets(frame, target_names, task, notation)
+    if config.positive is not None:
+        targets, y = with_positive(targets, y, config.positive, "positive")
     schema, x = read_inputs(frame, targets, roles, notation)
     schema = _with_timeline(schema, time, series, notation)
     data = Dataset(schema, x, y, np.arange(len(frame)))
@@ -94,6 +98,9 @@ def load_data(config: Data, seed: int, dynamic: bool = False) -> Loaded:
         weight = find_column(config.weight, names, "weight")
         schema = replace(schema, weight=weight)
         data = replace(data, schema=schema, weights=read_weights(frame, weight, notation))
+    if config.exposure:
+        schema = replace(schema, exposure=(name := find_column(config.exposure, names, "exposure")))
+        data = replace(data, schema=schema, exposure=read_exposure(frame, name, notation, y))
     if config.group:
         column = frame[find_column(config.group, names, "group")]
         data = replace(data, groups=group_numbers(column, notation))
@@ -106,13 +113,25 @@ def load_data(config: Data, seed: int, dynamic: bool = False) -> Loaded:
                 f"The target {quote(target.name)} is constant: it has one class, "
                 f"{quote(target.classes[0])}. There is nothing to learn; choose another column."
             )
-    loaded = Loaded(data, dropped, copies=None if dynamic else find_copies(data), dynamic=dynamic)
+    loaded = Loaded(
+        data, dropped, copies=None if dynamic else _kept_together(data), dynamic=dynamic
+    )
     if config.test_file is None:
         return loaded
     joined = _joined(data, read_labelled(schema, Path(config.test_file), config.read, dynamic))
     if not dynamic:
         announce_shared_rows(joined, len(data), config.test_file)
     return replace(loaded, data=joined, test_start=len(data), copies=None)
+
+
+def _kept_together(data: Dataset) -> Ints | None:
+    if (cells := frequency_cells(data)) is None:
+        return find_copies(data)
+    log.info(
+        "The weights are read as counts of each cell's outcomes, where a cell is the rows that "
+        "have equal inputs. Cross-validation holds out whole cells, so it scores new cells."
+    )
+    return cells
 
 
 def _with_timeline(
@@ -153,6 +172,7 @@ def read_labelled(
         )
     schema = replace(schema, targets=targets)
     data = Dataset(schema, x, y, timeline.origin, weights, None, timeline.order)
+    data = replace(data, exposure=exposure_for(schema, frame, notation, y))
     return usable_rows(data, notation.source, dynamic)[0]
 
 
@@ -169,8 +189,12 @@ def usable_rows(data: Dataset, source: str, dynamic: bool) -> tuple[Dataset, int
     if dropped := int((~labelled).sum()):
         log.warning(f"{source}: {dropped:,} row(s) with no target dropped.")
     rows = np.flatnonzero(labelled & (data.origin % SERIES_SPAN >= data.schema.longest_lag))
+    if data.exposure is not None and (idle := int((data.exposure[rows] == 0).sum())):
+        log.warning(f"{source}: {idle:,} row(s) with no exposure dropped.")
+        rows, dropped = rows[data.exposure[rows] > 0], dropped + idle
     if not len(rows):
-        advice = "Use shorter lags." if labelled.any() else "Fill in the target column."
+        is_short = labelled.any() and data.schema.longest_lag
+        advice = "Use shorter lags." if is_short else "Fill in the target, and any exposure."
         raise InputError(f"{source} has no row with a target and a full set of inputs. {advice}")
     if data.weights is not None and not data.weights[rows].any():
         raise InputError(f"{source}: every weight is zero. Give some rows weight.")
@@ -183,7 +207,7 @@ def _read_frame(config: Data, seed: int) -> tuple[pd.DataFrame, Notation]:
         return GENERATORS[config.generator](config.rows or 0, rng), Notation(config.generator)
     path = Path(config.file or catalogue.fetch(catalogue.entry_named(config.dataset or "")))
     named = [*config.target, *config.symbolic, *config.numeric, *config.ignore, *config.dates]
-    named += filter(None, (config.time, config.series))
+    named += filter(None, (config.time, config.series, config.exposure))
     with open_table(path, config.read, named) as table:
         return gather(table), table.notation
 
@@ -204,6 +228,10 @@ def _roles(config: Data, names: list[str]) -> tuple[Roles, list[str]]:
             earlier = declared.setdefault(name, kind)
             if earlier != kind and (earlier, kind) != ("target", "symbol"):
                 raise InputError(f"{key}: column {quote(name)} already has another role. Keep one.")
+    for name in find_columns([config.exposure] if config.exposure else [], names, "exposure"):
+        # It may also be an input, if it is declared as one.
+        if declared.setdefault(name, "ignored") not in ("ignored", "number"):
+            raise InputError(f"exposure: column {quote(name)} already has another role. Keep one.")
     lags = {}
     for given, asked in config.lags.items():
         name = find_column(given, names, "lags")
@@ -225,4 +253,5 @@ def _joined(train: Dataset, test: Dataset) -> Dataset:
     weights = None if train.weights is None else np.concatenate([train.weights, test_weights])
     groups = None if train.groups is None else np.append(train.groups, np.full(len(test), -1))
     x, y = np.concatenate([train.x, test.x]), np.concatenate([train.y, test.y])
-    return Dataset(test.schema, x, y, origin, weights, groups, places)
+    exposure = None if test.exposure is None else np.r_[train.exposure, test.exposure]
+    return Dataset(test.schema, x, y, origin, weights, groups, places, exposure=exposure)

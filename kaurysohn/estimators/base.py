@@ -14,18 +14,20 @@ from kaurysohn.columns.copies import find_copies
 from kaurysohn.columns.dataset import Dataset, Roles, read_inputs
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Column, ColumnType, Target, find_column
+from kaurysohn.columns.targets import with_positive
 from kaurysohn.columns.weights import group_numbers
 from kaurysohn.errors import InputError, quote
 from kaurysohn.estimators.class_weights import with_class_weights
 from kaurysohn.estimators.common import target_names
+from kaurysohn.estimators.exposure import exposure_of, with_exposure
 from kaurysohn.estimators.fitted import FittedTree
 from kaurysohn.model.monotone import WORDS
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.options import validate
+from kaurysohn.train.common.advice import advise
 from kaurysohn.train.common.design import Design
 from kaurysohn.train.common.holdout import announce_groups
-from kaurysohn.train.common.loss_checks import suggest_loss
 from kaurysohn.train.fit import fit_one
 from kaurysohn.train.online import continue_fit, trainable_layers
 
@@ -50,6 +52,7 @@ class BaseTree(FittedTree):
     loss: str = "squared"
     quantile: float | None = None
     class_weight: Mapping[Any, float] | str | None = None
+    pos_label: Any = None
     monotonic_cst: Mapping[Any, int] | Sequence[int] | None = None
     symbolic: Columns = None
     numeric: Columns = None
@@ -77,11 +80,21 @@ class BaseTree(FittedTree):
         """From [rows, targets]. `known` is each target's classes, where they are settled."""
         raise NotImplementedError
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any, classes: Any, groups: Any = None) -> Self:
+    def _fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        classes: Any,
+        groups: Any = None,
+        exposure: Any = None,
+    ) -> Self:
         given, control = self._as_frame(X), self._control()
         frame = intake.with_text_names(given)
         design = self._design(list(frame.columns))
         targets, values, weights = self._labels(frame, y, sample_weight, classes, is_first=True)
+        if self.pos_label is not None:
+            targets, values = with_positive(targets, values, self.pos_label, "pos_label")
         has_words = any(isinstance(name, str) for name in given.columns)
         roles = self._roles(list(frame.columns), trusted=not has_words, frame=frame)
         schema, x = read_inputs(frame, targets, roles, Notation())
@@ -89,18 +102,20 @@ class BaseTree(FittedTree):
         schema = replace(schema, columns=schema.columns + named)
         groups = _group_numbers(groups, len(x))
         data = Dataset(schema, x, values, np.arange(len(x)), weights, groups)
-        data = with_class_weights(data, self.class_weight)
-        if data.weights is not None and not data.weights.all():
+        data = with_exposure(with_class_weights(data, self.class_weight), exposure, frame)
+        if not all(factors is None or factors.all() for factors in (data.weights, data.exposure)):
             data = data.for_training(data.origin, keep_classes=True)
         find_copies(data)
         announce_groups(data)
-        suggest_loss(design, data, 'loss="{}"')
+        advise(design, data, in_python=True)
         self._adopt(fit_one(data, design, self._seed(), control).model)
         if intake.has_names(given):
             self.feature_names_in_ = frame.columns.to_numpy(dtype=object)
         return self
 
-    def _continue(self, X: Any, y: Any, sample_weight: Any, classes: Any) -> Self:
+    def _continue(
+        self, X: Any, y: Any, sample_weight: Any, classes: Any, exposure: Any = None
+    ) -> Self:
         trainable_layers(self._model)
         frame = self._as_frame(X)
         design = self._design(intake.feature_names(self._model.schema))
@@ -123,6 +138,8 @@ class BaseTree(FittedTree):
                 "One batch cannot tell how to balance the classes. Give class_weight as a dict."
             )
         data = with_class_weights(data, self.class_weight)
+        if (exposure := exposure_of(data.schema, exposure, frame, values)) is not None:
+            data = replace(data, exposure=exposure).take(np.flatnonzero(exposure))
         data = data if data.weights is None else data.take(np.flatnonzero(data.weights))
         if len(data):
             self._model = continue_fit(self._model, data, options, self._seed(), self._control())

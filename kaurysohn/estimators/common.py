@@ -89,6 +89,15 @@ class Fitted(BaseEstimator, Generic[Held]):
     def n_parameters_(self) -> int:
         return self._fitted_model().parameter_count
 
+    @property
+    def held_out_(self) -> dict[str, Any] | None:
+        """The `metric` on held-out rows of the `model`, of a `constant` and of a `linear` model.
+
+        It is None if the solver held no rows out, and after an edit or a `partial_fit`.
+        """
+        held_out = self._fitted_model().held_out
+        return held_out._asdict() if held_out else None
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model file, which `kaurysohn.load` and the `kau` command read."""
         save_model(self._fitted_model(), Path(path))
@@ -112,9 +121,9 @@ def by_target(answers: Floats) -> Floats:
 
 
 def interval_ends(
-    interval: Interval, answers: Floats, is_usual: Mask, x: Floats
+    interval: Interval, answers: Floats, is_usual: Mask, x: Floats, exposure: Floats | None = None
 ) -> tuple[Floats, Floats]:
-    lower, upper = interval.ends(answers, x, is_usual)
+    lower, upper = interval.ends(answers, x, is_usual, exposure)
     return by_target(lower), by_target(upper)
 
 
@@ -124,6 +133,6 @@ def target_names(y: Any, count: int, taken: list[str]) -> list[str]:
     for index, label in enumerate(given):
         name = label if isinstance(label, str) else "y" if count == 1 else f"y{index}"
         while name in taken or name in names:
-            name += "_"
+            name += " (target)"
         names.append(name)
     return names

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import ClassifierMixin, RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 
@@ -16,6 +17,7 @@ from kaurysohn.errors import InputError, quote
 from kaurysohn.estimators.base import BaseTree
 from kaurysohn.estimators.common import by_target, interval_ends
 from kaurysohn.estimators.dynamic import UrysohnDynamicRegressor
+from kaurysohn.estimators.exposure import exposure_of
 from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.file.reader import load_model
 from kaurysohn.model.model import Model
@@ -34,18 +36,41 @@ class UrysohnTreeRegressor(RegressorMixin, BaseTree):
     type is to be overridden. `engine` is "auto", "numba" or "numpy", and `n_jobs` the threads.
     """
 
-    def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, exposure: Any = None
+    ) -> Self:
+        """Fit on an array or a raw DataFrame. `y` has one column for each target.
+
+        Rows with equal `groups`, such as those of one subject, are held out together. `exposure`
+        is each row's time at risk, to which its count or amount is proportional.
+        """
+        return self._fit(X, y, sample_weight, None, groups, exposure)
+
+    def partial_fit(self, X: Any, y: Any, sample_weight: Any = None, exposure: Any = None) -> Self:
         """The first call is `fit`, and fixes nodes and levels. Each later one makes one pass."""
         step = self._continue if self.__sklearn_is_fitted__() else self._fit
-        return step(X, y, sample_weight, None)
+        return step(X, y, sample_weight, None, exposure=exposure)
 
-    def predict(self, X: Any) -> Floats:
-        """[rows], or [rows, targets] if there are several."""
-        return by_target(self._answers(X)[0])
+    def predict(self, X: Any, exposure: Any = None) -> Floats:
+        """[rows], or [rows, targets] if there are several. With `exposure=1`, these are rates."""
+        answers, units = self._answers(X)[0], self._exposure(X, exposure)
+        return by_target(answers if units is None else answers * units[:, None])
 
-    def predict_interval(self, X: Any, level: float = 0.9) -> tuple[Floats, Floats]:
+    def predict_interval(
+        self, X: Any, level: float = 0.9, exposure: Any = None
+    ) -> tuple[Floats, Floats]:
         """Lower and upper ends that held about this share of the held-out training rows."""
-        return interval_ends(self._fitted_model().interval(level), *self._answers(X))
+        interval = self._fitted_model().interval(level)
+        return interval_ends(interval, *self._answers(X), self._exposure(X, exposure))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, exposure: Any = None) -> float:
+        """The R² of the predictions."""
+        return float(r2_score(y, self.predict(X, exposure), sample_weight=sample_weight))
+
+    def _exposure(self, X: Any, given: Any) -> Floats | None:
+        if given is None and self._model.schema.exposure is None:
+            return None
+        return exposure_of(self._model.schema, given, self._as_frame(X))
 
     def _read_targets(
         self, y: Any, names: list[str], known: Any
@@ -62,7 +87,10 @@ class UrysohnTreeRegressor(RegressorMixin, BaseTree):
 
 
 class UrysohnTreeClassifier(ClassifierMixin, BaseTree):
-    """A Kolmogorov-Arnold model of one or more labels. Its arguments are the regressor's."""
+    """A Kolmogorov-Arnold model of one or more labels. Its arguments are the regressor's.
+
+    Of two classes, `pos_label` is the one that constraints, contributions and figures speak of.
+    """
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -79,7 +107,8 @@ class UrysohnTreeClassifier(ClassifierMixin, BaseTree):
             raise InputError(
                 "`classes` is not the same as in the first call. Call fit to start anew."
             )
-        return self._continue(X, y, sample_weight, self._classes)
+        known = [np.array(target.classes, dtype=object) for target in self._model.schema.targets]
+        return self._continue(X, y, sample_weight, known)
 
     def predict_proba(self, X: Any) -> Floats | list[Floats]:
         """[rows, classes], or a list of these if there are several targets."""
@@ -95,7 +124,7 @@ class UrysohnTreeClassifier(ClassifierMixin, BaseTree):
         super().__setstate__(state)
         if "_model_file" in state:
             pairs = zip(self._model.schema.targets, self._classes, strict=True)
-            targets = tuple(Target(old.name, tuple(labels.tolist())) for old, labels in pairs)
+            targets = tuple(_with_labels(target, labels.tolist()) for target, labels in pairs)
             self._model = replace(self._model, schema=replace(self._model.schema, targets=targets))
 
     @property
@@ -104,11 +133,12 @@ class UrysohnTreeClassifier(ClassifierMixin, BaseTree):
 
     def _probabilities(self, X: Any) -> list[Floats]:
         answers = self._answers(X)[0]
-        return [answers[:, part] for part in self._model.schema.answer_slices]
+        pairs = zip(self._model.schema.targets, self._model.schema.answer_slices, strict=True)
+        return [answers[:, part][:, :: _order(target)] for target, part in pairs]
 
     def _adopt(self, model: Model) -> None:
         super()._adopt(model)
-        each = [np.array(target.classes) for target in model.schema.targets]
+        each = [np.array(target.classes)[:: _order(target)] for target in model.schema.targets]
         each = [labels.astype(object) if labels.dtype.kind == "U" else labels for labels in each]
         self.classes_ = each[0] if len(each) == 1 else each
 
@@ -138,6 +168,18 @@ class UrysohnTreeClassifier(ClassifierMixin, BaseTree):
         return tuple(targets), codes
 
 
+def _order(target: Target) -> int:
+    """-1 where `pos_label` made the first class the model's second. `classes_` stays sorted."""
+    if target.positive is None:
+        return 1
+    return -1 if np.argmin(np.array(target.classes, dtype=object)) else 1
+
+
+def _with_labels(target: Target, labels: list[Any]) -> Target:
+    classes = tuple(labels[:: _order(target)])
+    return Target(target.name, classes, None if target.positive is None else classes[1])
+
+
 def load(path: str | os.PathLike[str]) -> Any:
     """A fitted estimator from a model file. No code in the file is ever run."""
     model = load_model(Path(path))
@@ -152,6 +194,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         solver=model.solver,
         loss=model.loss.name,
         quantile=model.loss.quantile if model.loss.name == "quantile" else None,
+        pos_label=model.schema.targets[0].positive,
         monotonic_cst={item.column: direction for item, direction in pairs if direction} or None,
     )
     estimator._adopt(model)

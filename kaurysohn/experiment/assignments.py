@@ -55,8 +55,7 @@ class Outcome:
 
 def primary_metric(protocol: Protocol, data: Dataset) -> str:
     """The one by which restarts, sweeps and comparisons are decided."""
-    usual = "log_loss" if data.schema.classifies else "rmse"
-    return protocol.metric or metrics.LOSS_METRICS.get(data.loss.name, usual)
+    return protocol.metric or ("log_loss" if data.schema.classifies else data.loss.metric)
 
 
 def as_scored(loaded: Loaded, candidate: Candidate) -> Loaded:
@@ -98,13 +97,13 @@ def _run_reference(
     method: Reference, data: Dataset, place: tuple[int, ...], split: Split, protocol: Protocol
 ) -> Outcome:
     started = time.perf_counter()
-    train = data.for_training(split.train)
+    train = data.for_training(split.train).as_rates()
     if method.kind == "baseline" or _has_one_class(train):
         answers, size = baseline_answers(train, len(split.test)), None
     else:
         seed = small_seed(seed_for(protocol.seed, Purpose.FIT, *place))
         answers, size = boosting_answers(train, data.x_for(train.schema, split.test), seed)
-    answers = with_all_classes(answers, train.schema, data.schema)
+    answers = with_all_classes(data.totals(answers, split.test), train.schema, data.schema)
     return Outcome(split.test, answers, len(split.train), time.perf_counter() - started, size)
 
 

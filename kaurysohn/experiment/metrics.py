@@ -14,13 +14,7 @@ from kaurysohn.support.arrays import Floats, Ints
 REGRESSION = ("rmse", "nrmse", "pearson", "r2")
 CLASSIFICATION = ("accuracy", "errors", "log_loss", "auc")
 HIGHER_IS_BETTER = frozenset({"pearson", "r2", "accuracy", "auc"})
-LOSS_METRICS = {
-    "absolute": "mae",
-    "huber": "mae",
-    "poisson": "poisson_deviance",
-    "gamma": "gamma_deviance",
-    "quantile": "pinball",
-}
+
 Scores = dict[str, float | None]
 
 
@@ -29,7 +23,7 @@ def metric_names(data: Dataset) -> tuple[str, ...]:
 
 
 def _loss_metrics(data: Dataset) -> dict[str, Loss]:
-    return {LOSS_METRICS[loss.name]: loss for loss in data.losses if loss.name in LOSS_METRICS}
+    return {loss.metric: loss for loss in data.losses if loss.name != "squared"}
 
 
 def as_loss(metric: str, value: float | None) -> float:

@@ -1,5 +1,6 @@
 """From what was typed on the command line to a plan: the source, then flags laid over it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from kaurysohn.experiment.plan import Plan, make_plan
 from kaurysohn.experiment.yaml_text import Document, parse_yaml
 from kaurysohn.support import limits
 from kaurysohn.support.bundled import bundled
+from kaurysohn.support.notices import log
 from kaurysohn.support.options import Path as KeyPath
 from kaurysohn.support.options import choices, dotted
 
@@ -19,6 +21,8 @@ _COMPARED = ("linear", "urysohn", "compact", "default", "boosting")
 _SHARED_FLAGS = ("increasing", "decreasing", "loss", "quantile")
 _MODEL_FLAGS = ("kind", *_SHARED_FLAGS)
 _FILE_KEYS = ("file", "test_file")
+# The keys that lead to a value in a config, and its new value.
+Change = tuple[tuple[str, ...], Any]
 
 
 @dataclass(frozen=True)
@@ -121,19 +125,15 @@ def _apply(request: Request, content: dict[str, Any]) -> list[KeyPath]:
         if protocol.get("kind", "kfold") not in (*FOLDED, "test_file"):
             kind = "forward" if _has_dynamic(content) else "kfold"
             protocol.update(kind=kind, selection=0, restarts=1)
+            protocol.pop("test", None)
     for name in models:
         for key in dropped:
             _block(_block(models, name), "protocol").pop(key, None)
-    others = [key for key in request.flags if key not in _MODEL_FLAGS]
-    changes = [(tuple(key.split(".")), request.flags[key]) for key in others]
-    chosen = next(iter(models)) if len(models) == 1 else "default"
-    for key in filter(request.flags.__contains__, _MODEL_FLAGS):
-        # What the user knows of the columns holds for every model that can use it.
-        names = [name for name in models if _is_ours(name, models)] if key in _SHARED_FLAGS else []
-        changes += [(("models", name, key), request.flags[key]) for name in names or [chosen]]
-    changes += map(_parse_setting, request.settings)
+    changes = [*_flag_changes(request.flags, models), *map(_parse_setting, request.settings)]
     for keys, value in changes:
         _set(content, keys, value)
+    if request.settings:
+        changes += _restore_flags(request.flags, content)
     data = _block(content, "data")
     for key, kind in (("group", "grouped"), ("test_file", "test_file")):
         if data.get(key):
@@ -143,7 +143,38 @@ def _apply(request: Request, content: dict[str, Any]) -> list[KeyPath]:
         data["group"] = data["series"]
     if "kind" not in protocol and _has_dynamic(content):
         protocol.update({"kind": "forward", "folds": 3} | protocol)
+    if "kind" not in protocol and data.get("time") and not data.get("lags"):
+        protocol["kind"] = "forward"
     return [keys for keys, _ in changes]
+
+
+def _flag_changes(flags: dict[str, Any], models: dict[str, Any]) -> Iterator[Change]:
+    chosen = next(iter(models)) if len(models) == 1 else "default"
+    for key, value in sorted(flags.items(), key=lambda flag: flag[0] != "kind"):
+        if key not in _MODEL_FLAGS:
+            yield tuple(key.split(".")), value
+            continue
+        # What the user knows of the columns holds for every model that can use it.
+        names = [name for name in models if _is_ours(name, models)] if key in _SHARED_FLAGS else []
+        yield from ((("models", name, key), value) for name in names or [chosen])
+
+
+def _restore_flags(flags: dict[str, Any], content: dict[str, Any]) -> list[Change]:
+    """A flag still holds in a block that --set has replaced, unless that states the same key."""
+    lost = []
+    for keys, value in list(_flag_changes(flags, _block(content, "models"))):
+        stated: Any = content
+        for key in keys:
+            stated = stated.get(key) if isinstance(stated, dict) else None
+        if stated is None:
+            lost.append((keys, value))
+            _set(content, keys, value)
+        elif stated != value and str(stated) != str(value):
+            flag = keys[-1].replace("_", "-")
+            log.warning(
+                f"--set gives {dotted(keys)} another value than --{flag}. That of --set holds."
+            )
+    return lost
 
 
 def _is_ours(name: str, models: dict[str, Any]) -> bool:
@@ -155,7 +186,7 @@ def _has_dynamic(content: dict[str, Any]) -> bool:
     return any(isinstance(block, dict) and block.get("kind") == "dynamic" for block in blocks)
 
 
-def _parse_setting(text: str) -> tuple[tuple[str, ...], Any]:
+def _parse_setting(text: str) -> Change:
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {quote(text)}: write dotted.key=value, such as protocol.folds=5.")

@@ -12,12 +12,13 @@ from kaurysohn.experiment.assignments import Assignment, as_scored, run_assignme
 from kaurysohn.experiment.folder import RunFolder
 from kaurysohn.experiment.metrics import metric_names
 from kaurysohn.experiment.plan import Plan
-from kaurysohn.experiment.splits import make_splits
+from kaurysohn.experiment.splits import announce_protocol, make_splits
 from kaurysohn.support.engines import Engine
+from kaurysohn.support.notices import few_of_each
+from kaurysohn.train.common.advice import announce_settings, suggest_loss
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Design
 from kaurysohn.train.common.grid import check_least_size
-from kaurysohn.train.common.loss_checks import suggest_loss
 from kaurysohn.train.fit import check_design, fits_together
 
 # Called with an assignment and the share of it that is done.
@@ -49,7 +50,12 @@ def check_plan(plan: Plan, loaded: Loaded, engine: Engine) -> None:
     first = plan.candidates[0]
     is_undecided = all(loss == SQUARED for loss in first.losses) and not plan.config.published
     if isinstance(design := first.method, Design) and is_undecided:
-        suggest_loss(design, loaded.data, "--loss {}")
+        suggest_loss(design, loaded.data)
+    with few_of_each():
+        for method in (candidate.method for candidate in plan.candidates):
+            if isinstance(method, Design):
+                announce_settings(method, loaded.data)
+    announce_protocol(plan.config.protocol, loaded)
 
 
 def make_assignments(plan: Plan, loaded: Loaded, engine: Engine) -> list[Assignment]:

@@ -10,10 +10,12 @@ from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.timeline import SERIES_SPAN, warm_rows
 from kaurysohn.data.loading import Loaded
-from kaurysohn.errors import InputError
+from kaurysohn.errors import InputError, listing, quote, shell_word
 from kaurysohn.experiment.config import FOLDED, Protocol
 from kaurysohn.support.arrays import Ints
+from kaurysohn.support.notices import log
 from kaurysohn.support.seeds import Purpose, seed_for, small_seed
+from kaurysohn.train.common.advice import drifting_date
 
 
 @dataclass(frozen=True)
@@ -139,6 +141,25 @@ def _check_protocol(loaded: Loaded, protocol: Protocol) -> None:
         raise InputError(
             "A random holdout would put rows that follow each other on both sides. Use the "
             "protocol kind 'ordered', 'forward' or 'kfold'."
+        )
+
+
+def announce_protocol(protocol: Protocol, loaded: Loaded) -> None:
+    """What the user may not have meant: keys that do nothing, and random splits of a drift."""
+    takes = {"folds": protocol.kind in FOLDED, "inner_folds": protocol.nested}
+    takes["test"] = protocol.kind in ("holdout", "ordered")
+    changed = protocol.model_dump(exclude_defaults=True)
+    if idle := [key for key in takes if key in changed and not takes[key]]:
+        log.warning(f"protocol: {listing(idle)} changes nothing in this protocol.")
+    is_random = protocol.kind in ("kfold", "holdout") and not _has_memory(loaded)
+    if is_random and (name := drifting_date(loaded.data)):
+        remedy = "set protocol.kind to forward"
+        if "kind" not in protocol.model_fields_set:
+            remedy = f"give --time {shell_word(name)}"
+        log.warning(
+            f"Rows that are close in {quote(name)} have like targets, and a random split puts such "
+            f"rows on both sides. The scores are then too good for later dates. To score "
+            f"forecasts, {remedy}."
         )
 
 

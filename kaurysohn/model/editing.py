@@ -3,6 +3,8 @@
 from collections.abc import Collection
 from dataclasses import replace
 
+import numpy as np
+
 from kaurysohn.errors import InputError
 from kaurysohn.model.function import Function
 from kaurysohn.model.model import Model
@@ -28,8 +30,10 @@ def with_function(model: Model, layer: int, operator: int, index: int, values: F
 
     If its part cannot hold the new function, the addend becomes a part by itself, in its place.
     """
-    nodes = function_of(model, layer, operator, index).nodes
-    new = Function(nodes, values[: len(nodes)], None, None if layer else float(values[-1]))
+    old = function_of(model, layer, operator, index)
+    new = Function(old.nodes, values[: len(old.nodes)], None, None if layer else float(values[-1]))
+    if np.array_equal(old.nodal_values, new.values) and (old.blank or 0) == (new.blank or 0):
+        return model
     place, within, source = _locate(model, layer, operator, index)
     part = model.parts[place]
     if edited := part.with_function(layer, within, source, new):
@@ -41,7 +45,8 @@ def with_function(model: Model, layer: int, operator: int, index: int, values: F
             for kept in (range(within), range(within + 1, part.addend_count))
         )
         parts = [*before, alone, *after]
-    return replace(model, parts=(*model.parts[:place], *parts, *model.parts[place + 1 :]))
+    parts = [*model.parts[:place], *parts, *model.parts[place + 1 :]]
+    return replace(model, parts=tuple(parts), held_out=None)
 
 
 def _by_itself(model: Model, addend: int) -> SparseAddends:
@@ -65,4 +70,4 @@ def without_addends(model: Model, dropped: Collection[int]) -> Model:
     if not kept:
         raise InputError("That would drop every addend. Keep at least one.")
     parts = (model.parts[place].with_addends(numbers) for place, numbers in kept.items())
-    return replace(model, parts=tuple(parts))
+    return replace(model, parts=tuple(parts), held_out=None) if dropped else model

@@ -75,11 +75,20 @@ class Interval:
     def __init__(self, residuals: Residuals, level: float) -> None:
         self._sizes, self._widths = residuals.size_at(level), residuals.widths
 
-    def ends(self, answers: Floats, x: Floats, is_usual: Mask) -> Floats:
-        """[2, rows, targets]: the lower ends and the upper. Rows that are not usual get NaN."""
-        ends = np.stack([answers - self._sizes, answers + self._sizes])
+    def ends(
+        self, answers: Floats, x: Floats, is_usual: Mask, exposure: Floats | None = None
+    ) -> Floats:
+        """[2, rows, targets]: the lower ends and the upper. Rows that are not usual get NaN.
+
+        With `exposure`, the `answers` are rates, and the ends are for totals. The error of a
+        total grows with the square root of the exposure.
+        """
+        units = np.ones((len(answers), 1)) if exposure is None else exposure[:, None]
+        answers, rates, roots = answers * units, answers, np.sqrt(units)
+        ends = np.stack([answers - self._sizes * roots, answers + self._sizes * roots])
         for target, (widths, size) in enumerate(zip(self._widths, self._sizes, strict=False)):
-            below, above = widths.at(predicted := answers[:, target], x)
+            predicted = answers[:, target]
+            below, above = (side * roots[:, 0] for side in widths.at(rates[:, target], x))
             least = np.minimum(predicted, 0) if widths.is_positive else -np.inf
             lower = np.where(widths.reaches_zero(predicted, below), least, predicted - size * below)
             ends[:, :, target] = np.maximum(lower, least), predicted + size * above

@@ -11,6 +11,7 @@ from kaurysohn.columns.loss import SQUARED, Loss
 from kaurysohn.columns.schema import Schema
 from kaurysohn.errors import InputError
 from kaurysohn.model.conditions import Condition
+from kaurysohn.model.held_out import HeldOut
 from kaurysohn.model.intervals import Interval, Residuals
 from kaurysohn.model.layer import Layer, side_by_side
 from kaurysohn.model.parts.part import Attribution, Operations, Part, Rescorer, Value
@@ -42,6 +43,7 @@ class Model:
     residuals: Residuals | None = None
     directions: tuple[int, ...] = ()
     loss: Loss = SQUARED
+    held_out: HeldOut | None = None
 
     # A row's answer depends on no earlier row, as it does in a `DynamicModel`.
     has_state: ClassVar[bool] = False

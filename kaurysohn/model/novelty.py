@@ -51,8 +51,8 @@ class Novelty:
             )
 
     def _counted(self, counts: dict[str, int]) -> str:
-        shown = [f"{quote(name)} in {count:,}" for name, count in list(counts.items())[:10]]
-        more = f", and {len(counts) - 10:,} more columns" if len(counts) > 10 else ""
+        shown = [f"{quote(name)} in {count:,}" for name, count in list(counts.items())[:5]]
+        more = f", and {len(counts) - 5:,} more column(s)" if len(counts) > 5 else ""
         return f"{', '.join(shown)} of {self._rows:,} rows{more}"
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kaurysohn.columns.dataset import Dataset
+from kaurysohn.columns.exposure import exposure_for
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Schema, find_columns, match_name
 from kaurysohn.columns.targets import encode_targets
@@ -118,7 +119,8 @@ def answer_rows(
     """For some rows of a dataset. The targets of the `warm` ones set a dynamic model's state."""
     if isinstance(model, Model):
         announce_novelty(model, x := data.x_for(model.schema, rows))
-        return with_all_classes(model.answers(x, engine), model.schema, data.schema)
+        answers = data.totals(model.answers(x, engine), rows)
+        return with_all_classes(answers, model.schema, data.schema)
     run = data.take(both := np.union1d(warm, rows))
     is_warm, notation = np.isin(both, warm), Notation(row_word="Data row")
     x = run.x[:, [data.schema.inputs.index(item) for item in model.schema.inputs]]
@@ -169,7 +171,9 @@ def predictions(
         frame = whole_frame(schema, table)
         parts = iter([answer_frame(model, frame, table.notation, engine, warm_up)])
     for frame, answers, is_usual, x in parts:
-        ends = interval.ends(answers, x, is_usual) if interval else None
+        exposure = exposure_for(schema, frame, table.notation)
+        ends = interval.ends(answers, x, is_usual, exposure) if interval else None
+        answers = answers if exposure is None else answers * exposure[:, None]
         columns = answer_columns(schema, answers, ends)
         if explainer:
             _add_contributions(columns, schema, explainer, x)

@@ -6,6 +6,7 @@ recipes that join two are here: smooth trees with boosted rules, and a teacher w
 
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -18,11 +19,15 @@ from kaurysohn.errors import FitError, InputError
 from kaurysohn.model.model import Model
 from kaurysohn.support import limits
 from kaurysohn.support.engines import Engine
+from kaurysohn.support.notices import silenced
+from kaurysohn.train.common.advice import announce_doubts
+from kaurysohn.train.common.assessment import assessed
+from kaurysohn.train.common.balance import balanced
 from kaurysohn.train.common.constants import USUAL_TREES
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Descent, Design, Newton
 from kaurysohn.train.common.grid import check_least_size, requested_nodes
-from kaurysohn.train.common.loss_checks import check_targets
+from kaurysohn.train.common.loss_checks import check_exposure, check_targets
 from kaurysohn.train.common.monotone import directions_of
 from kaurysohn.train.common.problem import Fit, Problem
 from kaurysohn.train.descent.driver import fit_descent
@@ -42,6 +47,7 @@ def _check_table(data: Dataset, design: Design, engine: Engine) -> None:
     requested_nodes(design, data.schema)
     directions_of(design, data.schema)
     check_targets(design.objective, data)
+    check_exposure(design.objective, data)
 
 
 def _check_compact(data: Dataset, design: Design, engine: Engine) -> None:
@@ -65,7 +71,7 @@ def _problems(tasks: Tasks, design: Design) -> Iterator[Problem]:
 
 
 def _fit_layers(tasks: Tasks, design: Design, control: Control) -> Fits:
-    problems, options = _problems(tasks, design), design.solver
+    problems, options = list(_problems(tasks, design)), design.solver
     if isinstance(options, Descent):
         # Fits step together only if they have equally many scores, and a fold can lack a class.
         alike = groupby(problems, key=lambda problem: len(problem.data.schema.score_names))
@@ -73,10 +79,13 @@ def _fit_layers(tasks: Tasks, design: Design, control: Control) -> Fits:
     assert isinstance(options, Newton)
     if not design.intercept:
         return [fit_through_origin(problem, control) for problem in problems]
-    if design.kind != "tree":
-        return [fit_additive(problem, design, options, control) for problem in problems]
-    boost = partial(start_boosting, design, options)
-    return fit_newton(problems, design, options, control, boost)
+    if design.kind == "tree":
+        fits = fit_newton(
+            problems, design, options, control, partial(start_boosting, design, options)
+        )
+    else:
+        fits = [fit_additive(problem, design, options, control) for problem in problems]
+    return list(map(partial(balanced, control=control), fits, problems))
 
 
 def _fit_compact(tasks: Tasks, design: Design, control: Control) -> Fits:
@@ -86,7 +95,7 @@ def _fit_compact(tasks: Tasks, design: Design, control: Control) -> Fits:
 
     options = design.solver if isinstance(design.solver, Newton) else Newton()
 
-    def teach(student: Problem, data: Dataset, is_final: bool, control: Control) -> Model:
+    def teach(student: Problem, data: Dataset, is_final: bool, control: Control) -> Fit[Model]:
         seed = np.random.SeedSequence(int(student.rng.integers(2**63)))
         problem = Problem(data, seed, directions=student.directions, loss=student.loss)
         trees = options.trees
@@ -94,10 +103,12 @@ def _fit_compact(tasks: Tasks, design: Design, control: Control) -> Fits:
             trees = ((trees or USUAL_TREES) + 1) // 2
         chosen = options.model_copy(update={"trees": trees})
         boost = partial(start_boosting, Design(), chosen)
-        return fit_newton([problem], Design(), chosen, control, boost)[0].model
+        return fit_newton([problem], Design(), chosen, control, boost)[0]
 
-    problems = _problems(tasks, design)
-    return [fit_compact(problem, design, partial(teach, problem), control) for problem in problems]
+    return [
+        balanced(fit_compact(problem, design, partial(teach, problem), control), problem, control)
+        for problem in _problems(tasks, design)
+    ]
 
 
 def _fit_dynamic(tasks: Tasks, design: Design, control: Control) -> Fits:
@@ -140,22 +151,29 @@ def fit_many(
     """Independent fits of one design, on training sets with the same inputs."""
     for data in datasets:
         check_design(design, data, control.engine)
-    tasks, count = list(zip(datasets, seeds, strict=True)), fits_together(design, control.engine)
+    tasks = [(data.as_rates(), seed) for data, seed in zip(datasets, seeds, strict=True)]
+    count = fits_together(design, control.engine)
     batches = (tasks[start : start + count] for start in range(0, len(tasks), count))
     return [fit for batch in batches for fit in _KINDS[design.kind].fit(batch, design, control)]
 
 
 def fit_one(data: Dataset, design: Design, seed: int, control: Control) -> Fit[Any]:
+    """A fit whose model is to be kept, and so records how good it is."""
     [fit] = fit_many([data], design, [np.random.SeedSequence(seed)], control)
     if isinstance(fit, FitError):
         raise fit
+    if fit.validation:
+        held_out = assessed(fit.validation, is_linear=design.kind == "linear" and design.intercept)
+        fit = replace(fit, model=replace(fit.model, held_out=held_out))
+    if fit.model.held_out:
+        announce_doubts(fit.model.held_out, data.as_rates(), fit.model.has_state)
     return fit
 
 
 def load_kernels(design: Design, engine: Engine) -> None:
     """Compile or load the design's kernels, so that this is not counted as fitting."""
     if engine == "numba":
-        with _warming:
+        with _warming, silenced():
             _fit_a_toy(design.kind, design.solver.name)
 
 

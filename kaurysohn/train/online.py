@@ -35,7 +35,9 @@ def continue_fit(
     """Nodes, levels and rules stay as they are, and so do the link and the loss."""
     keep_order = isinstance(options, Descent) and not options.shuffle
     batch_seed = np.random.SeedSequence(seed, spawn_key=(model.rows,))
-    problem = Problem(data, batch_seed, keep_order, is_first=False, loss=model.loss)
+    problem = Problem(
+        data := data.as_rates(), batch_seed, keep_order, is_first=False, loss=model.loss
+    )
     first, *_ = layers = trainable_layers(model)
     axes = [
         Axis(index, nodes, has_blank=True, symbolic=item.levels is not None)
@@ -57,4 +59,5 @@ def continue_fit(
         assert isinstance(options, Newton)
         layers = project(model, layers, axes, problem, goals, span, visits, options, control)
     trained = Layers(made_monotone(layers, model.directions, first))
-    return replace(model, parts=(trained, *model.parts[1:]), rows=model.rows + len(data))
+    parts = (trained, *model.parts[1:])
+    return replace(model, parts=parts, rows=model.rows + len(data), held_out=None)

@@ -15,6 +15,7 @@ from kaurysohn.columns.timeline import runs_of
 from kaurysohn.errors import InputError, quote
 from kaurysohn.model.dynamic.first_state import fitted_state
 from kaurysohn.model.dynamic.system import System, averaged
+from kaurysohn.model.held_out import HeldOut
 from kaurysohn.model.intervals import Interval, Residuals
 from kaurysohn.support.arrays import Floats, Ints, Mask
 from kaurysohn.support.limits import STATE_BOUND
@@ -57,6 +58,7 @@ class DynamicModel:
     noise: Floats
     rows: int
     residuals: Residuals
+    held_out: HeldOut | None = None
 
     has_state: ClassVar[bool] = True
     loss: ClassVar[Loss] = SQUARED

@@ -78,6 +78,7 @@ def _member_entry(member: Member) -> dict[str, Any]:
 
 def dynamic_model(file: DynamicFile, schema: Schema, residuals: Residuals) -> DynamicModel:
     require(not schema.classifies, "targets", "a dynamic model has no classes")
+    require(not schema.exposure, "exposure", "a dynamic model has none")
     require(not residuals.widths, "residuals", "a dynamic model has no 'widths'")
     require(len(file.noise) == len(schema.targets), "noise", "needs one value for each target")
     require(file.delay * len(file.inputs) <= limits.STATES, "delay", "is too long")

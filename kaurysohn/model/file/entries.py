@@ -28,11 +28,13 @@ class ColumnEntry(Entry):
     type: ColumnType
     date_order: Literal["dmy", "mdy", "hms"] | None = None
     zones: list[str] | None = Field(default=None, max_length=limits.LEVELS)
+    percent: bool | None = None
 
 
 class TargetEntry(Entry):
     name: str
     classes: list[Label] | None = Field(default=None, min_length=2, max_length=limits.CLASSES)
+    positive: Label | None = None
 
 
 class SpreadEntry(Entry):
@@ -77,6 +79,13 @@ class ResidualsEntry(Entry):
     widths: list[WidthsEntry] = Field(default_factory=list)
 
 
+class HeldOutEntry(Entry):
+    metric: str
+    model: float
+    constant: float
+    linear: float
+
+
 class TableEntries(Entry):
     """What the files of every kind of model begin with."""
 
@@ -89,6 +98,8 @@ class TableEntries(Entry):
     weight: str | None = None
     time: str | None = None
     series: str | None = None
+    exposure: str | None = None
+    held_out: HeldOutEntry | None = None
 
 
 class SumEntries(TableEntries):

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from kaurysohn.model.file import entries
 from kaurysohn.model.file.dynamic import DynamicFile, dynamic_model
 from kaurysohn.model.file.entries import FORMAT, VERSION, SourceEntry, SumEntries, TableEntries
 from kaurysohn.model.file.intervals import residuals_of
+from kaurysohn.model.held_out import HeldOut
 from kaurysohn.model.model import Model
 from kaurysohn.model.monotone import WORDS, announce_breaches
 from kaurysohn.model.section import require
@@ -53,7 +55,8 @@ def model_of(document: Any, source: str) -> Model | DynamicModel:
         file = validate(DynamicFile, document)
         sources = [SourceEntry.model_construct(column=entry.column) for entry in file.inputs]
         schema = _schema(file, sources)
-        return dynamic_model(file, schema, residuals_of(file.residuals, schema))
+        model = dynamic_model(file, schema, residuals_of(file.residuals, schema))
+        return replace(model, held_out=_held_out(file))
     except InputError as error:
         raise InputError(f"{source}: {error} Undo the edit, or fit the model again.") from None
 
@@ -85,6 +88,7 @@ def _sum_model(file: SumEntries) -> Model:
     is_for_classes, scores = file.link in ("logit", "clip"), len(schema.score_names)
     require(is_for_classes == schema.classifies, "link", "does not suit the targets")
     require((file.link == "log") == loss.is_log, "link", "does not suit the loss")
+    require(not (file.exposure and is_for_classes), "exposure", "is not for classes")
     parts = tuple(file.read_parts(schema))
     require(len(file.intercept) == scores, "intercept", f"needs {scores} value(s)")
     spreads = tuple(_spread(entry, f"inputs.{i}.spread") for i, entry in enumerate(file.inputs))
@@ -93,7 +97,7 @@ def _sum_model(file: SumEntries) -> Model:
     directions = tuple(signs.get(entry.monotone, 0) for entry in file.inputs)
     model = Model(
         schema, np.array(file.intercept), parts, file.link, file.solver, spreads, file.rows,
-        residuals, directions if any(directions) else (), loss,
+        residuals, directions if any(directions) else (), loss, _held_out(file),
     )  # fmt: skip
     try:
         return without_addends(model, file.drop_addends) if file.drop_addends else model
@@ -101,21 +105,31 @@ def _sum_model(file: SumEntries) -> Model:
         raise InputError(f"drop_addends: {error}") from None
 
 
+def _column(entry: entries.ColumnEntry) -> Column:
+    zones = None if entry.zones is None else tuple(entry.zones)
+    return Column(entry.name, entry.type, entry.date_order, zones, entry.percent)
+
+
+def _held_out(file: TableEntries) -> HeldOut | None:
+    return HeldOut(**file.held_out.model_dump()) if file.held_out else None
+
+
 def _schema(file: TableEntries, sources: Sequence[SourceEntry]) -> Schema:
-    columns = tuple(
-        Column(c.name, c.type, c.date_order, None if c.zones is None else tuple(c.zones))
-        for c in file.columns
-    )
+    columns = tuple(map(_column, file.columns))
     for zone in (zone for column in columns for zone in column.zones or ()):
         require(is_zone(zone), "columns", f"{quote(zone)} is no time zone that is known here")
     types = {column.name: column.type for column in columns}
     require(len(types) == len(columns), "columns", "a name stands twice")
     require({file.time, file.series} <= {None, *types}, "columns", "lacks the time or the series")
-    targets = tuple(Target(t.name, tuple(t.classes) if t.classes else None) for t in file.targets)
+    targets = tuple(
+        Target(t.name, tuple(t.classes or ()) or None, t.positive) for t in file.targets
+    )
     require(len({not t.classes for t in targets}) == 1, "targets", "all or none have classes")
     for target in targets:
         labels = target.classes or ()
         require(len(set(labels)) == len(labels), "targets", "a class stands twice")
+        is_second = target.positive is None or labels[1:] == (target.positive,)
+        require(is_second, "targets", "'positive' must be the second of two classes")
     inputs = []
     types_seen: dict[str, object] = {}
     for index, entry in enumerate(sources):
@@ -130,7 +144,7 @@ def _schema(file: TableEntries, sources: Sequence[SourceEntry]) -> Schema:
         require(same, place, "inputs of one column need the same type and levels")
         inputs.append(Input(entry.column, levels, entry.part, entry.lag))
     require(len({item.name for item in inputs}) == len(inputs), "inputs", "one stands twice")
-    roles = file.weight, file.time, file.series
+    roles = file.weight, file.time, file.series, file.exposure
     return Schema(columns, tuple(inputs), targets, tuple(file.missing), *roles)
 
 

@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from kaurysohn.columns.loss import SQUARED
+from kaurysohn.columns.schema import Label
+from kaurysohn.errors import InputError, quote
 from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.file.dynamic import entries_of
 from kaurysohn.model.file.entries import FORMAT
@@ -20,6 +22,12 @@ _FLAT = {("layers",): (None, 1), ("layers", "rules"): (None, 3), ("sparse",): ("
 
 
 def save_model(model: Model | DynamicModel, path: Path) -> None:
+    for target in model.schema.targets:
+        if not all(isinstance(label, Label) for label in target.classes or ()):
+            raise InputError(
+                f"A model file holds labels that are text, numbers or booleans, and those of "
+                f"{quote(target.name)} are not. Fit on y.astype(str), or pickle the estimator."
+            )
     with atomic.writing(path) as stream:
         stream.writelines(_lay_out(document_of(model), ""))
         stream.write("\n")
@@ -41,6 +49,11 @@ def document_of(model: Model | DynamicModel) -> dict[str, Any]:
         head = _given({"kind": kind, "link": model.link, "solver": model.solver, "loss": loss})
         head |= _given({"quantile": model.loss.quantile if loss == "quantile" else None})
         body = _sum_entries(model, is_flat=kind != "sum")
+    held_out = model.held_out and model.held_out._asdict()
+    newest = _given({"exposure": schema.exposure, "held_out": held_out})
+    has_positive = any(target.positive is not None for target in schema.targets)
+    if newest or has_positive or any(column.percent for column in schema.columns):
+        version = 4
     return {
         "format": FORMAT,
         "version": version,
@@ -50,6 +63,7 @@ def document_of(model: Model | DynamicModel) -> dict[str, Any]:
         "targets": [_given(asdict(target)) for target in schema.targets],
         "missing": list(schema.missing),
         **roles,
+        **newest,
         **body,
         "residuals": residuals and residuals_entry(residuals, schema),
     }

@@ -19,6 +19,7 @@ class Blend:
     """The model's scores are `kept` times what the smooth trees learned, plus the `rules`.
 
     `errors` are those of the `members` before the second stage, which changes them by `factors`.
+    Both stages together change one tree's held-out loss by `loss_factor`.
     """
 
     rules: list[ObliviousTree]
@@ -26,6 +27,7 @@ class Blend:
     members: Ints
     errors: Floats
     factors: Floats
+    loss_factor: float
 
 
 class Boosting(Protocol):

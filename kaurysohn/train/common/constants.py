@@ -8,6 +8,7 @@ DATE_STRETCHES = 32  # Likewise.
 SAMPLE_ROWS = 32_768  # For quantiles. This and the next two trade time against sampling error.
 CENTRING_ROWS = 512  # For the means of the root's functions.
 SCALE_ROWS = 256  # For the range of a model's scores, in `partial_fit`.
+WEIGHT_BITS = 8  # Weights count to within 0.4%, which is far less than any row's own noise.
 VISITS_AT_ONCE = 2000  # Short epochs are shuffled together, which shares the cost of the call.
 
 # Cycles of dates
@@ -25,6 +26,20 @@ LARGEST_EXPONENT = 30  # Keeps exponentials within float32.
 ADVICE_ROWS = 100
 SKEWED = 1.5
 OUTLIER_RANGES = 6  # Interquartile ranges beyond the nearer quartile.
+
+# The last fit of a classifier's constant
+BALANCE_RIDGE = 0.25  # As the curvature of one doubtful row. More leaves the shares further off.
+BALANCE_STEPS = 20
+
+# The linear model that a fit is compared with. More rows and steps are more exact, and slower.
+REFERENCE_ROWS = 2000
+REFERENCE_STEPS = 20
+DENSE_LEVELS = 200  # With more levels in all, a sparse matrix is quicker.
+
+# When a fit is doubted. Looser bars give more notices that nobody needs.
+LEAST_GAIN = 0.02  # Over a constant's error; few rows must show more.
+GIVEAWAY = 0.02  # One input that leaves less than this share of the target's variance.
+DRIFT = 0.9  # A target drifts if its neighbours in time leave less than this share.
 
 # Intervals. Finer bins and more factors follow the errors' size more closely, and overfit sooner.
 WIDTH_ROWS = 12_000  # At most; more would only cost time.

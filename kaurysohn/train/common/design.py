@@ -156,6 +156,14 @@ class Design(Options):
         return any(getattr(self, key) for key in (*_TREE_KEYS, *_NODE_KEYS))
 
     @property
+    def idle_solver_keys(self) -> list[str]:
+        """Those that were changed, but mean nothing to a single operator. Configs may have them."""
+        keys = ["trees", "epochs", "step", "rules"] + ["smoothing"] * (not self.intercept)
+        keys = ["root_alpha", "mu", "delta"] if isinstance(self.solver, Descent) else keys
+        changed = self.solver.model_dump(exclude_defaults=True)
+        return [key for key in keys if key in changed and self.kind in ("linear", "urysohn")]
+
+    @property
     def effort(self) -> float:
         return self.solver.effort if isinstance(self.solver, Marquardt) else 1.0
 

@@ -35,18 +35,11 @@ class HoldOut:
 
 
 def hold_out(data: Dataset, rows: Rows, rng: np.random.Generator) -> HoldOut:
-    """Groups and stretches of time stay together, since their rows would give each other away.
-
-    Otherwise the draws that a row stands for are shared among the parts.
-    """
+    """Groups and stretches of time stay together, since their rows would give each other away."""
     names, groups = np.unique([] if data.groups is None else data.groups[rows.index], False, True)
-    if len(names) > 1 and rows.draws.sum() >= 2 * constants.PARTS:
+    if len(names) > 1 and len(rows) >= 2 * constants.PARTS:
         count = min(len(names), constants.PARTS)
         return HoldOut(rows, rng.permutation(len(names))[groups] % count, count, len(names), True)
-    shares = np.minimum(rows.draws, constants.PARTS)
-    if shares.max() > 1:
-        weights = np.repeat(rows.weights / shares, shares)
-        rows = Rows(np.repeat(rows.index, shares), weights, np.ones(len(weights), dtype=np.int64))
     index, parts = rows.index, np.full(len(rows), -1)
     held = HoldOut(rows, parts, groups=len(names) or None)
     if len(rows) < 2 * constants.PARTS:
@@ -57,8 +50,8 @@ def hold_out(data: Dataset, rows: Rows, rng: np.random.Generator) -> HoldOut:
         return replace(held, in_blocks=True)
     if (stretches := _stretches_of_dates(data, index, rng)) is not None:
         return replace(held, parts=stretches, in_blocks=True)
-    # Dealing in turn gives each part its share of every class, and one share of a shared row.
-    shuffled = np.repeat(rng.permutation(len(shares)), shares)
+    # Dealing in turn gives each part its share of every class.
+    shuffled = rng.permutation(len(rows))
     classes = data.y[index, 0] if data.schema.classifies else np.zeros(len(rows))
     parts[np.lexsort((shuffled, classes))] = np.arange(len(rows)) % constants.PARTS
     return held

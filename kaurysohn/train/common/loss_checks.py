@@ -1,14 +1,10 @@
-"""Whether a loss suits the targets, and whether another would suit them better."""
+"""Whether a loss suits the targets."""
 
 import numpy as np
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.loss import SQUARED, Loss
 from kaurysohn.errors import InputError, quote
-from kaurysohn.support.arrays import Floats
-from kaurysohn.support.notices import log
-from kaurysohn.train.common import constants
-from kaurysohn.train.common.design import Design
 
 
 def check_targets(loss: Loss, data: Dataset, is_first: bool = True) -> None:
@@ -33,31 +29,18 @@ def check_targets(loss: Loss, data: Dataset, is_first: bool = True) -> None:
             )
 
 
-def suggest_loss(design: Design, data: Dataset, how: str) -> None:
-    """`how` is the user's way to name a loss, with {} in place of the name."""
-    if design.loss != "squared" or data.schema.classifies or not design.takes_any_loss:
+def check_exposure(loss: Loss, data: Dataset) -> None:
+    if data.exposure is None:
         return
-    for target, y in zip(data.schema.targets, data.y.T, strict=True):
-        if advice := _advice(y[~np.isnan(y)]):
-            looks, name, gain = advice
-            log.warning(f"Target {quote(target.name)} {looks}. {how.format(name)} {gain}.")
-            return
-
-
-def _advice(y: Floats) -> tuple[str, str, str] | None:
-    if len(y) < constants.ADVICE_ROWS or len(np.unique(y[:10_000])) < 3:
-        return None
-    unit = (y - y.mean()) / np.ptp(y)
-    skew = np.mean(unit**2 * unit) / unit.std() ** 3
-    low, high = np.quantile(y, [0.25, 0.75])
-    if y.min() >= 0:
-        if skew > constants.SKEWED / 2 and y.min() <= 1 and (y == y.round()).all():
-            return "looks like counts", "poisson", "suits them, and never predicts below zero"
-        if skew > constants.SKEWED:
-            gain = "suits such amounts, and never predicts below zero"
-            return "is skewed, and never negative", "gamma" if y.min() > 0 else "poisson", gain
-    reach = constants.OUTLIER_RANGES * (high - low)
-    far = (y < low - reach) | (y > high + reach)
-    if low < high and far.mean() > 0.005:
-        return "has far outliers", "huber", "keeps them from pulling the model"
-    return None
+    if data.schema.classifies:
+        raise InputError(
+            "exposure: it is for counts and amounts, and the target is read as classes. If it is "
+            "a count, give --task regression."
+        )
+    if loss.is_robust:
+        raise InputError(
+            f"exposure: only a mean grows in proportion to it, and the loss {quote(loss.name)} "
+            "predicts none. Use 'poisson', 'gamma' or 'squared'."
+        )
+    if data.schema.uses_past_targets:
+        raise InputError("exposure: it does not go with lags of the target. Drop one of the two.")

@@ -19,13 +19,29 @@ from kaurysohn.support.arrays import Floats, Ints, take_rows
 from kaurysohn.support.engines import Engine
 from kaurysohn.train.common import constants
 from kaurysohn.train.common.calendar import Calendar
+from kaurysohn.train.common.holdout import HoldOut
 from kaurysohn.train.common.loss_checks import check_targets
 from kaurysohn.train.common.losses import objective_of
 from kaurysohn.train.common.monotone import made_monotone
 from kaurysohn.train.common.objective import Objective
-from kaurysohn.train.common.rows import Rows, distinct_rows, rows_as_given, sample_by_weight
+from kaurysohn.train.common.rows import Rows, observations, rows_as_given, sample_by_weight
 
 Trained = TypeVar("Trained", covariant=True)
+
+
+@dataclass(frozen=True)
+class Validation:
+    """What a trainer predicted for the `members`, which are places in `held`, while held out.
+
+    `answers` are [members, scores]: quantities in their own units, or the scores of classes. Later
+    steps of the fit were measured on fewer rows, and changed the mean loss by `factor`.
+    """
+
+    problem: "Problem"
+    held: HoldOut
+    members: Ints
+    answers: Floats
+    factor: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +53,7 @@ class Fit(Generic[Trained]):
     losses: list[float] = field(default_factory=list)
     loss_name: str = ""
     unit: str | None = None
+    validation: Validation | None = None
 
 
 class Problem:
@@ -59,9 +76,9 @@ class Problem:
         self.directions = directions or (0,) * len(data.schema.inputs)
         self.calendar = Calendar(data)
         # A later batch need not span the cycles that the first one did.
-        self.data = data = self.calendar.without_idle_parts(data) if is_first else data
+        self.data = data = _finite(self.calendar.without_idle_parts(data)) if is_first else data
         self.rng = np.random.default_rng(seed)
-        self.rows: Rows = rows_as_given(data) if keep_order else distinct_rows(data)
+        self.rows: Rows = rows_as_given(data) if keep_order else observations(data)
         drawn = sample_by_weight(self.rows.weights, constants.SAMPLE_ROWS, self.rng)
         self.sample: Ints = self.rows.index[drawn]
 
@@ -91,6 +108,13 @@ class Problem:
 
     def objective(self, rows: Rows, known: Floats | None = None) -> Objective:
         return objective_of(self.data.schema, self.goals(rows), rows.weights, self.loss, known)
+
+    def answers(self, held: HoldOut, members: Ints, objective: Objective, scores: Floats) -> Floats:
+        """An objective's scores for some places in `held`, as `Validation` holds them."""
+        if objective.parts:
+            return scores
+        errors = objective.errors(scores, objective.goals[members])
+        return np.asarray(self.data.y[held.rows.index[members]] - errors)
 
     def centred(
         self, layers: tuple[Layer, ...], intercept: Floats, engine: Engine
@@ -128,3 +152,15 @@ class Problem:
         return Model(
             schema, intercept, parts, link, solver, spreads, rows, residuals, directions, loss
         )
+
+
+def _finite(data: Dataset) -> Dataset:
+    """An infinite input lies one usual step beyond the others, so that it can be told apart."""
+    columns = [index for index, column in enumerate(data.x.T) if np.isinf(column).any()]
+    x = data.x.copy(order="F") if columns else data.x
+    for index in columns:
+        known = np.unique(x[np.isfinite(x[:, index]), index])
+        step = np.ptp(known) / (len(known) - 1) if len(known) > 1 else 1 + np.abs(known).sum()
+        low, high = known[[0, -1]] if len(known) else (0.0, 0.0)
+        x[:, index] = x[:, index].clip(low - step, high + step)
+    return replace(data, x=x)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from kaurysohn.columns.copies import are_copied
 from kaurysohn.columns.dataset import Dataset
+from kaurysohn.columns.frequencies import frequency_cells, observation_counts
 from kaurysohn.columns.ranks import row_ranks
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.common import constants
@@ -16,11 +17,10 @@ Order = NDArray[np.int32]
 
 @dataclass(frozen=True)
 class Rows:
-    """Rows of a dataset, each with its weight and the independent draws that it stands for."""
+    """Independent observations: each one's row in a dataset, and its weight."""
 
     index: Ints
     weights: Floats
-    draws: Ints
 
     def __len__(self) -> int:
         return len(self.index)
@@ -37,24 +37,34 @@ def sample_by_weight(weights: Floats, most: int, rng: np.random.Generator) -> In
 
 def rows_as_given(data: Dataset) -> Rows:
     weights = np.ones(len(data)) if data.weights is None else data.weights
-    return Rows(np.arange(len(data)), weights, np.ones(len(data), dtype=np.int64))
+    return Rows(np.arange(len(data)), weights)
 
 
-def distinct_rows(data: Dataset) -> Rows:
-    """Equal rows merged into one heavier row, in sorted order.
+def observations(data: Dataset) -> Rows:
+    """A dataset's rows in sorted order, so that a fit does not depend on how the table was sorted.
 
-    A fit then does not depend on how the table was sorted, and a weight of 2 is the same as a row
-    given twice.
+    Copies of a row are merged into one heavier row, so a weight of 2 is the same as a row given
+    twice. Rows that recur by chance stay apart, and a frequency table is written out in full.
     """
+    weights = np.ones(len(data)) if data.weights is None else data.weights
     _, index, inverse, repeats = np.unique(row_ranks(data), True, True, True)
-    copied, _ = are_copied(data, index, repeats)
-    if data.groups is not None and len(index) < len(data):
-        # Equal draws in different groups stay apart, each with its group.
-        key = inverse * (data.groups.max() + 1) + np.where(copied[inverse], 0, data.groups)
-        _, index, merged, repeats = np.unique(key, True, True, True)
-        copied, inverse = copied[inverse[index]], merged
-    weights = np.bincount(inverse, data.weights).astype(float)
-    return Rows(index, weights, np.where(copied, 1, repeats))
+    if frequency_cells(data) is not None:
+        counts = observation_counts(weights[index])
+        return Rows(np.repeat(index, counts), _relative(np.repeat(weights[index] / counts, counts)))
+    if len(index) == len(data):
+        return Rows(index, _relative(weights[index]))
+    order = np.lexsort((weights, *([] if data.groups is None else [data.groups]), inverse))
+    is_copied = are_copied(data, index, repeats)[0][inverse[order]]
+    firsts = np.flatnonzero(~is_copied | (np.diff(inverse[order], prepend=-1) > 0))
+    return Rows(order[firsts], _relative(np.add.reduceat(weights[order], firsts)))
+
+
+def _relative(weights: Floats) -> Floats:
+    """Without their unit, and rounded. Any change in a weight would lead to other random visits."""
+    fractions, exponents = np.frexp(weights / weights.max())
+    return np.ldexp(
+        np.round(fractions * 2**constants.WEIGHT_BITS), exponents - constants.WEIGHT_BITS
+    )
 
 
 def _in_proportion(weights: Floats, count: int, phase: float) -> Ints:

@@ -32,10 +32,16 @@ def calibrated(
     """
     if held.groups == 1:
         return None
-    drawn = sample_by_weight(held.rows.weights[validation], constants.WIDTH_ROWS, problem.rng)
-    data, rows, errors = problem.data, held.rows.index[validation[drawn]], errors[drawn]
+    data, rows = problem.data, held.rows.index[validation]
+    exposure = np.ones(len(rows)) if data.exposure is None else data.exposure[rows]
+    drawn = sample_by_weight(
+        held.rows.weights[validation] / exposure, constants.WIDTH_ROWS, problem.rng
+    )
+    rows, errors = rows[drawn], errors[drawn]
     count, y = min(len(errors), held.groups or len(errors)), data.y[rows]
     predictions = _predictions(y, errors)
+    # The error of a rate falls with the square root of the exposure.
+    errors = errors * np.sqrt(exposure[drawn, None])
     least = constants.LEAST_ERROR * np.ptp(np.quantile(y, [0.01, 0.99], axis=0), axis=0)
     errors = np.copysign(np.maximum(np.abs(errors), least), errors)
     if not widths and min(len(np.unique(rows)), count) < constants.ROWS_PER_SIDE:

@@ -17,7 +17,7 @@ from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.support.blas import one_blas_thread
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Design
-from kaurysohn.train.common.problem import Fit, Problem
+from kaurysohn.train.common.problem import Fit, Problem, Validation
 from kaurysohn.train.common.widths import calibrated
 from kaurysohn.train.compact import constants
 from kaurysohn.train.compact.batch import as_goals
@@ -50,9 +50,10 @@ class _Distillation:
             control.part(0, constants.PROGRESS_MARKS[0]),
             not self._has_second_teacher,
         )
-        self.teacher = fit_teacher(training.dataset(training.taught), is_final, progress)
+        taught = fit_teacher(training.dataset(training.taught), is_final, progress)
+        self.teacher, self._teachers_folds = taught.model, taught.validation
         self.held_out = held_out = training.held_out if self.holds_out else training.all_members
-        answers = training.scores(self.teacher, training.x(held_out))
+        self._teachers_scores = answers = training.scores(self.teacher, training.x(held_out))
         training.objective.adapt(answers.T, training.objective.goals[held_out])
         self.validation = training.batch(held_out, answers)
         teachers_goals = as_goals(answers, self.validation.parts)
@@ -83,7 +84,7 @@ class _Distillation:
 
     def run(self) -> Fit[Model]:
         if law := self._as_a_law():
-            return Fit(law)
+            return law
         training, budget, objective = self.training, self.design.budget, self.training.objective
         taught_at, searched_at, retaught_at = constants.PROGRESS_MARKS
         empty = Student.of([], [], objective.bias)
@@ -94,7 +95,7 @@ class _Distillation:
         chosen, teacher = min(stages, key=lambda stage: stage.penalised_loss), self.teacher
         if self._has_second_teacher:
             progress = self.control.part(searched_at, retaught_at)
-            teacher = self.fit_teacher(training.dataset(training.all_members), True, progress)
+            teacher = self.fit_teacher(training.dataset(training.all_members), True, progress).model
         is_constrained = any(self.problem.directions)
         effort = self.design.effort * (constants.MONOTONE_EFFORT if is_constrained else 1)
         transfer_set = self._transfer_set(training.all_members, teacher, chosen.size)
@@ -108,7 +109,23 @@ class _Distillation:
         model = self._model(*found, errors, chosen.loss < 2 * self.teachers_loss)
         sizes = [float(stage.student.structure.size) for stage in stages]
         losses = [(stage.loss / unit) ** (1 if objective.parts else 0.5) for stage in stages]
-        return Fit(model, sizes, losses, name if self.holds_out else "training loss", "parameters")
+        name = name if self.holds_out else "training loss"
+        return Fit(model, sizes, losses, name, "parameters", self._validated(chosen.student))
+
+    def _validated(self, student: Student) -> Validation | None:
+        """Few rows are held out here. They only compare it with its teacher, which had more."""
+        training, members, folds = self.training, self.held_out, self._teachers_folds
+        if not self.holds_out:
+            return None
+        objective, scores = training.objective, self._scores(student).T.astype(float)
+        if folds is None:
+            answers = self.problem.answers(training.held, members, objective, scores)
+            return Validation(self.problem, training.held, members, answers)
+        rows = objective.goals[members], training.held.rows.weights[members]
+        ratio = objective.loss(scores, *rows) / (
+            objective.loss(self._teachers_scores.T, *rows) + 1e-300
+        )
+        return replace(folds, factor=folds.factor * ratio)
 
     def _model(
         self,
@@ -125,7 +142,7 @@ class _Distillation:
             residuals = calibrated(self.problem, training.held, training.held_out, errors, widths)
         return self.problem.model((part,), intercept, "marquardt", residuals)
 
-    def _as_a_law(self) -> Model | None:
+    def _as_a_law(self) -> Fit[Model] | None:
         """One smooth addend, if that is far more precise than the teacher."""
         training, objective = self.training, self.training.objective
         is_one_mean = (
@@ -141,7 +158,8 @@ class _Distillation:
         if not self.validation.weights @ errors[:, 0] ** 2 < goal:
             return None
         model = self._model(*self._law_of(training.all_members, goal) or law, errors)
-        return None if breaches(model) else model
+        validation = Validation(self.problem, training.held, training.held_out, y - errors)
+        return None if breaches(model) else Fit(model, validation=validation)
 
     def _law_of(self, members: Ints, goal: float) -> tuple[SparseAddends, Floats] | None:
         training, rng = self.training, self.problem.rng

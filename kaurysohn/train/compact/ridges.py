@@ -154,7 +154,9 @@ class _Shapes:
         ridges = [self._allowed(ridge) for ridge in ridges]
         joint = [ridge for ridge in ridges if len(set(self.sources[ridge != 0])) > 1]
         found = np.array(joint or first)
-        return found / np.sqrt(((found @ covariance) * found).sum(axis=1, keepdims=True) + 1e-9)
+        return found / np.sqrt(
+            np.abs(((found @ covariance) * found).sum(axis=1, keepdims=True)) + 1e-9
+        )
 
     def _thinned(self, ridge: Floats, most: int) -> Floats:
         sizes = np.bincount(self.sources, np.abs(ridge))

@@ -10,14 +10,14 @@ from kaurysohn.model.model import Model
 from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.holdout import hold_out
-from kaurysohn.train.common.problem import Problem
+from kaurysohn.train.common.problem import Fit, Problem
 from kaurysohn.train.compact import constants
 from kaurysohn.train.compact.batch import Batch, as_goals
 from kaurysohn.train.compact.knot_grid import input_grids
 from kaurysohn.train.compact.transfer_set import TransferSet, between_neighbours, positions_of
 
 # Fits a large model. It is told whether that is the final one, which must be the best.
-FitTeacher = Callable[[Dataset, bool, Control], Model]
+FitTeacher = Callable[[Dataset, bool, Control], Fit[Model]]
 
 
 class TrainingRows:

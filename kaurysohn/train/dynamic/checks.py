@@ -7,7 +7,7 @@ import numpy as np
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.timeline import runs_of
-from kaurysohn.errors import InputError, listing
+from kaurysohn.errors import InputError, listing, quote
 from kaurysohn.model.dynamic.model import refuse_blank_inputs
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Ints
@@ -56,10 +56,10 @@ def check_record(data: Dataset, design: Design, engine: Engine) -> None:
             "Training a dynamic model needs Numba. Install it, and choose the engine 'auto' or "
             "'numba'. Either engine simulates a saved model."
         )
-    if schema.classifies or schema.longest_lag or data.weights is not None:
+    if schema.classifies or schema.longest_lag or data.weights is not None or schema.exposure:
         raise InputError(
-            "A dynamic model takes no classes, lags or weights. It has its own memory, and skips "
-            "blank targets. Drop those settings."
+            "A dynamic model takes no classes, lags, weights or exposure. It has its own memory, "
+            "and skips blank targets. Drop those settings."
         )
     if others := dict.fromkeys(item.column for item in schema.inputs if item.levels or item.part):
         raise InputError(
@@ -68,6 +68,11 @@ def check_record(data: Dataset, design: Design, engine: Engine) -> None:
             "make it the series."
         )
     refuse_blank_inputs(schema, data.x, data.table_rows + 1, Notation(row_word="Data row"))
+    for row, place in np.argwhere(np.isinf(data.x))[:1]:
+        raise InputError(
+            f"Data row {data.table_rows[row] + 1}, column {quote(schema.inputs[place].column)}: "
+            "the input is infinite, and a dynamic model needs a number. Correct it."
+        )
     if not np.ptp(data.x, axis=0).any():
         raise InputError(
             "No input varies, so there is no response to identify. Give a record in which one "

@@ -7,7 +7,9 @@ from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.timeline import runs_of, usual_warm_up
 from kaurysohn.model.dynamic.model import DynamicModel, Member
 from kaurysohn.model.dynamic.system import System
+from kaurysohn.model.held_out import HeldOut
 from kaurysohn.model.intervals import Residuals
+from kaurysohn.support.arrays import Floats
 from kaurysohn.support.blas import one_blas_thread
 from kaurysohn.support.notices import log
 from kaurysohn.train.common.control import Control
@@ -58,6 +60,7 @@ def fit_dynamic(
         members.append(Member(system.recoded(given, taken), seen, integrators))
     known = [np.resize(column[~np.isnan(column)], len(column)) for column in found.errors.T]
     errors = np.column_stack(known)
+    compared = found.errors, found.constant_errors, found.linear_errors
     model = DynamicModel(
         data.schema,
         tuple(members),
@@ -68,9 +71,16 @@ def fit_dynamic(
         np.sqrt((errors**2).mean(axis=0)).clip(1e-6) * y_unit,
         len(data),
         Residuals.of(errors * y_unit),
+        HeldOut("rmse", *(_rmse(residuals * y_unit) for residuals in compared)),
     )
     loss_name = "held-out free-run RMSE / standard deviation"
     return Fit(model, list(range(len(found.losses))), found.losses, loss_name)
+
+
+def _rmse(errors: Floats) -> float:
+    """The mean over the outputs, each on the rows where it was measured."""
+    counts = (~np.isnan(errors)).sum(axis=0).clip(1)
+    return float(np.sqrt(np.nansum(errors**2, axis=0) / counts).mean())
 
 
 def _settling_steps(system: System, integrators: int, longest: int) -> int:

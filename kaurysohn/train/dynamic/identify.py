@@ -1,7 +1,7 @@
 """From a standardised record to systems: search on a part of it, and finish on all of it."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +12,7 @@ from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.dynamic import constants
-from kaurysohn.train.dynamic.free_run import Estimate, Record
+from kaurysohn.train.dynamic.free_run import Estimate, Record, rows_of
 from kaurysohn.train.dynamic.integrator import integrated, rates_of, seems_to_integrate, with_drag
 from kaurysohn.train.dynamic.linear import LinearFamily, choose_linear
 from kaurysohn.train.dynamic.reshape import cut, recut, refined
@@ -26,6 +26,7 @@ class Identified:
     """The model is the mean of `estimates`, which take inputs that are `delay` rows old.
 
     `errors` are held-out residuals, and `losses` the held-out error after each round of the search.
+    The best linear model and a constant have their own residuals on the same rows.
     """
 
     estimates: list[Estimate]
@@ -33,6 +34,8 @@ class Identified:
     delay: int
     errors: Floats
     losses: list[float]
+    linear_errors: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    constant_errors: Floats = field(default_factory=lambda: np.zeros((0, 0)))
 
 
 def identify(
@@ -65,7 +68,12 @@ class _Identification:
 
     def result(self) -> Identified:
         try:
-            return self._best()
+            validation, linear = self._family.validation, self._family.of_order(self._order)
+            goals = validation.goals
+            fitted = validation.record.goals[rows_of(validation.fitted)]
+            mean = np.nansum(fitted, axis=0) / (~np.isnan(fitted)).sum(axis=0).clip(1)
+            found, linear_errors = self._best(), goals - validation.outputs(linear)
+            return replace(found, linear_errors=linear_errors, constant_errors=goals - mean)
         finally:
             # After Ctrl-C in this thread, the others must not run on.
             self._stopped = True

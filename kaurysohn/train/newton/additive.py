@@ -17,7 +17,7 @@ from kaurysohn.train.common.design import Design, Newton
 from kaurysohn.train.common.grid import Axis
 from kaurysohn.train.common.holdout import HoldOut, hold_out
 from kaurysohn.train.common.objective import Objective
-from kaurysohn.train.common.problem import Fit, Problem
+from kaurysohn.train.common.problem import Fit, Problem, Validation
 from kaurysohn.train.common.widths import calibrated
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.levels import NumericInput
@@ -27,12 +27,17 @@ def fit_additive(problem: Problem, design: Design, options: Newton, control: Con
     axes = operator_axes(problem, grid.requested_nodes(design, problem.data.schema), design.spacing)
     held = hold_out(problem.data, problem.rows, problem.rng)
     operator = Operator(problem, held, axes, options.smoothing, control)
-    objective, residuals = operator.objective, None
-    if len(validation := operator.validation) and not objective.parts:
-        errors = objective.errors(operator.validation_scores, objective.goals[validation])
-        residuals = calibrated(problem, held, validation, errors)
+    objective, members, scores = operator.objective, operator.validation, operator.validation_scores
+    residuals = validation = None
+    if len(members):
+        answers = problem.answers(held, members, objective, scores)
+        validation = Validation(problem, held, members, answers)
+    if len(members) and not objective.parts:
+        errors = objective.errors(scores, objective.goals[members])
+        residuals = calibrated(problem, held, members, errors)
     layers, intercept = (operator.layer,), objective.centre + objective.bias
-    return Fit(problem.model_of_layers(layers, intercept, "newton", control.engine, residuals))
+    model = problem.model_of_layers(layers, intercept, "newton", control.engine, residuals)
+    return Fit(model, validation=validation)
 
 
 class Operator:

@@ -12,7 +12,7 @@ from kaurysohn.model.parts.part import Part
 from kaurysohn.model.parts.rules import ObliviousTree, Rules
 from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.common.blending import Blend
-from kaurysohn.train.common.problem import Fit
+from kaurysohn.train.common.problem import Fit, Validation
 from kaurysohn.train.common.rows import Order
 from kaurysohn.train.common.widths import calibrated, scaled
 from kaurysohn.train.newton import constants
@@ -104,7 +104,17 @@ def finished(training: Training) -> Fit[Model]:
     losses = [objective.reported(loss) for loss in training.schedule.losses]
     epochs = np.arange(1, len(losses) + 1) * training.schedule.records / training.schedule.epoch
     name = objective.loss_name if training.holds_out else "training loss"
-    return Fit(problem.model(parts, intercept, "newton", residuals), epochs.tolist(), losses, name)
+    model = problem.model(parts, intercept, "newton", residuals)
+    validation = _validation(training, scores + shift, blend) if training.holds_out else None
+    return Fit(model, epochs.tolist(), losses, name, validation=validation)
+
+
+def _validation(training: Training, scores: Floats, blend: Blend | None) -> Validation:
+    problem, members = training.problem, training.validation.astype(np.int64)
+    answers = problem.answers(training.held, members, training.objective, scores)
+    if training.season and not training.objective.parts:
+        answers = answers - training.season.optimism[members]
+    return Validation(problem, training.held, members, answers, blend.loss_factor if blend else 1)
 
 
 def _held_out_residuals(

@@ -81,7 +81,7 @@ def _best_axes(problem: Problem, rows: Rows, design: Design, control: Control) -
 def _half_turns(problem: Problem, rows: Rows, cyclic: int) -> HoldOut:
     """Stretches too long for a trend to bridge a season. Both ends are always trained on."""
     few = np.sort(problem.rng.permutation(len(rows))[: constants.SEASON_ROWS])
-    rows = Rows(rows.index[few], rows.weights[few], rows.draws[few])
+    rows = Rows(rows.index[few], rows.weights[few])
     inputs = problem.data.schema.inputs
     days = problem.data.x[rows.index, inputs.index(replace(inputs[cyclic], part="time"))]
     period = CYCLES[inputs[cyclic].part or ""].period

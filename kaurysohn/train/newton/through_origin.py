@@ -10,7 +10,7 @@ from kaurysohn.train.common import grid
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.grid import Axis
 from kaurysohn.train.common.holdout import hold_out
-from kaurysohn.train.common.problem import Fit, Problem
+from kaurysohn.train.common.problem import Fit, Problem, Validation
 from kaurysohn.train.common.widths import calibrated
 
 
@@ -34,13 +34,15 @@ def fit_through_origin(problem: Problem, control: Control) -> Fit[Model]:
         each = [lsq_linear(matrix, goal, bounds, method="bvls").x for goal in goals.T]
         return np.transpose(each) / sizes[:, None]
 
-    residuals = None
+    residuals = validation = None
     if folds := held.quarters():
         errors = np.vstack([y[fold] - x[fold] @ slopes(~fold) for fold in folds])
-        validation = np.concatenate(list(map(np.flatnonzero, folds)))
-        residuals = calibrated(problem, held, validation, errors)
+        members = np.concatenate(list(map(np.flatnonzero, folds)))
+        residuals = calibrated(problem, held, members, errors)
+        validation = Validation(problem, held, members, y[members] - errors)
     axes = [Axis(j, np.unique([column.min(), column.max()]), False) for j, column in enumerate(x.T)]
     lines = zip(axes, slopes(np.ones(len(x), dtype=bool)), strict=True)
     values = np.vstack([np.outer(axis.nodes, slope) for axis, slope in lines])
     layers, intercept = (grid.first_layer(axes, values, problem.sample_x),), np.zeros(y.shape[1])
-    return Fit(problem.model_of_layers(layers, intercept, "newton", control.engine, residuals))
+    model = problem.model_of_layers(layers, intercept, "newton", control.engine, residuals)
+    return Fit(model, validation=validation)

@@ -52,4 +52,3 @@ PRIOR_PENALTY = 0.6  # In log likelihood, for having rules at all.
 FEW_HELD_OUT = 120  # With so many held-out rows, that penalty is doubled.
 WEIGHT_IN_BLOCKS = 0.25  # Rows of one group or stretch of time err together, so each counts less.
 LEAST_WEIGHT = 0.1  # A candidate less likely than this, beside the best, is left out of the mean.
-MOST_REPEATS = 0.35

@@ -52,7 +52,6 @@ class TwoStageBoosting:
         self._start = objective.start_of(self.members).T.astype(np.float32)
         self._first_trees: list[ObliviousTree] = []
         self._variance_loss = self._replaced = 0.0
-        self._repeats = 0.0 if held.in_blocks else _share_of_repeats(held.rows.weights, objective)
         self._scores: Singles = np.stack([self._start, self._start])
         if booster.inputs and self._rows:
             self._first_stage()
@@ -73,13 +72,11 @@ class TwoStageBoosting:
                 best, self._first_trees, self._scores = loss, list(rules), scores.copy()
 
     def _log_likelihood(self, scores: Singles, kept: float) -> float:
-        """The held-out rows' log likelihood. Where rows repeat, some count as seen before.
+        """The held-out rows' log likelihood.
 
         One tree stands in for the mean of them all, so what is `kept` of its scatter is forgiven.
         """
         loss = self._booster.loss(scores[0])
-        if self._repeats:
-            loss += self._repeats * (self._booster.loss(scores[1]) - loss)
         loss = max(loss - self._variance_loss * kept**2, loss / 10)
         return self._rows * self._objective.log_likelihood(loss)
 
@@ -88,8 +85,8 @@ class TwoStageBoosting:
     ) -> Blend | None:
         """The first three are what the trees have learned, as [members, scores].
 
-        `validated` is from the tree that holds out the same part, `own` from each row's own, and
-        `final` is like the mean of the finished trees.
+        `validated` is from the tree that holds out the same part, `out_of_fold` from the tree that
+        held each row out, and `final` is like the mean of the finished trees.
         `deviations` is like one tree's departures from the mean of all, on the held-out rows.
         """
         if not (self._booster.inputs and self._rows):
@@ -126,7 +123,8 @@ class TwoStageBoosting:
         errors = self._objective.errors(unseen, goals)
         after = np.abs(self._objective.errors(last[0].T, goals[training_count:])).mean(axis=0)
         factors = (after + 1e-200) / (np.abs(errors[training_count:]).mean(axis=0) + 1e-200)
-        return Blend(rules, kept, self.members, errors, factors)
+        loss_factor = self._booster.loss(last[0]) / (loss + 1e-300)
+        return Blend(rules, kept, self.members, errors, factors, loss_factor)
 
     def _second_stage(
         self, base: Singles, smooth: Singles, kept: float
@@ -170,17 +168,3 @@ def _posterior(log_likelihoods: Sequence[float]) -> Floats:
     odds = np.exp(np.subtract(log_likelihoods, max(log_likelihoods)))
     odds[odds < constants.LEAST_WEIGHT] = 0
     return np.asarray(odds / odds.sum())
-
-
-def _share_of_repeats(weights: Floats, objective: Objective) -> float:
-    """How often a new row would repeat a known one, by how often the merged rows did.
-
-    Copies of most rows, or of most of a class, come from a join, oversampling or weighting instead.
-    """
-    is_repeated = weights > 1
-    share = float(weights[is_repeated].sum() / weights.sum())
-    classes = np.hstack([objective.goals, 1 - objective.goals]).T > 0 if objective.parts else ()
-    is_oversampled = any(is_repeated[members].sum() > 0.6 * members.sum() for members in classes)
-    if (weights % 1).any() or is_oversampled:
-        return 0.0
-    return share if share <= constants.MOST_REPEATS else 0.0

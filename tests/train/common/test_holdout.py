@@ -9,7 +9,7 @@ from kaurysohn import InputError, UrysohnTreeRegressor, load
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.schema import Input, Schema, Target
 from kaurysohn.train.common.holdout import hold_out
-from kaurysohn.train.common.rows import distinct_rows
+from kaurysohn.train.common.rows import observations
 
 RNG = np.random.default_rng(0)
 
@@ -23,7 +23,7 @@ def parts_of(table, item, groups=None):
         None,
         groups,
     )
-    held = hold_out(data, distinct_rows(data), RNG)
+    held = hold_out(data, observations(data), RNG)
     return held.rows.index, held.parts
 
 

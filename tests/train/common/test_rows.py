@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.schema import Input, Schema, Target
-from kaurysohn.train.common.rows import QuickVisits, Visits, distinct_rows
+from kaurysohn.train.common.rows import QuickVisits, Visits, observations
 
 SCHEMA = Schema(
     (), (Input("a", ("p", "q", "r")), Input("b"), Input("c", ("p", "q", "r"))), (Target("y"),)
@@ -20,7 +20,7 @@ def dataset(table, schema=SCHEMA, **more):
 @given(st.lists(st.tuples(*[st.integers(0, 3)] * 3, st.integers(0, 1)), min_size=1, max_size=60))
 def test_distinct_rows_are_the_sorted_set_with_counts(rows):
     table = np.where(np.array(rows) == 3, np.nan, rows)
-    merged = distinct_rows(dataset(table))
+    merged = observations(dataset(table))
     found = [(rows[i], count) for i, count in zip(merged.index, merged.weights, strict=True)]
     assert found == sorted(Counter(rows).items())
 
