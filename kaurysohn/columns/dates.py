@@ -22,11 +22,14 @@ _NAMED_MONTH = re.compile(
     rf"|{_MONTH}[ -](?:\d\d?(?:st|nd|rd|th)?,?[ -])?\d{{4}}){_CLOCK}",
     re.IGNORECASE,
 )
-_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?", re.IGNORECASE)
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]\.? ?m\.?)?", re.IGNORECASE)
+# A year and a day of it. Without its time, it could not be told from a part number.
+_ORDINAL = re.compile(r"(\d{4})[-/:]([0-3]\d\d)[T /:](\d\d?:\d\d.{0,24})")
 _CLOCK_ALONE = re.compile(r"\d\d?:[0-5]\d(?::[0-5]\d(?:\.\d+)?)?")
 _PERIOD = re.compile(r"(\d{4})[- ]?(?:[Qq]([1-4])|M(0?[1-9]|1[0-2]))")
 _DOTTED_TIME = re.compile(r"([01]?\d|2[0-4])\.[0-5]\d\.[0-5]\d")
 _DOTTED_CLOCK = re.compile(r"(?<=[ T])(\d\d?)\.(\d\d)(?:\.(\d\d))?$")
+_DOTTED_MERIDIEM = re.compile(r"(?i)(?<![a-z])([ap])\. ?m\b\.?")
 _MIDNIGHT = re.compile(r"(?<=[ T])24(?=:00(?::00)?(?![:.]?\d))")
 _COMPACT = re.compile(
     r"((?:1[89]|20)\d\d)(0[1-9]|1[0-2])(?:(0[1-9]|[12]\d|3[01])"
@@ -100,7 +103,7 @@ def usable_parts(days: Floats) -> dict[str, float]:
 
 
 def looks_like_date(cell: str) -> bool:
-    shapes = (_YEAR_FIRST, _YEAR_LAST, _NAMED_MONTH, _TIME_OF_DAY, _PERIOD)
+    shapes = (_YEAR_FIRST, _YEAR_LAST, _NAMED_MONTH, _TIME_OF_DAY, _PERIOD, _ORDINAL)
     return any(shape.fullmatch(cell) for shape in shapes)
 
 
@@ -159,6 +162,7 @@ def parse_time(cell: str, order: str | None) -> tuple[float, float]:
     if not looks_like_date(cell):
         return math.nan, math.nan
     cell = _DOTTED_CLOCK.sub(lambda match: ":".join(match.groups("00")), cell)
+    cell = _DOTTED_MERIDIEM.sub(r"\1m", cell)
     cell, days_on = _MIDNIGHT.subn("00", cell)
     if _CLOCK_ALONE.fullmatch(cell):
         hours, minutes, seconds = (*map(float, cell.split(":")), 0.0)[:3]
@@ -175,6 +179,11 @@ def parse_time(cell: str, order: str | None) -> tuple[float, float]:
 def _moment(cell: str, order: str | None) -> datetime:
     if match := _PERIOD.fullmatch(cell):
         return datetime(int(match[1]), int(match[3] or 3 * int(match[2]) - 2), 1)
+    if match := _ORDINAL.fullmatch(cell):
+        midnight = datetime.strptime(f"{match[1]} {match[2]}", "%Y %j")
+        if midnight.year != int(match[1]):
+            raise ValueError(cell)
+        return parser.parse(match[3], default=midnight)
     if match := _YEAR_LAST.fullmatch(cell):
         # dateutil would quietly swap day and month when the stated order does not fit.
         day, month = (match[1], match[3]) if order == "dmy" else (match[3], match[1])

@@ -10,12 +10,14 @@ import pandas as pd
 from kaurysohn.columns.dates import date_part
 from kaurysohn.columns.levels import DOUBTFUL_BLANKS, are_yes_or_no, match_levels
 from kaurysohn.columns.notation import Notation, Parsed
-from kaurysohn.columns.schema import Input, Schema, match_name
+from kaurysohn.columns.schema import Column, Input, Schema, match_name
 from kaurysohn.errors import InputError, listing, quote, shell_word, suggest
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.notices import few_of_each, log
 
 _NAMED_COLUMNS = 3
+_GARBLED = re.compile(r"\s*\d.*\d.*")
+_GARBLED_SHARE = 0.04
 _SUMMARY_WORD = re.compile(
     r"(?i)\b(sub|grand ?)?(tota|sum|mean|av(era)?g|median|gesamt|mittel|moyenne|all\b)"
 )
@@ -42,6 +44,23 @@ def refuse_strays(
         + (f", nor are {others:,} more cells" if others else "")
         + f". {advice}{more_advice}"
     )
+
+
+def readable_days(
+    column: pd.Series, notation: Notation, trained: Column | None = None, more_advice: str = ""
+) -> Floats:
+    """A rare garbled date, as loggers write them, is a blank. More, or a word, are an error."""
+    parsed = notation.days(column, trained)
+    cells = column[parsed.stray].map(str)
+    if not 0 < len(cells) <= _GARBLED_SHARE * len(column) or not all(
+        map(_GARBLED.fullmatch, cells)
+    ):
+        return refuse_strays(parsed, column, notation, "a date", more_advice)
+    log.warning(
+        f"{notation.place(column, int(np.argmax(parsed.stray)))}: {quote(cells.iloc[0])} is not a "
+        f"date, and is read as a blank. This holds for {len(cells):,} cell(s) in all."
+    )
+    return parsed.values
 
 
 def level_numbers(column: pd.Series, levels: Sequence[str], notation: Notation) -> Parsed:
@@ -104,8 +123,7 @@ class Encoder:
                     self._unseen[name] += int(new[history:].sum())
                     self._examples.setdefault(name, quote(column.iloc[int(np.argmax(new))]))
             elif item.part:
-                parsed = notation.days(column, trained[name])
-                read[name] = refuse_strays(parsed, column, notation, "a date")
+                read[name] = readable_days(column, notation, trained[name])
             else:
                 parsed = notation.numbers(frame, names[name], expected=True)
                 read[name] = refuse_strays(parsed, column, notation, "a number")

@@ -12,7 +12,7 @@ from pandas.api import types
 from kaurysohn.columns.dates import LEAST_COMPACT_DATE, are_compact_dates, looks_like_date
 from kaurysohn.columns.dtypes import is_nested
 from kaurysohn.columns.durations import are_durations
-from kaurysohn.columns.encode import level_numbers, refuse_strays
+from kaurysohn.columns.encode import level_numbers, readable_days, refuse_strays
 from kaurysohn.columns.levels import find_levels, look_alikes
 from kaurysohn.columns.notation import Notation, Parsed, holds_numbers, is_blank_word
 from kaurysohn.columns.numbers import parse_number
@@ -70,8 +70,7 @@ def read_column(
     if declared == "symbol":
         return _symbols(column, notation)
     if declared == "date":
-        days = refuse_strays(notation.days(column), column, notation, "a date", _RETYPE)
-        return TypedColumn("date", days)
+        return TypedColumn("date", readable_days(column, notation, None, _RETYPE))
     parsed = notation.numbers(frame, name, expected=declared == "number")
     if declared is None and parsed.stray.any() and not _has_mere_strays(column, parsed, notation):
         counts = notation.cells(column).counts()

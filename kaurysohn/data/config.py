@@ -40,6 +40,12 @@ class ReadOptions(Options):
             raise ValueError("a delimiter is one character, 'tab' or 'whitespace'")
         return given
 
+    @field_validator("names")
+    @classmethod
+    def _split_names(cls, given: tuple[str, ...]) -> tuple[str, ...]:
+        """One text holds several names. In a list of them, a name may have a comma of its own."""
+        return tuple(name.strip() for name in (given[0].split(",") if len(given) == 1 else given))
+
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, given: str | None) -> str | None:

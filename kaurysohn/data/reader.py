@@ -19,6 +19,7 @@ from kaurysohn.data.formats.records import json_frames
 from kaurysohn.data.formats.sheets import SheetFile
 from kaurysohn.data.formats.workbooks import open_workbook
 from kaurysohn.data.layout.body import Body, Piece
+from kaurysohn.data.layout.head import unique_names
 from kaurysohn.data.source import display_name, failing_clearly, plain_file
 from kaurysohn.errors import InputError, listing
 from kaurysohn.support.notices import log
@@ -42,7 +43,7 @@ class Table:
 @contextmanager
 def open_table(path: Path, options: ReadOptions, expected: Collection[str] = ()) -> Iterator[Table]:
     """`expected` are names that the header, if there is one, is likely to hold."""
-    name = display_name(path)
+    name, expected = display_name(path), [*expected, *options.names]
     notation = Notation(
         source=name,
         decimal=options.decimal,
@@ -58,7 +59,7 @@ def open_table(path: Path, options: ReadOptions, expected: Collection[str] = ())
         if kind not in ("text", *_WORKBOOKS):
             table = _typed_table(plain, kind, options, notation)
             stack.enter_context(closing(cast("Generator[Any, None, None]", table.frames)))
-            yield table
+            yield _named(table, options)
             return
         file: DelimitedFile | SheetFile
         if kind == "text":
@@ -74,7 +75,34 @@ def open_table(path: Path, options: ReadOptions, expected: Collection[str] = ())
         pieces = stack.enter_context(closing(file.pieces(body.is_clean)))
         frames = body.frames(pieces if kind == "text" else _guarded(pieces, name, kind))
         spare_columns = max(layout.profile.width - len(body.names), 0)
-        yield Table(frames, notation, layout.header is not None, spare_columns)
+        yield _named(Table(frames, notation, layout.header is not None, spare_columns), options)
+
+
+def _named(table: Table, options: ReadOptions) -> Table:
+    """With the names that the user gave, in place of any others."""
+    if not options.names:
+        return table
+    source = table.notation.source
+    names = unique_names(options.names, "--names")
+
+    def renamed(frame: pd.DataFrame) -> pd.DataFrame:
+        if not frame.shape[1] <= len(names) <= frame.shape[1] + table.spare_columns:
+            raise InputError(
+                f"{source} has {frame.shape[1]} column(s), and --names has {len(names)}. Give one "
+                "name for each column, with commas between them."
+            )
+        if table.has_header and list(frame.columns) != names:
+            table.notation.say_once(
+                f"{source} has the names {listing(frame.columns, 3)}. Those that were given "
+                "replace them. If that line is a row, give --no-header."
+            )
+        pairs = zip(frame.columns, names, strict=False)
+        symbolic = table.notation.symbolic
+        table.notation.symbolic = {*symbolic, *(new for old, new in pairs if old in symbolic)}
+        spare = dict.fromkeys(names[frame.shape[1] :], "")
+        return frame.set_axis(names[: frame.shape[1]], axis=1).assign(**spare)
+
+    return Table(map(renamed, table.frames), table.notation)
 
 
 def _guarded(pieces: Iterator[Piece], name: str, kind: str) -> Iterator[Piece]:

@@ -117,8 +117,8 @@ class _Explanation:
         return (
             f"{'A single operator' if effects.is_exact else shape}, with {len(self.names):,} "
             f"inputs and {model.parameter_count:,} parameters, trained on {model.rows:,} rows. "
-            f"{advice}{self._loss()}{rows} The page shows what the model does, which need not be "
-            "cause and effect."
+            f"{advice}{self._loss()}{self._facts()}{rows} The page shows what the model does, "
+            "which need not be cause and effect."
         )
 
     def _loss(self) -> str:
@@ -126,6 +126,11 @@ class _Explanation:
             return ""
         text = f"This model was fitted by the {loss.name} loss, and predicts {loss.meaning}. "
         return text + "Its score is the prediction's logarithm, so effects multiply. " * loss.is_log
+
+    def _facts(self) -> str:
+        exposure, held_out = self.schema.exposure, self.model.held_out
+        text = f"Predictions are drawn for one unit of {exposure}. " if exposure else ""
+        return text + (f"{held_out.in_words()} " if held_out else "")
 
     def sections(self) -> Iterator[Section]:
         if self.whole and self.addends:

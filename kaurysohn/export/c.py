@@ -12,7 +12,7 @@ import numpy as np
 from kaurysohn.columns.dates import CYCLES
 from kaurysohn.columns.schema import Schema
 from kaurysohn.errors import InputError, quote
-from kaurysohn.export.fields import field_name, fields_of
+from kaurysohn.export.fields import blank_codes, exposure_field, field_name, fields_of
 from kaurysohn.export.precision import Real, input_bound, log_bound
 from kaurysohn.model.conditions import Conditions, Leaves
 from kaurysohn.model.dynamic.model import DynamicModel
@@ -170,6 +170,9 @@ def to_c(model: Model, prefix: str, real: Real) -> str:
         levels=[level for field in fields for level in field.levels or ()],
         level_starts=accumulate((len(field.levels or ()) for field in fields), initial=0),
         sources=sources,
+        exposure=exposure_field(schema),
+        codes=blank_codes(schema, real),
+        is_number=[int(not (item.levels or item.part)) for item in schema.inputs],
         symbolic=[int(bool(item.levels)) for item in schema.inputs],
         cycles=[
             (i, CYCLES[item.part]) for i, item in enumerate(schema.inputs) if item.part in CYCLES

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from kaurysohn.errors import InputError
+from kaurysohn.errors import InputError, listing
 from kaurysohn.export.c import step_to_c, to_c
+from kaurysohn.export.fields import blank_codes
 from kaurysohn.export.onnx import step_to_onnx, to_onnx
 from kaurysohn.export.precision import Real, step_precision, sum_precision
 from kaurysohn.export.workbook import to_workbook
 from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.model import Model
+from kaurysohn.support.notices import log
 
 
 def exported(
@@ -16,6 +18,10 @@ def exported(
 ) -> tuple[bytes, str | None]:
     """The file's content, and what single precision costs if that was asked for."""
     real: Real = np.float32 if is_single else np.float64
+    if prefix != "kau" and to != "c":
+        log.warning("--prefix changes nothing here: only C code has names to start with it.")
+    if to != "xlsx" and (names := [c.name for c in model.schema.columns if c.percent]):
+        log.warning(f"Pass {listing(names, 5)} in percent, as in training: 12 for 12%.")
     if isinstance(model, Model):
         cost = sum_precision(model) if is_single else None
         if to == "xlsx":
@@ -24,6 +30,11 @@ def exported(
     if to == "xlsx":
         raise InputError(
             "A dynamic model cannot be a workbook. Export it with --to c or --to onnx."
+        )
+    if codes := blank_codes(model.schema):
+        log.warning(
+            f"In training, {codes[0]:g} meant a blank. A dynamic model takes no blank input, and "
+            "its export would take that for a value. Replace it before each step."
         )
     cost = step_precision(model) if is_single else None
     return step_to_c(model, prefix, real).encode() if to == "c" else step_to_onnx(model, real), cost

@@ -9,7 +9,7 @@ import numpy as np
 from kaurysohn.columns.dates import CYCLES
 from kaurysohn.columns.schema import Input, Target
 from kaurysohn.errors import import_extra
-from kaurysohn.export.fields import field_name, fields_of
+from kaurysohn.export.fields import blank_codes, exposure_field, field_name, fields_of
 from kaurysohn.export.precision import Real, input_bound, log_bound
 from kaurysohn.model.conditions import Conditions, Leaves
 from kaurysohn.model.dynamic.model import DynamicModel
@@ -90,15 +90,17 @@ def to_onnx(model: Model, real: Real) -> bytes:
     fields, sources = fields_of(schema)
     names = [field_name(field) or "_" for field in fields]
     graph = _Graph(set(names), real)
-    x = [_input(graph, item, names[at]) for item, at in zip(schema.inputs, sources, strict=True)]
+    codes, pairs = blank_codes(schema, real), zip(schema.inputs, sources, strict=True)
+    x = [_input(graph, item, names[at], codes) for item, at in pairs]
+    exposure = None if (place := exposure_field(schema)) is None else names[place]
     scores = model.written(_Operations(graph, schema.inputs, x))
     for target, part in zip(schema.targets, schema.score_slices, strict=True):
         target_scores = graph.op("Slice", scores, [part.start], [part.stop], [1])
         suffix = f"_{target.name}" if schema.targets[1:] else ""
-        _answers(graph, target_scores, target, model.link, suffix)
+        _answers(graph, target_scores, target, model.link, suffix, exposure)
 
-    pairs = zip(names, fields, strict=True)
-    inputs = [graph.describe(name, object if field.levels else float) for name, field in pairs]
+    dtypes = [object if field.levels else float for field in fields]
+    inputs = list(map(graph.describe, names, dtypes))
     classes = {target.name: target.classes for target in schema.targets}
     return graph.serialised(inputs, {"targets": classes})
 
@@ -138,12 +140,14 @@ def step_to_onnx(model: DynamicModel, real: Real) -> bytes:
     return graph.serialised(inputs, facts)
 
 
-def _input(graph: _Graph, item: Input, given: str) -> str:
+def _input(graph: _Graph, item: Input, given: str, codes: list[float]) -> str:
     """[rows, 1] for a number. For a symbol [rows]: its level's number, or the next for a blank."""
     if levels := item.levels:
         table: Any = {"keys_strings": levels, "values_int64s": list(range(len(levels)))}
         table |= {"domain": "ai.onnx.ml", "default_int64": len(levels)}
         return graph.op("LabelEncoder", given, **table)
+    for code in () if item.part else codes:
+        given = graph.op("Where", graph.op("Equal", given, code), np.nan, given)
     if cycle := CYCLES.get(item.part or ""):
         shifted = graph.op("Add", given, cycle.shift)
         turns = _floor(graph, graph.op("Div", shifted, cycle.period))
@@ -234,12 +238,16 @@ def _outer_layer(graph: _Graph, layer: Layer, given: str) -> str:
     return graph.op("ReduceSum", terms, [1], keepdims=0)
 
 
-def _answers(graph: _Graph, scores: str, target: Target, link: Link, suffix: str) -> None:
+def _answers(
+    graph: _Graph, scores: str, target: Target, link: Link, suffix: str, exposure: str | None
+) -> None:
     if link == "log":
         bound = log_bound(graph.real)
         scores = graph.op("Exp", graph.op("Clip", scores, -bound, bound))
     if target.classes is None:
-        graph.output(f"prediction{suffix}", graph.op("Squeeze", scores, [1]), float)
+        value = graph.op("Squeeze", scores, [1])
+        value = graph.op("Mul", value, exposure) if exposure else value
+        graph.output(f"prediction{suffix}", value, float)
         return
     if len(target.classes) == 2:
         other = graph.op("Mul", scores, 0.0) if link == "logit" else graph.op("Sub", 1.0, scores)

@@ -13,7 +13,7 @@ import numpy as np
 from kaurysohn.columns.dates import CYCLES
 from kaurysohn.columns.schema import Input, Target
 from kaurysohn.errors import InputError, import_extra
-from kaurysohn.export.fields import field_name, fields_of
+from kaurysohn.export.fields import blank_codes, exposure_field, field_name, fields_of
 from kaurysohn.export.sheets import Cases, Tables, write_text
 from kaurysohn.model.conditions import Conditions, Leaves
 from kaurysohn.model.function import Function
@@ -33,6 +33,7 @@ _NOTES = (
     "Type a case into the yellow cells of the sheet Model. An empty cell is a blank.",
     "For more cases, copy the whole of row 2 down, and paste a table over the yellow columns.",
     "The column 'check' names the inputs that could not be read, and so counted as blanks.",
+    "An input that is shown as a percentage was one in training. Enter it as one, such as 12%.",
     "The grey columns are the working: each function's value, and each sum.",
     "The sheet Tables holds every function. Edit a value there, and the answers follow.",
     "A function is straight between its nodes, and level beyond its first and its last.",
@@ -68,11 +69,13 @@ class _Writer:
         self.model, self.cases, self.tables = model, cases, tables
         self._inputs: list[str] = []
         self._addends = 0
+        self._percent = {column.name for column in model.schema.columns if column.percent}
 
     def write(self) -> None:
         model, schema, cases = self.model, self.model.schema, self.cases
         fields, sources = fields_of(schema)
-        given = [self._field(field, sources.index(place)) for place, field in enumerate(fields)]
+        given = [self._field(field, place, sources) for place, field in enumerate(fields)]
+        exposure = None if (place := exposure_field(schema)) is None else given[place]
         names = answer_columns(schema, np.zeros((1, schema.answer_slices[-1].stop)))
         *answers, check = (cases.add(name, None, "answer") for name in [*names, "check"])
         checks = {}
@@ -87,7 +90,7 @@ class _Writer:
         sums = [cases.add(f"{name}: score", formula) for name, formula in pairs]
         for target, part in zip(schema.targets, schema.score_slices, strict=True):
             for formula in self._answers(target, sums[part], answers):
-                cases.fill(answers.pop(0), formula)
+                cases.fill(answers.pop(0), f"{formula}*{exposure}" if exposure else formula)
         cases.fill(check, self._joined(list(checks.values())))
 
     def _joined(self, texts: list[str]) -> str:
@@ -97,10 +100,15 @@ class _Writer:
             return self._joined([self.cases.add("not read", part) for part in parts])
         return "&".join(texts) or '""'
 
-    def _field(self, field: Input, index: int) -> str:
-        """An input cell, which starts at a usual value."""
-        spread = self.model.spreads[index]
+    def _field(self, field: Input, place: int, sources: list[int]) -> str:
+        """An input cell, which starts at a usual value. An exposure starts at 1."""
         cell = self.cases.add(field_name(field), None, "input")
+        if place not in sources:
+            self.cases.sheet[cell] = 1
+            return cell
+        spread, is_percent = self.model.spreads[sources.index(place)], field.column in self._percent
+        if is_percent:
+            self.cases.sheet[cell].number_format = "0.0##%"
         if not len(spread.values):
             return cell
         usual = float(spread.values[len(spread.values) // 2])
@@ -111,7 +119,7 @@ class _Writer:
             self.cases.sheet[cell] = usual + _EPOCH * (not 0 <= usual < 1)
             self.cases.sheet[cell].number_format = "hh:mm" if 0 <= usual < 1 else "yyyy-mm-dd hh:mm"
         else:
-            self.cases.sheet[cell] = usual
+            self.cases.sheet[cell] = usual / 100 if is_percent else usual
         return cell
 
     def _input(self, item: Input, given: str) -> str:
@@ -129,12 +137,21 @@ class _Writer:
             )
             return self.cases.add(f"level of {item.name}", formula)
         if not item.part:
-            return given
+            return self._number(item, given)
         part = f"{given}-IF({given}<1,0,{_EPOCH})"
         if cycle := CYCLES.get(item.part):
             part = f"MOD({part}+{cycle.shift},{cycle.period})*{cycle.scale}"
             part = f"INT({part})" if cycle.whole else part
         return self.cases.add(item.name, f'IF(ISNUMBER({given}),{part},"")')
+
+    def _number(self, item: Input, given: str) -> str:
+        """A cell of 12% holds 0.12, and was read as 12 in training. A code for a blank is one."""
+        value = f"ROUND({given}*100,12)" if item.column in self._percent else given
+        if codes := ",".join(f"{value}={code!r}" for code in blank_codes(self.model.schema)):
+            value = f'IF(OR({codes}),"",{value})'
+        if value == given:
+            return given
+        return self.cases.add(f"{item.name} as read", f'IF(ISNUMBER({given}),{value},"")')
 
     def look_up(self, layers: Sequence[Layer], sparsity: Sparsity | None = None) -> list[str]:
         inputs = self.model.schema.inputs

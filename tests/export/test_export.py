@@ -58,9 +58,16 @@ def case(request):
     fresh.loc[4:5, "city"] = ["Atlantis", None]
     fresh.loc[6:8, "sold"] = pd.to_datetime([None, "1931-03-04", "2077-01-01"])
     fresh.loc[9:10, "fixed"] = [np.nan, 9]
+    if estimator is UrysohnTreeClassifier:
+        # Where two classes all but tie, rounding may choose either.
+        each = model.predict_proba(fresh)
+        gaps = [np.diff(np.sort(p))[:, -1] for p in (each if isinstance(each, list) else [each])]
+        fresh = fresh[(np.min(gaps, axis=0) > 0.01) | (fresh.index <= 10)]
     answers = getattr(model, "predict_proba", model.predict)(fresh)
     answers = np.column_stack(answers if isinstance(answers, list) else [answers])
-    labels = model.predict(fresh).reshape(60, -1) if estimator is UrysohnTreeClassifier else None
+    labels = (
+        model.predict(fresh).reshape(len(fresh), -1) if estimator is UrysohnTreeClassifier else None
+    )
     days = (fresh.sold - pd.Timestamp(0)) / pd.Timedelta(days=1)
     return fresh.assign(sold=days), answers, labels
 

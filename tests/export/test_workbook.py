@@ -1,4 +1,3 @@
-import subprocess
 import zipfile
 from pathlib import Path
 
@@ -17,7 +16,7 @@ from helpers import (
     sales,
     write,
 )
-from openpyxl.formula.translate import Translator
+from workbooks import filled, recalculated
 
 from kaurysohn import UrysohnTreeClassifier, UrysohnTreeRegressor
 
@@ -29,36 +28,6 @@ def table(rows, seed):
     frame = sales(rows, seed).rename(columns={"garden": "=1+1"})
     frame["sold"] += pd.to_timedelta(np.arange(rows) * 37, "min")
     return frame.assign(label=np.resize([*HOSTILE, "a*", "A*", "01", "1"], rows), fixed=4.0)
-
-
-def filled(name, frame):
-    """As a user would: copy the row of formulas down, and paste the table over the inputs."""
-    kau("export", f"{name}.json", "--to", "xlsx", "-o", f"{name}.xlsx")
-    book = openpyxl.load_workbook(f"{name}.xlsx")
-    sheet = book["Model"]
-    assert [cell.value for cell in sheet[1][: frame.shape[1]]] == list(frame)
-    for row, cells in enumerate(frame.itertuples(index=False), 3):
-        for column, cell in enumerate(cells, 1):
-            written = sheet.cell(row, column, None if pd.isna(cell) else cell)
-            written.data_type = "s" if isinstance(cell, str) else written.data_type
-        for first in sheet[2][len(cells) :]:
-            written = sheet.cell(row, first.column)
-            written.value = Translator(first.value, first.coordinate).translate_formula(
-                written.coordinate
-            )
-    return book
-
-
-def recalculated(books):
-    for name, book in books.items():
-        book.save(f"{name}.xlsx")
-    profile = f"-env:UserInstallation={Path('profile').absolute().as_uri()}"
-    command = ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", "done"]
-    subprocess.run([*command, *(f"{name}.xlsx" for name in books)], check=True, capture_output=True)
-    return {
-        name: pd.read_excel(f"done/{name}.xlsx", engine="openpyxl", keep_default_na=False)
-        for name in books
-    }
 
 
 @needs_libreoffice

@@ -35,7 +35,7 @@ class DelimitedFile:
     ) -> None:
         self._path, self._name, self._options = path, name, options
         self._encoding = detect_encoding(path, name, options.encoding)
-        skip = options.skip_rows or 0
+        skip, self._lacks_line_end = options.skip_rows or 0, False
         with self._open() as stream:
             lines = self._lines(stream)
             window = list(islice(lines, skip, skip + 1))
@@ -102,7 +102,8 @@ class DelimitedFile:
                 yield Piece(rows)
                 number, waiting = number + taken.count, rest.read()
             last = _without_footer(list(map(_stripped, io.StringIO(waiting))), footer)
-            yield Piece(list(self._rows(last, number)), is_last=True)
+            lacks_line_end = self._lacks_line_end and not footer
+            yield Piece(list(self._rows(last, number)), is_last=True, may_be_cut=lacks_line_end)
 
     def _rows(self, lines: Iterable[str], number: int) -> Iterator[Row]:
         try:
@@ -131,7 +132,10 @@ class DelimitedFile:
     def _read_block(self, stream: IO[str], cells: int) -> str:
         """Whole lines, each with its line end."""
         block = stream.read(cells * _CHARACTERS_PER_CELL) + self._read_line(stream)
-        return block if block.endswith("\n") or not block else block + "\n"
+        if not block or block.endswith("\n"):
+            return block
+        self._lacks_line_end = not block.endswith("\x1a")
+        return block + "\n"
 
     def _read_line(self, stream: IO[str]) -> str:
         line = stream.readline(limits.LINE_CHARACTERS + 1)

@@ -29,6 +29,8 @@ class Dialect:
     quote: str = '"'
     edges: tuple[float, ...] = ()
     touching: bool = False
+    # A backslash makes the quote or the delimiter after it a part of the cell.
+    escapes: bool = False
 
     def split(self, lines: Iterable[str], number: int = 1) -> Iterator[Row]:
         """Rows, numbered from `number`. Raises `csv.Error(number)` if one cannot be split."""
@@ -39,8 +41,16 @@ class Dialect:
             )
             return
         spaces = self.delimiter != " "
+        if self.escapes:
+            # Any other backslash is itself, as in a path or in \N.
+            pattern = re.compile(rf"(\\[\\{self.quote}{re.escape(self.delimiter)}])|\\")
+            lines = (pattern.sub(lambda match: match[1] or "\\\\", line) for line in lines)
         reader = csv.reader(
-            lines, delimiter=self.delimiter, quotechar=self.quote, skipinitialspace=spaces
+            lines,
+            delimiter=self.delimiter,
+            quotechar=self.quote,
+            skipinitialspace=spaces,
+            escapechar="\\" if self.escapes else None,
         )
         first = number
         try:
@@ -78,7 +88,9 @@ def sniff(
 
     for delimiter in [options.delimiter] if options.delimiter else _DELIMITERS:
         if options.delimiter or delimiter in (",", WHITESPACE) or delimiter in text:
-            layout = attempt(Dialect(delimiter, _quote_mark(text, delimiter)))
+            layout = attempt(Dialect(delimiter, mark := _quote_mark(text, delimiter)))
+            if delimiter != WHITESPACE and (f"\\{mark}" in text or f"\\{delimiter}" in text):
+                attempt(Dialect(delimiter, mark, escapes=True))
             if delimiter == WHITESPACE and layout and (edges := column_edges(layout, texts)):
                 attempt(Dialect(WHITESPACE, edges=edges))
             if delimiter == WHITESPACE and _TOUCHING.search(text):

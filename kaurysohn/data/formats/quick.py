@@ -19,7 +19,7 @@ _ODD_SPACES = "\x1c\x1d\x1e\x1f"
 
 def split_quickly(block: str, dialect: Dialect, width: int) -> list[pa.Array] | None:
     """The columns of `block`, if each of its lines is one row of `width` cells."""
-    is_plain = not (dialect.edges or dialect.touching)
+    is_plain = not (dialect.edges or dialect.touching or (dialect.escapes and "\\" in block))
     if width < 2 or not is_plain or any(mark in block for mark in "\ufeff\x1a\0"):
         return None
     if dialect.delimiter == WHITESPACE:

@@ -2,7 +2,7 @@
 
 import datetime
 from collections import deque
-from collections.abc import Collection, Generator, Iterable, Iterator, Mapping
+from collections.abc import Collection, Generator, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import Any
 
@@ -10,10 +10,10 @@ from kaurysohn.columns.notation import as_text
 from kaurysohn.columns.schema import fold_name, match_name
 from kaurysohn.data.config import ReadOptions
 from kaurysohn.data.formats.binary import chunk_rows
-from kaurysohn.data.formats.workbooks import Sheet
+from kaurysohn.data.formats.workbooks import Percentage, Sheet
 from kaurysohn.data.layout.block import find_layout
 from kaurysohn.data.layout.body import TAIL_LINES, Piece
-from kaurysohn.data.layout.rows import Row
+from kaurysohn.data.layout.rows import VALUE, Row
 from kaurysohn.errors import InputError, listing, quote, suggest
 from kaurysohn.support.notices import log
 
@@ -89,16 +89,25 @@ def _choose(
     for title, sheet in sheets.items():
         filled = (row for row in sheet.top() if any(cell not in (None, "") for cell in row))
         if sheet.is_visible and (rows := list(islice(filled, _TOP_ROWS))):
-            tops[title] = {fold_name(as_text(cell)) for row in rows for cell in row}
-    chosen = max(
-        tops or sheets,
-        key=lambda title: len(tops.get(title, set()) & set(map(fold_name, expected))),
-    )
+            tops[title] = _merit(rows, expected)
+    chosen = max(tops or sheets, key=lambda title: tops.get(title, ()))
     if len(tops) > 1:
         log.warning(
             f"{name} has the sheets {listing(tops)}. {quote(chosen)} is read; choose with --sheet."
         )
     return chosen
+
+
+def _merit(top: list[Sequence[Any]], expected: Collection[str]) -> tuple[int, ...]:
+    """Names count most in a header over values. A sheet of contents lists them too."""
+    rows = [Row(n, [_text(value, None) for value in row]) for n, row in enumerate(top, 1)]
+    width, wanted = max(len(row.cells) for row in rows), set(map(fold_name, expected))
+    rows = [Row(row.number, row.cells + [""] * (width - len(row.cells))) for row in rows]
+    anywhere = len(wanted & {fold_name(cell) for row in rows for cell in row.cells})
+    layout = find_layout(rows, ReadOptions(), expected)
+    if not (layout and layout.rows and (named := len(wanted & set(map(fold_name, layout.names))))):
+        return 0, False, anywhere
+    return named, VALUE in layout.profile.kinds, anywhere
 
 
 def _text(value: Any, decimal: str | None) -> str:
@@ -109,5 +118,6 @@ def _text(value: Any, decimal: str | None) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
         text = as_text(value)
         # 1.234 would be open to the question of what its mark means; 1.2340 is not.
-        return (text + "0" * (text[-4:-3] == "." and "e" not in text)).replace(".", decimal or ".")
+        text += "0" * (text[-4:-3] == "." and "e" not in text)
+        return text.replace(".", decimal or ".") + "%" * isinstance(value, Percentage)
     return "" if value is None else str(value)

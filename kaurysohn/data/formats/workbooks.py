@@ -34,9 +34,12 @@ def open_workbook(path: Path, name: str, kind: str) -> Iterator[dict[str, Sheet]
         yield sheets
 
 
-def _as_shown(value: float) -> float:
-    """A percentage is read as it is shown, as it would be from the sheet saved as CSV."""
-    return float(f"{value * 100:.15g}")
+class Percentage(float):
+    """A number as its cell shows it, and as the sheet saved as CSV would have it: 12 for 12%."""
+
+
+def _as_shown(value: float) -> Percentage:
+    return Percentage(f"{value * 100:.15g}")
 
 
 def _is_number(value: Any) -> bool:

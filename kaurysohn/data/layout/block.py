@@ -110,6 +110,10 @@ def _around(
             start -= 1
     elif found := finder.best():
         header, names = found
+        # With names given, a line of words is a row, unless it stands over values or has them.
+        is_header = options.header or finder.hits(names) or profile.misfits(lines[header])
+        if options.names and not is_header and profile.resembles(lines[header]):
+            header, names = None, []
     if options.skip_rows is not None:
         start = 0
         # The user has said where the table starts, so only its first line can be the header.
@@ -170,10 +174,25 @@ def _reach_up(
 
 
 def _past_titles(lines: Sequence[Line], start: int, profile: Profile) -> int:
-    """With no header, a first line of another shape is a title, or a count of rows."""
+    """With no header, a first line of another shape is a title, or it counts the rows."""
     if start + 2 < len(lines) and all(map(profile.matches, lines[start + 1 : start + 3])):
         first = lines[start]
         is_lone_word = first.filled == 1 and first.kinds[0] == WORD and profile.width > 1
         if len(first.cells) != profile.width or (is_lone_word and not profile.recurring(first)):
             return start + 1
+        return start + _counts(first, lines[start + 1 :], profile)
     return start
+
+
+def _counts(first: Line, rows: Sequence[Line], profile: Profile) -> bool:
+    """Whether a line of whole numbers gives the table's size. `rows` may be only its start."""
+    if len(rows) < 5 or not all(cell.strip().isdecimal() for cell in first.cells):
+        return False
+    numbers = [int(cell) for cell in first.cells]
+    columns = zip(*(row.cells for row in rows[:20]), strict=False)
+    is_odd = any(all("." in cell for cell in column) for column in columns)
+    has_width = profile.width in numbers or profile.width - 1 in numbers
+    is_longer = len(rows) >= _PROFILED_ROWS and max(numbers) > len(rows)
+    if len(rows) in numbers:
+        return is_odd or (profile.width in numbers and len(rows) > 20)
+    return is_odd and has_width and is_longer

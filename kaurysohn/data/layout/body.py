@@ -15,8 +15,9 @@ from kaurysohn.data.config import ReadOptions
 from kaurysohn.data.layout.block import Layout
 from kaurysohn.data.layout.head import announce_head, column_names
 from kaurysohn.data.layout.left_out import LeftOut, leave_out
-from kaurysohn.data.layout.notes import Totals, first_note
+from kaurysohn.data.layout.notes import first_note, is_cut, is_message
 from kaurysohn.data.layout.rows import Line, Row, has_comment_mark, lines_of
+from kaurysohn.data.layout.totals import Totals
 from kaurysohn.errors import InputError
 from kaurysohn.support.notices import log
 
@@ -33,6 +34,8 @@ class Piece(NamedTuple):
     columns: Sequence[pa.Array] = ()
     first_number: int = 0
     is_last: bool = False
+    # The file's last line has no line end.
+    may_be_cut: bool = False
 
 
 def text_frame(columns: Sequence[pa.Array], names: Sequence[str], index: Any) -> pd.DataFrame:
@@ -48,9 +51,17 @@ def frame_of(rows: Sequence[Row], names: Sequence[str]) -> pd.DataFrame:
     return text_frame(columns, names, np.array([row.number for row in rows], dtype=np.int64))
 
 
+def _sparse_rows(columns: Sequence[pa.Array]) -> set[tuple[str, ...]]:
+    """The distinct rows whose later half is blank. Most blocks have none."""
+    places = pc.indices_nonzero(pc.equal(columns[-1], ""))
+    for column in columns[max(len(columns) // 2, 1) : -1]:
+        places = places.filter(pc.equal(column.take(places), "")) if len(places) else places
+    return set(zip(*(column.take(places).to_pylist() for column in columns), strict=True))
+
+
 class Body:
     def __init__(self, layout: Layout, options: ReadOptions, notation: Notation) -> None:
-        self.names = column_names(layout, notation.source)
+        self.names = column_names(layout, notation.source, notation.delimiter == ",")
         announce_head(layout, options, notation, len(self.names))
         self._layout, self._options, self._notation = layout, options, notation
         self._profile, self._width = layout.profile, len(self.names)
@@ -61,6 +72,9 @@ class Body:
         self._head_starts = {cells[0].strip() for cells in self._head}
         self._repeats = LeftOut(notation, "repeating the header.")
         self._comments = LeftOut(notation, "comments.")
+        self._messages = LeftOut(notation, "notes, which do not have the shape of a row.")
+        self._head_shapes = {(cells[0].strip(), len(cells)) for cells in self._head}
+        self._header = () if layout.header is None else layout.lines[layout.header].cells
         self._totals = Totals(layout, notation)
         self._rows = self._empty = self._short = 0
         self._first_short: Row | None = None
@@ -73,6 +87,9 @@ class Body:
             pc.is_in(first, pa.array(sorted(self._head_starts - {""}), pa.string())),
         )
         if pc.any(suspect).as_py():
+            return False
+        sparse = (Row(0, list(cells)) for cells in _sparse_rows(columns))
+        if any(not row.is_empty and self._is_note(row) for row in sparse):
             return False
         blank = pc.indices_nonzero(pc.equal(first, ""))
         if len(blank):
@@ -87,15 +104,19 @@ class Body:
         """There is always one, perhaps empty."""
         for piece in pieces:
             if piece.is_last:
-                yield self._last_frame(piece.rows)
+                yield self._last_frame(piece.rows, piece.may_be_cut)
                 break
+            is_first = not self._rows
             frame = self._quick_frame(piece) if piece.columns else self._frame(piece.rows)
             if self._options.skip_footer is None:
+                if is_first and len(frame) and self._totals.leads(frame):
+                    frame = self._without_leading_total(frame, 1, 0)
                 self._totals.add(frame)
             if len(frame):
                 yield frame
         self._repeats.report()
         self._comments.report()
+        self._messages.report()
         if self._empty:
             log.info(f"{self._notation.source}: {self._empty:,} empty row(s) skipped.")
 
@@ -124,7 +145,31 @@ class Body:
         if has_comment_mark(row.cells[0]) and not self._profile.matches(self._line(row)):
             self._comments.add(row)
             return False
+        if self._is_note(row):
+            self._messages.add(row)
+            return False
         return True
+
+    def _is_note(self, row: Row) -> bool:
+        width = self._profile.width
+        is_full = (
+            len(row.cells) in (width, self._width)
+            and "".join(row.cells[max(width // 2, 1) :]).strip()
+        )
+        if is_full or width == 1:
+            return False
+        # The keys of the preamble come again where another run of the same table begins.
+        is_key = (row.cells[0].strip(), len(row.cells)) in self._head_shapes and row.cells[
+            0
+        ].strip()
+        line = self._line(row)
+        return is_message(line, self._profile) or bool(is_key and not self._profile.recurring(line))
+
+    def _without_leading_total(self, frame: pd.DataFrame, count: int, footer: int) -> pd.DataFrame:
+        rows = [Row(number, list(cells)) for number, *cells in frame[:count].itertuples()]
+        reason = f"the sum or mean of the rows below. To keep it, give --skip-footer {footer}."
+        leave_out(rows, self._notation, reason)
+        return frame[count:]
 
     def _line(self, row: Row) -> Line:
         return lines_of([row], self._options.missing)[0]
@@ -144,14 +189,22 @@ class Body:
             raise self._ragged(row)
         return Row(row.number, row.cells[: self._width]) if lacking else row
 
-    def _last_frame(self, rows: Sequence[Row]) -> pd.DataFrame:
+    def _last_frame(self, rows: Sequence[Row], may_be_cut: bool) -> pd.DataFrame:
         lines, notation = lines_of(rows, self._options.missing), self._notation
-        is_guessed, notes = self._options.skip_footer is None, len(lines)
+        is_guessed, is_whole_table = self._options.skip_footer is None, not self._rows
+        may_be_cut = (
+            may_be_cut and is_guessed and bool(lines) and lines[-1].number == rows[-1].number
+        )
+        if may_be_cut and is_cut(lines[-1], lines[:-1][-200:], self._width):
+            reason = "cut off, since it is short and has no line end. To keep it, end the line."
+            leave_out([lines.pop()], notation, reason)
+            rows = rows[:-1]
+        notes = len(lines)
         if is_guessed:
             rows_seen = filter(self._profile.resembles, self._layout.rows)
             counts = Counter(len(line.cells) for line in rows_seen)
             widths = {self._width, self._profile.width, *(w for w, n in counts.items() if n > 2)}
-            notes = first_note(lines, self._profile, widths)
+            notes = first_note(lines, self._profile, widths, self._header)
         end = lines[notes].number if notes < len(lines) else math.inf
         if notes:
             last_line = lines[-1].number + (self._options.skip_footer or 0)
@@ -165,6 +218,13 @@ class Body:
             reason = "the sum or mean of the rows above. To keep it, give --skip-footer"
             leave_out(last[-count:], notation, f"{reason} {lines[-1].number - last[-1].number}.")
             frame = frame.iloc[:-count]
+        elif (
+            is_guessed
+            and is_whole_table
+            and len(last) == len(frame)
+            and (count := self._totals.count(frame[::-1], last[::-1]))
+        ):
+            frame = self._without_leading_total(frame, count, lines[-1].number - last[-1].number)
         reason = "notes under the table. If that is wrong, give --skip-footer with their number."
         leave_out(lines[notes:], notation, reason)
         return frame

@@ -1,5 +1,6 @@
 """A table's column names, and what is said of the lines above its rows."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -8,7 +9,7 @@ from kaurysohn.data.config import ReadOptions
 from kaurysohn.data.layout.block import Layout
 from kaurysohn.data.layout.left_out import leave_out
 from kaurysohn.data.layout.rows import WORD, Line
-from kaurysohn.errors import listing, quote
+from kaurysohn.errors import InputError, listing, quote
 from kaurysohn.support import limits
 from kaurysohn.support.notices import log
 
@@ -40,7 +41,7 @@ def unique_names(given: Sequence[str], source: str) -> list[str]:
     return names
 
 
-def column_names(layout: Layout, source: str) -> list[str]:
+def column_names(layout: Layout, source: str, is_comma_separated: bool) -> list[str]:
     """One for each column. Separators at the end of every line make no column."""
     names, rows = list(layout.names), [row for row in layout.rows if layout.profile.resembles(row)]
     width = layout.profile.width
@@ -48,6 +49,12 @@ def column_names(layout: Layout, source: str) -> list[str]:
         # Rows may omit their blank last cells, so the widest that recur give the width.
         counts = Counter(len(line.cells) for line in rows)
         names = [""] * max([width, *(cells for cells, count in counts.items() if count > 2)])
+    elif len(names) < width and is_comma_separated and _may_be_split(rows, len(names)):
+        raise InputError(
+            f"{source} has {len(names)} names over {width} cells. Its numbers seem to have decimal "
+            "commas, which the delimiter has split. Save it with semicolons between the cells, or "
+            "with decimal points. If the first cells label the rows, give that column a name."
+        )
     elif len(names) == width - 1 and _has_row_names(rows):
         log.warning(
             f"{source}: the header has no name for the first column, which labels the rows."
@@ -60,6 +67,33 @@ def column_names(layout: Layout, source: str) -> list[str]:
             break
         names.pop()
     return unique_names(names, source)
+
+
+def _may_be_split(rows: Sequence[Line], names: int) -> bool:
+    """Whether the cells that have no name may be the decimals of the cells before them."""
+    if not rows or any(
+        re.fullmatch(r"\s*-?\d*\.\d+\s*", cell) for row in rows for cell in row.cells
+    ):
+        return False
+    columns = [
+        [cell.strip() for cell in column]
+        for column in zip(*(row.cells for row in rows), strict=False)
+    ]
+    are_whole = [all(re.fullmatch(r"-?\d+", cell) for cell in column) for column in columns]
+    decimals = [
+        column
+        for column, follows_whole in zip(columns[1:], are_whole, strict=False)
+        if follows_whole and all(map(str.isdecimal, column))
+    ]
+    if len(decimals) < len(columns) - names or len(columns) <= names:
+        return False
+    if any(re.match(r"0\d", cell) for column in decimals for cell in column):
+        return True
+    # R labels its rows with words, or by counting them.
+    is_count = columns[0] in ([str(first + n) for n in range(len(rows))] for first in (0, 1))
+    return not (
+        _has_row_names(rows) and len(columns) == names + 1 and (is_count or not are_whole[0])
+    )
 
 
 def _has_row_names(rows: Sequence[Line]) -> bool:
@@ -83,7 +117,7 @@ def announce_head(layout: Layout, options: ReadOptions, notation: Notation, widt
         leave_out(
             lines[header + 1 : layout.start], notation, "units or other notes on the columns."
         )
-    elif options.header is None:
+    elif options.header is None and not options.names:
         unfit = " The line above the rows does not fit the columns." if layout.start else ""
         advice = "" if layout.start else f" If {word} {lines[0].number} is a header, give --header."
         log.warning(

@@ -134,14 +134,21 @@ class NameFinder:
         return bool(named - under) and (bool(worded) or named == set(values))
 
     def _above(self) -> Iterator[tuple[int, list[str]]]:
-        profile, seen_comment = self._profile, False
+        profile, seen_comment, is_past_prose = self._profile, False, False
         for place in range(self._start - 1, max(self._start - 1 - _REACH, -1), -1):
             line = self._lines[place]
             names = self._names_in(line)
             if names is not None and not (
                 line.is_rule or profile.recurring(line) > line.filled / 2
             ):
-                yield place, names
+                # Above comments in prose, a line of words needs more than the right length.
+                is_plain = not line.is_comment and VALUE not in line.kinds and self._spaced is None
+                if (
+                    not is_past_prose
+                    or self.hits(names)
+                    or (is_plain and len(names) == profile.width)
+                ):
+                    yield place, names
             elif (
                 self._spaced is not None
                 and not line.is_comment
@@ -149,9 +156,8 @@ class NameFinder:
             ):
                 return
             elif line.is_comment and any(c.isalnum() for c in "".join(line.cells)):
-                # A line of units that does not fit may stand under the names, but prose may not.
-                if seen_comment or not any(map(is_unit, line.cells[1:])):
-                    return
+                # A line of units that does not fit may stand under the names.
+                is_past_prose |= seen_comment or not any(map(is_unit, line.cells[1:]))
                 seen_comment = True
 
     def _names_in(self, line: Line) -> list[str] | None:
@@ -190,6 +196,7 @@ class NameFinder:
         is_labelled = bool(cells) and (cells[0].endswith(":") or cells[0].startswith("~"))
         for names in (
             cells[is_labelled:],
+            [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', text)][is_labelled:],
             re.findall(r"\S+(?: ?[(\[][^)\]]*[)\]])?", text)[is_labelled:],
             re.split(r"\s{2,}|\t", text.strip())[is_labelled:],
         ):

@@ -8,6 +8,12 @@
  *
  * Inputs stand in the order of {{ p }}_input_names. Pass a number as it is, a date as days since
  * 1970-01-01, a symbol as {{ p }}_level(its place, its UTF-8 text), and a blank as NaN.
+{% if codes %}
+ * As in training, these numbers are blanks too: {{ codes | join(", ") }}.
+{% endif %}
+{% if exposure is not none %}
+ * Input {{ exposure }} is the exposure, by which the outputs are multiplied. Pass 1 for rates.
+{% endif %}
  * Outputs stand in the order of {{ p }}_output_names: {{ "each target's value" if not classifies else "each class's probability" }}.
  * Do not compile with -ffast-math, which removes the tests for NaN.
  */
@@ -113,6 +119,13 @@ void {{ p }}_predict(const {{ real }} *input, {{ real }} *output)
     {{ "char" if size else real }} {{ name }}[{{ size or intercept | length }}];
 {% endfor %}
     for (int j = 0; j < {{ sources | length }}; j++) x[j] = input[{{ p }}_sources[j]];
+{% if codes %}
+    for (int j = 0; j < {{ sources | length }}; j++) {
+        static const char is_number[] = {{ is_number | array }};
+        volatile {{ real }} zero = 0;
+        if (is_number[j] && ({% for code in codes %}{{ "" if loop.first else " || " }}x[j] == {{ code | number }}{% endfor %})) x[j] = zero / zero;
+    }
+{% endif %}
 {% for index, cycle in cycles %}
     x[{{ index }}] = {{ p }}_cycle(x[{{ index }}] + {{ cycle.shift | number }}, {{ cycle.period | number }}, {{ cycle.scale | number }}, {{ cycle.whole | int }});
 {% endfor %}
@@ -129,5 +142,8 @@ void {{ p }}_predict(const {{ real }} *input, {{ real }} *output)
     }
 {% else %}
     for (int target = 0; target < {{ score_starts | length }}; target++) {{ p }}_probabilities({{ result }}, output, target);
+{% endif %}
+{% if exposure is not none %}
+    for (int i = 0; i < {{ P }}_OUTPUTS; i++) output[i] *= input[{{ exposure }}];
 {% endif %}
 }

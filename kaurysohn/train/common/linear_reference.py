@@ -45,7 +45,8 @@ class _Features:
         known = ~np.isnan(numbers)
         self._means = np.where(known, numbers, 0).sum(axis=0) / known.sum(axis=0).clip(1)
         self._has_blanks = ~known.all(axis=0)
-        self._ends = np.fmin.reduce(numbers), np.fmax.reduce(numbers)
+        self._ends = low, high = np.fmin.reduce(numbers), np.fmax.reduce(numbers)
+        self._spans = np.where(high > low, high - low, np.inf)
         dense = self._dense(x)
         spreads = np.where(np.ptp(dense, axis=0) > 0, dense.std(axis=0), np.inf)
         _, sizes, directions = np.linalg.svd(dense / spreads, full_matrices=False)
@@ -57,7 +58,7 @@ class _Features:
 
     def _dense(self, x: Floats) -> Floats:
         # As every model here, it is level outside the range that it was fitted on.
-        centred = x[:, self._levels == 0].clip(*self._ends) - self._means
+        centred = (x[:, self._levels == 0].clip(*self._ends) - self._means) / self._spans
         blank = np.isnan(centred)
         return np.hstack([np.where(blank, 0, centred), blank[:, self._has_blanks]])
 

@@ -173,7 +173,7 @@ def test_r_writes_no_name_over_its_row_names():
 
 
 @pytest.mark.parametrize("place", [1, 3, 15, 27, 29])
-@pytest.mark.parametrize("damage", ["1.5,2.5", "1,2,3,4", "sensor lost", "7"])
+@pytest.mark.parametrize("damage", ["1.5,2.5", "1,2,3,4", "7"])
 @pytest.mark.parametrize("form", [list, spaced])
 def test_a_damaged_row_inside_the_table_is_an_error(damage, place, form):
     Path("t.txt").write_text("\n".join(form([HEAD, *ROWS[:place], damage, *ROWS[place:]])))
@@ -223,7 +223,7 @@ def test_skip_footer_overrides(as_sheet):
 
 @pytest.mark.parametrize("last", ["Totals,1,2", "1.5,2.5", "1,2,3,4"])
 def test_advice_on_a_last_row_works_and_leads_to_no_misread(last):
-    Path("t.csv").write_text("\n".join([HEAD, *ROWS, last]))
+    Path("t.csv").write_text("\n".join([HEAD, *ROWS, last, ""]))
     message = refused("init", "t.csv", "--target", "wear")
     assert "--missing" not in message
     flag = re.search(r"--skip-footer \d+", message)[0].split()

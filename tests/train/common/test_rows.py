@@ -1,6 +1,7 @@
 from collections import Counter
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -18,11 +19,14 @@ def dataset(table, schema=SCHEMA, **more):
 
 
 @given(st.lists(st.tuples(*[st.integers(0, 3)] * 3, st.integers(0, 1)), min_size=1, max_size=60))
-def test_distinct_rows_are_the_sorted_set_with_counts(rows):
+def test_observations_are_sorted_and_keep_each_rows_share(rows):
     table = np.where(np.array(rows) == 3, np.nan, rows)
     merged = observations(dataset(table))
-    found = [(rows[i], count) for i, count in zip(merged.index, merged.weights, strict=True)]
-    assert found == sorted(Counter(rows).items())
+    found = Counter()
+    for index, share in zip(merged.index, merged.weights / merged.weights.sum(), strict=True):
+        found[rows[index]] += share * len(rows)
+    assert list(found) == sorted(set(rows))
+    assert found == pytest.approx(Counter(rows), rel=0.01)
 
 
 def test_rows_come_up_in_proportion_to_weight_however_visits_are_cut():

@@ -1,0 +1,111 @@
+"""Every flag and key takes effect, or the user is told that it does not."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import kau, results_of, write
+from kinds import TABLE_KINDS, Case
+
+from kaurysohn import InputError
+from kaurysohn.experiment.config import Protocol
+from kaurysohn.train.common.design import SOLVERS, Design
+
+# Another value than the default for each key. A new key must be added, or the first test fails.
+MODEL_KEYS = {
+    "parameters": 12,
+    "states": 2,
+    "addends": 3,
+    "hidden": [3],
+    "nodes": 3,
+    "outer_nodes": 3,
+    "spacing": "quantile",
+    "positions": {"a": [-1, 0.3, 1]},
+    "intercept": False,
+    "loss": "huber",
+    "quantile": 0.3,
+    "increasing": ["b"],
+    "decreasing": ["a"],
+}
+SOLVER_KEYS = {
+    "newton": {"trees": 3, "epochs": 2, "step": 0.3, "rules": True, "smoothing": 300},
+    "descent": {"epochs": 2, "alpha": 0.05, "root_alpha": 0.3, "mu": 0.1, "delta": 3.0}
+    | {"tolerance": 10, "patience": 1, "shuffle": False},
+    "marquardt": {"effort": 2},
+}
+PROTOCOL_KEYS = {"folds": 3, "test": 0.5, "selection": 0.2, "repeats": 2, "restarts": 2, "seed": 1}
+PROTOCOL_KEYS |= {"metric": "r2", "warm_up": 3, "nested": True, "inner_folds": 2}
+BASE = {"descent": {"epochs": 5, "tolerance": 0.02}, "newton": {"epochs": 3}}
+
+
+def test_every_key_is_tried():
+    assert set(MODEL_KEYS) == set(Design.model_fields) - {"kind", "solver"}
+    assert set(PROTOCOL_KEYS) == set(Protocol.model_fields) - {"kind"}
+    for name, options in SOLVERS.items():
+        assert set(SOLVER_KEYS[name]) == set(options.model_fields) - {"name"}
+
+
+@cache
+def outcome(kind, keys):
+    """The predictions, or None for a refusal."""
+    case, keys = Case(kind, "squared"), json.loads(keys)
+    X, y = case.table(300)
+    X, y = X[["a", "b"]].fillna(0), y + 3 * (X.a > 0.3)
+    signs = {"increasing": 1, "decreasing": -1}
+    constraints = {name: sign for key, sign in signs.items() for name in keys.pop(key, ())}
+    try:
+        return case.estimator(**keys, monotonic_cst=constraints).fit(X, y).predict(X)
+    except InputError:
+        return None
+
+
+def has_effect(kind, before, after):
+    found = outcome(kind, json.dumps(after))
+    return found is None or not np.array_equal(found, outcome(kind, json.dumps(before)))
+
+
+@pytest.mark.parametrize("kind", TABLE_KINDS)
+@pytest.mark.parametrize("key", [key for key in MODEL_KEYS if key != "states"])
+def test_a_model_key_takes_effect_or_is_refused(kind, key):
+    assert has_effect(kind, {}, {key: MODEL_KEYS[key]})
+
+
+@pytest.mark.parametrize("kind", TABLE_KINDS)
+@pytest.mark.parametrize(
+    ("name", "key"), [(name, key) for name, keys in SOLVER_KEYS.items() for key in keys]
+)
+def test_a_solver_key_takes_effect_or_is_said_not_to(kind, name, key, caplog):
+    solver = {"name": name} | BASE.get(name, {})
+    changed = solver | {key: SOLVER_KEYS[name][key]}
+    is_effective = has_effect(kind, {"solver": solver}, {"solver": changed})
+    assert is_effective != (f"'{key}'" in caplog.text and "changes nothing" in caplog.text)
+
+
+@pytest.mark.parametrize("kind", ["kfold", "holdout"])
+@pytest.mark.parametrize("key", PROTOCOL_KEYS)
+def test_a_protocol_key_takes_effect_or_is_said_not_to(kind, key):
+    X, y = Case("linear", "squared").table(60)
+    config = {"data": {"file": write(X.assign(y=y)), "target": "y"}, "models": {"linear": {}}}
+    Path("c.yaml").write_text(json.dumps(config | {"protocol": {"kind": kind}}))
+    setting = ("--set", f"protocol.{key}={PROTOCOL_KEYS[key]}")
+    if key in ("restarts", "warm_up", "nested") or (key, kind) == ("selection", "kfold"):
+        assert "protocol" in kau("run", "c.yaml", *setting, code=2).stderr
+    elif f"'{key}' changes nothing" not in kau("run", "c.yaml", *setting).stderr:
+        before, after = (results_of("run", "c.yaml", *more) for more in ((), setting))
+        scores = [(run["metric"], run["models"]["linear"]["metrics"]) for run in (before, after)]
+        assert scores[0] != scores[1]
+
+
+def test_flags_hold_in_a_block_that_set_replaces_and_a_clash_is_named():
+    X, y = Case("linear", "poisson").table(100)
+    flags = ("fit", write(X.assign(y=y)), "--target", "y", "--task", "regression", "-o", "m.json")
+    flags += ("--loss", "poisson", "--increasing", "a", "--kind", "urysohn")
+    assert "--set" not in kau(*flags, "--set", "models.default={nodes: 3}").stderr
+    model = json.loads(Path("m.json").read_text())
+    assert (model["loss"], model["outer_layers"]) == ("poisson", [])
+    assert (model["inputs"][0]["monotone"], len(model["inputs"][0]["nodes"])) == ("increasing", 3)
+    assert (
+        "another value than --loss" in kau(*flags, "--set", "models.default={loss: huber}").stderr
+    )

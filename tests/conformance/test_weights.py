@@ -1,0 +1,50 @@
+"""What a weight means."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from kinds import CLASSES, RECORDING_KINDS, TABLE_KINDS, every
+
+from kaurysohn.support.options import choices
+from kaurysohn.train.common.design import Design
+
+
+def test_every_kind_is_registered():
+    assert {*TABLE_KINDS, *RECORDING_KINDS} == set(choices(Design, "kind"))
+
+
+@every()
+def test_a_weight_counts_rows_whatever_its_unit(case):
+    X, y = case.table(300)
+    counts = np.random.default_rng(0).choice([0, 1, 2], len(X), p=[0.1, 0.7, 0.2])
+    # A row of no weight may be anything.
+    X.loc[counts == 0, ["a", "site"]] = 1e6, "nowhere"
+    new, rows = case.table(200, seed=1)[0], np.arange(len(X)).repeat(counts)
+    written_out = case.answers(case.fit(X.iloc[rows], y[rows]), new)
+    for weights in (counts * 0.0137, np.where(counts == 2, 2.001, counts)):
+        weighed = case.answers(case.fit(X, y, sample_weight=weights), new)
+        np.testing.assert_allclose(weighed, written_out, rtol=1e-3)
+
+
+@every(lambda case: case.predicts_the_mean and case.task != "gamma")
+@pytest.mark.parametrize("unit", [1, 1e-3])
+def test_a_frequency_table_teaches_what_its_long_form_would(case, unit):
+    rng = np.random.default_rng(0)
+    long = pd.DataFrame({"site": rng.choice(list("abcde"), 6000)})
+    y = case.draw(long.site.map(dict(zip("abcde", [-1, 1, 0, 0.5, -0.4], strict=True))).values, rng)
+    long["y"] = y if case.classifies else y.round()
+    counts = long.value_counts().reset_index()
+    model = case.fit(counts[["site"]], counts.y, sample_weight=counts["count"] * unit)
+    for site, rows in long.groupby("site"):
+        spread = 0.5 if case.classifies else rows.y.std()
+        found = case.answers(model, pd.DataFrame({"site": [site]}))[0]
+        np.testing.assert_allclose(found, case.constant(rows.y), atol=0.07 * spread)
+
+
+@every(lambda case: case.task in ("squared", *CLASSES))
+def test_copies_of_noise_teach_nothing(case):
+    X, _ = case.table(150)
+    y, rows = case.draw(np.zeros(150), np.random.default_rng(1)), np.arange(150).repeat(6)
+    model, new = case.fit(X.iloc[rows], y[rows]), case.table(2000, seed=1)[0]
+    fresh = case.draw(np.zeros(2000), np.random.default_rng(2))
+    assert case.loss(fresh, case.answers(model, new)) < 1.1 * case.loss(fresh, case.constant(y))
