@@ -32,10 +32,13 @@ reproduce-all: .venv/has-all
 picture: .venv/has-all
 	$(BIN)/python docs/draw_airfoil.py docs/images/airfoil.png
 
-# Rewrites the tables in docs/benchmarks.md. That page describes the two folders.
+# Rewrites the tables in docs/benchmarks.md. That page describes the three folders.
 benchmarks: .venv/has-benchmarks
 	$(if $(TABLES),,$(error Give the folder of tables: make benchmarks TABLES=path))
 	$(if $(RECORDINGS),,$(error Give the folder of recordings: make benchmarks RECORDINGS=path))
+	$(if $(UNTUNED),,$(error Give the folder of untuned tables: make benchmarks UNTUNED=path))
+	$(BIN)/python benchmarks/untuned.py "$(UNTUNED)" --write
+	$(BIN)/python benchmarks/held_out.py "$(TABLES)" "$(RECORDINGS)/dynamic" --write
 	$(BIN)/python benchmarks/dynamic.py "$(RECORDINGS)" --write
 	$(BIN)/python benchmarks/tabular.py "$(TABLES)" --write
 	$(BIN)/python benchmarks/compact.py "$(TABLES)" --write

@@ -38,7 +38,10 @@ PARTS: dict[str, dict[str, Any]] = {
         "newton.constants.PENALTY_NOISE_POWER": 0,
     },
     "clipped residuals": {"newton.constants.CLIPPING_PATIENCE": 0},
-    "the refit on all rows": {"newton.constants.REFIT_NOISE": 0},
+    "the refit on all rows": {
+        "newton.constants.REFIT_NOISE": 0,
+        "newton.constants.COOLING": (),
+    },
     "averaged weights": {"newton.constants.AVERAGING": 1},
     "smoothing": {"newton.constants.INNER_SMOOTHING": 0, "newton.constants.OUTER_SMOOTHING": 0},
     "shrinkage": {

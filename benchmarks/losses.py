@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from common import publish, table
-from peers import lightgbm_stopped, ours
+from peers import lightgbm_huber, lightgbm_stopped, ours
 from sklearn import metrics
 from tabular import folds_of, read
 from threadpoolctl import threadpool_limits
@@ -21,7 +21,7 @@ QUANTILE, LEVEL = 0.9, 0.9
 # Our keys, LightGBM's, and the score.
 LOSSES: dict[str, tuple[dict[str, Any], dict[str, Any], Any]] = {
     "absolute": ({}, {"objective": "l1"}, metrics.mean_absolute_error),
-    "huber": ({}, {"objective": "huber"}, metrics.mean_absolute_error),
+    "huber": ({}, {}, metrics.mean_absolute_error),
     "poisson": ({}, {"objective": "poisson"}, metrics.mean_poisson_deviance),
     "gamma": ({}, {"objective": "gamma"}, metrics.mean_gamma_deviance),
     "quantile": (
@@ -54,11 +54,8 @@ def _ratio(name: str, x: pd.DataFrame, y: Any) -> str:
     losses = []
     for train, test in folds_of(x, 0):
         given = x.iloc[train], y[train], False
-        if name == "huber":
-            # Its bend is in the target's units, so it is given the one that ours aims at.
-            errors = y[train] - lightgbm_stopped(*given, objective="l1").predict(given[0])
-            theirs = theirs | {"alpha": max(2 * np.median(np.abs(errors)), 1e-9)}
-        models = ours(*given, loss=name, **keys), lightgbm_stopped(*given, **theirs)
+        peer = lightgbm_huber(*given[:2]) if name == "huber" else lightgbm_stopped(*given, **theirs)
+        models = ours(*given, loss=name, **keys), peer
         losses.append([score(y[test], model.predict(x.iloc[test])) for model in models])
     return f"{np.divide(*np.mean(losses, axis=0)):.3f}"
 

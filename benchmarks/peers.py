@@ -62,6 +62,26 @@ def lightgbm_stopped(x: pd.DataFrame, y: Any, classes: bool, **keys: Any) -> Any
     return _booster(classes, n_estimators=search.best_iteration_, **_STOPPED, **keys).fit(x, y)
 
 
+def lightgbm_huber(x: pd.DataFrame, y: Any) -> Any:
+    """Its threshold is in the target's units, and also bounds its steps. So it is searched for.
+
+    Ours follows the held-out errors. Here the held-out absolute error chooses it.
+    """
+    held, rest = _eighth(len(y))
+    spread = np.abs(y - np.median(y)).mean()
+
+    def error(threshold: float) -> float:
+        model = _booster(
+            False, n_estimators=2000, objective="huber", alpha=threshold, metric="l1", **_STOPPED
+        )
+        stop = lightgbm.early_stopping(50, verbose=False)
+        model.fit(x.iloc[rest], y[rest], eval_set=[(x.iloc[held], y[held])], callbacks=[stop])
+        return float(model.best_score_["valid_0"]["l1"])
+
+    threshold = min(spread * np.array([0.03, 0.1, 0.3, 1, 3]), key=error)
+    return lightgbm_stopped(x, y, False, objective="huber", alpha=threshold, metric="l1")
+
+
 class _Catboost(BaseEstimator):
     """At its defaults. It takes a blank among levels only as a level of its own."""
 
@@ -109,9 +129,16 @@ def lightgbm_of_size(x: pd.DataFrame, y: Any, classes: bool, size: int) -> Any:
         for rate in (0.1, 0.25, 0.5, 0.9)
         if (trees := size // (2 * leaves - 1))
     ]
-    return max(
-        tries, key=lambda model: model.fit(x.iloc[rest], y[rest]).score(x.iloc[held], y[held])
-    ).fit(x, y)
+
+    def loss(model: Any) -> float:
+        model.fit(x.iloc[rest], y[rest])
+        if classes:
+            return float(
+                log_loss(y[held], model.predict_proba(x.iloc[held]), labels=model.classes_)
+            )
+        return float(np.mean((model.predict(x.iloc[held]) - y[held]) ** 2))
+
+    return min(tries, key=loss).fit(x, y)
 
 
 class _StoppedNetwork(BaseEstimator):
@@ -176,6 +203,7 @@ OURS, REFERENCE, RIVAL = "kaurysohn", "LightGBM early-stopped", "CatBoost"
 SMALL = ("compact", "compact, 200", "single operator")
 PEERS: dict[str, Callable[[pd.DataFrame, Any, bool], Any]] = {
     OURS: ours,
+    "without rules": partial(ours, solver={"rules": False}),
     "compact": partial(ours, kind="compact"),
     "compact, 200": partial(ours, kind="compact", parameters=200),
     "single operator": partial(ours, kind="urysohn"),

@@ -1,6 +1,7 @@
 """Loss, fit time, prediction time and interval coverage on a folder of tables.
 
-Each table is a CSV whose last column is the target. Text or two-valued targets are classes.
+Each table is a CSV whose last column is the target. Text or two-valued targets are classes, and
+so are those that an index.csv beside the table gives another `task` than regression.
 """
 
 import argparse
@@ -19,15 +20,28 @@ from sklearn.model_selection import KFold
 from threadpoolctl import threadpool_limits
 
 from kaurysohn.render.canvas import INK, SERIES, panel
+from kaurysohn.support.notices import silenced
 
 _ONE_FOLD_ABOVE = 5000
 _BATCH_ROWS = 10_000
+
+
+def name_of(path: Path) -> str:
+    return path.name.split(".")[0]
+
+
+def tables_in(folder: Path) -> list[Path]:
+    if not (paths := sorted(p for p in folder.glob("*.csv*") if p.name != "index.csv")):
+        raise SystemExit(f"{folder} holds no CSV file")
+    return paths
 
 
 def read(path: Path) -> tuple[pd.DataFrame, Any, bool]:
     x = pd.read_csv(path, keep_default_na=False, na_values=[""])
     y = x.pop(x.columns[-1])
     classes = not pd.api.types.is_numeric_dtype(y) or y.nunique() == 2
+    if (index := path.with_name("index.csv")).exists():
+        classes = pd.read_csv(index, index_col="name").task[name_of(path)] != "regression"
     x = x.astype(dict.fromkeys(x.select_dtypes(exclude="number").columns, "category"))
     return x, pd.factorize(y, sort=True)[0] if classes else y.to_numpy(float), classes
 
@@ -50,7 +64,7 @@ def measure(path: Path, peers: list[str], seed: int, ebm_rows: int) -> Iterator[
         for name in (name for name in peers if name != "EBM" or len(x) <= ebm_rows):
             model, seconds = timed(PEERS[name], x.iloc[train], y[train], classes)
             predict = model.predict_proba if classes else model.predict
-            row = {"table": path.stem, "rows": len(x), "model": name, "fit": seconds}
+            row = {"table": name_of(path), "rows": len(x), "model": name, "fit": seconds}
             row["loss"] = loss_of(model, x.iloc[test], y[test], classes)
             row["parameters"] = getattr(model, "n_parameters_", np.nan)
             if name in (OURS, REFERENCE):
@@ -59,6 +73,20 @@ def measure(path: Path, peers: list[str], seed: int, ebm_rows: int) -> Iterator[
                 lower, upper = model.predict_interval(x.iloc[test], 0.9)
                 row["coverage"] = np.mean((lower <= y[test]) & (y[test] <= upper))
             yield row
+
+
+def measure_all(folder: Path, peers: list[str], seed: int = 0, ebm_rows: int = 0) -> pd.DataFrame:
+    """The means over the folds, by table and model."""
+    warnings.simplefilter("ignore")
+    rows: list[dict[str, Any]] = []
+    with threadpool_limits(1), silenced():
+        # Loading the compiled kernels is not part of any fit.
+        for name in (OURS, SMALL[0]):
+            PEERS[name](pd.DataFrame({"x": np.sqrt(np.arange(300))}), np.arange(300.0) % 7, False)
+        for path in tables_in(folder):
+            rows += measure(path, peers, seed, ebm_rows)
+            print(name_of(path), "done", flush=True)
+    return pd.DataFrame(rows).groupby(["table", "model"]).mean()
 
 
 def cell(value: float, pattern: str) -> str:
@@ -119,7 +147,7 @@ def report(means: pd.DataFrame, peers: list[str]) -> pd.DataFrame:
     publish("summary", table(header, rows) + f"\nMeasured on: {hardware()}.")
     if SMALL[0] in peers:
         report_small(ratio, fit, means.parameters.unstack())
-    peers = [name for name in peers if name not in SMALL]
+    peers = [name for name in peers if name not in (*SMALL, "without rules")]
     rows = [
         [
             name,
@@ -170,7 +198,9 @@ def plot(means: pd.DataFrame, summary: pd.DataFrame, path: Path) -> None:
     figure, axes = panel("Error against fit time (dots: tables)", *labels, size=(6.4, 3.8))
     relative = means[["fit", "loss"]] / means.xs(REFERENCE, level="model")[["fit", "loss"]]
     for (name, points), colour in zip(
-        summary.drop(list(SMALL[1:]), errors="ignore").iterrows(), SERIES, strict=False
+        summary.drop([*SMALL[1:], "without rules"], errors="ignore").iterrows(),
+        SERIES,
+        strict=False,
     ):
         each = relative.xs(name, level="model")
         axes.scatter(each.fit, each.loss.clip(0.5, 2), s=12, color=colour, alpha=0.4, linewidths=0)
@@ -195,19 +225,8 @@ def main() -> None:
     parser.add_argument("--write", action="store_true", help="update the docs")
     options = parser.parse_args()
     peers = [name for name in PEERS if ("small" if name in SMALL else name) not in options.skip]
-    if not (paths := sorted(options.folder.glob("*.csv"))):
-        parser.error(f"{options.folder} holds no CSV file")
-    warnings.simplefilter("ignore")
-    rows: list[dict[str, Any]] = []
-    with threadpool_limits(1):
-        # Loading the compiled kernels is not part of any fit.
-        for name in (OURS, SMALL[0]):
-            PEERS[name](pd.DataFrame({"x": np.sqrt(np.arange(300))}), np.arange(300.0) % 7, False)
-        for path in paths:
-            rows += measure(path, peers, options.seed, options.ebm_rows)
-            print(path.stem, "done", flush=True)
-    means = pd.DataFrame(rows).groupby(["table", "model"]).mean()
-    summary = report(means, list(dict.fromkeys(row["model"] for row in rows)))
+    means = measure_all(options.folder, peers, options.seed, options.ebm_rows)
+    summary = report(means, [name for name in peers if name in means.index.unique("model")])
     if options.write:
         plot(means, summary, ROOT / "docs" / "images" / "error-against-time.png")
 

@@ -30,7 +30,7 @@ MODEL_KEYS = {
     "decreasing": ["a"],
 }
 SOLVER_KEYS = {
-    "newton": {"trees": 3, "epochs": 2, "step": 0.3, "rules": True, "smoothing": 300},
+    "newton": {"trees": 3, "epochs": 2, "step": 0.3, "rules": True, "smoothing": 0},
     "descent": {"epochs": 2, "alpha": 0.05, "root_alpha": 0.3, "mu": 0.1, "delta": 3.0}
     | {"tolerance": 10, "patience": 1, "shuffle": False},
     "marquardt": {"effort": 2},
@@ -52,7 +52,7 @@ def outcome(kind, keys):
     """The predictions, or None for a refusal."""
     case, keys = Case(kind, "squared"), json.loads(keys)
     X, y = case.table(300)
-    X, y = X[["a", "b"]].fillna(0), y + 3 * (X.a > 0.3)
+    X, y = X[["a", "b"]].fillna(0) * [1, -1], y + 3 * (X.a > 0.3)
     signs = {"increasing": 1, "decreasing": -1}
     constraints = {name: sign for key, sign in signs.items() for name in keys.pop(key, ())}
     try:

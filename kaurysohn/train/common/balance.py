@@ -37,7 +37,7 @@ def balanced(fit: Fit[Model], problem: Problem, control: Control) -> Fit[Model]:
     elif model.link == "log":
         shift = np.log(weights @ goals / (weights @ model.answers_from(scores)))
     else:
-        shift = weights @ (goals - scores) / len(weights)
+        shift = weights @ (goals - scores) / weights.sum()
     return replace(fit, model=replace(model, intercept=model.intercept + shift))
 
 

@@ -3,6 +3,7 @@
 # Rows that are held out, and samples
 PARTS = 8  # With more, each part's loss is noisier; with fewer, a model trains on less.
 USUAL_TREES = 8  # One for each part. More cost time, and remove little more variance.
+ONE_QUARTER_ROWS = 5000  # Above this, a single operator is validated on one quarter, to save time.
 LAG_STRETCHES = 64  # Shorter stretches leak more through their ends; longer ones differ more.
 DATE_STRETCHES = 32  # Likewise.
 SAMPLE_ROWS = 32_768  # For quantiles. This and the next two trade time against sampling error.

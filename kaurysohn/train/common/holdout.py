@@ -27,10 +27,10 @@ class HoldOut:
     in_blocks: bool = False
 
     def quarters(self) -> list[Mask]:
-        """A quarter of the rows. Groups and stretches are few, so all four then take turns."""
-        quarters = self.parts % 4 if self.in_blocks else self.parts // 2
-        quarters[self.parts < 0] = -1
-        folds = [quarters == quarter for quarter in range(4 if self.in_blocks else 1)]
+        """The four quarters of the rows. In a long table of separate rows, one is enough."""
+        quarters = np.where(self.parts < 0, -1, self.parts % 4)
+        is_long = len(self.rows) > constants.ONE_QUARTER_ROWS and not self.in_blocks
+        folds = [quarters == quarter for quarter in range(1 if is_long else 4)]
         return [fold for fold in folds if fold.any()]
 
 

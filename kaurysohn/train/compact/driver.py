@@ -125,6 +125,8 @@ class _Distillation:
         ratio = objective.loss(scores, *rows) / (
             objective.loss(self._teachers_scores.T, *rows) + 1e-300
         )
+        # The student was chosen on these rows, so a lead within their scatter is not believed.
+        ratio = max(ratio, min(1, ratio * (1 + len(members) ** -0.5)))
         return replace(folds, factor=folds.factor * ratio)
 
     def _model(

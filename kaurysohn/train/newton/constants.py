@@ -100,6 +100,7 @@ PROGRESS = 0.01
 NEGLIGIBLE = 4e-9  # A gain below this share of a constant's loss is no progress.
 REFIT_SHARE = 0.25  # The refit on all rows takes this share of the rounds before it.
 REFIT_NOISE = 0.4  # It would overfit at a held-out loss above this share of a constant's.
+COOLING = (0.05, 0.01)  # There, the steps are these shares of the last. Longer ones overfit.
 THREADED_WORK = 1_000_000  # In a smaller round, threads cost more than they save.
 FORESTS_TOGETHER = 10  # In NumPy. More would share the cost of its calls little, and take memory.
 

@@ -75,12 +75,17 @@ class Schedule:
     def refit_rounds(self, classifies: bool, trees: int) -> list[RoundSettings]:
         """The rounds on all rows, whose steps shrink to nothing.
 
-        Noisy data would only be overfitted, and probabilities would grow too sure.
+        Long steps would overfit noisy data, and make probabilities too sure. Those get only short
+        ones, which remove the noise that the last steps have left in the weights.
         """
-        is_clean = self._best < constants.REFIT_NOISE * self._constant_loss
-        if classifies or not (self._may_refit and is_clean and self.share_done < 1):
+        if not (self._may_refit and self.share_done < 1):
             return []
         settings = self.settings(classifies)
+        if classifies or self._best >= constants.REFIT_NOISE * self._constant_loss:
+            still = settings._replace(
+                inner_smoothing=0, outer_smoothing=0, shrinking=0, averaging=1
+            )
+            return [still._replace(step=settings.step * share) for share in constants.COOLING]
         count = max(2, round(constants.REFIT_SHARE * len(self.losses)))
         settings = settings._replace(averaging=min(max(settings.averaging, 3 / count), 1))
         # Fewer trees average less of the steps' noise away.
