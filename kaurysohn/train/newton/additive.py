@@ -1,7 +1,7 @@
 """The solver `newton` for a single operator, whose loss is convex and is minimised directly.
 
 It minimises the mean loss plus a penalty on changes of slope and on the size of the values, by
-L-BFGS. A held-out quarter chooses the penalty's strength, and then all rows are fitted. Both
+L-BFGS. Held-out quarters choose the penalty's strength, and then all rows are fitted. Both
 engines run this same code.
 """
 
