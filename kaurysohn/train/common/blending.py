@@ -18,28 +18,31 @@ from kaurysohn.train.common.problem import Problem
 class Blend:
     """The model's scores are `kept` times what the smooth trees learned, plus the `rules`.
 
-    `errors` are those of the `members` before the second stage, which changes them by `factors`.
-    Both stages together change one tree's held-out loss by `loss_factor`.
+    `scores` are those of the `members`, which are places in the hold-out, while held out.
     """
 
     rules: list[ObliviousTree]
     kept: float
     members: Ints
-    errors: Floats
-    factors: Floats
-    loss_factor: float
+    scores: Floats
 
 
 class Boosting(Protocol):
-    """Boosting whose first stage is done. `gains` tells what each condition gained in it."""
+    """Boosting whose first stage is done. `gains` tells what each condition gained in it.
+
+    It is cross-fitted in `folds`, each of which holds out the part with its number.
+    """
 
     members: Ints
+    folds: int
     gains: Counter[Condition]
 
-    def finish(
-        self, validated: Floats, out_of_fold: Floats, final: Floats, deviations: Floats
-    ) -> Blend | None:
-        """From the smooth trees' scores on the `members`, which are places in the hold-out."""
+    def finish(self, learned: Floats) -> Blend | None:
+        """From what the smooth trees have learned, as [folds + 1, members, scores].
+
+        Each fold has the trees that hold out its part, and the last is the finished model.
+        """
 
 
-StartBoosting = Callable[[Problem, HoldOut, Objective, Control], Boosting | None]
+# The number is that of the smooth trees.
+StartBoosting = Callable[[Problem, HoldOut, Objective, int, Control], Boosting | None]

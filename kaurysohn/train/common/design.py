@@ -35,6 +35,7 @@ class Newton(Options):
     step: float = Field(default=1.0, gt=0, le=4)
     rules: bool | None = None
     smoothing: float = Field(default=1.0, ge=0, le=1e6)
+    effort: float = Field(default=1.0, gt=0, le=100)
 
 
 class Marquardt(Options):

@@ -52,30 +52,18 @@ def _rules(
 ) -> Blend | None:
     if training.boosting is None:
         return None
-    members, forest = training.boosting.members.astype(np.int32), training.forest
+    members, folds = training.boosting.members.astype(np.int32), training.boosting.folds
     kernels, start = training.control.kernels("newton"), training.objective.start_of(members)
-    owners = training.held.parts[members] % training.trees
 
-    def learned(weights: Weights, offset: Floats, owners: Ints) -> Floats:
-        """Each member by its own tree."""
-        forest.score_by(weights)
-        scores = np.empty((len(members), len(shift)))
-        for tree in np.unique(owners).tolist():
-            rows = owners == tree
-            [scores[rows]] = kernels.scores(forest, range(tree, tree + 1), [members[rows]])
-        return (scores - start) * calibration + offset
+    def learned(weights: Weights, trees: range) -> Floats:
+        training.forest.score_by(weights)
+        each = (kernels.scores(training.forest, range(t, t + 1), [members])[0] for t in trees)
+        return np.asarray((sum(each) / len(trees) - start) * calibration)
 
-    refitted = []
-    if training.final is not training.best:
-        turns = (owners, (owners + 1) % training.trees)
-        refitted = [learned(training.final, final_shift, turn) for turn in turns]
-    validated = learned(training.best, shift, 0 * owners)
-    out_of_fold = learned(training.best, shift, owners)
-    one, other = _last_two(training, members[training.held.parts[members] == 0])
-    # The mean of the trees has seen every row, so what it leaves lies between the two.
-    final = np.mean(refitted or [validated, out_of_fold], axis=0)
-    deviations = (one - other) * calibration / 2**0.5
-    return training.boosting.finish(validated, out_of_fold, final, deviations)
+    trees, parts = range(training.trees), training.held.count
+    by_fold = [learned(training.best, trees[fold::parts]) + shift for fold in range(folds)]
+    final = learned(training.final, trees) + final_shift
+    return training.boosting.finish(np.array([*by_fold, final]))
 
 
 def finished(training: Training) -> Fit[Model]:
@@ -94,7 +82,8 @@ def finished(training: Training) -> Fit[Model]:
     layers = training.forest.layers(training.final, problem.sample_x, scale)
     layers = training.season.added_to(*layers) if training.season else layers
     intercept = objective.centre + objective.bias + final_shift * kept * objective.scale
-    residuals = _held_out_residuals(training, scores + shift, blend, calibration * kept)
+    members, scores = (blend.members, blend.scores) if blend else (training.validation, scores + shift)
+    residuals = _held_out_residuals(training, members.astype(np.int64), scores, calibration * kept)
     layers, intercept = problem.centred(layers, intercept, training.control.engine)
     shortened = (replace(layer, values=_short(layer.values)) for layer in layers)
     parts: tuple[Part, ...] = (Layers(tuple(shortened)),)
@@ -105,32 +94,27 @@ def finished(training: Training) -> Fit[Model]:
     epochs = np.arange(1, len(losses) + 1) * training.schedule.records / training.schedule.epoch
     name = objective.loss_name if training.holds_out else "training loss"
     model = problem.model(parts, intercept, "newton", residuals)
-    validation = _validation(training, scores + shift, blend) if training.holds_out else None
+    validation = _validation(training, members.astype(np.int64), scores) if training.holds_out else None
     return Fit(model, epochs.tolist(), losses, name, validation=validation)
 
 
-def _validation(training: Training, scores: Floats, blend: Blend | None) -> Validation:
-    problem, members = training.problem, training.validation.astype(np.int64)
+def _validation(training: Training, members: Ints, scores: Floats) -> Validation:
+    problem = training.problem
     answers = problem.answers(training.held, members, training.objective, scores)
     if training.season and not training.objective.parts:
         answers = answers - training.season.optimism[members]
-    return Validation(problem, training.held, members, answers, blend.loss_factor if blend else 1)
+    return Validation(problem, training.held, members, answers)
 
 
 def _held_out_residuals(
-    training: Training, scores: Floats, blend: Blend | None, kept: float
+    training: Training, members: Ints, scores: Floats, kept: float
 ) -> Residuals | None:
     if training.objective.parts or not training.holds_out:
         return None
-    validation = training.validation.astype(np.int64)
-    errors = training.objective.errors(scores, training.goals)
-    if blend:
-        # With fewer trees than parts, some rows were held out by none.
-        is_unseen = training.held.parts[blend.members] < training.trees
-        validation, errors = blend.members[is_unseen], blend.errors[is_unseen]
-    errors = errors + (training.season.optimism[validation] if training.season else 0)
-    residuals = calibrated(training.problem, training.held, validation, errors)
-    return scaled(residuals, (blend.factors if blend else 1) * _narrowing(training, errors, kept))
+    errors = training.objective.errors(scores, training.objective.goals[members])
+    errors = errors + (training.season.optimism[members] if training.season else 0)
+    residuals = calibrated(training.problem, training.held, members, errors)
+    return scaled(residuals, _narrowing(training, errors, kept))
 
 
 def _narrowing(training: Training, errors: Floats, kept: float) -> Floats:

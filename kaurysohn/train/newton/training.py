@@ -51,7 +51,7 @@ class Training:
         self.objective = problem.objective(self.rows, self.season.scores if self.season else None)
         self.levels = grid_levels(problem, design)
         self.visits, self.held_out = self._split_rows()
-        self.boosting = boost(problem, self.held, self.objective, control.part(0, 0))
+        self.boosting = boost(problem, self.held, self.objective, self.trees, control.part(0, 0))
         if self.boosting:
             self.objective.adapt(self.objective.starts, self.objective.goals)
         self.score_tests, self.tested = self._screen(parts)

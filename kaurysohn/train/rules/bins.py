@@ -3,11 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from kaurysohn.columns.dataset import Dataset
 from kaurysohn.model.conditions import Condition
 from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.rules import constants
 
 Bins = NDArray[np.uint8]
+RowNumbers = NDArray[np.uint32]
 
 
 class NumericBins:
@@ -26,7 +28,7 @@ class NumericBins:
         edges = distinct[places] / 2 + distinct[places + 1] / 2
         edges = np.where(edges < distinct[places + 1], edges, distinct[places])
         self._median = known[len(known) // 2] if len(known) and not blank.any() else -np.inf
-        spare = 1 << coarsening(len(edges) + 5, constants.SECOND_STAGE.bins) if blank.any() else 0
+        spare = 1 << coarsening(len(edges) + 9, constants.SECOND_STAGE.bins) if blank.any() else 0
         self.edges = np.concatenate([np.full(spare, -np.inf), edges])
         self.count = len(self.edges) + 1
         self.bins: Bins = (self.edges.searchsorted(column) * ~blank).astype(np.uint8)
@@ -41,31 +43,85 @@ class NumericBins:
 
 
 class LevelBins:
-    """Levels stand in the order of their mean residuals, so a cut parts the high from the low."""
+    """The levels of a symbolic input in some order. `codes` has the number of levels for a blank."""
 
-    def __init__(self, index: int, column: Floats, levels: int) -> None:
-        self.index, self._codes = index, np.nan_to_num(column, nan=levels).astype(np.int64)
-        self._rows = np.bincount(self._codes, None, levels + 1)
-        self.count = min(int(np.count_nonzero(self._rows)), constants.SECOND_STAGE.bins)
-        self._use(np.arange(levels + 1))
-
-    def reorder(self, rows: slice, gradients: Singles, hessians: Singles) -> None:
-        gradient = np.bincount(self._codes[rows], gradients, len(self._rows))
-        hessian = np.bincount(self._codes[rows], hessians, len(self._rows))
-        means = gradient / (hessian + constants.PRIOR_ROWS * hessians.mean() + 1e-30)
-        self._use(np.argsort(means, kind="stable"))
-
-    def _use(self, order: Ints) -> None:
-        is_seen = self._rows[order] > 0
-        ranks = (np.cumsum(is_seen) - 1).clip(0) * self.count // is_seen.sum()
+    def __init__(self, index: int, codes: Ints, is_seen: NDArray[np.bool_], order: Ints) -> None:
+        self.index, self._codes, self._is_seen = index, codes, is_seen
+        self.count = min(seen := int(is_seen.sum()), constants.SECOND_STAGE.bins)
         self._bin_of = np.empty(len(order), dtype=np.uint8)
-        self._bin_of[order] = ranks
-        self.bins: Bins = self._bin_of.take(self._codes)
+        self._bin_of[order] = (np.cumsum(is_seen[order]) - 1).clip(0) * self.count // seen
+        self._asked: dict[int, Condition] = {}
+
+    @classmethod
+    def of(cls, index: int, column: Floats, levels: int) -> "LevelBins":
+        codes = np.nan_to_num(column, nan=levels).astype(np.int64)
+        return cls(index, codes, np.bincount(codes, None, levels + 1) > 0, np.arange(levels + 1))
+
+    @property
+    def bins(self) -> Bins:
+        return self._bin_of.take(self._codes)
+
+    def reordered(self, gradients: Singles, hessians: Singles) -> "LevelBins":
+        """In the order of their mean residuals, so that a cut parts the high from the low."""
+        gradient = np.bincount(self._codes, gradients, len(self._is_seen))
+        hessian = np.bincount(self._codes, hessians, len(self._is_seen))
+        means = gradient / (hessian + constants.PRIOR_ROWS * hessian.sum() / len(hessians) + 1e-30)
+        return LevelBins(self.index, self._codes, self._is_seen, np.argsort(means, kind="stable"))
 
     def condition(self, cut: int) -> Condition:
-        *_, blank = chosen = self._bin_of > cut
-        among = tuple(chosen[:-1].nonzero()[0].tolist())
-        return Condition(self.index, among=among, blank=bool(blank))
+        if cut not in self._asked:
+            chosen = self._bin_of > cut
+            among = tuple(chosen[:-1].nonzero()[0].tolist())
+            self._asked[cut] = Condition(self.index, among=among, blank=bool(chosen[-1]))
+        return self._asked[cut]
+
+
+Binning = NumericBins | LevelBins
+
+
+class BinnedTable:
+    """`bins` is [lines, rows], with one of `binnings` for each line.
+
+    `lines` is [folds, inputs]: where a fold finds each input. Folds share a line, except that each
+    puts three or more levels in its own order, which its held-out rows must not affect.
+    """
+
+    def __init__(self, data: Dataset, rows: Ints, inputs: list[int], folds: int) -> None:
+        self.binnings: list[Binning] = []
+        self._ordered: list[tuple[int, int, LevelBins]] = []
+        lines = []
+        for index in inputs:
+            column, levels, first = data.x[rows, index], data.schema.level_counts[index], self.size
+            binning = LevelBins.of(index, column, levels) if levels else NumericBins(index, column)
+            if isinstance(binning, LevelBins) and binning.count > 2:
+                self._ordered += [(fold, first + fold, binning) for fold in range(folds)]
+                self.binnings += [binning] * folds
+                lines.append(first + np.arange(folds))
+            elif binning.count > 1:
+                self.binnings.append(binning)
+                lines.append(np.full(folds, first))
+        self.lines: Ints = np.array(lines, dtype=np.int64).reshape(-1, folds).T.copy()
+        self.bins: Bins = np.array([binning.bins for binning in self.binnings])
+        self._coarsened: dict[int, tuple[Ints, Ints]] = {}
+
+    @property
+    def size(self) -> int:
+        return len(self.binnings)
+
+    def reorder(self, gradients: Singles, hessians: Singles) -> None:
+        """By each fold's residuals. Earlier rules keep the list of binnings that they were given."""
+        self.binnings = list(self.binnings)
+        for fold, line, levels in self._ordered:
+            self.binnings[line] = ordered = levels.reordered(gradients[fold], hessians[fold])
+            self.bins[line] = ordered.bins
+
+    def coarsened(self, most: int) -> tuple[Ints, Ints]:
+        """The bits to shift each line by, so that it has at most so many bins; and their number."""
+        if most not in self._coarsened:
+            counts = np.array([binning.count for binning in self.binnings])
+            shifts = np.array([coarsening(int(count), most) for count in counts])
+            self._coarsened[most] = shifts, (counts - 1 >> shifts) + 1
+        return self._coarsened[most]
 
 
 def coarsening(count: int, most: int) -> int:

@@ -1,10 +1,12 @@
-"""Boosting: each new rule is fitted to what the ones before it have left.
+"""Cross-fitted boosting: each round adds one rule for each fold.
 
-Two sets of scores go side by side. The validated ones are fitted without the held-out rows, and
-their residuals choose the conditions. The final ones are fitted to all rows.
+A fold is a booster that holds out one part of the rows, and chooses its conditions without them.
+So every row judges one fold, and trains the others. One more set of scores, the final one, is fitted
+to all rows: in each round it takes the mean of the folds' rules, with values of its own.
 """
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,129 +18,131 @@ from kaurysohn.train.common.holdout import HoldOut
 from kaurysohn.train.common.objective import Objective
 from kaurysohn.train.common.problem import Problem
 from kaurysohn.train.rules import constants
-from kaurysohn.train.rules.bins import LevelBins, NumericBins, coarsening
+from kaurysohn.train.rules.bins import BinnedTable, Binning, RowNumbers
 from kaurysohn.train.rules.constants import StageOptions
 
 
-class Booster:
-    """`members` are places in the hold-out: `training_count` to train on, then those held out.
+class Rule(NamedTuple):
+    """A tree as it was grown. Most are dropped, so its conditions are spelt out only on demand."""
 
-    Scores are [validated and final, scores, members].
+    binnings: list[Binning]
+    lines: Ints
+    cuts: Ints
+    gains: Singles
+    values: Singles
+
+    @property
+    def conditions(self) -> tuple[Condition, ...]:
+        pairs = zip(self.lines.tolist(), self.cuts.tolist(), strict=True)
+        return tuple(self.binnings[line].condition(cut) for line, cut in pairs)
+
+    def tree(self, weight: float) -> ObliviousTree:
+        return ObliviousTree(self.conditions, self.values.T * weight)
+
+
+def gains_of(rules: list[Rule]) -> Counter[Condition]:
+    gains: Counter[Condition] = Counter()
+    for rule in rules:
+        gains.update(dict(zip(rule.conditions, rule.gains.tolist(), strict=True)))
+    return gains
+
+
+class Booster:
+    """`members` are places in the hold-out, and `judges` those members that a fold holds out.
+
+    Scores are [folds and then the final ones, scores, members].
     """
 
     def __init__(
-        self, problem: Problem, held: HoldOut, objective: Objective, inputs: list[int],
+        self, problem: Problem, held: HoldOut, objective: Objective, inputs: list[int], folds: int,
         control: Control,
     ) -> None:  # fmt: skip
-        self.objective, self._kernels = objective, control.kernels("rules")
+        self.objective, self.folds, self._kernels = objective, folds, control.kernels("rules")
         [self._rng] = problem.rng.spawn(1)
-        members = self._rng.permutation(len(held.rows))[: constants.MOST_ROWS]
-        self.members: Ints = members[np.argsort(held.parts[members] == 0, kind="stable")]
-        self.training_count = int(np.count_nonzero(held.parts[members]))
+        self.members: Ints = self._rng.permutation(len(held.rows))[: constants.MOST_ROWS]
+        parts = held.parts[self.members]
+        self.judges = np.flatnonzero(parts < folds)
+        self.owners = parts[self.judges]
+        trains = parts != np.arange(folds)[:, None]
+        self._rows = [np.flatnonzero(fold).astype(np.uint32) for fold in trains]
         weights = held.rows.weights[self.members] / held.rows.weights[self.members].mean()
-        self._weights = np.tile(weights.astype(np.float32), (2, 1, 1))
-        self._weights[0, :, self.training_count :] = 0
+        self._weights = np.vstack([trains * weights, weights]).astype(np.float32)[:, None]
         self._goals = objective.goals[self.members].T.astype(np.float32, order="C")
-        held_out = slice(self.training_count, None)
-        self._validation = objective.goals[self.members[held_out]], weights[held_out]
-
-        rows, data = held.rows.index[self.members], problem.data
-        each = (
-            LevelBins(index, data.x[rows, index], len(levels))
-            if (levels := data.schema.inputs[index].levels)
-            else NumericBins(index, data.x[rows, index])
-            for index in inputs
-        )
-        self.inputs = [binned for binned in each if binned.count > 1]
-        self._bins = np.array([binned.bins for binned in self.inputs])
-        counts = np.array([binned.count for binned in self.inputs], dtype=np.int64)
-        self._shifts, self._slots = {}, {}
-        for bins in (constants.FIRST_STAGE.bins, constants.SECOND_STAGE.bins):
-            self._shifts[bins] = np.array([coarsening(int(n), bins) for n in counts], np.int64)
-            self._slots[bins] = (counts - 1 >> self._shifts[bins]) + 1
-        self._jitter = self._rng.normal(size=constants.JITTER_VALUES).astype(np.float32)
-        self._importance, self._rounds = np.zeros(len(self.inputs)), 0
-        self.gains: Counter[Condition] = Counter()
+        self._validation = objective.goals[self.members[self.judges]], weights[self.judges]
+        self.table = BinnedTable(problem.data, held.rows.index[self.members], inputs, folds)
+        self._jitter = np.empty(0, dtype=np.float32)
+        self._importance, self._rounds = np.zeros(self.table.lines.shape), 0
         self._damping = constants.DAMPING / (4 if objective.parts else 1)
 
-    def loss(self, validated: Floats) -> float:
-        """On the held-out rows, from scores whose last axis ends with them."""
-        return self.objective.loss(validated[:, -len(self._validation[1]) :].T, *self._validation)
+    def held_out(self, scores: Singles) -> Singles:
+        """[judges, scores]: each judge's scores in the fold that holds it out."""
+        return scores[self.owners, :, self.judges]
 
-    def adapt(self, validated: Singles) -> None:
-        self.objective.adapt(validated[:, self.training_count :].T, self._validation[0])
+    def loss(self, held_out: Floats) -> float:
+        return self.objective.loss(held_out, *self._validation)
 
-    def add_tree(self, scores: Singles, stage: StageOptions) -> ObliviousTree | None:
-        """Changes `scores`. Gives the final rule, unless no condition gains enough."""
+    def adapt(self, held_out: Floats) -> None:
+        self.objective.adapt(held_out, self._validation[0])
+
+    def add_round(self, scores: Singles, stage: StageOptions) -> list[Rule]:
+        """Changes `scores`. Gives a rule for each fold in which a condition gains enough."""
         gradients, hessians = self.objective.derivatives(scores, self._goals)
         gradients *= self._weights
         hessians *= self._weights
-        least, factor = constants.SEARCHED_ROWS
-        count = min(max(least, round(factor * self.training_count**0.5)), self.training_count)
-        first = self._rounds * count % (self.training_count - count + 1)
-        rows = slice(first, first + count)
-        gradient, hessian = self._as_one(gradients[0, :, rows], hessians[0, :, rows])
+        gradient, hessian = self._as_one(gradients[:-1], hessians[:-1])
         if self._rounds % constants.REORDER_EVERY == 0:
-            self._reorder(rows, gradient, hessian)
+            self.table.reorder(gradient, hessian)
         self._rounds += 1
-        inputs, cuts, leaf_of, gains = self._choose(first, gradient, hessian, stage)
-        if not len(inputs):
-            return None
-        lines = [array.reshape(-1, array.shape[2]) for array in (gradients, hessians, scores)]
-        step = (self._damping, stage.rate, constants.LONGEST_STEP)
-        values = self._kernels.add_tree(self._bins, inputs, cuts, leaf_of, *lines, *step)
-        asked = zip(inputs.tolist(), cuts.tolist(), strict=True)
-        conditions = tuple(self.inputs[place].condition(cut) for place, cut in asked)
-        if not stage.jitter:
-            self.gains.update(dict(zip(conditions, gains.tolist(), strict=True)))
-        return ObliviousTree(conditions, values[len(self._goals) :].T)
+        table, rules, searched = self.table, [], self._some_inputs(stage)
+        shifts, slots = table.coarsened(stage.bins)
+        jitters = self._jitters(stage.depth * stage.bins * searched.shape[1])
+        search = (stage.depth, float(stage.jitter), self._damping, float(stage.least_gain))
+        step = (self._damping, float(stage.rate), constants.LONGEST_STEP)
+        for fold, (inputs, jitter) in enumerate(zip(searched, jitters, strict=True)):
+            lines = table.lines[fold].take(inputs)
+            places, cuts, leaf_of, gains = self._kernels.choose(
+                table.bins, lines, shifts, slots, self._some_rows(fold), gradient[fold],
+                hessian[fold], jitter, *search,
+            )  # fmt: skip
+            if not len(places):
+                continue
+            if len(inputs) < table.lines.shape[1]:
+                np.add.at(self._importance[fold], inputs[places], gains)
+            tree = (lines := lines.take(places), cuts, leaf_of)
+            values = self._kernels.add_tree(
+                table.bins, *tree, fold, gradients, hessians, scores, *step
+            )
+            rules.append(Rule(table.binnings, lines, cuts, gains, values))
+        return rules
 
     def _as_one(self, gradients: Singles, hessians: Singles) -> tuple[Singles, Singles]:
         """Several scores choose conditions by turns: one with large residuals, or a random mix."""
-        if len(gradients) == 1:
-            return gradients[0], hessians[0]
+        folds, scores, _ = gradients.shape
+        if scores == 1:
+            return gradients[:, 0], hessians[:, 0]
         if self._rounds % 2:
-            signs = self._rng.choice(np.array([-1, 1], dtype=np.float32), (len(gradients), 1))
-            return (gradients * signs).sum(axis=0), hessians.sum(axis=0)
-        score = np.argmax((gradients**2).sum(axis=1) / self._rng.exponential(size=len(gradients)))
-        return gradients[score], hessians[score]
+            signs = self._rng.choice(np.array([-1, 1], dtype=np.float32), (folds, scores, 1))
+            return (gradients * signs).sum(axis=1), hessians.sum(axis=1)
+        sizes = (gradients**2).sum(axis=2) / self._rng.exponential(size=(folds, scores))
+        chosen = np.arange(folds), sizes.argmax(axis=1)
+        return gradients[chosen], hessians[chosen]
 
-    def _reorder(self, rows: slice, gradient: Singles, hessian: Singles) -> None:
-        for binned, bins in zip(self.inputs, self._bins, strict=True):
-            if isinstance(binned, LevelBins):
-                binned.reorder(rows, gradient, hessian)
-                bins[:] = binned.bins
+    def _some_rows(self, fold: int) -> RowNumbers:
+        rows, (least, factor) = self._rows[fold], constants.SEARCHED_ROWS
+        count = min(max(least, round(factor * len(rows) ** 0.5)), len(rows))
+        first = (self._rounds * self.folds + fold) * count % (len(rows) - count + 1)
+        return rows[first : first + count]
 
     def _some_inputs(self, stage: StageOptions) -> Ints:
-        """Those that have gained most are likeliest to be searched."""
-        least, share, most = constants.SEARCHED_INPUTS
-        count = min(max(least, round(len(self.inputs) * (share if stage.jitter else 1))), most)
-        if count >= len(self.inputs):
-            return np.arange(len(self.inputs))
-        chances = np.sqrt(self._importance + 0.1 * self._importance.mean() + 1e-30)
-        return np.argsort(self._rng.exponential(size=len(chances)) / chances)[:count]
+        """[folds, searched inputs]. Those that have gained most in a fold are likeliest there."""
+        importance, (least, share, most) = self._importance, stage.inputs
+        count = min(max(least, round(importance.shape[1] * share)), most)
+        chances = np.sqrt(importance + 0.1 * importance.mean(axis=1, keepdims=True) + 1e-30)
+        return np.argsort(self._rng.exponential(size=chances.shape) / chances)[:, :count]
 
-    def _choose(
-        self, first: int, gradient: Singles, hessian: Singles, stage: StageOptions
-    ) -> tuple[Ints, Ints, Ints, Singles]:
-        """Each condition's input and cut, the leaf for each set of answers, and the gains."""
-        inputs = self._some_inputs(stage)
-        shifts = self._shifts[stage.bins][inputs]
-        starts = np.zeros(len(inputs) + 1, dtype=np.int64)
-        self._slots[stage.bins][inputs].cumsum(out=starts[1:])
-        packed, unit, noise = self._kernels.pack(gradient, hessian)
-        size = stage.depth * int(starts[-1])
-        if len(self._jitter) < size + constants.JITTER_VALUES:
-            drawn = self._rng.normal(size=2 * size + constants.JITTER_VALUES)
-            self._jitter = drawn.astype(np.float32)
-        start = int(self._rng.random() * constants.JITTER_VALUES)
-        jitter = self._jitter[start : start + size] * np.float32(noise * stage.jitter)
-        slots, leaf_of, gains = self._kernels.choose(
-            self._bins, first, inputs, shifts, starts, packed, jitter.reshape(stage.depth, -1),
-            np.float32(self._damping * unit), np.float32(noise * stage.least_gain),
-        )  # fmt: skip
-        places = starts.searchsorted(slots, "right") - 1
-        asked, cuts = inputs[places], (slots - starts[places] + 1 << shifts[places]) - 1
-        gains /= noise + 1e-30
-        np.add.at(self._importance, asked, gains)
-        return asked, cuts, leaf_of, gains
+    def _jitters(self, size: int) -> list[Singles]:
+        """For each fold, so many normal numbers. Drawing new ones would cost more than a tree."""
+        if len(self._jitter) < (needed := size + constants.JITTER_VALUES):
+            self._jitter = self._rng.standard_normal(needed, dtype=np.float32)
+        starts = self._rng.integers(constants.JITTER_VALUES, size=self.folds)
+        return [self._jitter[start : start + size] for start in starts.tolist()]

@@ -8,22 +8,22 @@ import numpy as np
 
 from kaurysohn.support.arrays import Ints, Singles
 from kaurysohn.support.jit import inlined, kernel
-from kaurysohn.train.rules.bins import Bins
+from kaurysohn.train.rules.bins import Bins, RowNumbers
 from kaurysohn.train.rules.constants import FIXED_POINT
 
 
-@kernel
-def pack(gradient: Singles, hessian: Singles) -> tuple[Ints, float, float]:
+@inlined
+def _pack(rows: RowNumbers, gradient: Singles, hessian: Singles) -> tuple[Ints, float, float]:
     """Each row's gradient and Hessian in one whole number; the Hessian's unit; the mean square."""
     gradients, hessians, squares = 0.0, 0.0, 0.0
-    for i in range(len(gradient)):
-        gradients += abs(np.float64(gradient[i]))
-        hessians += np.float64(hessian[i])
-        squares += np.float64(gradient[i]) * np.float64(gradient[i])
+    for row in rows:
+        gradients += abs(np.float64(gradient[row]))
+        hessians += np.float64(hessian[row])
+        squares += np.float64(gradient[row]) * np.float64(gradient[row])
     scale, unit = FIXED_POINT / (gradients + 1e-20), FIXED_POINT / (hessians + 1e-9)
-    packed = np.empty(len(gradient), np.int64)
-    for i in range(len(gradient)):
-        packed[i] = (np.int64(gradient[i] * scale) << 32) + np.int64(hessian[i] * unit)
+    packed = np.empty(len(rows), np.int64)
+    for i, row in enumerate(rows):
+        packed[i] = (np.int64(gradient[row] * scale) << 32) + np.int64(hessian[row] * unit)
     return packed, unit, squares * scale * scale / FIXED_POINT
 
 
@@ -39,35 +39,42 @@ def _gain(left: np.int64, whole: np.int64, damping: np.float32) -> np.float32:
 
 @kernel
 def choose(
-    bins: Bins, first: int, inputs: Ints, shifts: Ints, starts: Ints, packed: Ints, jitter: Singles,
-    damping: np.float32, least_gain: np.float32,
-) -> tuple[Ints, Ints, Singles]:  # fmt: skip
-    """Each condition's slot, the leaf for each set of answers, and each condition's gain.
+    bins: Bins, lines: Ints, shifts: Ints, sizes: Ints, rows: RowNumbers, gradient: Singles,
+    hessian: Singles, normals: Singles, depth: int, jitter: float, damping_rows: float,
+    least_gain: float,
+) -> tuple[Ints, Ints, Ints, Singles]:  # fmt: skip
+    """Each condition's place in `lines` and its cut, the leaf for each set of answers, and gains.
 
-    The rows are those of `packed`, from `first`. A slot is a cut of one of the `inputs`, whose
-    bins are shifted by `shifts` and have the slots from `starts`. `jitter` is [conditions, slots].
+    A line's bins are shifted by its `shifts`, and then have its `sizes`. A slot is one cut of one
+    line. Gains, `least_gain` and `jitter` are in units of the noise.
     """
-    (depth, slots), count = jitter.shape, len(packed)
+    packed, unit, noise = _pack(rows, gradient, hessian)
+    damping, bar = np.float32(damping_rows * unit), np.float32(noise * least_gain)
+    spread, starts = np.float32(noise * jitter), np.zeros(len(lines) + 1, np.int64)
+    for j in range(len(lines)):
+        starts[j + 1] = starts[j] + sizes[lines[j]]
+    slots, count = starts[-1], len(rows)
     # For each leaf, the sums over its rows that are at or below each slot.
     below = np.empty((1 << (depth - 1), slots), np.int64)
     whole, base = np.zeros(1 << depth, np.int64), np.empty(1 << depth, np.float32)
     leaf_of, row_leaf = np.zeros(1 << depth, np.int64), np.zeros(count, np.uint8)
-    moved, place = np.arange(count).astype(np.uint32), np.zeros(count, np.uint32)
+    moved, place = rows.copy(), np.zeros(count, np.uint32)
     amounts, total = packed.copy(), np.empty(slots, np.float32)
-    chosen, gains = np.zeros(depth, np.int64), np.zeros(depth, np.float32)
+    places, cuts = np.zeros(depth, np.int64), np.zeros(depth, np.int64)
+    gains = np.zeros(depth, np.float32)
     parent, target = np.zeros(1 << depth, np.int64), np.zeros((1 << depth, 2), np.uint8)
     whole[0], old, leaves, movers = packed.sum(), 0, 1, count
 
     for condition in range(depth):
         flat = below.reshape(-1)
         flat[old * slots : leaves * slots] = 0
-        for j in range(len(inputs)):
-            column, into, shift = bins[inputs[j], first:], flat[starts[j] :], np.uint8(shifts[j])
+        for j in range(len(lines)):
+            column, into, shift = bins[lines[j]], flat[starts[j] :], np.uint8(shifts[lines[j]])
             for i in range(movers):
                 into[place[i] + np.uint32(column[moved[i]] >> shift)] += amounts[i]
         for leaf in range(old, leaves):
             sums, running = below[leaf], 0
-            for j in range(1, len(inputs)):
+            for j in range(1, len(lines)):
                 sums[starts[j]] -= whole[leaf]
             for slot in range(slots):
                 running += sums[slot]
@@ -80,16 +87,21 @@ def choose(
         total[:] = 0
         for leaf in range(leaves):
             sums, both = below[leaf], whole[leaf]
-            base[leaf] = least = _gain(both, both, damping) + least_gain
+            base[leaf] = least = _gain(both, both, damping) + bar
             for slot in range(slots):
                 total[slot] += max(_gain(sums[slot], both, damping) - least, np.float32(0))
         best, most = -1, np.float32(-np.inf)
         for slot in range(slots):
-            if total[slot] > 0 and total[slot] + jitter[condition, slot] > most:
-                best, most = slot, total[slot] + jitter[condition, slot]
+            jittered = total[slot] + normals[condition * slots + slot] * spread
+            if jittered > most and total[slot] > 0:
+                best, most = slot, jittered
         if best < 0:
-            return chosen[:condition], leaf_of[: 1 << condition], gains[:condition]
-        chosen[condition], gains[condition], old = best, total[best], leaves
+            depth = condition
+            break
+        j, old = int(np.searchsorted(starts, best, side="right")) - 1, leaves
+        cut = ((best - starts[j] + 1) << shifts[lines[j]]) - 1
+        places[condition], cuts[condition] = j, cut
+        gains[condition] = np.float64(total[best]) / (noise + 1e-30)
 
         # The lighter side becomes the new leaf, so that fewer rows are summed again.
         for leaf in range(old):
@@ -105,46 +117,54 @@ def choose(
             leaf_of[known], leaf_of[known + (1 << condition)] = target[leaf, 0], target[leaf, 1]
         if condition == depth - 1:
             break
-        j, movers = int(np.searchsorted(starts, best, side="right")) - 1, 0
-        column, cut = bins[inputs[j], first:], ((best - starts[j] + 1) << shifts[j]) - 1
+        column, movers = bins[lines[j]], 0
         for i in range(count):
-            row_leaf[i] = new = target[row_leaf[i], np.uint8(column[i] > cut)]
+            row_leaf[i] = new = target[row_leaf[i], np.uint8(column[rows[i]] > cut)]
             at = np.uint64(movers)
-            moved[at], place[at], amounts[at] = i, new * slots, packed[i]
+            moved[at], place[at], amounts[at] = rows[i], new * slots, packed[i]
             movers += new >= old
-    return chosen, leaf_of, gains
+    return places[:depth], cuts[:depth], leaf_of[: 1 << depth], gains[:depth]
 
 
 @kernel
 def add_tree(
-    bins: Bins, inputs: Ints, cuts: Ints, leaf_of: Ints, gradients: Singles, hessians: Singles,
-    scores: Singles, damping: float, rate: float, longest: float,
+    bins: Bins, lines: Ints, cuts: Ints, leaf_of: Ints, fold: int, gradients: Singles,
+    hessians: Singles, scores: Singles, damping: float, rate: float, longest: float,
 ) -> Singles:  # fmt: skip
-    """Give each leaf a share of its Newton step, and add it to `scores` [lines, rows].
+    """Give each leaf a share of its Newton step, in the fold's `scores` and in the final ones.
 
-    The values are returned, as [lines, sums].
+    The final values are returned, as [scores, sums]. They count as one fold's part of a mean.
     """
-    lines, count = scores.shape
+    folds, outputs, count = len(scores) - 1, scores.shape[1], scores.shape[2]
     sums = np.zeros(count, np.uint8)
-    for condition in range(len(inputs)):
-        column = bins[inputs[condition]]
+    for condition in range(len(lines)):
+        column = bins[lines[condition]]
         cut = np.uint8(cuts[condition])
         bit = np.uint8(1 << condition)
         for i in range(count):
             sums[i] |= bit if column[i] > cut else np.uint8(0)
-    values = np.empty((lines, len(leaf_of)), np.float32)
-    by_sum, by_leaf = np.empty((len(leaf_of), 2)), np.empty((len(leaf_of), 2))
-    for line in range(lines):
+    own, values = np.empty(len(leaf_of), np.float32), np.empty((outputs, len(leaf_of)), np.float32)
+    by_sum, by_leaf = np.empty((len(leaf_of), 4)), np.empty((len(leaf_of), 4))
+    for c in range(outputs):
         by_sum[:], by_leaf[:] = 0, 0
+        gradient, hessian, score = gradients[fold, c], hessians[fold, c], scores[fold, c]
+        final_gradient, final_hessian = gradients[folds, c], hessians[folds, c]
         for i in range(count):
-            by_sum[sums[i], 0] += gradients[line, i]
-            by_sum[sums[i], 1] += hessians[line, i]
+            at = sums[i]
+            by_sum[at, 0] += gradient[i]
+            by_sum[at, 1] += hessian[i]
+            by_sum[at, 2] += final_gradient[i]
+            by_sum[at, 3] += final_hessian[i]
         for known, leaf in enumerate(leaf_of):
-            by_leaf[leaf, 0] += by_sum[known, 0]
-            by_leaf[leaf, 1] += by_sum[known, 1]
+            for kind in range(4):
+                by_leaf[leaf, kind] += by_sum[known, kind]
+        final_score, final = scores[folds, c], values[c]
         for known, leaf in enumerate(leaf_of):
             step = by_leaf[leaf, 0] / (by_leaf[leaf, 1] + damping)
-            values[line, known] = min(max(step, -longest), longest) * rate
+            own[known] = min(max(step, -longest), longest) * rate
+            step = by_leaf[leaf, 2] / (by_leaf[leaf, 3] + damping)
+            final[known] = min(max(step, -longest), longest) * (rate / folds)
         for i in range(count):
-            scores[line, i] += values[line, sums[i]]
+            score[i] += own[sums[i]]
+            final_score[i] += final[sums[i]]
     return values

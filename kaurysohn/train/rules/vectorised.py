@@ -3,11 +3,11 @@
 import numpy as np
 
 from kaurysohn.support.arrays import Ints, Singles
-from kaurysohn.train.rules.bins import Bins
+from kaurysohn.train.rules.bins import Bins, RowNumbers
 from kaurysohn.train.rules.constants import FIXED_POINT
 
 
-def pack(gradient: Singles, hessian: Singles) -> tuple[Ints, float, float]:
+def _pack(gradient: Singles, hessian: Singles) -> tuple[Ints, float, float]:
     both = np.array([gradient, hessian], dtype=float)
     running = np.cumsum([np.abs(both[0]), both[1], both[0] ** 2], axis=1)
     gradients, hessians, squares = running[:, -1].tolist()
@@ -25,21 +25,25 @@ def _gain(left: Ints, whole: Ints, damping: np.float32) -> Singles:
 
 
 def choose(
-    bins: Bins, first: int, inputs: Ints, shifts: Ints, starts: Ints, packed: Ints, jitter: Singles,
-    damping: np.float32, least_gain: np.float32,
-) -> tuple[Ints, Ints, Singles]:  # fmt: skip
-    slots = jitter.shape[1]
+    bins: Bins, lines: Ints, shifts: Ints, sizes: Ints, rows: RowNumbers, gradient: Singles,
+    hessian: Singles, normals: Singles, depth: int, jitter: float, damping_rows: float,
+    least_gain: float,
+) -> tuple[Ints, Ints, Ints, Singles]:  # fmt: skip
+    packed, unit, noise = _pack(gradient[rows], hessian[rows])
+    damping, bar = np.float32(damping_rows * unit), np.float32(noise * least_gain)
+    shifts, starts = shifts[lines], np.append(0, sizes[lines].cumsum())
+    slots = int(starts[-1])
     owner = starts.searchsorted(np.arange(slots), "right") - 1
-    places = (bins[inputs, first : first + len(packed)] >> shifts[:, None]) + starts[:-1, None]
-    amounts = np.tile(packed, len(inputs))
+    places = (bins[np.ix_(lines, rows)] >> shifts[:, None]) + starts[:-1, None]
+    amounts = np.tile(packed, len(lines))
     leaf_of, row_leaf = np.zeros(1, dtype=np.int64), np.zeros(len(packed), dtype=np.int64)
     chosen, gains = [], []
-    for noise_of_depth in jitter:
+    for noise_of_depth in normals[: depth * slots].reshape(depth, slots) * np.float32(noise * jitter):
         below = np.zeros((leaf_of.max() + 1, slots), dtype=np.int64)
         np.add.at(below.reshape(-1), (places + row_leaf * slots).ravel(), amounts)
         whole = below[:, : starts[1]].sum(axis=1, keepdims=True)
         below = below.cumsum(axis=1) - whole * owner
-        gain = _gain(below, whole, damping) - (_gain(whole, whole, damping) + least_gain)
+        gain = _gain(below, whole, damping) - (_gain(whole, whole, damping) + bar)
         if not (total := gain.clip(0).sum(axis=0)).any():
             break
         chosen.append(best := int(np.where(total > 0, total + noise_of_depth, -np.inf).argmax()))
@@ -50,18 +54,22 @@ def choose(
         target[split, (both - left < left).astype(int)] = len(below) + np.arange(len(split))
         leaf_of = target[leaf_of].T.ravel()
         row_leaf = target[row_leaf, (places[owner[best]] > best).astype(int)]
-    return np.array(chosen, dtype=np.int64), leaf_of, np.array(gains, dtype=np.float32)
+    asked = owner[chosen]
+    cuts = (np.array(chosen, dtype=np.int64) - starts[asked] + 1 << shifts[asked]) - 1
+    return asked, cuts, leaf_of, (np.array(gains, float) / (noise + 1e-30)).astype(np.float32)
 
 
 def add_tree(
-    bins: Bins, inputs: Ints, cuts: Ints, leaf_of: Ints, gradients: Singles, hessians: Singles,
-    scores: Singles, damping: float, rate: float, longest: float,
+    bins: Bins, lines: Ints, cuts: Ints, leaf_of: Ints, fold: int, gradients: Singles,
+    hessians: Singles, scores: Singles, damping: float, rate: float, longest: float,
 ) -> Singles:  # fmt: skip
-    sums = (1 << np.arange(len(inputs))) @ (bins[inputs] > cuts[:, None])
-    gradient, hessian = (
-        np.array([np.bincount(leaf_of, np.bincount(sums, line, len(leaf_of))) for line in lines])
-        for lines in (gradients, hessians)
-    )
-    values = ((gradient / (hessian + damping)).clip(-longest, longest) * rate)[:, leaf_of]
-    scores += (values := values.astype(np.float32))[:, sums]
+    sums, folds = (1 << np.arange(len(lines))) @ (bins[lines] > cuts[:, None]), len(scores) - 1
+    for own, share in ((fold, rate), (folds, rate / folds)):
+        gradient, hessian = (
+            np.array([np.bincount(leaf_of, np.bincount(sums, row, len(leaf_of))) for row in rows])
+            for rows in (gradients[own], hessians[own])
+        )
+        steps = (gradient / (hessian + damping)).clip(-longest, longest)
+        values = (steps * share).astype(np.float32)[:, leaf_of]
+        scores[own] += values[:, sums]
     return np.asarray(values)
