@@ -113,6 +113,9 @@ class ModelFlags:
         Literal["tree", "compact", "urysohn", "linear", "dynamic"] | None,
         _flag(_MODEL, "KIND", "tree (the default), compact, urysohn, linear or dynamic."),
     ] = None
+    effort: Annotated[
+        float | None, _flag(_MODEL, "N", "Take about N times as long, for a better model.")
+    ] = None
     loss: Annotated[
         Literal["squared", "absolute", "huber", "poisson", "gamma", "quantile"] | None,
         _flag(

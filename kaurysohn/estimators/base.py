@@ -49,6 +49,7 @@ class BaseTree(FittedTree):
     positions: Mapping[str, Sequence[float]] | None = None
     intercept: bool = True
     solver: str | Mapping[str, Any] = "newton"
+    effort: float = 1.0
     loss: str = "squared"
     quantile: float | None = None
     class_weight: Mapping[Any, float] | str | None = None
@@ -202,7 +203,11 @@ class BaseTree(FittedTree):
         for key, value in shape.items():
             if isinstance(value, Mapping):
                 shape[key] = {intake.resolved_name(str(name), names): value[name] for name in value}
-        solver = dict(self.solver) if isinstance(self.solver, Mapping) else self.solver
+        solver: Any = dict(self.solver) if isinstance(self.solver, Mapping) else self.solver
+        if self.effort != 1:
+            solver = solver if isinstance(solver, dict) else {"name": solver}
+            if solver.setdefault("effort", self.effort) != self.effort:
+                raise InputError("`effort` has another value in `solver`. Give it only once.")
         shape |= _constraints(self.monotonic_cst, names)
         return validate(Design, shape | {"solver": solver})
 

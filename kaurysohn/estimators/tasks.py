@@ -29,9 +29,10 @@ class UrysohnTreeRegressor(RegressorMixin, BaseTree):
     """A Kolmogorov-Arnold model of one or more quantities. It needs no argument.
 
     The arguments from `kind` to `solver` are a config's model keys; `solver` is "newton",
-    "descent", or a dict with a "name" and options. `monotonic_cst` is as in scikit-learn, as is
-    the classifier's `class_weight`. `loss` is "squared", "absolute", "huber", "poisson", "gamma"
-    or "quantile", and the last takes a `quantile` between 0 and 1.
+    "descent", or a dict with a "name" and options. An `effort` above 1 takes about that many times
+    as long, for a better model. `monotonic_cst` is as in scikit-learn, as is the classifier's
+    `class_weight`. `loss` is "squared", "absolute", "huber", "poisson", "gamma" or "quantile", and
+    the last takes a `quantile` between 0 and 1.
     `symbolic`, `numeric` and `ignore` list columns, by name or by number from 0, whose inferred
     type is to be overridden. `engine` is "auto", "numba" or "numpy", and `n_jobs` the threads.
     """

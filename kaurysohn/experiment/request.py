@@ -151,6 +151,10 @@ def _apply(request: Request, content: dict[str, Any]) -> list[KeyPath]:
 def _flag_changes(flags: dict[str, Any], models: dict[str, Any]) -> Iterator[Change]:
     chosen = next(iter(models)) if len(models) == 1 else "default"
     for key, value in sorted(flags.items(), key=lambda flag: flag[0] != "kind"):
+        if key == "effort":
+            names = [name for name in models if _searches(name, models)] or [chosen]
+            yield from ((("models", name, "solver", key), value) for name in names)
+            continue
         if key not in _MODEL_FLAGS:
             yield tuple(key.split(".")), value
             continue
@@ -179,6 +183,14 @@ def _restore_flags(flags: dict[str, Any], content: dict[str, Any]) -> list[Chang
 
 def _is_ours(name: str, models: dict[str, Any]) -> bool:
     return _block(models, name).get("kind", name) not in choices(Reference, "kind")
+
+
+def _searches(name: str, models: dict[str, Any]) -> bool:
+    block = _block(models, name)
+    solver = block.get("solver")
+    is_descent = (solver.get("name") if isinstance(solver, dict) else solver) == "descent"
+    is_single = block.get("kind", name) in ("linear", "urysohn")
+    return _is_ours(name, models) and not (is_descent or is_single)
 
 
 def _has_dynamic(content: dict[str, Any]) -> bool:

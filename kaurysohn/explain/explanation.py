@@ -13,6 +13,7 @@ from kaurysohn.data.config import ReadOptions
 from kaurysohn.errors import InputError
 from kaurysohn.explain import plots
 from kaurysohn.explain.dynamic import dynamic_lead, dynamic_sections
+from kaurysohn.explain.pairs import pair_section
 from kaurysohn.explain.rules import rule_section
 from kaurysohn.explain.whole import Whole
 from kaurysohn.model.dynamic.model import DynamicModel
@@ -270,6 +271,9 @@ class _Explanation:
         name, drawn = self._operator_name(layer, operator), {}
         if self.model.conditions(operator):
             return rule_section(f"{name.capitalize()}, a rule: {share:.1%}", self.effects, operator)
+        if self.model.paired_inputs(operator):
+            title = f"{name.capitalize()}, a pair effect: {share:.1%}"
+            return pair_section(title, self.effects, operator)
         if layer == self.depth - 2:
             outputs = range(min(self.model.widths[-1], len(SERIES)))
             outer = plots.function_plot(

@@ -1,7 +1,8 @@
-"""`Layer.evaluate` and `Layer.weighted_terms`, compiled."""
+"""`Layer.evaluate`, `Layer.weighted_terms` and `Leaves.total`, compiled."""
 
 import numpy as np
 
+from kaurysohn.model.conditions import Bits, Leaves
 from kaurysohn.model.layer import Layer
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.jit import inlined, kernel
@@ -17,6 +18,11 @@ def weighted_terms(layer: Layer, x: Floats, weights: Floats) -> Floats:
     if weights.shape != (len(x), layer.width):
         raise ValueError("the weights do not match the layer")
     return _weigh_terms(*_arguments(layer, x), np.require(weights, float, ["C", "W"]))
+
+
+def total_of_leaves(leaves: Leaves, answers: Bits) -> Floats:
+    values = np.require(leaves.values.T, float, ["C", "W"])
+    return _add_leaves(answers, leaves.tests, leaves.starts, values).T
 
 
 def _arguments(layer: Layer, x: Floats) -> tuple[Floats, Floats, Ints, int, Floats]:
@@ -101,3 +107,20 @@ def _weigh_terms(
                 after += values[right, k] * weights[row, k]
             result[row, j] = before * (1 - offset) + after * offset
     return result
+
+
+@kernel
+def _add_leaves(answers: Bits, tests: Ints, starts: Ints, values: Floats) -> Floats:
+    rows = answers.shape[1]
+    total, leaves = np.zeros((len(values), rows)), np.empty(rows, dtype=np.uint8)
+    for tree in range(len(starts)):
+        leaves[:] = 0
+        for depth in range(len(tests) - 1, -1, -1):
+            answer = answers[tests[depth, tree]]
+            for row in range(rows):
+                leaves[row] += leaves[row] + answer[row]
+        for score in range(len(values)):
+            sums, own = total[score], values[score, starts[tree] :]
+            for row in range(rows):
+                sums[row] += own[leaves[row]]
+    return total

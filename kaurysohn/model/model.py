@@ -122,6 +122,10 @@ class Model:
         place, number = self.find_addend(addend)
         return self.parts[place].conditions(number)
 
+    def paired_inputs(self, addend: int) -> tuple[int, ...]:
+        place, number = self.find_addend(addend)
+        return self.parts[place].paired_inputs(number)
+
     @property
     def score_names(self) -> list[str]:
         return ["log " * (self.link == "log") + name for name in self.schema.score_names]

@@ -4,6 +4,7 @@
 recipes that join two are here: smooth trees with boosted rules, and a teacher with its student.
 """
 
+import math
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -19,7 +20,6 @@ from kaurysohn.errors import FitError, InputError
 from kaurysohn.model.model import Model
 from kaurysohn.support import limits
 from kaurysohn.support.engines import Engine
-from kaurysohn.support.notices import silenced
 from kaurysohn.train.common.advice import announce_doubts
 from kaurysohn.train.common.assessment import assessed
 from kaurysohn.train.common.balance import balanced
@@ -100,7 +100,7 @@ def _fit_compact(tasks: Tasks, design: Design, control: Control) -> Fits:
         problem = Problem(data, seed, directions=student.directions, loss=student.loss)
         trees = options.trees
         if not is_final and len(problem.rows) < LONG_ROWS:
-            trees = ((trees or USUAL_TREES) + 1) // 2
+            trees = math.ceil((trees or USUAL_TREES * options.effort) / 2)
         chosen = options.model_copy(update={"trees": trees})
         boost = partial(start_boosting, Design(), chosen)
         return fit_newton([problem], Design(), chosen, control, boost)[0]
@@ -173,19 +173,19 @@ def fit_one(data: Dataset, design: Design, seed: int, control: Control) -> Fit[A
 def load_kernels(design: Design, engine: Engine) -> None:
     """Compile or load the design's kernels, so that this is not counted as fitting."""
     if engine == "numba":
-        with _warming, silenced():
+        with _warming:
             _fit_a_toy(design.kind, design.solver.name)
 
 
 @cache
 def _fit_a_toy(kind: str, solver: str) -> None:
-    x = np.linspace(0, 1, 20)[:, None]
+    x, seed, control = np.linspace(0, 1, 20)[:, None], np.random.SeedSequence(0), Control("numba")
     data = Dataset(Schema((), (Input("x"),), (Target("y"),)), x, x, np.arange(len(x)))
     if kind == "dynamic":
         x = np.random.default_rng(0).normal(size=(100, 1))
         record = Dataset(data.schema, x, x.cumsum(axis=0), np.arange(len(x)))
         linear = Design.model_validate({"kind": kind, "states": 1, "addends": 0})
-        fit_one(record, linear, 0, Control("numba"))
+        fit_many([record], linear, [seed], control)
         return
     solver = "newton" if kind == "compact" else solver
     options: dict[str, Any] = {"name": solver, "epochs": 1}
@@ -194,4 +194,6 @@ def _fit_a_toy(kind: str, solver: str) -> None:
         x = np.linspace(0, 1, 256)[:, None]
         data, options["rules"] = Dataset(data.schema, x, x.round(), np.arange(len(x))), True
     design = Design.model_validate({"kind": kind, "solver": options})
-    fit_one(data, design, 0, Control("numba")).model.answers(x, "numba")
+    [fit] = fit_many([data], design, [seed], control)
+    assert isinstance(fit, Fit)
+    fit.model.answers(x, "numba")

@@ -30,7 +30,7 @@ MODEL_KEYS = {
     "decreasing": ["a"],
 }
 SOLVER_KEYS = {
-    "newton": {"trees": 3, "epochs": 2, "step": 0.3, "rules": True, "smoothing": 0},
+    "newton": {"trees": 3, "epochs": 2, "step": 0.3, "rules": True, "smoothing": 0} | {"effort": 2},
     "descent": {"epochs": 2, "alpha": 0.05, "root_alpha": 0.3, "mu": 0.1, "delta": 3.0}
     | {"tolerance": 10, "patience": 1, "shuffle": False},
     "marquardt": {"effort": 2},

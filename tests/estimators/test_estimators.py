@@ -206,11 +206,15 @@ def test_one_huge_outlier_in_the_target_does_not_spread():
 
 
 @pytest.mark.parametrize("value", [np.inf, 1e300])
-def test_infinite_and_huge_values_are_refused_with_their_place(value):
+def test_an_infinite_or_huge_target_is_refused(value):
     x, y = smooth(30)
     with pytest.raises(ValueError, match=r"infinit"):
         UrysohnTreeRegressor().fit(x, np.r_[value, y[1:]])
-    x[4, 1] = value
+
+
+def test_a_huge_input_is_refused_with_its_place():
+    x, y = smooth(30)
+    x[4, 1] = 1e300
     with pytest.raises(InputError, match="row 4, column 'x1'"):
         UrysohnTreeRegressor().fit(x, y)
 

@@ -9,6 +9,7 @@ from kaurysohn.columns.schema import ColumnType, Label, Schema
 from kaurysohn.errors import InputError, suggest
 from kaurysohn.model.model import Link, SolverName
 from kaurysohn.model.parts.layers import FunctionsEntry, Layers, OuterLayers
+from kaurysohn.model.parts.pairs import PairEffects
 from kaurysohn.model.parts.part import Part
 from kaurysohn.model.parts.rules import RuleEntry, Rules
 from kaurysohn.model.parts.sparse import SparseAddends, SparseEntry
@@ -20,7 +21,9 @@ FORMAT = "kaurysohn-model"
 # Later versions only add optional keys and kinds, so one shape serves all.
 VERSION = 4
 # A new kind of part is registered here.
-PARTS: dict[str, type[Part]] = {part.kind: part for part in (Layers, SparseAddends, Rules)}
+PARTS: dict[str, type[Part]] = {
+    part.kind: part for part in (Layers, SparseAddends, Rules, PairEffects)
+}
 
 
 class ColumnEntry(Entry):

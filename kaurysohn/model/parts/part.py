@@ -103,6 +103,10 @@ class Part(ABC):
         """The conditions whose answers are the bits of this addend's sum, if there are such."""
         return ()
 
+    def paired_inputs(self, addend: int) -> tuple[int, ...]:
+        """The two symbolic inputs of an addend that is a table by their levels, if it is one."""
+        return ()
+
     @abstractmethod
     def section(self, schema: Schema) -> dict[str, Any]: ...
 

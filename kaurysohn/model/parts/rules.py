@@ -23,10 +23,12 @@ from kaurysohn.model.section import Entry, Number, Numbers, input_number, requir
 from kaurysohn.model.spread import Spread
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats
+from kaurysohn.support.engines import engine_for
 
 # A leaf's number fits in a byte.
 _MOST_DEPTH = 8
 _BLOCK_VALUES = 2**17
+_COMPILED_ROWS = 1024
 
 
 class QuestionEntry(Entry):
@@ -80,16 +82,21 @@ class Rules(Part):
         starts = np.cumsum([0] + [len(tree.values) for tree in self.trees[:-1]])
         return Leaves(tests, starts, np.asfortranarray(np.vstack([t.values for t in self.trees])))
 
-    def _blocks(self, x: Floats) -> Iterator[tuple[slice, Bits]]:
+    def _blocks(self, x: Floats, least: int = 16) -> Iterator[tuple[slice, Bits]]:
         """Some rows at a time, with their answers."""
-        step = max(16, _BLOCK_VALUES // len(self.trees))
+        step = max(least, _BLOCK_VALUES // len(self.trees))
         for start in range(0, len(x), step):
             yield slice(start, start + step), self._conditions.answers(x[start : start + step])
 
     def scores(self, x: Floats, engine: str = "auto") -> Floats:
         total = np.empty((len(x), self.widths[-1]))
-        for rows, answers in self._blocks(x):
-            total[rows] = self._leaves.total(answers)
+        total_of, least = Leaves.total, 16
+        if engine_for(engine, len(x) * len(self.trees)) == "numba":
+            from kaurysohn.model import compiled
+
+            total_of, least = compiled.total_of_leaves, _COMPILED_ROWS
+        for rows, answers in self._blocks(x, least):
+            total[rows] = total_of(self._leaves, answers)
         return total
 
     def means(self, x: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from kaurysohn.model.conditions import Condition
 from kaurysohn.model.parts.rules import ObliviousTree
@@ -14,14 +14,23 @@ from kaurysohn.train.common.objective import Objective
 from kaurysohn.train.common.problem import Problem
 
 
+class PairTable(NamedTuple):
+    """`cells` is [cells, 2], the levels of the two `inputs`, and `values` is [cells, scores]."""
+
+    inputs: tuple[int, int]
+    cells: Ints
+    values: Floats
+
+
 @dataclass(frozen=True)
 class Blend:
-    """The model's scores are `kept` times what the smooth trees learned, plus the `rules`.
+    """The model's scores are `kept` times the smooth trees and the `pairs`, plus the `rules`.
 
     `scores` are those of the `members`, which are places in the hold-out, while held out.
     """
 
     rules: list[ObliviousTree]
+    pairs: list[PairTable]
     kept: float
     members: Ints
     scores: Floats
@@ -37,10 +46,11 @@ class Boosting(Protocol):
     folds: int
     gains: Counter[Condition]
 
-    def finish(self, learned: Floats) -> Blend | None:
+    def finish(self, learned: Floats, out_of_fold: Floats) -> Blend | None:
         """From what the smooth trees have learned, as [folds + 1, members, scores].
 
         Each fold has the trees that hold out its part, and the last is the finished model.
+        `out_of_fold` is [members, scores], each from a tree that held it out, if there is one.
         """
 
 

@@ -87,6 +87,8 @@ class Design(Options):
         for key in settings if name == "newton" else ():
             if key in Descent.model_fields and key not in Newton.model_fields:
                 raise ValueError(f"{quote(key)} is a key of the solver 'descent': set its name")
+        if name == "descent" and "effort" in settings:
+            raise ValueError("the solver 'descent' has no 'effort'. Give it more 'epochs'")
         return SOLVERS[name].model_validate(settings)
 
     @field_validator("addends")
@@ -158,15 +160,20 @@ class Design(Options):
 
     @property
     def idle_solver_keys(self) -> list[str]:
-        """Those that were changed, but mean nothing to a single operator. Configs may have them."""
-        keys = ["trees", "epochs", "step", "rules"] + ["smoothing"] * (not self.intercept)
-        keys = ["root_alpha", "mu", "delta"] if isinstance(self.solver, Descent) else keys
-        changed = self.solver.model_dump(exclude_defaults=True)
-        return [key for key in keys if key in changed and self.kind in ("linear", "urysohn")]
+        """Those that were changed, but mean nothing to this model. Configs may have them."""
+        solver, keys = self.solver, []
+        if self.kind in ("linear", "urysohn"):
+            keys = ["trees", "epochs", "step", "rules", "effort"]
+            keys += ["smoothing"] * (not self.intercept)
+            keys = ["root_alpha", "mu", "delta"] if isinstance(solver, Descent) else keys
+        elif self.kind == "tree" and isinstance(solver, Newton) and solver.trees:
+            is_stated = self.states_its_shape or solver.epochs
+            keys = [] if solver.rules or (solver.rules is None and not is_stated) else ["effort"]
+        return [key for key in keys if key in solver.model_dump(exclude_defaults=True)]
 
     @property
     def effort(self) -> float:
-        return self.solver.effort if isinstance(self.solver, Marquardt) else 1.0
+        return 1.0 if isinstance(self.solver, Descent) else self.solver.effort
 
     @property
     def budget(self) -> int:

@@ -89,6 +89,7 @@ PENALTY_NOISE_POWER = 0.7
 
 # Rounds, in records for each tree, and early stopping. All trade time against the last gains.
 LEAST_ROUND = 2000
+WIDE_LEVELS = 60  # With more grid levels, a record costs more, and that least round is shorter.
 USUAL_ROUND = 8000
 LONG_ROUND = 45  # Times the square root of the rows.
 MOST_ROUNDS = 250
@@ -117,6 +118,15 @@ RIDGE = 0.01  # Just enough to make the solution unique.
 CYCLE_PENALTY = 100.0  # This and the next hold more exactly if larger, and converge more slowly.
 ACTIVE_SET_PENALTY = 1000.0
 
+# The ridge regression before the trees. Looser bars give it to tables that it serves less well.
+WIDE_INPUTS = 30
+RIDGE_ROWS = 5000  # More rows than this give the steps time enough.
+FEW_DIRECTIONS = 5  # So many principal components must hold
+ALIGNED = 0.8  # this share of the inputs' variance, and it may leave
+RIDGE_NOISE = 0.4  # this share of a constant's loss.
+RIDGES = tuple(10.0**-power for power in range(1, 11))  # As shares of the inputs' variance.
+
 # Factors on the held-out losses of a season on a coarse trend, on a fine one, and of no season.
 SEASON_HANDICAPS = (1.0, 1.15, 1.2)  # A season that is missed costs more than one that is imagined.
 SEASON_ROWS = 10_000
+EP = 0

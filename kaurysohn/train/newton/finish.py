@@ -5,13 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from kaurysohn.columns.loss import SQUARED
+from kaurysohn.columns.schema import Schema
 from kaurysohn.model.intervals import Residuals
 from kaurysohn.model.model import Model
 from kaurysohn.model.parts.layers import Layers
+from kaurysohn.model.parts.pairs import PairEffects, table_addend
 from kaurysohn.model.parts.part import Part
 from kaurysohn.model.parts.rules import ObliviousTree, Rules
-from kaurysohn.support.arrays import Floats, Ints, Singles
-from kaurysohn.train.common.blending import Blend
+from kaurysohn.support.arrays import Floats, Ints, Mask, Singles
+from kaurysohn.train.common.blending import Blend, PairTable
 from kaurysohn.train.common.problem import Fit, Validation
 from kaurysohn.train.common.rows import Order
 from kaurysohn.train.common.widths import calibrated, scaled
@@ -55,15 +57,19 @@ def _rules(
     members, folds = training.boosting.members.astype(np.int32), training.boosting.folds
     kernels, start = training.control.kernels("newton"), training.objective.start_of(members)
 
-    def learned(weights: Weights, trees: range) -> Floats:
+    def learned(weights: Weights, trees: range, rows: Mask | slice = np.s_[:]) -> Floats:
         training.forest.score_by(weights)
-        each = (kernels.scores(training.forest, range(t, t + 1), [members])[0] for t in trees)
-        return np.asarray((sum(each) / len(trees) - start) * calibration)
+        each = (kernels.scores(training.forest, range(t, t + 1), [members[rows]])[0] for t in trees)
+        return np.asarray((sum(each) / len(trees) - start[rows]) * calibration)
 
     trees, parts = range(training.trees), training.held.count
     by_fold = [learned(training.best, trees[fold::parts]) + shift for fold in range(folds)]
     final = learned(training.final, trees) + final_shift
-    return training.boosting.finish(np.array([*by_fold, final]))
+    out_of_fold, owners = np.empty(final.shape), training.held.parts[members] % len(trees)
+    for part in np.unique(owners).tolist():
+        rows = owners == part
+        out_of_fold[rows] = learned(training.best, trees[part::parts], rows) + shift
+    return training.boosting.finish(np.array([*by_fold, final]), out_of_fold)
 
 
 def finished(training: Training) -> Fit[Model]:
@@ -71,7 +77,7 @@ def finished(training: Training) -> Fit[Model]:
     objective = training.objective
     calibration = _calibration_slope(training)
     start = objective.start_of(training.validation)
-    scores = start + (training.best_scores - start) * calibration
+    scores: Floats = start + (training.best_scores - start) * calibration
     shift = objective.shift(scores, training.goals, training.weights)
     shift = training.clipping.shift(scores) if training.clipping else shift
     # A shift mends the best trees' offset, of which the refit may have mended some already.
@@ -80,29 +86,35 @@ def finished(training: Training) -> Fit[Model]:
     kept = blend.kept if blend else 1.0
     scale = objective.scale * calibration * kept
     layers = training.forest.layers(training.final, problem.sample_x, scale)
-    layers = training.season.added_to(*layers) if training.season else layers
+    layers = training.offset.added_to(*layers) if training.offset else layers
     intercept = objective.centre + objective.bias + final_shift * kept * objective.scale
-    members, scores = (blend.members, blend.scores) if blend else (training.validation, scores + shift)
+    members, scores = (
+        (blend.members, blend.scores) if blend else (training.validation, scores + shift)
+    )
     residuals = _held_out_residuals(training, members.astype(np.int64), scores, calibration * kept)
     layers, intercept = problem.centred(layers, intercept, training.control.engine)
     shortened = (replace(layer, values=_short(layer.values)) for layer in layers)
     parts: tuple[Part, ...] = (Layers(tuple(shortened)),)
-    if blend:
+    if blend and blend.pairs:
+        parts = (*parts, _pair_effects(blend.pairs, objective.scale * kept, problem.data.schema))
+    if blend and blend.rules:
         rules, mean = _centred_rules(blend.rules, objective.scale, problem.centring_x)
         parts, intercept = (*parts, rules), intercept + mean
     losses = [objective.reported(loss) for loss in training.schedule.losses]
     epochs = np.arange(1, len(losses) + 1) * training.schedule.records / training.schedule.epoch
     name = objective.loss_name if training.holds_out else "training loss"
     model = problem.model(parts, intercept, "newton", residuals)
-    validation = _validation(training, members.astype(np.int64), scores) if training.holds_out else None
+    validation = (
+        _validation(training, members.astype(np.int64), scores) if training.holds_out else None
+    )
     return Fit(model, epochs.tolist(), losses, name, validation=validation)
 
 
 def _validation(training: Training, members: Ints, scores: Floats) -> Validation:
     problem = training.problem
     answers = problem.answers(training.held, members, training.objective, scores)
-    if training.season and not training.objective.parts:
-        answers = answers - training.season.optimism[members]
+    if training.offset and not training.objective.parts:
+        answers = answers - training.offset.optimism[members]
     return Validation(problem, training.held, members, answers)
 
 
@@ -112,7 +124,7 @@ def _held_out_residuals(
     if training.objective.parts or not training.holds_out:
         return None
     errors = training.objective.errors(scores, training.objective.goals[members])
-    errors = errors + (training.season.optimism[members] if training.season else 0)
+    errors = errors + (training.offset.optimism[members] if training.offset else 0)
     residuals = calibrated(training.problem, training.held, members, errors)
     return scaled(residuals, _narrowing(training, errors, kept))
 
@@ -139,6 +151,14 @@ def _short(values: Floats) -> Floats:
     largest = np.abs(values).max(axis=0)
     factor = 10.0 ** (6 - np.floor(np.log10(np.where(largest > 0, largest, 1)))).clip(0, 300)
     return np.asarray(np.round(values * factor) / factor)
+
+
+def _pair_effects(tables: list[PairTable], scale: Floats, schema: Schema) -> PairEffects:
+    addends = (
+        table_addend(inputs, cells, _short(values * scale), schema.level_counts)
+        for inputs, cells, values in tables
+    )
+    return PairEffects(tuple(addends), schema.level_counts, len(scale))
 
 
 def _centred_rules(trees: list[ObliviousTree], scale: Floats, x: Floats) -> tuple[Rules, Floats]:

@@ -31,25 +31,28 @@ def round_settings(
 
 
 class Schedule:
-    """`epoch` is the rows that one tree trains on, and `constant_loss` the loss of a constant.
+    """`epoch` is the rows that one tree trains on, and `levels` the number of its active grids.
 
     Losses are raised to `power`, which makes an absolute error like a squared one.
     """
 
     def __init__(
-        self, options: Newton, epoch: int, constant_loss: float, holds_out: bool, power: float = 1
-    ) -> None:
+        self, options: Newton, epoch: int, levels: int, constant_loss: float, holds_out: bool,
+        power: float = 1,
+    ) -> None:  # fmt: skip
         self._options, self.epoch, self._power = options, epoch, power
         self._constant_loss = constant_loss**power
+        self._progress = constants.PROGRESS / options.effort**constants.EP
         self._may_refit = holds_out and not options.epochs
         # A long table repeats itself, so its rounds grow more slowly than it does.
         long_round = min(epoch // 4, round(constants.LONG_ROUND * epoch**0.5))
-        self.records = max(constants.LEAST_ROUND, min(epoch, constants.USUAL_ROUND), long_round)
+        least = round(constants.LEAST_ROUND * min(1, constants.WIDE_LEVELS / levels))
+        self.records = max(least, min(epoch, constants.USUAL_ROUND), long_round)
         if options.epochs:
             self.records = min(self.records, options.epochs * epoch)
             self._most_rounds = math.ceil(options.epochs * epoch / self.records)
         elif holds_out:
-            affordable = constants.MOST_ROUNDS * constants.LEAST_ROUND // self.records
+            affordable = constants.MOST_ROUNDS * least // self.records
             self._most_rounds = max(constants.MOST_LONG_ROUNDS, affordable)
         else:
             self._most_rounds = constants.ROUNDS_WITHOUT_HOLD_OUT
@@ -104,7 +107,7 @@ class Schedule:
         loss **= self._power
         self.stalled += 1
         negligible = constants.NEGLIGIBLE * self._constant_loss
-        if loss < self._last_mark * (1 - constants.PROGRESS) - negligible:
+        if loss < self._last_mark * (1 - self._progress) - negligible:
             self._last_mark, self.stalled, self._may_extend = loss, 0, True
         keep = loss < self._best
         self._best = min(self._best, loss)

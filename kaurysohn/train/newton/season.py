@@ -22,40 +22,25 @@ from kaurysohn.train.common.problem import Problem
 from kaurysohn.train.common.rows import Rows
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.additive import Operator, operator_axes
+from kaurysohn.train.newton.offset import Offset
 
 
-class TrendAndSeason:
-    """`scores` is [rows, scores], and `optimism` what it gained by having seen each row."""
-
-    def __init__(self, problem: Problem, held: HoldOut, design: Design, control: Control) -> None:
-        axes = _best_axes(problem, held.rows, design, control)
-        operator = Operator(problem, held, axes, 1.0, control)
-        layer, calendar = operator.layer, problem.calendar
-        kept = [*calendar.trends, *calendar.cyclic]
-        nodes, blocks = list(layer.nodes), layer.blocks()
-        for index in set(range(len(nodes))) - set(kept):
-            nodes[index], blocks[index] = nodes[index][:1], blocks[index][[0, -1]] * 0
-        self._layer = Layer.of(nodes, blocks, blanks=True)
-        self.scores = propagate([self._layer], problem.data.x, control.engine)[held.rows.index]
-        self.optimism = np.zeros(self.scores.shape)
-        validation, objective = operator.validation, operator.objective
-        goals = objective.goals[validation]
-        self.optimism[validation] = objective.errors(operator.validation_scores, goals)
-        self.optimism[validation] -= objective.errors(operator.scores[validation], goals)
-
-    def added_to(self, first: Layer, root: Layer) -> tuple[Layer, Layer]:
-        """A tree's layers with one more addend for each score, whose outer function is straight."""
-        season, outer_nodes = self._layer, root.nodes[0]
-        reach = sum(np.abs(block).max(axis=0) for block in season.blocks()) / outer_nodes[-1]
-        reach = np.where(reach > 0, reach, 1.0)
-        nodes = [np.union1d(*pair) for pair in zip(first.nodes, season.nodes, strict=True)]
-        blocks = [
-            np.hstack([first.terms(index, points), season.terms(index, points) / reach])
-            for index, points in enumerate(np.append(each, np.nan) for each in nodes)
-        ]
-        lines = [np.outer(outer_nodes, row) for row in np.diag(reach)]
-        root = Layer.of([*root.nodes, *[outer_nodes] * len(lines)], [*root.blocks(), *lines])
-        return Layer.of(nodes, blocks, blanks=True), root
+def trend_and_season(problem: Problem, held: HoldOut, design: Design, control: Control) -> Offset:
+    axes = _best_axes(problem, held.rows, design, control)
+    operator = Operator(problem, held, axes, 1.0, control)
+    layer, calendar = operator.layer, problem.calendar
+    kept = [*calendar.trends, *calendar.cyclic]
+    nodes, blocks = list(layer.nodes), layer.blocks()
+    for index in set(range(len(nodes))) - set(kept):
+        nodes[index], blocks[index] = nodes[index][:1], blocks[index][[0, -1]] * 0
+    layer = Layer.of(nodes, blocks, blanks=True)
+    scores = propagate([layer], problem.data.x, control.engine)[held.rows.index]
+    optimism = np.zeros(scores.shape)
+    validation, objective = operator.validation, operator.objective
+    goals = objective.goals[validation]
+    optimism[validation] = objective.errors(operator.validation_scores, goals)
+    optimism[validation] -= objective.errors(operator.scores[validation], goals)
+    return Offset(layer, scores, optimism)
 
 
 def _best_axes(problem: Problem, rows: Rows, design: Design, control: Control) -> list[Axis]:

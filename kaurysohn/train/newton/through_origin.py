@@ -5,12 +5,13 @@ from scipy.optimize import lsq_linear
 
 from kaurysohn.errors import InputError
 from kaurysohn.model.model import Model
-from kaurysohn.support.arrays import Floats, Mask
+from kaurysohn.support.arrays import Floats
 from kaurysohn.train.common import grid
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.grid import Axis
 from kaurysohn.train.common.holdout import hold_out
 from kaurysohn.train.common.problem import Fit, Problem, Validation
+from kaurysohn.train.common.rows import Rows, rows_as_given
 from kaurysohn.train.common.widths import calibrated
 
 
@@ -25,9 +26,9 @@ def fit_through_origin(problem: Problem, control: Control) -> Fit[Model]:
     # Columns of one size, so that none is lost in the rounding of a larger one.
     sizes = np.where(x.any(axis=0), np.abs(x).max(axis=0), 1)
 
-    def slopes(rows: Mask) -> Floats:
-        root = np.sqrt(held.rows.weights[rows])[:, None]
-        matrix, goals, signs = x[rows] / sizes * root, y[rows] * root, np.array(problem.directions)
+    def slopes(rows: Rows) -> Floats:
+        root, signs = np.sqrt(rows.weights)[:, None], np.array(problem.directions)
+        matrix, goals = data.x[rows.index] / sizes * root, data.y[rows.index] * root
         if not signs.any():
             return np.linalg.lstsq(matrix, goals)[0] / sizes[:, None]
         bounds = np.where(signs > 0, 0, -np.inf), np.where(signs < 0, 0, np.inf)
@@ -36,12 +37,14 @@ def fit_through_origin(problem: Problem, control: Control) -> Fit[Model]:
 
     residuals = validation = None
     if folds := held.quarters():
-        errors = np.vstack([y[fold] - x[fold] @ slopes(~fold) for fold in folds])
+        others = [Rows(held.rows.index[~fold], held.rows.weights[~fold]) for fold in folds]
+        pairs = zip(folds, map(slopes, others), strict=True)
+        errors = np.vstack([y[fold] - x[fold] @ found for fold, found in pairs])
         members = np.concatenate(list(map(np.flatnonzero, folds)))
         residuals = calibrated(problem, held, members, errors)
         validation = Validation(problem, held, members, y[members] - errors)
     axes = [Axis(j, np.unique([column.min(), column.max()]), False) for j, column in enumerate(x.T)]
-    lines = zip(axes, slopes(np.ones(len(x), dtype=bool)), strict=True)
+    lines = zip(axes, slopes(rows_as_given(data)), strict=True)
     values = np.vstack([np.outer(axis.nodes, slope) for axis, slope in lines])
     layers, intercept = (grid.first_layer(axes, values, problem.sample_x),), np.zeros(y.shape[1])
     model = problem.model_of_layers(layers, intercept, "newton", control.engine, residuals)

@@ -1,5 +1,7 @@
 """One fit of the solver `newton` while it runs: its rows, its forest, and what a round changes."""
 
+import math
+
 import numpy as np
 
 from kaurysohn.columns.loss import SQUARED
@@ -26,9 +28,11 @@ from kaurysohn.train.newton.forest import (
 )
 from kaurysohn.train.newton.levels import grid_levels, jump_levels
 from kaurysohn.train.newton.monotone import MonotoneProjection
+from kaurysohn.train.newton.offset import Offset
+from kaurysohn.train.newton.ridge import ridge_offset
 from kaurysohn.train.newton.schedule import Schedule
 from kaurysohn.train.newton.score_tests import ScoreTests
-from kaurysohn.train.newton.season import TrendAndSeason
+from kaurysohn.train.newton.season import trend_and_season
 
 
 class Training:
@@ -42,13 +46,13 @@ class Training:
     ) -> None:
         self.problem, self.control = problem, control
         self._is_long = len(problem.rows) >= constants.LONG_ROWS
-        self.trees = options.trees or (constants.LONG_TREES if self._is_long else USUAL_TREES)
+        usual_trees = constants.LONG_TREES if self._is_long else USUAL_TREES
+        self.trees = options.trees or math.ceil(usual_trees * options.effort)
         self.held = hold_out(problem.data, problem.rows, problem.rng)
         self.rows, parts = self.held.rows, self.held.parts
         self.holds_out = bool(parts[0] >= 0)
-        has_season = problem.calendar.slow
-        self.season = TrendAndSeason(problem, self.held, design, control) if has_season else None
-        self.objective = problem.objective(self.rows, self.season.scores if self.season else None)
+        self.offset = self._offset(design, options)
+        self.objective = problem.objective(self.rows, self.offset.scores if self.offset else None)
         self.levels = grid_levels(problem, design)
         self.visits, self.held_out = self._split_rows()
         self.boosting = boost(problem, self.held, self.objective, self.trees, control.part(0, 0))
@@ -76,14 +80,18 @@ class Training:
         constant_loss = self.objective.loss(self.best_scores, self.goals, self.weights)
         if self.projection:
             options = options.model_copy(update={"step": options.step * constants.MONOTONE_STEP})
-        epoch, power = (
-            int((parts != 0).sum()),
-            1 if self.objective.parts else 2 / self.objective.power,
-        )
-        self.schedule = Schedule(options, epoch, constant_loss, self.holds_out, power)
+        epoch, levels = int((parts != 0).sum()), len(self.forest.levels)
+        power = 1 if self.objective.parts else 2 / self.objective.power
+        self.schedule = Schedule(options, epoch, levels, constant_loss, self.holds_out, power)
         work = self.schedule.records * self.forest.work_per_record * self.trees
         threaded = work > constants.THREADED_WORK and control.engine == "numba"
         self.threads = min(control.threads, self.trees) if threaded else 1
+
+    def _offset(self, design: Design, options: Newton) -> Offset | None:
+        if self.problem.calendar.slow:
+            return trend_and_season(self.problem, self.held, design, self.control)
+        is_stated = design.states_its_shape or options.epochs
+        return None if is_stated else ridge_offset(self.problem, self.held)
 
     def _split_rows(self) -> tuple[list[QuickVisits], list[Order]]:
         """Each tree's training visits, and its validation rows: its own if none is held out."""

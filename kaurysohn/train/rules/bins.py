@@ -28,7 +28,7 @@ class NumericBins:
         edges = distinct[places] / 2 + distinct[places + 1] / 2
         edges = np.where(edges < distinct[places + 1], edges, distinct[places])
         self._median = known[len(known) // 2] if len(known) and not blank.any() else -np.inf
-        spare = 1 << coarsening(len(edges) + 9, constants.SECOND_STAGE.bins) if blank.any() else 0
+        spare = 1 << coarsening(len(edges) + 5, constants.SECOND_STAGE.bins) if blank.any() else 0
         self.edges = np.concatenate([np.full(spare, -np.inf), edges])
         self.count = len(self.edges) + 1
         self.bins: Bins = (self.edges.searchsorted(column) * ~blank).astype(np.uint8)
@@ -43,13 +43,14 @@ class NumericBins:
 
 
 class LevelBins:
-    """The levels of a symbolic input in some order. `codes` has the number of levels for a blank."""
+    """The levels of a symbolic input in some order. In `codes`, a blank is one past the last."""
 
     def __init__(self, index: int, codes: Ints, is_seen: NDArray[np.bool_], order: Ints) -> None:
-        self.index, self._codes, self._is_seen = index, codes, is_seen
-        self.count = min(seen := int(is_seen.sum()), constants.SECOND_STAGE.bins)
+        self.index, self.codes, self._is_seen = index, codes, is_seen
+        self.seen = int(is_seen.sum())
+        self.count = min(self.seen, constants.SECOND_STAGE.bins)
         self._bin_of = np.empty(len(order), dtype=np.uint8)
-        self._bin_of[order] = (np.cumsum(is_seen[order]) - 1).clip(0) * self.count // seen
+        self._bin_of[order] = (np.cumsum(is_seen[order]) - 1).clip(0) * self.count // self.seen
         self._asked: dict[int, Condition] = {}
 
     @classmethod
@@ -59,14 +60,14 @@ class LevelBins:
 
     @property
     def bins(self) -> Bins:
-        return self._bin_of.take(self._codes)
+        return self._bin_of.take(self.codes)
 
     def reordered(self, gradients: Singles, hessians: Singles) -> "LevelBins":
         """In the order of their mean residuals, so that a cut parts the high from the low."""
-        gradient = np.bincount(self._codes, gradients, len(self._is_seen))
-        hessian = np.bincount(self._codes, hessians, len(self._is_seen))
+        gradient = np.bincount(self.codes, gradients, len(self._is_seen))
+        hessian = np.bincount(self.codes, hessians, len(self._is_seen))
         means = gradient / (hessian + constants.PRIOR_ROWS * hessian.sum() / len(hessians) + 1e-30)
-        return LevelBins(self.index, self._codes, self._is_seen, np.argsort(means, kind="stable"))
+        return LevelBins(self.index, self.codes, self._is_seen, np.argsort(means, kind="stable"))
 
     def condition(self, cut: int) -> Condition:
         if cut not in self._asked:
@@ -88,11 +89,16 @@ class BinnedTable:
 
     def __init__(self, data: Dataset, rows: Ints, inputs: list[int], folds: int) -> None:
         self.binnings: list[Binning] = []
+        self.symbols: list[LevelBins] = []
         self._ordered: list[tuple[int, int, LevelBins]] = []
         lines = []
         for index in inputs:
             column, levels, first = data.x[rows, index], data.schema.level_counts[index], self.size
             binning = LevelBins.of(index, column, levels) if levels else NumericBins(index, column)
+            if isinstance(binning, LevelBins) and binning.count > 1:
+                self.symbols.append(binning)
+            if isinstance(binning, LevelBins) and binning.seen > constants.RULE_LEVELS:
+                continue
             if isinstance(binning, LevelBins) and binning.count > 2:
                 self._ordered += [(fold, first + fold, binning) for fold in range(folds)]
                 self.binnings += [binning] * folds
@@ -109,7 +115,7 @@ class BinnedTable:
         return len(self.binnings)
 
     def reorder(self, gradients: Singles, hessians: Singles) -> None:
-        """By each fold's residuals. Earlier rules keep the list of binnings that they were given."""
+        """By each fold's residuals. Earlier rules keep the list of binnings that they have."""
         self.binnings = list(self.binnings)
         for fold, line, levels in self._ordered:
             self.binnings[line] = ordered = levels.reordered(gradients[fold], hessians[fold])

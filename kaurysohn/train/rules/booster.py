@@ -1,8 +1,8 @@
 """Cross-fitted boosting: each round adds one rule for each fold.
 
 A fold is a booster that holds out one part of the rows, and chooses its conditions without them.
-So every row judges one fold, and trains the others. One more set of scores, the final one, is fitted
-to all rows: in each round it takes the mean of the folds' rules, with values of its own.
+So every row judges one fold, and trains the others. One more set of scores, the final one, is
+fitted to all rows: in each round it takes the mean of the folds' rules, with values of its own.
 """
 
 from collections import Counter
@@ -84,11 +84,18 @@ class Booster:
     def adapt(self, held_out: Floats) -> None:
         self.objective.adapt(held_out, self._validation[0])
 
-    def add_round(self, scores: Singles, stage: StageOptions) -> list[Rule]:
-        """Changes `scores`. Gives a rule for each fold in which a condition gains enough."""
+    def derivatives(self, scores: Singles) -> tuple[Singles, Singles]:
+        """Weighted gradients and Hessians, which are zero where a fold holds a row out."""
         gradients, hessians = self.objective.derivatives(scores, self._goals)
         gradients *= self._weights
         hessians *= self._weights
+        return gradients, hessians
+
+    def add_round(self, scores: Singles, stage: StageOptions) -> list[Rule]:
+        """Changes `scores`. Gives a rule for each fold in which a condition gains enough."""
+        if not self.table.size:
+            return []
+        gradients, hessians = self.derivatives(scores)
         gradient, hessian = self._as_one(gradients[:-1], hessians[:-1])
         if self._rounds % constants.REORDER_EVERY == 0:
             self.table.reorder(gradient, hessian)
@@ -135,7 +142,8 @@ class Booster:
 
     def _some_inputs(self, stage: StageOptions) -> Ints:
         """[folds, searched inputs]. Those that have gained most in a fold are likeliest there."""
-        importance, (least, share, most) = self._importance, stage.inputs
+        importance: Floats = self._importance
+        least, share, most = stage.inputs
         count = min(max(least, round(importance.shape[1] * share)), most)
         chances = np.sqrt(importance + 0.1 * importance.mean(axis=1, keepdims=True) + 1e-30)
         return np.argsort(self._rng.exponential(size=chances.shape) / chances)[:, :count]

@@ -1,6 +1,9 @@
 """The tuned numbers of boosting, which are the same for every table."""
 
+import math
 from typing import NamedTuple, Self
+
+from kaurysohn.train.common.constants import PARTS
 
 
 class StageOptions(NamedTuple):
@@ -20,21 +23,23 @@ class StageOptions(NamedTuple):
     inputs: tuple[int, float, int]
 
     def for_folds(self, folds: int, effort: float) -> Self:
-        """The options are stated for eight folds. Fewer average less, so they take shorter steps."""
-        slower = (8 / folds) ** POWERS[0] * effort ** POWERS[1]
-        rounds = self.rounds * (8 / folds) ** POWERS[2] * effort ** POWERS[3]
-        return self._replace(rounds=round(rounds), rate=min(self.rate / slower, 1))
+        """The options are stated for eight folds. Fewer average less, so their steps are shorter.
+
+        More effort buys both shorter steps and a longer way.
+        """
+        fewer = PARTS / folds
+        rate = min(self.rate / (fewer**0.4 * effort**0.5), 1)
+        return self._replace(rounds=math.ceil(self.rounds * fewer**0.7 * effort), rate=rate)
 
 
-POWERS = (0.4, 0.5, 0.7, 1.0)
-FIRST_STAGE = StageOptions(24, 6, rate=0.45, least_gain=5, jitter=0, bins=256, inputs=(12, 0.5, 48))
-SECOND_STAGE = StageOptions(100, 7, rate=0.25, least_gain=0, jitter=0.7, bins=32, inputs=(6, 0.3, 32))
-JUDGES = 4000
-LEAST_FOLDS = 2
-FORGIVEN = 0.75
-GRACE = 2
+FIRST_STAGE = StageOptions(32, 6, 0.4, least_gain=3, jitter=0, bins=256, inputs=(12, 0.5, 48))
+SECOND_STAGE = StageOptions(100, 7, 0.25, least_gain=0, jitter=0.7, bins=64, inputs=(6, 0.3, 32))
 FIXED_POINT = 2.0**29  # Sums of gradients and of Hessians are scaled to this, to fit in 32 bits.
 JITTER_VALUES = 4096  # Random numbers that are drawn once, and read from random places.
+
+# The folds. More of them average more variance away, and each costs a booster.
+JUDGES = 4000  # There are as many as hold out so many rows together,
+LEAST_FOLDS = 2  # and no fewer than this.
 
 # A leaf's value. More damping or a shorter step resists noise, and needs more rounds.
 DAMPING = 0.7  # In rows, added to every leaf.
@@ -47,19 +52,32 @@ MOST_ROWS = 131_072
 SEARCHED_ROWS = (2500, 70)  # At least, and times the square root of the rows.
 REORDER_EVERY = 8
 BINNED_ROWS = 8192
-MOST_EDGES = 247  # With the blank's bins, they fit in a byte.
+MOST_EDGES = 251  # With the blank's bins, they fit in a byte.
 
 # Early stopping, which trades time and size against the last gains
 PATIENCE = 2  # In rounds of the first stage.
-FIRST_CHECK = 1.5  # In rounds of the second stage times its rate; the checks then grow further apart.
-PROGRESS = 0.0002  # In log likelihood for each row, from one check to the next.
+FIRST_CHECK = 1.5  # In rounds of the second stage times its rate. Later checks are further apart.
+GRACE = 3  # For so many times that, the second stage may do worse than no rules.
+PROGRESS = 0.0001  # In log likelihood for each row, from one check to the next.
 
 # Blending. A larger penalty keeps fewer rules that fit noise, and loses more that do not.
 SHARES = tuple(tenths / 10 for tenths in range(11))  # Tried for the first stage.
-STRENGTHS = (0.25, 0.5, 1.0)  # Tried for the second.
+STRENGTHS = (0.4, 0.7, 1.0, 1.3)  # Tried for the second.
 # By the share of the target's spread that the smooth trees have left, the share of their scores
 # that the second stage replaces. Classes take the last.
 REPLACED = ((0, 0.03, 0.2, 0.6), (0, 0.2, 0.2, 0.4))
+FORGIVEN = 0.5  # Of the loss that one smooth tree has over the mean of them all.
 PRIOR_PENALTY = 0.6  # In log likelihood, for having rules at all.
 WEIGHT_IN_BLOCKS = 0.25  # Rows of one group or stretch of time err together, so each counts less.
 LEAST_WEIGHT = 0.1  # A candidate less likely than this, beside the best, is left out of the mean.
+
+# Pair effects. More pairs, cells and sweeps fit more, and cost time and model size.
+MANY_LEVELS = 20  # One input of a pair has at least so many. Rules find the effects of fewer.
+PAIRED_INPUTS = 10  # Those with most levels.
+PAIR_SIGMAS = 2.5  # A lower bar lets more pairs in by chance.
+MOST_PAIRS = 24
+MOST_CELLS = 24_000  # Of one pair, over all scores. Its nodes then stay within a model's limits.
+PAIR_SWEEPS = (0.5, 1.0, 1.0)  # Each sweep's share of a step. The first leaves some to other pairs.
+PAIR_STRENGTHS = (0.0, 0.25, 0.5, 0.75, 1.0, 1.25)
+PAIR_PENALTY = 2.0  # In log likelihood, for having them at all. They make a model much larger.
+RULE_LEVELS = 100000

@@ -11,7 +11,7 @@ import numpy as np
 
 from kaurysohn.model.parts.rules import ObliviousTree
 from kaurysohn.support.arrays import Floats, Singles
-from kaurysohn.train.common.blending import Blend
+from kaurysohn.train.common.blending import Blend, PairTable
 from kaurysohn.train.common.constants import PARTS
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Design, Newton
@@ -20,6 +20,7 @@ from kaurysohn.train.common.objective import Objective
 from kaurysohn.train.common.problem import Problem
 from kaurysohn.train.rules import constants
 from kaurysohn.train.rules.booster import Booster, Rule, gains_of
+from kaurysohn.train.rules.pairs import pair_effects
 
 
 def start_boosting(
@@ -35,7 +36,7 @@ def start_boosting(
     enough = PARTS if held.in_blocks else math.ceil(PARTS * constants.JUDGES / len(held.rows))
     folds = min(max(enough, constants.LEAST_FOLDS), trees, PARTS)
     booster = Booster(problem, held, objective, _usable_inputs(problem), folds, control)
-    if not (booster.table.size and len(booster.judges)):
+    if not ((booster.table.size or booster.table.symbols) and len(booster.judges)):
         return None
     weight = constants.WEIGHT_IN_BLOCKS if held.in_blocks else 1
     return TwoStageBoosting(booster, weight, options.effort, control)
@@ -90,13 +91,15 @@ class TwoStageBoosting:
         loss = self._booster.loss(held_out)
         return self._likelihood(max(loss - self._variance_loss * kept**2, loss / 10))
 
-    def finish(self, learned: Floats) -> Blend | None:
+    def finish(self, learned: Floats, out_of_fold: Floats) -> Blend | None:
         booster, smooth = self._booster, learned.transpose(0, 2, 1).astype(np.float32, order="C")
         start, own, ruled = map(booster.held_out, (self._start, smooth, self._ruled))
         one, other = (smooth[(booster.owners + k) % self.folds, :, booster.judges] for k in (1, 2))
         deviations = (one - other) / 2**0.5
         less, loss, more = (booster.loss(start + own + way * deviations) for way in (-1, 0, 1))
         self._variance_loss = min((less + more) / 2 - loss, loss / 2) * constants.FORGIVEN
+        pairs, paired = self._pairs(start + own, out_of_fold)
+        own = booster.held_out(smooth := smooth + paired)
         shares = np.array(constants.SHARES, dtype=np.float32)
         log_likelihoods = [
             self._log_likelihood(start + k * ruled + (1 - k) * own, 1 - k)
@@ -109,10 +112,26 @@ class TwoStageBoosting:
         base = self._start + share * self._ruled + (1 - share) * smooth
         later_trees, strength, held_out = self._second_stage(base, smooth, 1 - share)
         kept = (1 - share) * (1 - strength * self._replaced)
-        if self._log_likelihood(held_out, kept) <= log_likelihoods[0] + constants.PRIOR_PENALTY:
-            return None
         trees = [rule.tree(share) for rule in self._first_rules if share] + later_trees
-        return Blend(trees, kept, self.members[booster.judges], held_out) if trees else None
+        gain = self._log_likelihood(held_out, kept) - log_likelihoods[0]
+        if not trees or gain <= constants.PRIOR_PENALTY:
+            trees, kept, held_out = [], 1.0, start + own
+        members = self.members[booster.judges]
+        return Blend(trees, pairs, kept, members, held_out) if trees or pairs else None
+
+    def _pairs(self, held_out: Floats, out_of_fold: Floats) -> tuple[list[PairTable], Singles]:
+        """The tables of pair effects and what they add to the scores, at the likeliest strength."""
+        booster = self._booster
+        tables, added = pair_effects(booster, self._start[0] + out_of_fold.T.astype(np.float32))
+        if not tables:
+            return tables, added
+        booster.adapt(held_out)
+        change, strengths = booster.held_out(added), constants.PAIR_STRENGTHS
+        log_likelihoods = [self._log_likelihood(held_out + k * change, 1) for k in strengths]
+        log_likelihoods[0] += constants.PAIR_PENALTY
+        strength = strengths[np.argmax(log_likelihoods)]
+        tables = [table._replace(values=table.values * strength) for table in tables if strength]
+        return tables, added * strength
 
     def _second_stage(
         self, base: Singles, smooth: Singles, kept: float

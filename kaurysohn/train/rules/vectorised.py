@@ -38,7 +38,9 @@ def choose(
     amounts = np.tile(packed, len(lines))
     leaf_of, row_leaf = np.zeros(1, dtype=np.int64), np.zeros(len(packed), dtype=np.int64)
     chosen, gains = [], []
-    for noise_of_depth in normals[: depth * slots].reshape(depth, slots) * np.float32(noise * jitter):
+    for noise_of_depth in normals[: depth * slots].reshape(depth, slots) * np.float32(
+        noise * jitter
+    ):
         below = np.zeros((leaf_of.max() + 1, slots), dtype=np.int64)
         np.add.at(below.reshape(-1), (places + row_leaf * slots).ravel(), amounts)
         whole = below[:, : starts[1]].sum(axis=1, keepdims=True)

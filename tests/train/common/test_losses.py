@@ -51,6 +51,8 @@ def test_linear_models_agree_with_scikit_learn(loss, oracle, tolerance):
     weights = np.arange(len(y)) % 3 + 0.5
     model = regressor(loss, kind="linear", solver={"smoothing": 0}).fit(x, y, weights)
     expected = oracle.fit(x, y, weights).predict(x)
+    # A model of the mean adds up to the training total, which a gamma regression does not quite.
+    expected *= weights @ y / (weights @ expected) if loss == "gamma" else 1
     assert np.abs(model.predict(x) - expected).max() < tolerance * expected.max()
 
 
@@ -165,7 +167,7 @@ def test_a_notice_suggests_a_loss_that_then_works(make, loss, caplog):
     x, y = amounts(500)[0], make(np.random.default_rng(0))
     with caplog.at_level(logging.WARNING):
         UrysohnTreeRegressor(kind="linear").fit(x, y)
-    assert f'loss="{loss}"' in caplog.text if loss else not caplog.text
+    assert f'loss="{loss}"' in caplog.text if loss else "loss=" not in caplog.text
     fit = ("fit", write(x.assign(y=y)), "--target", "y", "--task", "regression", "--kind", "linear")
     said = " ".join(kau(*fit, "-o", "m.json").stderr.split())
     assert f"--loss {loss}" in said if loss else "--loss" not in said

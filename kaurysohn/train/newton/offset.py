@@ -1,0 +1,30 @@
+"""An offset: a sum of one function for each input, which is fitted before the trees."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kaurysohn.model.layer import Layer
+from kaurysohn.support.arrays import Floats
+
+
+class Offset(NamedTuple):
+    """`scores` is [rows, scores], and `optimism` what it gained by having seen each row."""
+
+    layer: Layer
+    scores: Floats
+    optimism: Floats
+
+    def added_to(self, first: Layer, root: Layer) -> tuple[Layer, Layer]:
+        """A tree's layers with one more addend for each score, whose outer function is straight."""
+        own, outer_nodes = self.layer, root.nodes[0]
+        reach = sum(np.abs(block).max(axis=0) for block in own.blocks()) / outer_nodes[-1]
+        reach = np.where(reach > 0, reach, 1.0)
+        nodes = [np.union1d(*pair) for pair in zip(first.nodes, own.nodes, strict=True)]
+        blocks = [
+            np.hstack([first.terms(index, points), own.terms(index, points) / reach])
+            for index, points in enumerate(np.append(each, np.nan) for each in nodes)
+        ]
+        lines = [np.outer(outer_nodes, row) for row in np.diag(reach)]
+        root = Layer.of([*root.nodes, *[outer_nodes] * len(lines)], [*root.blocks(), *lines])
+        return Layer.of(nodes, blocks, blanks=True), root
