@@ -105,7 +105,9 @@ def _r_tables(wheel: zipfile.ZipFile) -> Iterator[tuple[str, pd.DataFrame, bool]
         for column in source.symbols.split():
             frame[column] = "id" + frame[column].astype(str)
         target = frame.pop(source.target)
-        frame = frame.assign(target=target).sample(min(len(frame), source.rows), random_state=0)
+        frame = (
+            frame.copy().assign(target=target).sample(min(len(frame), source.rows), random_state=0)
+        )
         has_classes = source.has_classes or not pd.api.types.is_numeric_dtype(target)
         yield source.name.split("/")[1], frame, has_classes
 

@@ -46,6 +46,21 @@ def sales(rng: np.random.Generator, rows: int = 12_000) -> Table:
     return _symbols(shop=shop, item=item, kind=kind).assign(size=size), y, False
 
 
+def claims(rng: np.random.Generator, rows: int = 14_000) -> Table:
+    """Whether a claim is refused. A patient has no column, but shows in many pairs of columns."""
+    patient, patients = rng.integers(5000, size=rows), 5000
+    doctor = _popular(rng, 2000, patients)
+    clinic = _popular(rng, 200, 2000)[doctor]
+    employer, job = _popular(rng, 1200, patients), _popular(rng, 250, patients)
+    people = {"doctor": doctor, "clinic": clinic, "region": clinic % 30, "employer": employer}
+    people = {name: column[patient] for name, column in (people | {"job": job}).items()}
+    treatment = (_popular(rng, 2500, rows) + people["clinic"] % 9 * 25) % 2500
+    odds = 1.3 * _effect(rng, patient) + 0.7 * _effect(rng, treatment)
+    odds += 0.7 * _effect(rng, people["doctor"]) + 1.2 * _effect(rng, treatment, people["clinic"])
+    y = (rng.random(rows) < expit(odds - 3.5)).astype(int)
+    return _symbols(treatment=treatment, **people), y, True
+
+
 def spectra(rng: np.random.Generator, rows: int = 300, bands: int = 600) -> Table:
     """The share of one of six substances, from a mixture's absorption in many bands."""
     centres, widths = rng.random((6, 4, 1)), rng.uniform(0.02, 0.12, (6, 4, 1))
@@ -68,4 +83,5 @@ def made_up_tables() -> dict[str, Table]:
         "orders": orders(rng),
         "sales": sales(rng),
         "spectra": spectra(rng),
+        "claims": claims(rng),
     }

@@ -44,10 +44,11 @@ class Conditions:
             _, above, among, blank = zip(*self.all[places], strict=True)
             thresholds, table = np.array(above)[:, None], np.array(blank)[:, None]
             if among[0] is not None:
-                levels = 2 + max(max(named or [0]) for named in among)
+                among = tuple(np.array(named, dtype=np.int64) for named in among)
+                levels = 2 + max(named.max(initial=0) for named in among)
                 thresholds, table = thresholds[:0], np.pad(table, ((0, 0), (levels, 0)))
                 for row, named in zip(table, among, strict=True):
-                    row[list(named)] = True
+                    row[named] = True
             self.by_input[index] = places, thresholds, table
 
     def answers(self, x: Floats) -> Bits:

@@ -90,13 +90,14 @@ class Rules(Part):
 
     def scores(self, x: Floats, engine: str = "auto") -> Floats:
         total = np.empty((len(x), self.widths[-1]))
-        total_of, least = Leaves.total, 16
         if engine_for(engine, len(x) * len(self.trees)) == "numba":
             from kaurysohn.model import compiled
 
-            total_of, least = compiled.total_of_leaves, _COMPILED_ROWS
-        for rows, answers in self._blocks(x, least):
-            total[rows] = total_of(self._leaves, answers)
+            for rows, answers in self._blocks(x, _COMPILED_ROWS):
+                total[rows] = compiled.total_of_leaves(self._leaves, answers)
+        else:
+            for rows, answers in self._blocks(x):
+                total[rows] = self._leaves.total(answers)
         return total
 
     def means(self, x: Floats) -> Floats:

@@ -166,9 +166,8 @@ class Design(Options):
             keys = ["trees", "epochs", "step", "rules", "effort"]
             keys += ["smoothing"] * (not self.intercept)
             keys = ["root_alpha", "mu", "delta"] if isinstance(solver, Descent) else keys
-        elif self.kind == "tree" and isinstance(solver, Newton) and solver.trees:
-            is_stated = self.states_its_shape or solver.epochs
-            keys = [] if solver.rules or (solver.rules is None and not is_stated) else ["effort"]
+        elif self.kind == "tree" and isinstance(solver, Newton):
+            keys = ["effort"] if solver.trees and solver.epochs and not solver.rules else []
         return [key for key in keys if key in solver.model_dump(exclude_defaults=True)]
 
     @property

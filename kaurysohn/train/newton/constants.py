@@ -109,6 +109,8 @@ FORESTS_TOGETHER = 10  # In NumPy. More would share the cost of its calls little
 NARROWEST = 0.85
 COMPARED_QUANTILE = 0.85  # Errors are compared here, since outliers would carry their mean.
 
+RULE_DIGITS = 4  # Of the largest value of any rule. More would lengthen the model file for nothing.
+
 # A single operator. More strengths, iterations and rounds are more exact, and slower.
 STRENGTHS = (1000.0, 100.0, 10.0, 1.0, 0.1, 0.01, 0.001)
 ITERATIONS = 300
@@ -119,7 +121,7 @@ CYCLE_PENALTY = 100.0  # This and the next hold more exactly if larger, and conv
 ACTIVE_SET_PENALTY = 1000.0
 
 # The ridge regression before the trees. Looser bars give it to tables that it serves less well.
-WIDE_INPUTS = 30
+WIDE_INPUTS = 50
 RIDGE_ROWS = 5000  # More rows than this give the steps time enough.
 FEW_DIRECTIONS = 5  # So many principal components must hold
 ALIGNED = 0.8  # this share of the inputs' variance, and it may leave
@@ -129,4 +131,3 @@ RIDGES = tuple(10.0**-power for power in range(1, 11))  # As shares of the input
 # Factors on the held-out losses of a season on a coarse trend, on a fine one, and of no season.
 SEASON_HANDICAPS = (1.0, 1.15, 1.2)  # A season that is missed costs more than one that is imagined.
 SEASON_ROWS = 10_000
-EP = 0

@@ -146,10 +146,12 @@ def _narrowing(training: Training, errors: Floats, kept: float) -> Floats:
     return np.asarray(np.sqrt(share_left).clip(constants.NARROWEST))
 
 
-def _short(values: Floats) -> Floats:
-    """Cut to the digits that float32 gave them, which halves the model file."""
+def _short(values: Floats, digits: int = 7) -> Floats:
+    """Cut to so many digits, by default those that float32 gave them, for a smaller model file."""
     largest = np.abs(values).max(axis=0)
-    factor = 10.0 ** (6 - np.floor(np.log10(np.where(largest > 0, largest, 1)))).clip(0, 300)
+    factor = 10.0 ** (digits - 1 - np.floor(np.log10(np.where(largest > 0, largest, 1)))).clip(
+        0, 300
+    )
     return np.asarray(np.round(values * factor) / factor)
 
 
@@ -165,7 +167,8 @@ def _centred_rules(trees: list[ObliviousTree], scale: Floats, x: Floats) -> tupl
     """Each tree averages zero over `x`, as every other addend does. Also gives what that took."""
     trees = [tree._replace(values=tree.values * scale) for tree in trees]
     means, sizes = Rules(tuple(trees)).means(x), [len(tree.values) for tree in trees]
-    values = _short(np.vstack([tree.values for tree in trees]) - np.repeat(means, sizes, axis=0))
+    values = np.vstack([tree.values for tree in trees]) - np.repeat(means, sizes, axis=0)
+    values = _short(values, constants.RULE_DIGITS)
     leaves = np.split(values, np.cumsum(sizes)[:-1])
     centred = map(ObliviousTree, (tree.conditions for tree in trees), leaves)
     return Rules(tuple(centred)), means.sum(axis=0)

@@ -42,7 +42,7 @@ class Schedule:
     ) -> None:  # fmt: skip
         self._options, self.epoch, self._power = options, epoch, power
         self._constant_loss = constant_loss**power
-        self._progress = constants.PROGRESS / options.effort**constants.EP
+        self._progress = constants.PROGRESS / options.effort
         self._may_refit = holds_out and not options.epochs
         # A long table repeats itself, so its rounds grow more slowly than it does.
         long_round = min(epoch // 4, round(constants.LONG_ROUND * epoch**0.5))

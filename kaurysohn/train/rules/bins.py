@@ -97,8 +97,6 @@ class BinnedTable:
             binning = LevelBins.of(index, column, levels) if levels else NumericBins(index, column)
             if isinstance(binning, LevelBins) and binning.count > 1:
                 self.symbols.append(binning)
-            if isinstance(binning, LevelBins) and binning.seen > constants.RULE_LEVELS:
-                continue
             if isinstance(binning, LevelBins) and binning.count > 2:
                 self._ordered += [(fold, first + fold, binning) for fold in range(folds)]
                 self.binnings += [binning] * folds

@@ -72,6 +72,8 @@ class Booster:
         self.table = BinnedTable(problem.data, held.rows.index[self.members], inputs, folds)
         self._jitter = np.empty(0, dtype=np.float32)
         self._importance, self._rounds = np.zeros(self.table.lines.shape), 0
+        leaves = len(self.members) / constants.LEAF_ROWS
+        self._most_depth = max(constants.LEAST_DEPTH, int(np.log2(leaves)))
         self._damping = constants.DAMPING / (4 if objective.parts else 1)
 
     def held_out(self, scores: Singles) -> Singles:
@@ -93,8 +95,6 @@ class Booster:
 
     def add_round(self, scores: Singles, stage: StageOptions) -> list[Rule]:
         """Changes `scores`. Gives a rule for each fold in which a condition gains enough."""
-        if not self.table.size:
-            return []
         gradients, hessians = self.derivatives(scores)
         gradient, hessian = self._as_one(gradients[:-1], hessians[:-1])
         if self._rounds % constants.REORDER_EVERY == 0:
@@ -103,7 +103,12 @@ class Booster:
         table, rules, searched = self.table, [], self._some_inputs(stage)
         shifts, slots = table.coarsened(stage.bins)
         jitters = self._jitters(stage.depth * stage.bins * searched.shape[1])
-        search = (stage.depth, float(stage.jitter), self._damping, float(stage.least_gain))
+        search = (
+            min(stage.depth, self._most_depth),
+            float(stage.jitter),
+            self._damping,
+            float(stage.least_gain),
+        )
         step = (self._damping, float(stage.rate), constants.LONGEST_STEP)
         for fold, (inputs, jitter) in enumerate(zip(searched, jitters, strict=True)):
             lines = table.lines[fold].take(inputs)

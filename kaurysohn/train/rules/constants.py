@@ -33,7 +33,7 @@ class StageOptions(NamedTuple):
 
 
 FIRST_STAGE = StageOptions(32, 6, 0.4, least_gain=3, jitter=0, bins=256, inputs=(12, 0.5, 48))
-SECOND_STAGE = StageOptions(100, 7, 0.25, least_gain=0, jitter=0.7, bins=64, inputs=(6, 0.3, 32))
+SECOND_STAGE = StageOptions(100, 7, 0.25, least_gain=0, jitter=1.1, bins=64, inputs=(10, 0.5, 40))
 FIXED_POINT = 2.0**29  # Sums of gradients and of Hessians are scaled to this, to fit in 32 bits.
 JITTER_VALUES = 4096  # Random numbers that are drawn once, and read from random places.
 
@@ -44,6 +44,8 @@ LEAST_FOLDS = 2  # and no fewer than this.
 # A leaf's value. More damping or a shorter step resists noise, and needs more rounds.
 DAMPING = 0.7  # In rows, added to every leaf.
 LONGEST_STEP = 4.0
+LEAF_ROWS = 16  # In a short table, trees are only so deep that a leaf has so many rows on average,
+LEAST_DEPTH = 5  # but at least this deep. Deeper ones make the model larger, and no better.
 PRIOR_ROWS = 10  # So many rows draw a symbolic level's mean gradient towards zero.
 
 # The rows and inputs that one tree is chosen on. More find better conditions, and take longer.
@@ -66,7 +68,7 @@ STRENGTHS = (0.4, 0.7, 1.0, 1.3)  # Tried for the second.
 # By the share of the target's spread that the smooth trees have left, the share of their scores
 # that the second stage replaces. Classes take the last.
 REPLACED = ((0, 0.03, 0.2, 0.6), (0, 0.2, 0.2, 0.4))
-FORGIVEN = 0.5  # Of the loss that one smooth tree has over the mean of them all.
+FORGIVEN = 0.8  # Of the loss that one smooth tree has over the mean of them all.
 PRIOR_PENALTY = 0.6  # In log likelihood, for having rules at all.
 WEIGHT_IN_BLOCKS = 0.25  # Rows of one group or stretch of time err together, so each counts less.
 LEAST_WEIGHT = 0.1  # A candidate less likely than this, beside the best, is left out of the mean.
@@ -74,10 +76,9 @@ LEAST_WEIGHT = 0.1  # A candidate less likely than this, beside the best, is lef
 # Pair effects. More pairs, cells and sweeps fit more, and cost time and model size.
 MANY_LEVELS = 20  # One input of a pair has at least so many. Rules find the effects of fewer.
 PAIRED_INPUTS = 10  # Those with most levels.
-PAIR_SIGMAS = 2.5  # A lower bar lets more pairs in by chance.
-MOST_PAIRS = 24
+PAIR_SIGMAS = 2.0  # A lower bar lets more pairs in by chance.
+MOST_PAIRS = 18
 MOST_CELLS = 24_000  # Of one pair, over all scores. Its nodes then stay within a model's limits.
 PAIR_SWEEPS = (0.5, 1.0, 1.0)  # Each sweep's share of a step. The first leaves some to other pairs.
-PAIR_STRENGTHS = (0.0, 0.25, 0.5, 0.75, 1.0, 1.25)
+PAIR_STRENGTHS = (0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5)
 PAIR_PENALTY = 2.0  # In log likelihood, for having them at all. They make a model much larger.
-RULE_LEVELS = 100000

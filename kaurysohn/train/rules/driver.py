@@ -33,10 +33,11 @@ def start_boosting(
     if not (is_wanted and len(held.rows) >= constants.LEAST_ROWS and held.count >= PARTS):
         return None
     # In a long table, fewer parts have rows enough to judge. Groups and times differ, so all count.
-    enough = PARTS if held.in_blocks else math.ceil(PARTS * constants.JUDGES / len(held.rows))
+    judges = constants.JUDGES * options.effort
+    enough = PARTS if held.in_blocks else math.ceil(PARTS * judges / len(held.rows))
     folds = min(max(enough, constants.LEAST_FOLDS), trees, PARTS)
     booster = Booster(problem, held, objective, _usable_inputs(problem), folds, control)
-    if not ((booster.table.size or booster.table.symbols) and len(booster.judges)):
+    if not (booster.table.size and len(booster.judges)):
         return None
     weight = constants.WEIGHT_IN_BLOCKS if held.in_blocks else 1
     return TwoStageBoosting(booster, weight, options.effort, control)
@@ -57,6 +58,7 @@ class TwoStageBoosting:
         self._booster, self._objective, self._control = booster, booster.objective, control
         self.members, self.folds, self._effort = booster.members, booster.folds, effort
         self._rows = len(booster.judges) * weight
+        self._progress = self._rows * constants.PROGRESS / effort**2
         start = self._objective.start_of(self.members).T.astype(np.float32)
         self._start: Singles = np.tile(start, (self.folds + 1, 1, 1))
         self._variance_loss = self._replaced = 0.0
@@ -74,7 +76,7 @@ class TwoStageBoosting:
             rules += booster.add_round(scores, stage)
             booster.adapt(held_out := booster.held_out(scores))
             loss, stalled = booster.loss(held_out), stalled + 1
-            if self._likelihood(loss) > self._likelihood(best) + self._rows * constants.PROGRESS:
+            if self._likelihood(loss) > self._likelihood(best) + self._progress:
                 best, count, ruled, stalled = loss, len(rules), scores - self._start, 0
             if stalled == constants.PATIENCE:
                 break
@@ -159,7 +161,7 @@ class TwoStageBoosting:
             if done > constants.GRACE * first_check:
                 best = max(best, log_likelihoods[0] - constants.PRIOR_PENALTY)
             now = max(log_likelihoods[-len(constants.STRENGTHS) :])
-            stalled = 0 if now > best + self._rows * constants.PROGRESS else stalled + 1
+            stalled = 0 if now > best + self._progress else stalled + 1
             if stalled == 2 or now < best - constants.PRIOR_PENALTY:
                 break
             best = max(best, now)

@@ -2,13 +2,14 @@
 
 Where levels are many, each combination has too few rows for a tree or a rule to single it out. Here
 every combination gets a value, shrunk as in a mixed model. Lin's score test finds the pairs that
-have such effects, the method of moments gives their variance, and backfitting their values.
+have such effects, Haseman-Elston regression gives their variances, and backfitting their values.
 """
 
-from itertools import combinations
+from itertools import combinations, combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import nnls
 
 from kaurysohn.model.parts.pairs import MOST_LEVELS
 from kaurysohn.support.arrays import Floats, Ints, Singles
@@ -24,7 +25,6 @@ class _Pair(NamedTuple):
     cells: Ints
     cell_of: Ints
     ridge: float = 0.0
-    sigmas: float = 0.0
 
     def sums(self, values: Floats) -> Floats:
         """[lines, cells] from [lines, members]."""
@@ -68,20 +68,40 @@ def _significant_pairs(booster: Booster, scores: Singles) -> list[_Pair]:
     if not candidates:
         return []
     gradients, hessians = (each[-1].astype(float) for each in booster.derivatives(scores))
-    dispersion, found = (gradients**2).sum() / hessians.sum(), []
+    found = []
     for first, second in candidates:
         cells, cell_of = _cells(first.codes, second.codes, constants.MOST_CELLS // len(gradients))
         pair = _Pair((first.index, second.index), cells, cell_of)
-        # Sums over any two different rows of one cell.
-        products, squares, curvatures = (
-            (pair.sums(each) ** 2).sum() - pair.sums(each**2).sum()
-            for each in (gradients, gradients**2, hessians)
-        )
-        if min(squares, curvatures) > 1e-9:
-            sigmas = products / np.sqrt(2 * squares)
-            if sigmas > constants.PAIR_SIGMAS:
-                found.append(pair._replace(ridge=dispersion * curvatures / products, sigmas=sigmas))
-    return sorted(found, key=lambda pair: -pair.sigmas)[: constants.MOST_PAIRS]
+        products, squares = (_products(each, pair) for each in (gradients, gradients**2))
+        if squares > 1e-9 and (sigmas := products / np.sqrt(2 * squares)) > constants.PAIR_SIGMAS:
+            found.append((sigmas, pair))
+    pairs = [pair for _, pair in sorted(found, key=lambda each: -each[0])[: constants.MOST_PAIRS]]
+    return _with_ridges(pairs, gradients, hessians) if pairs else []
+
+
+def _with_ridges(pairs: list[_Pair], gradients: Floats, hessians: Floats) -> list[_Pair]:
+    """The variances are found together, so a pair that only echoes another gets none, and goes."""
+    overlaps = np.zeros((len(pairs), len(pairs)))
+    for a, b in combinations_with_replacement(range(len(pairs)), 2):
+        overlaps[a, b] = overlaps[b, a] = _products(hessians, pairs[a], pairs[b])
+    # Two pairs can have the very same cells.
+    root = np.linalg.cholesky(overlaps + np.diag(0.01 * overlaps.diagonal() + 1e-9))
+    products = [_products(gradients, pair) for pair in pairs]
+    variances = nnls(root.T, np.linalg.solve(root, products))[0]
+    dispersion = (gradients**2).sum() / hessians.sum()
+    kept = zip(pairs, variances.tolist(), strict=True)
+    return [pair._replace(ridge=dispersion / variance) for pair, variance in kept if variance > 0]
+
+
+def _products(values: Floats, pair: _Pair, other: _Pair | None = None) -> float:
+    """The sum of products of `values` over any two different rows that share a cell of each."""
+    cell_of, inside = pair.cell_of, pair.cell_of < len(pair.cells)
+    if other is not None:
+        inside &= other.cell_of < len(other.cells)
+        cell_of = np.unique(cell_of * (len(other.cells) + 1) + other.cell_of, False, True)[1]
+    lines = values[:, inside]
+    sums = [np.bincount(cell_of[inside], line) for line in lines]
+    return float(np.square(sums).sum() - np.square(lines).sum())
 
 
 def _cells(first: Ints, second: Ints, most: int) -> tuple[Ints, Ints]:
