@@ -1,6 +1,6 @@
 """What each part of the solver `newton` earns: the default, with that part switched off.
 
-It takes the folder of tables that tabular.py takes, and uses other folds than that reports.
+It takes folders of tables as tabular.py does, adds made-up ones, and uses other folds than that.
 """
 
 import argparse
@@ -13,21 +13,27 @@ import numpy as np
 import pandas as pd
 from common import publish, table, timed
 from joblib import Parallel, delayed
+from made_up import made_up_tables
 from peers import ours
-from scipy.stats import gmean
-from tabular import folds_of, loss_of, read
+from scipy.stats import gmean, sem
+from tabular import folds_of, loss_of, name_of, read, tables_in
 from threadpoolctl import threadpool_limits
 
 from kaurysohn.support.notices import silenced
 from kaurysohn.train.rules.constants import FIRST_STAGE, SECOND_STAGE
 
-_FOLDS, _SEEDS = 2, 2
+_FOLDS = 2
+# Their losses are so near zero that a ratio of two says little.
+_NEARLY_EXACT = ["banknote", "car"]
 # For each part, the values that switch it off, by their names in `kaurysohn.train`.
 PARTS: dict[str, dict[str, Any]] = {
     "nothing": {},
     "all rules": {"rules.constants.LEAST_ROWS": 10**9},
     "the first stage of rules": {"rules.constants.FIRST_STAGE": FIRST_STAGE._replace(rounds=0)},
     "the second stage": {"rules.constants.SECOND_STAGE": SECOND_STAGE._replace(rounds=0)},
+    "all but two folds of rules": {"rules.constants.JUDGES": 0},
+    "pair effects": {"rules.constants.MOST_PAIRS": 0},
+    "the ridge offset": {"newton.constants.RIDGE_ROWS": 0},
     "seven of the eight trees": {"newton.training.USUAL_TREES": 1},
     "activating fine grids": {"newton.constants.MOST_ACTIVATED": 0},
     "raising a grid's share": {"newton.constants.MOST_GROWTH": 1},
@@ -51,27 +57,11 @@ PARTS: dict[str, dict[str, Any]] = {
 }
 
 
-def made_cases() -> dict[str, tuple[pd.DataFrame, Any, bool]]:
-    """Kinds of table that the public ones lack."""
-    rng = np.random.default_rng(7)
-    x = pd.DataFrame(rng.normal(size=(5001, 50))).add_prefix("x")
-    a, b, c, d = x.to_numpy().T[:4]
-    noise = rng.normal(0, 0.4, len(x))
-    return {
-        "a pair among 50": (x, a + np.tanh(2 * b) * np.tanh(2 * c) + noise, False),
-        "thresholds": (
-            x.iloc[:, :12],
-            3.0 * ((a > 0.5) & (b < 0)) - 2.0 * (c > 1) * (d > 0) + noise,
-            False,
-        ),
-    }
-
-
 @silenced()
 def measure(name: str, x: pd.DataFrame, y: Any, classes: bool) -> list[dict[str, Any]]:
-    ours(x.iloc[:: len(x) // 300], y[:: len(x) // 300], classes)
+    ours(pd.DataFrame({"x": np.sqrt(np.arange(300))}), np.arange(300.0) % 7, False)
     rows = []
-    for train, test in (fold for seed in range(_SEEDS) for fold in folds_of(x, seed + 1)[:_FOLDS]):
+    for train, test in folds_of(x, seed=1)[:_FOLDS]:
         for part, values in PARTS.items():
             with threadpool_limits(1), ExitStack() as stack:
                 for target, value in values.items():
@@ -84,10 +74,10 @@ def measure(name: str, x: pd.DataFrame, y: Any, classes: bool) -> list[dict[str,
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("folders", type=Path, nargs="+")
     parser.add_argument("--write", action="store_true", help="update the docs")
-    folder = parser.parse_args().folder
-    cases = {path.stem: read(path) for path in sorted(folder.glob("*.csv"))} | made_cases()
+    paths = [path for folder in parser.parse_args().folders for path in tables_in(folder)]
+    cases = {name_of(path): read(path) for path in paths} | made_up_tables()
     each = Parallel(-1)(delayed(measure)(name, *case) for name, case in cases.items())
     means = pd.DataFrame([row for rows in each for row in rows]).groupby(["table", "part"]).mean()
     loss, fit = (
@@ -95,10 +85,13 @@ def main() -> None:
     )
     rows = []
     for part in list(PARTS)[1:]:
-        steady = loss[part].drop(["banknote", "car"], errors="ignore")
-        mean, worst = gmean(loss[part].clip(0.9, 1.1)), f"{steady.max():.2f} on {steady.idxmax()}"
-        rows.append([part, f"{mean:.3f}", worst, f"{gmean(fit[part]):.2f}"])
-    publish("ablation", table(["without", "loss ratio", "worst", "fit time ratio"], rows))
+        ratios = loss[part].drop(_NEARLY_EXACT, errors="ignore")
+        logs = np.log(ratios.clip(0.9, 1.1))
+        mean = f"{np.exp(logs.mean()):.4f} ± {1.96 * sem(logs):.4f}"
+        worst = ", ".join(f"{ratio:.2f} on {name}" for name, ratio in ratios.nlargest(3).items())
+        rows.append([part, mean, worst, f"{gmean(fit[part]):.2f}"])
+    header = ["without", f"loss ratio on {len(ratios)} tables", "worst", "fit time ratio"]
+    publish("ablation", table(header, rows))
 
 
 if __name__ == "__main__":

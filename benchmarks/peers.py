@@ -200,10 +200,12 @@ def ebm(x: pd.DataFrame, y: Any, classes: bool) -> Any:
 
 
 OURS, REFERENCE, RIVAL = "kaurysohn", "LightGBM early-stopped", "CatBoost"
+MORE_EFFORT = "effort 4"
 SMALL = ("compact", "compact, 200", "single operator")
 PEERS: dict[str, Callable[[pd.DataFrame, Any, bool], Any]] = {
     OURS: ours,
     "without rules": partial(ours, solver={"rules": False}),
+    MORE_EFFORT: partial(ours, effort=4),
     "compact": partial(ours, kind="compact"),
     "compact, 200": partial(ours, kind="compact", parameters=200),
     "single operator": partial(ours, kind="urysohn"),

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from common import ROOT, fastest, hardware, publish, table, timed
-from peers import OURS, PEERS, REFERENCE, RIVAL, SMALL
+from peers import MORE_EFFORT, OURS, PEERS, REFERENCE, RIVAL, SMALL
 from scipy.stats import gmean
 from sklearn.metrics import log_loss, root_mean_squared_error
 from sklearn.model_selection import KFold
@@ -225,6 +225,7 @@ def main() -> None:
     parser.add_argument("--write", action="store_true", help="update the docs")
     options = parser.parse_args()
     peers = [name for name in PEERS if ("small" if name in SMALL else name) not in options.skip]
+    peers.remove(MORE_EFFORT)
     means = measure_all(options.folder, peers, options.seed, options.ebm_rows)
     summary = report(means, [name for name in peers if name in means.index.unique("model")])
     if options.write:

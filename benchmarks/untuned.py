@@ -7,11 +7,11 @@ import argparse
 from pathlib import Path
 
 from common import hardware, publish, table
-from peers import OURS, REFERENCE, RIVAL
+from peers import MORE_EFFORT, OURS, REFERENCE, RIVAL
 from scipy.stats import gmean
 from tabular import measure_all
 
-MODELS = [OURS, "without rules", "compact", REFERENCE, RIVAL]
+MODELS = [OURS, "without rules", MORE_EFFORT, REFERENCE, RIVAL]
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ import pytest
 from helpers import kau, results_of, write
 from kinds import TABLE_KINDS, Case
 
-from kaurysohn import InputError
+from kaurysohn import InputError, UrysohnTreeRegressor, load
 from kaurysohn.experiment.config import Protocol
 from kaurysohn.train.common.design import SOLVERS, Design
 
@@ -109,3 +109,30 @@ def test_flags_hold_in_a_block_that_set_replaces_and_a_clash_is_named():
     assert (
         "another value than --loss" in kau(*flags, "--set", "models.default={loss: huber}").stderr
     )
+
+
+@pytest.mark.parametrize("kind", ["tree", "compact"])
+def test_effort_is_one_knob_by_flag_key_and_argument(kind):
+    case = Case(kind, "squared")
+    X, y = case.table(150)
+    flags = ("fit", write(X.assign(y=y)), "--target", "y", "--kind", kind, "-o")
+    kau(*flags, "flag.json", "--effort", 0.5)
+    kau(*flags, "key.json", "--set", "models.default.solver.effort=0.5")
+    assert Path("flag.json").read_text() == Path("key.json").read_text()
+    less, usual = (UrysohnTreeRegressor(kind=kind, effort=e, random_state=0) for e in (0.5, 1))
+    expected = load("flag.json").predict(X)
+    np.testing.assert_allclose(less.fit(X, y).predict(X), expected)
+    assert not np.allclose(usual.fit(X, y).predict(X), expected)
+
+
+def test_effort_reaches_the_models_that_search_and_is_otherwise_named():
+    X, y = Case("linear", "squared").table(60)
+    flags = (write(X.assign(y=y)), "--target", "y", "--effort", 0.25)
+    models = results_of("cv", *flags, "--compare", "--folds", 2)["config"]["models"]
+    efforts = [(model.get("solver") or {}).get("effort", 1) for model in models.values()]
+    assert efforts == [1, 1, 0.25, 0.25, 1]
+    assert "'effort' changes nothing" in kau("fit", *flags, "--kind", "linear", "-o", "m").stderr
+    descent = ("--set", "models.default.solver=descent")
+    assert "more 'epochs'" in kau("fit", *flags, *descent, "-o", "m", code=2).stderr
+    with pytest.raises(InputError, match="only once"):
+        UrysohnTreeRegressor(effort=2, solver={"effort": 3}).fit(X, y)

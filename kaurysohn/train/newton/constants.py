@@ -109,7 +109,7 @@ FORESTS_TOGETHER = 10  # In NumPy. More would share the cost of its calls little
 NARROWEST = 0.85
 COMPARED_QUANTILE = 0.85  # Errors are compared here, since outliers would carry their mean.
 
-RULE_DIGITS = 4  # Of the largest value of any rule. More would lengthen the model file for nothing.
+RULE_DIGITS = 3  # Rules keep so many more digits than the fit has. More lengthen the model file.
 
 # A single operator. More strengths, iterations and rounds are more exact, and slower.
 STRENGTHS = (1000.0, 100.0, 10.0, 1.0, 0.1, 0.01, 0.001)
@@ -126,6 +126,8 @@ RIDGE_ROWS = 5000  # More rows than this give the steps time enough.
 FEW_DIRECTIONS = 5  # So many principal components must hold
 ALIGNED = 0.8  # this share of the inputs' variance, and it may leave
 RIDGE_NOISE = 0.4  # this share of a constant's loss.
+RIDGE_MARGIN = 0.5  # Its lines go on for this share of an input's range past either end.
+ODDS_PENALTY = 0.01  # Just enough to keep the log odds of classes that never overlap finite.
 RIDGES = tuple(10.0**-power for power in range(1, 11))  # As shares of the inputs' variance.
 
 # Factors on the held-out losses of a season on a coarse trend, on a fine one, and of no season.

@@ -1,5 +1,6 @@
 """From a finished training to its model: the last factor, the rules, and the intervals."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -98,7 +99,8 @@ def finished(training: Training) -> Fit[Model]:
     if blend and blend.pairs:
         parts = (*parts, _pair_effects(blend.pairs, objective.scale * kept, problem.data.schema))
     if blend and blend.rules:
-        rules, mean = _centred_rules(blend.rules, objective.scale, problem.centring_x)
+        digits = constants.RULE_DIGITS + _digits_fitted(training, blend)
+        rules, mean = _centred_rules(blend.rules, objective.scale, problem.centring_x, digits)
         parts, intercept = (*parts, rules), intercept + mean
     losses = [objective.reported(loss) for loss in training.schedule.losses]
     epochs = np.arange(1, len(losses) + 1) * training.schedule.records / training.schedule.epoch
@@ -163,12 +165,24 @@ def _pair_effects(tables: list[PairTable], scale: Floats, schema: Schema) -> Pai
     return PairEffects(tuple(addends), schema.level_counts, len(scale))
 
 
-def _centred_rules(trees: list[ObliviousTree], scale: Floats, x: Floats) -> tuple[Rules, Floats]:
+def _digits_fitted(training: Training, blend: Blend) -> int:
+    """From 1 to 4: how many powers of ten the usual error lies below the targets' spread."""
+    objective, goals = training.objective, training.objective.goals[blend.members]
+    if objective.parts:
+        return 1
+    left, whole = (np.abs(objective.errors(s, goals)) for s in (blend.scores, 0 * blend.scores))
+    share = np.min(np.median(left, axis=0) / (whole.mean(axis=0) + 1e-300))
+    return math.ceil(-math.log10(np.clip(share, 1e-4, 0.1)))
+
+
+def _centred_rules(
+    trees: list[ObliviousTree], scale: Floats, x: Floats, digits: int
+) -> tuple[Rules, Floats]:
     """Each tree averages zero over `x`, as every other addend does. Also gives what that took."""
     trees = [tree._replace(values=tree.values * scale) for tree in trees]
     means, sizes = Rules(tuple(trees)).means(x), [len(tree.values) for tree in trees]
     values = np.vstack([tree.values for tree in trees]) - np.repeat(means, sizes, axis=0)
-    values = _short(values, constants.RULE_DIGITS)
+    values = _short(values, digits)
     leaves = np.split(values, np.cumsum(sizes)[:-1])
     centred = map(ObliviousTree, (tree.conditions for tree in trees), leaves)
     return Rules(tuple(centred)), means.sum(axis=0)

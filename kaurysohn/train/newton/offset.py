@@ -9,17 +9,20 @@ from kaurysohn.support.arrays import Floats
 
 
 class Offset(NamedTuple):
-    """`scores` is [rows, scores], and `optimism` what it gained by having seen each row."""
+    """`scores` is [rows, scores], and `optimism` what it gained by having seen each row.
+
+    In the model, each of the layer's sums is held within `reach` of zero.
+    """
 
     layer: Layer
     scores: Floats
     optimism: Floats
+    reach: Floats
 
     def added_to(self, first: Layer, root: Layer) -> tuple[Layer, Layer]:
         """A tree's layers with one more addend for each score, whose outer function is straight."""
         own, outer_nodes = self.layer, root.nodes[0]
-        reach = sum(np.abs(block).max(axis=0) for block in own.blocks()) / outer_nodes[-1]
-        reach = np.where(reach > 0, reach, 1.0)
+        reach = np.where(self.reach > 0, self.reach / outer_nodes[-1], 1.0)
         nodes = [np.union1d(*pair) for pair in zip(first.nodes, own.nodes, strict=True)]
         blocks = [
             np.hstack([first.terms(index, points), own.terms(index, points) / reach])

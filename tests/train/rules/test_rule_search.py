@@ -23,38 +23,41 @@ def price_list(rows, seed):
     return frame, truth + rng.normal(0, 0.2, rows), truth
 
 
-def choose(engine, bins, residuals, depth, bar=0.0):
-    packed, count = (residuals.astype(np.int64) << 32) + 1, len(bins)
-    jitter = np.zeros((depth, 8 * count), dtype=np.float32)
-    layout = np.arange(count), np.zeros(count, dtype=np.int64), np.arange(count + 1) * 8
-    kernels = Control(engine).kernels("rules")
-    return kernels.choose(bins, 0, *layout, packed, jitter, np.float32(1e-6), np.float32(bar))
+def choose(engine, bins, residuals, depth, bar=0.0, size=1.0):
+    count, rows = bins.shape
+    layout = np.arange(count), np.zeros(count, dtype=np.int64), np.full(count, 8)
+    derivatives = (size * np.array([residuals, np.ones(rows)])).astype(np.float32)
+    jitter = np.zeros(depth * 8 * count, dtype=np.float32)
+    return Control(engine).kernels("rules").choose(
+        bins, *layout, np.arange(rows, dtype=np.uint32), *derivatives, jitter, depth, 0.0,
+        1e-6 * size, bar,
+    )  # fmt: skip
 
 
-@given(st.integers(0, 10**6), st.integers(1, 8), st.sampled_from([0, 3000]))
-def test_the_first_condition_is_the_best_split_and_the_engines_agree(seed, depth, bar):
+@given(
+    st.integers(0, 10**6),
+    st.integers(1, 8),
+    st.sampled_from([0.0, 1.0]),
+    st.sampled_from([1e-6, 1.0, 1e6]),
+)
+def test_the_first_condition_is_the_best_split_and_the_engines_agree(seed, depth, bar, size):
     rng = np.random.default_rng(seed)
     bins = rng.integers(8, size=(3, 200), dtype=np.uint8)
     residuals = rng.integers(-100, 100, 200) + 40 * (bins[seed % 3] > 4)
-    found = choose("numba", bins, residuals, depth, bar)
-    for ours, other in zip(found, choose("numpy", bins, residuals, depth, bar), strict=True):
+    found, others = (choose(e, bins, residuals, depth, bar, size) for e in ("numba", "numpy"))
+    for ours, other in zip(found, others, strict=True):
         np.testing.assert_array_equal(ours, other)
     stump = DecisionTreeRegressor(max_depth=1).fit(bins.T, residuals).tree_
-    assert divmod(found[0][0], 8) == (stump.feature[0], int(stump.threshold[0]))
+    assert (found[0][0], found[1][0]) == (stump.feature[0], int(stump.threshold[0]))
 
 
-@given(st.integers(0, 10**6), st.sampled_from([1e-6, 1.0, 1e6]))
-def test_packed_sums_fit_their_halves_and_the_engines_agree(seed, size):
-    rng = np.random.default_rng(seed)
-    gradient, hessian = (size * rng.random((2, 300)) - [[size / 3], [0]]).astype(np.float32)
-    (packed, *scales), (other, *others) = (
-        Control(engine).kernels("rules").pack(gradient, hessian) for engine in ("numba", "numpy")
-    )
-    np.testing.assert_array_equal(packed, other)
-    assert scales == others
-    gradients, hessians = divmod(int(packed.sum()), 2**32)
-    assert gradients / 2**29 == pytest.approx(gradient.sum() / np.abs(gradient).sum(), abs=1e-5)
-    assert hessians / scales[0] == pytest.approx(hessian.sum(), rel=1e-5)
+def test_two_seeds_find_nearly_the_same_model():
+    """Every row judges the rules, so little depends on which rows were held out."""
+    (x, y, _), (new, later, _) = price_list(800, 0), price_list(3000, 1)
+    noise = np.random.default_rng(2).normal(0, 1, 800)
+    each = [UrysohnTreeRegressor(random_state=s).fit(x, y + noise).predict(new) for s in range(4)]
+    errors = [np.mean((predicted - later) ** 2) for predicted in each]
+    assert np.mean(errors) + 1 < 1.02 * (np.mean((np.mean(each, axis=0) - later) ** 2) + 1)
 
 
 def test_a_price_list_is_found_by_rules_and_not_without():
