@@ -57,13 +57,12 @@ PARTS: dict[str, dict[str, Any]] = {
 }
 
 
-@silenced()
 def measure(name: str, x: pd.DataFrame, y: Any, classes: bool) -> list[dict[str, Any]]:
     ours(pd.DataFrame({"x": np.sqrt(np.arange(300))}), np.arange(300.0) % 7, False)
     rows = []
     for train, test in folds_of(x, seed=1)[:_FOLDS]:
         for part, values in PARTS.items():
-            with threadpool_limits(1), ExitStack() as stack:
+            with threadpool_limits(1), silenced(), ExitStack() as stack:
                 for target, value in values.items():
                     stack.enter_context(mock.patch(f"kaurysohn.train.{target}", value))
                 model, seconds = timed(ours, x.iloc[train], y[train], classes)
