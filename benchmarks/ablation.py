@@ -50,10 +50,6 @@ PARTS: dict[str, dict[str, Any]] = {
     },
     "averaged weights": {"newton.constants.AVERAGING": 1},
     "smoothing": {"newton.constants.INNER_SMOOTHING": 0, "newton.constants.OUTER_SMOOTHING": 0},
-    "shrinkage": {
-        "newton.constants.SHRINKAGE": (0, 0, 0, 0),
-        "newton.constants.SYMBOL_SHRINKAGE": 0,
-    },
 }
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import expit
+from sklearn.datasets import make_friedman1
 
 Table = tuple[pd.DataFrame, Any, bool]
 
@@ -71,12 +72,26 @@ def spectra(rng: np.random.Generator, rows: int = 300, bands: int = 600) -> Tabl
     return x, shares[:, 0] + rng.normal(0, 0.01, rows), False
 
 
+def many_idle_inputs(rng: np.random.Generator, rows: int = 1000) -> Table:
+    """Friedman's first function of five inputs, among 150."""
+    x, y = make_friedman1(rows, 150, noise=1, random_state=rng.integers(2**32))
+    return pd.DataFrame(x).add_prefix("x"), y, False
+
+
+def far_errors(rng: np.random.Generator, rows: int = 800) -> Table:
+    """The same function with little noise, except in one row of twenty."""
+    x, y = make_friedman1(rows, 6, noise=0.3, random_state=rng.integers(2**32))
+    y += (rng.random(rows) < 0.05) * rng.normal(0, 12, rows)
+    return pd.DataFrame(x).add_prefix("x"), y, False
+
+
 def made_up_tables() -> dict[str, Table]:
     rng = np.random.default_rng(7)
     x = pd.DataFrame(rng.normal(size=(5001, 50))).add_prefix("x")
     a, b, c, d = x.to_numpy().T[:4]
     noise = rng.normal(0, 0.4, len(x))
     steps = 3.0 * ((a > 0.5) & (b < 0)) - 2.0 * (c > 1) * (d > 0)
+    switched = (a > 0.5) * (3 + np.sin(2 * b)) + c + noise / 4
     return {
         "a pair among 50": (x, a + np.tanh(2 * b) * np.tanh(2 * c) + noise, False),
         "thresholds": (x.iloc[:, :12], steps + noise, False),
@@ -84,4 +99,7 @@ def made_up_tables() -> dict[str, Table]:
         "sales": sales(rng),
         "spectra": spectra(rng),
         "claims": claims(rng),
+        "many idle inputs": many_idle_inputs(rng),
+        "far errors": far_errors(rng),
+        "a switch": (x.iloc[:1500, :6], switched[:1500], False),
     }

@@ -39,7 +39,7 @@ def regularise(forest: Forest, trees: range, settings: RoundSettings) -> None:
     _step, *rates = map(np.float32, settings)
     for tree in trees:
         arrays = [part[tree] for part in (*forest.live, *forest.average)]
-        _regularise(*arrays, forest.bends, forest.shrinkage, *rates)
+        _regularise(*arrays, forest.bends, *rates)
 
 
 def _run(
@@ -228,9 +228,7 @@ def _approach(average: Singles, live: Singles, share: np.float32) -> None:
 def _regularise(
     inner: Singles, outer: Singles, slope: Singles,
     mean_inner: Singles, mean_outer: Singles, mean_slope: Singles,
-    bends: Singles, shrinkage: Singles,
-    inner_smoothing: np.float32, outer_smoothing: np.float32, shrinking: np.float32,
-    averaging: np.float32,
+    bends: Singles, inner_smoothing: np.float32, outer_smoothing: np.float32, averaging: np.float32,
 ) -> None:  # fmt: skip
     """A gradient step on the squared second differences, from the values as they were before."""
     rows, addends = inner.shape
@@ -241,8 +239,7 @@ def _regularise(
             if bends[r + 1]:
                 ahead = value - 2 * load(inner, (r + 1) * addends + k)
                 ahead = ahead + load(inner, (r + 2) * addends + k)
-            value = value - (before - 2 * here + ahead) * inner_smoothing
-            store(inner, r * addends + k, value * (_ONE / (_ONE + shrinkage[r] * shrinking)))
+            store(inner, r * addends + k, value - (before - 2 * here + ahead) * inner_smoothing)
             before, here = here, ahead
     two, nodes = np.float32(2), outer.shape[2]
     for c in range(outer.shape[0]):

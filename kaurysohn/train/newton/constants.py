@@ -83,8 +83,6 @@ CLIPPING_PATIENCE = 2  # In rounds without progress.
 # Penalties, for each epoch. Stronger ones remove noise, and detail with it.
 INNER_SMOOTHING = 0.02
 OUTER_SMOOTHING = 0.016
-SHRINKAGE = (0.0, 0.0, 0.01, 0.003)
-SYMBOL_SHRINKAGE = 0.003
 PENALTY_NOISE_POWER = 0.7
 
 # Rounds, in records for each tree, and early stopping. All trade time against the last gains.

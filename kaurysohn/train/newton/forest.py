@@ -53,7 +53,6 @@ class RoundSettings(NamedTuple):
     step: float
     inner_smoothing: float
     outer_smoothing: float
-    shrinking: float
     averaging: float
 
 
@@ -84,7 +83,7 @@ class Forest:
 
     def __post_init__(self) -> None:
         self.presence = aligned(np.arange(padded(self.addends))[None] < self.addends)
-        self.bends = self.shrinkage = np.zeros(0, dtype=np.float32)
+        self.bends = np.zeros(0, dtype=np.float32)
         self.describe_levels()
 
     @property
@@ -100,8 +99,6 @@ class Forest:
         self.gains[: len(self.levels)] = [level.gain for level in self.levels]
         if len(self.bends) == self.starts[-1] + 1:
             return
-        shrinkage = np.repeat([level.shrinkage for level in self.levels], np.diff(self.starts))
-        self.shrinkage = np.append(shrinkage, 0).astype(np.float32)
         # 1 for a node with a neighbour on each side, where a second difference exists.
         self.bends = np.zeros(self.starts[-1] + 1, dtype=np.float32)
         for start, axis in zip(self.starts, axes, strict=False):

@@ -23,7 +23,6 @@ from kaurysohn.train.newton import constants
 class GridLevel:
     axis: Axis
     gain: float
-    shrinkage: float
     is_active: bool = True
     # Below 1 for an input that showed no effect in a table with too many such inputs.
     prior_weight: float = 1.0
@@ -39,7 +38,7 @@ def grid_levels(problem: Problem, design: Design) -> list[GridLevel]:
         column = np.ascontiguousarray(problem.data.x[:, index])
         if item.levels:
             axis = grid.symbolic_axis(index, item, column)
-            levels.append(GridLevel(axis, constants.SYMBOL_GAIN, constants.SYMBOL_SHRINKAGE))
+            levels.append(GridLevel(axis, constants.SYMBOL_GAIN))
             continue
         values = NumericInput(column, problem.ascending[index], design.spacing)
         grids = values.default_grids() if ask is None else values.grids_to(ask)
@@ -49,8 +48,7 @@ def grid_levels(problem: Problem, design: Design) -> list[GridLevel]:
         for level, nodes in enumerate(grids):
             axis = Axis(index, nodes, values.has_blank)
             is_active = level < constants.LEVELS_AT_START
-            gain, shrinkage = constants.GAINS[level], constants.SHRINKAGE[level]
-            levels.append(GridLevel(axis, gain, shrinkage, is_active, direction=direction))
+            levels.append(GridLevel(axis, constants.GAINS[level], is_active, direction=direction))
     return levels
 
 
@@ -76,7 +74,7 @@ def jump_levels(
                 nodes = known.take([max(place - 1 - spare, 0), place + spare], mode="clip")
                 jumps.append((gain, replace(axis, nodes=nodes)))
     strongest = sorted(jumps, key=lambda jump: -jump[0])[: constants.JUMPS]
-    return [GridLevel(axis, constants.JUMP_GAIN, constants.SHRINKAGE[2]) for _, axis in strongest]
+    return [GridLevel(axis, constants.JUMP_GAIN) for _, axis in strongest]
 
 
 class NumericInput:

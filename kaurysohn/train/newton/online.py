@@ -94,7 +94,7 @@ def _project_tree(
         aligned(np.zeros((1, root.width, addends + spare))),
     )
     forest = Forest(
-        [GridLevel(axis, gain=1.0, shrinkage=0.0) for axis in axes],
+        [GridLevel(axis, gain=1.0) for axis in axes],
         encoded(axes, problem.data.x, problem.rows.index),
         batch.goals.astype(np.float32, order="C"),
         batch.starts.astype(np.float32),

@@ -25,7 +25,6 @@ def round_settings(
         # A smoothing step of 1/8 or more would amplify zigzags.
         inner_smoothing=min(0.1, constants.INNER_SMOOTHING * penalty),
         outer_smoothing=min(0.1, constants.OUTER_SMOOTHING * penalty),
-        shrinking=penalty,
         averaging=max(constants.AVERAGING, 1 / (1 + age / constants.AVERAGED_ROUNDS)),
     )
 
@@ -85,9 +84,7 @@ class Schedule:
             return []
         settings = self.settings(classifies)
         if classifies or self._best >= constants.REFIT_NOISE * self._constant_loss:
-            still = settings._replace(
-                inner_smoothing=0, outer_smoothing=0, shrinking=0, averaging=1
-            )
+            still = settings._replace(inner_smoothing=0, outer_smoothing=0, averaging=1)
             return [still._replace(step=settings.step * share) for share in constants.COOLING]
         count = max(2, round(constants.REFIT_SHARE * len(self.losses)))
         settings = settings._replace(averaging=min(max(settings.averaging, 3 / count), 1))

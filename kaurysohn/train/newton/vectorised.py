@@ -198,7 +198,6 @@ def regularise(forest: Forest, trees: range, settings: RoundSettings) -> None:
     span = slice(trees.start, trees.stop)
     inner, outer, _ = (part[span] for part in forest.live)
     _smooth(inner.swapaxes(1, 2), forest.bends[1:-1], settings.inner_smoothing)
-    inner *= 1 / (1 + forest.shrinkage[:, None] * np.float32(settings.shrinking))
     _smooth(outer, np.ones(1, np.float32), settings.outer_smoothing)
     for average, live in zip(forest.average, forest.live, strict=True):
         average[span] += (live[span] - average[span]) * np.float32(settings.averaging)
