@@ -21,6 +21,7 @@ from tabular import folds_of, loss_of, read
 from threadpoolctl import threadpool_limits
 
 from kaurysohn.render import canvas
+from kaurysohn.render.ticks import log_axis
 
 CURVE_TABLES = ("concrete", "kin8nm", "bike_sharing_hour", "california_housing")
 BUDGETS = (50, 100, 200, 500, 1000, 2000)
@@ -78,7 +79,7 @@ def trade_off(folder: Path) -> None:
                 *zip(*sorted(points), strict=True), "o-", color=colour, markersize=4, label=model
             )
         axes.set_title(name, fontsize=9, color=canvas.INK)
-        canvas.log_axis(axes, "x")
+        log_axis(axes, "x")
         axes.set_xticks([100, 1e3, 1e4, 1e5], ["100", "1k", "10k", "100k"])
         for model, whole in (("compact", "default"), ("LightGBM", "LightGBM early-stopped")):
             cells = [f"{loss:.2f}" for _, loss in lines[model]]

@@ -28,7 +28,9 @@ for number, (addend, (*panels, last)) in enumerate(zip(part.addends, rows, stric
         name = "main effects, dB" if is_main else f"addend {number}"
         canvas.style(axes, "", "" if index else name)
         if index in addend.inner:
-            function_plots.draw_inner(axes, item, model.spreads[index], addend.inner[index], limits)
+            function_plots.draw_inner(
+                axes, item, model.spreads[index], addend.inner[index], limits, model.rows
+            )
         else:
             axes.set(xticks=[], yticks=[])
     canvas.style(last, "", "")
@@ -36,7 +38,7 @@ for number, (addend, (*panels, last)) in enumerate(zip(part.addends, rows, stric
         last.set(xticks=[], yticks=[])
         last.text(0.5, 0.5, "added as they are", color=canvas.FAINT, fontsize=9, ha="center")
     else:
-        function_plots.draw_outer(last, addend.outer[0], sums[:, number])
+        function_plots.draw_outer(last, addend.outer[0], sums[:, number], model.rows)
 for axes, name in zip(rows[0], [*x.columns, "their sum → dB"], strict=True):
     axes.set_title(name, fontsize=9, color=canvas.INK)
 title = (

@@ -30,7 +30,7 @@ def quote(text: object, limit: int = 60) -> str:
 def shell_word(text: object) -> str:
     """Text as one argument of a command to type. cmd.exe keeps single quotes, so they come last."""
     text = str(text)
-    if re.fullmatch(r"[\w./:+-]+", text):
+    if re.fullmatch(r"[\w./:=+-]+", text):
         return text
     if os.name == "nt":
         return '"' + text.replace('"', '""') + '"'

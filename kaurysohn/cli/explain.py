@@ -17,10 +17,11 @@ def explain(
     output: OutputFile,
     reading: ReadFlags,
     table: Annotated[
-        Path | None, typer.Argument(metavar="[TABLE]", help="Rows to measure the effects on.")
+        Path | None,
+        typer.Argument(metavar="[TABLE]", help="Rows to draw predictions and effects for."),
     ] = None,
     inputs: Annotated[int, typer.Option(min=1, metavar="N", help="Inputs to draw.")] = 12,
-    addends: Annotated[int, typer.Option(min=0, metavar="N", help="Addends to draw.")] = 4,
+    addends: Annotated[int, typer.Option(min=0, metavar="N", help="Addends to draw unfolded.")] = 4,
 ) -> None:
     """Write one HTML page that shows what a model does.
 

@@ -18,11 +18,13 @@ from kaurysohn.cli.flags import (
     WarmUpFlag,
     protocol_flags,
 )
-from kaurysohn.errors import InputError, listing
+from kaurysohn.errors import InputError, listing, shell_word
 from kaurysohn.support.notices import log
 
 if TYPE_CHECKING:
     from kaurysohn.experiment.plan import Plan
+    from kaurysohn.model.held_out import HeldOut
+    from kaurysohn.render.table import TextTable
     from kaurysohn.train.common.design import Design
 
 
@@ -86,19 +88,41 @@ def fit(
         log.info(trained.summary())
     save_model(trained, output)
     held_out = trained.held_out
-    facts = {"model": name, "file": str(output), "rows": len(data), "parameters": size}
+    facts: dict[str, object] = {
+        "model": name,
+        "file": str(output),
+        "rows": len(data),
+        "parameters": size,
+    }
     if as_json:
-        typer.echo(
-            json.dumps(
-                facts | {"fit_seconds": seconds, "held_out": held_out and held_out._asdict()}
-            )
-        )
+        facts |= {"fit_seconds": seconds, "held_out": held_out and held_out.as_dict()}
+        if held_out and held_out.trade_off:
+            facts["trade_off"] = [budget._asdict() for budget in held_out.trade_off]
+        typer.echo(json.dumps(facts))
         return
     terminal.print_line(
         f"Saved {output}: {size:,} parameters, from {len(data):,} rows in {seconds:.1f} s."
     )
     unknown = "No rows were held out, so its error is not known. `kau cv` measures it."
     terminal.print_line(held_out.in_words() if held_out else unknown)
+    if held_out and held_out.trade_off[1:]:
+        terminal.print_table(_trade_off(held_out, name))
+
+
+def _trade_off(held_out: "HeldOut", name: str) -> "TextTable":
+    from kaurysohn.render.table import TextTable
+
+    # A candidate of a sweep has no key of its own, and its name changes with the setting.
+    key = f"models.{name.split('[')[0]}.parameters"
+    rows = [
+        [f"{size:,}", f"{error:.4g}", "--set " + shell_word(f"{key}={budget}")]
+        for budget, size, error in held_out.trade_off
+    ]
+    notes = ["The last line is this model. The others are estimates from the search that found it."]
+    if rows[-1][:2] == rows[-2][:2]:
+        notes.append("Where lines repeat, more parameters did not lower the error enough.")
+    header = ["parameters", f"held-out {held_out.metric}", "setting"]
+    return TextTable("Size against error", header, rows, notes)
 
 
 def _choose(plan: "Plan", name: str | None) -> tuple[str, "Design"]:

@@ -96,7 +96,7 @@ class Fitted(BaseEstimator, Generic[Held]):
         It is None if the solver held no rows out, and after an edit or a `partial_fit`.
         """
         held_out = self._fitted_model().held_out
-        return held_out._asdict() if held_out else None
+        return held_out.as_dict() if held_out else None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model file, which `kaurysohn.load` and the `kau` command read."""

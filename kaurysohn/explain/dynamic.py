@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from kaurysohn.model.dynamic.model import DynamicModel
-from kaurysohn.render.canvas import FAINT, SERIES, legend, log_axis, panel
+from kaurysohn.render.canvas import FAINT, SERIES, captioned, legend, panel
 from kaurysohn.render.page import Section
+from kaurysohn.render.ticks import log_axis
 from kaurysohn.support.arrays import Floats
 
 _STEP_SIZES = (-1.0, -0.3, 0.3, 1.0)
@@ -15,12 +16,20 @@ _LONGEST_RESPONSE = 3000
 _MOST_OUTPUTS = 4
 
 
-def dynamic_lead(model: DynamicModel) -> str:
-    return (
-        f"{model.summary()} It has {model.parameter_count:,} parameters, and was trained on "
-        f"{model.rows:,} rows. The working point is the rest that the mean inputs lead to. Time "
-        "is counted in rows."
+def _kind(model: DynamicModel) -> Section:
+    system = model.as_one
+    text = (
+        f"It is a simulator with {model.parameter_count:,} parameters. From one row to the next it "
+        f"carries a state of {system.states:,} number(s), and each step is linear except for "
+        f"{system.addends:,} curve(s), which are called addends."
     )
+    text += f" It is the mean of {len(model.members)} systems." * (len(model.members) > 1)
+    text += f" The inputs act after a delay of {model.delay:,} rows." * bool(model.delay)
+    terms = (
+        "Time is counted in rows. The working point is where the system comes to rest when every "
+        "input is held at its mean."
+    )
+    return Section("What kind of model it is", [text, terms])
 
 
 def dynamic_sections(model: DynamicModel, inputs: int, addends: int) -> Iterator[Section]:
@@ -29,6 +38,7 @@ def dynamic_sections(model: DynamicModel, inputs: int, addends: int) -> Iterator
     pairs = [(i, o) for i in shown for o in range(min(view.system.outputs, _MOST_OUTPUTS))]
     total = view.system.inputs * view.system.outputs
     note = f"{len(pairs)} of {total} pairs of an input and an output are shown."
+    yield _kind(model)
     yield view.curves(addends)
     text = (
         "From rest at the working point, one input steps by a share of the way to its training "
@@ -43,7 +53,7 @@ def dynamic_sections(model: DynamicModel, inputs: int, addends: int) -> Iterator
         plots = {f"steady state: {view.name(*pair)}": view.steady(*pair) for pair in pairs}
         yield Section("Steady state", [text], plots)
     plots = {key: figure for pair in pairs for key, figure in view.bode(*pair).items()}
-    text = "The response to small changes about the working point, with poles in the unit circle."
+    text = "The response to small changes about the working point: a Bode plot, and poles."
     yield Section("The linear model at the working point", [text], plots | {"poles": view.poles()})
 
 
@@ -103,6 +113,7 @@ class _View:
             labels = f"addend {k}", "its sum, from the working point", f"effect on {name}"
             figures[f"addend {k}"], axes = panel(*labels)
             axes.plot(along, values, color=SERIES[0], linewidth=1.8)
+            captioned(figures[f"addend {k}"], "Where this is level, the system acts linearly.")
         text = (
             "Each addend passes a sum of states and inputs through one curve. It is drawn over the "
             "sums that training saw, as its departure from the straight line through the working "
@@ -127,7 +138,9 @@ class _View:
             axes.plot((moved - still) / size, color=colour, linewidth=3.4 - 0.75 * len(labels))
             labels.append(f"{size:+.3g}")
         legend(axes, labels)
-        return figure
+        return captioned(
+            figure, "Each line answers one size of step; apart, they show nonlinearity."
+        )
 
     def steady(self, input: int, output: int) -> Figure:
         names = self.model.schema.inputs[input].name, self.model.schema.targets[output].name
@@ -143,7 +156,9 @@ class _View:
         if not is_usual.all():
             note = "left blank where training never went"
             axes.set_title(note, color=FAINT, fontsize=8, loc="left")
-        return figure
+        return captioned(
+            figure, "Hold the input at a value, and the output settles at this height."
+        )
 
     def bode(self, input: int, output: int) -> dict[str, Figure]:
         frequencies = np.geomspace(min(0.1 / self.length, 0.01), 0.5, 300)
@@ -152,6 +167,10 @@ class _View:
             np.linalg.solve(z * np.eye(len(self.a)) - self.a, self.b[:, input]) for z in turns
         ]
         response, figures = np.array(states) @ self.c[output] + self.d[output, input], {}
+        readings = {
+            "gain": "The height is how strongly a sine of this frequency comes through.",
+            "phase": "The lower the line, the further the output lags behind such a sine.",
+        }
         for kind, label, values in (
             ("gain", "gain, dB", 20 * np.log10(np.abs(response).clip(1e-30))),
             ("phase", "phase, degrees", np.degrees(np.unwrap(np.angle(response)))),
@@ -160,6 +179,7 @@ class _View:
             figures[name], axes = panel(name, "cycles a row", label)
             axes.plot(frequencies, values, color=SERIES[0], linewidth=1.6)
             log_axis(axes, "x")
+            captioned(figures[name], readings[kind])
         return figures
 
     def poles(self) -> Figure:
@@ -168,4 +188,4 @@ class _View:
         axes.plot(circle.real, circle.imag, color=FAINT, linewidth=1)
         axes.plot(poles.real, poles.imag, "x", color=SERIES[1])
         axes.set_aspect("equal")
-        return figure
+        return captioned(figure, "Crosses inside the circle are stable, and slower near its edge.")

@@ -1,18 +1,21 @@
 """A model explained from the top down, as a page or as Matplotlib figures."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
-from kaurysohn.columns.loss import SQUARED
-from kaurysohn.data.chunks import sample_inputs
+from kaurysohn.columns.dtypes import plain_frame
+from kaurysohn.columns.notation import Notation
 from kaurysohn.data.config import ReadOptions
+from kaurysohn.data.sample import Sample, read_sample, start_of_recording
 from kaurysohn.errors import InputError
 from kaurysohn.explain import plots
-from kaurysohn.explain.dynamic import dynamic_lead, dynamic_sections
+from kaurysohn.explain.dynamic import dynamic_sections
+from kaurysohn.explain.opening import MOST_TARGETS, lead, quality
 from kaurysohn.explain.pairs import pair_section
 from kaurysohn.explain.rules import rule_section
 from kaurysohn.explain.whole import Whole
@@ -20,65 +23,94 @@ from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.effects import Effects
 from kaurysohn.model.model import Model
 from kaurysohn.model.parts.sparse import SparseAddends
-from kaurysohn.render.canvas import SERIES, class_name
+from kaurysohn.render.canvas import SERIES, captioned, class_name
 from kaurysohn.render.page import Section, write_page
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.limits import USUAL_BUDGET
-from kaurysohn.support.notices import log
 
 _USUAL_INPUTS = 12
 _MOST_BARS = 25
 _MOST_PAIRS = 8
 _PAIRED_INPUTS = 10
-_MOST_TARGETS = 3
 _NOTABLE_SHARE = 0.001
 
 
-class _Rows(NamedTuple):
-    """Rows that were given to measure the effects on."""
-
-    name: str
-    read: Callable[[], Floats]
-
-
 def figures(
-    estimator: Any, X: Any = None, *, inputs: int = 12, addends: int = 4
+    estimator: Any, X: Any = None, y: Any = None, *, inputs: int = 12, addends: int = 4
 ) -> dict[str, Figure]:
-    """The figures of `kau explain`, by name, for a fitted estimator.
+    """Draw the figures of `kau explain` for a fitted estimator.
 
-    Effects are averaged over the rows of `X`, or else over rows made up from each input's
-    training spread. `inputs` and `addends` say how many of each are drawn.
+    Parameters
+    ----------
+    estimator : a fitted estimator of this package
+        The model to explain.
+    X : DataFrame or array, optional
+        Rows to measure the effects on. Without them, rows are made up from the spread that each
+        input had in training.
+    y : array-like, optional
+        The targets of those rows. With them, predictions are also drawn against measurements.
+    inputs : int, default=12
+        How many inputs are drawn.
+    addends : int, default=4
+        How many addends are drawn. Those of a compact model are all drawn, unless this is 0.
+
+    Returns
+    -------
+    dict
+        Matplotlib figures by name. A figure's `get_label()` says how to read it.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from kaurysohn import UrysohnTreeRegressor, figures
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> model = UrysohnTreeRegressor(kind="urysohn", random_state=0).fit(X, y)
+    >>> figures(model, X, y)["effect: bmi"].savefig("bmi.png")
     """
     if inputs < 1 or addends < 0:
         raise InputError("`inputs` must be at least 1, and `addends` at least 0.")
-    rows = None if X is None else _Rows("X", lambda: estimator._encode(X))
-    sections = _page(estimator._fitted_model(), rows, inputs, addends)[2]
-    return {name: figure for section in sections for name, figure in section.figures.items()}
+    if X is None and y is not None:
+        raise InputError("y needs the rows that it belongs to. Give X too.")
+    sample = None if X is None else _sample_of(estimator, X, y)
+    sections = _page(estimator._fitted_model(), sample, inputs, addends)[2]
+    return {name: drawn for section in sections for name, drawn in section.every_figure().items()}
+
+
+def _sample_of(estimator: Any, X: Any, y: Any) -> Sample:
+    model, cells = estimator._fitted_model(), estimator._named(X)
+    if y is not None:
+        names, values = [t.name for t in model.schema.targets], pd.DataFrame(y).to_numpy()
+        if values.shape != (len(cells), len(names)):
+            raise InputError(f"y needs {len(names)} column(s), and one row for each row of X.")
+        cells = plain_frame(cells.assign(**dict(zip(names, values.T.tolist(), strict=True))))
+    if model.has_state:
+        return start_of_recording(model.schema, cells, Notation())
+    return Sample(estimator._encode(X), cells, Notation())
 
 
 def write_explanation(
     model: Model | DynamicModel, table: Path | None, options: ReadOptions, path: Path, inputs: int,
     addends: int,
 ) -> None:  # fmt: skip
-    rows = _Rows(str(table), lambda: sample_inputs(model.schema, table, options)) if table else None
-    title, lead, sections = _page(model, rows, inputs, addends)
-    write_page(path, title, lead, list(sections))
+    sample = read_sample(model.schema, table, options, model.has_state) if table else None
+    write_page(path, *_page(model, sample, inputs, addends))
 
 
 def _page(
-    model: Model | DynamicModel, rows: _Rows | None, inputs: int, addends: int
-) -> tuple[str, str, Iterator[Section]]:
+    model: Model | DynamicModel, sample: Sample | None, inputs: int, addends: int
+) -> tuple[str, str, list[Section]]:
     """Its title, its first paragraph and its sections."""
     targets = ", ".join(target.name for target in model.schema.targets)
     if isinstance(model, DynamicModel):
-        if rows:
-            log.warning(
-                f"{rows.name} is not used: a dynamic model is explained by its own responses."
-            )
+        title, read = f"Dynamic model of {targets}", model.schema.inputs
         sections = dynamic_sections(model, inputs, addends)
-        return f"Dynamic model of {targets}", dynamic_lead(model), sections
-    explanation = _Explanation(Effects(model, rows.read() if rows else None), inputs, addends)
-    return f"Model of {targets}", explanation.lead(), explanation.sections()
+    else:
+        explanation = _Explanation(Effects(model, sample.x if sample else None), inputs, addends)
+        ranking, sections = explanation.effects.ranking, explanation.sections()
+        read = tuple(model.schema.inputs[index] for index in ranking if model.reads(index))
+        title = f"Model of {targets}"
+    columns = list(dict.fromkeys(item.column for item in read))
+    return title, lead(model, columns), [quality(model, sample), *sections]
 
 
 def _of(shown: int, total: int, what: str, flag: str = "") -> list[str]:
@@ -97,47 +129,58 @@ class _Explanation:
         self.whole = first if isinstance(first, SparseAddends) and not others else None
         self.names = [item.name for item in self.schema.inputs]
 
-    def lead(self) -> str:
+    def _kind(self) -> Section:
         model, effects = self.model, self.effects
-        shape = f"A tree of {self.depth} layers and {model.addend_count:,} addends"
-        advice = ""
-        if self.whole:
-            plural = "s" * (model.addend_count > 1)
-            shape = f"A compact tree of {model.addend_count:,} addend{plural}"
-        elif model.parameter_count > USUAL_BUDGET and not effects.is_exact:
-            advice = (
-                "That is too many to read. A model fitted with --kind compact is nearly as "
-                "accurate, and its page shows it whole. "
+        size = f"{len(self.names):,} inputs and {model.parameter_count:,} parameters"
+        if effects.is_exact:
+            text = (
+                f"It is a single operator, which adds up one curve for each input. It has {size}."
             )
+        elif self.whole:
+            text = f"It is a compact tree, which adds up a few terms. It has {size}."
+        else:
+            text = (
+                f"It is a tree of {self.depth} layers, with {size}. It adds up "
+                f"{model.addend_count:,} terms, which are called addends.{self._rules()}"
+            )
+            if model.parameter_count > USUAL_BUDGET:
+                text += (
+                    " That is too many to read, so this page shows what they do together. A model "
+                    "fitted with --kind compact is a little less accurate, and can be read whole."
+                )
+        text += " A parameter is a number that training chose."
+        score = "The sum is called the score, and is the prediction itself."
+        if self.schema.classifies:
+            score = "The sum is called the score. A higher score makes its class more probable."
+        elif model.loss.is_log:
+            score = "The sum, or score, is the prediction's logarithm, so effects multiply."
         rows = (
             f"Effects are measured on {len(effects.x):,} rows of the given table."
             if effects.from_table
             else "No table was given, so effects are measured on made-up rows in which each input "
             "has its training spread but ignores the others. If inputs move together, give a table."
         )
+        limit = "The page shows what the model does, which need not be cause and effect."
+        return Section("What kind of model it is", [text, f"{score} {rows} {limit}"])
+
+    def _rules(self) -> str:
+        parts = [part for part in self.model.parts if part.addend_count and part.conditions(0)]
+        if not parts:
+            return " None of them is a rule, so the prediction changes smoothly with every number."
+        count = sum(part.addend_count for part in parts)
+        size = sum(part.parameter_count for part in parts) / self.model.parameter_count
         return (
-            f"{'A single operator' if effects.is_exact else shape}, with {len(self.names):,} "
-            f"inputs and {model.parameter_count:,} parameters, trained on {model.rows:,} rows. "
-            f"{advice}{self._loss()}{self._facts()}{rows} The page shows what the model does, "
-            "which need not be cause and effect."
+            f" Of them, {count:,} are rules: small decision trees, which make the prediction jump "
+            f"at their thresholds. Rules are {size:.0%} of the parameters, and give "
+            f"{self.effects.share_of(parts):z.0%} of the variance of the sum."
         )
 
-    def _loss(self) -> str:
-        if (loss := self.model.loss) == SQUARED:
-            return ""
-        text = f"This model was fitted by the {loss.name} loss, and predicts {loss.meaning}. "
-        return text + "Its score is the prediction's logarithm, so effects multiply. " * loss.is_log
-
-    def _facts(self) -> str:
-        exposure, held_out = self.schema.exposure, self.model.held_out
-        text = f"Predictions are drawn for one unit of {exposure}. " if exposure else ""
-        return text + (f"{held_out.in_words()} " if held_out else "")
-
     def sections(self) -> Iterator[Section]:
+        yield self._kind()
         if self.whole and self.addends:
-            yield from Whole(self.effects, self.whole).sections()
+            yield from Whole(self.effects, self.whole).sections(self.addends)
         yield self._importance()
-        for index in range(min(len(self.schema.targets), _MOST_TARGETS)):
+        for index in range(min(len(self.schema.targets), MOST_TARGETS)):
             yield self._effects(index)
         yield from self._interactions()
         if not (self.effects.is_exact or self.whole) and self.addends:
@@ -145,12 +188,13 @@ class _Explanation:
 
     def _importance(self) -> Section:
         shown = self.effects.ranking[: max(_MOST_BARS, self.inputs)]
-        text = ["How much the model's score changes when one input is swapped with another row's."]
+        text = ["An input matters if the score changes when it is swapped with another row's."]
         text += _of(len(shown), len(self.names), "inputs", "--inputs")
         if unused := [column.name for column in self.schema.columns if column.type == "ignored"]:
             text.append(f"Columns that the model does not read: {', '.join(unused[:20])}.")
         names, shares = [self.names[i] for i in shown], self.effects.importance[shown].tolist()
         figure = plots.bars("Importance", names, shares, "share of the squared change, %")
+        captioned(figure, "The longer its bar, the more the model relies on that input.")
         return Section("Which inputs matter", text, {"importance": figure})
 
     def _is_idle(self, index: int) -> bool:
@@ -178,7 +222,7 @@ class _Explanation:
             start = ", ".join(f"{self.model.intercept[column]:.6g}" for column in outputs)
             text = f"These curves are the model, exactly: it adds one value from each to {start}."
         else:
-            text = "The mean prediction when one input is set and the others stay as they are."
+            text = "Each plot sets one input in every row, and leaves the others as they are."
             if len(outputs) == 1:
                 text += " A wide band means that the effect differs from row to row."
             if target.classes and not effects.shows_probabilities:
@@ -191,7 +235,7 @@ class _Explanation:
         shown = used[: self.inputs]
         notes = _of(len(shown), len(used), "inputs", "--inputs")
         notes += _of(len(SERIES), len(target.classes or ()), "classes")
-        notes += _of(_MOST_TARGETS, len(self.schema.targets), "targets")
+        notes += _of(MOST_TARGETS, len(self.schema.targets), "targets")
         key = "effect" if len(self.schema.targets) == 1 else f"effect on {target.name}"
         curves = plots.effect_plots(effects, shown, outputs, label)
         drawn = {f"{key}: {self.names[i]}": curve for i, curve in zip(shown, curves, strict=True)}
@@ -220,6 +264,7 @@ class _Explanation:
         names = [f"{self.names[a]} with {self.names[b]}" for a, b, _ in pairs]
         sizes = [size for *_, size in pairs]
         chart = plots.bars("Strongest interactions", names, sizes, "size against the variance, %")
+        captioned(chart, "A long bar means that one input's effect depends on the other's value.")
         yield Section(title, text, {"interactions": chart})
         outputs, label = self._outputs(0)
         output = next(iter(outputs))
@@ -228,8 +273,7 @@ class _Explanation:
             f"interaction: {name}": plots.interaction_plot(effects, a, b, output, label)
             for name, (a, b, _) in zip(names[:3], pairs, strict=False)
         }
-        text = ["The mean prediction with both inputs set."]
-        yield Section("The leading pairs", text, drawn, level=3)
+        yield Section("The leading pairs", figures=drawn, level=3)
 
     def _tree(self) -> Iterator[Section]:
         top = self.depth - 2
@@ -240,24 +284,20 @@ class _Explanation:
             if layer == top:
                 title, plural = "The tree itself", "addends"
                 text = (
-                    "The score is a constant plus the addends. An addend sums its inner functions "
-                    "and passes that sum through its outer function, on which grey marks the sums "
-                    "that occur. Addends carry the numbers that editing uses."
+                    "An addend sums one curve for each input, its inner functions, and passes that "
+                    "sum through its outer function, on which grey marks the sums that occur. To "
+                    "edit an addend, use the number that it has here."
                 )
             else:
                 title, plural = f"Layer {layer}", f"operators of layer {layer}"
                 text = "Each operator sums its functions and is an input of the layer above."
-            if rules := sum(bool(self.model.conditions(k)) for k in range(len(ranking))):
-                text += (
-                    f" Of them, {rules:,} are rules: oblivious decision trees, whose inner "
-                    "functions are steps. Each is a table of values by a few yes-or-no conditions."
-                )
             notes = _of(len(shown), len(ranking), plural, "--addends")
             if notes:
                 notes.append(f"Those shown hold {shares[shown].sum():.0%} of the variance.")
             names = [self._operator_name(layer, k) for k in charted]
             label = "share of their variance, %"
             chart = plots.bars(plural.capitalize(), names, shares[charted].tolist(), label)
+            captioned(chart, "The longer its bar, the more that one moves the score.")
             yield Section(title, [" ".join([text, *notes])], {plural: chart})
             sizes = self.effects.function_sizes(layer)
             for operator in shown:

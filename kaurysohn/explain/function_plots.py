@@ -12,16 +12,26 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from kaurysohn.columns.schema import Input
-from kaurysohn.explain.plots import mark_dates, short_number
+from kaurysohn.explain.curves import draw_function, spans_decades, supported
+from kaurysohn.explain.plots import mark_dates
 from kaurysohn.model.function import Function
 from kaurysohn.model.spread import Spread
-from kaurysohn.render.canvas import FAINT, GRID, INK, SERIES, add_title, line_count, style
+from kaurysohn.render.canvas import (
+    FAINT,
+    GRID,
+    INK,
+    SERIES,
+    add_title,
+    captioned,
+    line_count,
+    style,
+)
 from kaurysohn.render.text import for_plot
+from kaurysohn.render.ticks import log_axis, short_number
 from kaurysohn.support.arrays import Floats, Mask
 
 _WIDTH, _HEIGHT, _LINE = 2.3, 1.65, 0.15
 _INNER, _OUTER = SERIES[2], SERIES[0]
-_MOST_DOTS = 40
 
 
 def _small(title: str, left: float, height: float = _HEIGHT) -> tuple[Figure, Axes]:
@@ -43,20 +53,26 @@ def shared_limits(functions: Iterable[Function]) -> tuple[float, float]:
     return float(values.min() - margin), float(values.max() + margin)
 
 
-def _draw_line(axes: Axes, function: Function, colour: str) -> None:
-    dots = "o" * (len(function.nodes) <= _MOST_DOTS)
-    axes.plot(function.nodes, function.values, color=colour, lw=1.4, marker=dots, markersize=3)
+def _draw_line(
+    axes: Axes, function: Function, is_supported: Mask, colour: str, is_log: bool = False
+) -> None:
+    draw_function(axes, function.nodes, function.values, is_supported, colour, is_log)
     axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 2.5, 5, 10]))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(short_number)
+    if is_log:
+        log_axis(axes, "x")
 
 
 def draw_inner(
-    axes: Axes, item: Input, spread: Spread, function: Function, limits: tuple[float, float]
-) -> None:
-    """For a numeric input. Ticks show where the data lie, and a dashed line a blank's value."""
-    _draw_line(axes, function, _INNER)
+    axes: Axes, item: Input, spread: Spread, function: Function, limits: tuple[float, float],
+    rows: int,
+) -> None:  # fmt: skip
+    """For a numeric input. Ticks show where the `rows` lie, and a dashed line a blank's value."""
+    is_supported = supported(function.nodes, spread.values, spread.shares, rows)
+    is_log = spans_decades(item, spread, function.nodes[0])
+    _draw_line(axes, function, is_supported, _INNER, is_log)
     axes.set_ylim(limits)
     axes.vlines(spread.values, 0, 0.04, FAINT, linewidth=0.5, transform=axes.get_xaxis_transform())
     if function.blank is not None:
@@ -69,34 +85,35 @@ def draw_inner(
         axes.set_xticks([0, 2, 4, 6], ["Mon", "Wed", "Fri", "Sun"])
 
 
-def draw_outer(axes: Axes, function: Function, sums: Floats) -> None:
+def draw_outer(axes: Axes, function: Function, sums: Floats, rows: int) -> None:
     """Grey marks the sums that occur."""
-    _draw_line(axes, function, _OUTER)
+    shares = np.full(len(sums), 1 / len(sums))
+    _draw_line(axes, function, supported(function.nodes, sums, shares, rows), _OUTER)
     axes.axvspan(*np.quantile(sums, [0.01, 0.99]), color=FAINT, alpha=0.13, linewidth=0)
 
 
 def inner_plot(
-    item: Input, spread: Spread, function: Function, limits: tuple[float, float]
+    item: Input, spread: Spread, function: Function, limits: tuple[float, float], rows: int
 ) -> Figure:
     if not item.levels or function.groups is None:
         figure, axes = _small(item.name, 0.55)
-        draw_inner(axes, item, spread, function, limits)
+        draw_inner(axes, item, spread, function, limits, rows)
         return figure
     shares = np.zeros(len(item.levels))
     shares[spread.values.astype(np.int64)] = spread.shares
-    rows = []
+    bars = []
     for group, value in enumerate(function.values):
         members = sorted(np.flatnonzero(function.groups == group), key=lambda level: -shares[level])
-        rows.append((value, _group_name([item.levels[level] for level in members])))
-    rows += [] if function.blank is None else [(function.blank, "(blank)")]
-    values, labels = zip(*sorted(rows, reverse=True), strict=True)
-    height = max(_HEIGHT, 0.45 + len(rows) * (0.03 + 0.12 * line_count(labels)))
+        bars.append((value, _group_name([item.levels[level] for level in members])))
+    bars += [] if function.blank is None else [(function.blank, "(blank)")]
+    values, labels = zip(*sorted(bars, reverse=True), strict=True)
+    height = max(_HEIGHT, 0.45 + len(bars) * (0.03 + 0.12 * line_count(labels)))
     figure, axes = _small(item.name, 1.05, height)
-    axes.barh(range(len(rows)), values, color=_INNER, height=0.6)
-    axes.set_yticks(range(len(rows)), labels, fontsize=7)
+    axes.barh(range(len(bars)), values, color=_INNER, height=0.6)
+    axes.set_yticks(range(len(bars)), labels, fontsize=7)
     axes.xaxis.set_major_locator(MaxNLocator(2, steps=[1, 2, 2.5, 5, 10]))
     axes.xaxis.set_major_formatter(short_number)
-    axes.set(xlim=limits, ylim=(len(rows) - 0.4, -0.6))
+    axes.set(xlim=limits, ylim=(len(bars) - 0.4, -0.6))
     return figure
 
 
@@ -107,10 +124,10 @@ def _group_name(levels: list[str]) -> str:
     return for_plot(", ".join(levels[:count]) + more, 14)
 
 
-def outer_plot(score: str, function: Function, sums: Floats) -> Figure:
+def outer_plot(score: str, function: Function, sums: Floats, rows: int) -> Figure:
     figure, axes = _small(f"sum → {score}", 0.55)
-    draw_outer(axes, function, sums)
-    return figure
+    draw_outer(axes, function, sums, rows)
+    return captioned(figure, "Find the sum along the bottom, and add the height to the score.")
 
 
 def wiring(
@@ -142,4 +159,8 @@ def wiring(
     bars.set_xticks(range(count), numbers, color=INK, fontsize=7)
     bars.set(yticks=[], ylim=(0, 1.25 * max(shares.max(), 0.01)))
     bars.grid(False)
-    return figure
+    return captioned(
+        figure,
+        "Each column is an addend: its bar is its share of the variance of all addends, and its "
+        "dots are its inputs, larger for those that move it more.",
+    )

@@ -1,6 +1,7 @@
 """The plots of a model: importance, effects, interactions and single functions."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from kaurysohn.columns.schema import Input
+from kaurysohn.explain.curves import draw_function, on_log_axis, spans_decades
 from kaurysohn.model.effects import Curve, Effects
 from kaurysohn.model.spread import Spread
-from kaurysohn.render.canvas import FAINT, INK, SERIES, legend, line_count, panel
+from kaurysohn.render.canvas import FAINT, INK, SERIES, captioned, legend, line_count, panel
 from kaurysohn.render.text import for_plot
+from kaurysohn.render.ticks import log_axis, short_number
 from kaurysohn.support.arrays import Floats
 
 # The columns of a curve that are to be drawn, and their names.
@@ -49,13 +52,6 @@ def _name_rows(axes: Axes, labels: list[str]) -> None:
     figure.set_figheight(max(figure.get_figheight(), needed))
 
 
-def short_number(value: float, _position: object = None) -> str:
-    for size, letter in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-        if max(size, 1e4) <= abs(value) < 1e12:
-            return f"{value / size:.9g}{letter}"
-    return f"{value:z.9g}"
-
-
 def mark_dates(axis: Axis, item: Input, most: int = 5) -> None:
     if item.part == "time":
         locator = AutoDateLocator(minticks=most // 2, maxticks=most)
@@ -88,12 +84,17 @@ def _draw_curve(axes: Axes, item: Input, spread: Spread, curve: Curve, outputs: 
     known = ~np.isnan(curve.points)
     points, colours = curve.points[known], dict(zip(outputs, SERIES, strict=False))
     marker = "o" if len(points) < 3 else ""
+    is_log = spans_decades(item, spread, points.min(initial=np.inf))
+    along = on_log_axis(points) if is_log else points
     for column, colour in colours.items():
-        axes.plot(points, curve.mean[known, column], color=colour, linewidth=1.8, marker=marker)
+        heights = np.interp(along, points, curve.mean[known, column])
+        axes.plot(along, heights, color=colour, linewidth=1.8, marker=marker)
     for column, colour in colours.items():
         if len(outputs) == 1:
-            band = curve.low[known, column], curve.high[known, column]
-            axes.fill_between(points, *band, color=colour, alpha=0.18, linewidth=0)
+            low, high = (
+                np.interp(along, points, y[known, column]) for y in (curve.low, curve.high)
+            )
+            axes.fill_between(along, low, high, color=colour, alpha=0.18, linewidth=0)
         if not known.all():
             axes.axhline(curve.mean[-1, column], color=colour, linewidth=1, linestyle="--")
     blank = ["with a value", f"blank ({_percent(spread.blank_share)})"]
@@ -102,6 +103,8 @@ def _draw_curve(axes: Axes, item: Input, spread: Spread, curve: Curve, outputs: 
     along_the_bottom = axes.get_xaxis_transform()
     axes.vlines(spread.values, 0, heights, FAINT, linewidth=0.8, transform=along_the_bottom)
     mark_dates(axes.xaxis, item)
+    if is_log:
+        log_axis(axes, "x")
 
 
 def effect_limits(curves: Sequence[Curve], outputs: Outputs) -> tuple[float, float]:
@@ -141,8 +144,18 @@ def effect_plots(
         title = item.name + (f", {hidden} rarer not shown" if hidden > 0 else "")
         figure, axes = panel(title, *((label, "") if item.levels else (item.name, label)))
         draw_effect(axes, item, spread, curve, outputs, limits)
-        figures.append(figure)
+        figures.append(captioned(figure, _how_far(item, curve, outputs, effects.is_exact)))
     return figures
+
+
+def _how_far(item: Input, curve: Curve, outputs: Outputs, is_exact: bool) -> str:
+    size, name = np.ptp(curve.mean[:, list(outputs)], axis=0).max(), item.name
+    size = f"{size:.3g}" if size < 999 else f"{size:,.0f}"
+    mark = "dot" if item.levels else "line"
+    what = "what it adds" if is_exact else "the mean answer"
+    if len(outputs) > 1:
+        return f"Each colour is {what} for one class, which {name} moves by up to {size}."
+    return f"The {mark} is {what} at each value of {name}, and moves by {size} in all."
 
 
 def interaction_plot(effects: Effects, a: int, b: int, output: int, output_label: str) -> Figure:
@@ -153,10 +166,17 @@ def interaction_plot(effects: Effects, a: int, b: int, output: int, output_label
     surface = effects.surface(a, b, *points)[:, :, output]
     figure, axes = panel(f"{inputs[a].name} with {inputs[b].name}", inputs[a].name, inputs[b].name)
     pairs = zip((a, b), points, strict=True)
-    places = [np.arange(len(values)) if inputs[i].levels else values for i, values in pairs]
-    mesh = axes.pcolormesh(
-        *places, surface, shading="nearest", cmap="viridis", edgecolors="face", linewidth=0.3
-    )
+    places = [
+        np.arange(len(values), dtype=float) if inputs[i].levels else values for i, values in pairs
+    ]
+    spreads = effects.spreads
+    are_log = [
+        spans_decades(inputs[i], spreads[i], p[0]) for i, p in zip((a, b), points, strict=True)
+    ]
+    edges = map(_cell_edges, places, are_log)
+    mesh = axes.pcolormesh(*edges, surface, cmap="viridis", edgecolors="face", linewidth=0.3)
+    for which in compress("xy", are_log):
+        log_axis(axes, which)
     for axis, index, values in zip((axes.xaxis, axes.yaxis), (a, b), points, strict=True):
         if inputs[index].levels:
             labels = _level_names(inputs[index], values, 12)
@@ -172,7 +192,16 @@ def interaction_plot(effects: Effects, a: int, b: int, output: int, output_label
     bar.set_label(for_plot(output_label, 28), color=FAINT, fontsize=8)
     bar.ax.tick_params(colors=FAINT, labelsize=8, length=0)
     bar.ax.spines[:].set_visible(False)
-    return figure
+    return captioned(figure, "Colour is the mean answer when both inputs are set to these values.")
+
+
+def _cell_edges(centres: Floats, is_log: bool) -> Floats:
+    along = np.log(centres) if is_log else centres
+    halves = np.diff(along) / 2 if len(along) > 1 else np.array([0.5])
+    edges = np.r_[
+        along[0] - halves[0], along[:-1] + halves[: len(along) - 1], along[-1] + halves[-1]
+    ]
+    return np.asarray(np.exp(edges) if is_log else edges)
 
 
 def function_plot(
@@ -188,16 +217,22 @@ def function_plot(
         axes.barh(range(len(points)), values, color=SERIES[2], height=0.65)
         _name_rows(axes, _level_names(item, points, 11))
         axes.invert_yaxis()
-        return figure
+        return captioned(figure, "Each bar is what that level adds to the sum.")
     nodes, given = bank.nodes[index], effects.layer_inputs[layer][:, index]
     colours = SERIES if len(operators) > 1 or layer else SERIES[2:]
+    given = given[~np.isnan(given)]
+    # These nodes are too many to be judged one by one, so only the ends are faint.
+    low, high = np.quantile(given, [0.005, 0.995]) if len(given) else (0, 0)
+    is_supported = (np.append(nodes[1:], np.inf) > low) & (np.append(-np.inf, nodes[:-1]) < high)
+    is_log = item is not None and spans_decades(item, effects.spreads[index], nodes[0])
     for operator, colour in zip(operators, colours, strict=False):
         values = bank.block(index)[: len(nodes), operator]
-        marker = "o" * (len(nodes) <= 40)
-        axes.plot(nodes, values, color=colour, linewidth=1.3, marker=marker, markersize=2.5)
+        draw_function(axes, nodes, values, is_supported, colour, is_log)
     if item is None:
         axes.axvspan(*np.quantile(given, [0.01, 0.99]), color=FAINT, alpha=0.13, linewidth=0)
-    else:
-        axes.locator_params(axis="x", nbins=3)
-        mark_dates(axes.xaxis, item if item.part == "time" else Input(""))
-    return figure
+        return captioned(figure, "Find the sum along the bottom; the height is passed on.")
+    axes.locator_params(axis="x", nbins=3)
+    mark_dates(axes.xaxis, item if item.part == "time" else Input(""))
+    if is_log:
+        log_axis(axes, "x")
+    return captioned(figure, "The height is what this input adds to the sum.")

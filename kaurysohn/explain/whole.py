@@ -1,4 +1,4 @@
-"""A compact model, whole: which inputs feed which addend, and then every function in turn."""
+"""A compact model, whole: which inputs feed which addend, and then its functions, largest first."""
 
 import textwrap
 from collections.abc import Iterator
@@ -11,10 +11,12 @@ from kaurysohn.model.effects import Effects
 from kaurysohn.model.function import Function
 from kaurysohn.model.monotone import WORDS
 from kaurysohn.model.parts.sparse import Addend, SparseAddends
+from kaurysohn.render.canvas import captioned
 from kaurysohn.render.page import Section
 from kaurysohn.render.text import printable
 
 _NAMED_INPUTS = 5
+_LEADING_SHARE = 0.9
 
 
 class Whole:
@@ -24,20 +26,41 @@ class Whole:
         self._effects, self._part, self._schema = effects, part, effects.model.schema
         self.shares = effects.operator_shares(0)
 
-    def sections(self) -> Iterator[Section]:
-        yield self._overview()
-        for number, addend in enumerate(self._part.addends):
-            if addend.inner:
-                yield self._addend(number, addend)
+    def sections(self, most: int) -> Iterator[Section]:
+        """Up to `most` addends that carry nearly all the variance, and then the others, folded."""
+        addends, order = self._part.addends, np.argsort(-self.shares, kind="stable").tolist()
+        order = [number for number in order if addends[number].inner]
+        count = min(int(np.cumsum(self.shares[order]).searchsorted(_LEADING_SHARE)) + 1, most)
+        # Folding away a single addend would save little.
+        count = len(order) if len(order) <= min(count + 1, most) else count
+        leading, others = sorted(order[:count]), sorted(order[count:])
+        yield self._overview(leading, bool(others))
+        yield from (self._addend(number, addends[number]) for number in leading)
+        if others:
+            title = f"Show the other {len(others):,} addend{'s' * (len(others) > 1)}, with "
+            title += f"{self.shares[others].sum():.1%} of the variance"
+            folded = [self._addend(number, addends[number]) for number in others]
+            yield Section("", folded={title: folded})
 
-    def _overview(self) -> Section:
+    def _overview(self, leading: list[int], is_folded: bool) -> Section:
         model, part, names = self._effects.model, self._part, self._effects.model.score_names
         text = [
-            "Each score is a constant plus its addends. "
-            "Main effects are curves that add up as they are. Any other addend is an interaction: "
-            "it adds up one curve for each of its inputs, and passes that sum through an outer "
-            "function. Every function is drawn below, with a dot at each node."
+            "The score is a constant plus a few terms, which are called addends. Main effects are "
+            "curves that are added as they are. Any other addend is an interaction: it sums one "
+            "curve for each of its inputs, and passes that sum through one more curve, its outer "
+            "function."
         ]
+        if is_folded:
+            carry = "carry" if leading[1:] else "carries"
+            text.append(
+                f"Of its {len(part.addends):,} addends, the leading {len(leading):,} "
+                f"{carry} {self.shares[leading].sum():.0%} of the addends' variance. "
+                "The others are smaller, and are folded away below."
+            )
+        text.append(
+            "A dot marks each point at which a curve bends. A curve is faint where few training "
+            "rows support it, so do not trust its wiggles there."
+        )
         if self._schema.classifies:
             text.append("A score is the log-odds of its class, up to what all classes share.")
         pairs = zip(self._schema.inputs, model.directions, strict=False)
@@ -65,24 +88,23 @@ class Whole:
             labels = [self._schema.inputs[index].name for index in used]
             mains = [addend.adds_to is not None for addend in part.addends]
             figures["wiring"] = function_plots.wiring(labels, feeds, sizes, self.shares, mains)
-            text.append(
-                "In the diagram, a dot's area is the input's share of the addend's sum, and a bar "
-                "is the addend's share of the variance of all addends."
-            )
         return Section("The whole model", text, figures, code="\n".join(lines), wide=True)
 
     def _addend(self, number: int, addend: Addend) -> Section:
         inputs, names, effects = self._schema.inputs, self._effects.model.score_names, self._effects
         limits, figures, tables = function_plots.shared_limits(addend.inner.values()), {}, []
+        rows = effects.model.rows
         for index, function in sorted(addend.inner.items()):
             item = inputs[index]
-            figure = function_plots.inner_plot(item, effects.spreads[index], function, limits)
-            figures[f"addend {number}: inner {item.name}"] = figure
+            figure = function_plots.inner_plot(item, effects.spreads[index], function, limits, rows)
+            where = "the addend's sum" if addend.outer else "the score"
+            how = "Each bar is what its levels add" if item.levels else "The height is added"
+            figures[f"addend {number}: inner {item.name}"] = captioned(figure, f"{how} to {where}.")
             tables.append(_as_text(item.name, function, item))
         for score, function in sorted(addend.outer.items()):
             key = f"addend {number}: outer" + (f" {names[score]}" if len(names) > 1 else "")
             sums = effects.layer_inputs[1][:, number]
-            figures[key] = function_plots.outer_plot(names[score], function, sums)
+            figures[key] = function_plots.outer_plot(names[score], function, sums, rows)
             tables.append(_as_text(f"from their sum to {names[score]}", function, None))
         if addend.adds_to is not None:
             title = f"main effects on {names[addend.adds_to]}"

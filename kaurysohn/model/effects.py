@@ -1,5 +1,6 @@
 """What a model does over some rows: which inputs matter, their effects, their interactions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, product
@@ -8,6 +9,7 @@ import numpy as np
 
 from kaurysohn.model.layer import interpolate, locate
 from kaurysohn.model.model import Model
+from kaurysohn.model.parts.part import Part
 from kaurysohn.model.propagation import propagate
 from kaurysohn.model.spread import Spread, draw_rows
 from kaurysohn.support.arrays import Floats
@@ -73,6 +75,12 @@ class Effects:
 
     def _share(self, change: Floats) -> float:
         return float(((change / self._unit) ** 2).mean())
+
+    def share_of(self, parts: Sequence[Part]) -> float:
+        """Their covariance with the scores, over the scores' variance. All parts add up to 1."""
+        whole = (self._base - self._base.mean(axis=0)) / self._unit
+        own = np.sum([part.scores(self.x) for part in parts], axis=0) / self._unit
+        return float((own * whole).sum() / ((whole**2).sum() or 1))
 
     @cached_property
     def importance(self) -> Floats:

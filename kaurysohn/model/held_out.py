@@ -1,6 +1,14 @@
 """How good a fit was, on rows that it had held out."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+
+class Budget(NamedTuple):
+    """A compact model's size and held-out error, if it may have up to `budget` parameters."""
+
+    budget: int
+    parameters: int
+    error: float
 
 
 class HeldOut(NamedTuple):
@@ -10,6 +18,10 @@ class HeldOut(NamedTuple):
     model: float
     constant: float
     linear: float
+    trade_off: tuple[Budget, ...] = ()
+
+    def as_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in self._asdict().items() if key != "trade_off"}
 
     def in_words(self) -> str:
         model, linear, constant = (f"{x:.4g}" for x in (self.model, self.linear, self.constant))

@@ -48,7 +48,7 @@ def style(axes: Axes, x_label: str, y_label: str, most: int = 40) -> None:
     axes.set_axisbelow(True)
     axes.spines[:].set_visible(False)
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
         axis.get_offset_text().set(color=FAINT, fontsize=8)
 
 
@@ -57,11 +57,10 @@ def line_count(labels: Iterable[str]) -> int:
     return max((label.count("\n") + 1 for label in labels), default=1)
 
 
-def log_axis(axes: Axes, which: str) -> None:
-    """A logarithmic scale whose labels are plain text."""
-    axes.set(**{f"{which}scale": "log"})
-    getattr(axes, f"{which}axis").set_major_formatter(lambda value, _: f"{value:g}")
-    axes.minorticks_off()
+def captioned(figure: Figure, sentence: str) -> Figure:
+    """The sentence says how to read the figure. A page prints it, and `get_label` gives it."""
+    figure.set_label(sentence)
+    return figure
 
 
 def class_name(label: object) -> str:

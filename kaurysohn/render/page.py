@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from kaurysohn.render.canvas import inline_svg
 from kaurysohn.render.table import TextTable
 from kaurysohn.render.text import printable
+from kaurysohn.render.ticks import keep_labels_apart
 from kaurysohn.support import atomic
 
 
@@ -16,7 +17,7 @@ from kaurysohn.support import atomic
 class Section:
     """`level` is that of the heading. `small` figures stand more to a row; a `wide` one fills it.
 
-    `folded` is more code, by title, that shows when its title is clicked.
+    `folded` is more code or more sections, by title, that show when the title is clicked.
     """
 
     title: str
@@ -24,10 +25,21 @@ class Section:
     figures: dict[str, Figure] = field(default_factory=dict)
     table: TextTable | None = None
     code: str | None = None
-    folded: dict[str, str] = field(default_factory=dict)
+    folded: "dict[str, str | list[Section]]" = field(default_factory=dict)
     level: int = 2
     small: bool = False
     wide: bool = False
+
+    def __post_init__(self) -> None:
+        for figure in self.figures.values():
+            keep_labels_apart(figure)
+
+    def every_figure(self) -> dict[str, Figure]:
+        found = dict(self.figures)
+        for content in self.folded.values():
+            for section in () if isinstance(content, str) else content:
+                found |= section.every_figure()
+        return found
 
 
 def write_page(path: Path, title: str, lead: str, sections: list[Section]) -> None:

@@ -20,7 +20,7 @@ _STYLES = {"better": "green", "consistent": "green", "unclear": "yellow"}
 _STYLES |= {"worse": "bold red", "failed": "bold red"}
 # Columns that may wrap, and the other columns of words.
 _NAMES = ("model", "values", "dataset", "title", "status")
-_WORDS = ("metric", "verdict", "pick")
+_WORDS = ("metric", "verdict", "pick", "setting")
 
 
 def _console(stderr: bool = False) -> Console:

@@ -13,6 +13,13 @@ from kaurysohn.columns.timeline import SERIES_SPAN, runs_of
 from kaurysohn.experiment.summary import Predictions
 from kaurysohn.render.canvas import SERIES
 from kaurysohn.render.page import Section, write_page
+from kaurysohn.render.predictions import (
+    MOST_CLASSES,
+    MOST_POINTS,
+    classification_plots,
+    regression_plots,
+    signal_plot,
+)
 from kaurysohn.report import plots
 from kaurysohn.report.files import provenance
 from kaurysohn.report.residuals import residual_plots
@@ -40,7 +47,7 @@ def write_report(
         sections.append(Section("Predictions", [_left_out(len(sound) - len(drawn), data)]))
     for name in drawn:
         sections += _model_sections(results, name, next(predictions(name)), data)
-    every_key = {"Every key, with its default": _as_yaml(results["config"])}
+    every_key: dict[str, Any] = {"Every key, with its default": _as_yaml(results["config"])}
     config = Section("Config", [provenance(results)], code=_as_yaml(stated), folded=every_key)
     write_page(path, results["experiment"], f"{heading(results)}.", [*sections, config])
 
@@ -51,10 +58,10 @@ def _as_yaml(config: dict[str, Any]) -> str:
 
 def _left_out(models: int, data: Dataset) -> str:
     text = "From the first repeat."
-    if not data.schema.classifies and len(data) > plots.MOST_POINTS:
-        text += f" A scatter shows at most {plots.MOST_POINTS:,} evenly spread rows."
+    if not data.schema.classifies and len(data) > MOST_POINTS:
+        text += f" A scatter shows at most {MOST_POINTS:,} evenly spread rows."
     if any(len(target.classes or ()) > len(SERIES) for target in data.schema.targets):
-        text += f" Only the {plots.MOST_CLASSES} commonest classes are counted,"
+        text += f" Only the {MOST_CLASSES} commonest classes are counted,"
         text += f" and {len(SERIES)} have a ROC curve."
     if len(data.schema.targets) > _MOST_TARGETS:
         text += f" The first {_MOST_TARGETS} targets are drawn."
@@ -71,10 +78,10 @@ def _model_sections(
         rows, answers = predictions.rows, predictions.answers[:, schema.answer_slices[index]]
         actual = data.y[rows, index]
         if target.classes:
-            figures = plots.classification_plots(target.classes, actual.astype(int), answers)
+            figures = classification_plots(target.classes, actual.astype(int), answers)
         else:
             known = ~np.isnan(actual)
-            figures = plots.regression_plots(target.name, actual[known], answers[known, 0])
+            figures = regression_plots(target.name, actual[known], answers[known, 0])
         if not target.classes and (is_simulated or is_ordered or schema.longest_lag):
             signal, *residuals = _plots_in_time(data, index, rows, answers[:, 0], is_simulated)
             figures = [signal, *figures, *residuals]
@@ -98,6 +105,6 @@ def _plots_in_time(
         longest = slice(*runs[np.argmax(np.diff(runs))])
         rows, predicted = rows[longest], predicted[longest]
     actual, name = data.y[rows, target], data.schema.targets[target].name
-    signal = plots.signal_plot(name, data.origin[rows] % SERIES_SPAN, actual, predicted)
+    signal = signal_plot(name, data.origin[rows] % SERIES_SPAN, actual, predicted)
     inputs = {item.name: x[rows] for item, x in zip(data.schema.inputs, data.x.T, strict=True)}
     return [signal, *residual_plots(actual, predicted, inputs)] if is_simulated else [signal]

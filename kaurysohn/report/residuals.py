@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import signal
 
-from kaurysohn.render.canvas import FAINT, SERIES, legend, log_axis, panel
+from kaurysohn.render.canvas import FAINT, SERIES, captioned, legend, panel
+from kaurysohn.render.ticks import log_axis
 from kaurysohn.support.arrays import Floats
 
 _MOST_LAGS = 50
@@ -25,7 +26,14 @@ def residual_plots(measured: Floats, simulated: Floats, inputs: dict[str, Floats
     log_axis(axes, "x")
     legend(axes, ["measured", "error"])
     with_itself = _correlation("Error with its own past", errors, {"": errors})
-    return [spectrum, with_itself, _correlation("Error with past inputs", errors, inputs)]
+    with_inputs = _correlation("Error with past inputs", errors, inputs)
+    return [
+        captioned(
+            spectrum, "Where the error comes up to the measurement, the model tells nothing."
+        ),
+        captioned(with_itself, "Outside the band the error drifts, as under a slow disturbance."),
+        captioned(with_inputs, "Outside the band, the model has missed a response to that input."),
+    ]
 
 
 def _correlation(title: str, errors: Floats, others: dict[str, Floats]) -> Figure:

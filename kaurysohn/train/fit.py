@@ -163,7 +163,8 @@ def fit_one(data: Dataset, design: Design, seed: int, control: Control) -> Fit[A
     if isinstance(fit, FitError):
         raise fit
     if fit.validation:
-        held_out = assessed(fit.validation, is_linear=design.kind == "linear" and design.intercept)
+        is_linear = design.kind == "linear" and design.intercept
+        held_out = assessed(fit.validation, fit.by_budget, is_linear)
         fit = replace(fit, model=replace(fit.model, held_out=held_out))
     if fit.model.held_out:
         announce_doubts(fit.model.held_out, data.as_rates(), fit.model.has_state)

@@ -89,6 +89,12 @@ class HeldOutEntry(Entry):
     linear: float
 
 
+class BudgetEntry(Entry):
+    budget: int = Field(ge=1, le=limits.PARAMETERS)
+    parameters: int = Field(ge=0, le=limits.PARAMETERS)
+    error: float
+
+
 class TableEntries(Entry):
     """What the files of every kind of model begin with."""
 
@@ -103,6 +109,7 @@ class TableEntries(Entry):
     series: str | None = None
     exposure: str | None = None
     held_out: HeldOutEntry | None = None
+    trade_off: list[BudgetEntry] = Field(default_factory=list, max_length=100)
 
 
 class SumEntries(TableEntries):

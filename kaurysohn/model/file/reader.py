@@ -18,7 +18,7 @@ from kaurysohn.model.file import entries
 from kaurysohn.model.file.dynamic import DynamicFile, dynamic_model
 from kaurysohn.model.file.entries import FORMAT, VERSION, SourceEntry, SumEntries, TableEntries
 from kaurysohn.model.file.intervals import residuals_of
-from kaurysohn.model.held_out import HeldOut
+from kaurysohn.model.held_out import Budget, HeldOut
 from kaurysohn.model.model import Model
 from kaurysohn.model.monotone import WORDS, announce_breaches
 from kaurysohn.model.section import require
@@ -111,7 +111,8 @@ def _column(entry: entries.ColumnEntry) -> Column:
 
 
 def _held_out(file: TableEntries) -> HeldOut | None:
-    return HeldOut(**file.held_out.model_dump()) if file.held_out else None
+    trade_off = tuple(Budget(**entry.model_dump()) for entry in file.trade_off)
+    return HeldOut(**file.held_out.model_dump(), trade_off=trade_off) if file.held_out else None
 
 
 def _schema(file: TableEntries, sources: Sequence[SourceEntry]) -> Schema:

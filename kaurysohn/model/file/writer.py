@@ -49,8 +49,10 @@ def document_of(model: Model | DynamicModel) -> dict[str, Any]:
         head = _given({"kind": kind, "link": model.link, "solver": model.solver, "loss": loss})
         head |= _given({"quantile": model.loss.quantile if loss == "quantile" else None})
         body = _sum_entries(model, is_flat=kind != "sum")
-    held_out = model.held_out and model.held_out._asdict()
-    newest = _given({"exposure": schema.exposure, "held_out": held_out})
+    held_out = model.held_out
+    newest = _given({"exposure": schema.exposure, "held_out": held_out and held_out.as_dict()})
+    if held_out and held_out.trade_off:
+        newest["trade_off"] = [budget._asdict() for budget in held_out.trade_off]
     has_positive = any(target.positive is not None for target in schema.targets)
     if newest or has_positive or any(column.percent for column in schema.columns):
         version = 4

@@ -1,17 +1,21 @@
 """How good a fit is: its held-out error, beside a constant's and a linear model's."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy.special import xlogy
 
 from kaurysohn.columns.loss import Loss
-from kaurysohn.model.held_out import HeldOut
+from kaurysohn.model.held_out import Budget, HeldOut
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.blas import one_blas_thread
 from kaurysohn.train.common.linear_reference import linear_scores
 from kaurysohn.train.common.problem import Validation
 
 
-def assessed(validation: Validation, is_linear: bool) -> HeldOut:
+def assessed(
+    validation: Validation, by_budget: Mapping[int, tuple[int, Validation]], is_linear: bool
+) -> HeldOut:
     """In the metric that `kau cv` decides by. A model that `is_linear` is its own reference."""
     problem, held, members = validation.problem, validation.held, validation.members
     objective, data, rows = problem.objective(held.rows), problem.data, held.rows.index[members]
@@ -35,7 +39,11 @@ def assessed(validation: Validation, is_linear: bool) -> HeldOut:
         noise = min(model / constant, 1) ** (2 if problem.loss.is_robust or metric == "rmse" else 1)
         with one_blas_thread():
             linear = error_of(linear_scores(validation, objective, noise))
-    return HeldOut(metric, model, constant, linear)
+    trade_off = (
+        Budget(budget, size, error(other.answers, other.factor))
+        for budget, (size, other) in by_budget.items()
+    )
+    return HeldOut(metric, model, constant, linear, tuple(trade_off))
 
 
 def _losses(loss: Loss, actual: Floats, predicted: Floats) -> Floats:

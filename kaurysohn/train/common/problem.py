@@ -46,7 +46,10 @@ class Validation:
 
 @dataclass(frozen=True)
 class Fit(Generic[Trained]):
-    """A model and its learning curve: `losses` after so many `epochs`, or of another `unit`."""
+    """A model and its learning curve: `losses` after so many `epochs`, or of another `unit`.
+
+    `by_budget` has, for some budgets of parameters, the size and validation of the model within it.
+    """
 
     model: Trained
     epochs: list[float] = field(default_factory=list)
@@ -54,6 +57,7 @@ class Fit(Generic[Trained]):
     loss_name: str = ""
     unit: str | None = None
     validation: Validation | None = None
+    by_budget: dict[int, tuple[int, Validation]] = field(default_factory=dict)
 
 
 class Problem:

@@ -40,6 +40,8 @@ BENDING = 0.1  # In rows, as is the next.
 SHRINKING = 0.01
 OUTER_PENALTY = (0.07, 0.008)  # On outer functions' variance: by the teacher's RMSE, and at most.
 CONSTRAINT_PENALTY = 0.1  # As a share of the operator's curvature over all rows.
+SMOOTHINGS = (5.0, 25.0, 125.0)  # Factors on the penalty on bends, which are tried in turn
+SMOOTHING_COST = 0.005  # for as long as the held-out loss rises by no more than this share.
 
 # Stages. More and smaller ones find a better structure, and take longer.
 FIRST_SIZE = 30
@@ -58,6 +60,8 @@ SIZE_PENALTY = 0.015  # The share of the loss that a model e times as large must
 LEAST_GAIN = 0.3  # The share of that penalty that a parameter must earn to stay for another stage.
 GAP_IS_LOSS = 0.5  # The share of a student's gap to its teacher that is expected to be loss.
 TRUSTED_ROWS = 6  # Over the gap's share of the loss: the held-out rows that count for half.
+SHOWN_BUDGETS = (50, 100, 300, 1000, 3000)  # A fit reports its error at these,
+NEARLY = 1.15  # from stages that are at most so many times as large.
 
 # New functions and addends. More candidates find more interactions, and take longer.
 NEW_KNOTS = 2

@@ -25,7 +25,7 @@ from kaurysohn.train.compact.finish import canonical, part_of
 from kaurysohn.train.compact.law import find_law
 from kaurysohn.train.compact.passes import ForwardPass, TableLayout
 from kaurysohn.train.compact.sampling import sampled
-from kaurysohn.train.compact.search import Stage, refined, search
+from kaurysohn.train.compact.search import Stage, refined, search, smoothed
 from kaurysohn.train.compact.student import Student
 from kaurysohn.train.compact.training import FitTeacher, TrainingRows
 from kaurysohn.train.compact.transfer_set import TransferSet
@@ -36,6 +36,10 @@ def fit_compact(
 ) -> Fit[Model]:
     with one_blas_thread():
         return _Distillation(problem, design, fit_teacher, control).run()
+
+
+def _best(stages: list[Stage]) -> Stage:
+    return min(stages, key=lambda stage: stage.penalised_loss)
 
 
 class _Distillation:
@@ -92,13 +96,16 @@ class _Distillation:
         transfer_set = self._transfer_set(training.taught, self.teacher, budget)
         progress = self.control.part(taught_at, searched_at)
         stages = search(first, transfer_set, self._validation_loss, budget, progress)
-        chosen, teacher = min(stages, key=lambda stage: stage.penalised_loss), self.teacher
+        chosen, teacher, smoothing = _best(stages), self.teacher, 1.0
+        if self.holds_out:
+            chosen, smoothing = smoothed(chosen, transfer_set, self._validation_loss)
         if self._has_second_teacher:
             progress = self.control.part(searched_at, retaught_at)
             teacher = self.fit_teacher(training.dataset(training.all_members), True, progress).model
         is_constrained = any(self.problem.directions)
         effort = self.design.effort * (constants.MONOTONE_EFFORT if is_constrained else 1)
         transfer_set = self._transfer_set(training.all_members, teacher, chosen.size)
+        transfer_set = transfer_set.with_smoothing(smoothing)
         student = refined(chosen, transfer_set, effort, self.control.part(retaught_at, 1))
         found = part_of(student, training.knot_grids, objective, self.problem.sample_x)
         errors = objective.errors(self._scores(chosen.student).T, objective.goals[self.held_out])
@@ -110,13 +117,28 @@ class _Distillation:
         sizes = [float(stage.student.structure.size) for stage in stages]
         losses = [(stage.loss / unit) ** (1 if objective.parts else 0.5) for stage in stages]
         name = name if self.holds_out else "training loss"
-        return Fit(model, sizes, losses, name, "parameters", self._validated(chosen.student))
+        fit = Fit(model, sizes, losses, name, "parameters")
+        if not self.holds_out:
+            return fit
+        final = model.parameter_count, self._validated(chosen.student)
+        return replace(fit, validation=final[1], by_budget=self._by_budget(stages, final))
 
-    def _validated(self, student: Student) -> Validation | None:
+    def _by_budget(
+        self, stages: list[Stage], final: tuple[int, Validation]
+    ) -> dict[int, tuple[int, Validation]]:
+        """What the search had within each of some round budgets, and within the design's own."""
+        found = {}
+        for budget in (size for size in constants.SHOWN_BUDGETS if size < self.design.budget):
+            best = _best([stage for stage in stages if stage.size <= budget * constants.NEARLY])
+            if best is _best(stages):
+                found[budget] = final
+            elif best.size:
+                found[budget] = best.student.structure.size, self._validated(best.student)
+        return found | {self.design.budget: final}
+
+    def _validated(self, student: Student) -> Validation:
         """Few rows are held out here. They only compare it with its teacher, which had more."""
         training, members, folds = self.training, self.held_out, self._teachers_folds
-        if not self.holds_out:
-            return None
         objective, scores = training.objective, self._scores(student).T.astype(float)
         if folds is None:
             answers = self.problem.answers(training.held, members, objective, scores)

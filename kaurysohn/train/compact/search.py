@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.compact import constants
+from kaurysohn.train.compact.batch import Batch
 from kaurysohn.train.compact.fold import folded
 from kaurysohn.train.compact.grow import grown
 from kaurysohn.train.compact.histograms import Histograms
@@ -63,6 +64,20 @@ def search(
     return stages
 
 
+def smoothed(
+    chosen: Stage, transfer_set: TransferSet, validation_loss: Callable[[Student], float]
+) -> tuple[Stage, float]:
+    """The smoothest student that held-out rows cannot tell from this one, and its factor."""
+    stage, smoothing = chosen, 1.0
+    for factor in constants.SMOOTHINGS if chosen.size else ():
+        batch = _stage_batch(transfer_set.with_smoothing(factor), chosen.size)
+        student = PenalisedLoss(stage.student, batch).improved(stage.student, constants.PASSES)
+        if (loss := validation_loss(student)) > chosen.loss * (1 + constants.SMOOTHING_COST):
+            break
+        stage, smoothing = Stage(student, loss, chosen.size), factor
+    return stage, smoothing
+
+
 def refined(chosen: Stage, transfer_set: TransferSet, effort: float, control: Control) -> Student:
     """More stages at the chosen size, which trade weak parts for better ones, and a last fit.
 
@@ -81,13 +96,16 @@ def refined(chosen: Stage, transfer_set: TransferSet, effort: float, control: Co
     return PenalisedLoss(student, batch).improved(student, constants.LAST_PASSES)
 
 
-def _reshaped(student: Student, transfer_set: TransferSet, size: int, loss: float) -> Student:
-    """One stage: grown past `size`, fitted, and pruned back to it."""
-    student = folded(student)
+def _stage_batch(transfer_set: TransferSet, size: int) -> Batch:
     rows = max(constants.LEAST_BATCH, constants.ROWS_PER_PARAMETER * size)
     # In a sample of a long table, the noise of the rows' own goals would outweigh their news.
     is_short = transfer_set.hard_goals.shape[1] <= rows / 2
-    batch = transfer_set.batch(rows, constants.HARD_LABEL_SHARE if is_short else 0.0)
+    return transfer_set.batch(rows, constants.HARD_LABEL_SHARE if is_short else 0.0)
+
+
+def _reshaped(student: Student, transfer_set: TransferSet, size: int, loss: float) -> Student:
+    """One stage: grown past `size`, fitted, and pruned back to it."""
+    student, batch = folded(student), _stage_batch(transfer_set, size)
     least_gain = constants.LEAST_GAIN * constants.SIZE_PENALTY * loss / size
     room = round(max(size * (1 + constants.SURPLUS) - student.structure.size, constants.LEAST_ROOM))
     histograms = Histograms(student, batch, sum_grid())

@@ -22,6 +22,10 @@ class TransferSet:
     def __len__(self) -> int:
         return len(self.taught)
 
+    def with_smoothing(self, factor: float) -> "TransferSet":
+        """With so many times the penalty on bends."""
+        return replace(self, taught=replace(self.taught, penalty=self.taught.penalty * factor))
+
     def batch(self, most: int, hard_share: float) -> Batch:
         """A fresh draw. A real row's goal is `hard_share` its own, and else the teacher's."""
         whole, chances = self.taught, np.ones(len(self))

@@ -71,7 +71,7 @@ def fit_dynamic(
         np.sqrt((errors**2).mean(axis=0)).clip(1e-6) * y_unit,
         len(data),
         Residuals.of(errors * y_unit),
-        HeldOut("rmse", *(_rmse(residuals * y_unit) for residuals in compared)),
+        HeldOut._make(("rmse", *(_rmse(residuals * y_unit) for residuals in compared), ())),
     )
     loss_name = "held-out free-run RMSE / standard deviation"
     return Fit(model, list(range(len(found.losses))), found.losses, loss_name)
