@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install airfoil test test-lowest lint reproduce-all picture benchmarks
+.PHONY: install airfoil test test-lowest lint reproduce-all manual docs benchmarks
 
 install: .venv/has-all
 
@@ -29,8 +29,15 @@ lint: .venv/has-dev
 reproduce-all: .venv/has-all
 	$(BIN)/python -m kaurysohn.cli.reproduce $(FLAGS)
 
-picture: .venv/has-all
-	$(BIN)/python docs/draw_airfoil.py docs/images/airfoil.png
+# Rewrites the outputs, the pictures and the generated reference of the manual.
+manual: .venv/has-dev
+	$(BIN)/python docs/tools/update.py
+
+# The manual as a site, in build/site. A warning or a broken link fails it.
+docs: .venv/has-dev
+	rm -rf build/pages && mkdir -p build/pages
+	tar -c --exclude tools --exclude __pycache__ README.md LICENSE docs examples results/paper datasets/README.md tests/samples/*.json | tar -x -C build/pages
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 # Rewrites the tables in docs/benchmarks.md. That page describes the three folders.
 benchmarks: .venv/has-benchmarks
@@ -43,7 +50,8 @@ benchmarks: .venv/has-benchmarks
 	$(BIN)/python benchmarks/tabular.py "$(TABLES)" --write
 	$(BIN)/python benchmarks/compact.py "$(TABLES)" --write
 	$(BIN)/python benchmarks/losses.py "$(TABLES)" --write
-	$(BIN)/python benchmarks/ablation.py "$(TABLES)" --write
+	$(BIN)/python benchmarks/gather.py build/tables
+	$(BIN)/python benchmarks/ablation.py "$(TABLES)" build/tables --write
 	$(BIN)/python benchmarks/races.py --write
 	$(BIN)/python benchmarks/reading.py --write
 	$(BIN)/python benchmarks/engines.py --write

@@ -14,7 +14,7 @@ class InputError(ValueError):
 
 
 class FitError(RuntimeError):
-    """A fit gave no usable model."""
+    """A fit gave no usable model, as when the solver `descent` diverges."""
 
 
 class CancelledError(Exception):

@@ -35,8 +35,8 @@ Written by `make reproduce-all`, from the configs in `configs/`. `linear`, `urys
 the paper's models: the first by least squares, and the others on its solver. `default` is this
 project's default, shown beside the paper's best figure. Two experiments test its claim
 about reduced models. The last is not the paper's: it is the circuit's own benchmark, for the
-[dynamic model](../../docs/dynamic.md). Each experiment's JSON file here holds every fold.
-[How to read the intervals and verdicts](../../docs/results.md).
+[dynamic model](../../docs/guide/simulate.md). Each experiment's JSON file here holds every fold.
+[How to read the intervals and verdicts](../../docs/reference/results.md).
 """
 
 

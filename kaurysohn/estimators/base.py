@@ -71,7 +71,8 @@ class BaseTree(FittedTree):
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Fit on an array or a raw DataFrame. `y` has one column for each target.
 
-        Rows with equal `groups`, such as those of one subject, are held out together.
+        Rows with equal `groups`, such as those of one subject, are held out together. With
+        scikit-learn's metadata routing on, the estimator asks for them by default.
         """
         return self._fit(X, y, sample_weight, None, groups)
 

@@ -29,10 +29,45 @@ from kaurysohn.train.fit import fit_one
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
-    """A nonlinear state-space model, fitted to its free-run error. It needs no argument.
+    """Simulates a system from its inputs, after learning from a recording. It needs no argument.
 
-    Rows are samples in time order, at even steps. `states`, `addends` and `outer_nodes` are chosen
-    on held-out rows unless given; no addends make a linear model. `effort` scales that search.
+    The rows of U and y are samples in time order, at even steps. The model is a nonlinear
+    state-space model, which is fitted to the error of a run on the inputs alone.
+
+    Parameters
+    ----------
+    states : int, optional
+        How many numbers the model carries from one row to the next. The default is searched for.
+    addends : int, optional
+        How many nonlinear curves it has, where 0 makes it linear. The default is searched for.
+    outer_nodes : int, optional
+        The number of nodes of each curve. The default is searched for.
+    effort : float, default=1
+        The search may take about this many times as long.
+    engine : {"auto", "numba", "numpy"}, default="auto"
+        What does the arithmetic. Fitting needs Numba.
+    random_state : int or generator, optional
+        The same number gives the same model. NumPy's global state is never used.
+    n_jobs : int, default=-1
+        The number of threads, where -1 is all cores. It never changes the result.
+
+    Attributes
+    ----------
+    held_out_ : dict
+        The error of a run on rows that the fit kept aside, beside a constant's and a linear one's.
+    n_parameters_ : int
+        How many numbers the model has.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.signal import lfilter
+    >>> from kaurysohn import UrysohnDynamicRegressor
+    >>> u = np.random.default_rng(0).normal(size=500)
+    >>> y = lfilter([0, 0.5], [1, -0.5], u)
+    >>> model = UrysohnDynamicRegressor(addends=0, random_state=0).fit(u, y)
+    >>> model.predict([0, 1, 1, 1, 1])[2:].round(3).tolist()
+    [0.5, 0.75, 0.875]
     """
 
     states: int | None = None

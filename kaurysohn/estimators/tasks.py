@@ -26,15 +26,68 @@ from kaurysohn.support.arrays import Floats
 
 
 class UrysohnTreeRegressor(RegressorMixin, BaseTree):
-    """A Kolmogorov-Arnold model of one or more quantities. It needs no argument.
+    """Predicts one or more quantities from a table. It needs no argument.
 
-    The arguments from `kind` to `solver` are a config's model keys; `solver` is "newton",
-    "descent", or a dict with a "name" and options. An `effort` above 1 takes about that many times
-    as long, for a better model. `monotonic_cst` is as in scikit-learn, as is the classifier's
-    `class_weight`. `loss` is "squared", "absolute", "huber", "poisson", "gamma" or "quantile", and
-    the last takes a `quantile` between 0 and 1.
-    `symbolic`, `numeric` and `ignore` list columns, by name or by number from 0, whose inferred
-    type is to be overridden. `engine` is "auto", "numba" or "numpy", and `n_jobs` the threads.
+    The model is a sum of piecewise-linear curves, and of curves of such sums, which is known as a
+    Kolmogorov-Arnold model. X may have words, dates and blanks, and needs no scaling.
+
+    Parameters
+    ----------
+    kind : {"tree", "compact", "urysohn", "linear"}, default="tree"
+        "tree" is the most accurate, and "compact" is small enough to read. "urysohn" adds up one
+        curve for each input, and "linear" one straight line.
+    parameters : int, optional
+        The most numbers that a compact model may have. The default is 1,000.
+    effort : float, default=1
+        The fit may take about this many times as long, for a slightly better model.
+    loss : str, default="squared"
+        "squared" predicts the mean. "poisson" suits counts, and "gamma" skewed amounts. "absolute"
+        and "huber" resist outliers, and "quantile" predicts a quantile.
+    quantile : float, optional
+        For the loss "quantile", the share of the rows that should lie below the prediction.
+    class_weight, pos_label : None
+        These are the classifier's. Leave them unset.
+    monotonic_cst : dict or list, optional
+        1 for an input with which the answer never falls, and -1 for one with which it never rises.
+        Give a dict by name, or a list with 1, -1 or 0 for each column.
+    symbolic, numeric, ignore : list, optional
+        Columns to read as levels, to read as numbers, or to leave out, by name or by number from 0.
+        The types of the others are inferred.
+    addends, hidden, nodes, outer_nodes, spacing, positions : optional
+        The shape of a tree, as a config's keys of these names give it. The default is chosen from
+        the data.
+    intercept : bool, default=True
+        If False, a linear model of a quantity has no constant term.
+    solver : str or dict, default="newton"
+        The training algorithm. "descent" is the paper's. A dict has a "name" and that solver's
+        config keys, such as `{"name": "newton", "rules": False}`.
+    engine : {"auto", "numba", "numpy"}, default="auto"
+        What does the arithmetic. Both give the same model, and Numba is far quicker.
+    random_state : int or generator, optional
+        The same number gives the same model. NumPy's global state is never used.
+    n_jobs : int, default=-1
+        The number of threads, where -1 is all cores. It never changes the result.
+
+    Attributes
+    ----------
+    held_out_ : dict or None
+        The error of the fit on rows that it kept aside, beside a constant's and a linear model's.
+    feature_importances_ : ndarray
+        How much the model relies on each column. They add up to 1.
+    n_parameters_, n_addends_ : int
+        How many numbers the model has, and how many terms it adds up.
+    n_features_in_, feature_names_in_ : int, ndarray
+        The number and the names of the columns of X.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_friedman1
+    >>> from kaurysohn import UrysohnTreeRegressor
+    >>> X, y = make_friedman1(1000, noise=1, random_state=0)
+    >>> model = UrysohnTreeRegressor(random_state=0).fit(X[:800], y[:800])
+    >>> round(model.score(X[800:], y[800:]), 1)
+    0.9
+    >>> lower, upper = model.predict_interval(X[800:], level=0.9)
     """
 
     def fit(
@@ -48,19 +101,27 @@ class UrysohnTreeRegressor(RegressorMixin, BaseTree):
         return self._fit(X, y, sample_weight, None, groups, exposure)
 
     def partial_fit(self, X: Any, y: Any, sample_weight: Any = None, exposure: Any = None) -> Self:
-        """The first call is `fit`, and fixes nodes and levels. Each later one makes one pass."""
+        """Learn from more rows, by one pass over them. It also works on a loaded model.
+
+        On a new estimator this is `fit`. That fixes the nodes, levels and rules for good, so give
+        it a representative batch. A compact model cannot be updated.
+        """
         step = self._continue if self.__sklearn_is_fitted__() else self._fit
         return step(X, y, sample_weight, None, exposure=exposure)
 
     def predict(self, X: Any, exposure: Any = None) -> Floats:
-        """[rows], or [rows, targets] if there are several. With `exposure=1`, these are rates."""
+        """One prediction for each row, or one column of them for each target.
+
+        A model that was fitted with an exposure takes it from `exposure`, or else from the column
+        of that name in X. With `exposure=1` the predictions are rates.
+        """
         answers, units = self._answers(X)[0], self._exposure(X, exposure)
         return by_target(answers if units is None else answers * units[:, None])
 
     def predict_interval(
         self, X: Any, level: float = 0.9, exposure: Any = None
     ) -> tuple[Floats, Floats]:
-        """Lower and upper ends that held about this share of the held-out training rows."""
+        """Lower and upper ends, which should hold the share `level` of the true values."""
         interval = self._fitted_model().interval(level)
         return interval_ends(interval, *self._answers(X), self._exposure(X, exposure))
 
@@ -88,9 +149,71 @@ class UrysohnTreeRegressor(RegressorMixin, BaseTree):
 
 
 class UrysohnTreeClassifier(ClassifierMixin, BaseTree):
-    """A Kolmogorov-Arnold model of one or more labels. Its arguments are the regressor's.
+    """Predicts one or more classes from a table, with their probabilities. It needs no argument.
 
-    Of two classes, `pos_label` is the one that constraints, contributions and figures speak of.
+    The model is that of `UrysohnTreeRegressor`, with its sums turned into probabilities.
+
+    Parameters
+    ----------
+    kind : {"tree", "compact", "urysohn", "linear"}, default="tree"
+        "tree" is the most accurate, and "compact" is small enough to read. "urysohn" adds up one
+        curve for each input, and "linear" one straight line.
+    parameters : int, optional
+        The most numbers that a compact model may have. The default is 1,000.
+    effort : float, default=1
+        The fit may take about this many times as long, for a slightly better model.
+    pos_label : label, optional
+        Of two classes, the one that constraints, contributions and figures speak of. The default
+        is the label that sorts last.
+    class_weight : dict, list of dicts or "balanced", optional
+        How much the rows of each class count, as in scikit-learn. It moves the probabilities away
+        from the true rates.
+    loss, quantile : optional
+        These are the regressor's. Classes are always fitted by log loss.
+    monotonic_cst : dict or list, optional
+        1 for an input with which the answer never falls, and -1 for one with which it never rises.
+        Give a dict by name, or a list with 1, -1 or 0 for each column.
+    symbolic, numeric, ignore : list, optional
+        Columns to read as levels, to read as numbers, or to leave out, by name or by number from 0.
+        The types of the others are inferred.
+    addends, hidden, nodes, outer_nodes, spacing, positions : optional
+        The shape of a tree, as a config's keys of these names give it. The default is chosen from
+        the data.
+    intercept : bool, default=True
+        If False, a linear model of a quantity has no constant term.
+    solver : str or dict, default="newton"
+        The training algorithm. "descent" is the paper's. A dict has a "name" and that solver's
+        config keys, such as `{"name": "newton", "rules": False}`.
+    engine : {"auto", "numba", "numpy"}, default="auto"
+        What does the arithmetic. Both give the same model, and Numba is far quicker.
+    random_state : int or generator, optional
+        The same number gives the same model. NumPy's global state is never used.
+    n_jobs : int, default=-1
+        The number of threads, where -1 is all cores. It never changes the result.
+
+    Attributes
+    ----------
+    classes_ : ndarray
+        The labels, in the order of the columns of `predict_proba`.
+    held_out_ : dict or None
+        The error of the fit on rows that it kept aside, beside a constant's and a linear model's.
+    feature_importances_ : ndarray
+        How much the model relies on each column. They add up to 1.
+    n_parameters_, n_addends_ : int
+        How many numbers the model has, and how many terms it adds up.
+    n_features_in_, feature_names_in_ : int, ndarray
+        The number and the names of the columns of X.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from kaurysohn import UrysohnTreeClassifier
+    >>> X, y = load_wine(return_X_y=True, as_frame=True)
+    >>> model = UrysohnTreeClassifier(random_state=0).fit(X[::2], y[::2])
+    >>> model.predict(X.iloc[[1, 101, 177]]).tolist()
+    [0, 1, 2]
+    >>> model.predict_proba(X).shape
+    (178, 3)
     """
 
     def __sklearn_tags__(self) -> Tags:
@@ -99,7 +222,7 @@ class UrysohnTreeClassifier(ClassifierMixin, BaseTree):
         return tags
 
     def partial_fit(self, X: Any, y: Any, classes: Any = None, sample_weight: Any = None) -> Self:
-        """As the regressor's. Give `classes` in the first call, if its rows may lack some."""
+        """Learn from more rows. Give `classes` in the first call, if its rows may lack some."""
         if classes is not None:
             classes = list(map(np.unique, classes if np.ndim(classes[0]) else [classes]))
         if not self.__sklearn_is_fitted__():
@@ -112,11 +235,12 @@ class UrysohnTreeClassifier(ClassifierMixin, BaseTree):
         return self._continue(X, y, sample_weight, known)
 
     def predict_proba(self, X: Any) -> Floats | list[Floats]:
-        """[rows, classes], or a list of these if there are several targets."""
+        """Each row's probability of each class. Several targets give a list of such arrays."""
         each = self._probabilities(X)
         return each[0] if len(each) == 1 else each
 
     def predict(self, X: Any) -> NDArray[Any]:
+        """Each row's most probable class."""
         pairs = zip(self._probabilities(X), self._classes, strict=True)
         labels = [classes[shares.argmax(axis=1)] for shares, classes in pairs]
         return np.asarray(labels[0]) if len(labels) == 1 else np.column_stack(labels)
@@ -182,7 +306,25 @@ def _with_labels(target: Target, labels: list[Any]) -> Target:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """A fitted estimator from a model file. No code in the file is ever run."""
+    """Read a model file. No code in the file is ever run.
+
+    Parameters
+    ----------
+    path : str or path
+        A file that `save` or `kau fit` wrote, in this release or an earlier one.
+
+    Returns
+    -------
+    estimator
+        A fitted regressor, classifier or dynamic regressor, whichever the file holds.
+
+    Examples
+    --------
+    >>> from kaurysohn import UrysohnTreeRegressor, load
+    >>> UrysohnTreeRegressor(kind="linear").fit([[0], [1], [2]], [1, 3, 5]).save("line.json")
+    >>> load("line.json").predict([[1]]).round(1).tolist()
+    [3.0]
+    """
     model = load_model(Path(path))
     if isinstance(model, DynamicModel):
         simulator = UrysohnDynamicRegressor()

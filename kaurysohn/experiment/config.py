@@ -1,4 +1,4 @@
-"""The blocks of a config. docs/config.md gives the meaning of each key."""
+"""The blocks of a config. docs/reference/config.md gives the meaning of each key."""
 
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self

@@ -21,7 +21,7 @@ from kaurysohn.support.arrays import Ints
 def score_table(
     model: Model | DynamicModel, path: Path, options: ReadOptions, engine: str, warm_up: int | None
 ) -> dict[str, Any]:
-    """docs/commands.md lists the keys."""
+    """docs/reference/commands.md lists the keys."""
     data = read_labelled(model.schema, path, options, model.has_state)
     data = replace(data, losses=(model.loss,))
     is_warm = warm_rows(data.origin, model.warm_up if warm_up is None else warm_up)

@@ -1,6 +1,6 @@
 """Recorded fits as the results document: scores, intervals, verdicts, sweeps and comparisons.
 
-The document is plain JSON data; docs/results.md lists its keys.
+The document is plain JSON data; docs/reference/results.md lists its keys.
 """
 
 import platform

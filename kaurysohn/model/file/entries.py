@@ -1,4 +1,4 @@
-"""The shape of a model file. docs/model-file.md describes it for users."""
+"""The shape of a model file. docs/reference/model-file.md describes it for users."""
 
 from typing import Annotated, Any, Literal
 

@@ -1,4 +1,4 @@
-"""What to fit: a model's shape and its solver. docs/config.md gives the meaning of each key."""
+"""What to fit: a model's shape and its solver. docs/reference/config.md explains each key."""
 
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
