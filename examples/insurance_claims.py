@@ -35,9 +35,8 @@ print(f"Predicted over actual claims: {model.predict(X, exposure=years).sum() / 
 
 # Counting claims by policy, without the years, would make the young look no riskier than others.
 for name, values in (("truth", rate), ("model", found), ("counts alone", claims)):
-    print(
-        f"Risk of the young over the rest, by the {name}: {values[young].mean() / values[~young].mean():.2f}"
-    )
+    ratio = values[young].mean() / values[~young].mean()
+    print(f"Risk of the young over the rest, by the {name}: {ratio:.2f}")
 
 figures(model, X)["effect: age"].savefig(folder / "insurance_claims.png")
 model.save(folder / "insurance_claims.json")

@@ -4,7 +4,6 @@
 recipes that join two are here: smooth trees with boosted rules, and a teacher with its student.
 """
 
-import math
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -23,7 +22,6 @@ from kaurysohn.support.engines import Engine
 from kaurysohn.train.common.advice import announce_doubts
 from kaurysohn.train.common.assessment import assessed
 from kaurysohn.train.common.balance import balanced
-from kaurysohn.train.common.constants import USUAL_TREES
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Descent, Design, Newton
 from kaurysohn.train.common.grid import check_least_size, requested_nodes
@@ -98,10 +96,13 @@ def _fit_compact(tasks: Tasks, design: Design, control: Control) -> Fits:
     def teach(student: Problem, data: Dataset, is_final: bool, control: Control) -> Fit[Model]:
         seed = np.random.SeedSequence(int(student.rng.integers(2**63)))
         problem = Problem(data, seed, directions=student.directions, loss=student.loss)
-        trees = options.trees
+        chosen = options
         if not is_final and len(problem.rows) < LONG_ROWS:
-            trees = math.ceil((trees or USUAL_TREES * options.effort) / 2)
-        chosen = options.model_copy(update={"trees": trees})
+            halves = {
+                "effort": options.effort / 2,
+                "trees": options.trees and -(-options.trees // 2),
+            }
+            chosen = options.model_copy(update=halves)
         boost = partial(start_boosting, Design(), chosen)
         return fit_newton([problem], Design(), chosen, control, boost)[0]
 

@@ -40,7 +40,7 @@ BENDING = 0.1  # In rows, as is the next.
 SHRINKING = 0.01
 OUTER_PENALTY = (0.07, 0.008)  # On outer functions' variance: by the teacher's RMSE, and at most.
 CONSTRAINT_PENALTY = 0.1  # As a share of the operator's curvature over all rows.
-SMOOTHINGS = (5.0, 25.0, 125.0)  # Factors on the penalty on bends, which are tried in turn
+SMOOTHINGS = (8.0, 64.0)  # Factors on the penalty on bends, which are tried in turn
 SMOOTHING_COST = 0.005  # for as long as the held-out loss rises by no more than this share.
 
 # Stages. More and smaller ones find a better structure, and take longer.
