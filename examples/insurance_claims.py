@@ -33,7 +33,7 @@ found, young = model.predict(X, exposure=1), X.age < 22
 print(f"Mean relative error of the yearly rates: {np.mean(np.abs(found / rate - 1)):.3f}")
 print(f"Predicted over actual claims: {model.predict(X, exposure=years).sum() / claims.sum():.3f}")
 
-# Counting claims by policy, without the years, would make the young look no riskier than others.
+# Counting claims by policy, without the years, would make the young look safer than the others.
 for name, values in (("truth", rate), ("model", found), ("counts alone", claims)):
     ratio = values[young].mean() / values[~young].mean()
     print(f"Risk of the young over the rest, by the {name}: {ratio:.2f}")

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from record_valve import record, true_flow
 
 from kaurysohn import UrysohnDynamicRegressor, figures
@@ -17,9 +18,9 @@ model = UrysohnDynamicRegressor(random_state=0).fit(U, y)
 linear = UrysohnDynamicRegressor(addends=0, random_state=0).fit(U, y)
 
 # Both now get a sine that they have never seen. The valve is simulated, so we know the truth.
-volts = 2.2 - 2.2 * np.cos(np.arange(300) / 6)
+sine = pd.DataFrame({"volts": 2.2 - 2.2 * np.cos(np.arange(300) / 6)})
 for name, each in (("nonlinear", model), ("linear", linear)):
-    error = np.sqrt(np.mean((each.predict(volts) - true_flow(volts)) ** 2))
+    error = np.sqrt(np.mean((each.predict(sine) - true_flow(sine.volts)) ** 2))
     print(f"RMSE of the {name} model on a sine: {error:.3f}")
 
 # For control design, take the linear system at a working point. Past the limit, it has no gain.

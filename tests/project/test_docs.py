@@ -1,17 +1,17 @@
 """The manual against the product."""
 
+import doctest
+import inspect
 import json
-import os
 import re
 import shutil
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
-import pandas as pd
 import pytest
 from helpers import ROOT, SAMPLES, kau, needs_gcc, needs_posix
+from reference import generated
+from transcripts import PAGES, commands_in, have_one_shape, with_real_output
 
 import kaurysohn
 from kaurysohn.data.config import Data, ReadOptions
@@ -21,12 +21,13 @@ from kaurysohn.model.file import dynamic, entries
 from kaurysohn.model.parts import layers, rules, sparse
 from kaurysohn.train.common import design
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PACKAGE = ROOT / "kaurysohn"
+WITH_COMMANDS = [path for path in PAGES if commands_in(path.read_text(encoding="utf-8"))]
 
 
 def page(name):
-    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+    [path] = [path for path in PAGES if path.name == name]
+    return path.read_text(encoding="utf-8")
 
 
 def blocks(text, language):
@@ -37,42 +38,65 @@ def everywhere(language):
     return [block for path in PAGES for block in blocks(path.read_text(encoding="utf-8"), language)]
 
 
-def shell(script):
-    shutil.copytree(ROOT / "datasets", "datasets")
-    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    command = ["bash", "-euo", "pipefail", "-c", script]
-    done = subprocess.run(command, env=os.environ | path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+def last_number(output):
+    return float(re.findall(r"-?\d+\.\d+", output)[-1])
 
 
 @needs_gcc
-def test_the_tutorial_runs_and_c_gives_the_first_prediction():
-    output = shell("\n".join(blocks(page("tutorial.md"), "sh")))
-    first = pd.read_csv("results/runs/tutorial/predicted.csv").prediction[0]
-    assert output.endswith(f"from C: {first:.2f}\n")
+@pytest.mark.parametrize("path", WITH_COMMANDS, ids=lambda path: path.name)
+def test_shown_commands_run_and_print_what_is_shown(path):
+    """If this fails after a deliberate change, run `make manual`."""
+    text = path.read_text(encoding="utf-8")
+    printed = dict(commands_in(with_real_output(text, Path())))
+    for command, output in commands_in(text):
+        assert have_one_shape(output, printed[command]), f"{command}\n{printed[command]}"
+    if path.name in ("ship.md", "simulate.md"):
+        from_c, predicted = (
+            last_number(next(printed[command] for command in printed if command.startswith(start)))
+            for start in ("gcc", "kau predict")
+        )
+        assert from_c == pytest.approx(predicted, abs=0.001)
+        assert path.name == "ship.md" or predicted == pytest.approx(3, abs=0.03)
 
 
-@needs_gcc
-def test_a_recording_becomes_c_that_settles_where_the_plant_does():
-    output = shell("\n".join(blocks(page("dynamic.md"), "sh")))
-    last = pd.read_csv("step-response.csv").prediction.iloc[-1]
-    assert output.endswith(f"from C: {last:.3f}\n")
-    assert last == pytest.approx(3, abs=0.03)
+def test_other_numbers_have_the_same_shape_and_other_words_do_not():
+    shown = "Saved m.json: 32,512 parameters.\nHeld-out rmse: 1.137\n"
+    assert have_one_shape(shown, shown.replace("32,512", "7"))
+    assert not have_one_shape(shown, shown.replace("Held-out", "Training"))
+    assert not have_one_shape(shown, shown + "A new notice.\n")
 
 
 @needs_posix
-def test_the_readmes_commands_on_a_table_run():
-    [script] = [block for block in blocks(PAGES[0].read_text(), "sh") if "--target" in block]
-    shell("\n".join(line for line in script.splitlines() if line.startswith("kau ")))
-    assert {"model.json", "model.html", "model.c"} <= {path.name for path in Path().iterdir()}
+def test_the_readmes_further_commands_run():
+    text = PAGES[0].read_text(encoding="utf-8")
+    [script] = [block for block in blocks(text, "sh") if block.startswith("kau ")]
+    commands = [commands_in(text)[0][0], *script.splitlines()]
+    with_real_output("```console\n" + "".join(f"$ {line}\n" for line in commands) + "```", Path())
+    assert {"predictions.csv", "model.html", "model.c"} <= {path.name for path in Path().iterdir()}
 
 
-@pytest.mark.parametrize("code", everywhere("python"), ids=lambda code: code[-25:].strip())
-def test_python_examples_run_and_save_a_model(code):
+def test_the_guides_python_runs_and_saves_a_model():
     shutil.copytree(ROOT / "datasets", "datasets")
+    [code] = blocks(page("predict.md"), "python")
     exec(code, {})
-    assert kaurysohn.load(next(Path().glob("*.json"))).n_features_in_ == 5
+    assert kaurysohn.load("model.json").n_features_in_ == 5
+
+
+@pytest.mark.parametrize("name", ["commands.md", "python.md"])
+def test_the_generated_reference_is_up_to_date(name):
+    """If this fails, run `make manual`."""
+    assert generated(name, page(name)) == page(name)
+
+
+@pytest.mark.parametrize("name", [name for name in kaurysohn.__all__ if "Error" not in name])
+def test_a_docstring_has_every_argument_and_an_example_that_works(name):
+    item = getattr(kaurysohn, name)
+    listed = re.search(r"Parameters\n-+\n(.*?)\n\n", inspect.getdoc(item), re.DOTALL)[1]
+    names = re.findall(r"\w+", " ".join(re.findall(r"^(\S.*) : ", listed, re.MULTILINE)))
+    assert sorted(names) == sorted(inspect.signature(item).parameters)
+    example = doctest.DocTestParser().get_doctest(inspect.getdoc(item), {}, name, None, None)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted > failed == 0
 
 
 @pytest.mark.parametrize("text", everywhere("yaml"), ids=lambda text: text[-25:].strip())
@@ -112,7 +136,8 @@ def test_the_keys_of_stored_files_and_the_api_are_documented():
 
 def test_flags_in_the_docs_exist():
     commands = ("run", "cv", "fit", "predict", "explain", "export")
-    known = "".join(kau(command, "--help").stdout for command in commands) + "--host --write --skip"
+    known = "".join(kau(command, "--help").stdout for command in commands)
+    known += "--host --write --skip --most-volts --no-allow-skips"
     text = "".join(path.read_text(encoding="utf-8") for path in PAGES)
     assert [
         flag for flag in set(re.findall(r"(?<![!\w-])--[a-z][a-z-]+", text)) if flag not in known
