@@ -85,8 +85,8 @@ class UrysohnTreeRegressor(RegressorMixin, BaseTree):
     >>> from kaurysohn import UrysohnTreeRegressor
     >>> X, y = make_friedman1(1000, noise=1, random_state=0)
     >>> model = UrysohnTreeRegressor(random_state=0).fit(X[:800], y[:800])
-    >>> round(model.score(X[800:], y[800:]), 1)
-    0.9
+    >>> model.score(X[800:], y[800:]) > 0.9
+    True
     >>> lower, upper = model.predict_interval(X[800:], level=0.9)
     """
 

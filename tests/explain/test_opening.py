@@ -71,7 +71,7 @@ def test_classes_are_counted_and_an_unreadable_target_costs_only_its_plot():
 
 def test_a_dynamic_page_draws_a_free_run_that_never_reads_later_outputs():
     model = load(SAMPLES / "model-v2-dynamic.json")
-    u = pd.DataFrame({"u": np.sin(np.arange(60) / 3)})
+    u = pd.DataFrame({"volts": np.sin(np.arange(60) / 3)})
     y = model.predict(u) + (np.arange(60) > 40)
     measured, simulated = (
         line.get_ydata() for line in figures(model, u, y)["free run"].axes[0].lines

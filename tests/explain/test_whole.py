@@ -15,7 +15,7 @@ def page(model_file):
 
 
 def test_every_function_is_drawn_in_reading_order_on_its_own_nodes():
-    drawn = figures(load(SAMPLE), inputs=1, addends=1)
+    drawn = figures(load(SAMPLE), inputs=1)
     assert list(drawn)[:6] == [
         "wiring", "addend 0: inner x", "addend 1: inner x", "addend 1: inner kind",
         "addend 1: outer", "importance",
