@@ -136,7 +136,8 @@ def wiring(
     """`feeds` and `sizes` are [inputs, addends]: whether there is a function, and its variance."""
     labels = [for_plot(name, 24, 2) for name in inputs]
     count, pitch = len(shares), 0.1 + 0.13 * line_count(labels)
-    width, height = max(9.0, 2.1 + 0.3 * count), pitch * len(labels) + 1.6
+    width = max(float(np.clip(2.1 + 0.55 * count, 5, 9)), 2.1 + 0.3 * count)
+    height = pitch * len(labels) + 1.6
     figure = Figure(figsize=(width, height), dpi=150)
     add_title(figure, "Which inputs feed which addend", x=0.01, y=1 - 0.08 / height)
     left, across = 1.9 / width, min(0.55 * count, width - 2.1) / width

@@ -88,7 +88,8 @@ class Whole:
             labels = [self._schema.inputs[index].name for index in used]
             mains = [addend.adds_to is not None for addend in part.addends]
             figures["wiring"] = function_plots.wiring(labels, feeds, sizes, self.shares, mains)
-        return Section("The whole model", text, figures, code="\n".join(lines), wide=True)
+        is_wide = any(figure.get_figwidth() > 7 for figure in figures.values())
+        return Section("The whole model", text, figures, code="\n".join(lines), wide=is_wide)
 
     def _addend(self, number: int, addend: Addend) -> Section:
         inputs, names, effects = self._schema.inputs, self._effects.model.score_names, self._effects

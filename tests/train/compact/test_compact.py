@@ -8,6 +8,7 @@ from helpers import bands, kau, refused, results_of, sales, smooth, smooth_table
 from sklearn.metrics import log_loss, r2_score
 
 from kaurysohn import InputError, UrysohnTreeClassifier, UrysohnTreeRegressor, load
+from kaurysohn.train.compact import driver, search
 
 
 def compact(task=UrysohnTreeRegressor, seed=0, **keys):
@@ -230,3 +231,20 @@ def test_init_writes_a_config_that_fits_the_same_model():
     assert "takes no 'parameters'" in refused(
         "fit", "table.csv", "--target", "y", "--set", "models.default.parameters=50", "-o", "c.json"
     )
+
+
+def test_curves_are_smoothed_only_as_far_as_held_out_rows_cannot_tell(monkeypatch):
+    calls = []
+    monkeypatch.setattr(driver, "smoothed", lambda *given: calls.append(given) or (given[0], 1.0))
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-2, 2, (600, 2))
+    compact().fit(x, np.sin(2 * x[:, 0]) + x[:, 1] ** 2 + rng.normal(0, 0.7, 600))
+    [(chosen, rows, _)] = calls
+
+    def bending(stage):
+        return sum(np.abs(term.bends @ values).sum() for term, values in stage.student.inner)
+
+    stage, factor = search.smoothed(chosen, rows, lambda _: chosen.loss)
+    assert factor > 1
+    assert bending(stage) < 0.9 * bending(chosen)
+    assert search.smoothed(chosen, rows, lambda _: 1.01 * chosen.loss) == (chosen, 1.0)
