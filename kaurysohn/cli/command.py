@@ -107,6 +107,7 @@ def check_output(output: Path | None, *inputs: Path | str | None) -> None:
             )
 
 
-def check_warm_up(has_state: bool, warm_up: int | None) -> None:
-    if warm_up is not None and not has_state:
-        raise InputError("Only a dynamic model has a warm-up. Drop --warm-up.")
+def check_dynamic_flags(has_state: bool, **flags: float | None) -> None:
+    for name in (name for name, value in flags.items() if value is not None and not has_state):
+        what = {"warm_up": "has a warm-up", "ahead": "predicts ahead"}.get(name, "has a step")
+        raise InputError(f"Only a dynamic model {what}. Drop --{name.replace('_', '-')}.")

@@ -6,6 +6,7 @@ import typer
 
 from kaurysohn.cli.command import command
 from kaurysohn.cli.flags import (
+    AheadFlag,
     ColumnFlags,
     FitFlags,
     ModelFlags,
@@ -39,6 +40,7 @@ def cv(
         typer.Option("--compare", help="Add linear, single-operator, compact and boosted models."),
     ] = False,
     warm_up: WarmUpFlag = None,
+    ahead: AheadFlag = None,
 ) -> None:
     """Cross-validate on a table, or a config's models.
 
@@ -47,7 +49,11 @@ def cv(
     if source is None and not running.resume:
         log.warning("No config or table was given, so this is the built-in airfoil experiment.")
         source = "airfoil"
-    flags = columns.flags() | reading.flags() | protocol_flags(folds=folds, warm_up=warm_up)
+    flags = (
+        columns.flags()
+        | reading.flags()
+        | protocol_flags(folds=folds, warm_up=warm_up, ahead=ahead)
+    )
     flags |= shape.flags()
     sources = [source] if source else []
     run_experiments(sources, flags, fitting, running, cross_validate=True, compare=compare)

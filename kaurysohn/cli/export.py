@@ -15,18 +15,20 @@ from kaurysohn.support.notices import log
 def export(
     model_file: ModelFile,
     to: Annotated[
-        Literal["c", "onnx", "xlsx"],
-        typer.Option(help="One C99 file, an ONNX graph, or a workbook with live formulas."),
+        Literal["c", "onnx", "xlsx", "fmu"],
+        typer.Option(
+            help="One C99 file, an ONNX graph, a workbook with live formulas, or an FMI unit."
+        ),
     ],
     output: OutputFile,
     prefix: Annotated[
-        str, typer.Option(metavar="NAME", help="Starts every name in the C file.")
+        str, typer.Option(metavar="NAME", help="Starts every name in the C file, and names an FMU.")
     ] = "kau",
     precision: Annotated[
         Literal["double", "single"], typer.Option(help="Of the numbers in C and ONNX.")
     ] = "double",
 ) -> None:
-    """Write a model as C, ONNX or a workbook, to run without Python.
+    """Write a model as C, ONNX, a workbook or an FMU, to run without Python.
 
     Example: kau export model.json --to c --precision single -o model.c
     """
@@ -35,8 +37,8 @@ def export(
     from kaurysohn.render import terminal
 
     check_output(output, model_file)
-    if (to, precision) == ("xlsx", "single"):
-        raise InputError("A workbook always computes in double precision. Leave out --precision.")
+    if precision == "single" and (what := {"xlsx": "A workbook", "fmu": "An FMU"}.get(to)):
+        raise InputError(f"{what} always computes in double precision. Leave out --precision.")
     content, cost = exported(load_model(model_file), to, prefix, precision == "single")
     atomic.write_bytes(output, content)
     log.info(f"Written to {output}.")

@@ -96,6 +96,10 @@ def fit(
     }
     if as_json:
         facts |= {"fit_seconds": seconds, "held_out": held_out and held_out.as_dict()}
+        if design.kind == "dynamic":
+            inputs = (item.column for item in trained.schema.inputs)
+            facts["delay"] = dict(zip(inputs, trained.delays, strict=True))
+            facts["sample_time"] = trained.sample_time
         if held_out and held_out.trade_off:
             facts["trade_off"] = [budget._asdict() for budget in held_out.trade_off]
         typer.echo(json.dumps(facts))

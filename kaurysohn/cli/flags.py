@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from kaurysohn.errors import InputError, quote
+from kaurysohn.support import limits
+
 if TYPE_CHECKING:
     from kaurysohn.data.config import ReadOptions
 
@@ -25,6 +28,16 @@ EngineFlag = Annotated[
 WarmUpFlag = Annotated[
     int | None,
     typer.Option(min=0, metavar="N", help="First targets that set a dynamic model's state."),
+]
+AheadFlag = Annotated[
+    int | None,
+    typer.Option(
+        min=1, max=limits.LAG, metavar="N", help="Also use targets that are N or more rows old."
+    ),
+]
+SampleTimeFlag = Annotated[
+    float | None,
+    typer.Option(metavar="S", help="Seconds between this table's rows, for a dynamic model."),
 ]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one line of JSON, not a table.")]
 OptionalOutput = Annotated[
@@ -131,9 +144,22 @@ class ModelFlags:
     decreasing: Annotated[
         list[str] | None, _flag(_MODEL, "COL", "The prediction never rises as this input rises.")
     ] = None
+    delay: Annotated[
+        list[str] | None, _flag(_MODEL, "COL=ROWS", "An input's dead time. Default: searched for.")
+    ] = None
+    sample_time: Annotated[
+        float | None, _flag(_MODEL, "S", "Seconds between rows. Default: the step of --time.")
+    ] = None
 
     def flags(self) -> dict[str, Any]:
-        return _given(asdict(self))
+        return _given(asdict(self) | {"delay": dict(map(_delay, self.delay or [])) or None})
+
+
+def _delay(text: str) -> tuple[str, int]:
+    column, _, rows = text.rpartition("=")
+    if not (column and rows.strip().isdecimal() and len(rows) < 12):
+        raise InputError(f"--delay {quote(text)}: write a column and whole rows, such as valve=12.")
+    return column, int(rows)
 
 
 @dataclass

@@ -6,12 +6,14 @@ from typing import Annotated
 
 import typer
 
-from kaurysohn.cli.command import check_output, check_warm_up, command
+from kaurysohn.cli.command import check_dynamic_flags, check_output, command
 from kaurysohn.cli.flags import (
+    AheadFlag,
     EngineFlag,
     ModelFile,
     OptionalOutput,
     ReadFlags,
+    SampleTimeFlag,
     TableFile,
     WarmUpFlag,
 )
@@ -39,6 +41,8 @@ def predict(
     ] = False,
     engine: EngineFlag = "auto",
     warm_up: WarmUpFlag = None,
+    ahead: AheadFlag = None,
+    sample_time: SampleTimeFlag = None,
 ) -> None:
     """Write CSV with one prediction for each row of a table.
 
@@ -46,15 +50,16 @@ def predict(
     """
     from kaurysohn.data.chunks import open_for
     from kaurysohn.model.file.reader import load_model
-    from kaurysohn.model.predictions import predictions
+    from kaurysohn.model.predictions import Running, predictions
     from kaurysohn.render.spreadsheet import write_csv
 
     check_output(output, model_file, table)
     model = load_model(model_file)
-    check_warm_up(model.has_state, warm_up)
+    running = Running(warm_up, ahead, sample_time)
+    check_dynamic_flags(model.has_state, **running._asdict())
     with open_for(model.schema, table, reading.options()) as opened:
         to_file = output is not None and str(output) != "-"
         with atomic.writing(output) if output and to_file else nullcontext(sys.stdout) as stream:
-            wanted = keep or [], interval, engine, warm_up, contributions
+            wanted = keep or [], interval, engine, running, contributions
             write_csv(predictions(model, opened, *wanted), stream, verbatim)
             stream.flush()

@@ -27,7 +27,7 @@ class Dataset:
     `origin` is each row's place in time; see `timeline`. `places` is its position in its table,
     where that differs. Only the record of a dynamic model has blank targets. `losses` are
     those of an experiment's models, which its scores then include. `exposure` is each row's time
-    at risk, to which its targets are proportional.
+    at risk, to which its targets are proportional. `times` are those of a recording's rows.
     """
 
     schema: Schema
@@ -39,6 +39,7 @@ class Dataset:
     places: Ints | None = None
     losses: tuple[Loss, ...] = ()
     exposure: Floats | None = None
+    times: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.y)
@@ -50,7 +51,7 @@ class Dataset:
     def take(self, rows: Ints) -> "Dataset":
         by_row = {
             name: values[rows]
-            for name in ("y", "origin", "weights", "groups", "places", "exposure")
+            for name in ("y", "origin", "weights", "groups", "places", "exposure", "times")
             if (values := getattr(self, name)) is not None
         }
         return replace(self, x=take_rows(self.x, rows), **by_row)

@@ -74,6 +74,8 @@ class Schema:
     series: str | None = None
     # The column of each row's time at risk. The model then gives rates, for one unit of it.
     exposure: str | None = None
+    # By how much the time column rose from row to row, in a recording for a dynamic model.
+    time_step: float | None = None
 
     @property
     def classifies(self) -> bool:

@@ -23,14 +23,21 @@ from kaurysohn.support.notices import log
 
 SERIES_SPAN = 2**32
 # Months, and a clock's jitter, differ by less than this share of the usual step.
-_EVEN = 0.15
+EVEN = 0.15
+# A gap of up to so many steps is bridged.
+SHORT_GAP = 10
 
 
 class Timeline(NamedTuple):
-    """`order` holds the table's rows in time order, and `origin` is of the rows in that order."""
+    """`order` holds the table's rows in time order, and the rest is of the rows in that order.
+
+    A recording with a time column has its `times`, and their usual `step`.
+    """
 
     order: Ints
     origin: Ints
+    times: Floats | None = None
+    step: float | None = None
 
 
 def runs_of(origin: Ints) -> Ints:
@@ -43,11 +50,15 @@ def usual_warm_up(rows: int) -> int:
     return min(50, int(rows) // 10 + 1)
 
 
-def warm_rows(origin: Ints, count: int | None) -> Mask:
-    """The first `count` rows of each unbroken run: by default a tenth of it, up to 50."""
+def warm_rows(origin: Ints, count: int | None, ahead: int | None = None) -> Mask:
+    """The first `count` rows of each unbroken run: by default a tenth of it, up to 50.
+
+    For predictions `ahead`, it goes on until they may know all of those.
+    """
     is_warm = np.zeros(len(origin), dtype=bool)
     for start, end in runs_of(origin):
-        is_warm[start:end][: usual_warm_up(end - start) if count is None else count] = True
+        rows = usual_warm_up(end - start) if count is None else count
+        is_warm[start:end][: max(rows, 1) + ahead - 1 if ahead else rows] = True
     return is_warm
 
 
@@ -57,8 +68,13 @@ def arrange(
     time: Column | None,
     series: str | None,
     has_memory: bool,
+    model_step: float | None = None,
 ) -> Timeline:
-    """`has_memory` tells that a model looks at earlier rows, so that their order must be sure."""
+    """`has_memory` tells that a model looks at earlier rows, so that their order must be sure.
+
+    A model that resamples gives its `model_step`, or 0 if it is yet to be trained. Long gaps in
+    time then split the record.
+    """
     numbers = np.zeros(len(frame), dtype=np.int64)
     if series is not None:
         numbers = _series_numbers(frame[series], notation, has_memory)
@@ -78,7 +94,19 @@ def arrange(
             "such row."
         )
     usual = float(np.median(steps))
-    if (odd := np.abs(steps / usual - 1) > _EVEN).any():
+    if model_step is not None:
+        is_long = steps > (SHORT_GAP + 1 + EVEN) * max(usual, model_step)
+        if is_long.any():
+            log.warning(
+                f"{notation.place(column, order[follows[np.argmax(is_long)] + 1])}: a gap of "
+                f"{steps[is_long][0] / usual:,.0f} usual steps; there are {is_long.sum():,} such. "
+                "The record is split at each, and the simulation starts afresh there."
+            )
+        origin = origin + np.searchsorted(follows[is_long], np.arange(len(origin)))
+        # The mean is exact where times were rounded, but must leave out rows that were dropped.
+        single = steps[steps < 1.5 * usual] if (steps > 1.9 * usual).any() else steps
+        return Timeline(order, origin, times, float(f"{single.mean():.7g}"))
+    if (odd := np.abs(steps / usual - 1) > EVEN).any():
         row = order[follows[np.argmax(odd)] + 1]
         log.warning(
             f"{notation.place(column, row)}: a gap or an uneven step, of "

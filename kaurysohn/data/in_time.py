@@ -19,11 +19,11 @@ from kaurysohn.support.notices import log, silenced
 
 def ordered_for_training(
     frame: pd.DataFrame, notation: Notation, time: str | None, series: str | None,
-    roles: Roles, has_memory: bool,
+    roles: Roles, has_memory: bool, is_recording: bool,
 ) -> Timeline:  # fmt: skip
     declared: ColumnType = roles.declared.get(time or "", "ignored")
     column = Column(time, declared) if time else None
-    timeline = arrange(frame, notation, column, series, has_memory)
+    timeline = arrange(frame, notation, column, series, has_memory, 0.0 if is_recording else None)
     if time is None and has_memory:
         found: dict[bool, dict[str, Floats]] = {False: {}, True: {}}
         may_hold_dates = (None, "date", "ignored")
@@ -45,14 +45,16 @@ def encode_in_time(
     for role, name in (("time", schema.time), ("series", schema.series)):
         found[role] = name and match_name(name, names)
         if name and not found[role]:
-            guess = "stand in time order" if role == "time" else "be one series"
+            at_step = ", at the step of training" * bool(schema.time_step)
+            guess = f"stand in time order{at_step}" if role == "time" else "be one series"
             log.warning(
                 f"{notation.source or 'X'} lacks the column {quote(name)}, so its rows are taken "
                 f"to {guess}."
             )
     trained = {column.name: column for column in schema.columns}
     time = replace(trained[schema.time or ""], name=found["time"]) if found["time"] else None
-    timeline = arrange(frame, notation, time, found["series"] or None, has_memory)
+    series = found["series"] or None
+    timeline = arrange(frame, notation, time, series, has_memory, schema.time_step)
     encoder = Encoder(schema, notation)
     x = encoder.encode(frame.iloc[timeline.order])
     encoder.report()

@@ -15,6 +15,7 @@ from kaurysohn.columns.dataset import Dataset, Roles, read_inputs
 from kaurysohn.columns.dtypes import plain_frame
 from kaurysohn.columns.exposure import exposure_for, read_exposure
 from kaurysohn.columns.frequencies import frequency_cells
+from kaurysohn.columns.gaps import with_short_gaps_filled
 from kaurysohn.columns.infer import holds_dates
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import ColumnType, Schema, find_column, find_columns, match_name
@@ -73,7 +74,7 @@ def load_data(config: Data, seed: int, dynamic: bool = False) -> Loaded:
     )
     has_memory, timeline = dynamic or bool(config.lags), None
     if time or series or has_memory:
-        timeline = ordered_for_training(frame, notation, time, series, roles, has_memory)
+        timeline = ordered_for_training(frame, notation, time, series, roles, has_memory, dynamic)
         frame = frame.iloc[timeline.order] if time or series else frame
     if dynamic:
         undeclared = (name for name in names if name not in roles.declared)
@@ -93,7 +94,8 @@ def load_data(config: Data, seed: int, dynamic: bool = False) -> Loaded:
     schema = _with_timeline(schema, time, series, notation)
     data = Dataset(schema, x, y, np.arange(len(frame)))
     if timeline is not None:
-        data = replace(data, origin=timeline.origin, places=timeline.order)
+        schema = replace(schema, time_step=timeline.step)
+        data = Dataset(schema, x, y, timeline.origin, places=timeline.order, times=timeline.times)
     if config.weight:
         weight = find_column(config.weight, names, "weight")
         schema = replace(schema, weight=weight)
@@ -171,13 +173,17 @@ def read_labelled(
             "count alike."
         )
     schema = replace(schema, targets=targets)
-    data = Dataset(schema, x, y, timeline.origin, weights, None, timeline.order)
+    data = Dataset(
+        schema, x, y, timeline.origin, weights, None, timeline.order, times=timeline.times
+    )
     data = replace(data, exposure=exposure_for(schema, frame, notation, y))
     return usable_rows(data, notation.source, dynamic)[0]
 
 
 def usable_rows(data: Dataset, source: str, dynamic: bool) -> tuple[Dataset, int]:
     """Without rows that lack a target, which are counted, or the history that lags need."""
+    if dynamic:
+        data = without_gaps(data, source)
     labelled = ~np.isnan(data.y).any(axis=1)
     if dynamic and not np.isnan(data.y).all(axis=0).any():
         if blanks := int(np.isnan(data.y).sum()):
@@ -199,6 +205,17 @@ def usable_rows(data: Dataset, source: str, dynamic: bool) -> tuple[Dataset, int
     if data.weights is not None and not data.weights[rows].any():
         raise InputError(f"{source}: every weight is zero. Give some rows weight.")
     return (data if len(rows) == len(data) else data.take(rows)), dropped
+
+
+def without_gaps(data: Dataset, source: str) -> Dataset:
+    """A recording's rows that have every input, once short gaps are filled."""
+    x = with_short_gaps_filled(data.schema.inputs, data.x, data.origin, source)
+    if not len(rows := np.flatnonzero(~np.isnan(x).any(axis=1))):
+        raise InputError(
+            f"{source or 'U'} has no row with every input. Fill in the blank ones, or ignore "
+            "their columns."
+        )
+    return data if x is data.x else replace(data, x=x).take(rows)
 
 
 def _read_frame(config: Data, seed: int) -> tuple[pd.DataFrame, Notation]:
@@ -254,4 +271,8 @@ def _joined(train: Dataset, test: Dataset) -> Dataset:
     groups = None if train.groups is None else np.append(train.groups, np.full(len(test), -1))
     x, y = np.concatenate([train.x, test.x]), np.concatenate([train.y, test.y])
     exposure = None if test.exposure is None else np.r_[train.exposure, test.exposure]
-    return Dataset(test.schema, x, y, origin, weights, groups, places, exposure=exposure)
+    times = train.times
+    if times is not None:
+        counted = np.arange(len(test)) * (train.schema.time_step or 1.0)
+        times = np.append(times, counted if test.times is None else test.times)
+    return Dataset(test.schema, x, y, origin, weights, groups, places, (), exposure, times)

@@ -9,13 +9,13 @@ import pandas as pd
 from kaurysohn.columns.dtypes import plain_frame
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Schema
-from kaurysohn.columns.timeline import SERIES_SPAN
+from kaurysohn.columns.timeline import SERIES_SPAN, Timeline
 from kaurysohn.data.chunks import encoded_chunks, open_for, whole_frame
 from kaurysohn.data.config import ReadOptions
 from kaurysohn.data.in_time import encode_in_time
 from kaurysohn.data.reader import Table
 from kaurysohn.errors import InputError
-from kaurysohn.support.arrays import Floats, Ints
+from kaurysohn.support.arrays import Floats
 
 _MOST_ROWS = 20_000
 
@@ -23,13 +23,13 @@ _MOST_ROWS = 20_000
 class Sample(NamedTuple):
     """The rows' inputs `x`, and their `cells` as they were read, among which may be the targets.
 
-    A recording has an `origin`, which numbers its rows in time.
+    A recording has a `timeline`.
     """
 
     x: Floats
     cells: pd.DataFrame
     notation: Notation
-    origin: Ints | None = None
+    timeline: Timeline | None = None
 
 
 def read_sample(schema: Schema, path: Path, options: ReadOptions, is_recording: bool) -> Sample:
@@ -45,8 +45,9 @@ def read_sample(schema: Schema, path: Path, options: ReadOptions, is_recording: 
 
 def start_of_recording(schema: Schema, frame: pd.DataFrame, notation: Notation) -> Sample:
     timeline, x = encode_in_time(schema, frame, notation, has_memory=True)
-    cells = frame.iloc[timeline.order[:_MOST_ROWS]]
-    return Sample(x[:_MOST_ROWS], cells, notation, timeline.origin[:_MOST_ROWS])
+    order, origin = timeline.order[:_MOST_ROWS], timeline.origin[:_MOST_ROWS]
+    times = None if timeline.times is None else timeline.times[:_MOST_ROWS]
+    return Sample(x[:_MOST_ROWS], frame.iloc[order], notation, Timeline(order, origin, times))
 
 
 def _in_time(schema: Schema, table: Table) -> Sample:

@@ -21,7 +21,7 @@ from kaurysohn.model.file.reader import model_of
 from kaurysohn.model.file.writer import document_of, save_model
 from kaurysohn.model.intervals import Interval
 from kaurysohn.model.model import Model
-from kaurysohn.support.arrays import Floats, Mask
+from kaurysohn.support.arrays import Floats
 from kaurysohn.support.engines import resolve_engine
 from kaurysohn.train.common.control import Control
 
@@ -121,9 +121,9 @@ def by_target(answers: Floats) -> Floats:
 
 
 def interval_ends(
-    interval: Interval, answers: Floats, is_usual: Mask, x: Floats, exposure: Floats | None = None
+    interval: Interval, answers: Floats, scales: Floats, x: Floats, exposure: Floats | None = None
 ) -> tuple[Floats, Floats]:
-    lower, upper = interval.ends(answers, x, is_usual, exposure)
+    lower, upper = interval.ends(answers, x, scales, exposure)
     return by_target(lower), by_target(upper)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -12,15 +13,20 @@ from sklearn.metrics import r2_score
 
 from kaurysohn.columns import intake
 from kaurysohn.columns.dataset import Dataset, Roles, read_inputs
+from kaurysohn.columns.encode import Encoder
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Column, Target
-from kaurysohn.columns.timeline import Timeline, arrange, warm_rows
+from kaurysohn.columns.timeline import Timeline, arrange
 from kaurysohn.data.in_time import encode_in_time
-from kaurysohn.errors import InputError, listing
+from kaurysohn.data.loading import without_gaps
+from kaurysohn.errors import InputError, listing, quote
 from kaurysohn.estimators.common import Fitted, by_target, interval_ends, target_names
 from kaurysohn.model.dynamic.model import DynamicModel
+from kaurysohn.model.dynamic.recordings import recording_of
+from kaurysohn.model.dynamic.runs import Recording, Simulated, simulated
+from kaurysohn.model.dynamic.signals import signals_of
 from kaurysohn.support import limits
-from kaurysohn.support.arrays import Floats, Mask
+from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.notices import log
 from kaurysohn.support.options import validate
 from kaurysohn.train.common.design import Design
@@ -42,6 +48,10 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
         How many nonlinear curves it has, where 0 makes it linear. The default is searched for.
     outer_nodes : int, optional
         The number of nodes of each curve. The default is searched for.
+    delay : dict, optional
+        The dead time in rows of some inputs, by name or by number from 0. The others' are searched.
+    sample_time : float, optional
+        The seconds from one row to the next, for plots, exports and `linearize`.
     effort : float, default=1
         The search may take about this many times as long.
     engine : {"auto", "numba", "numpy"}, default="auto"
@@ -55,6 +65,8 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
     ----------
     held_out_ : dict
         The error of a run on rows that the fit kept aside, beside a constant's and a linear one's.
+    delay_ : dict
+        Each input's dead time in rows.
     n_parameters_ : int
         How many numbers the model has.
 
@@ -73,6 +85,8 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
     states: int | None = None
     addends: int | None = None
     outer_nodes: int | None = None
+    delay: Mapping[str | int, int] | None = None
+    sample_time: float | None = None
     effort: float = 1.0
     engine: str = "auto"
     random_state: int | np.random.RandomState | np.random.Generator | None = None
@@ -86,85 +100,136 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
 
     def fit(self, U: Any, y: Any, series: Any = None) -> Self:
         """`y` may have several columns, and blanks. Rows with equal `series` form one record."""
-        shape = {"states": self.states, "addends": self.addends, "outer_nodes": self.outer_nodes}
-        design = validate(Design, shape | {"kind": "dynamic", "solver": {"effort": self.effort}})
         frame = intake.with_text_names(self._as_frame(U))
-        outputs = _outputs(y, "y")
-        if len(outputs) != len(frame):
-            raise InputError(
-                f"U has {len(frame):,} rows and y has {len(outputs):,}. Give one of each for every "
-                "sample."
-            )
+        keys = {
+            key: getattr(self, key) for key in ("states", "addends", "outer_nodes", "sample_time")
+        }
+        keys |= {"kind": "dynamic", "solver": {"effort": self.effort}, "delay": self._delays(frame)}
+        design, outputs = validate(Design, keys), _aligned(y, len(frame))
         targets = tuple(map(Target, target_names(y, outputs.shape[1], list(frame.columns))))
-        timeline = _timeline(series, len(frame))
+        order, origin = _timeline(series, len(frame))[:2]
         roles = Roles(dict.fromkeys(frame.select_dtypes(["number", "bool"]).columns, "number"))
-        schema, x = read_inputs(frame.iloc[timeline.order], targets, roles, Notation())
+        schema, x = read_inputs(frame.iloc[order], targets, roles, Notation())
         named = tuple(Column(target.name, "target") for target in targets)
         schema = replace(schema, columns=schema.columns + named)
-        data = Dataset(schema, x, outputs[timeline.order], timeline.origin, places=timeline.order)
+        data = without_gaps(Dataset(schema, x, outputs[order], origin, places=order), "")
         self._adopt(fit_one(data, design, self._seed(), self._control()).model)
         return self
 
-    def _simulate(self, U: Any, y_start: Any, series: Any) -> tuple[Floats, Mask]:
+    def _delays(self, frame: pd.DataFrame) -> Any:
+        """An array's columns are named by their numbers, from 0."""
+        if not isinstance(self.delay, Mapping):
+            return {} if self.delay is None else self.delay
+        names = dict(enumerate(frame.columns))
+        return {names.get(key, key): rows for key, rows in self.delay.items()}  # type: ignore[arg-type]
+
+    @property
+    def delay_(self) -> dict[str, int]:
+        model = self._fitted_model()
+        return {i.column: rows for i, rows in zip(model.schema.inputs, model.delays, strict=True)}
+
+    def _recording(self, U: Any, series: Any) -> tuple[Recording, Ints]:
+        """With the rows of U that it has, in time order."""
         model, frame = self._fitted_model(), self._named(U)
         timeline, x = encode_in_time(model.schema, frame, Notation(), has_memory=True)
         if series is not None:
-            x, timeline = x[np.argsort(timeline.order)], _timeline(series, len(x))
-            x = x[timeline.order]
-        measured = np.full((len(x), len(model.noise)), np.nan)
-        if y_start is not None:
-            start = _outputs(y_start, "y_start")
-            if len(start) > len(x) or start.shape[1] != measured.shape[1]:
+            back, parted = np.argsort(timeline.order), _timeline(series, len(x))
+            rows, times = back[parted.order], timeline.times
+            x, timeline = x[rows], parted._replace(times=None if times is None else times[rows])
+            if times is not None and (np.diff(times[rows])[np.diff(parted.origin) == 1] <= 0).any():
                 raise InputError(
-                    f"y_start has shape {start.shape}. It needs {measured.shape[1]} column(s), and "
+                    "With `series`, the rows of each must stand in time order. Sort them."
+                )
+        recording = recording_of(model, x, timeline, frame.index[timeline.order], Notation())
+        return recording, timeline.order
+
+    def _simulate(self, U: Any, y: Any, series: Any, ahead: int | None = None) -> Simulated:
+        """A free run takes all of `y` for its warm-up."""
+        if ahead is not None and not (isinstance(ahead, Integral) and 1 <= ahead <= limits.LAG):
+            raise InputError(f"The steps ahead must be a whole number from 1, not {quote(ahead)}.")
+        recording, order = self._recording(U, series)
+        measured = recording.y.copy()
+        if y is not None:
+            name = "y" if ahead else "y_start"
+            start = _outputs(y, name)
+            if len(start) > len(measured) or start.shape[1] != measured.shape[1]:
+                raise InputError(
+                    f"{name} has shape {start.shape}. It needs {measured.shape[1]} column(s), and "
                     "at most as many rows as U."
                 )
             measured[: len(start)] = start
-        order, back = timeline.order, np.argsort(timeline.order)
-        answers, is_usual = model.simulate_runs(
-            x, timeline.origin, measured[order], self.engine, frame.index[order], Notation()
-        )
-        return answers[back], is_usual[back]
+        recording = replace(recording, y=measured[order], warm=recording.warm | (not ahead))
+        found, back = simulated(self._model, recording, self.engine, ahead), np.argsort(order)
+        return Simulated(found.outputs[back], found.scales[back])
 
     def predict(self, U: Any, y_start: Any = None, series: Any = None) -> Floats:
         """A free run, from rest or from the state that explains U's first outputs, `y_start`.
 
         With `series`, `y_start` may be as long as U, and blank but for the start of each.
         """
-        return by_target(self._simulate(U, y_start, series)[0])
+        return by_target(self._simulate(U, y_start, series).outputs)
+
+    def predict_ahead(self, U: Any, y: Any, steps: int = 1, series: Any = None) -> Floats:
+        """Each row's outputs, from the inputs and from the `y` that is at least `steps` rows older.
+
+        `y` may have blanks, and may end before U does.
+        """
+        return by_target(self._simulate(U, y, series, steps).outputs)
 
     def predict_interval(
-        self, U: Any, level: float = 0.9, y_start: Any = None, series: Any = None
-    ) -> tuple[Floats, Floats]:
-        """Lower and upper ends, which are NaN where the run leaves the training region."""
-        interval = self._fitted_model().interval(level)
-        return interval_ends(interval, *self._simulate(U, y_start, series), np.zeros((0, 0)))
+        self, U: Any, level: float = 0.9, y_start: Any = None, series: Any = None,
+        ahead: int | None = None,
+    ) -> tuple[Floats, Floats]:  # fmt: skip
+        """Lower and upper ends, which are NaN where the run leaves the training region.
 
-    def score(self, U: Any, y: Any, series: Any = None) -> float:
+        With `ahead`, they are those of `predict_ahead`, and `y_start` holds all measurements.
+        """
+        interval = self._fitted_model().interval(level, bool(ahead))
+        return interval_ends(interval, *self._simulate(U, y_start, series, ahead), np.zeros((0, 0)))
+
+    def score(self, U: Any, y: Any, series: Any = None, sample_weight: Any = None) -> float:
         """The R² of a free run after the model's warm-up."""
-        outputs = _outputs(y, "y")
-        order, origin = _timeline(series, len(outputs))
-        is_warm = warm_rows(origin, self._fitted_model().warm_up)[np.argsort(order)]
-        answers = self._simulate(U, np.where(is_warm[:, None], outputs, np.nan), series)[0]
-        scored = ~is_warm & ~np.isnan(outputs).any(axis=1)
-        return float(r2_score(outputs[scored], answers[scored]))
+        recording, order = self._recording(U, series)
+        outputs = _aligned(y, len(order))[order]
+        if outputs.shape != recording.y.shape:
+            raise InputError(f"y needs {recording.y.shape[1]} column(s), one for each output.")
+        answers = simulated(self._model, replace(recording, y=outputs), self.engine).outputs
+        scored = ~recording.warm & ~np.isnan(outputs + answers).any(axis=1)
+        weights = None if sample_weight is None else np.asarray(sample_weight)[order][scored]
+        return float(r2_score(outputs[scored], answers[scored], sample_weight=weights))
 
     def linearize(self, u: Any = None) -> signal.StateSpace:
         """Small changes about the rest that the inputs `u` lead to: by default, their means.
 
-        Its step `dt` is 1, a row.
+        Its `dt` is the step in seconds, or 1 if that is not known. Each row of dead time is a
+        state. A symbolic input gives one input for each level but the first.
         """
         model = self._fitted_model()
-        names = [item.column for item in model.schema.inputs]
-        if isinstance(u, Mapping | pd.Series) and set(names) <= set(map(str, u.keys())):
-            u = [{str(key): value for key, value in u.items()}[name] for name in names]
-        point = model.input_ranges[:, 1] if u is None else _outputs(u, "u").ravel()
-        if point.shape != (len(names),) or np.isnan(point).any():
-            raise InputError(f"u needs one number for each of {listing(names)}.")
+        point = model.working_point if u is None else self._signals_at(u)
         outputs, is_usual = model.simulate(np.tile(point, (200, 1)), engine=self.engine)
         if not is_usual.all() or (np.ptp(outputs, axis=0) > model.noise).any():
             log.warning("At these inputs the model comes to no rest inside its training region.")
-        return signal.StateSpace(*model.linearised(point, self.engine), dt=1.0)
+        return signal.StateSpace(*model.linearised(point, self.engine), dt=model.sample_time or 1.0)
+
+    def _signals_at(self, u: Any) -> Floats:
+        schema = self._model.schema
+        names = [item.column for item in schema.inputs]
+        if isinstance(u, Mapping | pd.Series) and set(names) <= set(map(str, u.keys())):
+            u = [{str(key): value for key, value in u.items()}[name] for name in names]
+        values = [] if isinstance(u, Mapping) else np.ravel(np.asarray(u, dtype=object)).tolist()
+        if len(values) == len(names):
+            x = Encoder(schema, Notation()).encode(pd.DataFrame([values], columns=names))
+            if np.isfinite(x).all():
+                return signals_of(schema.inputs, x)[0]
+        raise InputError(f"u needs one number or known level for each of {listing(names)}.")
+
+
+def _aligned(y: Any, rows: int) -> Floats:
+    if len(outputs := _outputs(y, "y")) != rows:
+        raise InputError(
+            f"U has {rows:,} rows and y has {len(outputs):,}. Give one of each for every sample."
+        )
+    return outputs
 
 
 def _outputs(given: Any, name: str) -> Floats:

@@ -19,15 +19,15 @@ from kaurysohn.model.model import Model
 from kaurysohn.model.monotone import announce_breaches
 from kaurysohn.model.novelty import announce_novelty
 from kaurysohn.model.predictions import add_column, answer_frame
-from kaurysohn.support.arrays import Floats, Mask
+from kaurysohn.support.arrays import Floats
 
 
 class FittedTree(Fitted[Model]):
-    def _answers(self, X: Any) -> tuple[Floats, Mask, Floats]:
-        """Also tells which rows an interval holds for, and their encoded inputs."""
+    def _answers(self, X: Any) -> tuple[Floats, Floats, Floats]:
+        """Also gives the scales of the rows' intervals, and their encoded inputs."""
         model = self._fitted_model()
         if not self._reads_in_time:
-            return model.answers(x := self._encode(X), self.engine), np.ones(len(x), dtype=bool), x
+            return model.answers(x := self._encode(X), self.engine), np.ones((len(x), 1)), x
         return answer_frame(model, self._named(X), Notation(), self.engine)[1:]
 
     @property

@@ -327,7 +327,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     model = load_model(Path(path))
     if isinstance(model, DynamicModel):
-        simulator = UrysohnDynamicRegressor()
+        simulator = UrysohnDynamicRegressor(sample_time=model.sample_time)
         simulator._adopt(model)
         return simulator
     task = UrysohnTreeClassifier if model.schema.classifies else UrysohnTreeRegressor

@@ -11,10 +11,10 @@ from kaurysohn.columns.dataset import Dataset
 from kaurysohn.data.loading import Loaded
 from kaurysohn.errors import CancelledError, FitError, InputError, quote
 from kaurysohn.experiment import metrics
-from kaurysohn.experiment.config import Protocol, Reference
+from kaurysohn.experiment.config import Persistence, Protocol, Reference
 from kaurysohn.experiment.plan import Candidate, Nested
 from kaurysohn.experiment.references import baseline_answers, boosting_answers
-from kaurysohn.experiment.scoring import fed_back_scores
+from kaurysohn.experiment.scoring import fed_back_scores, persistence_answers
 from kaurysohn.experiment.splits import Split, inner_splits, make_splits, pools_folds
 from kaurysohn.model.predictions import answer_rows, with_all_classes
 from kaurysohn.support.arrays import Floats, Ints
@@ -75,6 +75,8 @@ def run_assignment(assignment: Assignment, loaded: Loaded, control: Control) -> 
         if isinstance(method, Nested):
             each = splits.items()
             return [_run_nested(method, loaded, *item, protocol, control) for item in each]
+        if isinstance(method, Persistence):
+            return [_run_persistence(data, split, protocol.ahead or 1) for split in splits.values()]
         return [_run_reference(method, data, *item, protocol) for item in splits.items()]
     except CancelledError:
         raise
@@ -105,6 +107,11 @@ def _run_reference(
         answers, size = boosting_answers(train, data.x_for(train.schema, split.test), seed)
     answers = with_all_classes(data.totals(answers, split.test), train.schema, data.schema)
     return Outcome(split.test, answers, len(split.train), time.perf_counter() - started, size)
+
+
+def _run_persistence(data: Dataset, split: Split, ahead: int) -> Outcome:
+    answers = persistence_answers(data, split.test, split.warm, ahead)
+    return Outcome(split.test, answers, len(split.train))
 
 
 def _run_design(
@@ -143,7 +150,7 @@ def _best(
 
     @silenced()
     def answers(fit: Fit[Any], rows: Ints) -> Floats:
-        return answer_rows(fit.model, data, rows, split.warm, control.engine)
+        return answer_rows(fit.model, data, rows, split.warm, control.engine, protocol.ahead)
 
     def loss(fit: Fit[Any]) -> float:
         return _loss(data, split.selection, answers(fit, split.selection), protocol)

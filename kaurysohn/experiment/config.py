@@ -46,6 +46,7 @@ class Protocol(Options):
     seed: int = Field(default=0, ge=0, lt=2**64)
     metric: Metric | None = None
     warm_up: int | None = Field(default=None, ge=0, le=limits.LAG)
+    ahead: int | None = Field(default=None, ge=1, le=limits.LAG)
     nested: bool = False
     inner_folds: int = Field(default=3, ge=2, le=limits.FITS)
 
@@ -68,6 +69,10 @@ class Reference(Options):
     """A model of another kind, to compare with."""
 
     kind: Literal["baseline", "boosting"]
+
+
+class Persistence(Options):
+    """The output stays as it was last measured. Predictions ahead are compared with it."""
 
 
 class Figure(Options):

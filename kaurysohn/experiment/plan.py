@@ -9,7 +9,7 @@ from typing import Any
 
 from kaurysohn.columns.loss import SQUARED, Loss
 from kaurysohn.errors import InputError, quote, suggest
-from kaurysohn.experiment.config import Config, ModelProtocol, Protocol, Reference
+from kaurysohn.experiment.config import Config, ModelProtocol, Persistence, Protocol, Reference
 from kaurysohn.support import limits
 from kaurysohn.support.options import Path, choices, dotted, validate
 from kaurysohn.train.common.design import Design
@@ -34,7 +34,7 @@ class Candidate:
 
     name: str
     family: str
-    method: Design | Reference | Nested
+    method: Design | Reference | Persistence | Nested
     protocol: Protocol
     swept: dict[str, str] = field(default_factory=dict)
     losses: tuple[Loss, ...] = ()
@@ -82,10 +82,18 @@ def make_plan(content: Any, name: str, place: Place) -> Plan:
     dynamic = [c.method for c in candidates if isinstance(c.method, Design) and _is_dynamic(c)]
     if dynamic and all(design.addends != 0 for design in dynamic):
         linear = "linear_dynamic" if "linear" in config.models else "linear"
-        design = Design.model_validate({"kind": "dynamic", "addends": 0})
+        known = dynamic[0].model_dump(include={"delay", "sample_time"})
+        design = Design.model_validate({"kind": "dynamic", "addends": 0} | known)
         candidates.append(Candidate(linear, linear, design, config.protocol))
     if config.protocol.warm_up is not None and not dynamic:
         raise InputError(f"{place(('protocol', 'warm_up'))}: only a dynamic model has a warm-up.")
+    if config.protocol.ahead:
+        if not dynamic:
+            raise InputError(
+                f"{place(('protocol', 'ahead'))}: only a dynamic model predicts ahead."
+            )
+        stays = "persistence" + "_" * ("persistence" in config.models)
+        candidates.append(Candidate(stays, stays, Persistence(), config.protocol))
     if BASELINE not in config.models:
         baseline = Reference(kind="baseline")
         candidates.append(Candidate(BASELINE, BASELINE, baseline, config.protocol))

@@ -19,7 +19,8 @@ from kaurysohn.support.options import choices, dotted
 
 _COMPARED = ("linear", "urysohn", "compact", "default", "boosting")
 _SHARED_FLAGS = ("increasing", "decreasing", "loss", "quantile")
-_MODEL_FLAGS = ("kind", *_SHARED_FLAGS)
+_DYNAMIC_FLAGS = ("delay", "sample_time")
+_MODEL_FLAGS = ("kind", *_SHARED_FLAGS, *_DYNAMIC_FLAGS)
 _FILE_KEYS = ("file", "test_file")
 # The keys that lead to a value in a config, and its new value.
 Change = tuple[tuple[str, ...], Any]
@@ -160,6 +161,8 @@ def _flag_changes(flags: dict[str, Any], models: dict[str, Any]) -> Iterator[Cha
             continue
         # What the user knows of the columns holds for every model that can use it.
         names = [name for name in models if _is_ours(name, models)] if key in _SHARED_FLAGS else []
+        if key in _DYNAMIC_FLAGS:
+            names = [name for name in models if _block(models, name).get("kind") == "dynamic"]
         yield from ((("models", name, key), value) for name in names or [chosen])
 
 

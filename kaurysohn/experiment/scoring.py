@@ -13,26 +13,42 @@ from kaurysohn.data.loading import read_labelled
 from kaurysohn.errors import InputError
 from kaurysohn.experiment import metrics
 from kaurysohn.model.dynamic.model import DynamicModel
+from kaurysohn.model.dynamic.recordings import counted_times
+from kaurysohn.model.dynamic.runs import last_known
 from kaurysohn.model.model import Model
-from kaurysohn.model.predictions import answer_rows, fed_back_answers
-from kaurysohn.support.arrays import Ints
+from kaurysohn.model.predictions import Running, answer_rows, fed_back_answers
+from kaurysohn.support.arrays import Floats, Ints
 
 
 def score_table(
-    model: Model | DynamicModel, path: Path, options: ReadOptions, engine: str, warm_up: int | None
+    model: Model | DynamicModel, path: Path, options: ReadOptions, engine: str, running: Running
 ) -> dict[str, Any]:
     """docs/reference/commands.md lists the keys."""
     data = read_labelled(model.schema, path, options, model.has_state)
     data = replace(data, losses=(model.loss,))
-    is_warm = warm_rows(data.origin, model.warm_up if warm_up is None else warm_up)
+    warm_up, ahead, sample_time = running
+    if sample_time is not None and isinstance(model, DynamicModel):
+        data = replace(data, times=counted_times(model, len(data), sample_time))
+    is_warm = warm_rows(data.origin, model.warm_up if warm_up is None else warm_up, ahead)
     if is_warm.all():
-        raise InputError(f"The warm-up takes up all of {path}. Give a shorter --warm-up.")
+        flags = "--warm-up" + " or --ahead" * bool(ahead)
+        raise InputError(f"The warm-up takes up all of {path}. Give a shorter {flags}.")
     rows = np.flatnonzero(~is_warm)
-    answers = answer_rows(model, data, rows, np.flatnonzero(is_warm), engine)
+    answers = answer_rows(model, data, rows, np.flatnonzero(is_warm), engine, ahead)
     found = {"rows": len(rows), "metrics": metrics.score(data, rows, answers)}
     found["one_step_ahead"] = model.schema.uses_past_targets
+    if ahead:
+        stays = persistence_answers(data, rows, np.flatnonzero(is_warm), ahead)
+        found |= {"ahead": ahead, "persistence": metrics.score(data, rows, stays)}
     free = fed_back_scores(model, data, rows, engine)
     return found | {"free_run": free} if free else found
+
+
+def persistence_answers(data: Dataset, rows: Ints, warm: Ints, ahead: int) -> Floats:
+    """The output stays as it was last measured. Until it has been measured, it is at its mean."""
+    run = data.take(both := np.union1d(warm, rows))
+    last = last_known(run.y, ahead, run.origin)[np.isin(both, rows)]
+    return np.where(np.isnan(last), np.nanmean(data.y, axis=0), last)
 
 
 def fed_back_scores(

@@ -36,7 +36,7 @@ def make_splits(loaded: Loaded, protocol: Protocol, repeat: int) -> list[Split]:
 
 def _warmed(split: Split, data: Dataset, protocol: Protocol) -> Split:
     """No model is scored on a warm-up, so that all are scored on the same rows."""
-    is_warm = warm_rows(data.origin[split.test], protocol.warm_up)
+    is_warm = warm_rows(data.origin[split.test], protocol.warm_up, protocol.ahead)
     if is_warm.all():
         raise InputError(
             "The warm-up takes up all the rows to score. Shorten it, or use fewer folds."
@@ -244,5 +244,6 @@ def describe(protocol: Protocol, loaded: Loaded) -> str:
     }[kind]
     text += f", best of {protocol.restarts} restarts" if protocol.restarts > 1 else ""
     text += f", {protocol.repeats} repeats" if protocol.repeats > 1 else ""
-    text += ", free run after a warm-up" if loaded.dynamic else ""
+    how = f"{protocol.ahead:,} row(s) ahead" if protocol.ahead else "free run"
+    text += f", {how} after a warm-up" if loaded.dynamic else ""
     return text + (", one-step-ahead" if data.schema.uses_past_targets else "")

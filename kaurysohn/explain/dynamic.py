@@ -6,8 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from kaurysohn.model.dynamic.model import DynamicModel
+from kaurysohn.model.dynamic.signals import signal_names, signal_sources
 from kaurysohn.render.canvas import FAINT, SERIES, captioned, legend, panel
 from kaurysohn.render.page import Section
+from kaurysohn.render.table import TextTable
 from kaurysohn.render.ticks import log_axis
 from kaurysohn.support.arrays import Floats
 
@@ -17,18 +19,17 @@ _MOST_OUTPUTS = 4
 
 
 def _kind(model: DynamicModel) -> Section:
-    system = model.as_one
+    system = model.system
     text = (
         f"It is a simulator with {model.parameter_count:,} parameters. From one row to the next it "
         f"carries a state of {system.states:,} number(s), and each step is linear except for "
         f"{system.addends:,} curve(s), which are called addends."
     )
     text += f" It is the mean of {len(model.members)} systems." * (len(model.members) > 1)
-    text += f" The inputs act after a delay of {model.delay:,} rows." * bool(model.delay)
-    terms = (
-        "Time is counted in rows. The working point is where the system comes to rest when every "
-        "input is held at its mean."
-    )
+    unknown = "Time is counted in rows, because the fit was given no --time or --sample-time."
+    terms = f"A row is {model.in_time(1)}." if model.sample_time else unknown
+    held = "its mean" + ", or at its commonest level" * any(model.schema.level_counts)
+    terms += f" The working point is where the system comes to rest with every input at {held}."
     return Section("What kind of model it is", [text, terms])
 
 
@@ -39,6 +40,7 @@ def dynamic_sections(model: DynamicModel, inputs: int, addends: int) -> Iterator
     total = view.system.inputs * view.system.outputs
     note = f"{len(pairs)} of {total} pairs of an input and an output are shown."
     yield _kind(model)
+    yield view.in_brief(pairs)
     yield view.curves(addends)
     text = (
         "From rest at the working point, one input steps by a share of the way to its training "
@@ -47,9 +49,11 @@ def dynamic_sections(model: DynamicModel, inputs: int, addends: int) -> Iterator
     plots = {f"step: {view.name(*pair)}": view.steps(*pair) for pair in pairs}
     yield Section("Step responses", [text, note] if len(pairs) < total else [text], plots)
     if model.integrator_states:
-        yield Section("Steady state", ["The output adds up a rate, so it has no steady state."])
+        yield Section(
+            "Steady state", ["The output follows a running sum, so it has no steady state."]
+        )
     else:
-        text = f"The output after {model.settling:,} rows of one input, the others at their means."
+        text = f"One input is held for {model.in_time(model.settling)}, and the others stay put."
         plots = {f"steady state: {view.name(*pair)}": view.steady(*pair) for pair in pairs}
         yield Section("Steady state", [text], plots)
     plots = {key: figure for pair in pairs for key, figure in view.bode(*pair).items()}
@@ -57,15 +61,30 @@ def dynamic_sections(model: DynamicModel, inputs: int, addends: int) -> Iterator
     yield Section("The linear model at the working point", [text], plots | {"poles": view.poles()})
 
 
+def _gain_and_time_constant(response: Floats, integrates: bool) -> tuple[float, float | None]:
+    """From a step response. One that swings far beyond its end has no time constant."""
+    if integrates:
+        return float(response[-1] - response[-2]), None
+    if not (gain := float(response[-1])) or np.abs(response).max() > 2 * abs(gain):
+        return gain, None
+    shares = response[: np.argmax(response / gain >= 1 - 1 / np.e) + 1] / gain
+    return gain, float(np.interp(1 - 1 / np.e, shares[-2:], np.arange(len(shares))[-2:]))
+
+
 class _View:
     def __init__(self, model: DynamicModel) -> None:
-        self.model, self.system, self.mean = model, model.as_one, model.input_ranges[:, 1]
+        self.model, self.system, self.mean = model, model.system, model.working_point
+        self.names, self.levels = (
+            signal_names(model.schema.inputs),
+            signal_sources(model.schema.inputs)[1],
+        )
+        self.step = model.sample_time or 1.0
         self.rest = model.rest_state(self.mean)
-        self.a, self.b, self.c, self.d = model.linearised(self.mean)
+        self.a, self.b, self.c, self.d = self.system.linearised(self.rest, self.mean)
         self.length = self._response_length()
 
     def name(self, input: int, output: int) -> str:
-        return f"{self.model.schema.inputs[input].name} to {self.model.schema.targets[output].name}"
+        return f"{self.names[input]} to {self.model.schema.targets[output].name}"
 
     def _linear_step(self, push: Floats, seen: Floats, rows: int) -> Floats:
         """[rows, any]: what `seen` shows of the states, which get `push` at each step."""
@@ -82,6 +101,43 @@ class _View:
         response = self._linear_step(self.b @ np.ptp(self.model.input_ranges, axis=1), self.c, rows)
         moving = (np.abs(response - response[-1]) > 0.02 * np.ptp(response, axis=0)).any(axis=1)
         return int(np.flatnonzero(moving).max(initial=0) * 1.5) + 12
+
+    def in_brief(self, pairs: list[tuple[int, int]]) -> Section:
+        rows, model = [], self.model
+        for input, output in pairs:
+            moved = self._linear_step(self.b[:, input], self.c[output], model.settling + 1)
+            gain, constant = _gain_and_time_constant(
+                moved + self.d[output, input], bool(model.integrator_states)
+            )
+            if model.integrator_states:
+                cells = [
+                    f"{gain / self.step:.3g} a {'second' if model.sample_time else 'row'}",
+                    "none",
+                ]
+            else:
+                cells = [
+                    f"{gain:.3g}",
+                    "it rings" if constant is None else model.in_time(float(f"{constant:.3g}")),
+                ]
+            rows.append(
+                [
+                    self.name(input, output),
+                    cells[0],
+                    model.in_time(model.signal_delays[input]),
+                    cells[1],
+                ]
+            )
+        text = (
+            "These hold for small steps from the working point. The gain is the lasting change of "
+            "the output for each unit of the input. The dead time passes before the input has any "
+            "effect, and the time constant is how long the output then takes to go 63% of the way."
+        )
+        if model.integrator_states:
+            text += (
+                " This output follows a running sum, so its gain is a rate, and it never settles."
+            )
+        table = TextTable("", ["response", "gain", "dead time", "time constant"], rows)
+        return Section("Gains, dead times and time constants", [text], table=table)
 
     def curves(self, most: int) -> Section:
         system, order = self.system, self.system.states
@@ -125,17 +181,25 @@ class _View:
 
     def steps(self, input: int, output: int) -> Figure:
         title = self.name(input, output)
-        figure, axes = panel(title, "rows after the step", "change, divided by the step")
-        held = np.tile(self.mean, (self.length, 1))
+        unit = "seconds" if self.model.sample_time else "rows"
+        figure, axes = panel(title, f"{unit} after the step", "change, divided by the step")
+        held, delay = np.tile(self.mean, (self.length, 1)), self.model.signal_delays[input]
+        times = np.arange(self.length + delay) * self.step
         still = self.system.run(self.rest, held)[0][:, output]
         labels: list[str] = []
         low, mean, high = self.model.input_ranges[input]
-        for share, colour in zip(_STEP_SIZES, SERIES, strict=False):
-            size = share * (high - mean if share > 0 else mean - low)
+        sizes = [share * (high - mean if share > 0 else mean - low) for share in _STEP_SIZES]
+        sizes = [1 - 2 * self.mean[input]] if self.levels[input] else sizes
+        for size, colour in zip(sizes, SERIES, strict=False):
             stepped = held + size * np.eye(len(self.mean))[input]
             moved = self.system.run(self.rest, stepped)[0][:, output]
             # Wider underneath, so that responses which coincide can all be seen.
-            axes.plot((moved - still) / size, color=colour, linewidth=3.4 - 0.75 * len(labels))
+            axes.plot(
+                times,
+                np.pad(moved - still, (delay, 0)) / size,
+                color=colour,
+                linewidth=3.4 - 0.75 * len(labels),
+            )
             labels.append(f"{size:+.3g}")
         legend(axes, labels)
         return captioned(
@@ -143,10 +207,10 @@ class _View:
         )
 
     def steady(self, input: int, output: int) -> Figure:
-        names = self.model.schema.inputs[input].name, self.model.schema.targets[output].name
+        names = self.names[input], self.model.schema.targets[output].name
         figure, axes = panel(self.name(input, output), *names)
         low, _, high = self.model.input_ranges[input]
-        levels = np.linspace(low, high, 41)
+        levels = np.arange(2.0) if self.levels[input] else np.linspace(low, high, 41)
         held = np.where(np.arange(len(self.mean)) == input, levels[:, None], self.mean)
         runs = [self.model.simulate(inputs[None]) for inputs in held]
         values = np.array([run[0][0, output] for run in runs])
@@ -167,17 +231,20 @@ class _View:
             np.linalg.solve(z * np.eye(len(self.a)) - self.a, self.b[:, input]) for z in turns
         ]
         response, figures = np.array(states) @ self.c[output] + self.d[output, input], {}
+        waiting = 360 * frequencies * self.model.signal_delays[input]
         readings = {
             "gain": "The height is how strongly a sine of this frequency comes through.",
             "phase": "The lower the line, the further the output lags behind such a sine.",
         }
         for kind, label, values in (
             ("gain", "gain, dB", 20 * np.log10(np.abs(response).clip(1e-30))),
-            ("phase", "phase, degrees", np.degrees(np.unwrap(np.angle(response)))),
+            ("phase", "phase, degrees", np.degrees(np.unwrap(np.angle(response))) - waiting),
         ):
             name = f"{kind}: {self.name(input, output)}"
-            figures[name], axes = panel(name, "cycles a row", label)
-            axes.plot(frequencies, values, color=SERIES[0], linewidth=1.6)
+            figures[name], axes = panel(
+                name, "Hz" if self.model.sample_time else "cycles a row", label
+            )
+            axes.plot(frequencies / self.step, values, color=SERIES[0], linewidth=1.6)
             log_axis(axes, "x")
             captioned(figures[name], readings[kind])
         return figures

@@ -9,10 +9,12 @@ from kaurysohn.columns.exposure import exposure_for
 from kaurysohn.columns.loss import SQUARED
 from kaurysohn.columns.schema import match_name
 from kaurysohn.columns.targets import encode_targets
-from kaurysohn.columns.timeline import SERIES_SPAN, runs_of, warm_rows
+from kaurysohn.columns.timeline import SERIES_SPAN, runs_of
 from kaurysohn.data.sample import Sample
 from kaurysohn.errors import InputError
 from kaurysohn.model.dynamic.model import DynamicModel
+from kaurysohn.model.dynamic.recordings import recording_of
+from kaurysohn.model.dynamic.runs import simulated
 from kaurysohn.model.held_out import HeldOut
 from kaurysohn.model.model import Model
 from kaurysohn.model.predictions import with_all_classes
@@ -126,9 +128,9 @@ def _against_measured(model: Model | DynamicModel, sample: Sample) -> dict[str, 
         else:
             plots = regression_plots(target.name, actual, predicted[:, 0])
             drawn = {"predicted against measured": plots[0], "residuals": plots[1]}
-        if sample.origin is not None:
-            run = slice(*max(runs_of(sample.origin), key=np.ptp))
-            time = sample.origin[run] % SERIES_SPAN
+        if sample.timeline is not None:
+            run = slice(*max(runs_of(sample.timeline.origin), key=np.ptp))
+            time = sample.timeline.origin[run] % SERIES_SPAN
             drawn["free run"] = signal_plot(target.name, time, y[run, index], answers[run, index])
         figures |= {key + f": {target.name}" * bool(targets[1:]): drawn[key] for key in drawn}
     return figures
@@ -136,8 +138,7 @@ def _against_measured(model: Model | DynamicModel, sample: Sample) -> dict[str, 
 
 def _free_run(model: DynamicModel, sample: Sample, y: Floats) -> tuple[Floats, Floats]:
     """The simulated outputs, and the measured ones less the warm-up, which sets the state."""
-    assert sample.origin is not None
-    is_warm = warm_rows(sample.origin, model.warm_up)[:, None]
-    start, rows = np.where(is_warm, y, np.nan), sample.cells.index
-    answers = model.simulate_runs(sample.x, sample.origin, start, "auto", rows, sample.notation)[0]
-    return answers, np.where(is_warm, np.nan, y)
+    assert sample.timeline is not None
+    recording = recording_of(model, sample.x, sample.timeline, sample.cells.index, sample.notation)
+    answers = simulated(model, replace(recording, y=y)).outputs
+    return answers, np.where(recording.warm[:, None] | np.isnan(answers), np.nan, y)

@@ -16,6 +16,8 @@ from kaurysohn.export.fields import blank_codes, exposure_field, field_name, fie
 from kaurysohn.export.precision import Real, input_bound, log_bound
 from kaurysohn.model.conditions import Conditions, Leaves
 from kaurysohn.model.dynamic.model import DynamicModel
+from kaurysohn.model.dynamic.noise import ERROR_BOUND
+from kaurysohn.model.dynamic.signals import signal_sources
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import CLIP_MARGIN, Model
 from kaurysohn.model.parts.part import Sparsity
@@ -47,7 +49,7 @@ def _smallest_type(counts: list[int]) -> str:
     return "unsigned char" if most < 2**8 else "unsigned short" if most < 2**16 else "long"
 
 
-def _render(template: str, prefix: str, real: Real, **values: Any) -> str:
+def render(template: str, prefix: str, real: Real, **values: Any) -> str:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,30}", prefix):
         raise InputError(
             f"--prefix {quote(prefix)} cannot start a C name. Use letters, digits and _."
@@ -70,9 +72,17 @@ def _render(template: str, prefix: str, real: Real, **values: Any) -> str:
 
 
 def step_to_c(model: DynamicModel, prefix: str, real: Real) -> str:
-    values = {"model": model, "system": model.as_one, "schema": model.schema}
-    values |= {"state_bound": STATE_BOUND, "input_bound": input_bound(real)}
-    return _render("dynamic.c", prefix, real, **values)
+    schema, bound = model.schema, input_bound(real)
+    sources, levels = signal_sources(schema.inputs)
+    return render(
+        "dynamic.c", prefix, real, model=model, system=model.system, schema=schema,
+        noise=model.noise_model, state_bound=STATE_BOUND, error_bound=ERROR_BOUND,
+        sources=sources.tolist(), signal_levels=levels.tolist(),
+        bounds=model.signal_bounds.clip(-bound, bound).tolist(),
+        delay_starts=list(accumulate(model.signal_delays.tolist(), initial=0)),
+        levels=[level for item in schema.inputs for level in item.levels or ()],
+        level_starts=list(accumulate(schema.level_counts, initial=0)),
+    )  # fmt: skip
 
 
 class _Source:
@@ -156,7 +166,7 @@ def _sparse_tables(
 def to_c(model: Model, prefix: str, real: Real) -> str:
     schema, source = model.schema, _Source(model.schema, prefix, real)
     fields, sources = fields_of(schema)
-    return _render(
+    return render(
         "model.c",
         prefix,
         real,

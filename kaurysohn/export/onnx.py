@@ -110,7 +110,12 @@ def step_to_onnx(model: DynamicModel, real: Real) -> bytes:
     system, names = model.as_one, [item.column or "_" for item in model.schema.inputs]
     graph = _Graph(set(names), real)
     state = graph.free_name("state")
-    columns = [graph.op("Unsqueeze", name, [1]) for name in names]
+    items, columns = model.schema.inputs, []
+    for item, name in zip(items, names, strict=True):
+        column = graph.op("Unsqueeze", _input(graph, item, name, []) if item.levels else name, [1])
+        if item.levels:
+            column = graph.cast(graph.op("Equal", column, np.arange(1, len(item.levels))), float)
+        columns.append(column)
     bound = input_bound(real)
     held = graph.op("Clip", graph.op("Concat", *columns, axis=1), -bound, bound)
     given = graph.op("Concat", state, held, axis=1)
@@ -134,9 +139,10 @@ def step_to_onnx(model: DynamicModel, real: Real) -> bytes:
     following = graph.op("Slice", result, [0], [system.states], [1])
     following = graph.op("Clip", following, -STATE_BOUND, STATE_BOUND)
     graph.output("next_state", following, float, system.states)
-    inputs = [graph.describe(name, float) for name in names]
+    inputs = list(map(graph.describe, names, [object if item.levels else float for item in items]))
     inputs.append(graph.describe(state, float, system.states))
-    facts = {"settling": model.settling, "integrators": model.integrator_states}
+    facts: dict[str, Any] = {"settling": model.settling, "integrators": model.integrator_states}
+    facts |= {"sample_time": model.sample_time} if model.sample_time else {}
     return graph.serialised(inputs, facts)
 
 

@@ -55,12 +55,14 @@ def sum_precision(model: Model) -> str:
 
 def step_precision(model: DynamicModel) -> str:
     """Likewise. Inputs are held for many lengths of time, in the middle half of their ranges."""
-    _check_range(*model.as_one.arrays)
+    _check_range(*model.system.arrays)
     rng, (low, mean, high) = np.random.default_rng(0), model.input_ranges.T
     holds = rng.choice([1, 3, 10, 30], _STEPS)
     inputs = np.repeat(rng.uniform(low, high, (_STEPS, len(low))), holds, axis=0)[:_STEPS]
     inputs = mean + (inputs - mean) / 2
-    exact, single = (_run(model.as_one, inputs, real) for real in (np.float64, np.float32))
+    exact, single = (
+        _run(model.system, model.late(inputs), real) for real in (np.float64, np.float32)
+    )
     where = f"a free run of {_STEPS:,} steps with random inputs in the training range"
     return _in_words(model.schema, exact, single, where)
 

@@ -69,6 +69,11 @@ class Residuals:
         return np.asarray(self.sizes[row])
 
 
+def plain_scales(is_usual: Mask) -> Floats:
+    """The `scales` with which usual rows get their interval as it is, and others get none."""
+    return np.where(is_usual, 1.0, np.nan)[:, None]
+
+
 class Interval:
     """Made before any row is read, so that a level which cannot be had is refused at once."""
 
@@ -76,15 +81,16 @@ class Interval:
         self._sizes, self._widths = residuals.size_at(level), residuals.widths
 
     def ends(
-        self, answers: Floats, x: Floats, is_usual: Mask, exposure: Floats | None = None
+        self, answers: Floats, x: Floats, scales: Floats, exposure: Floats | None = None
     ) -> Floats:
-        """[2, rows, targets]: the lower ends and the upper. Rows that are not usual get NaN.
+        """[2, rows, targets]: the lower ends and the upper.
 
+        `scales` [rows, 1 or targets] widen them, and are NaN for a row that gets none.
         With `exposure`, the `answers` are rates, and the ends are for totals. The error of a
         total grows with the square root of the exposure.
         """
         units = np.ones((len(answers), 1)) if exposure is None else exposure[:, None]
-        answers, rates, roots = answers * units, answers, np.sqrt(units)
+        answers, rates, roots = answers * units, answers, np.sqrt(units) * scales
         ends = np.stack([answers - self._sizes * roots, answers + self._sizes * roots])
         for target, (widths, size) in enumerate(zip(self._widths, self._sizes, strict=False)):
             predicted = answers[:, target]
@@ -92,4 +98,4 @@ class Interval:
             least = np.minimum(predicted, 0) if widths.is_positive else -np.inf
             lower = np.where(widths.reaches_zero(predicted, below), least, predicted - size * below)
             ends[:, :, target] = np.maximum(lower, least), predicted + size * above
-        return np.where(is_usual[:, None], ends, np.nan)
+        return np.where(np.isnan(scales), np.nan, ends)

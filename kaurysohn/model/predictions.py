@@ -11,17 +11,20 @@ from kaurysohn.columns.exposure import exposure_for
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Schema, find_columns, match_name
 from kaurysohn.columns.targets import encode_targets
-from kaurysohn.columns.timeline import warm_rows
+from kaurysohn.columns.timeline import runs_of
 from kaurysohn.data.chunks import encoded_chunks, whole_frame
 from kaurysohn.data.in_time import encode_in_time, refuse_backwards
 from kaurysohn.data.reader import Table
-from kaurysohn.errors import InputError
+from kaurysohn.errors import InputError, quote
 from kaurysohn.model.dynamic.model import DynamicModel
+from kaurysohn.model.dynamic.recordings import counted_times, recording_of
+from kaurysohn.model.dynamic.runs import Recording, simulated
 from kaurysohn.model.feedback import Feedback
+from kaurysohn.model.intervals import plain_scales
 from kaurysohn.model.model import Model
 from kaurysohn.model.novelty import Novelty, announce_novelty
 from kaurysohn.model.parts.part import Attribution
-from kaurysohn.support.arrays import Floats, Ints, Mask
+from kaurysohn.support.arrays import Floats, Ints
 
 
 def with_all_classes(answers: Floats, trained: Schema, full: Schema) -> Floats:
@@ -78,55 +81,82 @@ def _add_contributions(
 
 
 class Answered(NamedTuple):
-    """Some rows of a table, their answers, which have an interval, and their inputs."""
+    """Some rows of a table, their answers, the scales of their intervals, and their inputs."""
 
     frame: pd.DataFrame
     answers: Floats
-    is_usual: Mask
+    scales: Floats
     x: Floats
 
 
-def answer_frame(
-    model: Model | DynamicModel,
-    frame: pd.DataFrame,
-    notation: Notation,
-    engine: str,
-    warm_up: int | None = None,
-) -> Answered:
+class Running(NamedTuple):
+    """How a dynamic model is to run: see the flags of these names."""
+
+    warm_up: int | None = None
+    ahead: int | None = None
+    sample_time: float | None = None
+
+
+def answer_frame(model: Model, frame: pd.DataFrame, notation: Notation, engine: str) -> Answered:
     """A whole table, which is run through in time order and comes back in its own."""
-    schema, has_memory = model.schema, model.has_state or bool(model.schema.longest_lag)
-    (order, origin), x = encode_in_time(schema, frame, notation, has_memory)
-    if isinstance(model, DynamicModel):
-        is_warm = warm_rows(origin, model.warm_up if warm_up is None else warm_up)
-        measured, early = np.full((len(x), len(schema.targets)), np.nan), frame.iloc[order[is_warm]]
-        for target, column in zip(schema.targets, measured.T, strict=True):
-            if match_name(target.name, list(frame.columns)):
-                column[is_warm] = encode_targets([target], early, notation)[1][:, 0]
-        labels = frame.index[order]
-        answers, is_usual = model.simulate_runs(x, origin, measured, engine, labels, notation)
-    else:
-        feedback = Feedback(model, engine)
-        answers, is_usual = feedback.answers(x, origin)
-        feedback.report()
-        announce_novelty(model, x)
-    back = np.argsort(order)
-    return Answered(frame, answers[back], is_usual[back], x[back])
+    timeline, x = encode_in_time(model.schema, frame, notation, bool(model.schema.longest_lag))
+    feedback, back = Feedback(model, engine), np.argsort(timeline.order)
+    answers, is_usual = feedback.answers(x, timeline.origin)
+    feedback.report()
+    announce_novelty(model, x)
+    return Answered(frame, answers[back], plain_scales(is_usual[back]), x[back])
+
+
+def _simulate_frame(
+    model: DynamicModel, frame: pd.DataFrame, notation: Notation, engine: str, running: Running
+) -> Answered:
+    timeline, x = encode_in_time(model.schema, frame, notation, has_memory=True)
+    if running.sample_time is not None:
+        timeline = timeline._replace(times=counted_times(model, len(x), running.sample_time))
+    recording = recording_of(
+        model, x, timeline, frame.index[timeline.order], notation, running.warm_up
+    )
+    is_read = recording.warm | bool(running.ahead)
+    for target, column in zip(model.schema.targets, recording.y.T, strict=True):
+        if match_name(target.name, list(frame.columns)):
+            cells = frame.iloc[timeline.order[is_read]]
+            column[is_read] = encode_targets([target], cells, notation)[1][:, 0]
+        elif running.ahead:
+            raise InputError(
+                f"--ahead needs the measurements, and {notation.source} lacks the column "
+                f"{quote(target.name)}. Add it, or drop --ahead for a free run."
+            )
+    outputs, scales = simulated(model, recording, engine, running.ahead)
+    back = np.argsort(timeline.order)
+    return Answered(frame, outputs[back], scales[back], x[back])
 
 
 def answer_rows(
-    model: Model | DynamicModel, data: Dataset, rows: Ints, warm: Ints, engine: str
-) -> Floats:
-    """For some rows of a dataset. The targets of the `warm` ones set a dynamic model's state."""
+    model: Model | DynamicModel, data: Dataset, rows: Ints, warm: Ints, engine: str,
+    ahead: int | None = None,
+) -> Floats:  # fmt: skip
+    """For some rows of a dataset. The `warm` ones are a dynamic model's, from `warm_rows`."""
     if isinstance(model, Model):
         announce_novelty(model, x := data.x_for(model.schema, rows))
         answers = data.totals(model.answers(x, engine), rows)
         return with_all_classes(answers, model.schema, data.schema)
-    run = data.take(both := np.union1d(warm, rows))
-    is_warm, notation = np.isin(both, warm), Notation(row_word="Data row")
+    read = np.union1d(warm, rows)
+    run = data.take(both := np.union1d(read, _just_before(data.origin, read, max(model.delays))))
+    sets_state = np.isin(both, warm) & np.isin(both + (ahead or 1) - 1, warm)
+    y, notation = (
+        np.where(np.isin(both, read)[:, None], run.y, np.nan),
+        Notation(row_word="Data row"),
+    )
     x = run.x[:, [data.schema.inputs.index(item) for item in model.schema.inputs]]
-    measured = np.where(is_warm[:, None], run.y, np.nan)
-    answers, _ = model.simulate_runs(x, run.origin, measured, engine, run.table_rows + 1, notation)
-    return answers[~is_warm]
+    recording = Recording(x, y, sets_state, run.origin, run.times, run.table_rows + 1, notation)
+    return simulated(model, recording, engine, ahead).outputs[np.isin(both, rows)]
+
+
+def _just_before(origin: Ints, rows: Ints, count: int) -> Ints:
+    """Up to `count` rows before each run of `rows`. Their inputs still act after a dead time."""
+    starts = rows[runs_of(origin[rows])[:, 0], None]
+    earlier = (starts - np.arange(count + 1)).clip(0)
+    return np.asarray(earlier[origin[starts] - origin[earlier] == starts - earlier])
 
 
 def fed_back_answers(
@@ -147,14 +177,14 @@ def _answer_chunks(model: Model, table: Table, engine: str) -> Iterator[Answered
             refuse_backwards(model.schema, x, table.notation.source)
         answers, is_usual = feedback.answers(x, np.arange(start, start := start + len(x)))
         novelty.note(x)
-        yield Answered(frame, answers, is_usual, x)
+        yield Answered(frame, answers, plain_scales(is_usual), x)
     feedback.report()
     novelty.report()
 
 
 def predictions(
     model: Model | DynamicModel, table: Table, keep: Sequence[str], level: float | None,
-    engine: str, warm_up: int | None, with_contributions: bool = False,
+    engine: str, running: Running, with_contributions: bool = False,
 ) -> Iterator[pd.DataFrame]:  # fmt: skip
     explainer = None
     if with_contributions:
@@ -164,15 +194,20 @@ def predictions(
                 "`kau explain` shows their responses."
             )
         explainer = model.attribution(engine)
-    interval, schema = None if level is None else model.interval(level), model.schema
-    if isinstance(model, Model) and not (schema.time or schema.series):
-        parts = _answer_chunks(model, table, engine)
+    schema, notation = model.schema, table.notation
+    if isinstance(model, DynamicModel):
+        interval = None if level is None else model.interval(level, bool(running.ahead))
+        parts = iter(
+            [_simulate_frame(model, whole_frame(schema, table), notation, engine, running)]
+        )
     else:
-        frame = whole_frame(schema, table)
-        parts = iter([answer_frame(model, frame, table.notation, engine, warm_up)])
-    for frame, answers, is_usual, x in parts:
+        interval = None if level is None else model.interval(level)
+        parts = _answer_chunks(model, table, engine)
+        if schema.time or schema.series:
+            parts = iter([answer_frame(model, whole_frame(schema, table), notation, engine)])
+    for frame, answers, scales, x in parts:
         exposure = exposure_for(schema, frame, table.notation)
-        ends = interval.ends(answers, x, is_usual, exposure) if interval else None
+        ends = interval.ends(answers, x, scales, exposure) if interval else None
         answers = answers if exposure is None else answers * exposure[:, None]
         columns = answer_columns(schema, answers, ends)
         if explainer:

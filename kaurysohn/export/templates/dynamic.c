@@ -3,25 +3,71 @@
  *   {{ p }}_state state;
  *   {{ p }}_reset(&state, input);          once: comes to rest at this input, in {{ model.settling }} steps
  *   {{ p }}_step(&state, input, output);   for each sample, at the recording's rate
+{% if noise %}
+ *
+ * Where the outputs are measured, call this for each sample in place of {{ p }}_step:
+ *
+ *   {{ p }}_step_measured(&state, input, measured, output);
+ *
+ * Its output uses the measurements of all earlier samples, and not yet that of this one. Give NaN
+ * for a missing measurement, or a null pointer if all are missing. To see further ahead, step a
+ * copy of the state with no measurements.
+{% endif %}
  *
  * Inputs stand in the order of {{ p }}_input_names, and outputs in that of {{ p }}_output_names.
+{% if levels %}
+ * Give a symbol as {{ p }}_level(its place, its UTF-8 text). An unknown one acts as its first level.
+{% endif %}
  * Every input must be a number. Do not compile with -ffast-math, which removes the tests for NaN.
  */
 
-#define {{ P }}_INPUTS {{ system.inputs }}
+#define {{ P }}_INPUTS {{ schema.inputs | length }}
 #define {{ P }}_OUTPUTS {{ system.outputs }}
 #define {{ P }}_STATES {{ system.states }}
+#define {{ P }}_SIGNALS {{ system.inputs }} /* one for each number, and for each level but a symbol's first */
+{% if model.sample_time %}
+#define {{ P }}_SAMPLE_TIME {{ model.sample_time | number }} /* seconds */
+{% endif %}
 
 typedef struct {
     {{ real }} x[{{ P }}_STATES];
+{% if delay_starts[-1] %}
+    {{ real }} waiting[{{ delay_starts[-1] }}]; /* a ring for each signal's dead time */
+    long oldest[{{ P }}_SIGNALS];
+{% endif %}
+{% if noise %}
+    {{ real }} past[{{ noise.weights.shape[0] * noise.weights.shape[1] }}]; /* of the noise model */
+{% endif %}
 } {{ p }}_state;
 
 void {{ p }}_reset({{ p }}_state *state, const {{ real }} *input);
 void {{ p }}_step({{ p }}_state *state, const {{ real }} *input, {{ real }} *output);
+{% if noise %}
+void {{ p }}_step_measured({{ p }}_state *state, const {{ real }} *input, const {{ real }} *measured, {{ real }} *output);
+{% endif %}
+{% if levels %}
+{{ real }} {{ p }}_level(int input, const char *text);
+{% endif %}
 
 const char *const {{ p }}_input_names[] = {{ schema.inputs | map(attribute="column") | map("string") | array }};
 const char *const {{ p }}_output_names[] = {{ schema.targets | map(attribute="name") | map("string") | array }};
+{% if levels %}
 
+{% include "levels.c" %}
+{% endif %}
+
+static const int {{ p }}_sources[] = {{ sources | array }};
+static const int {{ p }}_signal_levels[] = {{ signal_levels | array }};
+static const {{ real }} {{ p }}_least[] = {{ bounds[0] | map("number") | array }};
+static const {{ real }} {{ p }}_most[] = {{ bounds[1] | map("number") | array }};
+{% if delay_starts[-1] %}
+static const long {{ p }}_delay_starts[] = {{ delay_starts | array }};
+{% endif %}
+{% if noise %}
+static const {{ real }} {{ p }}_noise_weights[] = {{ noise.weights.transpose(2, 0, 1).ravel().tolist() | map("number") | array }};
+static const {{ real }} {{ p }}_noise_offset[] = {{ noise.offset.tolist() | map("number") | array }};
+static const {{ real }} {{ p }}_noise_rates[] = {{ noise.rates.tolist() | map("number") | array }};
+{% endif %}
 static const {{ real }} {{ p }}_linear[] = {{ system.linear.ravel().tolist() | map("number") | array }};
 {% if system.addends %}
 static const {{ real }} {{ p }}_inner[] = {{ system.inner.ravel().tolist() | map("number") | array }};
@@ -56,12 +102,34 @@ static {{ real }} {{ p }}_outer(const {{ real }} *nodes, const {{ real }} *value
 }
 {% endif %}
 
-void {{ p }}_step({{ p }}_state *state, const {{ real }} *input, {{ real }} *output)
+static void {{ p }}_read(const {{ real }} *input, {{ real }} *signal)
 {
-    enum { WIDTH = {{ P }}_STATES + {{ P }}_INPUTS + 1 };
+    for (int j = 0; j < {{ P }}_SIGNALS; j++) {
+        {{ real }} value = input[{{ p }}_sources[j]];
+        if ({{ p }}_signal_levels[j]) value = value == ({{ real }}){{ p }}_signal_levels[j];
+        signal[j] = value > {{ p }}_least[j] ? (value < {{ p }}_most[j] ? value : {{ p }}_most[j]) : {{ p }}_least[j];
+    }
+}
+
+/* One step. `signal` is left as the system saw it, after the dead times. */
+static void {{ p }}_advance({{ p }}_state *state, const {{ real }} *input, {{ real }} *signal, {{ real }} *output)
+{
+    enum { WIDTH = {{ P }}_STATES + {{ P }}_SIGNALS + 1 };
     {{ real }} given[WIDTH];
+    {{ p }}_read(input, signal);
+{% if delay_starts[-1] %}
+    for (int j = 0; j < {{ P }}_SIGNALS; j++) {
+        long rows = {{ p }}_delay_starts[j + 1] - {{ p }}_delay_starts[j];
+        if (rows) {
+            {{ real }} *place = state->waiting + {{ p }}_delay_starts[j] + state->oldest[j], old = *place;
+            *place = signal[j];
+            signal[j] = old;
+            if (++state->oldest[j] == rows) state->oldest[j] = 0;
+        }
+    }
+{% endif %}
     for (int i = 0; i < {{ P }}_STATES; i++) given[i] = {{ p }}_within(state->x[i], {{ state_bound | number }});
-    for (int j = 0; j < {{ P }}_INPUTS; j++) given[{{ P }}_STATES + j] = {{ p }}_within(input[j], {{ input_bound | number }});
+    for (int j = 0; j < {{ P }}_SIGNALS; j++) given[{{ P }}_STATES + j] = signal[j];
     given[WIDTH - 1] = 1;
 {% if system.addends %}
     {{ real }} bent[{{ system.addends }}];
@@ -80,13 +148,63 @@ void {{ p }}_step({{ p }}_state *state, const {{ real }} *input, {{ real }} *out
     }
 }
 
+void {{ p }}_step({{ p }}_state *state, const {{ real }} *input, {{ real }} *output)
+{
+    {{ real }} signal[{{ P }}_SIGNALS];
+    {{ p }}_advance(state, input, signal, output);
+}
+{% if noise %}
+
+/* The past has a line for the present, for each of some samples before it, and for each moving
+ * average. A line holds the free run's errors, and perhaps its outputs and its signals. */
+void {{ p }}_step_measured({{ p }}_state *state, const {{ real }} *input, const {{ real }} *measured, {{ real }} *output)
+{
+    enum { LINE = {{ noise.weights.shape[1] }}, LAGS = {{ noise.lags }}, AVERAGES = {{ noise.rates | length }}, ALL = (1 + LAGS + AVERAGES) * LINE };
+    {{ real }} now[2 * {{ P }}_OUTPUTS + {{ P }}_SIGNALS], *run = now + {{ P }}_OUTPUTS;
+    volatile {{ real }} *past = state->past;
+    {{ p }}_advance(state, input, run + {{ P }}_OUTPUTS, run);
+    for (int j = 0; j < LINE; j++) past[j] = j < {{ P }}_OUTPUTS ? 0 : now[j];
+    for (int i = 0; i < {{ P }}_OUTPUTS; i++) {
+        {{ real }} expected = {{ p }}_dot({{ p }}_noise_weights + i * ALL, state->past, ALL) + {{ p }}_noise_offset[i];
+        expected = {{ p }}_within(expected, {{ error_bound | number }});
+        now[i] = measured && measured[i] == measured[i] ? measured[i] - run[i] : expected;
+        output[i] = run[i] + expected;
+    }
+    for (int i = 0; i < {{ P }}_OUTPUTS; i++) past[i] = now[i];
+    for (int k = 0; k < AVERAGES; k++) {
+        volatile {{ real }} *average = past + (1 + LAGS + k) * LINE;
+        for (int j = 0; j < LINE; j++) average[j] += {{ p }}_noise_rates[k] * (past[j] - average[j]);
+    }
+    for (int j = LAGS * LINE - 1; j >= 0; j--) past[j + LINE] = past[j];
+}
+{% endif %}
+
 void {{ p }}_reset({{ p }}_state *state, const {{ real }} *input)
 {
-    {{ real }} unused[{{ P }}_OUTPUTS];
+    {{ real }} now[2 * {{ P }}_OUTPUTS + {{ P }}_SIGNALS], *signal = now + 2 * {{ P }}_OUTPUTS;
     /* Written through a volatile pointer, so that no compiler makes a call to memset of it. */
-    for (int i = 0; i < {{ P }}_STATES; i++) ((volatile {{ real }} *)state->x)[i] = 0;
-    for (long n = 0; n < {{ model.settling }}; n++) {{ p }}_step(state, input, unused);
+    volatile {{ p }}_state *fresh = state;
+    for (int i = 0; i < {{ P }}_STATES; i++) fresh->x[i] = 0;
+    {{ p }}_read(input, signal);
+{% if delay_starts[-1] %}
+    for (int j = 0; j < {{ P }}_SIGNALS; j++) {
+        fresh->oldest[j] = 0;
+        for (long k = {{ p }}_delay_starts[j]; k < {{ p }}_delay_starts[j + 1]; k++) fresh->waiting[k] = signal[j];
+    }
+{% endif %}
+    for (long n = 0; n < {{ model.settling }}; n++) {{ p }}_step(state, input, now);
 {% for place in model.integrator_states %}
     state->x[{{ place }}] = 0;
 {% endfor %}
+{% if noise %}
+
+    /* The noise model's past is this rest, with no error. The step that reads it is taken back. */
+    volatile {{ real }} rest[{{ P }}_STATES];
+    for (int i = 0; i < {{ P }}_STATES; i++) rest[i] = state->x[i];
+    {{ p }}_step(state, input, now + {{ P }}_OUTPUTS);
+    for (int i = 0; i < {{ P }}_STATES; i++) fresh->x[i] = rest[i];
+    for (int k = 0; k < {{ noise.weights.shape[0] }}; k++) {
+        for (int j = 0; j < {{ noise.weights.shape[1] }}; j++) fresh->past[k * {{ noise.weights.shape[1] }} + j] = j < {{ P }}_OUTPUTS ? 0 : now[j];
+    }
+{% endif %}
 }

@@ -30,23 +30,11 @@ int {{ p }}_class(const {{ real }} *output, int target);
 const char *const {{ p }}_input_names[] = {{ field_names | map("string") | array }};
 const char *const {{ p }}_output_names[] = {{ output_names | map("string") | array }};
 
-static const char *const {{ p }}_levels[] = {{ levels | map("string") | array }};
-static const long {{ p }}_level_starts[] = {{ level_starts | array }};
 static const int {{ p }}_sources[] = {{ sources | array }};
 static const char {{ p }}_symbolic[] = {{ symbolic | array }};
 static const {{ real }} {{ p }}_intercept[] = {{ intercept | map("number") | array }};
 
-/* The number of a symbolic input's level; -1, which counts as a blank, for any other text. */
-{{ real }} {{ p }}_level(int input, const char *text)
-{
-    if (!text || input < 0 || input >= {{ P }}_INPUTS) return -1;
-    for (long i = {{ p }}_level_starts[input]; i < {{ p }}_level_starts[input + 1]; i++) {
-        const char *a = text, *b = {{ p }}_levels[i];
-        while (*a && *a == *b) a++, b++;
-        if (*a == *b) return ({{ real }})(i - {{ p }}_level_starts[input]);
-    }
-    return -1;
-}
+{% include "levels.c" %}
 {% for block in source.blocks %}
 
 {% include block.template %}

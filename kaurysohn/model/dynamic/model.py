@@ -2,24 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import starmap
 from typing import ClassVar
 
 import numpy as np
-import pandas as pd
 
 from kaurysohn.columns.loss import SQUARED, Loss
-from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Schema
-from kaurysohn.columns.timeline import runs_of
 from kaurysohn.errors import InputError, quote
 from kaurysohn.model.dynamic.first_state import fitted_state
+from kaurysohn.model.dynamic.growth import Growth
+from kaurysohn.model.dynamic.noise import NoiseModel
+from kaurysohn.model.dynamic.signals import delayed, signal_sources
 from kaurysohn.model.dynamic.system import System, averaged
 from kaurysohn.model.held_out import HeldOut
 from kaurysohn.model.intervals import Interval, Residuals
+from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints, Mask
 from kaurysohn.support.limits import STATE_BOUND
-from kaurysohn.support.notices import log
 
 # Inputs are held within this, so that no product of them overflows.
 INPUT_BOUND = 1e100
@@ -41,24 +40,31 @@ class Member:
 
 @dataclass(frozen=True, eq=False)
 class DynamicModel:
-    """The members take inputs that are `delay` rows old.
+    """The members take the signals of each input so many `delays` late; see `signals`.
 
-    warm_up       how many first outputs of a series set its state, unless told otherwise
-    settling      the steps in which the members come to rest
-    input_ranges  [inputs, 3]: the least, mean and greatest training value
-    noise         each output's held-out RMSE
+    warm_up          how many first outputs of a series set its state, unless told otherwise
+    settling         the steps in which the members come to rest
+    input_ranges     [signals, 3]: the least, mean and greatest training value
+    noise            each output's held-out RMSE over the length of a warm-up
+    growth           of a free run's errors; `growth_ahead` is of those that `noise_model` leaves
+    sample_time      a step in seconds, if that is known
+    greatest_swings  each signal's greatest variance in training; see `growth.swings`
     """
 
     schema: Schema
     members: tuple[Member, ...]
-    delay: int
+    delays: tuple[int, ...]
     warm_up: int
     settling: int
     input_ranges: Floats
     noise: Floats
     rows: int
-    residuals: Residuals
+    growth: Growth
     held_out: HeldOut | None = None
+    sample_time: float | None = None
+    greatest_swings: Floats | None = None
+    noise_model: NoiseModel | None = None
+    growth_ahead: Growth | None = None
 
     has_state: ClassVar[bool] = True
     loss: ClassVar[Loss] = SQUARED
@@ -67,20 +73,67 @@ class DynamicModel:
     def parameter_count(self) -> int:
         return sum(member.system.parameter_count for member in self.members)
 
+    @property
+    def residuals(self) -> Residuals:
+        return self.growth.residuals
+
+    def in_time(self, rows: float) -> str:
+        return f"{rows * self.sample_time:.4g} s" if self.sample_time else f"{rows:.4g} rows"
+
     def summary(self) -> str:
-        systems = [member.system for member in self.members]
-        states = sum(system.states for system in systems)
-        addends = sum(system.addends for system in systems)
+        states, addends = self.system.states, self.system.addends
         text = f"{states} state(s) and {addends} addend(s)"
         text = text if addends else f"Linear, with {states} state(s)"
-        text += f" in a mean of {len(systems)} systems" * (len(systems) > 1)
-        text += f", after a delay of {self.delay} rows" * bool(self.delay)
-        text += "; the output adds up a rate" * bool(self.integrator_states)
-        errors = ", ".join(f"{error:.4g}" for error in self.noise)
-        return f"{text}. Free-run RMSE on the rows that chose it, and so optimistic: {errors}."
+        text += f" in a mean of {len(self.members)} systems" * (len(self.members) > 1)
+        text += f", at a step of {self.in_time(1)}." if self.sample_time else "."
+        text += " The output follows a running sum." * bool(self.integrator_states)
+        late = [
+            f"{rows:,} rows for {quote(item.column)}"
+            + f" ({self.in_time(rows)})" * bool(self.sample_time)
+            for item, rows in zip(self.schema.inputs, self.delays, strict=True)
+            if rows
+        ]
+        return text + f" Dead time: {', '.join(late)}." * bool(late)
 
-    def interval(self, level: float) -> Interval:
-        return Interval(self.residuals, level)
+    def correction(self) -> tuple[NoiseModel, Growth]:
+        if self.noise_model is None or self.growth_ahead is None:
+            raise InputError(
+                "This model is from an earlier release, and has no noise model to predict ahead "
+                "with. Fit it again."
+            )
+        return self.noise_model, self.growth_ahead
+
+    def interval(self, level: float, is_ahead: bool = False) -> Interval:
+        return Interval((self.correction()[1] if is_ahead else self.growth).residuals, level)
+
+    @cached_property
+    def signal_delays(self) -> Ints:
+        return np.array(self.delays)[signal_sources(self.schema.inputs)[0]]
+
+    @property
+    def working_point(self) -> Floats:
+        """The signals with each number at its mean, and each symbol at its commonest level."""
+        (sources, levels), point = (
+            signal_sources(self.schema.inputs),
+            self.input_ranges[:, 1].copy(),
+        )
+        for index in np.unique(sources[levels > 0]):
+            shares = point[sources == index]
+            point[sources == index] = levels[sources == index] == np.argmax(
+                [1 - shares.sum(), *shares]
+            )
+        return point
+
+    @property
+    def signal_bounds(self) -> Floats:
+        """[2, signals]. `as_one` holds delayed signals as states, which are bounded."""
+        reach = np.where(self.signal_delays, STATE_BOUND * self._units, np.inf)
+        mean = self.input_ranges[:, 1]
+        return np.array([mean - reach, mean + reach]).clip(-INPUT_BOUND, INPUT_BOUND)
+
+    def late(self, signals: Floats) -> Floats:
+        """What the members are fed in one unbroken run."""
+        return delayed(signals.clip(*self.signal_bounds), self.signal_delays)
 
     def _rest(self, member: Member, inputs: Floats, engine: str) -> Floats:
         order, held = member.system.states, np.tile(inputs, (self.settling, 1))
@@ -89,84 +142,70 @@ class DynamicModel:
         return state
 
     def simulate(
-        self, inputs: Floats, measured: Floats | None = None, engine: str = "auto"
+        self, signals: Floats, measured: Floats | None = None, engine: str = "auto"
     ) -> tuple[Floats, Mask]:
         """The outputs of one unbroken run, and the rows that stay in the training region.
 
         `measured` holds the first rows' outputs, which may be blank. With none, it starts at rest.
         """
-        inputs = inputs.clip(-INPUT_BOUND, INPUT_BOUND)
-        late = inputs[np.maximum(np.arange(len(inputs)) - self.delay, 0)]
-        if self.delay:
-            # Exports hold delayed inputs as states, which are bounded.
-            mean, reach = self.input_ranges[:, 1], STATE_BOUND * self._units
-            late = late.clip(mean - reach, mean + reach)
+        late = self.late(signals)
         measured = np.zeros((0, len(self.noise))) if measured is None else measured
         known = np.flatnonzero(~np.isnan(measured).all(axis=1))
-        total, is_usual = np.zeros((len(inputs), len(self.noise))), np.ones(len(inputs), dtype=bool)
+        total, is_usual = np.zeros((len(late), len(self.noise))), np.ones(len(late), dtype=bool)
         for member in self.members:
             system = member.system
             if len(known):
                 early = slice(known[-1] + 1)
                 state = fitted_state(system, late[early], measured[early], self.noise, engine)
             else:
-                state = self._rest(member, inputs[0], engine)
+                state = self._rest(member, late[0], engine)
             outputs, states = system.run(state, late, engine)
             total += outputs
             # A straight line is as good outside the range as inside, until the states are bounded.
             is_usual &= _within(system.sums(states[:-1], late), member.sum_ranges)
             is_usual &= (np.abs(states[:-1]) < STATE_BOUND).all(axis=1)
-        return total / len(self.members), is_usual & _within(inputs, self.input_ranges[:, ::2])
+        return total / len(self.members), is_usual & _within(signals, self.input_ranges[:, ::2])
 
-    def simulate_runs(
-        self, inputs: Floats, origin: Ints, measured: Floats, engine: str,
-        labels: Ints | pd.Index, notation: Notation,
-    ) -> tuple[Floats, Mask]:  # fmt: skip
-        """Each unbroken run of rows by itself. `measured` is blank but for their warm-ups.
+    @cached_property
+    def system(self) -> System:
+        """The members side by side, without the dead times."""
+        return averaged([member.system for member in self.members])
 
-        `labels` and `notation` name the rows in messages.
-        """
-        refuse_blank_inputs(self.schema, inputs, labels, notation)
-        outputs, is_usual = np.empty(measured.shape), np.ones(len(inputs), dtype=bool)
-        for rows in starmap(slice, runs_of(origin)):
-            outputs[rows], is_usual[rows] = self.simulate(inputs[rows], measured[rows], engine)
-        if not is_usual.all():
-            log.warning(
-                "The simulation leaves the region that the model was trained in, at "
-                f"{notation.row_word.lower()} {labels[int(np.argmin(is_usual))]} and in "
-                f"{(~is_usual).sum():,} of {len(is_usual):,} rows in all. There it is "
-                "extrapolated, and has no interval."
-            )
-        return outputs, is_usual
+    @cached_property
+    def _waiting(self) -> tuple[Ints, ...]:
+        """For each further state of `as_one`, the rows that it has waited, and its signal."""
+        advice = "Export it as C or as an FMU, which need no states for that."
+        limits.check(
+            int(self.signal_delays.sum()), limits.DELAY_STATES, "Rows of dead time", advice
+        )
+        return np.nonzero(np.arange(self.signal_delays.max())[:, None] < self.signal_delays)
 
     @cached_property
     def as_one(self) -> System:
-        """The members side by side, after a chain of states that holds the delayed inputs."""
-        system = averaged([member.system for member in self.members])
-        order, inputs = system.states, system.inputs
-        if not self.delay:
-            return system
-        held, units = self.delay * inputs, self._units
-        given = np.zeros((order + inputs + 1, order + held + inputs + 1))
-        given[:order, :order], given[-1, -1] = np.eye(order), 1
-        given[order:-1, order + held - inputs : order + held] = np.diag(units)
-        given[order:-1, -1] = self.input_ranges[:, 1]
-        chain = np.eye(held, given.shape[1], order - inputs)
-        chain[:inputs] = 0
-        chain[:inputs, -inputs - 1 : -1] = np.diag(1 / units)
-        chain[:inputs, -1] = -self.input_ranges[:, 1] / units
+        """`system`, and after its states a chain of others that holds the delayed signals."""
+        system, (ages, signals) = self.system, self._waiting
+        order, held, mean = system.states, len(ages), self.input_ranges[:, 1]
+        each = np.eye(order + held + system.inputs + 1)
+        # Each signal as the chain has passed it on so far, in terms of the new v.
+        passed, chain = each[order + held : -1].copy(), np.zeros((held, len(each)))
+        for place, j in enumerate(signals):
+            chain[place] = (passed[j] - mean[j] * each[-1]) / self._units[j]
+            passed[j] = self._units[j] * each[order + place] + mean[j] * each[-1]
+        given = np.vstack([each[:order], passed, each[-1]])
         linear = np.insert(system.linear @ given, [order] * held, chain, 0)
         mixing = np.insert(system.mixing, [order] * held, 0, 0)
-        inner = system.inner @ given
-        return System(order + held, linear, inner, system.nodes, system.values, mixing)
+        return System(
+            order + held, linear, system.inner @ given, system.nodes, system.values, mixing
+        )
 
     @property
     def _units(self) -> Floats:
-        return np.ptp(self.input_ranges, axis=1)
+        spans = np.ptp(self.input_ranges, axis=1)
+        return np.where(spans, spans, 1)
 
     @property
     def integrator_states(self) -> list[int]:
-        """Their numbers in `as_one`."""
+        """Their numbers in `system`."""
         ends = np.cumsum([member.system.states for member in self.members])
         return [
             state
@@ -174,31 +213,17 @@ class DynamicModel:
             for state in range(int(end) - member.integrators, int(end))
         ]
 
-    def rest_state(self, inputs: Floats, engine: str = "auto") -> Floats:
-        """The state of `as_one` after these inputs have been held for long."""
-        states = [self._rest(member, inputs, engine) for member in self.members]
-        delayed = np.tile((inputs - self.input_ranges[:, 1]) / self._units, self.delay)
-        return np.concatenate([*states, delayed])
+    def rest_state(self, signals: Floats, engine: str = "auto") -> Floats:
+        """The state of `system` after these signals have been held for long."""
+        return np.concatenate([self._rest(member, signals, engine) for member in self.members])
 
-    def linearised(self, inputs: Floats, engine: str = "auto") -> tuple[Floats, ...]:
-        """A, B, C and D for small changes about the rest that these inputs lead to."""
-        order = self.as_one.states
-        slopes = self.as_one.slopes(self.rest_state(inputs, engine), inputs)
-        return *np.hsplit(slopes[:order], [order]), *np.hsplit(slopes[order:], [order])
+    def linearised(self, signals: Floats, engine: str = "auto") -> tuple[Floats, ...]:
+        """A, B, C and D of `as_one`, for small changes about the rest at these signals."""
+        waiting = ((signals - self.input_ranges[:, 1]) / self._units)[self._waiting[1]]
+        return self.as_one.linearised(np.append(self.rest_state(signals, engine), waiting), signals)
 
 
 def _within(values: Floats, ranges: Floats) -> Mask:
     low, high = ranges.T
     margin = _MARGIN * (high - low)
     return ((values >= low - margin) & (values <= high + margin)).all(axis=1)
-
-
-def refuse_blank_inputs(
-    schema: Schema, x: Floats, labels: Ints | pd.Index, notation: Notation
-) -> None:
-    for row, place in np.argwhere(np.isnan(x))[:1]:
-        raise InputError(
-            f"{notation.source + ', ' if notation.source else ''}{notation.row_word} "
-            f"{labels[row]}, column {quote(schema.inputs[place].column)}: the input is blank, and "
-            "a dynamic model needs every one. Fill it in, for example with the value before."
-        )

@@ -88,6 +88,11 @@ class System:
         slopes = self.outer(self.inner @ np.concatenate([state, inputs, [1.0]]))[1]
         return (self.linear + (self.mixing * slopes) @ self.inner)[:, :-1]
 
+    def linearised(self, state: Floats, inputs: Floats) -> tuple[Floats, ...]:
+        """Those four matrices apart."""
+        top, bottom = np.vsplit(self.slopes(state, inputs), [self.states])
+        return *np.hsplit(top, [self.states]), *np.hsplit(bottom, [self.states])
+
     def run(self, state: Floats, inputs: Floats, engine: str = "auto") -> tuple[Floats, Floats]:
         """The outputs [rows, outputs], and the states [rows + 1, states] from `state` on."""
         if inputs.shape[1] != self.inputs or state.shape != (self.states,):

@@ -1,27 +1,54 @@
 """The entries of a dynamic model's file, and their way to and from a model."""
 
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from kaurysohn.columns.schema import Schema
+from kaurysohn.model.dynamic.growth import Growth
 from kaurysohn.model.dynamic.model import DynamicModel, Member
+from kaurysohn.model.dynamic.noise import NoiseModel
+from kaurysohn.model.dynamic.signals import signal_sources
 from kaurysohn.model.dynamic.system import System
 from kaurysohn.model.file.entries import ResidualsEntry, TableEntries
+from kaurysohn.model.file.intervals import residuals_entry, residuals_of
 from kaurysohn.model.intervals import Residuals
 from kaurysohn.model.section import Entry, require
 from kaurysohn.support import limits
+from kaurysohn.support.arrays import Floats
 
 Number = Annotated[float, Field(ge=-1e100, le=1e100)]
 Matrix = list[list[Number]]
 
 
+Positive = Annotated[float, Field(gt=0, le=1e100)]
+
+
 class RangeEntry(Entry):
+    """A number has a range, and a symbol has `levels` with their `shares` of the training rows."""
+
     column: str
-    low: Number
-    mean: Number
-    high: Number
+    low: Number = 0.0
+    mean: Number = 0.0
+    high: Number = 0.0
+    levels: list[str] | None = Field(default=None, min_length=2, max_length=limits.DYNAMIC_LEVELS)
+    shares: list[Annotated[float, Field(ge=0, le=1)]] = Field(default_factory=list)
+    delay: int = Field(default=0, ge=0, le=limits.LAG)
+
+
+class GrowthEntry(Entry):
+    distances: list[Annotated[float, Field(ge=1, le=1e100)]] = Field(min_length=2)
+    sizes: list[list[Positive]]
+
+
+class NoiseEntry(Entry):
+    weights: list[Matrix] = Field(min_length=2, max_length=limits.STATES)
+    offset: list[Number]
+    rates: list[Annotated[float, Field(gt=0, le=1)]]
+    growth: GrowthEntry
+    residuals: ResidualsEntry
 
 
 class AddendEntry(Entry):
@@ -42,25 +69,65 @@ class MemberEntry(Entry):
 class DynamicFile(TableEntries):
     kind: Literal["dynamic"]
     inputs: list[RangeEntry] = Field(min_length=1, max_length=limits.COLUMNS)
-    delay: int = Field(ge=0, le=limits.STATES)
+    delay: int = Field(default=0, ge=0, le=limits.STATES)
+    sample_time: float | None = Field(default=None, ge=1e-30, le=1e30)
+    time_step: float | None = Field(default=None, ge=1e-30, le=1e30)
     warm_up: int = Field(ge=0, le=limits.LAG)
-    settling: int = Field(ge=1, le=limits.LAG)
-    noise: list[Annotated[float, Field(gt=0, le=1e100)]]
+    settling: int = Field(ge=1, le=2 * limits.LAG)
+    noise: list[Positive]
     members: list[MemberEntry] = Field(min_length=1, max_length=limits.LAYERS)
+    swings: list[Annotated[float, Field(gt=0, le=1e201)]] | None = None
+    growth: GrowthEntry | None = None
+    noise_model: NoiseEntry | None = None
     residuals: ResidualsEntry
 
 
-def entries_of(model: DynamicModel) -> dict[str, Any]:
-    ranges = zip(model.schema.inputs, model.input_ranges.tolist(), strict=True)
+def entries_of(model: DynamicModel) -> tuple[int, dict[str, Any]]:
+    """The lowest version of the file that can hold the model, and its entries."""
+    schema, swings = model.schema, model.greatest_swings
+    newer = {
+        "sample_time": model.sample_time,
+        "time_step": schema.time_step,
+        "swings": None if swings is None else swings.tolist(),
+        "growth": None if (model.growth.sizes == 1).all() else _growth_entry(model.growth),
+        "noise_model": model.noise_model and _noise_entry(*model.correction(), schema),
+    }
+    newer = {key: value for key, value in newer.items() if value is not None}
+    inputs = [_input_entry(model, index) for index in range(len(schema.inputs))]
+    is_old = not (newer or any(schema.level_counts)) and len(set(model.delays)) == 1
+    if is_old := is_old and sum(model.delays) <= limits.STATES:
+        entries = {"inputs": inputs, "delay": model.delays[0]}
+    else:
+        entries = {"inputs": [e | {"delay": n} for e, n in zip(inputs, model.delays, strict=True)]}
+    entries |= {"warm_up": model.warm_up, "settling": model.settling, "noise": model.noise.tolist()}
+    return 2 if is_old else 4, entries | {
+        "members": list(map(_member_entry, model.members))
+    } | newer
+
+
+def _input_entry(model: DynamicModel, index: int) -> dict[str, Any]:
+    item = model.schema.inputs[index]
+    low, mean, high = model.input_ranges[signal_sources(model.schema.inputs)[0] == index].T.tolist()
+    if item.levels:
+        return {
+            "column": item.column,
+            "levels": item.levels,
+            "shares": [max(1 - sum(mean), 0.0), *mean],
+        }
+    return {"column": item.column, "low": low[0], "mean": mean[0], "high": high[0]}
+
+
+def _growth_entry(growth: Growth) -> dict[str, Any]:
+    return {"distances": growth.distances.tolist(), "sizes": growth.sizes.T.tolist()}
+
+
+def _noise_entry(noise: NoiseModel, growth: Growth, schema: Schema) -> dict[str, Any]:
     return {
-        "inputs": [
-            {"column": item.column, "low": a, "mean": b, "high": c} for item, (a, b, c) in ranges
-        ],
-        "delay": model.delay,
-        "warm_up": model.warm_up,
-        "settling": model.settling,
-        "noise": model.noise.tolist(),
-        "members": list(map(_member_entry, model.members)),
+        "weights": noise.weights.transpose(0, 2, 1).tolist(),
+        "offset": noise.offset.tolist(),
+        "rates": noise.rates.tolist(),
+        "growth": _growth_entry(growth),
+        "residuals": residuals_entry(growth.residuals, schema),
     }
 
 
@@ -81,18 +148,66 @@ def dynamic_model(file: DynamicFile, schema: Schema, residuals: Residuals) -> Dy
     require(not schema.exposure, "exposure", "a dynamic model has none")
     require(not residuals.widths, "residuals", "a dynamic model has no 'widths'")
     require(len(file.noise) == len(schema.targets), "noise", "needs one value for each target")
+    ranges = np.vstack([_ranges(entry, f"inputs.{i}") for i, entry in enumerate(file.inputs)])
     require(file.delay * len(file.inputs) <= limits.STATES, "delay", "is too long")
-    ranges = np.array([(entry.low, entry.mean, entry.high) for entry in file.inputs])
-    require((ranges[:, 0] < ranges[:, 2]).all(), "inputs", "'low' must be below 'high'")
-    members = tuple(_member(entry, schema, f"members.{i}") for i, entry in enumerate(file.members))
+    require(len(file.swings or ranges) == len(ranges), "swings", f"needs {len(ranges)} values")
+    require(file.sample_time or not file.time_step, "time_step", "needs a 'sample_time'")
+    outputs, noise = len(schema.targets), file.noise_model
+    members = (_member(m, len(ranges), outputs, f"members.{i}") for i, m in enumerate(file.members))
     return DynamicModel(
-        schema, members, file.delay, file.warm_up, file.settling, ranges, np.array(file.noise),
-        file.rows, residuals,
-    )  # fmt: skip
+        schema=replace(schema, time_step=file.time_step),
+        members=tuple(members),
+        delays=tuple(file.delay + entry.delay for entry in file.inputs),
+        warm_up=file.warm_up,
+        settling=file.settling,
+        input_ranges=ranges,
+        noise=np.array(file.noise),
+        rows=file.rows,
+        growth=_growth(file.growth, residuals, "growth")
+        if file.growth
+        else Growth.level(residuals),
+        sample_time=file.sample_time,
+        greatest_swings=np.array(file.swings) if file.swings else None,
+        noise_model=_noise_model(noise, len(ranges), outputs) if noise else None,
+        growth_ahead=_growth(
+            noise.growth, residuals_of(noise.residuals, schema), "noise_model.growth"
+        )
+        if noise
+        else None,
+    )
 
 
-def _member(entry: MemberEntry, schema: Schema, place: str) -> Member:
-    rows, columns = entry.states + len(schema.targets), entry.states + len(schema.inputs) + 1
+def _ranges(entry: RangeEntry, place: str) -> Floats:
+    """Of each of the input's signals."""
+    if not entry.levels:
+        require(entry.low < entry.high, place, "'low' must be below 'high'")
+        return np.array([[entry.low, entry.mean, entry.high]])
+    require(len(entry.shares) == len(entry.levels), place, "needs one share for each level")
+    return np.array([[share == 1, share, share > 0] for share in entry.shares[1:]])
+
+
+def _growth(entry: GrowthEntry, residuals: Residuals, place: str) -> Growth:
+    count, outputs = len(entry.distances), residuals.sizes.shape[1]
+    require((np.diff(entry.distances) > 0).all(), f"{place}.distances", "must rise strictly")
+    fits = [len(sizes) for sizes in entry.sizes] == [count] * outputs
+    require(fits, f"{place}.sizes", f"needs {outputs} list(s) of {count} values")
+    require(not residuals.widths, place, "has no 'widths' in its residuals")
+    return Growth(np.array(entry.distances), np.array(entry.sizes).T, residuals)
+
+
+def _noise_model(entry: NoiseEntry, signals: int, outputs: int) -> NoiseModel:
+    shapes = {tuple(map(len, term)) for term in entry.weights}
+    fits = shapes in ({(outputs,) * outputs}, {(2 * outputs + signals,) * outputs})
+    rule = f"each needs {outputs} list(s), all of {outputs} or of {2 * outputs + signals} values"
+    require(fits, "noise_model.weights", rule)
+    require(len(entry.weights) > len(entry.rates), "noise_model.rates", "outnumber the weights")
+    require(len(entry.offset) == outputs, "noise_model.offset", f"needs {outputs} value(s)")
+    weights = np.array(entry.weights).transpose(0, 2, 1)
+    return NoiseModel(weights, np.array(entry.offset), np.array(entry.rates))
+
+
+def _member(entry: MemberEntry, signals: int, outputs: int, place: str) -> Member:
+    rows, columns = entry.states + outputs, entry.states + signals + 1
     fits = len(entry.linear) == rows and all(len(row) == columns for row in entry.linear)
     require(fits, f"{place}.linear", f"needs {rows} lists of {columns} values")
     require(entry.integrators <= entry.states, f"{place}.integrators", "is more than the states")

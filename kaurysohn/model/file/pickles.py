@@ -12,6 +12,7 @@ from typing import Any
 from kaurysohn.columns.loss import Loss
 from kaurysohn.columns.schema import Column, Input, Schema, Target
 from kaurysohn.model.conditions import Condition
+from kaurysohn.model.dynamic.growth import Growth
 from kaurysohn.model.dynamic.model import DynamicModel, Member
 from kaurysohn.model.dynamic.system import System
 from kaurysohn.model.function import Function
@@ -51,8 +52,15 @@ _OLD_NAMES: dict[str, dict[str, Any]] = {
 
 
 def upgraded(unpickled: Any) -> Any:
-    """Those releases' models had one `tree` where today's have a constant and parts."""
+    """Those releases' models had one `tree` where today's have a constant and parts.
+
+    Their dynamic models had one `delay` for all inputs, and intervals of one width.
+    """
     fields = dict(vars(unpickled))
+    if "delay" in fields:
+        fields.pop("as_one", None)
+        delays = (fields.pop("delay"),) * len(unpickled.schema.inputs)
+        return DynamicModel(delays=delays, growth=Growth.level(fields.pop("residuals")), **fields)
     if "tree" not in fields:
         return unpickled
     tree = fields.pop("tree")

@@ -53,7 +53,9 @@ def model_of(document: Any, source: str) -> Model | DynamicModel:
         if shape := _SUMS.get(str(document["kind"])):
             return _sum_model(validate(shape, document))
         file = validate(DynamicFile, document)
-        sources = [SourceEntry.model_construct(column=entry.column) for entry in file.inputs]
+        sources = [
+            SourceEntry.model_construct(column=e.column, levels=e.levels) for e in file.inputs
+        ]
         schema = _schema(file, sources)
         model = dynamic_model(file, schema, residuals_of(file.residuals, schema))
         return replace(model, held_out=_held_out(file))

@@ -38,7 +38,7 @@ def document_of(model: Model | DynamicModel) -> dict[str, Any]:
     schema, residuals = model.schema, model.residuals
     roles = _given({"weight": schema.weight, "time": schema.time, "series": schema.series})
     if isinstance(model, DynamicModel):
-        version, head, body = 2, {"kind": "dynamic"}, entries_of(model)
+        (version, body), head = entries_of(model), {"kind": "dynamic"}
     else:
         kind, version = _FLAT.get(tuple(part.kind for part in model.parts), ("sum", 4))
         if roles or any(column.zones is not None for column in schema.columns):

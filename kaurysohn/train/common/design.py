@@ -51,6 +51,8 @@ class Design(Options):
     kind: Literal["tree", "compact", "urysohn", "linear", "dynamic"] = "tree"
     parameters: int | None = Field(default=None, ge=1, le=limits.COMPACT_PARAMETERS)
     states: int | None = Field(default=None, ge=1, le=limits.STATES)
+    delay: dict[str, Annotated[int, Field(ge=0, le=limits.LAG)]] = Field(default_factory=dict)
+    sample_time: float | None = Field(default=None, ge=1e-30, le=1e30)
     addends: int | None = Field(default=None, ge=0, le=limits.ADDENDS)
     hidden: tuple[Width, ...] = Field(default=(), max_length=limits.LAYERS - 2)
     nodes: NodeCount | dict[str, NodeCount] | None = None
@@ -188,10 +190,11 @@ class Design(Options):
 
 _TREE_KEYS = ("addends", "hidden", "outer_nodes")
 _NODE_KEYS = ("nodes", "spacing", "positions")
+_DYNAMIC_KEYS = ("states", "delay", "sample_time")
 _IDLE_KEYS = {
-    "tree": ("states", "parameters"),
-    "compact": ("states", *_TREE_KEYS, *_NODE_KEYS),
-    "urysohn": ("states", "parameters", *_TREE_KEYS),
-    "linear": ("states", "parameters", *_TREE_KEYS, *_NODE_KEYS),
+    "tree": (*_DYNAMIC_KEYS, "parameters"),
+    "compact": (*_DYNAMIC_KEYS, *_TREE_KEYS, *_NODE_KEYS),
+    "urysohn": (*_DYNAMIC_KEYS, "parameters", *_TREE_KEYS),
+    "linear": (*_DYNAMIC_KEYS, "parameters", *_TREE_KEYS, *_NODE_KEYS),
     "dynamic": ("parameters", "hidden", "increasing", "decreasing", *_NODE_KEYS),
 }

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from kaurysohn.columns.dataset import Dataset
-from kaurysohn.columns.notation import Notation
+from kaurysohn.columns.schema import Schema, find_column
 from kaurysohn.columns.timeline import runs_of
 from kaurysohn.errors import InputError, listing, quote
-from kaurysohn.model.dynamic.model import refuse_blank_inputs
+from kaurysohn.model.dynamic.sampling import is_at_step
+from kaurysohn.model.dynamic.signals import signal_sources
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Ints
 from kaurysohn.support.engines import Engine
@@ -24,7 +25,43 @@ def usable_runs(data: Dataset) -> Ints:
     return runs[has_target & (np.diff(runs)[:, 0] >= constants.LEAST_RUN)]
 
 
-def without_idle_inputs(data: Dataset) -> Dataset:
+def learnable(data: Dataset) -> Dataset:
+    runs = usable_runs(data)
+    if left_out := len(data) - int(np.diff(runs).sum()):
+        log.warning(
+            f"{left_out:,} rows are left out: they stand in runs that are too short, or have no "
+            "target."
+        )
+    data = _without_idle_inputs(data.take(np.concatenate([np.arange(*run) for run in runs])))
+    for item, codes in zip(data.schema.inputs, data.x.T, strict=True):
+        if item.levels and np.count_nonzero(np.diff(codes)) < len(np.unique(codes)):
+            log.warning(
+                f"Column {quote(item.column)} is an input, though each of its levels stands in "
+                "only one stretch of rows. If it names separate records, make it the series."
+            )
+    return data
+
+
+def given_delays(design: Design, schema: Schema) -> dict[int, int]:
+    """By the input's number. An input that was left out has none."""
+    names = [column.name for column in schema.columns if column.type != "target"]
+    inputs = [item.column for item in schema.inputs]
+    given = {find_column(name, names, "delay"): rows for name, rows in design.delay.items()}
+    return {inputs.index(name): rows for name, rows in given.items() if name in inputs}
+
+
+def sample_time_of(design: Design, schema: Schema) -> float | None:
+    """In seconds, which a time column is taken to count unless the design says otherwise."""
+    given, step = design.sample_time, schema.time_step
+    if given and step and not is_at_step(np.array([0, step]), given):
+        log.warning(
+            f"Column {quote(schema.time)} rises by {step:g} a row. As the sample time says, that "
+            f"is taken to be {given:g} s."
+        )
+    return given or step
+
+
+def _without_idle_inputs(data: Dataset) -> Dataset:
     """Leave out constants, and clocks, which would take a simulation out of its range."""
     is_constant = np.ptp(data.x, axis=0) == 0
     if is_constant.all():
@@ -61,13 +98,13 @@ def check_record(data: Dataset, design: Design, engine: Engine) -> None:
             "A dynamic model takes no classes, lags, weights or exposure. It has its own memory, "
             "and skips blank targets. Drop those settings."
         )
-    if others := dict.fromkeys(item.column for item in schema.inputs if item.levels or item.part):
-        raise InputError(
-            f"A dynamic model takes only numbers as inputs, not {listing(others)}. Write each "
-            "level as a column of 0 and 1, or ignore the column. If it names separate records, "
-            "make it the series."
-        )
-    refuse_blank_inputs(schema, data.x, data.table_rows + 1, Notation(row_word="Data row"))
+    for item in schema.inputs:
+        if item.part or len(item.levels or ()) > limits.DYNAMIC_LEVELS:
+            raise InputError(
+                f"A dynamic model takes numbers, and symbols of up to {limits.DYNAMIC_LEVELS} "
+                f"levels, but {quote(item.column)} is neither. Ignore the column. If it names "
+                "separate records, make it the series."
+            )
     for row, place in np.argwhere(np.isinf(data.x))[:1]:
         raise InputError(
             f"Data row {data.table_rows[row] + 1}, column {quote(schema.inputs[place].column)}: "
@@ -80,7 +117,8 @@ def check_record(data: Dataset, design: Design, engine: Engine) -> None:
         )
     runs = usable_runs(data)
     known = min(sum(int((~np.isnan(y[a:b])).sum()) for a, b in runs) for y in data.y.T)
-    size = max(design.states or 1, len(schema.inputs))
+    signals = len(signal_sources(schema.inputs)[0])
+    size = max(design.states or 1, signals)
     needed = max(constants.LEAST_ROWS, constants.ROWS_PER_STATE * size)
     if known < needed:
         advice = "Give a longer record" + (", or ask for fewer states." if design.states else ".")
@@ -88,9 +126,16 @@ def check_record(data: Dataset, design: Design, engine: Engine) -> None:
             f"The record is too short: it has {known:,} measured rows in runs of "
             f"{constants.LEAST_RUN} or more, and this model needs {needed:,}. {advice}"
         )
+    longest = int(np.diff(runs).max())
+    for index, rows in given_delays(design, schema).items():
+        if rows > longest // 2:
+            raise InputError(
+                f"delay: {rows:,} rows for {quote(schema.inputs[index].column)} is more than half "
+                f"of the longest run, of {longest:,} rows. Give fewer rows, or a longer record."
+            )
     order, addends = design.states or 8, design.addends or 0
     limits.check(addends, limits.DYNAMIC_ADDENDS, "Addends of a dynamic model", "Use fewer.")
-    rows, columns = order + len(schema.targets), order + len(schema.inputs) + 1
+    rows, columns = order + len(schema.targets), order + signals + 1
     size = rows * columns + addends * (rows + columns + (design.outer_nodes or 7))
     advice = "Use fewer states, inputs, addends or nodes."
     limits.check(size, limits.DYNAMIC_PARAMETERS, "Parameters of a dynamic model", advice)

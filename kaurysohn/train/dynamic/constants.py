@@ -25,14 +25,45 @@ CHUNK_VALUES = 2**17  # Of the Jacobian at a time; more would leave the processo
 ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 28, 32, 36, 40)
 POLISHED_ORDER = 8
 HORIZON = 30
-LONGEST_DELAY = 200
-ARX_LAGS = 4
+ARX_ORDERS = (1, 2, 3, 5, 8, 14, 24)
+ROWS_PER_WEIGHT = 3  # Of a regression on the past. Fewer would fit the noise.
+MODAL_ORDERS = (8, 14, 22, 32, 48)
+ROWS_PER_MODE = 50
+RELOCATIONS = 10  # Of the poles. More seldom gain.
+MODAL_RIDGE = 1e-9  # Keeps two poles that coincide solvable.
+MODAL_GAIN = 0.9  # On the subspace model's error, for modes to be worth cross-validating.
+MOST_LINEAR_STATES = 90
+LONGEST_RESPONSE = 1000  # The rows over which balanced truncation weighs a state.
 MOST_SETTLING = 20_000  # Steps to come to rest, which every simulation from rest pays for.
 
+# Dead times. A longer scan finds longer ones, and leaves fewer rows to find them on.
+LONGEST_DELAY = 400
+ARX_LAGS = 4
+DELAY_EVIDENCE = 25.0  # Twice the log-likelihood. An idle input seldom gains this at any delay.
+SAME_FIT = 1.003  # Of two delays, within which neither is taken to fit better.
+DELAY_STEPS = 5  # Of a fit, for each delay that is tried.
+
+# Cross-validation. More steps forget more of the rows that a fold holds out, and take longer.
+FOLDS = 4
+FOLD_STEPS = 10
+FOLD_SHARE = 0.05  # Of the work, for an integrator in each fold.
+
+# Running sums. More nodes follow a sharper knee, and more of a drift.
+SCREEN_NODES = 5
+SUM_NODES = 17
+LEAKS = (0, 1, 4)  # Time constants that fit into the record; 0 is an exact sum.
+QUICK_LAGS = (1, 3, 10, 30, 100)  # Time constants that the first regression allows for, in rows.
+QUICK_STATES = 3  # The orders that are tried beside the sum.
+SUM_GAIN = 0.5  # On the error of a regression without the curve.
+SUM_REACH = 4.0  # The sum's range as its curve sees it, which is what the prior on bends assumes.
+SUM_SHARE = 0.2  # Of the work.
+
 # A simpler model is kept unless another lowers the held-out error by such a factor.
+AS_GOOD = 1.01
 CLEARLY_LOWER = 0.95
 MUCH_LOWER = 0.75
-INTEGRATOR_BENEFIT = 5.0  # An exact integrator may err this many times as much as a free model.
+ORDER_GAINS = (0.5, MUCH_LOWER, CLEARLY_LOWER)  # Each gives one order for the folds to judge.
+INTEGRATOR_BENEFIT = 1.1  # An exact integrator may err this many times as much as a free model.
 DRAG_BENEFIT = 2.0  # Likewise drag alone, against a free model of the rates.
 DRAG_REACH = 0.01  # A curve of drag is scaled to move its rate by about this share in a step.
 
@@ -65,3 +96,26 @@ REMIXES = 16  # Of the inputs, on which the fits are compared,
 REMIXED_PIECES = 8  # each from so many pieces.
 OUTLYING = 2.0  # Times the median distance from their median: such a fit is left out.
 ALIKE = 0.25  # Likewise, one that is this near another.
+
+# The noise model. A longer memory follows more, and needs more rows. Each is (lags, rates).
+NOISE_MEMORIES = ((1, (1 / 4, 1 / 16, 1 / 64)), (3, ()), (8, (1 / 4, 1 / 16, 1 / 64)), (24, ()))
+NOISE_RIDGE = 1e-10
+MOST_WEIGHTS = 400  # For each output.
+JUDGED_STEPS = (1, 4, 16)  # Ahead, by which the form is chosen.
+SPARSE = 0.2  # The share of blanks from which a regression on filled rows will not do.
+MOST_RUNS = 32  # Of a fold, that judge and calibrate it.
+
+# Intervals. More restarts and a longer reach measure their growth better, and take longer.
+RESTARTS = 4
+LONGEST_AHEAD = 256
+INDEPENDENT = 0.5  # The share of independent errors that count: fitting has used up the others.
+BEYOND = 4.0  # Times the longest held-out run, up to which an interval goes on widening.
+
+# Notices. Looser bounds catch more poor recordings, and doubt more good ones.
+POOR_RUN = 0.7  # A held-out error over the output's spread: half of the variance is left.
+FEEDBACK_GAIN = 1.0  # Of an input's unforeseen variance, over what the errors leave of it.
+CALM = 0.9  # The share of rows on which that is measured.
+FORESEEN = 1e-5  # Of an input's variance: what is left below this is rounding, and no evidence.
+RUNAWAY = 10.0  # The growth of a disturbance in 100 rows. A double integrator's is 2.
+UNEXCITED = 0.02  # Of an input's variance, that is not one step or two sines.
+COLLINEAR = 0.999

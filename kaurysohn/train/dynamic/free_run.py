@@ -30,13 +30,16 @@ class Record:
 class Estimate:
     """A system, and its `first_states` [stretches, states] for `stretches` [any, 2] of rows.
 
-    `frozen` marks the packed parameters that a fit must leave as they are.
+    `frozen` marks the packed parameters that a fit must leave as they are. The last `integrators`
+    states are running sums. A linear system that `stays_stable` takes no step to run away.
     """
 
     system: System
     stretches: Ints
     first_states: Floats
     frozen: Mask | None = None
+    integrators: int = 0
+    stays_stable: bool = False
 
     def runs(self, record: Record) -> Iterator[tuple[Floats, Floats]]:
         """The outputs and the states on each stretch."""
@@ -136,7 +139,7 @@ class FreeRun:
         errors = np.sqrt(np.maximum(variances, constants.LEAST_VARIANCE))
         self._weights = 1 / (errors * errors.mean())
         self._base = 1.0
-        self._base = self.cost(estimate) or 1.0
+        self._base = self.cost(replace(estimate, stays_stable=False)) or 1.0
         size, order, self._flat = len(penalty), estimate.system.states, pack(estimate.system)
         with np.errstate(all="ignore"):
             total, coupling = normal_equations(estimate, record, np.sqrt(self._weights), tick)
@@ -171,6 +174,9 @@ class FreeRun:
         return replace(estimate, system=system, first_states=estimate.first_states + shifts[..., 0])
 
     def cost(self, point: Estimate) -> float:
+        moving = point.system.linear[: point.system.states, : point.system.states]
+        if point.stays_stable and np.abs(np.linalg.eigvals(moving)).max() > 1 + 1e-6:
+            return np.inf
         flat = pack(point.system)
         prior = flat @ self._penalty @ flat + constants.STATE_RIDGE * (point.first_states**2).sum()
         return float(point.squared_errors(self._record) @ self._weights + prior) / self._base

@@ -12,9 +12,12 @@ import numpy as np
 from kaurysohn.model.dynamic.system import System
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.dynamic import constants
+from kaurysohn.train.dynamic.contest import Contender
 from kaurysohn.train.dynamic.free_run import Estimate, Record, pack, rows_of, unpack
-from kaurysohn.train.dynamic.reshape import refined
-from kaurysohn.train.dynamic.validation import Validation
+from kaurysohn.train.dynamic.linear import least_wrong
+from kaurysohn.train.dynamic.reshape import cut, recut, refined
+from kaurysohn.train.dynamic.subspace import without_blanks
+from kaurysohn.train.dynamic.validation import Validation, affordable_steps
 
 
 def seems_to_integrate(linear: Estimate, rows: int) -> bool:
@@ -33,6 +36,28 @@ def rates_of(record: Record, series: Ints) -> tuple[Record, Floats]:
     return Record(record.inputs, changes / units), units
 
 
+def summed(rates: Contender, units: Floats, validation: Validation, work: float) -> Contender:
+    """A contender for the rates as one for the outputs themselves."""
+    record, series = validation.record, validation.series
+    length = constants.STRETCH_GROWTH * constants.SHORT_STRETCH
+    levels = without_blanks(record.goals, series)
+
+    def fitted(estimate: Estimate, whole: Ints, share: float) -> Estimate:
+        stretches = cut(whole, length)
+        start = recut(estimate, rates.validation.record, stretches)
+        start = integrated(start, units, levels[stretches[:, 0]])
+        steps = affordable_steps(start.system, int(np.diff(whole).sum()), share * work)
+        fit = validation.lengthen(
+            validation.improve(start, 1, steps // 2, length, whole), 1, steps, whole
+        )
+        # What suits short stretches may run away on long ones, and never be brought back.
+        return least_wrong([fit, recut(start, record, whole)], validation)
+
+    pairs = zip(rates.by_fold, validation.folds, strict=True)
+    by_fold = [[fitted(fits[0], fold.fitted, constants.FOLD_SHARE)] for fits, fold in pairs]
+    return Contender(validation, by_fold, lambda: [fitted(rates.finish()[0], series, 1)])
+
+
 def integrated(estimate: Estimate, units: Floats, levels: Floats) -> Estimate:
     """An estimate of rates as one of their sums, which start each stretch at `levels`."""
     system, order, count = estimate.system, estimate.system.states, estimate.system.outputs
@@ -44,7 +69,7 @@ def integrated(estimate: Estimate, units: Floats, levels: Floats) -> Estimate:
     marks.linear[size:] = marks.mixing[size:] = 1
     marks.linear[:, order:size] = marks.inner[:, order:size] = 1
     first_states = np.hstack([estimate.first_states, levels])
-    return Estimate(summed, estimate.stretches, first_states, pack(marks) > 0)
+    return Estimate(summed, estimate.stretches, first_states, pack(marks) > 0, count)
 
 
 def _widened(system: System) -> System:

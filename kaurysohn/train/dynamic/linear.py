@@ -1,7 +1,4 @@
-"""The best linear systems for a record: their delay and their order."""
-
-from collections.abc import Callable
-from functools import partial
+"""Linear systems of any order, from a subspace start, and the order that suits a record."""
 
 import numpy as np
 
@@ -10,7 +7,7 @@ from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.dynamic import constants
 from kaurysohn.train.dynamic.free_run import Estimate, Record
 from kaurysohn.train.dynamic.reshape import cut, whitened
-from kaurysohn.train.dynamic.subspace import Subspace, reduced, without_blanks
+from kaurysohn.train.dynamic.subspace import Subspace, reduced
 from kaurysohn.train.dynamic.validation import Validation
 
 
@@ -40,11 +37,14 @@ class LinearFamily:
             larger = self._subspace.estimate(large, self._short)
             starts.append(reduced(larger, order, constants.SHORT_STRETCH))
         starts = [whitened(padded(start, order), validation.record) for start in starts]
+        rows = validation.record, validation.fitted, constants.SHORT_STRETCH
+        unpolished = [on_record(start.system, *rows) for start in starts]
         if order > constants.POLISHED_ORDER:
-            return min(map(partial(with_first_states, validation), starts), key=validation.error)
+            return min(unpolished, key=validation.error)
         fits = [validation.improve(start, 1, 8, constants.SHORT_STRETCH) for start in starts]
-        best = min(fits, key=lambda estimate: estimate.squared_errors(validation.record).sum())
-        return validation.lengthen(best, 1, 8)
+        fitted = validation.lengthen(least_wrong(fits, validation), 1, 8)
+        # What suits short stretches may run away on long ones, and never be brought back.
+        return least_wrong([fitted, *unpolished], validation)
 
     def best_order(self, factor: float = constants.CLEARLY_LOWER) -> int:
         """The lowest order whose held-out error no other lowers by this factor."""
@@ -58,23 +58,32 @@ class LinearFamily:
         return min(order for order in errors if factor * errors[order] <= min(errors.values()))
 
 
-def with_first_states(validation: Validation, estimate: Estimate) -> Estimate:
-    """A linear estimate as it is, on whole stretches, with the first states that suit them."""
-    states, record = [], validation.record
-    for start, end in validation.fitted:
-        rows = slice(start, min(end, start + constants.SHORT_STRETCH))
-        states.append(first_state(estimate.system, record.inputs[rows], record.goals[rows]))
-    return Estimate(estimate.system, validation.fitted, np.array(states))
+def on_record(system: System, record: Record, stretches: Ints, length: int) -> Estimate:
+    """A linear system as it is, with the first states that suit `length` rows of each stretch."""
+    states = []
+    for start, end in stretches:
+        rows = slice(start, min(end, start + length))
+        states.append(first_state(system, record.inputs[rows], record.goals[rows]))
+    return Estimate(system, stretches, np.array(states))
 
 
-def first_state(system: System, inputs: Floats, goals: Floats) -> Floats:
+def least_wrong(estimates: list[Estimate], validation: Validation) -> Estimate:
+    """On the rows that they were fitted to."""
+    return min(estimates, key=lambda estimate: estimate.squared_errors(validation.record).sum())
+
+
+def first_state(
+    system: System, inputs: Floats, goals: Floats, noise: Floats | float = 0.1
+) -> Floats:
+    """What `fitted_state` finds, in closed form."""
     order = system.states
     seen = [system.linear[order:, :order]]
     for _ in inputs[1:]:
         seen.append(seen[-1] @ system.linear[:order, :order])
-    residuals = (goals - system.run(np.zeros(order), inputs)[0]).ravel()
-    matrix = np.vstack(seen)[~np.isnan(residuals)]
-    gram = matrix.T @ matrix + 0.01 * np.eye(order)
+    residuals = ((goals - system.run(np.zeros(order), inputs)[0]) / noise).ravel()
+    matrix = (np.array(seen) / np.reshape(noise, (-1, 1))).reshape(-1, order)[~np.isnan(residuals)]
+    gram = matrix.T @ matrix
+    gram += np.eye(order) * (1 + 1e-14 * np.trace(gram))
     return np.linalg.solve(gram, matrix.T @ residuals[~np.isnan(residuals)])
 
 
@@ -89,46 +98,3 @@ def padded(estimate: Estimate, order: int) -> Estimate:
         linear[state, state - 1 : state + 1] = 0.5
     states = np.pad(estimate.first_states, ((0, 0), (0, order - size)))
     return Estimate(System.without_addends(order, linear), estimate.stretches, states)
-
-
-def delayed(record: Record, series: Ints, delay: int) -> Record:
-    """Inputs moved `delay` rows later. Before a series starts, its first input is taken to hold."""
-    rows = np.concatenate([np.maximum(np.arange(a, b) - delay, a) for a, b in series])
-    return Record(record.inputs[rows], record.goals)
-
-
-def likely_delay(validation: Validation) -> int:
-    """The delay at which a short autoregression with inputs predicts best, less one for safety."""
-    record = validation.record
-    usual_rows = int(np.median(np.diff(validation.fitted)))
-    longest = min(constants.LONGEST_DELAY // record.inputs.shape[1], usual_rows // 8)
-    reach = longest + constants.ARX_LAGS
-    rows = np.concatenate([np.arange(a + reach, b) for a, b in validation.fitted])[:3000]
-    goals = without_blanks(record.goals, validation.fitted)
-    lags = range(constants.ARX_LAGS)
-    past = [np.ones((len(rows), 1)), *(goals[rows - 1 - lag] for lag in lags)]
-    if len(rows) < 3 * constants.ARX_LAGS * (record.inputs.shape[1] + goals.shape[1]):
-        return 0
-    losses = []
-    for delay in range(longest + 1):
-        validation.tick()
-        matrix = np.hstack([*past, *(record.inputs[rows - delay - lag] for lag in lags)])
-        residuals = goals[rows] - matrix @ np.linalg.lstsq(matrix, goals[rows], rcond=1e-9)[0]
-        losses.append(np.log((residuals**2).mean(axis=0) + 1e-14).mean())
-    return max(int(np.argmin(losses)) - 1, 0)
-
-
-def choose_linear(
-    record: Record, series: Ints, order: int | None, tick: Callable[[], None]
-) -> tuple[LinearFamily, int, int]:
-    """The family of the best delay, that delay, and its best order unless `order` is given."""
-    plain = LinearFamily(Validation(record, series, tick))
-    plain_order = order or plain.best_order()
-    if (delay := likely_delay(plain.validation)) < 2:
-        return plain, 0, plain_order
-    late = LinearFamily(Validation(delayed(record, series, delay), series, tick))
-    late_order = order or late.best_order()
-    plain_error = plain.validation.error(plain.of_order(plain_order))
-    ratio = late.validation.error(late.of_order(late_order)) / plain_error
-    is_better = ratio < constants.CLEARLY_LOWER or (ratio < 1.02 and late_order <= plain_order - 3)
-    return (late, delay, late_order) if is_better else (plain, 0, plain_order)

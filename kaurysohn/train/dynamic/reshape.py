@@ -18,6 +18,12 @@ def cut(stretches: Ints, length: int) -> Ints:
     return np.vstack([np.column_stack([end[:-1], end[1:]]) for end in ends])
 
 
+def end_to_end(lengths: list[int]) -> Ints:
+    """Stretches of these lengths, one after the other."""
+    ends = np.cumsum([0, *lengths])
+    return np.column_stack([ends[:-1], ends[1:]])
+
+
 def recut(estimate: Estimate, record: Record, stretches: Ints) -> Estimate:
     """The estimate on other stretches. Each starts from the state that it reaches there."""
     order = np.argsort(estimate.stretches[:, 0])
@@ -45,7 +51,7 @@ def whitened(estimate: Estimate, record: Record) -> Estimate:
     taken = linalg.block_diag((axes / roots).T, np.eye(system.outputs, system.outputs + 1))
     taken[:order, -1] = -mean @ (axes / roots)
     first_states = (estimate.first_states - mean) @ (axes / roots)
-    return Estimate(system.recoded(given, taken), estimate.stretches, first_states)
+    return replace(estimate, system=system.recoded(given, taken), first_states=first_states)
 
 
 def with_addends(

@@ -6,7 +6,7 @@ and held-out rows pick among all that were ever seen.
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -127,3 +127,24 @@ class Search:
         for candidate in sorted(self.seen, key=lambda seen: seen.error):
             best.setdefault(candidate.root, candidate)
         return list(best.values())
+
+    def chosen(self) -> list[Candidate]:
+        """The best candidate, or the linear one if that is as good. A short record gets several."""
+        best_by_start, record, size = self.best_by_start(), self.validation.record, self._size
+        if size.nodes:
+            best_by_start = [
+                replace(best, estimate=refined(best.estimate, record, size.nodes))
+                for best in best_by_start
+            ]
+        if size.addends:
+            return best_by_start[:1]
+        if (
+            not best_by_start
+            or best_by_start[0].error > constants.CLEARLY_LOWER * self.linear.error
+        ):
+            return [self.linear]
+        if len(record.goals) > constants.SHORT_RECORD or size.states:
+            return best_by_start[:1]
+        # Few held-out rows cannot tell the best few apart, and their mean errs less than one.
+        bound = min(constants.NEARLY_AS_GOOD * best_by_start[0].error, self.linear.error)
+        return [best for best in best_by_start[: constants.MOST_AVERAGED] if best.error <= bound]

@@ -46,7 +46,7 @@ class Subspace:
         inputs, goals = np.split(self._signals[self._rows[now]], [self._inputs], 1)
         given = np.hstack([states[now], inputs, np.ones((len(now), 1))])
         linear = np.linalg.lstsq(given, np.hstack([states[now + 1], goals]), rcond=1e-9)[0].T
-        linear = _stable(linear, order)
+        linear = stable(linear, order)
         nearest = np.searchsorted(self._rows, stretches[:, 0]).clip(max=len(states) - 1)
         return Estimate(System.without_addends(order, linear), stretches, states[nearest])
 
@@ -78,11 +78,11 @@ def reduced(estimate: Estimate, order: int, length: int) -> Estimate:
     down, up = (left[:, :order] / roots).T @ seen_root, reach_root @ right[:order].T / roots
     given = linalg.block_diag(up, np.eye(system.inputs + 1))
     taken = linalg.block_diag(down, np.eye(system.outputs))
-    small = System.without_addends(order, _stable(taken @ system.linear @ given, order))
+    small = System.without_addends(order, stable(taken @ system.linear @ given, order))
     return Estimate(small, estimate.stretches, estimate.first_states @ down.T)
 
 
-def _stable(linear: Floats, order: int) -> Floats:
+def stable(linear: Floats, order: int) -> Floats:
     """Poles outside the unit circle are mirrored in it."""
     poles, modes = np.linalg.eig(linear[:order, :order])
     if np.abs(poles).max() > 1:

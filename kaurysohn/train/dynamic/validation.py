@@ -1,9 +1,12 @@
 """The rows on which a search fits its candidates, and the tests that they must pass."""
 
 from collections.abc import Callable
+from copy import copy
+from functools import cached_property
 
 import numpy as np
 
+from kaurysohn.columns.timeline import usual_warm_up
 from kaurysohn.model.dynamic.system import System
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.dynamic import constants
@@ -14,7 +17,8 @@ from kaurysohn.train.dynamic.reshape import cut, recut, whitened
 class Validation:
     """Up to `SEARCH_ROWS` rows in pieces, each held out from three quarters on.
 
-    An estimate is validated by running on freely from where its fit ends.
+    An estimate is validated by running on freely from where its fit ends. For cross-validation,
+    each of the other quarters is held out in turn.
     """
 
     def __init__(self, record: Record, series: Ints, tick: Callable[[], None]) -> None:
@@ -25,10 +29,26 @@ class Validation:
             count = max(1, round(len(pieces) * constants.SEARCH_ROWS / rows))
             pieces = pieces[np.linspace(0, len(pieces) - 1, count).round().astype(int)]
         splits = pieces[:, 1] - (np.diff(pieces)[:, 0] * constants.HELD_OUT).astype(np.int64)
-        self.fitted = np.column_stack([pieces[:, 0], splits])
-        self.held_out = np.column_stack([splits, pieces[:, 1]])
+        self.pieces = pieces
+        self.warm_up = usual_warm_up(int(np.diff(pieces).min()))
+        edges = np.linspace(pieces[:, 0] + self.warm_up, splits, constants.FOLDS).astype(np.int64)
+        self._edges = np.vstack([edges, pieces[:, 1]])
+        self._hold_out(constants.FOLDS - 1)
+
+    def _hold_out(self, fold: int) -> None:
+        self.held_out = np.ascontiguousarray(self._edges[fold : fold + 2].T)
+        around = np.column_stack([self.pieces[:, 0], self.held_out, self.pieces[:, 1]])
+        self.fitted = around.reshape(-1, 2)[np.diff(around)[:, ::2].ravel() > 0]
         self.rows = int(np.diff(self.fitted).sum())
-        self.goals = record.goals[rows_of(self.held_out)]
+        self.goals = self.record.goals[rows_of(self.held_out)]
+
+    @cached_property
+    def folds(self) -> list["Validation"]:
+        """The last is this one, whose rows choose among a search's candidates."""
+        others = [copy(self) for _ in range(constants.FOLDS - 1)]
+        for fold, other in enumerate(others):
+            other._hold_out(fold)
+        return [*others, self]
 
     def outputs(self, estimate: Estimate) -> Floats:
         """[held-out rows, outputs]"""
@@ -87,6 +107,10 @@ def iteration_work(system: System, rows: int) -> float:
     size, order, outputs = system.parameter_count + system.states, system.states, system.outputs
     per_row = 0.5 + size * (order + outputs) * (order + 4) * 1.2e-4 + outputs * size**2 * 3e-5
     return 1e-6 * (rows * per_row + 500 + size**3 * 5e-5)
+
+
+def affordable_steps(system: System, rows: int, work: float) -> int:
+    return int(np.clip(work / iteration_work(system, rows), 4, constants.MOST_FINAL_STEPS))
 
 
 def without_outliers(
