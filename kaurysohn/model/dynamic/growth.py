@@ -46,9 +46,9 @@ def swings(inputs: Floats, training_rows: int) -> Floats:
     return np.nan_to_num(recent.var(bias=True).to_numpy())
 
 
-def excess(inputs: Floats, greatest_swings: Floats, training_rows: int) -> Floats:
-    """For each row, by what factor the inputs swing more than they ever did in training, or 1."""
-    ratios = (swings(inputs, training_rows) / greatest_swings).clip(max=1e6).mean(axis=1)
+def excess(inputs: Floats, usual_swings: Floats, training_rows: int) -> Floats:
+    """For each row, by what factor the inputs swing more than they did in training, or 1."""
+    ratios = (swings(inputs, training_rows) / usual_swings).clip(max=1e6).mean(axis=1)
     # A few first rows say little about a variance.
-    trust = (np.arange(len(inputs)) / (training_rows / 16)).clip(max=1)
+    trust = (np.arange(len(inputs)) / (training_rows / 32)).clip(max=1)
     return np.asarray(np.sqrt(1 + trust * (ratios - 1)).clip(1, _MOST_EXCESS))

@@ -48,7 +48,7 @@ class DynamicModel:
     noise            each output's held-out RMSE over the length of a warm-up
     growth           of a free run's errors; `growth_ahead` is of those that `noise_model` leaves
     sample_time      a step in seconds, if that is known
-    greatest_swings  each signal's greatest variance in training; see `growth.swings`
+    usual_swings     each signal's variance in the stronger parts of training; see `growth.swings`
     """
 
     schema: Schema
@@ -62,7 +62,7 @@ class DynamicModel:
     growth: Growth
     held_out: HeldOut | None = None
     sample_time: float | None = None
-    greatest_swings: Floats | None = None
+    usual_swings: Floats | None = None
     noise_model: NoiseModel | None = None
     growth_ahead: Growth | None = None
 

@@ -68,7 +68,7 @@ def simulated(
     if most > _NOTABLE_EXCESS:
         log.warning(
             f"The inputs swing {most:.2g} times as much as in training, or more. A real plant may "
-            "then act otherwise, so the intervals are widened. Train on a recording that is as strong."
+            "then act otherwise, so the intervals are widened. Train on inputs as strong."
         )
     if (is_unusual := np.isnan(found.scales[rows, 0])).any():
         log.warning(
@@ -99,8 +99,8 @@ class _Run:
         self._last = int(np.flatnonzero(~np.isnan(first).all(axis=1)).max(initial=-1))
         self._factors = plain_scales(is_usual)
         self.excess = 1.0
-        if model.greatest_swings is not None:
-            factors = excess(signals.clip(*model.signal_bounds), model.greatest_swings, model.rows)
+        if model.usual_swings is not None:
+            factors = excess(signals.clip(*model.signal_bounds), model.usual_swings, model.rows)
             self._factors *= factors[:, None] ** DISTORTION_POWER
             self.excess = float(factors.max())
 
@@ -112,11 +112,12 @@ class _Run:
             distances = rows - self._last if self._last >= 0 else rows + model.growth.longest
             return np.hstack([self._outputs, model.growth.at(distances) * self._factors])
         outputs = self._corrected(self._outputs, y, ahead)
-        if self._last >= 0:
-            # Rows that must not yet know the warm-up start from rest.
-            early = slice(self._last + ahead)
-            from_rest = model.simulate(self._signals[early], None, self._engine)[0]
-            outputs[early] = self._corrected(from_rest, y[early], ahead)
+        # The first rows must not yet know the whole warm-up, so they start from a part of it.
+        known = self._last + 1
+        while known:
+            early, known = slice(known + ahead - 1), -(-known // 4) if known > 1 else 0
+            start = model.simulate(self._signals[early], y[:known], self._engine)[0]
+            outputs[early] = self._corrected(start, y[early], ahead)
         growth, measured = model.correction()[1], np.where(np.isnan(y), np.nan, rows[:, None])
         distances = np.nan_to_num(rows[:, None] - last_known(measured, ahead), nan=np.inf)
         scales = [growth.at(column)[:, output] for output, column in enumerate(distances.T)]

@@ -84,7 +84,7 @@ class DynamicFile(TableEntries):
 
 def entries_of(model: DynamicModel) -> tuple[int, dict[str, Any]]:
     """The lowest version of the file that can hold the model, and its entries."""
-    schema, swings = model.schema, model.greatest_swings
+    schema, swings = model.schema, model.usual_swings
     newer = {
         "sample_time": model.sample_time,
         "time_step": schema.time_step,
@@ -167,7 +167,7 @@ def dynamic_model(file: DynamicFile, schema: Schema, residuals: Residuals) -> Dy
         if file.growth
         else Growth.level(residuals),
         sample_time=file.sample_time,
-        greatest_swings=np.array(file.swings) if file.swings else None,
+        usual_swings=np.array(file.swings) if file.swings else None,
         noise_model=_noise_model(noise, len(ranges), outputs) if noise else None,
         growth_ahead=_growth(
             noise.growth, residuals_of(noise.residuals, schema), "noise_model.growth"

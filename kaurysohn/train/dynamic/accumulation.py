@@ -100,7 +100,24 @@ def accumulation(validation: Validation, zeros: Floats, work: float) -> Contende
         return improve(start, replace(record, goals=goals), 1, steps, 1e-3, validation.tick)
 
     fits = [[fit(rows_of(fold.held_out))] for fold in validation.folds]
-    return Contender(validation, fits, lambda: [fit(np.zeros(0, dtype=np.int64))])
+    return Contender(validation, fits, lambda: [_centred(fit(np.zeros(0, dtype=np.int64)))])
+
+
+def _centred(estimate: Estimate) -> Estimate:
+    """With the state 0 where the record started, since that is the prior of a later run's state.
+
+    A short warm-up cannot tell a slow state from the sum, and experiments tend to start alike.
+    """
+    system, order = estimate.system, estimate.system.states
+    start = estimate.first_states.mean(axis=0).clip(-constants.USUAL_STATE, constants.USUAL_STATE)
+    given, taken = (
+        np.eye(system.linear.shape[1]),
+        np.eye(len(system.linear), len(system.linear) + 1),
+    )
+    given[:order, -1], taken[:order, -1] = start, -start
+    return replace(
+        estimate, system=system.recoded(given, taken), first_states=estimate.first_states - start
+    )
 
 
 def _joined(validation: Validation, screen: _Screen, total: _Sum, is_mix: bool) -> Estimate:
@@ -121,7 +138,9 @@ def _joined(validation: Validation, screen: _Screen, total: _Sum, is_mix: bool) 
     mixing = np.eye(len(linear), outputs, -order - 1)
     system = System(order + 1, linear, inner, places, values.T.copy(), mixing)
     marks = unpack(np.zeros(system.parameter_count), system)
-    marks.inner[:] = marks.mixing[:] = marks.linear[:, order] = 1
+    # The curve may also read the quick states and the inputs, so that it scales their effect.
+    marks.inner[:, order] = marks.inner[:, -1] = marks.mixing[:] = marks.linear[:, order] = 1
     marks.linear[order, : order if is_mix else None] = 1
+    marks.linear[order + 1 :, order] = 0
     first_states = np.pad(recut(quick, record, series).first_states, ((0, 0), (0, 1)))
     return Estimate(system, series, first_states, pack(marks) > 0, int(total.kept == 1))

@@ -11,6 +11,7 @@ from kaurysohn.support.arrays import Ints
 from kaurysohn.train.dynamic import constants
 from kaurysohn.train.dynamic.arx import arx_system
 from kaurysohn.train.dynamic.contest import Contender, mean_of
+from kaurysohn.train.dynamic.drift import drifts, has_slow_pole, may_follow_drift, with_offsets
 from kaurysohn.train.dynamic.free_run import Estimate
 from kaurysohn.train.dynamic.linear import LinearFamily, least_wrong, on_record
 from kaurysohn.train.dynamic.modal import first_poles, modal_system, relocated
@@ -25,17 +26,17 @@ def best_linear(family: LinearFamily, order: int, is_fixed: bool, work: float) -
     validation = family.validation
     if is_fixed:
         return _of_order(family, order, work)
-    # A drift can make more states look better on the one stretch that chose the order.
-    first, *higher = sorted({family.best_order(factor) for factor in constants.ORDER_GAINS})
-    best = _of_order(family, first, work)
-    for rival in (_of_order(family, order, work) for order in higher):
-        best = rival if rival.beats(best) else best
+    best = _best_order(family, work)
     if modal := _best_modal(validation, validation.error(family.of_order(order))):
         many = _output_error(
             for_folds(_stabilised(modal, validation), validation), validation, work
         )
         DEBUG("modal", modal.system.states, many.errors, best.errors)
         best = many if many.beats(best) else best
+    if drifts(best) or has_slow_pole(best):
+        offsets = with_offsets(validation, partial(_best_order, work=work))
+        DEBUG("offsets", offsets.errors, best.errors, has_slow_pole(best))
+        best = offsets if may_follow_drift(best, offsets) or offsets.beats(best) else best
     arx = min(_arx_contenders(validation), key=lambda contender: contender.error, default=None)
     if arx is None:
         return best
@@ -43,6 +44,15 @@ def best_linear(family: LinearFamily, order: int, is_fixed: bool, work: float) -
     if (both := mean_of([best, arx])).error < constants.CLEARLY_LOWER * best.error:
         best = both
     return arx if arx.beats(best) else best
+
+
+def _best_order(family: LinearFamily, work: float) -> Contender:
+    """A disturbance can make more states look better on the one stretch that the family knows."""
+    orders = sorted({family.best_order(factor) for factor in constants.ORDER_GAINS})
+    best, *higher = (_of_order(family, order, work) for order in orders)
+    for rival in higher:
+        best = rival if rival.beats(best) else best
+    return best
 
 
 def _of_order(family: LinearFamily, order: int, work: float) -> Contender:

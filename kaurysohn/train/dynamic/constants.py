@@ -45,8 +45,13 @@ DELAY_STEPS = 5  # Of a fit, for each delay that is tried.
 
 # Cross-validation. More steps forget more of the rows that a fold holds out, and take longer.
 FOLDS = 4
-FOLD_STEPS = 10
+FOLD_STEPS = 6
 FOLD_SHARE = 0.05  # Of the work, for an integrator in each fold.
+
+# Drift. What outlasts a stretch is filtered out: with shorter ones, more of a slow plant too.
+DRIFT_STRETCHES = 12  # In the record.
+DRIFT_SHARE = 0.3  # Of the errors' variance, that the stretches' means must hold.
+DRIFT_MEMORY = 4  # Records' lengths, over which the offset fades.
 
 # Running sums. More nodes follow a sharper knee, and more of a drift.
 SCREEN_NODES = 5
@@ -55,7 +60,8 @@ LEAKS = (0, 1, 4)  # Time constants that fit into the record; 0 is an exact sum.
 QUICK_LAGS = (1, 3, 10, 30, 100)  # Time constants that the first regression allows for, in rows.
 QUICK_STATES = 3  # The orders that are tried beside the sum.
 SUM_GAIN = 0.5  # On the error of a regression without the curve.
-SUM_REACH = 4.0  # The sum's range as its curve sees it, which is what the prior on bends assumes.
+SUM_REACH = 2.0  # The sum's range as its curve sees it, which is what the prior on bends assumes.
+USUAL_STATE = 3.0  # A first state beyond this many standard deviations only hides a misfit.
 SUM_SHARE = 0.2  # Of the work.
 
 # A simpler model is kept unless another lowers the held-out error by such a factor.
@@ -64,6 +70,7 @@ CLEARLY_LOWER = 0.95
 MUCH_LOWER = 0.75
 ORDER_GAINS = (0.5, MUCH_LOWER, CLEARLY_LOWER)  # Each gives one order for the folds to judge.
 INTEGRATOR_BENEFIT = 1.1  # An exact integrator may err this many times as much as a free model.
+DRIFT_BENEFIT = 2.5  # Likewise offsets, against a model whose slow pole may be a drift.
 DRAG_BENEFIT = 2.0  # Likewise drag alone, against a free model of the rates.
 DRAG_REACH = 0.01  # A curve of drag is scaled to move its rate by about this share in a step.
 
@@ -91,6 +98,7 @@ MOST_CANDIDATES = 64
 # Averaging on a short record. More fits lower the variance, and make the model larger.
 SHORT_RECORD = 2000
 MOST_AVERAGED = 16
+MOST_FOLDED = 6  # Of those, the best so many stand for all in cross-validation.
 NEARLY_AS_GOOD = 3.0  # Times the best one's error.
 REMIXES = 16  # Of the inputs, on which the fits are compared,
 REMIXED_PIECES = 8  # each from so many pieces.
@@ -100,6 +108,9 @@ ALIKE = 0.25  # Likewise, one that is this near another.
 # The noise model. A longer memory follows more, and needs more rows. Each is (lags, rates).
 NOISE_MEMORIES = ((1, (1 / 4, 1 / 16, 1 / 64)), (3, ()), (8, (1 / 4, 1 / 16, 1 / 64)), (24, ()))
 NOISE_RIDGE = 1e-10
+RISK = (
+    0.03  # Added to the log error of a form that cannot follow a new offset, or reads the inputs.
+)
 MOST_WEIGHTS = 400  # For each output.
 JUDGED_STEPS = (1, 4, 16)  # Ahead, by which the form is chosen.
 SPARSE = 0.2  # The share of blanks from which a regression on filled rows will not do.
@@ -109,10 +120,11 @@ MOST_RUNS = 32  # Of a fold, that judge and calibrate it.
 RESTARTS = 4
 LONGEST_AHEAD = 256
 INDEPENDENT = 0.5  # The share of independent errors that count: fitting has used up the others.
+STRONG = 0.75  # The quantile of an input's recent variance from which intervals widen.
 BEYOND = 4.0  # Times the longest held-out run, up to which an interval goes on widening.
 
 # Notices. Looser bounds catch more poor recordings, and doubt more good ones.
-POOR_RUN = 0.7  # A held-out error over the output's spread: half of the variance is left.
+POOR_RUN, USELESS_RUN = 0.65, 0.9  # Held-out errors, over the output's spread.
 FEEDBACK_GAIN = 1.0  # Of an input's unforeseen variance, over what the errors leave of it.
 CALM = 0.9  # The share of rows on which that is measured.
 FORESEEN = 1e-5  # Of an input's variance: what is left below this is rounding, and no evidence.

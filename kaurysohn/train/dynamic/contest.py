@@ -26,6 +26,7 @@ class Contender:
     validation: Validation
     by_fold: list[list[Estimate]]
     finish: Callable[[], list[Estimate]]
+    has_offsets: bool = False
 
     def runs(self, fold: int, stretches: Ints) -> list[Floats]:
         """The outputs on each stretch and on its warm-up, which lies just before it."""
@@ -70,6 +71,7 @@ def mean_of(contenders: Sequence[Contender]) -> Contender:
         contenders[0].validation,
         [[fit for fits in fold for fit in fits] for fold in by_fold],
         lambda: [fit for contender in contenders for fit in contender.finish()],
+        any(contender.has_offsets for contender in contenders),
     )
 
 

@@ -28,7 +28,10 @@ def announce_poor_run(winner: Contender, targets: Sequence[str]) -> None:
         counts = (~np.isnan(fold.goals)).sum(axis=0).clip(1)
         spread = root_mean_square(fold.goals - np.nansum(fold.goals, axis=0) / counts)
         ratios.append(root_mean_square(fold.goals - outputs) / spread.clip(1e-6))
-    if (is_poor := (usual := np.median(ratios, axis=0)) > constants.POOR_RUN).any():
+    usual = np.mean(np.clip(ratios, 0, 1.5), axis=0)
+    # One output among several must be worse, to make the whole run a poor one.
+    bound = constants.POOR_RUN if usual.mean() > constants.POOR_RUN else constants.USELESS_RUN
+    if (is_poor := usual > bound).any():
         log.warning(
             f"A free run explains little of {_named(targets, is_poor)}: on held-out stretches its "
             f"error is {usual[is_poor].min():.2g} times the output's own spread, or more. Record "

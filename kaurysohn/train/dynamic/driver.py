@@ -100,7 +100,7 @@ def fit_dynamic(
         growth=growth,
         held_out=_held_out(found, units.y_unit),
         sample_time=sample_time_of(design, schema),
-        greatest_swings=_greatest_swings(x, series, len(data)),
+        usual_swings=_usual_swings(x, series, len(data)),
         noise_model=units.noise_model(noise.model),
         growth_ahead=ahead,
     )
@@ -119,10 +119,9 @@ def _held_out(found: Identified, units: Floats) -> HeldOut:
     return HeldOut("rmse", model, level, linear)
 
 
-def _greatest_swings(x: Floats, series: Ints, rows: int) -> Floats:
-    """The first rows of a run say little about a variance."""
-    each = [swings(x[a:b], rows)[min(rows // 8, b - a - 1) :].max(axis=0) for a, b in series]
-    return np.asarray(np.max([*each, x.var(axis=0)], axis=0).clip(1e-200))
+def _usual_swings(x: Floats, series: Ints, rows: int) -> Floats:
+    each = np.vstack([swings(x[start:end], rows) for start, end in series])
+    return np.maximum(np.quantile(each, constants.STRONG, axis=0), x.var(axis=0)).clip(1e-200)
 
 
 def _settling_steps(estimate: Estimate, longest: int) -> int:

@@ -16,6 +16,7 @@ from kaurysohn.train.dynamic.accumulation import accumulation
 from kaurysohn.train.dynamic.best_linear import best_linear
 from kaurysohn.train.dynamic.contest import Contender
 from kaurysohn.train.dynamic.dead_time import DeadTimes
+from kaurysohn.train.dynamic.drift import may_follow_drift
 from kaurysohn.train.dynamic.free_run import Estimate, Record
 from kaurysohn.train.dynamic.integrator import rates_of, seems_to_integrate, summed, with_drag
 from kaurysohn.train.dynamic.linear import LinearFamily
@@ -106,13 +107,14 @@ class _Identification:
         if (chosen := search.chosen()) != [search.linear]:
             nonlinear = self._contender(search, chosen, work)
             DEBUG("nonlinear", nonlinear.errors, linear.errors)
-            best = nonlinear if size.addends or nonlinear.beats(linear) else linear
+            wins = nonlinear.beats(linear) and not may_follow_drift(nonlinear, linear)
+            best = nonlinear if size.addends or wins else linear
         if integrates:
             best = self._with_integrator(best, max(modest - outputs, 1), work / 2)
         if size == FixedSize():
             curve = accumulation(validation, self._task.zeros, constants.SUM_SHARE * self._work)
             DEBUG("curve", curve and curve.errors, best.errors)
-            best = curve if curve and curve.beats(best) else best
+            best = curve if curve and curve.error < best.error else best
         return best
 
     def _search(
@@ -142,7 +144,9 @@ class _Identification:
             fits = list(self._pool.map(finished, chosen))
             return without_outliers(fits, validation.record, self._rng)
 
-        each = self._pool.map(lambda c: for_folds(c.estimate, validation, c.strength), chosen)
+        each = self._pool.map(
+            lambda c: for_folds(c.estimate, validation, c.strength), chosen[: constants.MOST_FOLDED]
+        )
         rng = np.random.default_rng(0)
         by_fold = [
             without_outliers([*fits], validation.record, rng) for fits in zip(*each, strict=True)
@@ -156,7 +160,8 @@ class _Identification:
         exact = summed(self._rates(family, order, work), units, validation, work)
         DEBUG("integrator", exact.errors, free.errors)
         # The record itself cannot show that an integrator is exact, so that gets the benefit.
-        return exact if exact.error < constants.INTEGRATOR_BENEFIT * free.error else free
+        is_near = exact.error < constants.INTEGRATOR_BENEFIT * free.error
+        return exact if is_near and not may_follow_drift(exact, free) else free
 
     def _rates(self, family: LinearFamily, order: int, work: float) -> Contender:
         validation, size = family.validation, self._task.size

@@ -70,7 +70,10 @@ def fit_noise(winner: Contender, estimates: list[Estimate]) -> FittedNoise:
             np.vstack([run.misses(noise, steps, validation.warm_up) for run in runs])
             for (noise, runs), steps in product(pairs, constants.JUDGED_STEPS)
         )
-        return float(np.mean([np.log(root_mean_square(m) + 1e-9) for m in misses if len(m)]))
+        risks = constants.RISK * (form.reads_inputs + (not form.drifts))
+        return risks + float(
+            np.mean([np.log(root_mean_square(m) + 1e-9) for m in misses if len(m)])
+        )
 
     form = min(folds[0][0].forms(), key=loss)
     whole = _Regression(_runs(estimates, record, validation.pieces)).fitted(form)
@@ -133,14 +136,19 @@ class _Regression:
     def _constraints(self, form: Form, terms: int) -> tuple[Floats, Floats]:
         """The weights and the offset are `fixed` plus `free` times anything."""
         outputs, each = self._outputs, np.eye(terms * self._width + 1)
-        places = np.arange(terms * self._width).reshape(terms, self._width)
-        errors, known = places[1:, :outputs], np.append(places[:, outputs:], places.size)
-        fixed, free = np.zeros((len(each), outputs)), each[errors]
+        by_term = each[:-1].reshape(terms, self._width, -1)
+        errors, known, offset = by_term[1:, :outputs], by_term[:, outputs:], each[-1:]
+        fixed = np.zeros((len(each), outputs))
         if form.drifts:
-            # The weights on an output's errors add up to 1, so a lasting error is expected to stay.
-            fixed, free = free[0].T, free[1:] - free[0]
-        free = free.reshape(-1, len(each))
-        return fixed, (np.vstack([free, each[known]]) if form.reads_inputs else free).T
+            # Only changes are weighed, so an error that lasts is expected to stay as it is.
+            fixed, errors, known, offset = (
+                errors[0].T,
+                errors[1:] - errors[0],
+                known[1:] - known[0],
+                each[:0],
+            )
+        parts = (errors, known, offset) if form.reads_inputs else (errors,)
+        return fixed, np.vstack([part.reshape(-1, len(each)) for part in parts]).T
 
     def _gram(self, lags: int, rates: tuple[float, ...]) -> Floats:
         """Of every term of every signal, a constant, and last the errors themselves."""
