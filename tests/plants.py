@@ -1,11 +1,16 @@
 """Simulated systems with known answers, and dynamic models that need no fit."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import signal
 
+from kaurysohn import UrysohnDynamicRegressor
 from kaurysohn.columns.schema import Column, Input, Schema, Target
+from kaurysohn.model.dynamic.growth import Growth
 from kaurysohn.model.dynamic.model import DynamicModel, Member
+from kaurysohn.model.dynamic.noise import NoiseModel
 from kaurysohn.model.dynamic.system import System
 from kaurysohn.model.intervals import Residuals
 
@@ -37,6 +42,35 @@ def feedback(u):
     for t in range(2, len(u)):
         y[t] = 1.3 * y[t - 1] - 0.6 * y[t - 2] - 0.15 * y[t - 1] ** 3 + 0.2 * u[t - 1, 0]
     return y
+
+
+def steps(rng, rows, length, inputs=1):
+    return np.repeat(rng.uniform(-1, 1, (rows // length + 1, inputs)), length, axis=0)[:rows]
+
+
+def lag(u, rows):
+    """A first-order lag of gain 1, with this time constant."""
+    kept = np.exp(-1 / rows)
+    return signal.lfilter([0, 1 - kept], [1, -kept], u)
+
+
+def late(values, rows):
+    return np.append(np.full(rows, values[0]), values[: len(values) - rows])
+
+
+def controlled(rng, pole, rows=1500):
+    """The input and the output of a disturbed plant under proportional control."""
+    wanted, (u, y) = steps(rng, rows, 30)[:, 0], np.zeros((2, rows + 1))
+    for t in range(rows):
+        u[t] = 2.5 * (wanted[t] - y[t])
+        y[t + 1] = pole * y[t] + 0.2 * u[t] + rng.normal(0, 0.02)
+    return u[:-1], y[:-1]
+
+
+def simulator(u, y, series=None, **arguments):
+    """A quick fit, which is linear unless `addends` says otherwise."""
+    arguments = {"addends": 0, "effort": 0.1, "random_state": 0, "n_jobs": 1} | arguments
+    return UrysohnDynamicRegressor(**arguments).fit(u, y, series)
 
 
 def noisy(y, share=0.01, seed=0):
@@ -77,4 +111,16 @@ def model_of(systems, delay=0, names=("a", "b", "y", "z")):
     members = tuple(Member(system, np.tile([-9.0, 9.0], (system.addends, 1))) for system in systems)
     ranges, noise = np.tile([-2.0, 0.5, 2.0], (len(inputs), 1)), np.full(len(targets), 1e-4)
     residuals = Residuals.of(np.linspace(-1, 1, 101)[:, None] * noise)
-    return DynamicModel(schema, members, delay, 20, 200, ranges, noise, 1000, residuals)
+    delays = tuple(np.broadcast_to(delay, len(inputs)).tolist())
+    return DynamicModel(
+        schema, members, delays, 20, 200, ranges, noise, 1000, Growth.level(residuals)
+    )
+
+
+def with_noise_model(model, rng, reads_inputs=True):
+    outputs = len(model.noise)
+    width = 2 * outputs + len(model.input_ranges) if reads_inputs else outputs
+    noise = NoiseModel(
+        rng.normal(0, 0.1, (5, width, outputs)), rng.normal(size=outputs), np.array([0.3, 0.05])
+    )
+    return replace(model, noise_model=noise, growth_ahead=model.growth)

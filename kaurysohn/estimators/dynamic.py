@@ -145,8 +145,6 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
 
     def _simulate(self, U: Any, y: Any, series: Any, ahead: int | None = None) -> Simulated:
         """A free run takes all of `y` for its warm-up."""
-        if ahead is not None and not (isinstance(ahead, Integral) and 1 <= ahead <= limits.LAG):
-            raise InputError(f"The steps ahead must be a whole number from 1, not {quote(ahead)}.")
         recording, order = self._recording(U, series)
         measured = recording.y.copy()
         if y is not None:
@@ -174,7 +172,7 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
 
         `y` may have blanks, and may end before U does.
         """
-        return by_target(self._simulate(U, y, series, steps).outputs)
+        return by_target(self._simulate(U, y, series, _whole_steps(steps)).outputs)
 
     def predict_interval(
         self, U: Any, level: float = 0.9, y_start: Any = None, series: Any = None,
@@ -184,6 +182,7 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
 
         With `ahead`, they are those of `predict_ahead`, and `y_start` holds all measurements.
         """
+        ahead = None if ahead is None else _whole_steps(ahead)
         interval = self._fitted_model().interval(level, bool(ahead))
         return interval_ends(interval, *self._simulate(U, y_start, series, ahead), np.zeros((0, 0)))
 
@@ -222,6 +221,12 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
             if np.isfinite(x).all():
                 return signals_of(schema.inputs, x)[0]
         raise InputError(f"u needs one number or known level for each of {listing(names)}.")
+
+
+def _whole_steps(steps: Any) -> int:
+    if not (isinstance(steps, Integral) and 1 <= int(steps) <= limits.LAG):
+        raise InputError(f"The steps ahead must be a whole number from 1, not {quote(steps)}.")
+    return int(steps)
 
 
 def _aligned(y: Any, rows: int) -> Floats:

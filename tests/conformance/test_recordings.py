@@ -61,3 +61,15 @@ def test_the_command_python_the_file_and_a_pickle_agree(kind):
         np.testing.assert_array_equal(each.predict(frame[["u"]]), expected)
         assert each.held_out_ == printed["held_out"]
     assert "-999 meant a blank" in kau("export", "m.json", "--to", "c", "-o", "m.c").stderr
+
+
+def test_measurements_never_make_a_prediction_much_worse(kind):
+    model, y = fitted(kind), noisy(wiener(NEW), 0.05, seed=1)
+    for steps in (1, 20):
+        assert rrse(model.predict_ahead(NEW, y, steps)[99:], y[99:]) < 1.1 * rrse(
+            model.predict(NEW)[99:], y[99:]
+        )
+    copy = pickle.loads(pickle.dumps(model))
+    for ahead in (None, 3):
+        ends = (each.predict_interval(NEW, 0.8, y[:99], ahead=ahead) for each in (model, copy))
+        np.testing.assert_array_equal(*ends)

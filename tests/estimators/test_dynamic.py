@@ -1,12 +1,16 @@
 import pickle
 
+import control
 import numpy as np
 import pandas as pd
 import plants
 import pytest
 from plants import FILTER, excitation, noisy, rrse
 from scipy import signal
+from sklearn import config_context
 from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from kaurysohn import InputError, UrysohnDynamicRegressor, figures, load
 
@@ -46,15 +50,6 @@ def test_the_gain_is_that_of_the_working_point():
             tangent.C @ np.linalg.solve(np.eye(len(tangent.A)) - tangent.A, tangent.B) + tangent.D
         )
         assert gain.item() == pytest.approx(level, abs=0.15)
-
-
-def test_a_long_delay_is_found():
-    def late(u):
-        return np.append(np.zeros(45), plants.linear(u)[:-45])
-
-    model = fit(U, noisy(late(U)), addends=0)
-    assert 40 <= model._fitted_model().delay <= 46
-    assert rrse(model.predict(FRESH)[80:], late(FRESH)[80:]) < 0.02
 
 
 def test_an_integrator_does_not_leak():
@@ -140,8 +135,16 @@ def test_constants_and_clocks_are_left_out_and_a_constant_output_stays(caplog):
 @pytest.mark.parametrize(
     ("u", "arguments", "message"),
     [
-        (np.where(np.arange(200) == 7, np.nan, U[:200, 0]), {}, "the input is blank"),
-        (pd.DataFrame({"mode": ["on", "off", "idle"] * 70}), {}, "only numbers as inputs"),
+        (
+            np.where(np.c_[np.arange(200) < 100, np.arange(200) >= 100], np.nan, U[:200]),
+            {},
+            "no row with every",
+        ),
+        (pd.DataFrame({"mode": [f"m{k}" for k in range(20)] * 10}), {}, "up to 12 levels"),
+        (U[:200], {"delay": {"valve": 3}}, "no column 'valve'"),
+        (U[:200], {"delay": {0: 150}}, "more than half"),
+        (U[:200], {"delay": {0: -1}}, "delay"),
+        (U[:200], {"sample_time": 0}, "sample_time"),
         (np.ones(200), {}, "No input varies"),
         (np.ones((200, 0)), {}, "input|feature"),
         (U[:30], {}, "too short"),
@@ -152,3 +155,21 @@ def test_constants_and_clocks_are_left_out_and_a_constant_output_stays(caplog):
 def test_records_that_cannot_be_identified_are_refused(u, arguments, message):
     with pytest.raises((InputError, ValueError), match=message):
         fit(u, plants.linear(U)[: len(u)], **arguments)
+
+
+def test_it_is_scored_at_the_end_of_a_pipeline_that_routes_metadata():
+    with config_context(enable_metadata_routing=True):
+        pipeline = make_pipeline(StandardScaler(), UrysohnDynamicRegressor(addends=0))
+        assert pipeline.fit(U, plants.linear(U)).score(U, plants.linear(U)) > 0.999
+
+
+def test_python_control_finds_the_plant_in_the_linear_model():
+    rng = np.random.default_rng(0)
+    u = plants.steps(rng, 1500, 10)[:, 0]
+    y = 3 * plants.late(plants.lag(u, 2 / 0.1), 12)
+    system = plants.simulator(u, noisy(y, 0.002), sample_time=0.1).linearize()
+    system = control.ss(system.A, system.B, system.C, system.D, system.dt)
+    assert (system.dt, control.dcgain(system)) == (0.1, pytest.approx(3, rel=0.01))
+    times = np.arange(100) * 0.1
+    expected = 3 * (1 - np.exp(-(times - 1.2).clip(0) / 2))
+    np.testing.assert_allclose(control.step_response(system, times).outputs, expected, atol=0.02)

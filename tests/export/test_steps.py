@@ -10,8 +10,8 @@ import onnx
 import onnxruntime
 import pandas as pd
 import pytest
-from helpers import HOSTILE, LINK_ALONE, kau, needs_gcc, predicted, write
-from plants import model_of, random_system
+from helpers import HOSTILE, LINK_ALONE, SAMPLES, kau, needs_gcc, predicted, write
+from plants import model_of, random_system, with_noise_model
 
 from kaurysohn.model.file.writer import save_model
 
@@ -24,7 +24,7 @@ def run(request):
     systems = [random_system(rng, addends=0 if request.param == "linear" else 2)]
     if request.param == "delayed mean":
         systems.append(random_system(rng, 2, addends=3, nodes=2))
-    model = model_of(systems, 3 * (len(systems) > 1), NAMES)
+    model = model_of(systems, (3, 1) if systems[1:] else 0, NAMES)
     if request.param == "integrator":
         systems[0].linear[:, 2], systems[0].inner[:, 2] = [0, 0, 1, 1, 0], 0
         model = replace(model, members=(replace(model.members[0], integrators=1),))
@@ -85,3 +85,52 @@ def test_single_precision_follows_within_the_error_that_it_prints(run, tmp_path)
     assert {output.type for output in onnxruntime.InferenceSession("m.onnx").get_outputs()} == {
         "tensor(float)"
     }
+
+
+@needs_gcc
+@pytest.mark.parametrize("reads_inputs", [False, True])
+def test_c_corrects_by_measurements_as_predict_does(reads_inputs, tmp_path):
+    rng = np.random.default_rng(2)
+    model = with_noise_model(model_of([random_system(rng)], (2, 0)), rng, reads_inputs)
+    save_model(model, Path("m.json"))
+    inputs, measured = rng.normal(size=(2, 100, 2)).round(6)
+    measured[rng.random(measured.shape) < 0.2] = np.nan
+    table = write(pd.DataFrame(np.hstack([inputs, measured]), columns=[*"abyz"]))
+    expected = [predicted("m.json", table, "--warm-up", 0, "--ahead", n).to_numpy() for n in (1, 2)]
+    for flags in (("--precision", "single"), ()):
+        kau("export", "m.json", "--to", "c", *flags, "-o", "m.c")
+        subprocess.run([*LINK_ALONE, "-Wdouble-promotion", "m.c", "-o", "m.so"], check=True)
+    library, state, taken = ctypes.CDLL(tmp_path / "m.so"), np.full(100, np.nan), np.empty(2)
+    library.kau_reset(state.ctypes, inputs[0].ctypes)
+    for row in range(99):
+        copy = state.copy()
+        library.kau_step_measured(
+            state.ctypes, inputs[row].ctypes, measured[row].ctypes, taken.ctypes
+        )
+        np.testing.assert_allclose(taken, expected[0][row], atol=1e-9)
+        for later in (row, row + 1):
+            library.kau_step_measured(copy.ctypes, inputs[later].ctypes, None, taken.ctypes)
+        np.testing.assert_allclose(taken, expected[1][row + 1], atol=1e-9)
+
+
+@needs_gcc
+def test_c_and_onnx_take_a_symbol(tmp_path):
+    sample = SAMPLES / "model-v4-dynamic.json"
+    rows = pd.DataFrame({"volts": np.linspace(0, 2, 12), "fan": ["on", "off", "off"] * 4})
+    for to in ("c", "onnx"):
+        kau("export", sample, "--to", to, "-o", f"m.{to}")
+    subprocess.run([*LINK_ALONE, "m.c", "-o", "m.so"], check=True)
+    library, session = ctypes.CDLL(tmp_path / "m.so"), onnxruntime.InferenceSession("m.onnx")
+    library.kau_level.restype = ctypes.c_double
+    in_c, in_onnx, taken = np.zeros(100), np.zeros((1, 3)), np.empty(1)
+    for row, expected in enumerate(predicted(sample, write(rows)).prediction):
+        volts, fan = rows.iloc[row]
+        given = np.array([volts, library.kau_level(1, fan.encode())])
+        if not row:
+            library.kau_reset(in_c.ctypes, given.ctypes)
+        library.kau_step(in_c.ctypes, given.ctypes, taken.ctypes)
+        for _ in range(1 if row else 100):
+            answer, in_onnx = session.run(
+                None, {"volts": given[:1], "fan": [fan], "state": in_onnx}
+            )
+        np.testing.assert_allclose([taken, answer], expected)

@@ -9,7 +9,7 @@ from kaurysohn.model.intervals import Residuals
 from kaurysohn.support.arrays import Floats
 
 # The weakest distortion that treats both signs alike grows with the cube of the amplitude.
-DISTORTION_POWER = 3
+_DISTORTION_POWER = 3
 _MOST_EXCESS = 3.0
 
 
@@ -40,15 +40,21 @@ class Growth:
         return np.exp([np.interp(where, nodes, sizes) for sizes in np.log(self.sizes.T)]).T
 
 
-def swings(inputs: Floats, training_rows: int) -> Floats:
-    """Each input's variance up to each row, over a span like that of a held-out stretch."""
-    recent = pd.DataFrame(inputs).ewm(span=max(training_rows / 4, 2))
+def swings(signals: Floats, training_rows: int) -> Floats:
+    """Each signal's variance up to each row, over a span like that of a held-out stretch."""
+    recent = pd.DataFrame(signals).ewm(span=max(training_rows / 4, 2))
     return np.nan_to_num(recent.var(bias=True).to_numpy())
 
 
 def excess(inputs: Floats, usual_swings: Floats, training_rows: int) -> Floats:
-    """For each row, by what factor the inputs swing more than they did in training, or 1."""
+    """[rows, 1]: by what factor the inputs swing more than they did in training, or 1."""
     ratios = (swings(inputs, training_rows) / usual_swings).clip(max=1e6).mean(axis=1)
     # A few first rows say little about a variance.
     trust = (np.arange(len(inputs)) / (training_rows / 32)).clip(max=1)
-    return np.asarray(np.sqrt(1 + trust * (ratios - 1)).clip(1, _MOST_EXCESS))
+    return np.asarray(np.sqrt(1 + trust * (ratios - 1)).clip(1, _MOST_EXCESS))[:, None]
+
+
+def distorted(sizes: Floats, excess: Floats, outputs: Floats, training_rows: int) -> Floats:
+    """The errors' sizes under that `excess`. Distortion is never taken to outgrow the output."""
+    spreads = np.sqrt(swings(outputs.clip(-1e100, 1e100), training_rows))
+    return np.asarray(spreads.clip(sizes * excess, sizes * excess**_DISTORTION_POWER))

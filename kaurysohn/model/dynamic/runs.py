@@ -9,7 +9,7 @@ import pandas as pd
 
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.timeline import runs_of
-from kaurysohn.model.dynamic.growth import DISTORTION_POWER, excess
+from kaurysohn.model.dynamic.growth import distorted, excess
 from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.dynamic.sampling import Grid, is_at_step
 from kaurysohn.model.dynamic.signals import signals_of
@@ -97,12 +97,21 @@ class _Run:
         self._model, self._signals, self._engine = model, signals, engine
         self._outputs, is_usual = model.simulate(signals, first, engine)
         self._last = int(np.flatnonzero(~np.isnan(first).all(axis=1)).max(initial=-1))
-        self._factors = plain_scales(is_usual)
-        self.excess = 1.0
+        self._scales = plain_scales(is_usual)
+        self._excess: Floats = np.ones((len(signals), 1))
         if model.usual_swings is not None:
-            factors = excess(signals.clip(*model.signal_bounds), model.usual_swings, model.rows)
-            self._factors *= factors[:, None] ** DISTORTION_POWER
-            self.excess = float(factors.max())
+            self._excess = excess(
+                signals.clip(*model.signal_bounds), model.usual_swings, model.rows
+            )
+
+    @property
+    def excess(self) -> float:
+        return float(self._excess.max())
+
+    def _widened(self, sizes: Floats) -> Floats:
+        if self.excess == 1:
+            return sizes * self._scales
+        return distorted(sizes, self._excess, self._outputs, self._model.rows) * self._scales
 
     def at(self, y: Floats, ahead: int | None) -> Floats:
         """The outputs, and beside them the scales of their errors."""
@@ -110,7 +119,7 @@ class _Run:
         if not ahead:
             # With no measurement at all, the start is as doubtful as the end of a long run.
             distances = rows - self._last if self._last >= 0 else rows + model.growth.longest
-            return np.hstack([self._outputs, model.growth.at(distances) * self._factors])
+            return np.hstack([self._outputs, self._widened(model.growth.at(distances))])
         outputs = self._corrected(self._outputs, y, ahead)
         # The first rows must not yet know the whole warm-up, so they start from a part of it.
         known = self._last + 1
@@ -121,7 +130,7 @@ class _Run:
         growth, measured = model.correction()[1], np.where(np.isnan(y), np.nan, rows[:, None])
         distances = np.nan_to_num(rows[:, None] - last_known(measured, ahead), nan=np.inf)
         scales = [growth.at(column)[:, output] for output, column in enumerate(distances.T)]
-        return np.hstack([outputs, np.column_stack(scales) * self._factors])
+        return np.hstack([outputs, self._widened(np.column_stack(scales))])
 
     def between_steps(self, grid: Grid, y: Floats, ahead: int | None) -> Floats:
         """Likewise at the grid's rows, of which `y` and `ahead` speak too."""

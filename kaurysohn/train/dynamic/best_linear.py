@@ -31,17 +31,16 @@ def best_linear(family: LinearFamily, order: int, is_fixed: bool, work: float) -
         many = _output_error(
             for_folds(_stabilised(modal, validation), validation), validation, work
         )
-        DEBUG("modal", modal.system.states, many.errors, best.errors)
         best = many if many.beats(best) else best
     if drifts(best) or has_slow_pole(best):
         offsets = with_offsets(validation, partial(_best_order, work=work))
-        DEBUG("offsets", offsets.errors, best.errors, has_slow_pole(best))
         best = offsets if may_follow_drift(best, offsets) or offsets.beats(best) else best
     arx = min(_arx_contenders(validation), key=lambda contender: contender.error, default=None)
     if arx is None:
         return best
     # A disturbance leads the two astray in different ways, so their mean is often better.
-    if (both := mean_of([best, arx])).error < constants.CLEARLY_LOWER * best.error:
+    is_small = best.by_fold[-1][0].system.states <= constants.MOST_AVERAGED_STATES
+    if is_small and (both := mean_of([best, arx])).error < constants.CLEARLY_LOWER * best.error:
         best = both
     return arx if arx.beats(best) else best
 
@@ -71,14 +70,6 @@ def _stabilised(estimate: Estimate, validation: Validation) -> Estimate:
     inside = replace(system, linear=stable(system.linear.copy(), system.states))
     start = replace(estimate, system=inside, stays_stable=True)
     return validation.improve(start, 1, constants.FOLD_STEPS)
-
-
-def DEBUG(*what: object) -> None:
-    import os
-
-    if os.environ.get("DBG"):
-        with np.printoptions(precision=4, suppress=True):
-            print("     ", *what)
 
 
 def _output_error(fits: list[Estimate], validation: Validation, work: float) -> Contender:

@@ -67,10 +67,12 @@ def _growth(distances: Floats, errors: Floats, units: Floats, count: int) -> Gro
     groups = [octaves == octave for octave in np.unique(octaves)]
     nodes = np.array([np.exp(np.log(distances[group]).mean()) for group in groups])
     sizes = np.column_stack([_rising(column, groups) for column in errors.T]).clip(1e-7 * units)
-    # Errors that still grow at the longest distance are taken to go on so for a while.
+    # Errors that still grow at the longest distance are taken to go on so for a while, but
+    # not past the output's own spread.
     back = max(len(nodes) - 3, 0)
     slopes = np.log(sizes[-1] / sizes[back]) / max(np.log(nodes[-1] / nodes[back]), 1)
     beyond = sizes[-1] * constants.BEYOND ** slopes.clip(max=1)
+    beyond = beyond.clip(max=np.maximum(sizes[-1], units))
     nodes, sizes = np.append(nodes, nodes[-1] * constants.BEYOND), np.vstack([sizes, beyond])
     shares = errors / Growth(nodes, sizes, Residuals.of(errors[:1])).at(distances)
     known = (column[~np.isnan(column)] for column in shares.T)

@@ -33,6 +33,7 @@ RELOCATIONS = 10  # Of the poles. More seldom gain.
 MODAL_RIDGE = 1e-9  # Keeps two poles that coincide solvable.
 MODAL_GAIN = 0.9  # On the subspace model's error, for modes to be worth cross-validating.
 MOST_LINEAR_STATES = 90
+MOST_AVERAGED_STATES = 24  # A larger model is not made larger still by a mean with ARX.
 LONGEST_RESPONSE = 1000  # The rows over which balanced truncation weighs a state.
 MOST_SETTLING = 20_000  # Steps to come to rest, which every simulation from rest pays for.
 
@@ -69,7 +70,7 @@ AS_GOOD = 1.01
 CLEARLY_LOWER = 0.95
 MUCH_LOWER = 0.75
 ORDER_GAINS = (0.5, MUCH_LOWER, CLEARLY_LOWER)  # Each gives one order for the folds to judge.
-INTEGRATOR_BENEFIT = 1.1  # An exact integrator may err this many times as much as a free model.
+INTEGRATOR_BENEFIT = 5.0  # An exact integrator may err this many times as much as a free model.
 DRIFT_BENEFIT = 2.5  # Likewise offsets, against a model whose slow pole may be a drift.
 DRAG_BENEFIT = 2.0  # Likewise drag alone, against a free model of the rates.
 DRAG_REACH = 0.01  # A curve of drag is scaled to move its rate by about this share in a step.

@@ -82,10 +82,6 @@ def _follow_errors(runs: list[Run], inputs: int) -> Mask:
             left(given[calm], values[calm]).var() + constants.FORESEEN for given in (known, both)
         ]
         gains.append(variances[0] / variances[1] - 1)
-    import os
-
-    if os.environ.get("DBG"):
-        print("      gains", np.round(gains, 2))
     return np.array(gains) > max(
         stats.f.isf(1e-4, added, spare) * added / spare, constants.FEEDBACK_GAIN
     )

@@ -106,14 +106,12 @@ class _Identification:
         search = self._search(family, orders, self._order, size, work)
         if (chosen := search.chosen()) != [search.linear]:
             nonlinear = self._contender(search, chosen, work)
-            DEBUG("nonlinear", nonlinear.errors, linear.errors)
             wins = nonlinear.beats(linear) and not may_follow_drift(nonlinear, linear)
             best = nonlinear if size.addends or wins else linear
         if integrates:
-            best = self._with_integrator(best, max(modest - outputs, 1), work / 2)
+            best = self._with_integrator(best, linear, max(modest - outputs, 1), work / 2)
         if size == FixedSize():
             curve = accumulation(validation, self._task.zeros, constants.SUM_SHARE * self._work)
-            DEBUG("curve", curve and curve.errors, best.errors)
             best = curve if curve and curve.error < best.error else best
         return best
 
@@ -153,14 +151,16 @@ class _Identification:
         ]
         return Contender(validation, by_fold, finish)
 
-    def _with_integrator(self, free: Contender, order: int, work: float) -> Contender:
+    def _with_integrator(
+        self, free: Contender, linear: Contender, order: int, work: float
+    ) -> Contender:
         validation = self._family.validation
         rates, units = rates_of(validation.record, validation.series)
         family = LinearFamily(Validation(rates, validation.series, self._tick))
         exact = summed(self._rates(family, order, work), units, validation, work)
-        DEBUG("integrator", exact.errors, free.errors)
-        # The record itself cannot show that an integrator is exact, so that gets the benefit.
-        is_near = exact.error < constants.INTEGRATOR_BENEFIT * free.error
+        # The record cannot show that an integrator is exact, so one that gains gets the benefit.
+        gains_much = constants.DRIFT_BENEFIT * exact.error < linear.error
+        is_near = exact.error < (constants.INTEGRATOR_BENEFIT if gains_much else 1) * free.error
         return exact if is_near and not may_follow_drift(exact, free) else free
 
     def _rates(self, family: LinearFamily, order: int, work: float) -> Contender:
@@ -183,11 +183,3 @@ class _Identification:
         if size.addends in (None, outputs) and not size.nodes:
             for start in map(family.of_order, sorted({order} if size.states else {order, outputs})):
                 yield from with_drag(start, family.validation)
-
-
-def DEBUG(*what: object) -> None:
-    import os
-
-    if os.environ.get("DBG"):
-        with np.printoptions(precision=4, suppress=True):
-            print("     ", *what)

@@ -1,5 +1,7 @@
 import json
 from dataclasses import replace
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +10,12 @@ import pytest
 from helpers import SAMPLES, predicted, refused, write
 from hypothesis import given
 from hypothesis import strategies as st
-from plants import model_of, random_system
+from plants import late, model_of, random_system
 
 from kaurysohn import load
 
 SAMPLE = SAMPLES / "model-v2-dynamic.json"
+NEWER = SAMPLES / "model-v4-dynamic.json"
 
 
 def test_the_stored_sample_simulates_as_its_equations_say(engine):
@@ -35,14 +38,15 @@ def test_even_an_unstable_model_stays_finite(seed, wild):
     assert not is_usual.all()
 
 
-@given(st.integers(0, 999), st.integers(0, 3), st.integers(1, 3))
-def test_members_and_a_delay_make_one_system(seed, delay, members):
+@given(st.integers(0, 999), st.tuples(st.integers(0, 3), st.integers(0, 3)), st.integers(1, 3))
+def test_members_and_dead_times_make_one_system(seed, delay, members):
     rng = np.random.default_rng(seed)
     model = model_of(
         [random_system(rng, k + 1, addends=k, nodes=3 + k) for k in range(members)], delay
     )
     inputs = rng.normal(size=(30, 2))
-    together = model.as_one.run(model.rest_state(inputs[0]), inputs)[0]
+    rest = np.vstack([np.tile(inputs[0], (300, 1)), inputs])
+    together = model.as_one.run(np.zeros(model.as_one.states), rest)[0][300:]
     np.testing.assert_allclose(together, model.simulate(inputs)[0], rtol=1e-7, atol=1e-9)
 
 
@@ -65,6 +69,49 @@ def test_an_inconsistent_addend_is_named(key, value):
     assert f"addends.0.{key}" in refused("predict", "m.json", write(pd.DataFrame({"volts": [1]})))
 
 
-def test_a_file_is_written_back_whole():
-    load(SAMPLE).save("m.json")
-    assert json.loads(Path("m.json").read_text()) == json.loads(SAMPLE.read_text())
+@pytest.mark.parametrize("sample", [SAMPLE, NEWER])
+def test_a_file_is_written_back_whole(sample):
+    load(sample).save("m.json")
+    assert json.loads(Path("m.json").read_text()) == json.loads(sample.read_text())
+
+
+def test_the_newer_sample_predicts_as_its_equations_say(engine):
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"t": np.arange(40) * 500, "volts": rng.uniform(0, 2, 40), "fan": "off"})
+    rows.loc[20:, "fan"] = "on"
+    volts, state, free = late(rows.volts.to_numpy(), 2), 2 * rows.volts[0], []
+    for now, fan in zip(volts, rows.fan, strict=True):
+        free.append(10 + state)
+        state = 0.5 * state + now - (fan == "on")
+    table = write(rows.assign(heat=free + (errors := rng.normal(size=40))))
+    flags = ("--warm-up", 0, "--engine", engine)
+    np.testing.assert_allclose(predicted(NEWER, table, *flags).prediction, free)
+    ahead = predicted(NEWER, table, "--ahead", 2, "--interval", 0.5, *flags)
+    np.testing.assert_allclose(ahead.prediction[2:], free[2:] + 0.8**2 * errors[:-2])
+    np.testing.assert_allclose((ahead.upper - ahead.prediction)[2:8], 0.2)
+
+
+@pytest.mark.parametrize(
+    ("keys", "value", "place"),
+    [
+        (("inputs", 1, "shares"), [1], "inputs.1"),
+        (("growth", "sizes"), [[1]], "growth.sizes"),
+        (("growth", "distances"), [2, 1, 3], "growth.distances"),
+        (("noise_model", "weights"), [[[0]], [[0, 1]]], "noise_model.weights"),
+        (("noise_model", "rates"), [0.5, 0.5], "noise_model.rates"),
+        (("noise_model", "offset"), [], "noise_model.offset"),
+        (("swings",), [1], "swings"),
+        (("sample_time",), None, "time_step"),
+    ],
+)
+def test_an_inconsistent_newer_entry_is_named(keys, value, place):
+    content = json.loads(NEWER.read_text())
+    reduce(getitem, keys[:-1], content)[keys[-1]] = value
+    Path("m.json").write_text(json.dumps(content))
+    assert place in refused("export", "m.json", "--to", "c", "-o", "m.c")
+
+
+def test_an_older_model_says_what_it_lacks():
+    table = write(pd.DataFrame({"volts": [1.0, 2], "y": 0}))
+    assert "Fit it again" in refused("predict", SAMPLE, table, "--ahead", 1, "--interval", 0.5)
+    assert "does not know its own step" in refused("predict", SAMPLE, table, "--sample-time", 2)
