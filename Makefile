@@ -47,6 +47,7 @@ benchmarks: .venv/has-benchmarks
 	$(BIN)/python benchmarks/untuned.py "$(UNTUNED)" --write
 	$(BIN)/python benchmarks/held_out.py "$(TABLES)" "$(RECORDINGS)/dynamic" --write
 	$(BIN)/python benchmarks/dynamic.py "$(RECORDINGS)" --write
+	$(BIN)/python benchmarks/plants.py "$(RECORDINGS)/plants" --write
 	$(BIN)/python benchmarks/tabular.py "$(TABLES)" --write
 	$(BIN)/python benchmarks/compact.py "$(TABLES)" --write
 	$(BIN)/python benchmarks/losses.py "$(TABLES)" --write

@@ -81,7 +81,7 @@ def starter_config(data: Dataset, config: Data, design: Design, protocol: Protoc
     for kind, key in TYPE_KEYS.items():
         columns = list(_column_lines(data, kind))
         lines += [f"  {key}:" if columns else f"  {key}: []", *columns]
-    flagged = {"loss", "quantile", "increasing", "decreasing"}
+    flagged = {"loss", "quantile", "increasing", "decreasing", "delay", "sample_time"}
     stated = design.model_dump(include=flagged, exclude_defaults=True)
     keys = [f"    {key}: {_scalar(value)}" for key, value in stated.items()]
     sweep = "parameters: [200, 1000]" if design.kind == "compact" else "addends: [4, 16]"

@@ -16,6 +16,7 @@ from kaurysohn.support.arrays import Floats
 _STEP_SIZES = (-1.0, -0.3, 0.3, 1.0)
 _LONGEST_RESPONSE = 3000
 _MOST_OUTPUTS = 4
+_ONE_TIME_CONSTANT = 1 - np.exp(-1)
 
 
 def _kind(model: DynamicModel) -> Section:
@@ -67,8 +68,8 @@ def _gain_and_time_constant(response: Floats, integrates: bool) -> tuple[float, 
         return float(response[-1] - response[-2]), None
     if not (gain := float(response[-1])) or np.abs(response).max() > 2 * abs(gain):
         return gain, None
-    shares = response[: np.argmax(response / gain >= 1 - 1 / np.e) + 1] / gain
-    return gain, float(np.interp(1 - 1 / np.e, shares[-2:], np.arange(len(shares))[-2:]))
+    shares = response[: np.argmax(response / gain >= _ONE_TIME_CONSTANT) + 1] / gain
+    return gain, float(np.interp(_ONE_TIME_CONSTANT, shares[-2:], np.arange(len(shares))[-2:]))
 
 
 class _View:

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import zipfile
 from dataclasses import replace
@@ -41,22 +42,18 @@ def started():
 
 
 @needs_gcc
-def test_fmpy_validates_it_and_its_source_compiles_against_the_standards_headers(run):
+def test_fmpy_validates_it_and_its_source_has_every_function(run):
     assert validate_fmu("m.fmu") == []
     source = zipfile.ZipFile("m.fmu").extract("sources/plant.c")
     subprocess.run([*STRICT, "-c", source, "-o", "m.o"], check=True)
-    # The headers declare every function, so a missing one or a wrong count of arguments shows.
-    headers = Path(fmpy.__file__).parent / "c-code"
-    wanted = {
-        line.split()[1]
-        for line in (headers / "fmi2Functions.h").read_text().splitlines()
-        if "#define fmi2" in line
-    }
-    defined = subprocess.run(
-        ["nm", "m.o"], check=True, capture_output=True, text=True
-    ).stdout.split()
-    assert len(wanted - set(defined)) == 10
-    assert "fmi2GetDerivatives" in wanted - set(defined)
+    # The standard's header declares the functions of co-simulation after those of model exchange.
+    header = (Path(fmpy.__file__).parent / "c-code" / "fmi2Functions.h").read_text()
+    declared = re.findall(r"FMI2_Export \w+TYPE +(\w+);", header)
+    exchange = declared[
+        declared.index("fmi2EnterEventMode") : declared.index("fmi2SetRealInputDerivatives")
+    ]
+    defined = subprocess.run(["nm", "m.o"], check=True, capture_output=True, text=True).stdout
+    assert set(declared) - set(defined.split()) == set(exchange)
 
 
 @needs_gcc

@@ -19,7 +19,7 @@ from kaurysohn.train.dynamic.free_run import Estimate, Record, improve, pack, ro
 from kaurysohn.train.dynamic.linear import LinearFamily
 from kaurysohn.train.dynamic.reshape import recut
 from kaurysohn.train.dynamic.subspace import without_blanks
-from kaurysohn.train.dynamic.validation import Validation, affordable_steps
+from kaurysohn.train.dynamic.validation import Validation
 
 
 class _Sum(NamedTuple):
@@ -79,25 +79,28 @@ def _sums(screen: _Screen, zeros: Floats, rows: int) -> Iterator[_Sum]:
     yield _Sum(screen.best_mix())
 
 
-def accumulation(validation: Validation, zeros: Floats, work: float) -> Contender | None:
+def accumulation(validation: Validation, zeros: Floats) -> Contender | None:
     """`zeros` are the standardised inputs where the measured ones are 0."""
     record, series = validation.record, validation.series
     screen, count = _Screen(record, series), constants.SCREEN_NODES
     clock = screen.curve(_Sum(np.eye(len(zeros) + 1)[-1]), count)[0]
     sums = list(_sums(screen, zeros, int(np.diff(series).max())))
     errors = np.array([screen.curve(total, count)[0] for total in sums])
+    # The mix has the clock among its parts, so it must gain more.
+    errors[-1] /= constants.MUCH_LOWER
     # The first of equals is the simplest.
     best = int(np.argmax(constants.CLEARLY_LOWER * errors <= errors.min()))
     if errors[best] > min(constants.CLEARLY_LOWER * clock, constants.SUM_GAIN * screen.error):
         return None
     start = _joined(validation, screen, sums[best], is_mix=best == len(sums) - 1)
-    steps = affordable_steps(start.system, len(record.goals), work / (constants.FOLDS + 1))
 
     def fit(hidden: Ints) -> Estimate:
         # The sum must run on through the rows that are held out, so those are only blanked.
         goals = record.goals.copy()
         goals[hidden] = np.nan
-        return improve(start, replace(record, goals=goals), 1, steps, 1e-3, validation.tick)
+        return improve(
+            start, replace(record, goals=goals), 1, constants.SUM_STEPS, 1e-3, validation.tick
+        )
 
     fits = [[fit(rows_of(fold.held_out))] for fold in validation.folds]
     return Contender(validation, fits, lambda: [_centred(fit(np.zeros(0, dtype=np.int64)))])

@@ -52,6 +52,8 @@ FOLD_SHARE = 0.05  # Of the work, for an integrator in each fold.
 # Drift. What outlasts a stretch is filtered out: with shorter ones, more of a slow plant too.
 DRIFT_STRETCHES = 12  # In the record.
 DRIFT_SHARE = 0.3  # Of the errors' variance, that the stretches' means must hold.
+TREND_TERMS = 3  # Of the polynomial that a smooth drift is within one run.
+SLOW = 3  # A pole is in doubt if the record holds fewer of its time constants.
 DRIFT_MEMORY = 4  # Records' lengths, over which the offset fades.
 
 # Running sums. More nodes follow a sharper knee, and more of a drift.
@@ -63,7 +65,7 @@ QUICK_STATES = 3  # The orders that are tried beside the sum.
 SUM_GAIN = 0.5  # On the error of a regression without the curve.
 SUM_REACH = 2.0  # The sum's range as its curve sees it, which is what the prior on bends assumes.
 USUAL_STATE = 3.0  # A first state beyond this many standard deviations only hides a misfit.
-SUM_SHARE = 0.2  # Of the work.
+SUM_STEPS = 30  # Of each fit.
 
 # A simpler model is kept unless another lowers the held-out error by such a factor.
 AS_GOOD = 1.01
@@ -107,11 +109,10 @@ OUTLYING = 2.0  # Times the median distance from their median: such a fit is lef
 ALIKE = 0.25  # Likewise, one that is this near another.
 
 # The noise model. A longer memory follows more, and needs more rows. Each is (lags, rates).
-NOISE_MEMORIES = ((1, (1 / 4, 1 / 16, 1 / 64)), (3, ()), (8, (1 / 4, 1 / 16, 1 / 64)), (24, ()))
+_RATES = (1 / 4, 1 / 16, 1 / 64, 1 / 256)
+NOISE_MEMORIES = ((1, _RATES), (3, ()), (8, _RATES), (24, ()))
 NOISE_RIDGE = 1e-10
-RISK = (
-    0.03  # Added to the log error of a form that cannot follow a new offset, or reads the inputs.
-)
+RISK = 0.03  # Added to the log error of a form that misses a new offset, or that reads inputs.
 MOST_WEIGHTS = 400  # For each output.
 JUDGED_STEPS = (1, 4, 16)  # Ahead, by which the form is chosen.
 SPARSE = 0.2  # The share of blanks from which a regression on filled rows will not do.

@@ -111,7 +111,7 @@ class _Identification:
         if integrates:
             best = self._with_integrator(best, linear, max(modest - outputs, 1), work / 2)
         if size == FixedSize():
-            curve = accumulation(validation, self._task.zeros, constants.SUM_SHARE * self._work)
+            curve = accumulation(validation, self._task.zeros)
             best = curve if curve and curve.error < best.error else best
         return best
 
@@ -161,7 +161,7 @@ class _Identification:
         # The record cannot show that an integrator is exact, so one that gains gets the benefit.
         gains_much = constants.DRIFT_BENEFIT * exact.error < linear.error
         is_near = exact.error < (constants.INTEGRATOR_BENEFIT if gains_much else 1) * free.error
-        return exact if is_near and not may_follow_drift(exact, free) else free
+        return exact if is_near and not may_follow_drift(exact, linear) else free
 
     def _rates(self, family: LinearFamily, order: int, work: float) -> Contender:
         validation, size = family.validation, self._task.size

@@ -1,5 +1,7 @@
 """Linear systems of any order, from a subspace start, and the order that suits a record."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from kaurysohn.model.dynamic.system import System
@@ -12,9 +14,15 @@ from kaurysohn.train.dynamic.validation import Validation
 
 
 class LinearFamily:
-    """Linear estimates of any order on one record, each fitted when it is first asked for."""
+    """Linear estimates of any order on one record, each fitted when it is first asked for.
 
-    def __init__(self, validation: Validation) -> None:
+    An estimate that `is_barred` is never the best, unless all are.
+    """
+
+    def __init__(
+        self, validation: Validation, is_barred: Callable[[Estimate], bool] | None = None
+    ) -> None:
+        self._is_barred = is_barred
         self.validation, record = validation, validation.record
         channels = record.inputs.shape[1] + record.goals.shape[1]
         shortest = int(np.median(np.diff(validation.fitted)))
@@ -50,10 +58,12 @@ class LinearFamily:
         """The lowest order whose held-out error no other lowers by this factor."""
         errors: dict[int, float] = {}
         for order in (order for order in constants.ORDERS if order <= self.most):
-            errors[order] = self.validation.error(self.of_order(order))
+            estimate = self.of_order(order)
+            is_barred = self._is_barred and self._is_barred(estimate)
+            errors[order] = np.inf if is_barred else self.validation.error(estimate)
             # Higher orders are tried only while they keep gaining.
             tried = list(errors.values())
-            if order >= 12 and min(tried[-3:]) > constants.CLEARLY_LOWER * min(tried[:-3]):
+            if order >= 12 and min(tried[-3:]) >= constants.CLEARLY_LOWER * min(tried[:-3]):
                 break
         return min(order for order in errors if factor * errors[order] <= min(errors.values()))
 

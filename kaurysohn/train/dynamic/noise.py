@@ -121,17 +121,19 @@ class _Regression:
             width = self._width if form.reads_inputs else outputs
             return NoiseModel(weights[:, :width], flat[-1], np.array(form.rates))
 
-        small = free.T @ gram @ free
-        small += np.diag(constants.NOISE_RIDGE * np.abs(np.diag(small)) + 1e-14)
-        chosen = np.linalg.solve(small, free.T @ (cross - gram @ fixed)).ravel()
-        if self._is_sparse:
-            # The regression holds an error through a gap, where the predictor lets it fade.
-            def misses(trial: Floats) -> Floats:
-                each = [run.misses(model(trial), 1, 0) for run in self._runs[: constants.MOST_RUNS]]
-                return np.nan_to_num(np.vstack(each)).ravel().clip(-100, 100)
+        if not self._is_sparse:
+            small = free.T @ gram @ free
+            small += np.diag(constants.NOISE_RIDGE * np.abs(np.diag(small)) + 1e-14)
+            return model(np.linalg.solve(small, free.T @ (cross - gram @ fixed)))
 
-            chosen = optimize.least_squares(misses, chosen, max_nfev=15).x
-        return model(chosen)
+        # The regression would hold an error through a gap, where the predictor lets it fade.
+        def misses(trial: Floats) -> Floats:
+            each = [run.misses(model(trial), 1, 0) for run in self._runs[: constants.MOST_RUNS]]
+            return np.nan_to_num(np.vstack(each)).ravel().clip(-100, 100)
+
+        stays = self._constraints(form._replace(drifts=True), terms)[0]
+        start = np.linalg.lstsq(free, stays - fixed, rcond=None)[0].ravel()
+        return model(optimize.least_squares(misses, start, max_nfev=15).x)
 
     def _constraints(self, form: Form, terms: int) -> tuple[Floats, Floats]:
         """The weights and the offset are `fixed` plus `free` times anything."""
