@@ -57,4 +57,4 @@ def excess(inputs: Floats, usual_swings: Floats, training_rows: int) -> Floats:
 def distorted(sizes: Floats, excess: Floats, outputs: Floats, training_rows: int) -> Floats:
     """The errors' sizes under that `excess`. Distortion is never taken to outgrow the output."""
     spreads = np.sqrt(swings(outputs.clip(-1e100, 1e100), training_rows))
-    return np.asarray(spreads.clip(sizes * excess, sizes * excess**_DISTORTION_POWER))
+    return np.asarray(spreads.clip(sizes, sizes * excess**_DISTORTION_POWER))

@@ -15,7 +15,15 @@ from kaurysohn.model.dynamic.system import System
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.dynamic import constants
 from kaurysohn.train.dynamic.contest import Contender
-from kaurysohn.train.dynamic.free_run import Estimate, Record, improve, pack, rows_of, unpack
+from kaurysohn.train.dynamic.free_run import (
+    Estimate,
+    PoleBound,
+    Record,
+    improve,
+    pack,
+    rows_of,
+    unpack,
+)
 from kaurysohn.train.dynamic.linear import LinearFamily
 from kaurysohn.train.dynamic.reshape import recut
 from kaurysohn.train.dynamic.subspace import without_blanks
@@ -134,6 +142,10 @@ def _joined(validation: Validation, screen: _Screen, total: _Sum, is_mix: bool) 
     quick = min(map(family.of_order, orders), key=family.validation.error)
     order, unit = quick.system.states, np.abs(nodes).max()
     linear = np.insert(np.insert(quick.system.linear, order, 0, axis=0), order, 0, axis=1)
+    # A state as slow as the sum would only follow a drift, or run away.
+    bound = PoleBound(order, np.exp(-constants.QUICK / np.diff(series).max()))
+    slowest = np.abs(np.linalg.eigvals(linear[:order, :order])).max()
+    linear[:order, :order] *= min(bound.radius**2 / max(slowest, 1e-9), 1)
     linear[order, order:] = total.kept, *total.weights / unit
     inner = np.zeros((outputs, linear.shape[1]))
     inner[:, order] = constants.SUM_REACH
@@ -146,4 +158,4 @@ def _joined(validation: Validation, screen: _Screen, total: _Sum, is_mix: bool) 
     marks.linear[order, : order if is_mix else None] = 1
     marks.linear[order + 1 :, order] = 0
     first_states = np.pad(recut(quick, record, series).first_states, ((0, 0), (0, 1)))
-    return Estimate(system, series, first_states, pack(marks) > 0, int(total.kept == 1))
+    return Estimate(system, series, first_states, pack(marks) > 0, int(total.kept == 1), bound)

@@ -12,7 +12,7 @@ from kaurysohn.train.dynamic import constants
 from kaurysohn.train.dynamic.arx import arx_system
 from kaurysohn.train.dynamic.contest import Contender, mean_of
 from kaurysohn.train.dynamic.drift import drifts, has_slow_pole, may_follow_drift, with_offsets
-from kaurysohn.train.dynamic.free_run import Estimate
+from kaurysohn.train.dynamic.free_run import Estimate, PoleBound
 from kaurysohn.train.dynamic.linear import LinearFamily, least_wrong, on_record
 from kaurysohn.train.dynamic.modal import first_poles, modal_system, relocated
 from kaurysohn.train.dynamic.refit import for_folds, on_all_rows
@@ -60,7 +60,7 @@ def _of_order(family: LinearFamily, order: int, work: float) -> Contender:
         fits = for_folds(_stabilised(start, validation), validation)
     else:
         others = (LinearFamily(fold).of_order(order) for fold in validation.folds[:-1])
-        fits = [*others, replace(start, stays_stable=True)]
+        fits = [*others, replace(start, bound=PoleBound(order))]
     return _output_error(fits, validation, work)
 
 
@@ -68,7 +68,7 @@ def _stabilised(estimate: Estimate, validation: Validation) -> Estimate:
     """Fitted again with no pole outside the unit circle, where it could only follow a drift."""
     system = estimate.system
     inside = replace(system, linear=stable(system.linear.copy(), system.states))
-    start = replace(estimate, system=inside, stays_stable=True)
+    start = replace(estimate, system=inside, bound=PoleBound(system.states))
     return validation.improve(start, 1, constants.FOLD_STEPS)
 
 

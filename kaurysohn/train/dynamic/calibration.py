@@ -28,7 +28,10 @@ def growth_of_free_runs(winner: Contender, units: Floats) -> Growth:
         errors += [goals[a:b] - run[warm_up:] for (a, b), run in zip(stretches, runs, strict=True)]
     distances = np.concatenate([np.arange(len(run)) + 1.0 for run in errors])
     growth = _growth(distances, np.vstack(errors) * units, units, sum(map(len, winner.outputs)))
-    return replace(growth, sizes=growth.sizes * _allowance(np.vstack(winner.residuals)))
+    is_linear = not winner.by_fold[0][0].system.addends
+    optimism = constants.LINEAR_OPTIMISM if is_linear else constants.NONLINEAR_OPTIMISM
+    wider = growth.sizes * optimism * _allowance(np.vstack(winner.residuals))
+    return replace(growth, sizes=wider.clip(max=np.maximum(growth.sizes, units)))
 
 
 def _allowance(errors: Floats) -> Floats:

@@ -44,6 +44,11 @@ DELAY_EVIDENCE = 25.0  # Twice the log-likelihood. An idle input seldom gains th
 SAME_FIT = 1.003  # Of two delays, within which neither is taken to fit better.
 DELAY_STEPS = 5  # Of a fit, for each delay that is tried.
 
+# Spikes. A lower bound finds more of a sensor's faults, and more that are real.
+SPIKE = 8.0  # Times the usual change from row to row.
+SPIKE_WINDOW = 25  # The rows that tell what is usual.
+SPIKE_SHARE = 0.3  # Of its height: what may be left a row later, and what the inputs may explain.
+
 # Cross-validation. More steps forget more of the rows that a fold holds out, and take longer.
 FOLDS = 4
 FOLD_STEPS = 6
@@ -62,6 +67,7 @@ SUM_NODES = 17
 LEAKS = (0, 1, 4)  # Time constants that fit into the record; 0 is an exact sum.
 QUICK_LAGS = (1, 3, 10, 30, 100)  # Time constants that the first regression allows for, in rows.
 QUICK_STATES = 3  # The orders that are tried beside the sum.
+QUICK = 20  # So many of their time constants must fit into the record.
 SUM_GAIN = 0.5  # On the error of a regression without the curve.
 SUM_REACH = 2.0  # The sum's range as its curve sees it, which is what the prior on bends assumes.
 USUAL_STATE = 3.0  # A first state beyond this many standard deviations only hides a misfit.
@@ -122,7 +128,10 @@ MOST_RUNS = 32  # Of a fold, that judge and calibrate it.
 RESTARTS = 4
 LONGEST_AHEAD = 256
 INDEPENDENT = 0.5  # The share of independent errors that count: fitting has used up the others.
-STRONG = 0.75  # The quantile of an input's recent variance from which intervals widen.
+STRONG = 0.6  # The quantile of an input's recent variance from which intervals widen.
+# The folds also chose among the last contenders, and a fold's fit of curves starts from one that
+# saw its rows. These factors make up for that.
+LINEAR_OPTIMISM, NONLINEAR_OPTIMISM = 1.1, 1.25
 BEYOND = 4.0  # Times the longest held-out run, up to which an interval goes on widening.
 
 # Notices. Looser bounds catch more poor recordings, and doubt more good ones.

@@ -24,6 +24,7 @@ from kaurysohn.train.dynamic.free_run import Estimate, Record, rows_of
 from kaurysohn.train.dynamic.identify import Identified, Task, identify
 from kaurysohn.train.dynamic.noise import fit_noise, root_mean_square
 from kaurysohn.train.dynamic.search import FixedSize
+from kaurysohn.train.dynamic.spikes import spikes_of
 from kaurysohn.train.dynamic.steps import at_even_steps
 
 
@@ -72,6 +73,9 @@ def fit_dynamic(
 ) -> Fit[DynamicModel]:
     data = learnable(data)
     schema, (x, y, series) = data.schema, at_even_steps(data)
+    targets, y = [target.name for target in schema.targets], y.copy()
+    with one_blas_thread():
+        y[spikes_of(_Units.of(x, y).record(x, y), series, targets)] = np.nan
     units, sources = _Units.of(x, y), signal_sources(schema.inputs)[0]
     record, columns = units.record(x, y), [schema.inputs[index].column for index in sources]
     size = FixedSize(design.states, design.addends, design.outer_nodes)
@@ -85,7 +89,7 @@ def fit_dynamic(
         ahead = growth_ahead(noise, found.winner, units.y_unit)
         doubts.announce_poor_inputs(record.inputs, series, columns)
         doubts.announce_feedback(noise, columns)
-        doubts.announce_poor_run(found.winner, [target.name for target in schema.targets])
+        doubts.announce_poor_run(found.winner, targets)
     late, longest = found.winner.validation.record, int(np.diff(series).max())
     warm_up, dead_time = usual_warm_up(int(np.median(np.diff(series)))), int(found.delays.max())
     model = DynamicModel(

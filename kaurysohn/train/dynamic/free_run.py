@@ -8,6 +8,7 @@ stretch by stretch, and the rest is summed in chunks, so memory does not grow wi
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -26,12 +27,23 @@ class Record:
     goals: Floats
 
 
+class PoleBound(NamedTuple):
+    """No step of a fit may take a pole of the first so many `states` beyond this `radius`."""
+
+    states: int
+    radius: float = 1 + 1e-6
+
+    def holds_for(self, system: System) -> bool:
+        poles = np.linalg.eigvals(system.linear[: self.states, : self.states])
+        return bool(np.abs(poles).max() <= self.radius)
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """A system, and its `first_states` [stretches, states] for `stretches` [any, 2] of rows.
 
     `frozen` marks the packed parameters that a fit must leave as they are. The last `integrators`
-    states are running sums. A linear system that `stays_stable` takes no step to run away.
+    states are running sums.
     """
 
     system: System
@@ -39,7 +51,7 @@ class Estimate:
     first_states: Floats
     frozen: Mask | None = None
     integrators: int = 0
-    stays_stable: bool = False
+    bound: PoleBound | None = None
 
     def runs(self, record: Record) -> Iterator[tuple[Floats, Floats]]:
         """The outputs and the states on each stretch."""
@@ -139,7 +151,7 @@ class FreeRun:
         errors = np.sqrt(np.maximum(variances, constants.LEAST_VARIANCE))
         self._weights = 1 / (errors * errors.mean())
         self._base = 1.0
-        self._base = self.cost(replace(estimate, stays_stable=False)) or 1.0
+        self._base = self.cost(replace(estimate, bound=None)) or 1.0
         size, order, self._flat = len(penalty), estimate.system.states, pack(estimate.system)
         with np.errstate(all="ignore"):
             total, coupling = normal_equations(estimate, record, np.sqrt(self._weights), tick)
@@ -174,8 +186,7 @@ class FreeRun:
         return replace(estimate, system=system, first_states=estimate.first_states + shifts[..., 0])
 
     def cost(self, point: Estimate) -> float:
-        moving = point.system.linear[: point.system.states, : point.system.states]
-        if point.stays_stable and np.abs(np.linalg.eigvals(moving)).max() > 1 + 1e-6:
+        if point.bound and not point.bound.holds_for(point.system):
             return np.inf
         flat = pack(point.system)
         prior = flat @ self._penalty @ flat + constants.STATE_RIDGE * (point.first_states**2).sum()

@@ -86,3 +86,29 @@ def test_symbols_are_inputs_and_gaps_are_filled_or_split_the_record(caplog):
     assert np.isnan(answers[700:740]).all()
     assert model.score(holed, y) > 0.999
     assert model.linearize({"u": 0, "mode": "low"}).B.shape[1] == 3
+
+
+def test_spikes_of_a_sensor_are_left_out_and_those_of_the_plant_are_kept(caplog):
+    rng = np.random.default_rng(0)
+    u = steps(rng, 1200, 15)[:, 0]
+    y, spiked = lag(u, 5), noisy(lag(u, 5))
+    spiked[[100, 333, 700, 1100]] += [9, -20, 1000, 5]
+    model = simulator(u, spiked)
+    assert "4 value(s) of 'y' stand far" in caplog.text
+    assert rrse(model.predict(u)[30:], y[30:]) < 0.003
+    caplog.clear()
+    pulses = (rng.random(1200) < 0.02) * rng.uniform(1, 2, 1200)
+    simulator(pulses, noisy(late(pulses, 3), seed=1))
+    simulator(u, np.round(noisy(y, 0.05) * 3))
+    assert "stand far" not in caplog.text
+
+
+def test_a_level_follows_what_flows_in_less_what_flows_out():
+    flows = 1 + steps(np.random.default_rng(3), 3000, 30, 2)
+    volume = np.append(0, np.cumsum(flows[:-1] @ [1, -1]))
+    level = np.sqrt(volume - volume.min() + 20)
+    model = simulator(flows, noisy(level), addends=None)
+    assert "running sum" in model._fitted_model().summary()
+    back = np.append(0, np.cumsum(flows[:0:-1] @ [-1, 1])) + volume[-1]
+    level = np.sqrt(back - volume.min() + 20)
+    assert rrse(model.predict(flows[::-1, ::-1], level[:30]), level) < 0.1
