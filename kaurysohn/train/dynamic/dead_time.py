@@ -47,7 +47,7 @@ class DeadTimes:
         late = self._family(delays)
         late_order = order or late.best_order()
         plain_error = plain.validation.error(plain.of_order(plain_order))
-        ratio = late.validation.error(late.of_order(late_order)) / plain_error
+        ratio = late.validation.error(late.of_order(late_order)) / max(plain_error, 1e-12)
         if ratio >= constants.CLEARLY_LOWER and (ratio >= 1.02 or late_order > plain_order - 3):
             return self._given, plain, plain_order
         start = late.of_order(order or min(late_order, constants.POLISHED_ORDER))
