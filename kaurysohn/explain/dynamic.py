@@ -5,18 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
+from kaurysohn.explain.gains import in_brief
 from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.dynamic.signals import signal_names, signal_sources
 from kaurysohn.render.canvas import FAINT, SERIES, captioned, legend, panel
 from kaurysohn.render.page import Section
-from kaurysohn.render.table import TextTable
 from kaurysohn.render.ticks import log_axis
 from kaurysohn.support.arrays import Floats
 
 _STEP_SIZES = (-1.0, -0.3, 0.3, 1.0)
 _LONGEST_RESPONSE = 3000
 _MOST_OUTPUTS = 4
-_ONE_TIME_CONSTANT = 1 - np.exp(-1)
 
 
 def _kind(model: DynamicModel) -> Section:
@@ -41,7 +40,7 @@ def dynamic_sections(model: DynamicModel, inputs: int, addends: int) -> Iterator
     total = view.system.inputs * view.system.outputs
     note = f"{len(pairs)} of {total} pairs of an input and an output are shown."
     yield _kind(model)
-    yield view.in_brief(pairs)
+    yield in_brief(model, {view.name(*pair): pair for pair in pairs})
     yield view.curves(addends)
     text = (
         "From rest at the working point, one input steps by a share of the way to its training "
@@ -60,16 +59,6 @@ def dynamic_sections(model: DynamicModel, inputs: int, addends: int) -> Iterator
     plots = {key: figure for pair in pairs for key, figure in view.bode(*pair).items()}
     text = "The response to small changes about the working point: a Bode plot, and poles."
     yield Section("The linear model at the working point", [text], plots | {"poles": view.poles()})
-
-
-def _gain_and_time_constant(response: Floats, integrates: bool) -> tuple[float, float | None]:
-    """From a step response. One that swings far beyond its end has no time constant."""
-    if integrates:
-        return float(response[-1] - response[-2]), None
-    if not (gain := float(response[-1])) or np.abs(response).max() > 2 * abs(gain):
-        return gain, None
-    shares = response[: np.argmax(response / gain >= _ONE_TIME_CONSTANT) + 1] / gain
-    return gain, float(np.interp(_ONE_TIME_CONSTANT, shares[-2:], np.arange(len(shares))[-2:]))
 
 
 class _View:
@@ -102,43 +91,6 @@ class _View:
         response = self._linear_step(self.b @ np.ptp(self.model.input_ranges, axis=1), self.c, rows)
         moving = (np.abs(response - response[-1]) > 0.02 * np.ptp(response, axis=0)).any(axis=1)
         return int(np.flatnonzero(moving).max(initial=0) * 1.5) + 12
-
-    def in_brief(self, pairs: list[tuple[int, int]]) -> Section:
-        rows, model = [], self.model
-        for input, output in pairs:
-            moved = self._linear_step(self.b[:, input], self.c[output], model.settling + 1)
-            gain, constant = _gain_and_time_constant(
-                moved + self.d[output, input], bool(model.integrator_states)
-            )
-            if model.integrator_states:
-                cells = [
-                    f"{gain / self.step:.3g} a {'second' if model.sample_time else 'row'}",
-                    "none",
-                ]
-            else:
-                cells = [
-                    f"{gain:.3g}",
-                    "it rings" if constant is None else model.in_time(float(f"{constant:.3g}")),
-                ]
-            rows.append(
-                [
-                    self.name(input, output),
-                    cells[0],
-                    model.in_time(model.signal_delays[input]),
-                    cells[1],
-                ]
-            )
-        text = (
-            "These hold for small steps from the working point. The gain is the lasting change of "
-            "the output for each unit of the input. The dead time passes before the input has any "
-            "effect, and the time constant is how long the output then takes to go 63% of the way."
-        )
-        if model.integrator_states:
-            text += (
-                " This output follows a running sum, so its gain is a rate, and it never settles."
-            )
-        table = TextTable("", ["response", "gain", "dead time", "time constant"], rows)
-        return Section("Gains, dead times and time constants", [text], table=table)
 
     def curves(self, most: int) -> Section:
         system, order = self.system, self.system.states

@@ -137,7 +137,7 @@ def test_the_keys_of_stored_files_and_the_api_are_documented():
 def test_flags_in_the_docs_exist():
     commands = ("run", "cv", "fit", "predict", "explain", "export")
     known = "".join(kau(command, "--help").stdout for command in commands)
-    known += "--host --write --skip --most-volts --no-allow-skips"
+    known += "--host --write --skip --most-volts --disturbance --no-allow-skips"
     text = "".join(path.read_text(encoding="utf-8") for path in PAGES)
     assert [
         flag for flag in set(re.findall(r"(?<![!\w-])--[a-z][a-z-]+", text)) if flag not in known

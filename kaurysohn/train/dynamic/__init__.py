@@ -1,10 +1,12 @@
-"""System identification: a nonlinear state-space model of a recording.
+"""System identification: a nonlinear state-space model of a recording, and its noise model.
 
 It minimises the error of a free run plus a Gaussian prior, by Levenberg-Marquardt with multiple
-shooting. Linear starts come from canonical variate analysis, a subspace method, and from balanced
-truncation. Successive halving then searches the order, the addends and the penalty.
+shooting. Linear models come from canonical variate analysis, ARX, vector fitting and balanced
+truncation. Successive halving searches the nonlinear ones, and blocked cross-validation decides.
 
-Read `driver` (units in and out), `identify` (the whole recipe), `validation`, `linear` and
-`subspace` (the start), `search` and `reshape` (the candidates), `free_run` and `compiled` (one
-fit), `integrator` (outputs that add up a rate), `checks` and `constants`.
+Read `driver` (units in and out, with `checks`, `steps` and `spikes`), `identify` (the recipe),
+`validation` and `contest` (who is judged on what), `dead_time`, `best_linear` (with `linear`,
+`subspace`, `arx`, `modal` and `drift`), `search` and `reshape` (the nonlinear candidates),
+`integrator` and `accumulation` (running sums), `refit`, `free_run` and `compiled` (one fit), and
+then `noise`, `calibration`, `doubts` and `constants`.
 """
