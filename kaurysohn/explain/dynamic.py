@@ -10,6 +10,7 @@ from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.dynamic.signals import signal_names, signal_sources
 from kaurysohn.render.canvas import FAINT, SERIES, captioned, legend, panel
 from kaurysohn.render.page import Section
+from kaurysohn.render.text import for_plot
 from kaurysohn.render.ticks import log_axis
 from kaurysohn.support.arrays import Floats
 
@@ -64,10 +65,8 @@ def dynamic_sections(model: DynamicModel, inputs: int, addends: int) -> Iterator
 class _View:
     def __init__(self, model: DynamicModel) -> None:
         self.model, self.system, self.mean = model, model.system, model.working_point
-        self.names, self.levels = (
-            signal_names(model.schema.inputs),
-            signal_sources(model.schema.inputs)[1],
-        )
+        self.names = signal_names(model.schema.inputs)
+        self.sources, self.levels = signal_sources(model.schema.inputs)
         self.step = model.sample_time or 1.0
         self.rest = model.rest_state(self.mean)
         self.a, self.b, self.c, self.d = self.system.linearised(self.rest, self.mean)
@@ -75,6 +74,11 @@ class _View:
 
     def name(self, input: int, output: int) -> str:
         return f"{self.names[input]} to {self.model.schema.targets[output].name}"
+
+    def _start(self, input: int) -> Floats:
+        """The working point, but for a symbol's signal with that symbol at its first level."""
+        is_sibling = (self.sources == self.sources[input]) & (self.levels > 0)
+        return np.where(is_sibling, 0.0, self.mean)
 
     def _linear_step(self, push: Floats, seen: Floats, rows: int) -> Floats:
         """[rows, any]: what `seen` shows of the states, which get `push` at each step."""
@@ -136,16 +140,17 @@ class _View:
         title = self.name(input, output)
         unit = "seconds" if self.model.sample_time else "rows"
         figure, axes = panel(title, f"{unit} after the step", "change, divided by the step")
-        held, delay = np.tile(self.mean, (self.length, 1)), self.model.signal_delays[input]
+        start, delay = self._start(input), self.model.signal_delays[input]
+        held, rest = np.tile(start, (self.length, 1)), self.model.rest_state(start)
         times = np.arange(self.length + delay) * self.step
-        still = self.system.run(self.rest, held)[0][:, output]
+        still = self.system.run(rest, held)[0][:, output]
         labels: list[str] = []
         low, mean, high = self.model.input_ranges[input]
         sizes = [share * (high - mean if share > 0 else mean - low) for share in _STEP_SIZES]
-        sizes = [1 - 2 * self.mean[input]] if self.levels[input] else sizes
+        sizes = [1.0] if self.levels[input] else sizes
         for size, colour in zip(sizes, SERIES, strict=False):
             stepped = held + size * np.eye(len(self.mean))[input]
-            moved = self.system.run(self.rest, stepped)[0][:, output]
+            moved = self.system.run(rest, stepped)[0][:, output]
             # Wider underneath, so that responses which coincide can all be seen.
             axes.plot(
                 times,
@@ -160,16 +165,21 @@ class _View:
         )
 
     def steady(self, input: int, output: int) -> Figure:
-        names = self.names[input], self.model.schema.targets[output].name
+        schema = self.model.schema
+        names = schema.inputs[self.sources[input]].name, schema.targets[output].name
         figure, axes = panel(self.name(input, output), *names)
         low, _, high = self.model.input_ranges[input]
         levels = np.arange(2.0) if self.levels[input] else np.linspace(low, high, 41)
-        held = np.where(np.arange(len(self.mean)) == input, levels[:, None], self.mean)
+        held = np.where(np.arange(len(self.mean)) == input, levels[:, None], self._start(input))
         runs = [self.model.simulate(inputs[None]) for inputs in held]
         values = np.array([run[0][0, output] for run in runs])
         is_usual = np.array([run[1][0] for run in runs])
         axes.plot(levels, np.where(is_usual, values, np.nan), color=SERIES[0], linewidth=1.8)
         axes.set_xlim(levels[0], levels[-1])
+        if symbols := self.model.schema.inputs[self.sources[input]].levels:
+            axes.lines[0].set(linestyle="", marker="o")
+            axes.set_xticks([0, 1], [for_plot(symbols[k], 16, 2) for k in (0, self.levels[input])])
+            axes.set_xlim(-0.5, 1.5)
         if not is_usual.all():
             note = "left blank where training never went"
             axes.set_title(note, color=FAINT, fontsize=8, loc="left")

@@ -48,6 +48,8 @@ def in_brief(model: DynamicModel, pairs: dict[str, tuple[int, int]]) -> Section:
     )
     if model.integrator_states:
         text += " This output follows a running sum, so its gain is a rate, and it never settles."
+    for item in (item for item in model.schema.inputs if item.levels):
+        text += f" Each level of {item.column} is compared with {(item.levels or [''])[0]}."
     table = TextTable("", ["response", "gain", "dead time", "time constant"], rows)
     return Section("Gains, dead times and time constants", [text], table=table)
 
@@ -59,4 +61,4 @@ def _time_constant(model: DynamicModel, response: Floats, gain: float) -> str:
         return f"over {model.in_time(len(response) - 1)}"
     rows = np.arange(reached[0] + 1)[-2:]
     crossing = np.interp(_ONE_TIME_CONSTANT, response[rows] / gain, rows)
-    return model.in_time(float(f"{crossing:.3g}"))
+    return model.in_time(crossing, 3)

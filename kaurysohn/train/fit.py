@@ -167,6 +167,8 @@ def fit_one(data: Dataset, design: Design, seed: int, control: Control) -> Fit[A
         is_linear = design.kind == "linear" and design.intercept
         held_out = assessed(fit.validation, fit.by_budget, is_linear)
         fit = replace(fit, model=replace(fit.model, held_out=held_out))
+    if fit.announce:
+        fit.announce()
     if fit.model.held_out:
         announce_doubts(fit.model.held_out, data.as_rates(), fit.model.has_state)
     return fit

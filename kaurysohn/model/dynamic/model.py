@@ -77,8 +77,9 @@ class DynamicModel:
     def residuals(self) -> Residuals:
         return self.growth.residuals
 
-    def in_time(self, rows: float) -> str:
-        return f"{rows * self.sample_time:.4g} s" if self.sample_time else f"{rows:.4g} rows"
+    def in_time(self, rows: float, digits: int = 5) -> str:
+        rounded = float(f"{rows * (self.sample_time or 1):.{digits}g}")
+        return f"{rounded:g} {'s' if self.sample_time else 'rows'}"
 
     def summary(self) -> str:
         states, addends = self.system.states, self.system.addends

@@ -1,5 +1,6 @@
 """What every solver is given, and what it gives back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Generic, TypeVar
@@ -49,6 +50,7 @@ class Fit(Generic[Trained]):
     """A model and its learning curve: `losses` after so many `epochs`, or of another `unit`.
 
     `by_budget` has, for some budgets of parameters, the size and validation of the model within it.
+    `announce` gives the notices that matter only if the model is kept.
     """
 
     model: Trained
@@ -58,6 +60,7 @@ class Fit(Generic[Trained]):
     unit: str | None = None
     validation: Validation | None = None
     by_budget: dict[int, tuple[int, Validation]] = field(default_factory=dict)
+    announce: Callable[[], None] | None = None
 
 
 class Problem:

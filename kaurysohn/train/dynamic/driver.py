@@ -87,9 +87,12 @@ def fit_dynamic(
         noise = fit_noise(found.winner, found.estimates)
         growth = growth_of_free_runs(found.winner, units.y_unit)
         ahead = growth_ahead(noise, found.winner, units.y_unit)
+
+    def announce_doubts() -> None:
         doubts.announce_poor_inputs(record.inputs, series, columns)
         doubts.announce_feedback(noise, columns)
         doubts.announce_poor_run(found.winner, targets)
+
     late, longest = found.winner.validation.record, int(np.diff(series).max())
     warm_up, dead_time = usual_warm_up(int(np.median(np.diff(series)))), int(found.delays.max())
     model = DynamicModel(
@@ -109,7 +112,9 @@ def fit_dynamic(
         growth_ahead=ahead,
     )
     loss_name = "held-out free-run RMSE / standard deviation"
-    return Fit(model, list(range(len(found.losses))), found.losses, loss_name)
+    return Fit(
+        model, list(range(len(found.losses))), found.losses, loss_name, announce=announce_doubts
+    )
 
 
 def _held_out(found: Identified, units: Floats) -> HeldOut:

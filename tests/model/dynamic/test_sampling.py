@@ -126,3 +126,18 @@ def test_a_fold_feeds_the_inputs_before_it_through_the_dead_time():
     table = write(ROWS[["u"]].assign(y=noisy(late(lag(U, 5), 60), 0.002)))
     found = results_of("cv", table, *LINEAR, "--delay", "u=60")["models"]["default"]
     assert found["metrics"]["r2"]["mean"] > 0.999
+
+
+def test_the_page_switches_a_symbol_from_its_first_level():
+    mode = np.repeat(np.random.default_rng(0).choice(["a", "b", "c"], 50, p=[0.2, 0.2, 0.6]), 20)
+    y = lag(pd.Series(mode).map({"a": 0, "b": 1, "c": 3}), 4)
+    fit(pd.DataFrame({"mode": mode, "y": noisy(y, 0.002)}))
+    drawn = figures(load("m.json"))
+    for name, height in (("b", 1), ("c", 3)):
+        steady, step = (
+            drawn[f"{kind}: mode = {name} to y"].axes[0].lines[0]
+            for kind in ("steady state", "step")
+        )
+        np.testing.assert_allclose(
+            [*steady.get_ydata(), step.get_ydata()[-1]], [0, height, height], atol=0.03
+        )
