@@ -13,7 +13,6 @@ models:
   urysohn:
     nodes: 16                                         # ours, as in the tree
     solver: {name: descent, epochs: 20, alpha: 0.08}  # ours
-    protocol: {repeats: 2}                            # ours
   tree:
     addends: 4
     nodes: 16                                         # the paper's 15 segments

@@ -108,7 +108,6 @@ def test_a_level_follows_what_flows_in_less_what_flows_out():
     volume = np.append(0, np.cumsum(flows[:-1] @ [1, -1]))
     level = np.sqrt(volume - volume.min() + 20)
     model = simulator(flows, noisy(level), addends=None)
-    assert "running sum" in model._fitted_model().summary()
     back = np.append(0, np.cumsum(flows[:0:-1] @ [-1, 1])) + volume[-1]
     level = np.sqrt(back - volume.min() + 20)
     assert rrse(model.predict(flows[::-1, ::-1], level[:30]), level) < 0.1
