@@ -22,10 +22,10 @@ TASKS = ("squared", "poisson", "absolute", "two classes", "three classes")
 trees = every(lambda case: case.kind == "tree" and case.task in TASKS)
 
 
-def shops(case, rows, seed, is_paired=True):
+def shops(case, rows, seed, is_paired=True, count=40):
     """Each shop has its own level for each kind of goods. Also gives that signal."""
-    rng, effects = np.random.default_rng(seed), np.random.default_rng(9).normal(size=(40, 25))
-    shop, goods = rng.integers(40, size=rows), rng.integers(25, size=rows)
+    rng, effects = np.random.default_rng(seed), np.random.default_rng(9).normal(size=(count, 25))
+    shop, goods = rng.integers(count, size=rows), rng.integers(25, size=rows)
     X = pd.DataFrame({"shop": shop, "goods": goods}).map("n{}".format)
     X["size"] = rng.uniform(-1, 1, rows).round(3)
     signal = X["size"].to_numpy() + effects[shop, goods if is_paired else 0]
@@ -34,7 +34,9 @@ def shops(case, rows, seed, is_paired=True):
 
 @cache
 def fitted(case):
-    return case.fit(*shops(case, 3000, 0)[:2])
+    # The absolute loss sees only the errors' signs, and takes pairs only where they gain more.
+    rows, count = (6000, 150) if case.task == "absolute" else (3000, 40)
+    return case.fit(*shops(case, rows, 0, count=count)[:2])
 
 
 def kinds_of_parts(model):

@@ -17,6 +17,8 @@ from kaurysohn.train.common.design import SOLVERS, Design
 MODEL_KEYS = {
     "parameters": 12,
     "states": 2,
+    "delay": {"a": 2},
+    "sample_time": 0.1,
     "addends": 3,
     "hidden": [3],
     "nodes": 3,
@@ -29,6 +31,8 @@ MODEL_KEYS = {
     "increasing": ["b"],
     "decreasing": ["a"],
 }
+# The estimators of tables have no such arguments. A config is refused them.
+DYNAMIC_KEYS = ("states", "delay", "sample_time")
 SOLVER_KEYS = {
     "newton": {"trees": 3, "epochs": 2, "step": 0.3, "rules": True, "smoothing": 0} | {"effort": 2},
     "descent": {"epochs": 2, "alpha": 0.05, "root_alpha": 0.3, "mu": 0.1, "delta": 3.0}
@@ -36,7 +40,7 @@ SOLVER_KEYS = {
     "marquardt": {"effort": 2},
 }
 PROTOCOL_KEYS = {"folds": 3, "test": 0.5, "selection": 0.2, "repeats": 2, "restarts": 2, "seed": 1}
-PROTOCOL_KEYS |= {"metric": "r2", "warm_up": 3, "nested": True, "inner_folds": 2}
+PROTOCOL_KEYS |= {"metric": "r2", "warm_up": 3, "ahead": 1, "nested": True, "inner_folds": 2}
 BASE = {"descent": {"epochs": 5, "tolerance": 0.02}, "newton": {"epochs": 3}}
 
 
@@ -67,7 +71,7 @@ def has_effect(kind, before, after):
 
 
 @pytest.mark.parametrize("kind", TABLE_KINDS)
-@pytest.mark.parametrize("key", [key for key in MODEL_KEYS if key != "states"])
+@pytest.mark.parametrize("key", [key for key in MODEL_KEYS if key not in DYNAMIC_KEYS])
 def test_a_model_key_takes_effect_or_is_refused(kind, key):
     assert has_effect(kind, {}, {key: MODEL_KEYS[key]})
 
@@ -90,7 +94,7 @@ def test_a_protocol_key_takes_effect_or_is_said_not_to(kind, key):
     config = {"data": {"file": write(X.assign(y=y)), "target": "y"}, "models": {"linear": {}}}
     Path("c.yaml").write_text(json.dumps(config | {"protocol": {"kind": kind}}))
     setting = ("--set", f"protocol.{key}={PROTOCOL_KEYS[key]}")
-    if key in ("restarts", "warm_up", "nested") or (key, kind) == ("selection", "kfold"):
+    if key in ("restarts", "warm_up", "ahead", "nested") or (key, kind) == ("selection", "kfold"):
         assert "protocol" in kau("run", "c.yaml", *setting, code=2).stderr
     elif f"'{key}' changes nothing" not in kau("run", "c.yaml", *setting).stderr:
         before, after = (results_of("run", "c.yaml", *more) for more in ((), setting))

@@ -21,16 +21,16 @@ def balanced(fit: Fit[Model], problem: Problem, control: Control) -> Fit[Model]:
     if problem.loss.is_robust:
         return fit
     model, rows = fit.model, rows_as_given(problem.data)
-    weights, goals, blocks = (
-        rows.weights * (len(problem.rows) / rows.weights.sum()),
-        problem.goals(rows),
-        [],
-    )
+    goals, blocks = problem.goals(rows), []
     for start in range(0, len(rows), constants.SAMPLE_ROWS):
         control.tick(1.0)
         x = problem.data.x[start : start + constants.SAMPLE_ROWS]
         blocks.append(model.scores(x, control.engine))
     scores = np.vstack(blocks)
+    # Sums round by their order, which must not be the table's.
+    order = np.lexsort((rows.weights, *goals.T, scores[:, 0]))
+    scores, goals, weights = scores[order], goals[order], rows.weights[order]
+    weights = weights * (len(problem.rows) / weights.sum())
     if model.schema.classifies:
         each = [(scores[:, part], goals[:, part]) for part in model.schema.score_slices]
         shift = np.concatenate([_class_shift(*pair, weights) for pair in each])

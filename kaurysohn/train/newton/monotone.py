@@ -4,6 +4,8 @@ A tree's first addends are constrained: their outer functions rise, and each fun
 constrained input goes that input's way. The others are free, and read no constrained input.
 """
 
+from itertools import product
+
 import numpy as np
 
 from kaurysohn.model.layer import interpolate
@@ -36,23 +38,24 @@ class MonotoneProjection:
         self._corrections.clear()
 
     def apply(self, trees: range) -> None:
-        for weights in (self._forest.live, self._forest.average):
-            of_trees = Weights(*(part[trees.start : trees.stop] for part in weights))
-            self._project(of_trees, trees.start if weights is self._forest.live else None)
+        """Tree by tree: `rising` rounds by what it gets together, and threads must not matter."""
+        for weights, tree in product((self._forest.live, self._forest.average), trees):
+            of_tree = Weights(*(part[tree : tree + 1] for part in weights))
+            self._project(of_tree, tree if weights is self._forest.live else None)
 
-    def _move(self, functions: Floats, first_tree: int | None, level: int) -> Floats:
-        """The change that makes functions rise. Averaged ones have no `first_tree` or feedback."""
-        if first_tree is None:
+    def _move(self, functions: Floats, tree: int | None, level: int) -> Floats:
+        """The change that makes functions rise. Averaged ones have no `tree` or feedback."""
+        if tree is None:
             return rising(functions) - functions
-        corrected = functions + self._corrections.get((first_tree, level), 0.0)
-        self._corrections[first_tree, level] = corrected - (risen := rising(corrected))
+        corrected = functions + self._corrections.get((tree, level), 0.0)
+        self._corrections[tree, level] = corrected - (risen := rising(corrected))
         return risen - functions
 
-    def _project(self, weights: Weights, first_tree: int | None) -> None:
+    def _project(self, weights: Weights, tree: int | None) -> None:
         forest, constrained = self._forest, self._constrained
         outer, inner = weights.outer[:, :, :constrained], weights.inner[..., :constrained]
         line = weights.slope[:, :, :constrained, None] * outer_nodes(outer.shape[3])
-        outer += self._move(outer + line, first_tree, -1)
+        outer += self._move(outer + line, tree, -1)
         members: dict[int, list[int]] = {}
         for place, level in enumerate(forest.levels):
             if level.direction:
@@ -67,6 +70,6 @@ class MonotoneProjection:
                 axis, start = forest.levels[place].axis, forest.starts[place]
                 on_level = np.hstack(list(inner[:, start : start + len(axis.nodes)]))
                 total += interpolate(on_level, axis.locate(nodes))
-            change = direction * self._move(direction * total.T, first_tree, finest)
+            change = direction * self._move(direction * total.T, tree, finest)
             on_finest = inner[:, forest.starts[finest] :][:, : len(nodes)]
             on_finest += change.reshape(len(on_finest), constrained, len(nodes)).swapaxes(1, 2)

@@ -74,7 +74,7 @@ def _influence(model: Model, x: Floats, scale: Floats) -> Singles:
         return log_influence(scale, np.full(len(scale), model.loss.name == "poisson", dtype=float))
     typical = np.full(len(scale), 0.25)
     if model.residuals:
-        ends = Interval(model.residuals, 0.5).ends(model.answers(x), x, np.ones(len(x), dtype=bool))
+        ends = Interval(model.residuals, 0.5).ends(model.answers(x), x, np.ones((len(x), 1)))
         typical = np.median(np.ptp(ends, axis=0), axis=0) / 2 / scale
     return robust_influence(model.loss, typical)
 

@@ -40,7 +40,7 @@ def start_boosting(
     if not (booster.table.size and len(booster.judges)):
         return None
     weight = constants.WEIGHT_IN_BLOCKS if held.in_blocks else 1
-    return TwoStageBoosting(booster, weight, options.effort, control)
+    return TwoStageBoosting(booster, weight, options.effort, control, not any(problem.directions))
 
 
 def _usable_inputs(problem: Problem) -> list[int]:
@@ -52,9 +52,15 @@ def _usable_inputs(problem: Problem) -> list[int]:
 
 
 class TwoStageBoosting:
-    """Each held-out row counts as `weight` rows of evidence."""
+    """Each held-out row counts as `weight` rows of evidence.
 
-    def __init__(self, booster: Booster, weight: float, effort: float, control: Control) -> None:
+    The second stage `may_replace` a share of the trees, unless a constraint bars it from an input.
+    """
+
+    def __init__(
+        self, booster: Booster, weight: float, effort: float, control: Control, may_replace: bool
+    ) -> None:
+        self._may_replace = may_replace
         self._booster, self._objective, self._control = booster, booster.objective, control
         self.members, self.folds, self._effort = booster.members, booster.folds, effort
         self._rows = len(booster.judges) * weight
@@ -111,6 +117,7 @@ class TwoStageBoosting:
         share = float(_posterior(log_likelihoods) @ shares) if self._first_rules else 0.0
         left = np.sqrt(loss / (booster.loss(start) + 1e-300))
         self._replaced = float(np.interp(1 if self._objective.parts else left, *constants.REPLACED))
+        self._replaced *= self._may_replace
         base = self._start + share * self._ruled + (1 - share) * smooth
         later_trees, strength, held_out = self._second_stage(base, smooth, 1 - share)
         kept = (1 - share) * (1 - strength * self._replaced)

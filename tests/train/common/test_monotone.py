@@ -201,3 +201,13 @@ def test_python_refuses_them_too(constraints, message):
     labels = bands(frame.pop("price"))
     with pytest.raises(InputError, match=message):
         UrysohnTreeClassifier(monotonic_cst=constraints).fit(frame, labels)
+
+
+def test_threads_change_nothing_under_a_constraint():
+    x = np.random.default_rng(0).uniform(size=(3000, 4))
+    y = 3 * x[:, 0] * x[:, 1] + np.random.default_rng(1).normal(0, 0.3, 3000)
+    one, three = (
+        UrysohnTreeRegressor(monotonic_cst=[1, 1, -1, 0], random_state=0, n_jobs=jobs).fit(x, y)
+        for jobs in (1, 3)
+    )
+    np.testing.assert_array_equal(one.predict(x), three.predict(x))
