@@ -76,8 +76,10 @@ def test_engines_a_file_and_partial_fit_keep_the_loss(loss):
     assert (again.loss, again.quantile) == (loss, model.quantile)
     np.testing.assert_array_equal(again.predict(x), model.predict(x))
     new, later, _ = amounts(3000, 1)
-    after = again.partial_fit(new, 2 * later).predict(x).mean()
-    assert 1.4 < after / model.predict(x).mean() < 2.8
+    after = again.set_params(random_state=0).partial_fit(new, 2 * later).predict(x).mean()
+    assert after > 1.4 * model.predict(x).mean()
+    # Two epochs leave the first model off its aim, so a whole fit on the new rows is the oracle.
+    assert after == pytest.approx(regressor(loss).fit(new, 2 * later).predict(x).mean(), rel=0.2)
     with pytest.raises(InputError, match="another loss"):
         again.set_params(loss="squared", quantile=None).partial_fit(x, y)
 
