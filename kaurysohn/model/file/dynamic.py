@@ -180,6 +180,8 @@ def dynamic_model(file: DynamicFile, schema: Schema, residuals: Residuals) -> Dy
 def _ranges(entry: RangeEntry, place: str) -> Floats:
     """Of each of the input's signals."""
     if not entry.levels:
+        is_whole = {"low", "mean", "high"} <= entry.model_fields_set
+        require(is_whole, place, "a number needs 'low', 'mean' and 'high'")
         require(entry.low < entry.high, place, "'low' must be below 'high'")
         return np.array([[entry.low, entry.mean, entry.high]])
     require(len(entry.shares) == len(entry.levels), place, "needs one share for each level")

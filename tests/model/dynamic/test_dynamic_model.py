@@ -95,6 +95,7 @@ def test_the_newer_sample_predicts_as_its_equations_say(engine):
     ("keys", "value", "place"),
     [
         (("inputs", 1, "shares"), [1], "inputs.1"),
+        (("inputs", 0), {"column": "volts", "low": 0, "high": 2}, "'mean'"),
         (("growth", "sizes"), [[1]], "growth.sizes"),
         (("growth", "distances"), [2, 1, 3], "growth.distances"),
         (("noise_model", "weights"), [[[0]], [[0, 1]]], "noise_model.weights"),
