@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -27,8 +27,9 @@ def score_table(
     data = read_labelled(model.schema, path, options, model.has_state)
     data = replace(data, losses=(model.loss,))
     warm_up, ahead, sample_time = running
-    if sample_time is not None and isinstance(model, DynamicModel):
-        data = replace(data, times=counted_times(model, len(data), sample_time))
+    if sample_time is not None:
+        # The command has refused that flag for any other model.
+        data = replace(data, times=counted_times(cast(DynamicModel, model), len(data), sample_time))
     is_warm = warm_rows(data.origin, model.warm_up if warm_up is None else warm_up, ahead)
     if is_warm.all():
         flags = "--warm-up" + " or --ahead" * bool(ahead)

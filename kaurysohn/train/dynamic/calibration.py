@@ -12,7 +12,8 @@ from kaurysohn.model.intervals import Residuals
 from kaurysohn.support.arrays import Floats, Mask
 from kaurysohn.train.dynamic import constants
 from kaurysohn.train.dynamic.contest import Contender
-from kaurysohn.train.dynamic.noise import FittedNoise, root_mean_square
+from kaurysohn.train.dynamic.noise import FittedNoise
+from kaurysohn.train.dynamic.validation import root_mean_square
 
 
 def growth_of_free_runs(winner: Contender, units: Floats) -> Growth:

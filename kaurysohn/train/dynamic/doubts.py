@@ -12,7 +12,8 @@ from kaurysohn.support.arrays import Floats, Ints, Mask
 from kaurysohn.support.notices import log
 from kaurysohn.train.dynamic import constants
 from kaurysohn.train.dynamic.contest import Contender
-from kaurysohn.train.dynamic.noise import FittedNoise, Run, root_mean_square
+from kaurysohn.train.dynamic.noise import FittedNoise, Run
+from kaurysohn.train.dynamic.validation import root_mean_square
 
 _AHEAD = "To predict from earlier measurements, use --ahead, or predict_ahead in Python."
 

@@ -22,10 +22,11 @@ from kaurysohn.train.dynamic.calibration import growth_ahead, growth_of_free_run
 from kaurysohn.train.dynamic.checks import given_delays, learnable, sample_time_of
 from kaurysohn.train.dynamic.free_run import Estimate, Record, rows_of
 from kaurysohn.train.dynamic.identify import Identified, Task, identify
-from kaurysohn.train.dynamic.noise import fit_noise, root_mean_square
+from kaurysohn.train.dynamic.noise import fit_noise
 from kaurysohn.train.dynamic.search import FixedSize
 from kaurysohn.train.dynamic.spikes import spikes_of
 from kaurysohn.train.dynamic.steps import at_even_steps
+from kaurysohn.train.dynamic.validation import root_mean_square
 
 
 @dataclass(frozen=True)

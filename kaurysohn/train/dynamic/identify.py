@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
@@ -137,7 +136,6 @@ class _Identification:
             fitted, before = on_all_rows(candidate.estimate, validation, share, candidate.strength)
             return fitted if search.is_bounded(fitted) or not search.is_bounded(before) else before
 
-        @cache
         def finish() -> list[Estimate]:
             fits = list(self._pool.map(finished, chosen))
             return without_outliers(fits, validation.record, self._rng)

@@ -19,6 +19,7 @@ from kaurysohn.train.dynamic import constants
 from kaurysohn.train.dynamic.contest import Contender
 from kaurysohn.train.dynamic.free_run import Estimate, Record
 from kaurysohn.train.dynamic.reshape import recut
+from kaurysohn.train.dynamic.validation import root_mean_square
 
 
 class Run(NamedTuple):
@@ -80,12 +81,6 @@ def fit_noise(winner: Contender, estimates: list[Estimate]) -> FittedNoise:
     return FittedNoise(whole, [(regression.fitted(form), runs) for regression, runs in folds])
 
 
-def root_mean_square(errors: Floats) -> Floats:
-    """For each output, on the rows where it was measured."""
-    counts = (~np.isnan(errors)).sum(axis=0).clip(1)
-    return np.asarray(np.sqrt(np.nansum(errors**2, axis=0) / counts))
-
-
 def _runs(estimates: Sequence[Estimate], record: Record, stretches: Ints) -> list[Run]:
     each = [[run[0] for run in recut(fit, record, stretches).runs(record)] for fit in estimates]
     means = (np.mean(runs, axis=0) for runs in zip(*each, strict=True))
@@ -112,7 +107,6 @@ class _Regression:
 
     def fitted(self, form: Form) -> NoiseModel:
         outputs, terms = self._outputs, 1 + form.lags + len(form.rates)
-        gram, cross = np.hsplit(self._gram(form.lags, form.rates)[:-outputs], [-outputs])
         fixed, free = self._constraints(form, terms)
 
         def model(chosen: Floats) -> NoiseModel:
@@ -122,6 +116,7 @@ class _Regression:
             return NoiseModel(weights[:, :width], flat[-1], np.array(form.rates))
 
         if not self._is_sparse:
+            gram, cross = np.hsplit(self._gram(form.lags, form.rates)[:-outputs], [-outputs])
             small = free.T @ gram @ free
             small += np.diag(constants.NOISE_RIDGE * np.abs(np.diag(small)) + 1e-14)
             return model(np.linalg.solve(small, free.T @ (cross - gram @ fixed)))

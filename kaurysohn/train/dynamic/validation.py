@@ -57,10 +57,7 @@ class Validation:
 
     def error_of(self, outputs: Floats) -> float:
         """The mean of the outputs' RMSEs."""
-        squares = (self.goals - outputs) ** 2
-        known = ~np.isnan(self.goals)
-        totals = np.where(known, squares, 0).sum(axis=0)
-        return float(np.sqrt(totals / known.sum(axis=0).clip(1)).mean())
+        return float(root_mean_square(self.goals - outputs).mean())
 
     def error(self, estimate: Estimate) -> float:
         return self.error_of(self.outputs(estimate))
@@ -100,6 +97,12 @@ class Validation:
             estimate = self.improve(estimate, strength, max(iterations // 3, 3), length, on)
             length *= constants.STRETCH_GROWTH
         return self.improve(estimate, strength, iterations, None, on)
+
+
+def root_mean_square(errors: Floats) -> Floats:
+    """For each output, on the rows where it was measured."""
+    counts = (~np.isnan(errors)).sum(axis=0).clip(1)
+    return np.asarray(np.sqrt(np.nansum(errors**2, axis=0) / counts))
 
 
 def iteration_work(system: System, rows: int) -> float:
