@@ -21,7 +21,7 @@ from kaurysohn.train.dynamic.linear import on_record
 def spikes_of(record: Record, series: Ints, targets: Sequence[str]) -> tuple[Ints, Ints]:
     """Their rows and their outputs."""
     is_spike = np.vstack([_stand_alone(record.goals[start:end]) for start, end in series])
-    for output in np.flatnonzero(is_spike.any(axis=0)):
+    for output in np.flatnonzero(is_spike.any(axis=0)).tolist():
         alone, rows = replace(record, goals=record.goals[:, [output]]), is_spike[:, output]
         # An output that answers a pulse of an input at once has real spikes.
         if _explained(alone, series, np.flatnonzero(rows)) > constants.SPIKE_SHARE:
