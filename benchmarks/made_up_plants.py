@@ -70,4 +70,4 @@ def silo(rng: np.random.Generator) -> Recording:
 
 def made_up_plants() -> dict[str, Recording]:
     plants = (oven, tank, mount, pipe, silo)
-    return {plant.__name__: plant(np.random.default_rng(21)) for plant in plants}
+    return {plant.__name__: plant(np.random.default_rng(31)) for plant in plants}

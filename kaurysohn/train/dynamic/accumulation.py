@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
+from scipy import optimize, signal
 
 from kaurysohn.model.dynamic.system import System
 from kaurysohn.support.arrays import Floats, Ints
@@ -65,19 +65,28 @@ class _Screen:
         return np.asarray(columns - self._basis @ (self._basis.T @ columns))
 
     def best_mix(self) -> Floats:
-        """The weights of the sum that the outputs follow best along a straight line."""
+        """The weights of the sum that the outputs follow best: along a line, and then a curve."""
         each = (_Sum(weights) for weights in np.eye(self._inputs.shape[1] + 1))
         sums = np.column_stack([total.of(self._inputs, self._series)[self._rows] for total in each])
         weights = np.linalg.lstsq(left := self._left(sums), self._goals, rcond=1e-9)[0]
-        return np.asarray(weights @ np.linalg.svd(left @ weights, full_matrices=False)[2][0])
+        start = weights @ np.linalg.svd(left @ weights, full_matrices=False)[2][0]
+
+        def misses(mix: Floats) -> Floats:
+            return self._fitted(sums @ mix, constants.SCREEN_NODES)[0].ravel()
+
+        steps = constants.SUM_STEPS
+        return np.asarray(optimize.least_squares(misses, start, x_scale="jac", max_nfev=steps).x)
 
     def curve(self, total: _Sum, count: int) -> tuple[float, Floats, Floats]:
         """The error that is left, the nodes, and the values [nodes, outputs]."""
-        sums = total.of(self._inputs, self._series)[self._rows]
+        left, nodes, values = self._fitted(total.of(self._inputs, self._series)[self._rows], count)
+        return float(left.std(axis=0).mean()), nodes, values
+
+    def _fitted(self, sums: Floats, count: int) -> tuple[Floats, Floats, Floats]:
         nodes = np.linspace(sums.min(), sums.max() + 1e-9, count)
         hats = self._left(np.column_stack([np.interp(sums, nodes, one) for one in np.eye(count)]))
         values = np.linalg.lstsq(hats, self._goals, rcond=1e-6)[0]
-        return float((self._goals - hats @ values).std(axis=0).mean()), nodes, values
+        return self._goals - hats @ values, nodes, values
 
 
 def _sums(screen: _Screen, zeros: Floats, rows: int) -> Iterator[_Sum]:

@@ -12,11 +12,12 @@ from kaurysohn.model.intervals import Residuals
 from kaurysohn.support.arrays import Floats, Mask
 from kaurysohn.train.dynamic import constants
 from kaurysohn.train.dynamic.contest import Contender
+from kaurysohn.train.dynamic.drift import drifts
 from kaurysohn.train.dynamic.noise import FittedNoise
 from kaurysohn.train.dynamic.validation import root_mean_square
 
 
-def growth_of_free_runs(winner: Contender, units: Floats) -> Growth:
+def growth_of_free_runs(winner: Contender, units: Floats, ahead: Growth) -> Growth:
     """Runs start at several places in each held-out stretch, and go on to its end."""
     validation, errors = winner.validation, []
     goals, warm_up = validation.record.goals, validation.warm_up
@@ -32,7 +33,19 @@ def growth_of_free_runs(winner: Contender, units: Floats) -> Growth:
     is_linear = not winner.by_fold[0][0].system.addends
     optimism = constants.LINEAR_OPTIMISM if is_linear else constants.NONLINEAR_OPTIMISM
     wider = growth.sizes * optimism * _allowance(np.vstack(winner.residuals))
+    if drifts(winner):
+        wider = np.maximum(wider, _random_walk(ahead, growth))
     return replace(growth, sizes=wider.clip(max=np.maximum(growth.sizes, units)))
+
+
+def _random_walk(ahead: Growth, free: Growth) -> Floats:
+    """The sizes of errors whose variance goes on rising as it does over short distances.
+
+    A record has too few long runs to measure a drift by, and a fit takes some of it for the plant.
+    """
+    near = free.longest * np.array(constants.WALK_DISTANCES)
+    rate = np.diff(ahead.at(near) ** 2, axis=0) / np.diff(near)
+    return np.asarray(np.sqrt(rate.clip(0) * free.distances[:, None]))
 
 
 def _allowance(errors: Floats) -> Floats:

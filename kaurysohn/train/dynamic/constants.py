@@ -132,6 +132,7 @@ STRONG = 0.6  # The quantile of an input's recent variance from which intervals 
 # The folds also chose among the last contenders, and a fold's fit of curves starts from one that
 # saw its rows. These factors make up for that.
 LINEAR_OPTIMISM, NONLINEAR_OPTIMISM = 1.1, 1.25
+WALK_DISTANCES = (1 / 24, 1 / 6)  # Of the longest run: between these, a drift is measured.
 BEYOND = 4.0  # Times the longest held-out run, up to which an interval goes on widening.
 
 # Notices. Looser bounds catch more poor recordings, and doubt more good ones.

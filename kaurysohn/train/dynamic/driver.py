@@ -86,8 +86,8 @@ def fit_dynamic(
     with one_blas_thread():
         found = identify(task, np.random.default_rng(seed), control)
         noise = fit_noise(found.winner, found.estimates)
-        growth = growth_of_free_runs(found.winner, units.y_unit)
         ahead = growth_ahead(noise, found.winner, units.y_unit)
+        growth = growth_of_free_runs(found.winner, units.y_unit, ahead)
 
     def announce_doubts() -> None:
         doubts.announce_poor_inputs(record.inputs, series, columns)
