@@ -33,7 +33,7 @@ def growth_of_free_runs(winner: Contender, units: Floats, ahead: Growth) -> Grow
     is_linear = not winner.by_fold[0][0].system.addends
     optimism = constants.LINEAR_OPTIMISM if is_linear else constants.NONLINEAR_OPTIMISM
     wider = growth.sizes * optimism * _allowance(np.vstack(winner.residuals))
-    if drifts(winner):
+    if not is_linear and drifts(winner):
         wider = np.maximum(wider, _random_walk(ahead, growth))
     return replace(growth, sizes=wider.clip(max=np.maximum(growth.sizes, units)))
 
@@ -41,7 +41,7 @@ def growth_of_free_runs(winner: Contender, units: Floats, ahead: Growth) -> Grow
 def _random_walk(ahead: Growth, free: Growth) -> Floats:
     """The sizes of errors whose variance goes on rising as it does over short distances.
 
-    A record has too few long runs to measure a drift by, and a fit takes some of it for the plant.
+    A linear model has offsets for a drift. Curves take some of it for the plant, and so hide it.
     """
     near = free.longest * np.array(constants.WALK_DISTANCES)
     rate = np.diff(ahead.at(near) ** 2, axis=0) / np.diff(near)

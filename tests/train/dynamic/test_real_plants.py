@@ -6,7 +6,11 @@ import pytest
 from plants import FILTER, excitation, lag, late, linear, noisy, rrse, simulator, steps
 from scipy import signal
 
+from kaurysohn.model.dynamic.growth import Growth
+from kaurysohn.model.intervals import Residuals
+from kaurysohn.train.dynamic.accumulation import _Screen
 from kaurysohn.train.dynamic.arx import arx_system
+from kaurysohn.train.dynamic.calibration import _random_walk
 from kaurysohn.train.dynamic.free_run import Record
 
 
@@ -111,3 +115,20 @@ def test_a_level_follows_what_flows_in_less_what_flows_out():
     back = np.append(0, np.cumsum(flows[:0:-1] @ [-1, 1])) + volume[-1]
     level = np.sqrt(back - volume.min() + 20)
     assert rrse(model.predict(flows[::-1, ::-1], level[:30]), level) < 0.1
+
+
+def test_the_mix_of_a_sum_is_found_through_a_strongly_bent_curve():
+    flows = 1 + steps(np.random.default_rng(5), 2000, 40, 2)
+    volume = np.append(0, np.cumsum(flows[:-1] @ [1, -0.97]))
+    level = np.cbrt(volume - volume.min() + 3)
+    record = Record(flows, level[:, None])
+    mix = _Screen(record, np.array([[0, 2000]])).best_mix()
+    np.testing.assert_allclose(mix / mix[0], [1, -0.97, 0], atol=0.01)
+
+
+def test_a_drift_is_carried_on_as_a_random_walk():
+    distances, none = 2.0 ** np.arange(12), Residuals.of(np.ones((1, 1)))
+    ahead = Growth(distances, np.sqrt(1 + 0.04 * distances)[:, None], none)
+    level = Growth(distances, np.ones((12, 1)), none)
+    np.testing.assert_allclose(_random_walk(ahead, level)[:, 0], 0.2 * distances**0.5, rtol=0.02)
+    assert not _random_walk(level, level).any()
