@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from kaurysohn.errors import FitError, InputError
     from kaurysohn.estimators import (
         UrysohnDynamicRegressor,
+        UrysohnFormulaRegressor,
         UrysohnTreeClassifier,
         UrysohnTreeRegressor,
         load,
@@ -23,6 +24,7 @@ __all__ = [
     "FitError",
     "InputError",
     "UrysohnDynamicRegressor",
+    "UrysohnFormulaRegressor",
     "UrysohnTreeClassifier",
     "UrysohnTreeRegressor",
     "figures",

@@ -10,14 +10,19 @@ from kaurysohn.errors import InputError
 from kaurysohn.support import atomic
 from kaurysohn.support.notices import log
 
+_IN_DOUBLE = {"xlsx": "A workbook", "fmu": "An FMU", "latex": "A formula", "python": "Python"}
+
 
 @command
 def export(
     model_file: ModelFile,
     to: Annotated[
-        Literal["c", "onnx", "xlsx", "fmu"],
+        Literal["c", "onnx", "xlsx", "fmu", "latex", "python"],
         typer.Option(
-            help="One C99 file, an ONNX graph, a workbook with live formulas, or an FMI unit."
+            help=(
+                "One C99 file, an ONNX graph, a workbook with live formulas, or an FMI unit. A "
+                "formula can also be LaTeX or Python."
+            )
         ),
     ],
     output: OutputFile,
@@ -37,7 +42,7 @@ def export(
     from kaurysohn.render import terminal
 
     check_output(output, model_file)
-    if precision == "single" and (what := {"xlsx": "A workbook", "fmu": "An FMU"}.get(to)):
+    if precision == "single" and (what := _IN_DOUBLE.get(to)):
         raise InputError(f"{what} always computes in double precision. Leave out --precision.")
     content, cost = exported(load_model(model_file), to, prefix, precision == "single")
     atomic.write_bytes(output, content)

@@ -22,8 +22,10 @@ from kaurysohn.errors import InputError, listing, shell_word
 from kaurysohn.support.notices import log
 
 if TYPE_CHECKING:
+    from kaurysohn.columns.schema import Schema
     from kaurysohn.experiment.plan import Plan
     from kaurysohn.model.held_out import HeldOut
+    from kaurysohn.model.parts.formula import Formula
     from kaurysohn.render.table import TextTable
     from kaurysohn.train.common.design import Design
 
@@ -54,6 +56,7 @@ def fit(
     from kaurysohn.data.loading import load_and_announce
     from kaurysohn.experiment.request import Request, config_path, plan_for
     from kaurysohn.model.file.writer import save_model
+    from kaurysohn.render import formula as formula_text
     from kaurysohn.render import terminal
     from kaurysohn.support.engines import resolve_engine
     from kaurysohn.train.common.advice import advise
@@ -79,7 +82,9 @@ def fit(
     load_kernels(design, engine)
     started = time.perf_counter()
     with terminal.progress_bar(name, 1) as report:
-        control = Control(engine, fitting.threads(), on_progress=lambda share: report(0, share))
+        control = Control(
+            engine, fitting.threads(), None, lambda share: report(0, share), report.status
+        )
         trained = fit_one(data, design, seed, control).model
     seconds, size = time.perf_counter() - started, trained.parameter_count
     if design.kind == "dynamic":
@@ -100,6 +105,8 @@ def fit(
             inputs = (item.column for item in trained.schema.inputs)
             facts["delay"] = dict(zip(inputs, trained.delays, strict=True))
             facts["sample_time"] = trained.sample_time
+        if trained.formula:
+            facts |= _formula_facts(trained.formula, trained.schema)
         if held_out and held_out.trade_off:
             facts["trade_off"] = [budget._asdict() for budget in held_out.trade_off]
         typer.echo(json.dumps(facts))
@@ -107,10 +114,44 @@ def fit(
     terminal.print_line(
         f"Saved {output}: {size:,} parameters, from {len(data):,} rows in {seconds:.1f} s."
     )
+    if trained.formula:
+        terminal.print_line(formula_text.equation(trained.formula, trained.schema))
     unknown = "No rows were held out, so its error is not known. `kau cv` measures it."
     terminal.print_line(held_out.in_words() if held_out else unknown)
     if held_out and held_out.trade_off[1:]:
         terminal.print_table(_trade_off(held_out, name))
+    if trained.formula:
+        _print_findings(trained.formula, trained.schema)
+
+
+def _formula_facts(formula: "Formula", schema: "Schema") -> dict[str, object]:
+    findings = formula.findings.model_dump()
+    return {
+        "formula": formula.text(schema),
+        "constants": {c.name: c.model_dump(exclude={"name"}) for c in formula.constants},
+        "formulas": findings.pop("alternatives"),
+    } | {
+        key: findings[key]
+        for key in ("errors", "exact", "over_tree", "chi_squared", "degrees_of_freedom")
+    }
+
+
+def _print_findings(formula: "Formula", schema: "Schema") -> None:
+    from kaurysohn.render import formula as formula_text
+    from kaurysohn.render import terminal
+
+    findings = formula.findings
+    # An approximation has had its warning.
+    for line in formula_text.findings_in_words(formula) + [findings.verdict()] * (
+        not findings.approximation
+    ):
+        terminal.print_line(line)
+    if formula.constants and not (
+        findings.searched and findings.exact and not formula.constants[0].unit
+    ):
+        terminal.print_table(formula_text.constants_table(formula, schema))
+    if findings.alternatives[1:]:
+        terminal.print_table(formula_text.alternatives_table(formula))
 
 
 def _trade_off(held_out: "HeldOut", name: str) -> "TextTable":

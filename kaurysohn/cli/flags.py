@@ -104,6 +104,9 @@ class ColumnFlags:
     exposure: Annotated[
         str | None, _flag(_COLUMNS, "COL", "Time at risk, to which the target is proportional.")
     ] = None
+    sigma: Annotated[
+        str | None, _flag(_COLUMNS, "COL", "The target's measurement errors, for a formula.")
+    ] = None
     ignore: Annotated[
         list[str] | None, _flag(_COLUMNS, "COL", "Leave out. Repeat it, or give a,b,c.")
     ] = None
@@ -123,8 +126,8 @@ class ColumnFlags:
 @dataclass
 class ModelFlags:
     kind: Annotated[
-        Literal["tree", "compact", "urysohn", "linear", "dynamic"] | None,
-        _flag(_MODEL, "KIND", "tree (the default), compact, urysohn, linear or dynamic."),
+        Literal["tree", "compact", "urysohn", "linear", "dynamic", "formula"] | None,
+        _flag(_MODEL, "KIND", "tree (the default), compact, formula, urysohn, linear or dynamic."),
     ] = None
     effort: Annotated[
         float | None, _flag(_MODEL, "N", "Take about N times as long, for a better model.")
@@ -151,8 +154,44 @@ class ModelFlags:
         float | None, _flag(_MODEL, "S", "Seconds between rows. Default: the step of --time.")
     ] = None
 
+    formula: Annotated[
+        str | None, _flag(_MODEL, "TEXT", "Your own formula to fit, such as a*exp(-b*t) + c.")
+    ] = None
+    start: Annotated[
+        list[str] | None,
+        _flag(_MODEL, "NAME=VALUE", "A constant's starting value. None is needed."),
+    ] = None
+    unit: Annotated[
+        list[str] | None,
+        _flag(_MODEL, "COL=UNIT", "A column's unit, such as v=m/s, for a formula."),
+    ] = None
+
     def flags(self) -> dict[str, Any]:
-        return _given(asdict(self) | {"delay": dict(map(_delay, self.delay or [])) or None})
+        pairs = {
+            "delay": dict(map(_delay, self.delay or [])),
+            "start": dict(map(_start, self.start or [])),
+            "units": dict(map(_unit, self.unit or [])),
+        }
+        return _given(
+            asdict(self) | {"unit": None} | {key: value or None for key, value in pairs.items()}
+        )
+
+
+def _start(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name.strip(), float(value)
+    except ValueError:
+        raise InputError(
+            f"--start {quote(text)}: write a constant and a number, such as b=0.5."
+        ) from None
+
+
+def _unit(text: str) -> tuple[str, str]:
+    column, _, unit = text.rpartition("=")
+    if not (column and unit.strip()):
+        raise InputError(f"--unit {quote(text)}: write a column and its unit, such as v=m/s.")
+    return column, unit
 
 
 def _delay(text: str) -> tuple[str, int]:

@@ -28,6 +28,7 @@ class Dataset:
     where that differs. Only the record of a dynamic model has blank targets. `losses` are
     those of an experiment's models, which its scores then include. `exposure` is each row's time
     at risk, to which its targets are proportional. `times` are those of a recording's rows.
+    `sigma` is the standard deviation of each row's measurement of its target.
     """
 
     schema: Schema
@@ -40,6 +41,7 @@ class Dataset:
     losses: tuple[Loss, ...] = ()
     exposure: Floats | None = None
     times: Floats | None = None
+    sigma: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.y)
@@ -51,7 +53,7 @@ class Dataset:
     def take(self, rows: Ints) -> "Dataset":
         by_row = {
             name: values[rows]
-            for name in ("y", "origin", "weights", "groups", "places", "exposure", "times")
+            for name in ("y", "origin", "weights", "groups", "places", "exposure", "times", "sigma")
             if (values := getattr(self, name)) is not None
         }
         return replace(self, x=take_rows(self.x, rows), **by_row)

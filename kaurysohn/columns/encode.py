@@ -112,9 +112,10 @@ class Encoder:
         """[rows, inputs], NaN for a blank. The first `history` rows serve only as lags."""
         schema, notation = self._schema, self._notation
         needed = {item.column: item for item in schema.inputs}
+        needed = {name: item for name, item in needed.items() if name not in schema.unread}
         names = match_columns(list(needed), list(frame.columns), notation.source)
         trained = {column.name: column for column in schema.columns}
-        read = {}
+        read: dict[str, Floats] = dict.fromkeys(schema.unread, np.full(len(frame), np.nan))
         for name, item in needed.items():
             column = frame[names[name]]
             if item.levels is not None:

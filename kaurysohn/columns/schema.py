@@ -76,6 +76,8 @@ class Schema:
     exposure: str | None = None
     # By how much the time column rose from row to row, in a recording for a dynamic model.
     time_step: float | None = None
+    # Columns that a formula does not read, and that a table to predict may therefore lack.
+    unread: frozenset[str] = frozenset()
 
     @property
     def classifies(self) -> bool:
@@ -84,6 +86,10 @@ class Schema:
     @cached_property
     def input_numbers(self) -> dict[str, int]:
         return {item.name: index for index, item in enumerate(self.inputs)}
+
+    @property
+    def input_names(self) -> list[str]:
+        return list(self.input_numbers)
 
     @property
     def level_counts(self) -> tuple[int, ...]:

@@ -1,4 +1,4 @@
-"""The columns that say how rows count: their weights and their groups."""
+"""The columns that say how rows count: their weights, measurement errors and groups."""
 
 import numpy as np
 import pandas as pd
@@ -7,6 +7,7 @@ from kaurysohn.columns.encode import refuse_strays
 from kaurysohn.columns.infer import refuse_huge
 from kaurysohn.columns.notation import Notation
 from kaurysohn.errors import InputError
+from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints
 
 
@@ -19,6 +20,18 @@ def read_weights(frame: pd.DataFrame, name: str, notation: Notation) -> Floats:
             f"{place}: a weight cannot be negative or blank. Use 0 to leave a row out."
         )
     return weights
+
+
+def read_sigma(frame: pd.DataFrame, name: str, notation: Notation, y: Floats) -> Floats:
+    """A row that has no target `y` needs none."""
+    sigma = refuse_strays(notation.numbers(frame, name, True), frame[name], notation, "a number")
+    is_sound = (sigma >= 1 / limits.MAGNITUDE) & (sigma <= limits.MAGNITUDE)
+    if (bad := ~is_sound & ~np.isnan(y).any(axis=1)).any():
+        raise InputError(
+            f"{notation.place(frame[name], int(np.argmax(bad)))}: a measurement error must be a "
+            "number above zero. Correct it, or remove the row."
+        )
+    return sigma
 
 
 def group_numbers(column: pd.Series, notation: Notation, word: str = "group") -> Ints:

@@ -72,6 +72,7 @@ class Data(Options):
     dates: Texts = ()
     weight: str | None = None
     exposure: str | None = None
+    sigma: str | None = None
     group: str | None = None
     time: str | None = None
     series: str | None = None

@@ -21,7 +21,7 @@ from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import ColumnType, Schema, find_column, find_columns, match_name
 from kaurysohn.columns.targets import encode_targets, read_targets, with_positive
 from kaurysohn.columns.timeline import SERIES_SPAN
-from kaurysohn.columns.weights import group_numbers, read_weights
+from kaurysohn.columns.weights import group_numbers, read_sigma, read_weights
 from kaurysohn.data import catalogue
 from kaurysohn.data.chunks import gather, open_for, whole_frame
 from kaurysohn.data.config import Data, ReadOptions
@@ -52,7 +52,8 @@ class Loaded:
         """Of the table as the models see it, so its file format does not matter."""
         data = self.data
         digest = hashlib.sha256(repr((data.schema.inputs, data.schema.targets)).encode())
-        for array in (*data.x.T, *data.y.T, data.origin, data.weights, data.groups, data.exposure):
+        roles = data.weights, data.groups, data.exposure, data.sigma
+        for array in (*data.x.T, *data.y.T, data.origin, *roles):
             if array is not None:
                 digest.update(np.nan_to_num(array.astype("<f8"), nan=-np.inf).tobytes())
         return digest.hexdigest()
@@ -103,6 +104,10 @@ def load_data(config: Data, seed: int, dynamic: bool = False) -> Loaded:
     if config.exposure:
         schema = replace(schema, exposure=(name := find_column(config.exposure, names, "exposure")))
         data = replace(data, schema=schema, exposure=read_exposure(frame, name, notation, y))
+    if config.sigma:
+        data = replace(
+            data, sigma=read_sigma(frame, find_column(config.sigma, names, "sigma"), notation, y)
+        )
     if config.group:
         column = frame[find_column(config.group, names, "group")]
         data = replace(data, groups=group_numbers(column, notation))
@@ -224,7 +229,7 @@ def _read_frame(config: Data, seed: int) -> tuple[pd.DataFrame, Notation]:
         return GENERATORS[config.generator](config.rows or 0, rng), Notation(config.generator)
     path = Path(config.file or catalogue.fetch(catalogue.entry_named(config.dataset or "")))
     named = [*config.target, *config.symbolic, *config.numeric, *config.ignore, *config.dates]
-    named += filter(None, (config.time, config.series, config.exposure))
+    named += filter(None, (config.time, config.series, config.exposure, config.sigma))
     with open_table(path, config.read, named) as table:
         return gather(table), table.notation
 
@@ -237,6 +242,7 @@ def _roles(config: Data, names: list[str]) -> tuple[Roles, list[str]]:
         ("numeric", "number", config.numeric),
         ("dates", "date", config.dates),
         ("weight", "ignored", [config.weight] if config.weight else []),
+        ("sigma", "ignored", [config.sigma] if config.sigma else []),
         ("group", "ignored", [config.group] if config.group else []),
     ]
     declared: dict[str, ColumnType] = {}
@@ -275,4 +281,5 @@ def _joined(train: Dataset, test: Dataset) -> Dataset:
     if times is not None:
         counted = np.arange(len(test)) * (train.schema.time_step or 1.0)
         times = np.append(times, counted if test.times is None else test.times)
-    return Dataset(test.schema, x, y, origin, weights, groups, places, (), exposure, times)
+    sigma = None if train.sigma is None else np.append(train.sigma, np.ones(len(test)))
+    return Dataset(test.schema, x, y, origin, weights, groups, places, (), exposure, times, sigma)

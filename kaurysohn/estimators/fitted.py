@@ -1,80 +1,21 @@
-"""What a fitted tree offers: its answers, importances and editing."""
+"""What a fitted tree offers: reading and editing its functions."""
 
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from kaurysohn.columns import intake
-from kaurysohn.columns.encode import Encoder
-from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import match_name
 from kaurysohn.errors import InputError, quote, suggest
-from kaurysohn.estimators.common import Fitted
+from kaurysohn.estimators.table import TableEstimator
 from kaurysohn.model import editing
-from kaurysohn.model.effects import Effects
-from kaurysohn.model.model import Model
 from kaurysohn.model.monotone import announce_breaches
-from kaurysohn.model.novelty import announce_novelty
-from kaurysohn.model.predictions import add_column, answer_frame
-from kaurysohn.support.arrays import Floats
 
 
-class FittedTree(Fitted[Model]):
-    def _answers(self, X: Any) -> tuple[Floats, Floats, Floats]:
-        """Also gives the scales of the rows' intervals, and their encoded inputs."""
-        model = self._fitted_model()
-        if not self._reads_in_time:
-            return model.answers(x := self._encode(X), self.engine), np.ones((len(x), 1)), x
-        return answer_frame(model, self._named(X), Notation(), self.engine)[1:]
-
-    @property
-    def _reads_in_time(self) -> bool:
-        schema = self._fitted_model().schema
-        return bool(schema.longest_lag or schema.time or schema.series)
-
-    def contributions(self, X: Any) -> pd.DataFrame:
-        """Each input's part in each row's score: the prediction, its logarithm, or the log-odds.
-
-        With the column `constant`, they add up to that score. Several scores make two levels of
-        columns: the score, and then the input.
-        """
-        model = self._fitted_model()
-        if self._reads_in_time:
-            x = answer_frame(model, self._named(X), Notation(), self.engine).x
-        else:
-            x = self._encode(X)
-        explainer, scores = model.attribution(self.engine), model.schema.score_names
-        constants = np.broadcast_to(explainer.constant[:, None], (len(x), len(scores), 1))
-        parts = np.concatenate([explainer.of(x), constants], axis=2).reshape(len(x), -1)
-        # The constant keeps its name, and an input that has the same one gives way.
-        names: dict[str, object] = {}
-        for item in model.schema.inputs:
-            add_column(names, item.name, None, taken=["constant"])
-        columns = [*names, "constant"]
-        if len(scores) > 1:
-            columns = pd.MultiIndex.from_product([scores, columns], names=["score", "input"])
-        return pd.DataFrame(parts, X.index if isinstance(X, pd.DataFrame) else None, columns)
-
-    def _encode(self, X: Any) -> Floats:
-        model = self._fitted_model()
-        encoder = Encoder(model.schema, Notation())
-        x = encoder.encode(self._named(X))
-        encoder.report()
-        announce_novelty(model, x)
-        return x
-
-    @property
-    def feature_importances_(self) -> Floats:
-        """Each column's share of the change that swapping one column between rows causes."""
-        model = self._fitted_model()
-        shares = dict.fromkeys(intake.feature_names(model.schema), 0.0)
-        for item, share in zip(model.schema.inputs, Effects(model).importance, strict=True):
-            shares[item.column] += share
-        return np.array(list(shares.values()))
-
+class FittedTree(TableEstimator):
     @property
     def n_addends_(self) -> int:
         """How many addends the root sums; 0 for a single operator."""

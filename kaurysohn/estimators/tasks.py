@@ -7,17 +7,16 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.base import ClassifierMixin, RegressorMixin
-from sklearn.metrics import r2_score
+from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 
 from kaurysohn.columns.schema import Target
 from kaurysohn.errors import InputError, quote
 from kaurysohn.estimators.base import BaseTree
-from kaurysohn.estimators.common import by_target, interval_ends
 from kaurysohn.estimators.dynamic import UrysohnDynamicRegressor
-from kaurysohn.estimators.exposure import exposure_of
+from kaurysohn.estimators.formula import UrysohnFormulaRegressor
+from kaurysohn.estimators.quantities import Quantities
 from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.file.reader import load_model
 from kaurysohn.model.model import Model
@@ -25,7 +24,7 @@ from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats
 
 
-class UrysohnTreeRegressor(RegressorMixin, BaseTree):
+class UrysohnTreeRegressor(Quantities, BaseTree):
     """Predicts one or more quantities from a table. It needs no argument.
 
     The model is a sum of piecewise-linear curves, and of curves of such sums, which is known as a
@@ -108,44 +107,6 @@ class UrysohnTreeRegressor(RegressorMixin, BaseTree):
         """
         step = self._continue if self.__sklearn_is_fitted__() else self._fit
         return step(X, y, sample_weight, None, exposure=exposure)
-
-    def predict(self, X: Any, exposure: Any = None) -> Floats:
-        """One prediction for each row, or one column of them for each target.
-
-        A model that was fitted with an exposure takes it from `exposure`, or else from the column
-        of that name in X. With `exposure=1` the predictions are rates.
-        """
-        answers, units = self._answers(X)[0], self._exposure(X, exposure)
-        return by_target(answers if units is None else answers * units[:, None])
-
-    def predict_interval(
-        self, X: Any, level: float = 0.9, exposure: Any = None
-    ) -> tuple[Floats, Floats]:
-        """Lower and upper ends, which should hold the share `level` of the true values."""
-        interval = self._fitted_model().interval(level)
-        return interval_ends(interval, *self._answers(X), self._exposure(X, exposure))
-
-    def score(self, X: Any, y: Any, sample_weight: Any = None, exposure: Any = None) -> float:
-        """The R² of the predictions."""
-        return float(r2_score(y, self.predict(X, exposure), sample_weight=sample_weight))
-
-    def _exposure(self, X: Any, given: Any) -> Floats | None:
-        if given is None and self._model.schema.exposure is None:
-            return None
-        return exposure_of(self._model.schema, given, self._as_frame(X))
-
-    def _read_targets(
-        self, y: Any, names: list[str], known: Any
-    ) -> tuple[tuple[Target, ...], Floats]:
-        try:
-            values = y.astype(float)
-        except ValueError as error:
-            raise InputError(
-                f"y must be numbers ({error}). For labels, use the classifier."
-            ) from None
-        if not (np.abs(values) <= limits.MAGNITUDE).all():
-            raise InputError(f"y is infinite or too large, past {limits.MAGNITUDE:g}. Rescale it.")
-        return tuple(map(Target, names)), values
 
 
 class UrysohnTreeClassifier(ClassifierMixin, BaseTree):
@@ -316,7 +277,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     Returns
     -------
     estimator
-        A fitted regressor, classifier or dynamic regressor, whichever the file holds.
+        A fitted estimator, of whichever kind the file holds.
 
     Examples
     --------
@@ -330,6 +291,11 @@ def load(path: str | os.PathLike[str]) -> Any:
         simulator = UrysohnDynamicRegressor(sample_time=model.sample_time)
         simulator._adopt(model)
         return simulator
+    if model.formula:
+        form = None if model.formula.findings.searched else model.formula.form(model.schema)
+        regressor = UrysohnFormulaRegressor(formula=form)
+        regressor._adopt(model)
+        return regressor
     task = UrysohnTreeClassifier if model.schema.classifies else UrysohnTreeRegressor
     pairs = zip(model.schema.inputs, model.directions, strict=False)
     estimator = task(

@@ -14,7 +14,7 @@ from kaurysohn.experiment import metrics
 from kaurysohn.experiment.config import Persistence, Protocol, Reference
 from kaurysohn.experiment.plan import Candidate, Nested
 from kaurysohn.experiment.references import baseline_answers, boosting_answers
-from kaurysohn.experiment.scoring import fed_back_scores, persistence_answers
+from kaurysohn.experiment.scoring import fed_back_scores, persistence_answers, without_blanks
 from kaurysohn.experiment.splits import Split, inner_splits, make_splits, pools_folds
 from kaurysohn.model.predictions import answer_rows, with_all_classes
 from kaurysohn.support.arrays import Floats, Ints
@@ -148,9 +148,10 @@ def _best(
             return Outcome(error=f"Restart {number}: {fit}" if len(tries) > 1 else str(fit))
         fits.append(fit)
 
-    @silenced()
     def answers(fit: Fit[Any], rows: Ints) -> Floats:
-        return answer_rows(fit.model, data, rows, split.warm, control.engine, protocol.ahead)
+        with silenced():
+            found = answer_rows(fit.model, data, rows, split.warm, control.engine, protocol.ahead)
+        return without_blanks(found, data, rows) if fit.model.formula else found
 
     def loss(fit: Fit[Any]) -> float:
         return _loss(data, split.selection, answers(fit, split.selection), protocol)

@@ -148,7 +148,9 @@ def _expand(
     merged = shared.model_dump() | unsplit | changes
     protocol = validate(Protocol, merged, lambda _: place(("protocol",)))
     # Trees with these names stay trees, as configs from before those kinds expect.
-    is_old_tree = family == "dynamic" or (family == "compact" and "parameters" not in block)
+    is_old_tree = family in ("dynamic", "formula") or (
+        family == "compact" and "parameters" not in block
+    )
     if not is_old_tree and family in choices(Design, "kind") + choices(Reference, "kind"):
         block.setdefault("kind", family)
     if block.get("kind") in choices(Reference, "kind"):

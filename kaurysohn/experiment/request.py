@@ -20,7 +20,7 @@ from kaurysohn.support.options import choices, dotted
 _COMPARED = ("linear", "urysohn", "compact", "default", "boosting")
 _SHARED_FLAGS = ("increasing", "decreasing", "loss", "quantile")
 _DYNAMIC_FLAGS = ("delay", "sample_time")
-_MODEL_FLAGS = ("kind", *_SHARED_FLAGS, *_DYNAMIC_FLAGS)
+_MODEL_FLAGS = ("kind", "formula", "start", "units", *_SHARED_FLAGS, *_DYNAMIC_FLAGS)
 _FILE_KEYS = ("file", "test_file")
 # The keys that lead to a value in a config, and its new value.
 Change = tuple[tuple[str, ...], Any]
@@ -117,6 +117,9 @@ def _apply(request: Request, content: dict[str, Any]) -> list[KeyPath]:
     content.setdefault("models", {"default": {}})
     models = _block(content, "models")
     if request.compare:
+        if "formula" in request.flags or request.flags.get("kind") == "formula":
+            # The formula takes the default tree's name, and is to be compared with that tree.
+            models.setdefault("tree", {})
         models.setdefault("compact", {"kind": "compact"})
         models |= {name: {} for name in _COMPARED if name not in models}
         content["models"] = models = {name: models[name] for name in _COMPARED} | models
@@ -151,7 +154,7 @@ def _apply(request: Request, content: dict[str, Any]) -> list[KeyPath]:
 
 def _flag_changes(flags: dict[str, Any], models: dict[str, Any]) -> Iterator[Change]:
     chosen = next(iter(models)) if len(models) == 1 else "default"
-    for key, value in sorted(flags.items(), key=lambda flag: flag[0] != "kind"):
+    for key, value in sorted(flags.items(), key=lambda flag: flag[0] not in ("kind", "formula")):
         if key == "effort":
             names = [name for name in models if _searches(name, models)] or [chosen]
             yield from ((("models", name, "solver", key), value) for name in names)
@@ -163,6 +166,8 @@ def _flag_changes(flags: dict[str, Any], models: dict[str, Any]) -> Iterator[Cha
         names = [name for name in models if _is_ours(name, models)] if key in _SHARED_FLAGS else []
         if key in _DYNAMIC_FLAGS:
             names = [name for name in models if _block(models, name).get("kind") == "dynamic"]
+        if key in ("start", "units"):
+            names = [name for name in models if _is_formula(_block(models, name))]
         yield from ((("models", name, key), value) for name in names or [chosen])
 
 
@@ -186,6 +191,10 @@ def _restore_flags(flags: dict[str, Any], content: dict[str, Any]) -> list[Chang
 
 def _is_ours(name: str, models: dict[str, Any]) -> bool:
     return _block(models, name).get("kind", name) not in choices(Reference, "kind")
+
+
+def _is_formula(block: dict[str, Any]) -> bool:
+    return block.get("kind") == "formula" or "formula" in block
 
 
 def _searches(name: str, models: dict[str, Any]) -> bool:

@@ -18,6 +18,7 @@ from kaurysohn.model.dynamic.runs import last_known
 from kaurysohn.model.model import Model
 from kaurysohn.model.predictions import Running, answer_rows, fed_back_answers
 from kaurysohn.support.arrays import Floats, Ints
+from kaurysohn.support.notices import log
 
 
 def score_table(
@@ -36,6 +37,7 @@ def score_table(
         raise InputError(f"The warm-up takes up all of {path}. Give a shorter {flags}.")
     rows = np.flatnonzero(~is_warm)
     answers = answer_rows(model, data, rows, np.flatnonzero(is_warm), engine, ahead)
+    answers = without_blanks(answers, data, rows) if model.formula else answers
     found = {"rows": len(rows), "metrics": metrics.score(data, rows, answers)}
     found["one_step_ahead"] = model.schema.uses_past_targets
     if ahead:
@@ -43,6 +45,17 @@ def score_table(
         found |= {"ahead": ahead, "persistence": metrics.score(data, rows, stays)}
     free = fed_back_scores(model, data, rows, engine)
     return found | {"free_run": free} if free else found
+
+
+def without_blanks(answers: Floats, data: Dataset, rows: Ints) -> Floats:
+    """A formula has no value for some rows. Leaving those out would flatter it."""
+    if not (count := int(np.isnan(answers).any(axis=1).sum())):
+        return answers
+    log.warning(
+        f"The formula has no value for {count:,} of {len(rows):,} rows. They are scored as if it "
+        "had predicted the mean."
+    )
+    return np.where(np.isnan(answers), np.nanmean(data.y[rows], axis=0), answers)
 
 
 def persistence_answers(data: Dataset, rows: Ints, warm: Ints, ahead: int) -> Floats:
@@ -56,4 +69,6 @@ def fed_back_scores(
     model: Model | DynamicModel, data: Dataset, rows: Ints, engine: str
 ) -> metrics.Scores | None:
     answers = fed_back_answers(model, data, rows, engine)
-    return None if answers is None else metrics.score(data, rows, answers)
+    return (
+        None if answers is None else metrics.score(data, rows, without_blanks(answers, data, rows))
+    )

@@ -15,18 +15,20 @@ from kaurysohn.data.sample import Sample, read_sample, start_of_recording
 from kaurysohn.errors import InputError
 from kaurysohn.explain import plots
 from kaurysohn.explain.dynamic import dynamic_sections
-from kaurysohn.explain.opening import MOST_TARGETS, lead, quality
+from kaurysohn.explain.opening import MOST_TARGETS, lead, measured_targets, quality
 from kaurysohn.explain.pairs import pair_section
 from kaurysohn.explain.rules import rule_section
 from kaurysohn.explain.whole import Whole
 from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.effects import Effects
 from kaurysohn.model.model import Model
+from kaurysohn.model.parts.formula import Formula
 from kaurysohn.model.parts.sparse import SparseAddends
 from kaurysohn.render.canvas import SERIES, captioned, class_name
 from kaurysohn.render.page import Section, write_page
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.limits import USUAL_BUDGET
+from kaurysohn.support.notices import silenced
 
 _USUAL_INPUTS = 12
 _MOST_BARS = 25
@@ -104,6 +106,10 @@ def _page(
     if isinstance(model, DynamicModel):
         title, read = f"Dynamic model of {targets}", model.schema.inputs
         sections = dynamic_sections(model, inputs, addends)
+    elif model.formula:
+        return _formula_page(
+            Effects(model, sample.x if sample else None), model.formula, sample, inputs
+        )
     else:
         explanation = _Explanation(Effects(model, sample.x if sample else None), inputs, addends)
         ranking, sections = explanation.effects.ranking, explanation.sections()
@@ -111,6 +117,24 @@ def _page(
         title = f"Model of {targets}"
     columns = list(dict.fromkeys(item.column for item in read))
     return title, lead(model, columns), [quality(model, sample), *sections]
+
+
+def _formula_page(
+    effects: Effects, formula: Formula, sample: Sample | None, inputs: int
+) -> tuple[str, str, list[Section]]:
+    # Importing this takes a moment, for SymPy.
+    from kaurysohn.explain.formula import formula_section, later_sections
+
+    model, schema = effects.model, effects.model.schema
+    with silenced():
+        y = measured_targets(model, sample) if sample else None
+    measured = (sample.x, y[1][:, 0] / np.where(y[2], y[2], np.nan)) if sample and y else None
+    later = later_sections(effects, formula, measured, inputs)
+    columns = list(
+        dict.fromkeys(schema.inputs[j].column for j in effects.ranking if model.reads(j))
+    )
+    sections = [formula_section(effects, formula), quality(model, sample), *later]
+    return f"Formula for {schema.targets[0].name}", lead(model, columns), sections
 
 
 def _of(shown: int, total: int, what: str, flag: str = "") -> list[str]:

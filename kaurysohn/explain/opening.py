@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from kaurysohn.columns.exposure import exposure_for
 from kaurysohn.columns.loss import SQUARED
-from kaurysohn.columns.schema import match_name
+from kaurysohn.columns.schema import Target, match_name
 from kaurysohn.columns.targets import encode_targets
 from kaurysohn.columns.timeline import SERIES_SPAN, runs_of
 from kaurysohn.data.sample import Sample
@@ -99,20 +99,31 @@ def _trade_off(held_out: HeldOut) -> Figure:
     return captioned(figure, "Where the curve is level, a smaller model would do as well.")
 
 
-def _against_measured(model: Model | DynamicModel, sample: Sample) -> dict[str, Figure]:
+def measured_targets(
+    model: Model | DynamicModel, sample: Sample
+) -> tuple[tuple[Target, ...], Floats, Floats] | None:
+    """The table's targets, their values and each row's exposure, if it has them."""
     names, schema = list(sample.cells.columns), model.schema
     if not all(match_name(target.name, names) for target in schema.targets):
-        return {}
+        return None
     try:
         targets, y = encode_targets(schema.targets, sample.cells, sample.notation)
         exposure = exposure_for(schema, sample.cells, sample.notation)
     except InputError as error:
         log.warning(f"{error} So predictions are not drawn against measurements.")
+        return None
+    return targets, y, np.ones(len(y)) if exposure is None else exposure
+
+
+def _against_measured(model: Model | DynamicModel, sample: Sample) -> dict[str, Figure]:
+    if not (measured := measured_targets(model, sample)):
         return {}
+    (targets, y, exposure), schema = measured, model.schema
     if isinstance(model, DynamicModel):
         answers, y = _free_run(model, sample, y)
     else:
-        answers = model.answers(sample.x) * (1 if exposure is None else exposure[:, None])
+        answers = model.answers(sample.x) * exposure[:, None]
+        y = np.where(np.isnan(answers[:, :1]), np.nan, y)
     # The table can have classes that training lacked.
     whole = replace(schema, targets=targets)
     figures: dict[str, Figure] = {}

@@ -1,8 +1,8 @@
-"""A model as one C99 file that includes no header and needs no library."""
+"""A model as one C99 file. Only a formula needs a header or a library, that of mathematics."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate, chain, zip_longest
 from typing import Any
 
@@ -18,6 +18,7 @@ from kaurysohn.model.conditions import Conditions, Leaves
 from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.dynamic.noise import ERROR_BOUND
 from kaurysohn.model.dynamic.signals import signal_sources
+from kaurysohn.model.expression.nodes import Call, Constant, Expression, Leaf, Variable, fold, walk
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import CLIP_MARGIN, Model
 from kaurysohn.model.parts.part import Sparsity
@@ -133,6 +134,37 @@ class _Source:
             table=leaves.values.ravel().tolist(),
         )  # fmt: skip
 
+    def calculate(self, expression: Expression, constants: Mapping[str, float]) -> str:
+        suffix, places = "f" * (self._real is np.float32), list(constants)
+
+        def leaf(node: Leaf) -> str:
+            if isinstance(node, Constant):
+                return f"{self._prefix}_constants[{places.index(node.name)}]"
+            return (
+                f"x[{node.index}]"
+                if isinstance(node, Variable)
+                else f"{self._real(node)!s}{suffix}"
+            )
+
+        def apply(function: str, *arguments: str) -> str:
+            if function == "pi":
+                return leaf(np.pi)
+            if function in ("+", "-", "*", "/", "neg"):
+                return (
+                    f"({f' {function} '.join(arguments)})"
+                    if arguments[1:]
+                    else f"(-{arguments[0]})"
+                )
+            name = {"**": "pow", "abs": "fabs"}.get(function, function) + suffix
+            name = f"{self._prefix}_{function}" if function in ("min", "max") else name
+            return f"{name}({', '.join(arguments)})"
+
+        used = {node.function for node in walk(expression) if isinstance(node, Call)}
+        return self._call(
+            "formula.c", "formula", "x", value=fold(expression, leaf, apply), constants=constants,
+            choices=sorted(used & {"min", "max"}),
+        )  # fmt: skip
+
     def intercept(self, values: Floats) -> str:
         return f"{self._prefix}_intercept"
 
@@ -173,6 +205,7 @@ def to_c(model: Model, prefix: str, real: Real) -> str:
         source=source,
         result=model.written(source),
         link=model.link,
+        is_formula=bool(model.formula),
         classifies=schema.classifies,
         log_bound=log_bound(real),
         margin=CLIP_MARGIN,

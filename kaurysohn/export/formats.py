@@ -8,6 +8,7 @@ from kaurysohn.export.fields import blank_codes
 from kaurysohn.export.fmu import to_fmu
 from kaurysohn.export.onnx import step_to_onnx, to_onnx
 from kaurysohn.export.precision import Real, step_precision, sum_precision
+from kaurysohn.export.source import to_latex, to_python
 from kaurysohn.export.workbook import to_workbook
 from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.model import Model
@@ -25,6 +26,13 @@ def exported(
         )
     if to != "xlsx" and (names := [c.name for c in model.schema.columns if c.percent]):
         log.warning(f"Pass {listing(names, 5)} in percent, as in training: 12 for 12%.")
+    if to in ("latex", "python"):
+        if model.formula is None:
+            raise InputError(
+                f"Only a formula can be written with --to {to}. Export this model with --to c, or "
+                "fit with --kind formula."
+            )
+        return (to_latex if to == "latex" else to_python)(model, model.formula).encode(), None
     if isinstance(model, Model):
         if to == "fmu":
             raise InputError(

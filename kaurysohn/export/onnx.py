@@ -1,7 +1,7 @@
 """A model as an ONNX graph of standard operators."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,11 @@ from kaurysohn.columns.dates import CYCLES
 from kaurysohn.columns.schema import Input, Target
 from kaurysohn.errors import import_extra
 from kaurysohn.export.fields import blank_codes, exposure_field, field_name, fields_of
+from kaurysohn.export.onnx_arithmetic import Arithmetic
 from kaurysohn.export.precision import Real, input_bound, log_bound
 from kaurysohn.model.conditions import Conditions, Leaves
 from kaurysohn.model.dynamic.model import DynamicModel
+from kaurysohn.model.expression.nodes import Constant, Expression, Leaf, Variable, fold
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import CLIP_MARGIN, Link, Model
 from kaurysohn.model.parts.part import Sparsity
@@ -206,6 +208,17 @@ class _Operations:
         numbers = op("ReduceSum", op("Mul", tested, bits), [1], keepdims=0)
         values = op("Gather", leaves.values, op("Add", numbers, leaves.starts.astype(np.int32)))
         return op("ReduceSum", values, [1], keepdims=0)
+
+    def calculate(self, expression: Expression, constants: Mapping[str, float]) -> str:
+        def leaf(node: Leaf) -> Any:
+            if isinstance(node, Variable):
+                return self._x[node.index]
+            return constants[node.name] if isinstance(node, Constant) else node
+
+        op, arithmetic = self._op, Arithmetic(self._op, self._graph.cast)
+        # A formula that reads no input still needs one value for each row.
+        rows = op("Concat", op("Shape", self._x[0], end=1), [1], axis=0)
+        return op("Expand", arithmetic.finite(fold(expression, leaf, arithmetic.apply)), rows)
 
     def intercept(self, values: Floats) -> str:
         return self._graph.constant(values)

@@ -1,6 +1,6 @@
 """What single precision costs: an export's arithmetic, done again in NumPy and compared."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from kaurysohn.export.fields import fields_of
 from kaurysohn.model.conditions import Conditions, Leaves
 from kaurysohn.model.dynamic.model import INPUT_BOUND, DynamicModel
 from kaurysohn.model.dynamic.system import System
+from kaurysohn.model.expression.arithmetic import evaluate
+from kaurysohn.model.expression.nodes import Expression
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import LOG_BOUND, Model
 from kaurysohn.model.parts.part import Sparsity
@@ -23,6 +25,8 @@ Real = type[np.float32] | type[np.float64]
 # Sums of numbers up to this size stay finite in single precision.
 _LARGEST = 1e30
 _MOST_ROWS = 20_000
+# The share of rows, at the edge of a formula's domain, that rounding may leave without a value.
+_MOST_LOST = 0.001
 _STEPS = 4000
 # A date of 2024, for a column whose own dates the model does not keep.
 _SOME_DAY = 20_000.0
@@ -49,8 +53,15 @@ def sum_precision(model: Model) -> str:
             x[:, index] = date_part(x[:, index], item.part)
             single[:, index] = date_part(single[:, index], item.part)
     answers = model.answers_from(model.written(_InSingle(single)))
-    where = f"{len(x):,} made-up rows across the training range"
-    return _in_words(model.schema, model.answers(x, "numpy"), answers, where)
+    is_defined = ~np.isnan(exact := model.answers(x, "numpy")).any(axis=1)
+    if not is_defined.any() or np.isnan(answers[is_defined]).mean() > _MOST_LOST:
+        raise InputError(
+            "This formula's steps are too large or too small for single precision. Leave out "
+            "--precision, or rescale the columns and fit again."
+        )
+    is_defined &= ~np.isnan(answers).any(axis=1)
+    where = f"{is_defined.sum():,} made-up rows across the training range"
+    return _in_words(model.schema, exact[is_defined], answers[is_defined], where)
 
 
 def step_precision(model: DynamicModel) -> str:
@@ -106,6 +117,10 @@ class _InSingle:
 
     def select(self, answers: Any, leaves: Leaves) -> Any:
         return leaves._replace(values=self.intercept(leaves.values)).total(answers)
+
+    def calculate(self, expression: Expression, constants: Mapping[str, float]) -> Any:
+        _check_range(np.array([*constants.values()]))
+        return evaluate(expression, self._x, constants)[:, None]
 
     def intercept(self, values: Floats) -> Any:
         _check_range(values)

@@ -5,7 +5,7 @@ cell for each function. The second sheet holds the functions' tables.
 """
 
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,14 @@ from kaurysohn.errors import InputError, import_extra
 from kaurysohn.export.fields import blank_codes, exposure_field, field_name, fields_of
 from kaurysohn.export.sheets import Cases, Tables, write_text
 from kaurysohn.model.conditions import Conditions, Leaves
+from kaurysohn.model.expression.nodes import (
+    Constant,
+    Expression,
+    Leaf,
+    Variable,
+    fold,
+    input_numbers,
+)
 from kaurysohn.model.function import Function
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import CLIP_MARGIN, LOG_BOUND, Model
@@ -27,6 +35,8 @@ from kaurysohn.support.version import __version__
 
 # The serial number of 1970-01-01. One below 1 is a bare time of day.
 _EPOCH = 25_569
+# Characters in one cell, well within what a spreadsheet takes.
+_LONGEST = 1000
 _NO_RULES = "A workbook cannot hold rules. Fit a compact one, with `kau fit --kind compact`."
 _NOTES = (
     f"A Kolmogorov-Arnold model, exported by kaurysohn {__version__}.",
@@ -90,7 +100,8 @@ class _Writer:
         sums = [cases.add(f"{name}: score", formula) for name, formula in pairs]
         for target, part in zip(schema.targets, schema.score_slices, strict=True):
             for formula in self._answers(target, sums[part], answers):
-                cases.fill(answers.pop(0), f"{formula}*{exposure}" if exposure else formula)
+                total = f"{formula}*{exposure}" if exposure else formula
+                cases.fill(answers.pop(0), f'IFERROR({total},"")' if model.formula else total)
         cases.fill(check, self._joined(list(checks.values())))
 
     def _joined(self, texts: list[str]) -> str:
@@ -178,6 +189,28 @@ class _Writer:
 
     def select(self, answers: list[str], leaves: Leaves) -> list[str]:
         raise InputError(_NO_RULES)
+
+    def calculate(self, expression: Expression, constants: Mapping[str, float]) -> list[str]:
+        table, places = self.tables.place("constants", constants, constants.values()), [*constants]
+
+        def leaf(node: Leaf) -> str:
+            if isinstance(node, Variable):
+                return self._inputs[node.index]
+            return (
+                table.value(places.index(node.name)) if isinstance(node, Constant) else repr(node)
+            )
+
+        def apply(function: str, *arguments: str) -> str:
+            if function in ("+", "-", "*", "/", "neg"):
+                text = f"({function.join(arguments)})" if arguments[1:] else f"(-{arguments[0]})"
+            else:
+                name = {"**": "POWER", "log": "LN"}.get(function, function.upper())
+                text = f"{name}({','.join(arguments)})"
+            return self.cases.add("part of the formula", text) if len(text) > _LONGEST else text
+
+        given = [f"ISNUMBER({self._inputs[index]})" for index in input_numbers(expression)]
+        value = f"IF(AND(TRUE,{','.join(given or ['TRUE'])}),{fold(expression, leaf, apply)},NA())"
+        return [self.cases.add("formula", value)]
 
     def intercept(self, values: Floats) -> list[str]:
         pairs = zip(self.model.score_names, values, strict=True)

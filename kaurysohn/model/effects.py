@@ -51,7 +51,7 @@ class Effects:
         self._partners = np.roll(self.x, 1, axis=0)
         self._rescore = model.rescorer(self.x)
         self._base = self._rescore({})
-        spread = self._base.std(axis=0)
+        spread = np.ma.masked_invalid(self._base).std(axis=0).filled(0)
         # Targets have their own units; the scores of classes share one.
         unit = np.sqrt((spread**2).mean()) + 0 * spread if model.schema.classifies else spread
         self._unit = np.where(unit > 0, unit, 1.0)
@@ -74,7 +74,8 @@ class Effects:
         return self._rescore({index: self._partners[:, index] for index in inputs})
 
     def _share(self, change: Floats) -> float:
-        return float(((change / self._unit) ** 2).mean())
+        # A swap can take a row out of a formula's domain.
+        return float(np.nan_to_num((change / self._unit) ** 2).mean())
 
     def share_of(self, parts: Sequence[Part]) -> float:
         """Their covariance with the scores, over the scores' variance. All parts add up to 1."""

@@ -1,6 +1,6 @@
 """A trained model: a constant plus a sum of parts, passed through a link."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import ClassVar, Literal
 
@@ -14,6 +14,7 @@ from kaurysohn.model.conditions import Condition
 from kaurysohn.model.held_out import HeldOut
 from kaurysohn.model.intervals import Interval, Residuals
 from kaurysohn.model.layer import Layer, side_by_side
+from kaurysohn.model.parts.formula import Formula
 from kaurysohn.model.parts.part import Attribution, Operations, Part, Rescorer, Value
 from kaurysohn.model.spread import Spread
 from kaurysohn.support.arrays import Floats
@@ -70,7 +71,19 @@ class Model:
         """The design that gives models like this one."""
         if [part.kind for part in self.parts] == ["sparse"]:
             return "compact"
+        if self.formula:
+            return "formula"
         return "tree" if self.addend_count else "urysohn"
+
+    @property
+    def formula(self) -> Formula | None:
+        return self.parts[0] if isinstance(self.parts[0], Formula) else None
+
+    def without_idle_columns(self) -> "Model":
+        """A formula then predicts for a table that has only the columns that it names."""
+        read = {item.column for index, item in enumerate(self.schema.inputs) if self.reads(index)}
+        unread = frozenset(item.column for item in self.schema.inputs) - read
+        return replace(self, schema=replace(self.schema, unread=unread)) if self.formula else self
 
     @property
     def parameter_count(self) -> int:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import jinja2
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from kaurysohn.render.canvas import inline_svg
@@ -18,6 +19,7 @@ class Section:
     """`level` is that of the heading. `small` figures stand more to a row; a `wide` one fills it.
 
     `folded` is more code or more sections, by title, that show when the title is clicked.
+    `mathematics` is the content of a MathML element, which browsers typeset by themselves.
     """
 
     title: str
@@ -29,6 +31,7 @@ class Section:
     level: int = 2
     small: bool = False
     wide: bool = False
+    mathematics: Markup | None = None
 
     def __post_init__(self) -> None:
         for figure in self.figures.values():

@@ -8,8 +8,15 @@ from typing import Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-from rich.table import Table
+from rich.progress import (
+    BarColumn,
+    Progress,
+    TaskID,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
+from rich.table import Column, Table
 from rich.text import Text
 
 from kaurysohn.render.table import TextTable
@@ -19,8 +26,8 @@ from kaurysohn.support.notices import log
 _STYLES = {"better": "green", "consistent": "green", "unclear": "yellow"}
 _STYLES |= {"worse": "bold red", "failed": "bold red"}
 # Columns that may wrap, and the other columns of words.
-_NAMES = ("model", "values", "dataset", "title", "status")
-_WORDS = ("metric", "verdict", "pick", "setting")
+_NAMES = ("model", "values", "dataset", "title", "status", "formula")
+_WORDS = ("metric", "verdict", "pick", "setting", "constant", "unit")
 
 
 def _console(stderr: bool = False) -> Console:
@@ -79,22 +86,34 @@ def print_heading(name: str, text: str) -> None:
     _console().print(Text.assemble((printable(name), "bold"), f": {text}"), soft_wrap=True)
 
 
+class _Report:
+    """Any thread may call it with a piece of work, and the share of that which is done."""
+
+    def __init__(self, bar: Progress, line: TaskID) -> None:
+        self._bar, self._line, self._lock = bar, line, threading.Lock()
+        self._shares: dict[Hashable, float] = {}
+
+    def __call__(self, piece: Hashable, share: float) -> None:
+        with self._lock:
+            if (gain := share - self._shares.get(piece, 0.0)) >= 0.02 or share == 1:
+                self._shares[piece] = share
+                self._bar.advance(self._line, gain)
+
+    def status(self, text: str) -> None:
+        self._bar.update(self._line, status=printable(text))
+
+
 @contextmanager
-def progress_bar(label: str, total: int) -> Iterator[Callable[[Hashable, float], None]]:
-    """Gives a function that any thread may call with a piece of work and its share done."""
+def progress_bar(label: str, total: int) -> Iterator[_Report]:
     console = Console(stderr=True)
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
-    is_off = not console.is_terminal
-    bar = Progress(*columns, TimeElapsedColumn(), console=console, transient=True, disable=is_off)
-    line = bar.add_task(printable(label), total=total)
-    shares: dict[Hashable, float] = {}
-    lock = threading.Lock()
-
-    def report(piece: Hashable, share: float) -> None:
-        with lock:
-            if (gain := share - shares.get(piece, 0.0)) >= 0.02 or share == 1:
-                shares[piece] = share
-                bar.advance(line, gain)
-
+    cut = Column(no_wrap=True, overflow="ellipsis", ratio=1)
+    bar = Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(20),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[status]}", markup=False, table_column=cut),
+        console=console, transient=True, disable=not console.is_terminal, expand=True,
+    )  # fmt: skip
     with bar if console.is_terminal else nullcontext():
-        yield report
+        yield _Report(bar, bar.add_task(printable(label), total=total, status=""))

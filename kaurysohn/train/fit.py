@@ -30,6 +30,7 @@ from kaurysohn.train.common.monotone import directions_of
 from kaurysohn.train.common.problem import Fit, Problem
 from kaurysohn.train.descent.driver import fit_descent
 from kaurysohn.train.dynamic.checks import check_record
+from kaurysohn.train.formula.checks import check_formula
 from kaurysohn.train.newton.additive import fit_additive
 from kaurysohn.train.newton.constants import FORESTS_TOGETHER, LONG_ROWS
 from kaurysohn.train.newton.driver import fit_newton
@@ -119,6 +120,17 @@ def _fit_dynamic(tasks: Tasks, design: Design, control: Control) -> Fits:
     return [fit_dynamic(data, seed, design, control) for data, seed in tasks]
 
 
+def _fit_formula(tasks: Tasks, design: Design, control: Control) -> Fits:
+    """The default tree shows how much a formula misses, and which of many inputs matter."""
+    from kaurysohn.train.formula.driver import fit_formula
+
+    def teach(seed: np.random.SeedSequence, data: Dataset) -> Fit[Model]:
+        boost = partial(start_boosting, Design(), Newton())
+        return fit_newton([Problem(data, seed)], Design(), Newton(), control.part(1, 1), boost)[0]
+
+    return [fit_formula(data, seed, design, control, partial(teach, seed)) for data, seed in tasks]
+
+
 class _Kind(NamedTuple):
     check: Callable[[Dataset, Design, Engine], None]
     fit: Callable[[Tasks, Design, Control], Fits]
@@ -130,6 +142,7 @@ _KINDS = {
     "tree": _Kind(_check_table, _fit_layers),
     "compact": _Kind(_check_compact, _fit_compact),
     "dynamic": _Kind(check_record, _fit_dynamic),
+    "formula": _Kind(check_formula, _fit_formula),
 }
 
 
@@ -170,7 +183,8 @@ def fit_one(data: Dataset, design: Design, seed: int, control: Control) -> Fit[A
     if fit.announce:
         fit.announce()
     if fit.model.held_out:
-        announce_doubts(fit.model.held_out, data.as_rates(), fit.model.has_state)
+        may_be_exact = design.kind in ("dynamic", "formula")
+        announce_doubts(fit.model.held_out, data.as_rates(), may_be_exact)
     return fit
 
 
@@ -178,7 +192,10 @@ def load_kernels(design: Design, engine: Engine) -> None:
     """Compile or load the design's kernels, so that this is not counted as fitting."""
     if engine == "numba":
         with _warming:
-            _fit_a_toy(design.kind, design.solver.name)
+            if design.formula is None:
+                _fit_a_toy(design.kind, design.solver.name)
+            if design.kind == "formula":
+                _fit_a_toy("tree", "newton")
 
 
 @cache
@@ -190,6 +207,9 @@ def _fit_a_toy(kind: str, solver: str) -> None:
         record = Dataset(data.schema, x, x.cumsum(axis=0), np.arange(len(x)))
         linear = Design.model_validate({"kind": kind, "states": 1, "addends": 0})
         fit_many([record], linear, [seed], control)
+        return
+    if kind == "formula":
+        fit_many([data], Design.model_validate({"kind": kind}), [seed], control)
         return
     solver = "newton" if kind == "compact" else solver
     options: dict[str, Any] = {"name": solver, "epochs": 1}

@@ -1,4 +1,9 @@
+{% if is_formula %}
+/* A formula, exported by kaurysohn {{ version }}. C99, with no heap; link it with -lm. The output is
+ * NaN for a blank input, and outside the formula's domain.
+{% else %}
 /* A Kolmogorov-Arnold model, exported by kaurysohn {{ version }}. C99; no header, library or heap.
+{% endif %}
  *
  *   void {{ p }}_predict(const {{ real }} input[{{ P }}_INPUTS], {{ real }} output[{{ P }}_OUTPUTS]);
  *   {{ real }} {{ p }}_level(int input, const char *text);
@@ -31,7 +36,9 @@ const char *const {{ p }}_input_names[] = {{ field_names | map("string") | array
 const char *const {{ p }}_output_names[] = {{ output_names | map("string") | array }};
 
 static const int {{ p }}_sources[] = {{ sources | array }};
+{% if not is_formula %}
 static const char {{ p }}_symbolic[] = {{ symbolic | array }};
+{% endif %}
 static const {{ real }} {{ p }}_intercept[] = {{ intercept | map("number") | array }};
 
 {% include "levels.c" %}

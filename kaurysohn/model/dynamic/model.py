@@ -67,6 +67,7 @@ class DynamicModel:
     growth_ahead: Growth | None = None
 
     has_state: ClassVar[bool] = True
+    formula: ClassVar[None] = None
     loss: ClassVar[Loss] = SQUARED
 
     @property

@@ -8,6 +8,7 @@ from kaurysohn.columns.loss import LossName
 from kaurysohn.columns.schema import ColumnType, Label, Schema
 from kaurysohn.errors import InputError, suggest
 from kaurysohn.model.model import Link, SolverName
+from kaurysohn.model.parts.formula import Formula
 from kaurysohn.model.parts.layers import FunctionsEntry, Layers, OuterLayers
 from kaurysohn.model.parts.pairs import PairEffects
 from kaurysohn.model.parts.part import Part
@@ -22,7 +23,7 @@ FORMAT = "kaurysohn-model"
 VERSION = 4
 # A new kind of part is registered here.
 PARTS: dict[str, type[Part]] = {
-    part.kind: part for part in (Layers, SparseAddends, Rules, PairEffects)
+    part.kind: part for part in (Layers, SparseAddends, Rules, PairEffects, Formula)
 }
 
 

@@ -100,7 +100,11 @@ def _sum_model(file: SumEntries) -> Model:
     model = Model(
         schema, np.array(file.intercept), parts, file.link, file.solver, spreads, file.rows,
         residuals, directions if any(directions) else (), loss, _held_out(file),
-    )  # fmt: skip
+    ).without_idle_columns()  # fmt: skip
+    is_plain = file.link == "identity" and not any(file.intercept) and not any(directions)
+    require(
+        is_plain or not model.formula, "parts", "a formula takes no intercept, link or constraint"
+    )
     try:
         return without_addends(model, file.drop_addends) if file.drop_addends else model
     except InputError as error:

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeVar
 
 from kaurysohn.columns.schema import Schema
 from kaurysohn.model.conditions import Condition, Conditions, Leaves
+from kaurysohn.model.expression.nodes import Expression
 from kaurysohn.model.function import Function
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.section import Entry
@@ -42,6 +43,9 @@ class Operations(Protocol[Value]):
 
     def select(self, answers: Value, leaves: Leaves) -> Value:
         """The sum of the leaves that the answers of `compare` lead to."""
+
+    def calculate(self, expression: Expression, constants: Mapping[str, float]) -> Value:
+        """One score from the model's inputs. It is a blank where that has no finite value."""
 
     def intercept(self, values: Floats) -> Value: ...
 

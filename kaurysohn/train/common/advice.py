@@ -23,6 +23,10 @@ def advise(design: Design, data: Dataset, in_python: bool = False) -> None:
 def announce_settings(design: Design, data: Dataset, in_python: bool = False) -> None:
     if idle := design.idle_solver_keys:
         log.warning(f"solver: {listing(idle)} changes nothing in this kind of model.")
+    if data.sigma is not None and design.kind != "formula":
+        log.warning(
+            f"sigma changes nothing in a model of the kind '{design.kind}'. Only a formula uses it."
+        )
     for target in data.schema.targets if design.increasing or design.decreasing else ():
         if target.positive is not None or len(target.classes or ()) != 2:
             continue
@@ -67,7 +71,7 @@ def _advice(y: Floats) -> tuple[str, str, str] | None:
     return None
 
 
-def announce_doubts(held_out: HeldOut, data: Dataset, has_state: bool) -> None:
+def announce_doubts(held_out: HeldOut, data: Dataset, may_be_exact: bool) -> None:
     """After a fit: that it is hardly any use, or that it may be too good to be true."""
     gain = 1 - held_out.model / held_out.constant if held_out.constant else 0.0
     if gain < constants.LEAST_GAIN + 0.5 / len(data) ** 0.5:
@@ -77,7 +81,7 @@ def announce_doubts(held_out: HeldOut, data: Dataset, has_state: bool) -> None:
             "little about the target, or there are too few rows to show it."
         )
     inputs, targets = data.schema.inputs, {target.name for target in data.schema.targets}
-    if has_state or gain < 0.5 / len(targets) or len({item.column for item in inputs}) < 2:
+    if may_be_exact or gain < 0.5 / len(targets) or len({item.column for item in inputs}) < 2:
         return
     left = _left_by_neighbours(data, [j for j, i in enumerate(inputs) if i.column not in targets])
     if names := [

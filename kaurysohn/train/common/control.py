@@ -12,12 +12,13 @@ from kaurysohn.support.engines import Engine
 
 @dataclass(frozen=True)
 class Control:
-    """How a fit runs. Solvers call `tick` between short kernel calls."""
+    """How a fit runs. Solvers call `tick` between short kernel calls, and may give a status."""
 
     engine: Engine
     threads: int = 1
     cancel: threading.Event | None = None
     on_progress: Callable[[float], None] | None = None
+    on_status: Callable[[str], None] | None = None
 
     def kernels(self, solver: str) -> ModuleType:
         """The two engines' modules in a solver's folder have the same functions."""

@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from kaurysohn.columns.loss import Loss, LossName
 from kaurysohn.errors import quote, suggest
@@ -48,11 +48,14 @@ SOLVERS: dict[str, type[Solver]] = {"descent": Descent, "newton": Newton, "marqu
 
 
 class Design(Options):
-    kind: Literal["tree", "compact", "urysohn", "linear", "dynamic"] = "tree"
+    kind: Literal["tree", "compact", "urysohn", "linear", "dynamic", "formula"] = "tree"
     parameters: int | None = Field(default=None, ge=1, le=limits.COMPACT_PARAMETERS)
     states: int | None = Field(default=None, ge=1, le=limits.STATES)
     delay: dict[str, Annotated[int, Field(ge=0, le=limits.LAG)]] = Field(default_factory=dict)
     sample_time: float | None = Field(default=None, ge=1e-30, le=1e30)
+    formula: str | None = None
+    start: dict[str, float] = Field(default_factory=dict)
+    units: dict[str, Annotated[str, BeforeValidator(str)]] = Field(default_factory=dict)
     addends: int | None = Field(default=None, ge=0, le=limits.ADDENDS)
     hidden: tuple[Width, ...] = Field(default=(), max_length=limits.LAYERS - 2)
     nodes: NodeCount | dict[str, NodeCount] | None = None
@@ -69,8 +72,10 @@ class Design(Options):
     @model_validator(mode="before")
     @classmethod
     def _name_the_solver(cls, given: Any) -> Any:
-        """A dynamic model has one solver, so its name may be left out."""
-        if not isinstance(given, dict) or given.get("kind") != "dynamic":
+        """These kinds have one solver, so its name may be left out. A formula implies its kind."""
+        if isinstance(given, dict) and given.get("formula") is not None:
+            given = {"kind": "formula"} | given
+        if not isinstance(given, dict) or given.get("kind") not in _MARQUARDT_KINDS:
             return given
         solver = given.get("solver") or {}
         if not isinstance(solver, dict):
@@ -92,6 +97,15 @@ class Design(Options):
         if name == "descent" and "effort" in settings:
             raise ValueError("the solver 'descent' has no 'effort'. Give it more 'epochs'")
         return SOLVERS[name].model_validate(settings)
+
+    @field_validator("formula")
+    @classmethod
+    def _check_formula(cls, text: str | None) -> str | None:
+        if text is not None and not text.strip():
+            raise ValueError(
+                "this is empty. Write one such as a*exp(-b*t), or leave it out to search"
+            )
+        return text
 
     @field_validator("addends")
     @classmethod
@@ -124,8 +138,11 @@ class Design(Options):
         if self.kind == "compact":
             if isinstance(self.solver, Descent):
                 raise ValueError("the kind 'compact' takes the solver 'marquardt' or 'newton'")
-        elif (self.kind == "dynamic") != isinstance(self.solver, Marquardt):
-            raise ValueError("the kind 'dynamic' and the solver 'marquardt' go together")
+        elif (self.kind in _MARQUARDT_KINDS) != isinstance(self.solver, Marquardt):
+            kind = "formula" if self.kind == "formula" else "dynamic"
+            raise ValueError(f"the kind '{kind}' and the solver 'marquardt' go together")
+        if self.start and self.formula is None and self.kind == "formula":
+            raise ValueError("'start' is for the constants of a given formula. Give 'formula' too")
         for key in _IDLE_KEYS[self.kind]:
             if getattr(self, key):
                 raise ValueError(f"a model of the kind '{self.kind}' takes no '{key}'")
@@ -141,8 +158,8 @@ class Design(Options):
     def _check_loss(self) -> Self:
         if self.loss != "squared" and not self.takes_any_loss:
             raise ValueError(
-                "the solver 'descent', dynamic models and 'intercept: false' have only the loss "
-                "'squared'"
+                "the solver 'descent', dynamic models, formulas and 'intercept: false' have only "
+                "the loss 'squared'"
             )
         if self.quantile is not None and self.loss != "quantile":
             raise ValueError("'quantile' needs the loss 'quantile'")
@@ -150,7 +167,11 @@ class Design(Options):
 
     @property
     def takes_any_loss(self) -> bool:
-        return self.intercept and self.kind != "dynamic" and not isinstance(self.solver, Descent)
+        return (
+            self.intercept
+            and self.kind not in _MARQUARDT_KINDS
+            and not isinstance(self.solver, Descent)
+        )
 
     @property
     def objective(self) -> Loss:
@@ -191,10 +212,14 @@ class Design(Options):
 _TREE_KEYS = ("addends", "hidden", "outer_nodes")
 _NODE_KEYS = ("nodes", "spacing", "positions")
 _DYNAMIC_KEYS = ("states", "delay", "sample_time")
+_FORMULA_KEYS = ("formula", "start", "units")
+_OF_CURVES = ("parameters", "hidden", "increasing", "decreasing", *_NODE_KEYS)
+_MARQUARDT_KINDS = ("dynamic", "formula")
 _IDLE_KEYS = {
-    "tree": (*_DYNAMIC_KEYS, "parameters"),
-    "compact": (*_DYNAMIC_KEYS, *_TREE_KEYS, *_NODE_KEYS),
-    "urysohn": (*_DYNAMIC_KEYS, "parameters", *_TREE_KEYS),
-    "linear": (*_DYNAMIC_KEYS, "parameters", *_TREE_KEYS, *_NODE_KEYS),
-    "dynamic": ("parameters", "hidden", "increasing", "decreasing", *_NODE_KEYS),
+    "tree": (*_DYNAMIC_KEYS, *_FORMULA_KEYS, "parameters"),
+    "compact": (*_DYNAMIC_KEYS, *_FORMULA_KEYS, *_TREE_KEYS, *_NODE_KEYS),
+    "urysohn": (*_DYNAMIC_KEYS, *_FORMULA_KEYS, "parameters", *_TREE_KEYS),
+    "linear": (*_DYNAMIC_KEYS, *_FORMULA_KEYS, "parameters", *_TREE_KEYS, *_NODE_KEYS),
+    "dynamic": (*_FORMULA_KEYS, *_OF_CURVES),
+    "formula": (*_DYNAMIC_KEYS, *_OF_CURVES, *_TREE_KEYS),
 }

@@ -1,0 +1,55 @@
+"""What the regressors of a table share: predictions, intervals and scores."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
+
+from kaurysohn.columns.schema import Target
+from kaurysohn.errors import InputError
+from kaurysohn.estimators.common import by_target, interval_ends
+from kaurysohn.estimators.exposure import exposure_of
+from kaurysohn.estimators.table import TableEstimator
+from kaurysohn.support import limits
+from kaurysohn.support.arrays import Floats
+
+
+class Quantities(RegressorMixin, TableEstimator):
+    def predict(self, X: Any, exposure: Any = None) -> Floats:
+        """One prediction for each row, or one column of them for each target.
+
+        A model that was fitted with an exposure takes it from `exposure`, or else from the column
+        of that name in X. With `exposure=1` the predictions are rates.
+        """
+        answers, units = self._answers(X)[0], self._exposure(X, exposure)
+        return by_target(answers if units is None else answers * units[:, None])
+
+    def predict_interval(
+        self, X: Any, level: float = 0.9, exposure: Any = None
+    ) -> tuple[Floats, Floats]:
+        """Lower and upper ends, which should hold the share `level` of the true values."""
+        interval = self._fitted_model().interval(level)
+        return interval_ends(interval, *self._answers(X), self._exposure(X, exposure))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, exposure: Any = None) -> float:
+        """The R² of the predictions."""
+        return float(r2_score(y, self.predict(X, exposure), sample_weight=sample_weight))
+
+    def _exposure(self, X: Any, given: Any) -> Floats | None:
+        if given is None and self._model.schema.exposure is None:
+            return None
+        return exposure_of(self._model.schema, given, self._as_frame(X))
+
+    def _read_targets(
+        self, y: Any, names: list[str], known: Any
+    ) -> tuple[tuple[Target, ...], Floats]:
+        try:
+            values = y.astype(float)
+        except ValueError as error:
+            raise InputError(
+                f"y must be numbers ({error}). For labels, use the classifier."
+            ) from None
+        if not (np.abs(values) <= limits.MAGNITUDE).all():
+            raise InputError(f"y is infinite or too large, past {limits.MAGNITUDE:g}. Rescale it.")
+        return tuple(map(Target, names)), values

@@ -1,0 +1,20 @@
+#include <math.h>
+
+{% if block.constants %}
+static const {{ real }} {{ p }}_constants[] = {{ block.constants.values() | map("number") | array }};
+
+{% endif %}
+{% for name in block.choices %}
+/* Unlike f{{ name }}, this passes a blank on. */
+static {{ real }} {{ p }}_{{ name }}({{ real }} a, {{ real }} b)
+{
+    return a != a || a {{ "<" if name == "min" else ">" }} b ? a : b;
+}
+
+{% endfor %}
+static void {{ p }}_formula(const {{ real }} *x, {{ real }} *scores)
+{
+    {{ real }} value = {{ block.value }};
+    (void)x;
+    scores[0] = isfinite(value) ? value : NAN;
+}

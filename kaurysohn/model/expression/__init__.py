@@ -1,0 +1,2 @@
+"""Closed-form expressions: their `nodes`, their `text`, which is `parse`d and never run as code,
+their `arithmetic`, and their `symbolic` form in SymPy."""

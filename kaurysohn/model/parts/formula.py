@@ -1,0 +1,198 @@
+"""A closed-form formula, with what its fit found out about it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any, Literal, NoReturn, Self
+
+import numpy as np
+from pydantic import Field
+
+from kaurysohn.columns.schema import Schema
+from kaurysohn.errors import InputError, quote
+from kaurysohn.model.expression import arithmetic
+from kaurysohn.model.expression.nodes import Expression, constant_names, input_numbers, size
+from kaurysohn.model.expression.parse import parse
+from kaurysohn.model.expression.text import as_text, with_numbers
+from kaurysohn.model.parts.part import Attribution, Operations, Part, Rescorer, Value
+from kaurysohn.model.section import Entry, input_number, require
+from kaurysohn.model.spread import Spread, draw_rows
+from kaurysohn.support.arrays import Floats
+
+# Of two errors, the ratio up to which they are called alike.
+_NEAR = 1.15
+
+
+class FittedConstant(Entry):
+    """`lower` and `upper` end its 95% interval. All three are None if the rows cannot tell it."""
+
+    name: str
+    value: float
+    standard_error: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    unit: str | None = None
+
+
+class Alternative(Entry):
+    """A formula that the search put forward, the symbols in it, and its held-out RMSE."""
+
+    formula: str
+    size: int = Field(ge=1, le=10**6)
+    held_out: float | None = None
+    chosen: bool = False
+
+
+class Findings(Entry):
+    """`over_tree` is its held-out error over the default tree's. `exact` is to within rounding.
+
+    It is an `approximation` if it errs more than that tree, beyond chance.
+    Without `form_held_out`, a search chose the form on all rows, and only constants were validated.
+    """
+
+    searched: bool = False
+    errors: Literal["absolute", "relative"] = "absolute"
+    exact: bool = False
+    form_held_out: bool = True
+    over_tree: float | None = None
+    approximation: bool = False
+    chi_squared: float | None = None
+    degrees_of_freedom: int | None = None
+    alternatives: list[Alternative] = Field(default_factory=list, max_length=100)
+
+    def verdict(self) -> str:
+        """How far the rows bear the formula out."""
+        if self.exact:
+            return "The formula fits the rows exactly, to within rounding."
+        if self.over_tree is None:
+            return "Too few rows test this formula to tell whether it is a law."
+        ratio = f"held-out error is {self.over_tree:.3g} times the default tree's"
+        if self.approximation:
+            return (
+                f"This formula is an approximation, and not a law: its {ratio}. For accuracy, use "
+                "the kind 'compact' or the default."
+            )
+        if self.over_tree > _NEAR:
+            return (
+                f"Its {ratio}, but too few rows test it to tell whether it is only an "
+                "approximation."
+            )
+        return (
+            f"Its {ratio}, so the tree shows nothing that it clearly misses. That supports the "
+            "formula in the training range, but does not prove it a law."
+        )
+
+
+class FormulaEntry(Entry):
+    formula: str
+    constants: list[FittedConstant] = Field(default_factory=list)
+    ranges: dict[str, Annotated[list[float], Field(min_length=2, max_length=2)]]
+    findings: Findings = Findings()
+
+
+@dataclass(frozen=True, eq=False)
+class Formula(Part):
+    """`ranges` has the least and the greatest training value of each input that it reads."""
+
+    expression: Expression
+    constants: tuple[FittedConstant, ...]
+    ranges: Mapping[int, Floats]
+    findings: Findings
+
+    kind = "formula"
+    Section = FormulaEntry
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        return {constant.name: constant.value for constant in self.constants}
+
+    def form(self, schema: Schema) -> str:
+        """With its constants' names."""
+        return as_text(self.expression, schema.input_names)
+
+    def text(self, schema: Schema) -> str:
+        """With its constants' values."""
+        return as_text(with_numbers(self.expression, self.values), schema.input_names)
+
+    @property
+    def size(self) -> int:
+        return size(with_numbers(self.expression, self.values))
+
+    def scores(self, x: Floats, engine: str = "auto") -> Floats:
+        return arithmetic.evaluate(self.expression, x, self.values)[:, None]
+
+    def rescorer(self, x: Floats) -> Rescorer:
+        def rescore(columns: Mapping[int, Floats]) -> Floats:
+            changed = x.copy()
+            for index, values in columns.items():
+                changed[:, index] = values
+            return self.scores(changed)
+
+        return rescore
+
+    def usual_row(self, spreads: Sequence[Spread]) -> Floats:
+        """Each input's median or, if the formula has no value there, a row where it has one."""
+        drawn = draw_rows(spreads, 201, np.random.default_rng(0))
+        rows = np.vstack([np.sort(drawn, axis=0)[100], drawn])
+        return np.asarray(rows[np.argmax(np.isfinite(self.scores(rows)[:, 0]))])
+
+    def attribution(self, spreads: Sequence[Spread], engine: str) -> Attribution:
+        usual = self.usual_row(spreads)
+        return Attribution(
+            self.scores(usual[None])[0],
+            lambda x: arithmetic.shares(self.expression, x, usual, self.values)[:, None],
+        )
+
+    @property
+    def parameter_count(self) -> int:
+        return len(self.constants)
+
+    @property
+    def widths(self) -> tuple[int, ...]:
+        return (1,)
+
+    @cached_property
+    def inputs(self) -> list[int]:
+        return input_numbers(self.expression)
+
+    def reads(self, index: int) -> bool:
+        return index in self.inputs
+
+    def nodes(self, index: int) -> Floats:
+        return self.ranges.get(index, np.zeros(0))
+
+    def _has_no_functions(self, *_: Any, **__: Any) -> NoReturn:
+        raise InputError(
+            "A formula has no piecewise-linear functions. To change it, edit its text or its "
+            "constants in the model file."
+        )
+
+    layers_on = function = with_function = with_addends = _has_no_functions
+
+    def section(self, schema: Schema) -> dict[str, Any]:
+        ranges = {schema.inputs[index].name: ends.tolist() for index, ends in self.ranges.items()}
+        entry = FormulaEntry(
+            formula=self.form(schema), constants=[*self.constants], ranges=ranges,
+            findings=self.findings,
+        )  # fmt: skip
+        return entry.model_dump(exclude_none=True)
+
+    @classmethod
+    def from_section(cls, section: FormulaEntry, schema: Schema) -> Self:
+        is_one = len(schema.targets) == 1 and not schema.classifies
+        require(is_one, "formula", "needs one target, without classes")
+        expression = parse(section.formula, schema.input_names, schema.targets[0].name)
+        known = {constant.name: constant for constant in section.constants}
+        require(len(known) == len(section.constants), "constants", "a name stands twice")
+        for name in constant_names(expression):
+            require(
+                name in known, "formula", f"{quote(name)} is no input, and 'constants' lacks it"
+            )
+        for item in (schema.inputs[index] for index in input_numbers(expression)):
+            require(not (item.levels or item.part), "formula", f"{quote(item.name)} is no number")
+        ranges = {input_number(n, schema, "ranges"): np.array(r) for n, r in section.ranges.items()}
+        constants = tuple(known[name] for name in constant_names(expression))
+        return cls(expression, constants, ranges, section.findings)
+
+    def written(self, operations: Operations[Value]) -> Value:
+        return operations.calculate(self.expression, self.values)

@@ -1,0 +1,131 @@
+"""The search for a formula, from a table's rows to expressions that are ready to be offered."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kaurysohn.model.expression.nodes import Constant, constant_names, size, substituted
+from kaurysohn.model.expression.text import as_text, with_numbers
+from kaurysohn.support.arrays import Ints
+from kaurysohn.train.common.control import Control
+from kaurysohn.train.formula import constants
+from kaurysohn.train.formula.least_squares import Finalist, Observed, refined
+from kaurysohn.train.formula.poles import Poles
+from kaurysohn.train.formula.rounding import Round, round_numbers
+from kaurysohn.train.formula.sample import Sample
+from kaurysohn.train.formula.search import Found, Search, constant_of, judged
+from kaurysohn.train.formula.spelling import Spelling, constant_names_beside, in_own_units
+from kaurysohn.train.formula.substitution import Substitution, in_whole_powers
+from kaurysohn.train.formula.uncertainty import Uncertainty
+from kaurysohn.train.formula.units import Units
+
+
+@dataclass(frozen=True)
+class Finals:
+    """It searches the `inputs` of these numbers. `names` are all inputs', and then other names."""
+
+    rows: Observed
+    inputs: list[int]
+    names: Sequence[str]
+    units: Units | None
+    may_be_relative: bool
+
+    def run(
+        self, searched: Ints, effort: float, rng: np.random.Generator, control: Control
+    ) -> list[Finalist]:
+        """From the shortest description. Only the `searched` rows give forms, and all rank them."""
+        whole = Sample.of(self.rows.x[:, self.inputs], self.rows.y, self.rows.weights)
+        poles = Poles(self.rows, self.inputs, rng)
+
+        def may_be_offered(found: Found) -> bool:
+            if not (spell := self._speller(found, whole)):
+                return False
+            spelled = spell({})
+            if self.rows.loss(spelled.expression, spelled.values) == math.inf:
+                return False
+            # Rows that a pole fits exactly have shown it to be real.
+            return found.entry.loss < constants.ROUNDING or not poles.are_in(
+                spelled.expression, spelled.values
+            )
+
+        def show(found: Found) -> None:
+            if control.on_status and (spell := self._speller(found, whole)):
+                short = {name: float(f"{value:.3g}") for name, value in spell({}).values.items()}
+                control.on_status(as_text(with_numbers(spell({}).expression, short), self.names))
+
+        search = Search(
+            whole.take(searched),
+            rng,
+            may_be_offered,
+            self.may_be_relative,
+            self._by_units(whole, rng),
+        )
+        if len(searched) > 2 and np.ptp(self.rows.y):
+            search.run(effort, control, show)
+        ways, again = [whole, whole.relative()][: 1 + self.may_be_relative], [constant_of(whole)]
+        for found in search.promising():
+            control.tick(1)
+            again += filter(
+                may_be_offered, judged(found.entry.formula, ways, bool(found.sample.softness))[0]
+            )
+        finalists = (self._finalist(found, whole) for found in again)
+        return sorted(filter(None, finalists), key=lambda finalist: finalist.length)
+
+    def _by_units(
+        self, sample: Sample, rng: np.random.Generator
+    ) -> Callable[[], Substitution] | None:
+        if not (self.units and (groups := self.units.groups(self.inputs))):
+            return None
+        return lambda: Substitution.none(sample).in_products(*in_whole_powers(*groups, rng))
+
+    def _speller(
+        self, found: Found, whole: Sample
+    ) -> Callable[[dict[str, Round]], Spelling] | None:
+        try:
+            own = in_own_units(found.entry.formula, whole)
+        except ArithmeticError:
+            return None
+        return lambda rounded: Spelling(own, self.inputs, whole.signed, self.names, rounded)
+
+    @np.errstate(all="ignore")
+    def _finalist(self, found: Found, whole: Sample) -> Finalist | None:
+        if not (spell := self._speller(found, whole)):
+            return None
+        rows, spelled = replace(self.rows, softness=found.sample.softness), spell({})
+        expression, length = spelled.expression, found.length
+        values, dimensional = (
+            refined(expression, spelled.values, rows, constants.POLISHING_STEPS),
+            set[str](),
+        )
+        if self.units:
+            _, dimensional, faults = self.units.balance(expression, values)
+            length += constants.DIMENSIONAL * (len(dimensional) + faults)
+        least = 100 * constants.EXACT
+        uncertainty = Uncertainty.of(expression, values, rows, least_loss=least)
+        rounded, saved = round_numbers(
+            uncertainty, [n for n in spelled.coefficients if n not in dimensional]
+        )
+        if rounded:
+            shorter = spell(rounded)
+            fitted = refined(
+                shorter.expression,
+                {name: values[name] for name in shorter.values},
+                rows,
+                constants.POLISHING_STEPS,
+            )
+            losses = (
+                max(rows.loss(*pair), least)
+                for pair in ((shorter.expression, fitted), (expression, values))
+            )
+            if (
+                uncertainty.freedom * math.log(next(losses) / next(losses))
+                < len(rounded) * constants.MOST_MISS**2
+            ):
+                expression, values, length = shorter.expression, fitted, length - saved
+        new = dict(zip(constant_names(expression), constant_names_beside(self.names), strict=False))
+        expression = substituted(expression, {old: Constant(name) for old, name in new.items()})
+        values = {name: values[old] for old, name in new.items()}
+        # Of equal descriptions, the one with fewer symbols reads better.
+        return Finalist(expression, values, rows.softness, length + 0.01 * size(expression))

@@ -1,0 +1,92 @@
+"""An expression's constants, fitted to rows from a start nearby."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize
+
+from kaurysohn.model.expression.arithmetic import derivatives, evaluate
+from kaurysohn.model.expression.nodes import Expression
+from kaurysohn.support.arrays import Floats, Ints
+from kaurysohn.train.formula import constants
+
+Values = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Finalist:
+    """A fitted expression, the `softness` of its errors, and the `length` of its description."""
+
+    expression: Expression
+    values: Values
+    softness: float = 0.0
+    length: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """Rows to fit. A `softness` makes errors relative, as it does in a `Sample`."""
+
+    x: Floats
+    y: Floats
+    weights: Floats
+    softness: float = 0.0
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def take(self, rows: Ints) -> "Observed":
+        return replace(self, x=self.x[rows], y=self.y[rows], weights=self.weights[rows])
+
+    def _compared(self, values: Floats) -> Floats:
+        return np.arcsinh(values / self.softness) if self.softness else values
+
+    @cached_property
+    def spread(self) -> float:
+        """The root of a constant's sum of squares. Errors are given in this unit."""
+        goals = self._compared(self.y)
+        goals = goals / (unit := np.abs(goals).max() or 1.0)
+        squares = (goals - np.average(goals, weights=self.weights)) ** 2 + 1e-6 * goals**2
+        return float(np.sqrt(self.weights @ squares) * unit) or 1.0
+
+    @cached_property
+    def roots(self) -> Floats:
+        return np.sqrt(self.weights) / self.spread
+
+    def errors(self, predictions: Floats) -> Floats:
+        return (self._compared(predictions) - self._compared(self.y)) * self.roots
+
+    @np.errstate(all="ignore")
+    def loss(self, expression: Expression, values: Values) -> float:
+        """A constant has about 1. It is infinite if any row has no value."""
+        errors = self.errors(evaluate(expression, self.x, values))
+        return float(np.nan_to_num(errors @ errors, nan=np.inf, posinf=np.inf))
+
+    @np.errstate(all="ignore")
+    def jacobian(self, expression: Expression, values: Values) -> Floats:
+        """Of the errors: [rows, constants]."""
+        found, slopes = derivatives(expression, self.x, values, list(values))
+        spans = np.hypot(self.softness, found) if self.softness else 1
+        return np.asarray((slopes * (self.roots / spans)[:, None]).clip(-1e140, 1e140))
+
+
+@np.errstate(all="ignore")
+def refined(
+    expression: Expression, start: Values, rows: Observed, steps: int = constants.FINAL_STEPS
+) -> Values:
+    """By a trust region, which steps back from where the expression has no value."""
+    if not start or not rows.loss(expression, start) < 1e200:
+        return start
+    units = np.array([abs(value) or 1.0 for value in start.values()])
+
+    def values_at(point: Floats) -> Values:
+        return dict(zip(start, (point * units).tolist(), strict=True))
+
+    found = optimize.least_squares(
+        lambda point: rows.errors(evaluate(expression, rows.x, values_at(point))),
+        np.array([*start.values()]) / units,
+        lambda point: rows.jacobian(expression, values_at(point)) * units,
+        x_scale="jac", ftol=1e-14, xtol=1e-15, gtol=None, max_nfev=steps,
+    )  # fmt: skip
+    return min(values_at(found.x), start, key=lambda values: rows.loss(expression, values))

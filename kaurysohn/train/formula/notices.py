@@ -1,0 +1,75 @@
+"""What a user must be told about a fitted formula."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import stats
+
+from kaurysohn.errors import listing, quote
+from kaurysohn.model.expression.arithmetic import evaluate
+from kaurysohn.model.expression.nodes import Expression
+from kaurysohn.model.parts.formula import Findings
+from kaurysohn.support.arrays import Ints
+from kaurysohn.train.formula import constants
+from kaurysohn.train.formula.least_squares import Observed, Values
+from kaurysohn.train.formula.uncertainty import Uncertainty
+
+POLE = (
+    "Between the training rows, the formula has a pole, rises far past every target, or has no "
+    "value. Do not trust a prediction near such a place."
+)
+UNBALANCED = (
+    "The formula's units do not balance: it adds unlike quantities, or takes a function such as "
+    "log "
+    "of a quantity that has a unit. So it holds only in the units of this table."
+)
+OTHER_START = "The starting values led to a poor fit, so others were searched for, and did better."
+
+
+def undefined(expression: Expression, values: Values, rows: Observed, places: Ints) -> str:
+    lacking = np.flatnonzero(np.isnan(evaluate(expression, rows.x, values)))
+    where = (
+        f"{len(lacking):,} row(s), such as data row {places[lacking].min() + 1:,},"
+        if len(lacking)
+        else "some rows,"
+    )
+    return (
+        f"The formula has no finite value in {where} for any constants that were tried. Look for a "
+        "division by zero, an overflow, or the logarithm or root of a negative number. Remove such "
+        "rows, or give starting values with --start (in Python, start=)."
+    )
+
+
+def doubts(findings: Findings, uncertainty: Uncertainty) -> Iterator[str]:
+    for names in uncertainty.confounded()[:5]:
+        if names[1:]:
+            yield (
+                f"The constants {listing(names)} cannot be told apart: a change in one is made up "
+                "for "
+                "by the others. Trust only their combined effect, or write one as a number."
+            )
+        else:
+            yield (
+                f"The constant {quote(names[0])} has no effect on these rows, so its value means "
+                "nothing."
+            )
+    if uncertainty.values and not uncertainty.freedom and findings.chi_squared is None:
+        yield (
+            "There are only as many rows as constants, so nothing tests the formula, and there "
+            "are no standard errors."
+        )
+    if findings.chi_squared is not None and uncertainty.freedom:
+        chance = stats.chi2.sf(findings.chi_squared, uncertainty.freedom)
+        if min(chance, 1 - chance) < constants.IMPLAUSIBLE:
+            cause = (
+                "the formula misses something, or sigma is too small"
+                if chance < 0.5
+                else "sigma is too large"
+            )
+            yield (
+                f"Chi-squared is {findings.chi_squared:.4g} for {uncertainty.freedom:,} degrees "
+                "of freedom, so "
+                f"{cause}. The standard errors take sigma as it was given."
+            )
+    if findings.approximation:
+        yield findings.verdict()

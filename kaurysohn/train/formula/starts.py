@@ -1,0 +1,232 @@
+"""The constants of a given formula, with or without starting values.
+
+Those that enter linearly are solved for at every step (variable projection, by Golub and Pereyra).
+The others are drawn from scales that the rows suggest, and the best draws are fitted and varied.
+All draws of a generation are fitted at once, as arrays.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import signal
+
+from kaurysohn.model.expression.arithmetic import derivatives
+from kaurysohn.model.expression.nodes import (
+    Call,
+    Constant,
+    Expression,
+    Leaf,
+    constant_names,
+    fold,
+    input_numbers,
+    walk,
+)
+from kaurysohn.support.arrays import Floats
+from kaurysohn.train.common.control import Control
+from kaurysohn.train.formula import constants
+from kaurysohn.train.formula.least_squares import Observed, Values, refined
+
+
+def linear_constants(expression: Expression) -> list[str]:
+    """As many as it is linear in, all together."""
+
+    def degree(names: list[str]) -> int:
+        def leaf(node: Leaf) -> int:
+            return isinstance(node, Constant) and node.name in names
+
+        def apply(function: str, *degrees: int) -> int:
+            if function in ("+", "-", "neg") or (function == "/" and not degrees[1]):
+                return max(degrees)
+            return sum(degrees) if function == "*" else 2 * any(degrees)
+
+        return fold(expression, leaf, apply)
+
+    found: list[str] = []
+    for name in constant_names(expression):
+        found += [name] * (degree([*found, name]) < 2)
+    return found
+
+
+class _Projection:
+    """A point has the values of the `others`, and points stand in the rows of an array."""
+
+    def __init__(self, expression: Expression, rows: Observed) -> None:
+        self._expression, self._rows, self.linear = expression, rows, linear_constants(expression)
+        self.others = [name for name in constant_names(expression) if name not in self.linear]
+
+    def _linearised(
+        self, points: Floats, linear: Floats, names: list[str]
+    ) -> tuple[Floats, Floats]:
+        columns = np.hstack([points, linear]).T[:, :, None]
+        values = dict(zip(self.others + self.linear, columns, strict=True))
+        found, slopes = derivatives(self._expression, self._rows.x, values, names)
+        return self._rows.errors(found), slopes * self._rows.roots[:, None]
+
+    def projected(self, points: Floats) -> tuple[Floats, Floats]:
+        """The best linear constants for each point, and its loss with those."""
+        errors, slopes = self._linearised(
+            points, np.zeros((len(points), len(self.linear))), self.linear
+        )
+        linear = _steps(errors, slopes, np.full((len(points), len(self.linear)), 1e-14))
+        losses = ((errors + np.einsum("prk,pk->pr", slopes, linear)) ** 2).sum(axis=1)
+        return linear, np.nan_to_num(losses, nan=np.inf, posinf=np.inf)
+
+    def improved(self, points: Floats, steps: int) -> tuple[Floats, Floats]:
+        """By Levenberg-Marquardt. Gives the points, and their losses."""
+        (linear, losses), count = self.projected(points), len(self.others)
+        dampings, is_damped = (
+            np.full(len(points), 1e-2),
+            np.arange(count + len(self.linear)) < count,
+        )
+        for _ in range(steps):
+            errors, slopes = self._linearised(points, linear, self.others + self.linear)
+            trials = (
+                points + _steps(errors, slopes, np.outer(dampings, is_damped) + 1e-14)[:, :count]
+            )
+            new_linear, new = self.projected(trials)
+            gains = new < losses
+            points = np.where(gains[:, None], trials, points)
+            linear = np.where(gains[:, None], new_linear, linear)
+            losses, dampings = np.minimum(new, losses), dampings * np.where(gains, 0.15, 8)
+            if (dampings > 1e6).all():
+                break
+        return points, losses
+
+    def values(self, point: Floats) -> Values:
+        linear = self.projected(point[None])[0][0]
+        found = dict(
+            zip(self.others + self.linear, [*point.tolist(), *linear.tolist()], strict=True)
+        )
+        return {name: found[name] for name in constant_names(self._expression)}
+
+
+def _steps(errors: Floats, slopes: Floats, dampings: Floats) -> Floats:
+    scales = np.abs(slopes).max(axis=1, keepdims=True)
+    slopes = np.nan_to_num(slopes / scales)
+    normal = slopes.transpose(0, 2, 1) @ slopes
+    normal += np.eye(slopes.shape[2]) * (dampings * np.einsum("pkk->pk", normal).clip(1))[:, None]
+    pulls = slopes.transpose(0, 2, 1) @ np.nan_to_num(errors).clip(-1e150, 1e150)[..., None]
+    return np.nan_to_num(-np.linalg.solve(normal, pulls)[..., 0] / scales[:, 0], posinf=0, neginf=0)
+
+
+class _Draws:
+    """Values of the kinds that constants have: rates, widths, places, exponents and periods."""
+
+    def __init__(self, expression: Expression, rows: Observed, rng: np.random.Generator) -> None:
+        self._rng, self._x = rng, rows.x[:, input_numbers(expression)]
+        sizes = np.concatenate([np.ptp(self._x, axis=0), np.median(np.abs(self._x), axis=0)])
+        sizes, height = (
+            np.append(sizes[sizes > 0], [1.0] * (not sizes.any())),
+            np.abs(rows.y).max() or 1,
+        )
+        powers = np.array([0, 0, 0, 1, 1, 1, -1, -1, -1, 2, -2, -3])
+        self._scales = np.append(sizes[:, None] ** powers, [height, 1 / height] * len(sizes))
+        has_wave = any(
+            isinstance(n, Call) and n.function in ("sin", "cos") for n in walk(expression)
+        )
+        self._waves = np.concatenate(
+            [_waves(column, rows.y) for column in self._x.T if has_wave] or [np.zeros(0)]
+        )
+
+    def __call__(self, *shape: int) -> Floats:
+        rng, kinds = self._rng, self._rng.random(shape)
+        drawn = rng.choice(self._scales, shape) * 10 ** rng.normal(0, 0.7, shape)
+        drawn = np.where(
+            kinds < 0.2,
+            rng.choice(self._x.ravel() if self._x.size else [1.0], shape)
+            * rng.normal(1, 0.003, shape),
+            drawn * rng.choice([1, 1, 1, -1], shape),
+        )
+        return (
+            np.where(kinds > 0.65, rng.choice(self._waves, shape), drawn)
+            if len(self._waves)
+            else drawn
+        )
+
+
+def _waves(x: Floats, y: Floats) -> Floats:
+    """The strongest peaks of the Lomb-Scargle periodogram, as frequencies and as periods."""
+    if not (span := np.ptp(x)) or len(np.unique(x)) < 4:
+        return np.zeros(0)
+    grid = np.arange(2, np.pi * len(np.unique(x)), 0.7)
+    level = y - np.polyval(np.polyfit(places := (x - x.mean()) / span, y, 1), places)
+    power = np.nan_to_num(signal.lombscargle(places, level / (np.abs(level).max() or 1), grid))
+    peaks = signal.find_peaks(power)[0]
+    angular = grid[peaks[np.argsort(-power[peaks])[:5]]] / span
+    return np.concatenate([angular, angular / (2 * np.pi), 1 / angular, 2 * np.pi / angular])
+
+
+@np.errstate(all="ignore")
+def from_start(expression: Expression, start: Values, rows: Observed) -> Values:
+    """The minimum that is near a whole set of starting values."""
+    projection = _Projection(expression, rows)
+    point = np.array([[start[name] for name in projection.others]])
+    starts = [
+        start,
+        projection.values(projection.improved(point, constants.PROJECTED_STEPS * 8)[0][0]),
+    ]
+    direct, projected = (refined(expression, each, rows) for each in starts)
+    is_better = rows.loss(expression, projected) < (1 - 1e-7) * rows.loss(expression, direct)
+    return projected if is_better else direct
+
+
+@np.errstate(all="ignore")
+def from_anywhere(
+    expression: Expression, hints: Mapping[str, float], rows: Observed, effort: float,
+    rng: np.random.Generator, control: Control,
+) -> Values:  # fmt: skip
+    """The best minimum that is found. Most draws keep the `hints`."""
+    # The first rows keep their spacing, which a periodogram needs.
+    draws = _Draws(expression, rows.take(np.arange(min(len(rows), 4 * constants.START_ROWS))), rng)
+    few = rows.take(rng.permutation(len(rows))[: constants.START_ROWS])
+    projection = _Projection(expression, few)
+    if not (count := len(projection.others)):
+        return refined(expression, projection.values(np.zeros(0)), rows)
+    given = np.array([hints.get(name, np.nan) for name in projection.others])
+    generations = max(round(effort * constants.GENERATIONS * min(count + 1, 6)), 1)
+    best: Floats = np.ones((1, count))
+    losses: Floats = np.array([np.inf])
+    for generation in range(generations):
+        control.tick(generation / generations)
+        points = draws(constants.DRAWS, count)
+        is_hinted = np.isfinite(given) & (rng.random((len(points), 1)) < 0.8)
+        points = np.where(is_hinted, given, points)
+        is_kept = (rng.random(points.shape) > 1.5 / count) & (rng.random((len(points), 1)) < 0.6)
+        parents = best[np.minimum(rng.geometric(0.4, len(points)) - 1, len(best) - 1)]
+        points = np.where(
+            is_kept & (generation > 0) & ~is_kept.all(axis=1, keepdims=True), parents, points
+        )
+        ranked = _distinct(points, projection.projected(points)[1])[0]
+        # The best draws are often alike, so others are fitted too.
+        ranks = (
+            np.geomspace(1, len(ranked) / 3 + 1, constants.FITTED_DRAWS).astype(int)
+            + np.arange(constants.FITTED_DRAWS)
+            - 1
+        )
+        chosen = np.vstack([best[:3], ranked[ranks.clip(max=len(ranked) - 1)]])
+        points, new = projection.improved(chosen, constants.PROJECTED_STEPS)
+        best, losses = np.vstack([points, best[3:]]), np.append(new, losses[3:])
+        is_near = losses <= losses.min() * (1 + 1e-6) + constants.EXACT
+        plainest = min(
+            best[is_near], key=lambda point: _wildness(expression, projection.values(point), few)
+        )
+        best[is_near] = plainest
+        best, losses = _distinct(best, losses)
+    found = [refined(expression, projection.values(point), rows) for point in best[:3]]
+    first = rows.loss(expression, found[0])
+    better = min(found, key=lambda values: rows.loss(expression, values))
+    return better if rows.loss(expression, better) < (1 - 1e-7) * first else found[0]
+
+
+def _distinct(points: Floats, losses: Floats) -> tuple[Floats, Floats]:
+    """From the best, with one point for each loss."""
+    order = np.unique(np.log(losses + 1e-300).round(4), return_index=True)[1]
+    return points[order], losses[order]
+
+
+def _wildness(expression: Expression, values: Values, rows: Observed) -> float:
+    """Of equal fits, the best is no alias of a slower wave, and has the fewest minus signs."""
+    pulls = np.linalg.norm(rows.jacobian(expression, values), axis=0) * np.abs([*values.values()])
+    return float(np.nan_to_num(np.log1p(pulls).sum(), nan=np.inf)) + 0.2 * sum(
+        v < 0 for v in values.values()
+    )

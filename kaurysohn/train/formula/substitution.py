@@ -1,0 +1,163 @@
+"""Fewer inputs for the search: those sums and products of inputs through which alone they act.
+
+An accurate formula shows them in its gradients, even if its own form is wrong, as in AI Feynman.
+Units show them too, by Buckingham's theorem. A wrong guess costs only one restart.
+"""
+
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import combinations, product
+
+import numpy as np
+from scipy import linalg
+
+from kaurysohn.support.arrays import Floats
+from kaurysohn.train.formula.program import values_of
+from kaurysohn.train.formula.sample import Sample, odd_bits
+from kaurysohn.train.formula.terms import ASIN, EXP, GROUP, LOG, Factor, Sum, Term, constant, mapped
+
+_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class Substitution:
+    """The target is `unit` times a function of the new `inputs`. `centres` are as a `Sample`'s."""
+
+    unit: Term
+    inputs: tuple[Term, ...]
+    centres: tuple[float, ...]
+    outer: Factor | None = None
+
+    @classmethod
+    def none(cls, sample: Sample) -> "Substitution":
+        each = np.eye(sample.inputs).tolist()
+        inputs = (Term(1.0, tuple(row), 1 << j & sample.signed) for j, row in enumerate(each))
+        return cls(constant(1.0, sample.inputs), tuple(inputs), tuple(sample.centres.tolist()))
+
+    def applied(self, sample: Sample) -> Sample:
+        values = np.column_stack([values_of((term,), sample) for term in self.inputs])
+        logs, negatives = Sample.logs_and_negatives(np.nan_to_num(values))
+        gains = sample.gains * np.nan_to_num(values_of((self.unit,), sample))
+        centres = np.array(self.centres)
+        sample = replace(sample, logs=logs, centres=centres, negatives=negatives, gains=gains)
+        return sample if self.outer is None else _peeled(sample, self.outer)
+
+    def undone(self, formula: Sum) -> Sum:
+        """A formula of the new inputs as one of the old. May raise `ArithmeticError`."""
+
+        def of_old_inputs(term: Term) -> Term:
+            new = self._product(term.powers, term.odd)
+            return new.scaled(term.coefficient).with_factors(*term.factors)
+
+        formula = mapped(formula, of_old_inputs)
+        if self.outer:
+            return (self.unit.with_factors(self.outer._replace(argument=formula)),)
+        return tuple(term.times(self.unit) for term in formula)
+
+    def with_outer(self, function: int, power: float, sample: Sample) -> "Substitution":
+        """The search is then for the argument of that function. A logarithm's needs its scale."""
+        unit = self.unit
+        if function in (LOG, ASIN):
+            unit = constant(1 / float(sample.gains[0]), sample.inputs)
+        elif np.median(sample.y / (sample.gains * values_of((unit,), sample))) < 0:
+            unit = unit.scaled(-1)
+        return replace(self, unit=unit, outer=Factor(function, (), power))
+
+    def _product(self, powers: tuple[float, ...], odd: int) -> Term:
+        raised = (
+            term.raised(power, bool(odd >> j & 1))
+            for j, (term, power) in enumerate(zip(self.inputs, powers, strict=True))
+            if power or odd >> j & 1
+        )
+        return reduce(Term.times, raised, constant(1.0, len(self.unit.powers)))
+
+    def in_products(self, unit: Floats, groups: Floats) -> "Substitution":
+        """By the powers of the present inputs: [inputs] for the unit, and [groups, inputs]."""
+        first, *rest = (self._product(tuple(p.tolist()), int(odd_bits(p))) for p in (unit, *groups))
+        return Substitution(self.unit.times(first), tuple(rest), tuple(groups @ self.centres))
+
+
+def _peeled(sample: Sample, outer: Factor) -> Sample:
+    """The target with the outer function undone, and weights that keep the errors' sizes."""
+    ratios, power = sample.y / sample.gains, outer.power
+    if outer.function == GROUP:
+        inner = np.sign(ratios) * np.abs(ratios) ** (1 / power)
+        slopes = power * ratios / inner
+    elif outer.function == EXP:
+        inner, slopes = np.log(ratios), ratios
+    elif outer.function == LOG:
+        inner, slopes = np.exp(ratios), np.exp(-ratios)
+    else:
+        inner, slopes = np.sin(ratios), 1 / np.cos(ratios)
+    slopes = slopes * sample.gains / (np.hypot(sample.softness, sample.y) if sample.softness else 1)
+    is_known = np.abs(inner) + np.abs(slopes) < 1e100
+    if is_known.mean() < 0.9:
+        raise FloatingPointError
+    weights = sample.weights * (slopes / np.abs(slopes[is_known]).max()) ** 2
+    peeled = replace(sample, y=inner, gains=np.ones(len(inner)), weights=weights, softness=0.0)
+    return peeled.take(np.flatnonzero(is_known))
+
+
+def from_gradients(
+    formula: Sum, sample: Sample, tolerance: float, rng: np.random.Generator
+) -> Substitution | None:
+    """`tolerance` is the share by which the gradients may depart from a symmetry."""
+    values = values_of(formula, sample)
+    nudged = (replace(sample, logs=sample.logs + _STEP * j[:, None]) for j in np.eye(sample.inputs))
+    slopes = np.array([values_of(formula, each) / values - 1 for each in nudged]) / _STEP
+    if not (is_known := np.isfinite(slopes).all(axis=0)).any():
+        return None
+    sample, slopes = sample.take(np.flatnonzero(is_known)), slopes[:, is_known]
+    found = Substitution.none(sample)
+    while merged := _with_a_sum(found, slopes, sample, tolerance):
+        found, slopes = merged
+    # Slopes of the logarithm are huge near a zero, so each row is scaled to a like size.
+    rows = np.vstack([slopes, np.ones(len(sample))]).T
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
+    varying = directions[sizes > tolerance * sizes[0] / 4]
+    if 1 < len(varying) <= len(slopes) and np.abs(varying[:, -1]).max() > tolerance:
+        shares = linalg.null_space(varying[:, -1:].T).T
+        unit = varying[:, -1] @ varying[:, :-1] / (varying[:, -1] @ varying[:, -1])
+        found = found.in_products(*in_whole_powers(unit, shares @ varying[:, :-1], rng))
+    return found if len(found.inputs) < sample.inputs else None
+
+
+def in_whole_powers(
+    unit: Floats, groups: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """A random echelon basis of the `groups`, and the `unit` less those, both in round powers."""
+    sizes = rng.uniform(0.3, 1, groups.shape[1])
+    pivots = linalg.qr(groups * sizes, pivoting=True)[2][: len(groups)]
+    groups = np.linalg.solve(groups[:, pivots], groups)
+    unit, groups = np.round(2 * (unit - unit[pivots] @ groups)) / 2, np.round(2 * groups) / 2
+    return unit + 0.0, groups * np.where((groups % 1).any(axis=1), 2, 1)[:, None] + 0.0
+
+
+def _with_a_sum(
+    found: Substitution, slopes: Floats, sample: Sample, tolerance: float
+) -> tuple[Substitution, Floats] | None:
+    """Two inputs a and b act only through a + r*b, or through a**2 + r*b**2."""
+    values = [values_of((term,), sample) for term in found.inputs]
+    best, pairs = (tolerance, 0, 0, 0, 0.0), combinations(range(len(values)), 2)
+    for (a, b), power in product(pairs, (1, 2)):
+        ratios = slopes[b] / slopes[a] * (values[a] / values[b]) ** power
+        scatter = float(np.median(np.abs(ratios / (ratio := float(np.median(ratios))) - 1)))
+        best = min(best, (scatter, a, b, power, ratio)) if np.isfinite(scatter) else best
+    scatter, a, b, power, ratio = best
+    if not power:
+        return None
+    alike = float(np.exp(np.clip(power * (found.centres[b] - found.centres[a]), -300, 300)))
+    ratio = float(np.copysign(alike, ratio)) if abs(abs(ratio) / alike - 1) < tolerance else ratio
+    total = values[a] ** power + ratio * values[b] ** power
+    if not 0 < (size := float(np.median(np.abs(total)))) < np.inf:
+        return None
+    first, second = (found.inputs[j].raised(power, power == 1) for j in (a, b))
+    root = Factor(GROUP, (first, second.scaled(ratio)), 1 / power)
+    new = constant(size ** (-1 / power), sample.inputs).with_factors(root)
+    kept = [j for j in range(len(values)) if j not in (a, b)]
+    inputs = (*(found.inputs[j] for j in kept), new)
+    centres = (*(found.centres[j] for j in kept), found.centres[a] + float(np.log(size)) / power)
+    return Substitution(found.unit, inputs, centres), np.vstack(
+        [slopes[kept], slopes[a] + slopes[b]]
+    )

@@ -1,0 +1,105 @@
+"""A formula's errors on rows that its constants were not fitted to, and the default tree's."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+
+from kaurysohn.columns.dataset import Dataset
+from kaurysohn.model.expression.arithmetic import evaluate
+from kaurysohn.model.intervals import Residuals, Widths
+from kaurysohn.model.model import Model
+from kaurysohn.support.arrays import Floats, Ints
+from kaurysohn.train.common.holdout import hold_out
+from kaurysohn.train.common.problem import Fit, Problem, Validation
+from kaurysohn.train.common.widths import calibrated
+from kaurysohn.train.formula import constants
+from kaurysohn.train.formula.least_squares import Finalist, Observed, refined
+
+# Fits the default tree.
+Teach = Callable[[Dataset], Fit[Model]]
+
+
+class Judge:
+    """`rows` are the problem's, and `sample` the places among them that are looked at.
+
+    A search on enough rows never sees one quarter of the sample, which then judges it. Otherwise
+    every row is held out in turn, but only from the fit of the constants.
+    """
+
+    def __init__(self, problem: Problem, rows: Observed, is_search: bool) -> None:
+        self._problem, self._rows = problem, rows
+        self._held = held = hold_out(problem.data, problem.rows, problem.rng)
+        if held.parts.max() < 0:
+            self._held = held = replace(held, parts=np.arange(len(rows)), count=len(rows))
+        self.sample: Ints = problem.rng.permutation(len(rows))[: constants.JUDGED_ROWS]
+        parts = held.parts[self.sample]
+        self._folds = parts if held.count == len(rows) else parts % 4
+        self.hides = is_search and len(rows) >= constants.HIDING_ROWS and bool(np.ptp(self._folds))
+        self._is_member = self._folds == self._folds.min() if self.hides else self._folds >= 0
+        self.members = self.sample[self._is_member]
+
+    @property
+    def searched(self) -> Ints:
+        """The places in `sample` that a search may see."""
+        return np.flatnonzero(~(self._is_member & self.hides))[: constants.MOST_ROWS]
+
+    def answers(self, finalist: Finalist) -> Floats | None:
+        """For the `members`. There are none if a fold has too few rows for the constants."""
+        rows, answers = replace(self._rows, softness=finalist.softness), np.empty(len(self.sample))
+        for fold in np.unique(self._folds[self._is_member]):
+            inside, others = self._folds == fold, self.sample[self._folds != fold]
+            if len(others) < max(len(finalist.values), 1):
+                return None
+            values = refined(
+                finalist.expression, finalist.values, rows.take(others), constants.POLISHING_STEPS
+            )
+            answers[inside] = evaluate(finalist.expression, rows.x[self.sample[inside]], values)
+        # As in scoring, a row outside the domain counts as if the mean had been predicted.
+        answers = answers[self._is_member]
+        return np.where(np.abs(answers) < 1e120, answers, np.average(rows.y, weights=rows.weights))
+
+    def error(self, answers: Floats, among: Ints | slice = slice(None)) -> float:
+        members, data = self.members[among], self._problem.data
+        index, errors = self._held.rows.index[members], self._rows.y[members] - answers
+        exposure = 1 if data.exposure is None else data.exposure[index]
+        weights = self._held.rows.weights[members] / exposure
+        return float(np.sqrt(np.average((errors * exposure) ** 2, weights=weights)))
+
+    def validation(self, answers: Floats) -> Validation:
+        return Validation(self._problem, self._held, self.members, answers[:, None])
+
+    def residuals(self, answers: Floats, softness: float) -> Residuals | None:
+        """Relative errors give intervals in proportion to the prediction, however large that is."""
+        errors = self._rows.y[self.members] - answers
+        if not softness or self._problem.data.exposure is not None or self._held.groups == 1:
+            return calibrated(self._problem, self._held, self.members, errors[:, None])
+        nodes = np.array([-1e150, -softness, softness, 1e150])
+        widths = Widths(
+            nodes, np.abs(nodes), np.abs(nodes), {}, bool(self._rows.y.min() >= 0), False
+        )
+        shares = np.maximum(np.abs(errors) / np.maximum(np.abs(answers), softness), 1e-11)
+        count = min(len(shares), self._held.groups or len(shares))
+        return Residuals(Residuals.of(shares[:, None]).sizes, count, (widths,))
+
+    def against_tree(self, answers: Floats, teach: Teach) -> tuple[float | None, bool]:
+        """The error of these answers over the default tree's, on the rows that both held out.
+
+        Also tells whether they are clearly worse, by a paired test of the errors' sizes.
+        """
+        if len(self.sample) < constants.TREE_ROWS:
+            return None, False
+        rows = self._problem.rows
+        table = self._problem.data.take(rows.index[self.sample])
+        if not (tree := teach(replace(table, weights=rows.weights[self.sample])).validation):
+            return None, False
+        its_rows = self.sample[tree.held.rows.index[tree.members]]
+        both, ours, theirs = np.intersect1d(self.members, its_rows, return_indices=True)
+        y = self._rows.y[both]
+        rival = y + (tree.answers[theirs, 0] - y) * tree.factor**0.5
+        if len(both) < 2 or not (error := self.error(rival, ours)):
+            return None, False
+        gaps = (np.abs(answers[ours] - y) - np.abs(rival - y)) / error
+        ratio, is_sure = self.error(answers[ours], ours) / error, gaps.mean() > 2 * stats.sem(gaps)
+        return ratio, bool(ratio > constants.CLEARLY_WORSE and is_sure)
