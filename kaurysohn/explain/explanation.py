@@ -15,6 +15,7 @@ from kaurysohn.data.sample import Sample, read_sample, start_of_recording
 from kaurysohn.errors import InputError
 from kaurysohn.explain import plots
 from kaurysohn.explain.dynamic import dynamic_sections
+from kaurysohn.explain.formula import formula_section, later_sections
 from kaurysohn.explain.opening import MOST_TARGETS, lead, measured_targets, quality
 from kaurysohn.explain.pairs import pair_section
 from kaurysohn.explain.rules import rule_section
@@ -122,9 +123,6 @@ def _page(
 def _formula_page(
     effects: Effects, formula: Formula, sample: Sample | None, inputs: int
 ) -> tuple[str, str, list[Section]]:
-    # Importing this takes a moment, for SymPy.
-    from kaurysohn.explain.formula import formula_section, later_sections
-
     model, schema = effects.model, effects.model.schema
     with silenced():
         y = measured_targets(model, sample) if sample else None

@@ -7,7 +7,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from kaurysohn.model.effects import Effects
-from kaurysohn.model.expression.symbolic import mathml, to_sympy
+from kaurysohn.model.expression.typeset import MATHML
 from kaurysohn.model.parts.formula import Formula
 from kaurysohn.render import formula as formula_text
 from kaurysohn.render.canvas import FAINT, SERIES, captioned, panel
@@ -23,16 +23,11 @@ _WIDE = 200
 
 def formula_section(effects: Effects, formula: Formula) -> Section:
     schema = effects.model.schema
-    names = [printable(name) for name in schema.input_names]
-    # SymPy writes names as text nodes, so they are escaped.
-    typeset = mathml(
-        printable(schema.targets[0].name), to_sympy(formula.expression, names, formula.values)
-    )
     text = [formula.findings.verdict(), *formula_text.findings_in_words(formula)]
     return Section(
         "The formula",
         [" ".join(text), "The text below is the whole model, and gives its predictions exactly."],
-        mathematics=Markup(typeset),
+        mathematics=Markup(printable(formula.typeset(schema, MATHML))),
         code=printable(formula_text.equation(formula, schema)),
     )
 

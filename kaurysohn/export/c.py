@@ -26,6 +26,9 @@ from kaurysohn.support.arrays import Floats
 from kaurysohn.support.limits import STATE_BOUND
 from kaurysohn.support.version import __version__
 
+# Those of a formula that templates/formula.c defines.
+_OWN_FUNCTIONS = {"min", "max", "sign"}
+
 
 def _string(text: object) -> str:
     """Users' text appears only in literals, and anything that could end one is in octal."""
@@ -156,13 +159,13 @@ class _Source:
                     else f"(-{arguments[0]})"
                 )
             name = {"**": "pow", "abs": "fabs"}.get(function, function) + suffix
-            name = f"{self._prefix}_{function}" if function in ("min", "max") else name
+            name = f"{self._prefix}_{function}" if function in _OWN_FUNCTIONS else name
             return f"{name}({', '.join(arguments)})"
 
         used = {node.function for node in walk(expression) if isinstance(node, Call)}
         return self._call(
             "formula.c", "formula", "x", value=fold(expression, leaf, apply), constants=constants,
-            choices=sorted(used & {"min", "max"}),
+            choices=sorted(used & _OWN_FUNCTIONS),
         )  # fmt: skip
 
     def intercept(self, values: Floats) -> str:

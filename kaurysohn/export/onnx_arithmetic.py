@@ -27,6 +27,8 @@ class Arithmetic:
         if function in ("min", "max"):
             is_first = op("Less" if function == "min" else "Greater", *arguments)
             return op("Where", op("Or", is_first, op("Not", op("Equal", x, x))), *arguments)
+        if function == "sign":
+            return op("Where", op("Equal", x, x), op("Sign", x), x)
         if function == "log10":
             return op("Div", op("Log", x), np.log(10))
         if function == "tan":

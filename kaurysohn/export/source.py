@@ -6,6 +6,7 @@ import re
 from kaurysohn.export.fields import blank_codes
 from kaurysohn.model.expression.arithmetic import NUMPY_NAMES
 from kaurysohn.model.expression.text import with_numbers, written
+from kaurysohn.model.expression.typeset import LATEX
 from kaurysohn.model.model import Model
 from kaurysohn.model.parts.formula import Formula
 from kaurysohn.support.version import __version__
@@ -35,11 +36,7 @@ def predict(table):
 
 
 def to_latex(model: Model, formula: Formula) -> str:
-    from kaurysohn.model.expression.symbolic import latex, to_sympy
-
-    schema = model.schema
-    symbolic = to_sympy(formula.expression, schema.input_names, formula.values)
-    return latex(schema.targets[0].name, symbolic) + "\n"
+    return formula.typeset(model.schema, LATEX) + "\n"
 
 
 def to_python(model: Model, formula: Formula) -> str:

@@ -17,7 +17,7 @@ def findings_in_words(formula: Formula) -> list[str]:
     findings, text = formula.findings, []
     if findings.searched and not findings.exact and findings.chi_squared is None:
         text.append(
-            "It was fitted by relative errors, because the errors grow with the target."
+            "It was fitted by relative errors, which suit the rows better than absolute ones."
             if findings.errors == "relative"
             else "It was fitted by absolute errors, because relative ones suit the rows no better."
         )
@@ -48,7 +48,12 @@ def _uncertainty(constant: FittedConstant) -> list[str]:
         return ["not known", "not known"]
     ratio = max(abs(lower), abs(upper)) / error if error else math.inf
     digits = round(min(math.log10(max(ratio, 1)) + 2, 12))
-    return [f"{error:.2g}", f"{lower:.{digits}g} to {upper:.{digits}g}"]
+    low, high = (_short(end, digits) for end in (lower, upper))
+    return [_short(error, 2), f"{low} to {high}"]
+
+
+def _short(value: float, digits: int) -> str:
+    return number_text(float(f"{value:.{digits}g}"))
 
 
 def alternatives_table(formula: Formula) -> TextTable:

@@ -9,7 +9,7 @@ import pytest
 from scipy.special import expit, softmax
 from sklearn import metrics
 
-from kaurysohn import UrysohnTreeClassifier, UrysohnTreeRegressor
+from kaurysohn import UrysohnFormulaRegressor, UrysohnTreeClassifier, UrysohnTreeRegressor
 
 # The arguments of each kind that is fitted to a table. Some are small, to keep the suite quick.
 TABLE_KINDS = {
@@ -17,6 +17,7 @@ TABLE_KINDS = {
     "urysohn": {},
     "tree": {},
     "compact": {"parameters": 120, "solver": {"name": "marquardt", "effort": 0.4}},
+    "formula": {"solver": {"name": "marquardt", "effort": 0.08}},
 }
 # Kinds that are fitted to a recording, which `test_recordings` checks.
 RECORDING_KINDS = {"dynamic": {"effort": 0.05, "states": 2}}
@@ -40,6 +41,11 @@ class Case:
         return self.task in CLASSES
 
     @property
+    def has_curves(self):
+        """Only such a kind takes symbols, blanks, classes and other losses, or can be edited."""
+        return self.kind != "formula"
+
+    @property
     def predicts_the_mean(self):
         return self.task not in ("absolute", "huber", "quantile")
 
@@ -51,6 +57,11 @@ class Case:
         return keys | ({"quantile": QUANTILE} if self.task == "quantile" else {})
 
     def estimator(self, **more):
+        if not self.has_curves:
+            effort = self.keys["solver"]["effort"]
+            return UrysohnFormulaRegressor(
+                **{"random_state": 0, "n_jobs": 1, "effort": effort} | more
+            )
         task = UrysohnTreeClassifier if self.classifies else UrysohnTreeRegressor
         return task(**{"random_state": 0, "n_jobs": 1} | self.keys | more)
 
@@ -102,7 +113,10 @@ class Case:
         X = pd.DataFrame(rng.uniform(-1, 1, (rows, 3)).round(4), columns=["a", "b", "idle"])
         X["site"] = rng.choice(["north", "south", "west"], rows)
         signal = X.a + 0.6 * np.sin(3 * X.b) + 0.5 * (X.site == "west") * (1 + X.a)
-        X.loc[rng.random(rows) < 0.05, "b"] = np.nan
+        if self.has_curves:
+            X.loc[rng.random(rows) < 0.05, "b"] = np.nan
+        else:
+            X["site"] = 1.0 * (X.site == "west")
         return X, self.draw(signal.to_numpy(), rng)
 
     @cache  # noqa: B019
@@ -116,6 +130,7 @@ class Case:
 
 
 CASES = [Case(kind, task) for kind in TABLE_KINDS for task in (*LOSSES, *CLASSES)]
+CASES = [case for case in CASES if case.has_curves or case.task == "squared"]
 
 
 def every(condition=lambda case: True):

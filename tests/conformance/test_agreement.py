@@ -33,7 +33,7 @@ def new_rows(case):
     new = raw_table(case, 12, 1)[0]
     new.loc[1:2, "a"] = ["900%", None]
     new.loc[3:4, "b"] = [CODE, -1e30]
-    new.loc[5:6, "site"] = ["Atlantis", None]
+    new.loc[5:6, "site"] = ["Atlantis", None] if case.has_curves else [7, np.nan]
     return new
 
 
@@ -48,7 +48,8 @@ def fit_by_command(case, name="m"):
         "fit", write(X.assign(y=y)), "--target", "y", *flags, "--json", "-o", f"{name}.json"
     )
     answers = predicted(f"{name}.json", write(new_rows(case), "new.csv"))
-    answers = answers.filter(like="probability" if case.classifies else "prediction").to_numpy()
+    answers = answers.filter(like="probability" if case.classifies else "prediction")
+    answers = answers.apply(pd.to_numeric).to_numpy()
     return json.loads(printed.stdout), answers
 
 
@@ -68,15 +69,16 @@ def test_the_command_python_the_file_a_pickle_c_and_onnx_agree(case):
     new["a"] = new.a.str.rstrip("%").astype(float)
     assert "12 for 12%" in kau("export", "m.json", "--to", "onnx", "-o", "m.onnx").stderr
     feed = {name: column.to_numpy(float) for name, column in new.drop(columns="site").items()}
-    feed["site"] = new.site.fillna("").to_numpy(object)
+    feed["site"] = new.site.fillna("").to_numpy(object) if case.has_curves else new.site.to_numpy()
     answers = onnxruntime.InferenceSession("m.onnx").run(None, feed)[-1]
     np.testing.assert_allclose(answers.reshape(expected.shape), expected, rtol=1e-9)
 
     kau("export", "m.json", "--to", "c", "-o", "m.c")
-    subprocess.run([*LINK_ALONE, "m.c", "-o", "m.so"], check=True)
+    subprocess.run([*LINK_ALONE, "m.c", "-o", "m.so", *["-lm"] * (not case.has_curves)], check=True)
     library = ctypes.CDLL(Path("m.so").absolute())
     library.kau_level.restype = ctypes.c_double
-    new["site"] = [library.kau_level(3, site.encode()) for site in feed["site"]]
+    if case.has_curves:
+        new["site"] = [library.kau_level(3, site.encode()) for site in feed["site"]]
     for row, wanted in zip(new.to_numpy(), expected, strict=True):
         output = (ctypes.c_double * len(wanted))()
         library.kau_predict((ctypes.c_double * len(row))(*row), output)
@@ -101,10 +103,11 @@ def test_a_workbook_agrees_or_is_refused():
     assert len(books) >= 9
     for name, sheet in recalculated(books).items():
         answers, columns = expected[name]
-        np.testing.assert_allclose(sheet.filter(like=columns)[1:].astype(float), answers, 1e-9)
+        found = sheet.filter(like=columns)[1:].replace("", np.nan)
+        np.testing.assert_allclose(found.astype(float), answers, 1e-9)
 
 
-@every()
+@every(lambda case: case.has_curves)
 def test_an_edit_that_changes_nothing_changes_nothing_later(case):
     (X, y), models = case.table(100, seed=2), [copy.deepcopy(case.fitted()) for _ in range(2)]
     edited, last = models[1], max(case.fitted().n_addends_ - 1, 0)
@@ -121,7 +124,7 @@ def test_an_edit_that_changes_nothing_changes_nothing_later(case):
     assert Path("kept").read_text() == Path("edited").read_text()
 
 
-@every()
+@every(lambda case: case.has_curves)
 def test_an_edit_that_changes_something_forgets_the_held_out_error(case):
     model = copy.deepcopy(case.fitted())
     assert model.held_out_

@@ -19,7 +19,7 @@ def gain(case, model, change=lambda X: X):
 @every()
 def test_units_offsets_order_and_names_do_not_matter(case):
     def change(X):
-        names = {"north": "z", "south": "M", "west": "a b"}
+        names = {"north": "z", "south": "M", "west": "a b", 0: 5.0, 1: -2.0}
         return X.assign(a=X.a * -1e6 + 3e9, b=X.b * 1e-7, site=X.site.map(names)).iloc[:, ::-1]
 
     (X, y), (new, actual) = case.table(), case.table(3000, seed=1)
@@ -47,9 +47,10 @@ def test_a_small_grid_gives_the_means_of_its_cells(case):
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"p": rng.choice(list("ab"), 3000), "q": rng.choice(list("xy"), 3000)})
     # Only a tree can hold an interaction, so a single operator is asked for a sum.
-    X["q"] = X.q if case.kind in ("tree", "compact") else "x"
+    X["q"] = X.q if case.kind in ("tree", "compact", "formula") else "x"
     y = case.draw((1.0 * (X.p == "a") - 1.5 * ((X.p == "b") & (X.q == "x"))).to_numpy(), rng)
     y = y if case.classifies else np.ceil(y)
+    X = X if case.has_curves else 1.0 * X.isin(["a", "x"])
     answers = case.answers(case.fit(X, y), X)
     for rows in X.groupby(["p", "q"]).indices.values():
         spread = 0.5 if case.classifies else y[rows].std()
@@ -80,7 +81,8 @@ def test_no_small_table_gives_a_model_far_worse_than_a_constant(case, rows, idle
         assert loss < (1 + 2 / rows**0.5) * case.loss(y[rows:], case.constant(y[:rows]))
 
 
-@every(lambda case: case.predicts_the_mean)
+# A law has no free offset by which it could be balanced.
+@every(lambda case: case.predicts_the_mean and case.has_curves)
 def test_predictions_add_up_to_the_training_total(case):
     (X, y), rng = case.table(), np.random.default_rng(3)
     if case.classifies:
@@ -127,7 +129,8 @@ def test_totals_follow_the_exposure(case):
 
     (X, y, years, _), (new, actual, later, rate) = table(800, 0), table(3000, 1)
     model = case.fit(X, y, exposure=years)
-    assert model.predict(X, exposure=years).sum() == pytest.approx(y.sum())
+    total = model.predict(X, exposure=years).sum()
+    assert total == pytest.approx(y.sum(), rel=1e-6 if case.has_curves else 0.01)
     assert np.abs(model.predict(new, exposure=later) / later / rate - 1).mean() < 0.05
     lower, upper = model.predict_interval(new, 0.8, exposure=later)
     for length in (1, 25):

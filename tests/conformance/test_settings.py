@@ -11,6 +11,7 @@ from kinds import TABLE_KINDS, Case
 
 from kaurysohn import InputError, UrysohnTreeRegressor, load
 from kaurysohn.experiment.config import Protocol
+from kaurysohn.support.options import validate
 from kaurysohn.train.common.design import SOLVERS, Design
 
 # Another value than the default for each key. A new key must be added, or the first test fails.
@@ -19,6 +20,9 @@ MODEL_KEYS = {
     "states": 2,
     "delay": {"a": 2},
     "sample_time": 0.1,
+    "formula": "c*a",
+    "start": {"c": 2},
+    "units": {"a": "m"},
     "addends": 3,
     "hidden": [3],
     "nodes": 3,
@@ -31,8 +35,10 @@ MODEL_KEYS = {
     "increasing": ["b"],
     "decreasing": ["a"],
 }
-# The estimators of tables have no such arguments. A config is refused them.
+# The estimators of trees have no such arguments. A config is refused them.
 DYNAMIC_KEYS = ("states", "delay", "sample_time")
+FORMULA_KEYS = ("formula", "start", "units")
+CURVE_KINDS = [kind for kind in TABLE_KINDS if Case(kind, "squared").has_curves]
 SOLVER_KEYS = {
     "newton": {"trees": 3, "epochs": 2, "step": 0.3, "rules": True, "smoothing": 0} | {"effort": 2},
     "descent": {"epochs": 2, "alpha": 0.05, "root_alpha": 0.3, "mu": 0.1, "delta": 3.0}
@@ -70,13 +76,20 @@ def has_effect(kind, before, after):
     return found is None or not np.array_equal(found, outcome(kind, json.dumps(before)))
 
 
-@pytest.mark.parametrize("kind", TABLE_KINDS)
-@pytest.mark.parametrize("key", [key for key in MODEL_KEYS if key not in DYNAMIC_KEYS])
+@pytest.mark.parametrize("key", MODEL_KEYS)
+def test_only_a_formula_takes_its_keys_and_it_takes_no_others(key):
+    for kind in [*CURVE_KINDS, "dynamic"] if key in FORMULA_KEYS else ["formula"]:
+        with pytest.raises(InputError, match=key):
+            validate(Design, {"kind": kind, key: MODEL_KEYS[key]})
+
+
+@pytest.mark.parametrize("kind", CURVE_KINDS)
+@pytest.mark.parametrize("key", [k for k in MODEL_KEYS if k not in DYNAMIC_KEYS + FORMULA_KEYS])
 def test_a_model_key_takes_effect_or_is_refused(kind, key):
     assert has_effect(kind, {}, {key: MODEL_KEYS[key]})
 
 
-@pytest.mark.parametrize("kind", TABLE_KINDS)
+@pytest.mark.parametrize("kind", CURVE_KINDS)
 @pytest.mark.parametrize(
     ("name", "key"), [(name, key) for name, keys in SOLVER_KEYS.items() for key in keys]
 )

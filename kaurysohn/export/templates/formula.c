@@ -4,7 +4,14 @@
 static const {{ real }} {{ p }}_constants[] = {{ block.constants.values() | map("number") | array }};
 
 {% endif %}
-{% for name in block.choices %}
+{% if "sign" in block.choices %}
+static {{ real }} {{ p }}_sign({{ real }} a)
+{
+    return a > 0 ? 1 : a < 0 ? -1 : a;
+}
+
+{% endif %}
+{% for name in block.choices if name != "sign" %}
 /* Unlike f{{ name }}, this passes a blank on. */
 static {{ real }} {{ p }}_{{ name }}({{ real }} a, {{ real }} b)
 {
@@ -16,5 +23,5 @@ static void {{ p }}_formula(const {{ real }} *x, {{ real }} *scores)
 {
     {{ real }} value = {{ block.value }};
     (void)x;
-    scores[0] = isfinite(value) ? value : NAN;
+    scores[0] = isfinite(value) ? value : ({{ real }})NAN;
 }

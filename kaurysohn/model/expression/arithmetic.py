@@ -38,6 +38,7 @@ _DERIVATIVES: dict[str, tuple[Callable[..., Any], ...]] = {
     "log10": (lambda _, a: 1 / (a * np.log(10)),),
     "sqrt": (lambda y, _: 0.5 / y,),
     "abs": (lambda _, a: np.sign(a),),
+    "sign": (lambda *_: 0.0,),
     "sin": (lambda _, a: np.cos(a),),
     "cos": (lambda _, a: -np.sin(a),),
     "tan": (lambda y, _: 1 + y * y,),

@@ -7,7 +7,7 @@ from typing import TypeVar
 Value = TypeVar("Value")
 
 # Each function's number of arguments. The operators are + - * / ** and "neg", and "pi" has none.
-FUNCTIONS = dict.fromkeys(("exp", "log", "log10", "sqrt", "abs", "sin", "cos", "tan"), 1)
+FUNCTIONS = dict.fromkeys(("exp", "log", "log10", "sqrt", "abs", "sign", "sin", "cos", "tan"), 1)
 FUNCTIONS |= dict.fromkeys(("asin", "acos", "atan", "sinh", "cosh", "tanh"), 1)
 FUNCTIONS |= {"min": 2, "max": 2}
 

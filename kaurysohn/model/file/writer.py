@@ -94,15 +94,19 @@ def _given(entry: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in entry.items() if value is not None}
 
 
+def _plain(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False, allow_nan=False)
+
+
 def _lay_out(value: Any, indent: str) -> Iterator[str]:
     """JSON in which whatever holds only plain values stands on one line."""
     members = list(value.values()) if isinstance(value, dict) else value
     sample = members if isinstance(value, dict) else members[:1] if isinstance(value, list) else ()
     if not any(isinstance(member, dict | list) for member in sample):
-        yield json.dumps(value, ensure_ascii=False, allow_nan=False)
+        yield _plain(value)
         return
     opening, closing = "{}" if isinstance(value, dict) else "[]"
-    keys = [f'"{key}": ' for key in value] if isinstance(value, dict) else [""] * len(value)
+    keys = [f"{_plain(key)}: " for key in value] if isinstance(value, dict) else [""] * len(value)
     for number, (key, member) in enumerate(zip(keys, members, strict=True)):
         yield f"{',' if number else opening}\n{indent}  {key}"
         yield from _lay_out(member, indent + "  ")

@@ -14,6 +14,7 @@ from kaurysohn.model.expression import arithmetic
 from kaurysohn.model.expression.nodes import Expression, constant_names, input_numbers, size
 from kaurysohn.model.expression.parse import parse
 from kaurysohn.model.expression.text import as_text, with_numbers
+from kaurysohn.model.expression.typeset import Markup, typeset
 from kaurysohn.model.parts.part import Attribution, Operations, Part, Rescorer, Value
 from kaurysohn.model.section import Entry, input_number, require
 from kaurysohn.model.spread import Spread, draw_rows
@@ -113,6 +114,10 @@ class Formula(Part):
     def text(self, schema: Schema) -> str:
         """With its constants' values."""
         return as_text(with_numbers(self.expression, self.values), schema.input_names)
+
+    def typeset(self, schema: Schema, markup: Markup) -> str:
+        expression = with_numbers(self.expression, self.values)
+        return typeset(schema.targets[0].name, expression, schema.input_names, markup)
 
     @property
     def size(self) -> int:

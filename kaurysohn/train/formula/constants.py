@@ -12,6 +12,7 @@ POWERS |= {sign * power: 4.0 for power in (4, 3 / 2) for sign in (1, -1)}
 POWERS |= {sign * power: 5.2 for power in (5, 6, 5 / 2, 1 / 3) for sign in (1, -1)}
 POWERS |= {sign * power: 6.5 for power in (7, 8, 9, 7 / 2, 2 / 3, 1 / 4) for sign in (1, -1)}
 DIMENSIONAL = 5.0  # For a constant that needs a unit, if units are given.
+NARROW_DOMAIN = 5.0  # For having no value just past the rows.
 RELATIVE_EVIDENCE = 4.0  # For relative errors, in place of absolute ones.
 
 # Round coefficients. Lower costs round more of them, and more that are only near a round number.
@@ -42,6 +43,7 @@ RESTART = 0.35  # With no gain, after which an island starts anew.
 LIFE = 2.5  # Times that: the most work of one island.
 PATIENCE = 2.0  # With no gain, after which the search ends if only noise is left.
 AFTER_EXACT = 0.2  # In which an exact formula may still get shorter.
+CLOSING_WORK = 0.01  # Of the polynomials that each restart tries.
 JUDGING_WORK = 4e-4  # Of the Python around one fit to all rows.
 
 # An island. Larger numbers let it see and keep more, and make each of its steps slower.
@@ -51,6 +53,7 @@ NODES = (5, 7, 7, 9, 9, 12, 12, 16, 24)  # The most terms and factors, of which 
 EVIDENCE = (16, 24, 40, 64)  # The rows that it counts, where its errors are not noise; likewise.
 KEPT = 3  # Of each shape.
 MONOMIALS, WAVES = 400, 400  # In a dictionary.
+DEGREE, POLYNOMIAL_TERMS = 7, 70  # The most, of a polynomial that one linear fit gives.
 LEAST_GAIN = 5.0  # In nats, for a larger formula to be worth simplifying.
 ELITISM = 0.5  # How much less often a parent is tried, if a smaller formula of any shape beats it.
 
@@ -75,6 +78,7 @@ CLEARLY_LOWER = 0.97  # The error of a larger formula in the list, over that of 
 # Poles. More probes find narrower ones.
 PROBES = 600
 INDEPENDENT = 0.3  # The rank correlation below which inputs may be mixed freely.
+MARGIN = 0.05  # The share of an input's range that counts as just past the rows.
 WILD = 30.0  # Times the targets' range: a value this far out counts as a pole.
 
 # A given formula. More of each finds the best minimum more often, and takes longer.

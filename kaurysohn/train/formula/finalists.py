@@ -70,7 +70,7 @@ class Finals:
             again += filter(
                 may_be_offered, judged(found.entry.formula, ways, bool(found.sample.softness))[0]
             )
-        finalists = (self._finalist(found, whole) for found in again)
+        finalists = (self._finalist(found, whole, poles) for found in again)
         return sorted(filter(None, finalists), key=lambda finalist: finalist.length)
 
     def _by_units(
@@ -90,7 +90,7 @@ class Finals:
         return lambda rounded: Spelling(own, self.inputs, whole.signed, self.names, rounded)
 
     @np.errstate(all="ignore")
-    def _finalist(self, found: Found, whole: Sample) -> Finalist | None:
+    def _finalist(self, found: Found, whole: Sample, poles: Poles) -> Finalist | None:
         if not (spell := self._speller(found, whole)):
             return None
         rows, spelled = replace(self.rows, softness=found.sample.softness), spell({})
@@ -127,5 +127,6 @@ class Finals:
         new = dict(zip(constant_names(expression), constant_names_beside(self.names), strict=False))
         expression = substituted(expression, {old: Constant(name) for old, name in new.items()})
         values = {name: values[old] for old, name in new.items()}
+        length += constants.NARROW_DOMAIN * poles.ends_at_the_rows(expression, values)
         # Of equal descriptions, the one with fewer symbols reads better.
         return Finalist(expression, values, rows.softness, length + 0.01 * size(expression))

@@ -59,22 +59,15 @@ class Island:
     def advance(self, work: float) -> None:
         end, was_exact = self.work + work, self.is_exact
         with np.errstate(all="ignore"):
-            if is_new := not self.work:
+            if not self.work:
                 for seed in [(constant(1.0, self.sample.inputs),), self._root, *self._seeds]:
                     self._try(seed, SPARSE)
             moves = Moves(
                 self.sample, Dictionary(self.sample, self._functions, self._rng), self._luck
             )
             self.work += 10 * _TEST_WORK * len(self.sample)
-            if is_new:
-                self._try_a_polynomial(moves)
             while self.work < end and self.is_exact == was_exact:
                 self._expand(moves)
-
-    def _try_a_polynomial(self, moves: Moves) -> None:
-        """It may have any size, if it is exact."""
-        with suppress(ArithmeticError, np.linalg.LinAlgError):
-            self._fit(Program(moves.polynomial(max(constants.NODES))), STIFF, constants.ROUNDING)
 
     def _expand(self, moves: Moves) -> None:
         parent: Sum = self._root
@@ -104,9 +97,6 @@ class Island:
             return
         to_beat = self.archive.to_beat(program.shape)
         to_beat = min(to_beat, if_larger) if sum(program.shape) > nodes else to_beat
-        self._fit(program, freedom, to_beat)
-
-    def _fit(self, program: Program, freedom: int, to_beat: float) -> None:
         fitted = program.fitted(self.sample, freedom, to_beat)
         self.work += program.work + _TIDY_WORK * bool(fitted)
         if not (fitted and (entry := Entry.of(*fitted, self.sample))):

@@ -81,14 +81,6 @@ class Moves:
                 others = () if is_whole else tuple([term for term in terms if term is not host])
                 yield replaced(formula, terms, (*others, product))
 
-    def polynomial(self, count: int) -> Sum:
-        """Of up to so many terms, fitted to the target alone."""
-        line = Program((self._one.scaled(0),)).linearised(self._sample)
-        count, nothing = min(count, len(self._sample) // 2), np.zeros((len(self._sample), 0))
-        return tuple(self._dictionary.pursued(line.slopes[0], line.errors, nothing, count)) or (
-            self._one,
-        )
-
     def _one_of(self, *functions: int) -> int:
         """If the island has none of them, it will refuse the result."""
         return self._luck.choice([f for f in functions if f in self._functions] or functions)
@@ -168,6 +160,8 @@ class Moves:
         changes += [self._borrowed, self._other_power] + [lambda _: ()] * (2 * (len(terms) > 1))
         if LOG in self._functions and not term.is_constant:
             changes += [self._as_logarithm] * 3
+        if LOG in self._functions and EXP in self._functions and not term.is_constant:
+            changes += [self._with_varying_power] * 2
         if term.factors:
             changes += [self._other_factor] * 4 + [self._without_factor, self._expanded]
         return self._swapped(formula, terms, term, *luck.choice(changes)(term))
@@ -225,7 +219,9 @@ class Moves:
             for term in some
         ]
         inner += [] if some[1:] else [self._dictionary.any_monomial(luck).scaled(0.3)]
-        new = self._one.with_factors(*shared, Factor(GROUP, tuple(inner), power))
+        new = self._one.with_factors(
+            *shared, Factor(GROUP, tuple(inner), power, luck.random() < 0.8)
+        )
         return (new, *(term for term in terms if term not in some))
 
     def _one_fraction(self, terms: Sum) -> Sum:
@@ -284,6 +280,23 @@ class Moves:
         return (
             scale.scaled(power).with_factors(Factor(LOG, (inner.scaled(math.exp(1 / power)),))),
         )
+
+    def _with_varying_power(self, term: Term) -> Sum:
+        """b**p becomes b**(p*x), which is exp(p*x*log(b))."""
+        luck, sample = self._luck, self._sample
+        if term.factors and luck.random() < 0.5:
+            old = luck.choice(term.factors)
+            power, base = old.power, self._one.with_factors(old._replace(power=1.0))
+            term = term._replace(factors=tuple([f for f in term.factors if f is not old]))
+        else:
+            index = luck.randrange(sample.inputs)
+            power, unit = term.powers[index] or 0.3, self._unit(index)
+            term, base = (
+                term.times(unit.raised(-term.powers[index], False)),
+                unit.scaled(math.exp(sample.centres[index])),
+            )
+        exponent = self._unit(luck.randrange(sample.inputs)).scaled(power)
+        return (term.with_factors(Factor(EXP, (exponent.with_factors(Factor(LOG, (base,))),))),)
 
     def _with_any(self, term: Term) -> Sum:
         luck = self._luck

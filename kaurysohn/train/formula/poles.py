@@ -14,6 +14,7 @@ from kaurysohn.train.formula.least_squares import Observed, Values
 class Poles:
     """It probes lines between rows. If the inputs look independent, it also mixes their values."""
 
+    @np.errstate(all="ignore")
     def __init__(self, rows: Observed, inputs: list[int], rng: np.random.Generator) -> None:
         self._middle, self._span = float(np.median(rows.y)), float(np.ptp(rows.y))
         first, second = (rows.x[rng.integers(len(rows), size=constants.PROBES)] for _ in range(2))
@@ -21,6 +22,16 @@ class Poles:
         ranks = (ranks - ranks.mean(axis=0)) / (ranks.std(axis=0) + 1e-9)
         if (np.abs(np.triu(ranks.T @ ranks, 1)) < constants.INDEPENDENT * len(ranks)).all():
             second = rng.permuted(second, axis=0)
+        low, high = np.fmin.reduce(rows.x), np.fmax.reduce(rows.x)
+        margins = constants.MARGIN * (high - low)
+        # An input that keeps one sign is taken to be unable to change it.
+        ends = (
+            np.where(low < 0, low - margins, np.maximum(low - margins, low / 2)),
+            np.where(high > 0, high + margins, np.minimum(high + margins, high / 2)),
+        )
+        self._beyond = ends[0] + (rows.x - low) * (ends[1] - ends[0]) / np.where(
+            high > low, high - low, 1
+        )
         self._probes = np.vstack(
             [first, second, first + rng.random((len(first), 1)) * (second - first)]
         )
@@ -35,6 +46,10 @@ class Poles:
         return any(
             self._runs_off(expression, divisor, values) for divisor in set(_divisors(expression))
         )
+
+    def ends_at_the_rows(self, expression: Expression, values: Values) -> bool:
+        """Whether its domain ends so near the rows that a new one could well lie outside it."""
+        return bool(np.isnan(evaluate(expression, self._beyond, values)).any())
 
     def _runs_off(self, expression: Expression, divisor: Expression, values: Values) -> bool:
         """Bisection closes in on its zeros. A zero need be no pole, as in sin(x)/x."""

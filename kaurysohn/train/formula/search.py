@@ -13,6 +13,7 @@ from scipy import spatial, stats
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.formula import constants
 from kaurysohn.train.formula.archive import Entry
+from kaurysohn.train.formula.closing import closings
 from kaurysohn.train.formula.compiled import SPARSE, STIFF
 from kaurysohn.train.formula.dictionary import power_law
 from kaurysohn.train.formula.island import Island
@@ -20,13 +21,15 @@ from kaurysohn.train.formula.length import size_of
 from kaurysohn.train.formula.moves import ruined
 from kaurysohn.train.formula.program import Program
 from kaurysohn.train.formula.sample import Sample
-from kaurysohn.train.formula.substitution import Substitution, from_gradients
-from kaurysohn.train.formula.terms import ASIN, EXP, GROUP, LOG, Sum, constant, shape_of, sums_of
+from kaurysohn.train.formula.substitution import (
+    OUTERS,
+    Substitution,
+    from_gradients,
+    separated,
+    without_plain_powers,
+)
+from kaurysohn.train.formula.terms import Sum, constant, shape_of, sums_of
 from kaurysohn.train.formula.tidy import tidied
-
-# The functions and powers that may be peeled off the target.
-_OUTERS = [(GROUP, power) for power in (-1.0, -1.0, -1.0, 0.5, 0.5, -0.5, 2.0, -2.0)]
-_OUTERS += [(EXP, 1.0), (EXP, 1.0), (LOG, 1.0), (LOG, 1.0), (ASIN, 1.0)]
 
 
 class Found(NamedTuple):
@@ -129,9 +132,15 @@ class Search:
             found = self._by_units()
         elif rng.random() < constants.SUBSTITUTED and sample.inputs > 1 and best.loss < 0.3:
             tolerance = float(np.exp(rng.uniform(np.log(0.02), np.log(0.25))))
-            found = from_gradients(best.formula, sample, tolerance, rng)
+            few = sample.take(np.arange(min(len(sample), 2 * constants.LEAST_ROWS)))
+            for place in rng.permutation(2):
+                found = found or (from_gradients, separated)[place](
+                    best.formula, few, tolerance, rng
+                )
+        if not found and rng.random() < constants.SUBSTITUTED / 2:
+            found = without_plain_powers(sample)
         if rng.random() < constants.PEELED and self._starts > constants.ISLANDS:
-            outer = _OUTERS[rng.integers(len(_OUTERS))]
+            outer = OUTERS[rng.integers(len(OUTERS))]
             return (found or Substitution.none(sample)).with_outer(*outer, sample)
         return found
 
@@ -155,6 +164,8 @@ class Search:
             self._is_spent(line) or self.is_exact,
             island.sample.most_evidence is None,
         )
+        if self.work and not before and not self.is_exact:
+            news += self._closed(line)
         for entry in sorted(island.archive.entries, key=lambda entry: (entry.nodes, entry.length)):
             is_near = (
                 is_noisy and island.best and entry.length < island.best.length + constants.NEAR / 2
@@ -174,6 +185,23 @@ class Search:
                 news, line.work = news + found, line.work + spent
         return news
 
+    def _closed(self, line: _Line) -> list[Found]:
+        best, news = self.best, list[Found]()
+        sample = best.sample.take(np.arange(min(len(best.sample), 3 * len(line.island.sample))))
+        plain = replace(line.substitution or Substitution.none(sample), outer=None)
+        line.work += constants.CLOSING_WORK
+        loss = float(np.sum(Program(best.entry.formula).linearised(sample).errors ** 2))
+        # A fit and a simplification will still shorten it.
+        to_beat = best.entry.size.length(loss, len(sample)) + 2 * constants.NEAR
+        with np.errstate(all="ignore"):
+            for formula in filter(None, closings(plain, sample)):
+                errors = Program(formula).linearised(sample).errors
+                length = size_of(formula, sample).length(float(errors @ errors), len(sample))
+                if length < to_beat:
+                    found, spent = judged(formula, self._ways, bool(best.sample.softness))
+                    news, line.work = news + found, line.work + spent
+        return news
+
     def _note(self, found: Found) -> None:
         rivals = [other.length for other in self.found if other.entry.shape == found.entry.shape]
         is_new = all(abs(found.length - length) > 0.02 for length in rivals)
@@ -188,7 +216,8 @@ class Search:
         """Those that could still win once their numbers are rounded, and the best of each size."""
         ranked = sorted(self.found[1:], key=lambda found: found.length)
         near = [found for found in ranked if found.length < self.best.length + constants.NEAR]
-        by_size = {found.entry.nodes: found for found in reversed(ranked)}
+        most = self.best.entry.nodes if self.is_exact else np.inf
+        by_size = {f.entry.nodes: f for f in reversed(ranked) if f.entry.nodes <= most}
         chosen = {id(found): found for found in (*near[: constants.FINALISTS], *by_size.values())}
         return list(chosen.values())
 

@@ -94,11 +94,12 @@ class Spelling:
             (Variable(self._inputs[j]), power, bool(term.odd >> j & 1), bool(self._signed >> j & 1))
             for j, power in enumerate(term.powers)
         ]
-        bases = ((self._base(factor), *factor[2:]) for factor in term.factors)
+        bases = ((self._base(f), *f[2:]) for f in term.factors if f.power or (f.odd and f.crosses))
         for base, power, odd, crosses in (*powers, *bases):
             if crosses and power % 2 != odd:
-                above += [base] * odd
-                base, power = call("abs", base), power - odd
+                is_smooth = odd and power >= 2
+                above += [base if is_smooth else call("sign", base)] * odd
+                base, power = call("abs", base), power - is_smooth
             if power:
                 (above if power > 0 else below).append(self._power(base, abs(power)))
         first, *rest = above or [1.0]

@@ -1,9 +1,11 @@
 """Fewer inputs for the search: those sums and products of inputs through which alone they act.
 
 An accurate formula shows them in its gradients, even if its own form is wrong, as in AI Feynman.
-Units show them too, by Buckingham's theorem. A wrong guess costs only one restart.
+It also shows which inputs act apart from the others. Units give products too, by Buckingham's
+theorem. A wrong guess costs only one restart.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import combinations, product
@@ -12,21 +14,31 @@ import numpy as np
 from scipy import linalg
 
 from kaurysohn.support.arrays import Floats
+from kaurysohn.train.formula.dictionary import power_law
 from kaurysohn.train.formula.program import values_of
 from kaurysohn.train.formula.sample import Sample, odd_bits
 from kaurysohn.train.formula.terms import ASIN, EXP, GROUP, LOG, Factor, Sum, Term, constant, mapped
 
 _STEP = 1e-6
+_MOST_SUBSETS = 30
+_NEARLY_WHOLE = 0.08
+# The functions and powers that may be peeled off the target.
+OUTERS = [(GROUP, power) for power in (-1.0, -1.0, -1.0, 0.5, 0.5, -0.5, 2.0, -2.0)]
+OUTERS += [(EXP, 1.0), (EXP, 1.0), (LOG, 1.0), (LOG, 1.0), (ASIN, 1.0)]
 
 
 @dataclass(frozen=True)
 class Substitution:
-    """The target is `unit` times a function of the new `inputs`. `centres` are as a `Sample`'s."""
+    """The target is `offset` plus `unit` times a function of the new `inputs`.
+
+    That is the `outer` function of another, if there is one. `centres` are as a `Sample`'s.
+    """
 
     unit: Term
     inputs: tuple[Term, ...]
     centres: tuple[float, ...]
     outer: Factor | None = None
+    offset: Sum = ()
 
     @classmethod
     def none(cls, sample: Sample) -> "Substitution":
@@ -38,6 +50,9 @@ class Substitution:
         values = np.column_stack([values_of((term,), sample) for term in self.inputs])
         logs, negatives = Sample.logs_and_negatives(np.nan_to_num(values))
         gains = sample.gains * np.nan_to_num(values_of((self.unit,), sample))
+        if self.offset:
+            left = sample.y - sample.gains * np.nan_to_num(values_of(self.offset, sample))
+            sample = replace(sample, y=left, softness=0.0)
         centres = np.array(self.centres)
         sample = replace(sample, logs=logs, centres=centres, negatives=negatives, gains=gains)
         return sample if self.outer is None else _peeled(sample, self.outer)
@@ -51,13 +66,17 @@ class Substitution:
 
         formula = mapped(formula, of_old_inputs)
         if self.outer:
-            return (self.unit.with_factors(self.outer._replace(argument=formula)),)
-        return tuple(term.times(self.unit) for term in formula)
+            return (*self.offset, self.unit.with_factors(self.outer._replace(argument=formula)))
+        if self.unit.factors:
+            return (self.unit.with_factors(Factor(GROUP, formula)),)
+        return (*self.offset, *(term.times(self.unit) for term in formula))
 
     def with_outer(self, function: int, power: float, sample: Sample) -> "Substitution":
         """The search is then for the argument of that function. A logarithm's needs its scale."""
         unit = self.unit
         if function in (LOG, ASIN):
+            if self.unit.factors or any(self.unit.powers):
+                return self
             unit = constant(1 / float(sample.gains[0]), sample.inputs)
         elif np.median(sample.y / (sample.gains * values_of((unit,), sample))) < 0:
             unit = unit.scaled(-1)
@@ -121,6 +140,61 @@ def from_gradients(
         unit = varying[:, -1] @ varying[:, :-1] / (varying[:, -1] @ varying[:, -1])
         found = found.in_products(*in_whole_powers(unit, shares @ varying[:, :-1], rng))
     return found if len(found.inputs) < sample.inputs else None
+
+
+def without_plain_powers(sample: Sample) -> Substitution | None:
+    """An input whose exponent in a power law is all but whole may be a mere factor."""
+    powers = np.array(power_law(sample).powers)
+    is_plain = (np.abs(powers - powers.round()) < _NEARLY_WHOLE) & (powers.round() != 0)
+    if is_plain.all() or not is_plain.any():
+        return None
+    unit = np.where(is_plain, powers.round(), 0)
+    return Substitution.none(sample).in_products(unit, np.eye(len(powers))[~is_plain])
+
+
+def separated(
+    formula: Sum, sample: Sample, tolerance: float, rng: np.random.Generator
+) -> Substitution | None:
+    """A few inputs that act by a term or a factor of their own. The formula gives the rest."""
+
+    def held(inputs: Collection[int]) -> Sum:
+        """With these inputs at their geometric means."""
+        bits = sum(1 << index for index in inputs)
+
+        def without(term: Term) -> Term:
+            powers = tuple(0.0 if j in inputs else power for j, power in enumerate(term.powers))
+            return term._replace(powers=powers, odd=term.odd & ~bits)
+
+        return mapped(formula, without)
+
+    every, plain, found = range(sample.inputs), Substitution.none(sample), []
+    whole, middle = values_of(formula, sample), values_of(held(every), sample)
+    subsets = [
+        each for size in sorted({1, 2, 3, len(every) - 1}) for each in combinations(every, size)
+    ]
+    for place in rng.permutation(len(subsets))[:_MOST_SUBSETS]:
+        if len(own := subsets[place]) == sample.inputs:
+            continue
+        rest = values_of(held(own), sample)
+        alone = values_of(held([j for j in every if j not in own]), sample)
+        logs = np.column_stack([np.ones(len(sample)), sample.logs[[*own]].T])
+        # A plain power is no use to look for again.
+        if (
+            np.sum(np.linalg.lstsq(logs, np.nan_to_num(np.log(np.abs(alone))), rcond=None)[1])
+            < 1e-6
+        ):
+            continue
+        effect = tolerance / 4 * np.median(np.abs(whole - rest))
+        part = replace(
+            plain,
+            inputs=tuple(plain.inputs[j] for j in own),
+            centres=tuple(plain.centres[j] for j in own),
+        )
+        if np.median(np.abs(whole - rest * alone / middle)) < effect:
+            found.append(replace(part, unit=plain.unit.with_factors(Factor(GROUP, held(own)))))
+        elif np.median(np.abs(whole - rest - alone + middle)) < effect:
+            found.append(replace(part, offset=held(own)))
+    return min(found, key=lambda each: len(each.inputs) + 1.5 * rng.random(), default=None)
 
 
 def in_whole_powers(
