@@ -32,6 +32,7 @@ nav:
       - docs/guide/paper.md
       - docs/guide/predict.md
       - docs/guide/readable.md
+      - docs/guide/formulas.md
       - docs/guide/simulate.md
       - docs/guide/ship.md
       - examples/README.md
@@ -47,6 +48,7 @@ nav:
       - docs/reference/python.md
       - docs/reference/tables.md
       - docs/reference/results.md
+      - docs/reference/formulas.md
       - docs/reference/dynamic.md
       - docs/reference/model-file.md
       - docs/reference/export.md

@@ -11,8 +11,8 @@ import kaurysohn
 from kaurysohn.cli.app import app
 
 _API = (
-    "UrysohnTreeRegressor", "UrysohnTreeClassifier", "UrysohnDynamicRegressor", "load", "figures",
-    "InputError", "FitError",
+    "UrysohnTreeRegressor", "UrysohnTreeClassifier", "UrysohnFormulaRegressor",
+    "UrysohnDynamicRegressor", "load", "figures", "InputError", "FitError",
 )  # fmt: skip
 _SWITCHES = ("--help", "--version")
 

@@ -132,7 +132,7 @@ def _formula_facts(formula: "Formula", schema: "Schema") -> dict[str, object]:
         "formulas": findings.pop("alternatives"),
     } | {
         key: findings[key]
-        for key in ("errors", "exact", "over_tree", "chi_squared", "degrees_of_freedom")
+        for key in ("errors", "exact", "over_tree", "approximation", "chi_squared", "degrees_of_freedom")
     }
 
 

@@ -18,7 +18,7 @@ from kaurysohn.data.config import Data, ReadOptions
 from kaurysohn.experiment import config
 from kaurysohn.experiment.request import Request, plan_for
 from kaurysohn.model.file import dynamic, entries
-from kaurysohn.model.parts import layers, rules, sparse
+from kaurysohn.model.parts import formula, layers, rules, sparse
 from kaurysohn.train.common import design
 
 PACKAGE = ROOT / "kaurysohn"
@@ -116,10 +116,11 @@ def test_the_reference_has_a_row_for_every_config_key_and_no_other():
 def test_the_keys_of_stored_files_and_the_api_are_documented():
     named = [
         pair
-        for module in (entries, dynamic, layers, rules, sparse)
+        for module in (entries, dynamic, formula, layers, rules, sparse)
         for pair in vars(module).items()
     ]
     shapes = [entry for name, entry in named if name.endswith(("Entry", "File"))]
+    shapes += [formula.FittedConstant, formula.Findings, formula.Alternative]
     results = json.loads((SAMPLES / "run-v1" / "results.json").read_text())
     model = results["models"]["linear"]
     for name, keys in {
@@ -128,6 +129,7 @@ def test_the_keys_of_stored_files_and_the_api_are_documented():
         "python.md": [
             *kaurysohn.__all__,
             *kaurysohn.UrysohnTreeRegressor().get_params(),
+            *kaurysohn.UrysohnFormulaRegressor().get_params(),
             *kaurysohn.UrysohnDynamicRegressor().get_params(),
         ],
     }.items():

@@ -35,6 +35,11 @@ def test_each_sample_is_written_back_whole(sample):
     assert json.loads(Path("again.json").read_text()) == json.loads(sample.read_text())
 
 
+def test_the_formula_sample_predicts_by_its_text():
+    model = load(SAMPLES / "model-v4-formula.json")
+    assert model.predict(pd.DataFrame({"length": [4, 9]})).tolist() == [4.01, 6.015]
+
+
 def test_a_new_process_predicts_exactly_the_same():
     frame = sales()
     model = UrysohnTreeRegressor(random_state=0).fit(frame.drop(columns="price"), frame.price)
