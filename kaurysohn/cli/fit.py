@@ -106,7 +106,7 @@ def fit(
             facts["delay"] = dict(zip(inputs, trained.delays, strict=True))
             facts["sample_time"] = trained.sample_time
         if trained.formula:
-            facts |= _formula_facts(trained.formula, trained.schema)
+            facts |= formula_text.facts(trained.formula, trained.schema)
         if held_out and held_out.trade_off:
             facts["trade_off"] = [budget._asdict() for budget in held_out.trade_off]
         typer.echo(json.dumps(facts))
@@ -124,31 +124,18 @@ def fit(
         _print_findings(trained.formula, trained.schema)
 
 
-def _formula_facts(formula: "Formula", schema: "Schema") -> dict[str, object]:
-    findings = formula.findings.model_dump()
-    return {
-        "formula": formula.text(schema),
-        "constants": {c.name: c.model_dump(exclude={"name"}) for c in formula.constants},
-        "formulas": findings.pop("alternatives"),
-    } | {
-        key: findings[key]
-        for key in ("errors", "exact", "over_tree", "approximation", "chi_squared", "degrees_of_freedom")
-    }
-
-
 def _print_findings(formula: "Formula", schema: "Schema") -> None:
     from kaurysohn.render import formula as formula_text
     from kaurysohn.render import terminal
 
     findings = formula.findings
-    # An approximation has had its warning.
-    for line in formula_text.findings_in_words(formula) + [findings.verdict()] * (
-        not findings.approximation
-    ):
+    for line in formula_text.findings_in_words(formula):
         terminal.print_line(line)
-    if formula.constants and not (
-        findings.searched and findings.exact and not formula.constants[0].unit
-    ):
+    # An approximation has had its warning.
+    if not findings.approximation:
+        terminal.print_line(findings.verdict())
+    is_plain = findings.searched and findings.exact
+    if any(constant.unit or not is_plain for constant in formula.constants):
         terminal.print_table(formula_text.constants_table(formula, schema))
     if findings.alternatives[1:]:
         terminal.print_table(formula_text.alternatives_table(formula))

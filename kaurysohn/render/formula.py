@@ -24,8 +24,7 @@ def findings_in_words(formula: Formula) -> list[str]:
     if findings.chi_squared is not None:
         text.append(
             f"Chi-squared is {findings.chi_squared:.4g}, for {findings.degrees_of_freedom} "
-            "degrees of "
-            "freedom. The two are about equal if the formula and sigma are right."
+            "degrees of freedom. The two are about equal if the formula and sigma are right."
         )
     return text
 
@@ -78,3 +77,14 @@ def alternatives_table(formula: Formula) -> TextTable:
     return TextTable(
         "Size against error", ["size", "held-out rmse", "pick", "formula"], rows, notes
     )
+
+
+def facts(formula: Formula, schema: Schema) -> dict[str, object]:
+    """For JSON."""
+    findings = formula.findings.model_dump(exclude={"searched", "form_held_out"})
+    return {
+        "formula": formula.text(schema),
+        "constants": {c.name: c.model_dump(exclude={"name"}) for c in formula.constants},
+        "formulas": findings.pop("alternatives"),
+        **findings,
+    }

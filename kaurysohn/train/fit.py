@@ -190,12 +190,9 @@ def fit_one(data: Dataset, design: Design, seed: int, control: Control) -> Fit[A
 
 def load_kernels(design: Design, engine: Engine) -> None:
     """Compile or load the design's kernels, so that this is not counted as fitting."""
-    if engine == "numba":
+    if engine == "numba" and design.formula is None:
         with _warming:
-            if design.formula is None:
-                _fit_a_toy(design.kind, design.solver.name)
-            if design.kind == "formula":
-                _fit_a_toy("tree", "newton")
+            _fit_a_toy(design.kind, design.solver.name)
 
 
 @cache

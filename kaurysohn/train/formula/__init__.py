@@ -9,7 +9,8 @@ dimensionless groups. A given formula is fitted by variable projection, from man
 
 Read `driver` and `checks` first. The search has `terms` (its form of a formula), `sample`,
 `program`, `elementary`, `evaluation` and `compiled` (one fit), `tidy`, `length`, `dictionary`,
-`moves`, `archive`, `island`, `substitution`, `closing`, `search`, `spelling` (to an expression)
-and `finalists`. A given formula has `starts`. Both have `least_squares`, `rounding`,
-`uncertainty`, `validation`, `poles`, `units`, `notices` and `constants`.
+`moves`, `archive` and `island` (one line of search), `substitution`, `symmetries`, `closing`,
+`standings`, `restarts` and `search` (all lines), `spelling` (to an expression) and `finalists`.
+A given formula has `starts`. Both have `least_squares`, `rounding`, `uncertainty`, `validation`,
+`poles`, `units`, `notices` and `constants`.
 """

@@ -78,9 +78,8 @@ def usable_rows(data: Dataset, inputs: list[int]) -> Mask:
         worst = data.schema.inputs[inputs[int(np.argmin(is_known.sum(axis=0)))]].column
         raise InputError(
             "A formula needs every input of a row, and most rows lack one, most often "
-            f"{quote(worst)}. "
-            f"Leave it out with --ignore {shell_word(worst)} (in Python, ignore=), or use the "
-            "kind 'compact', which takes blanks."
+            f"{quote(worst)}. Leave it out with --ignore {shell_word(worst)} (in Python, "
+            "ignore=), or use the kind 'compact', which takes blanks."
         )
     return np.asarray(is_usable)
 
@@ -128,8 +127,7 @@ def _check_name(name: str, unread: list[str], text: str, is_any_read: bool) -> N
     if near and (len(name) > 3 or not is_any_read):
         raise InputError(
             f"{where}: there is no column {quote(name)}. Did you mean {quote(folded[near[0]])}? "
-            "If it "
-            f"is a constant, give it a starting value, as in --start {name}=1."
+            f"If it is a constant, give it a starting value, as in --start {name}=1."
         )
 
 

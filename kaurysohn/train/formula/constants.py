@@ -60,7 +60,11 @@ ELITISM = 0.5  # How much less often a parent is tried, if a smaller formula of 
 # The shares of restarts that begin in each special way. The rest begin from a power law.
 RUINED = 0.4  # From pieces of the best formulas.
 SUBSTITUTED = 0.7  # Of the others: with the symmetries of the best formula,
+BY_UNITS = 0.8  # or first with dimensionless groups, if units are given;
 PEELED = 0.25  # and with a function peeled off the target.
+SEEDED = {False: 0.15, True: 0.5}  # Of what is left: from the best ones, without noise and with it.
+TELLING = 0.3  # The loss below which a formula is searched for symmetries.
+TOLERANCES = (0.02, 0.25)  # For those, between which one is drawn.
 
 # Neighbours' errors correlate less than these if they are mostly noise, or only noise.
 NOISY, WHITE = 0.25, 0.04

@@ -72,7 +72,7 @@ class _Fitting:
         uncertainty = Uncertainty.of(expression, best.values, rows, problem.data.sigma is not None)
         values = fewer_digits(expression, best.values, rows, *constants.DIGITS[is_search])
         answers, alternatives = judge.answers(best), []
-        is_exact = rows.loss(expression, values) < constants.ROUNDING and uncertainty.freedom > 1
+        is_exact = uncertainty.freedom > 1 and rows.are_met_exactly(expression, values)
         if is_search:
             error = None if answers is None else judge.error(answers)
             chosen = self._alternative(replace(best, values=values), error, True)
@@ -132,14 +132,8 @@ class _Fitting:
                 self._notices += [notices.OTHER_START] * (found is not None)
                 found = other
         if self._rows.loss(expression, found) == np.inf:
-            raise InputError(
-                notices.undefined(
-                    expression,
-                    found,
-                    self._rows,
-                    self._problem.data.table_rows[self._problem.rows.index],
-                )
-            )
+            places = self._problem.data.table_rows[self._problem.rows.index]
+            raise InputError(notices.undefined(expression, found, self._rows, places))
         return Finalist(expression, found)
 
     def _searched(self) -> list[Finalist]:
@@ -147,9 +141,8 @@ class _Fitting:
         from kaurysohn.train.formula.finalists import Finals
 
         schema, rows = self._problem.data.schema, self._rows.take(self._judge.sample)
-        inputs = [
-            index for index in self._inputs if np.ptp(self._rows.x[:, index])
-        ] or self._inputs[:1]
+        varying = [index for index in self._inputs if np.ptp(self._rows.x[:, index])]
+        inputs = varying or self._inputs[:1]
         if len(inputs) > constants.MOST_INPUTS:
             inputs = self._strongest(inputs)
         names = [*schema.input_names, *(column.name for column in schema.columns)]
@@ -172,8 +165,7 @@ class _Fitting:
         others = [table.schema.inputs[index].name for index in ranking[constants.MOST_INPUTS :]]
         self._notices.append(
             f"The search takes {constants.MOST_INPUTS} inputs, and so left out those that matter "
-            "least to "
-            f"a tree: {listing(others, 5)}. To choose for yourself, ignore some columns."
+            f"least to a tree: {listing(others, 5)}. To choose for yourself, ignore some columns."
         )
         return sorted(ranking[: constants.MOST_INPUTS])
 

@@ -13,11 +13,14 @@ from kaurysohn.train.common.control import Control
 from kaurysohn.train.formula import constants
 from kaurysohn.train.formula.least_squares import Finalist, Observed, refined
 from kaurysohn.train.formula.poles import Poles
+from kaurysohn.train.formula.restarts import Restarts
 from kaurysohn.train.formula.rounding import Round, round_numbers
 from kaurysohn.train.formula.sample import Sample
-from kaurysohn.train.formula.search import Found, Search, constant_of, judged
+from kaurysohn.train.formula.search import Search
 from kaurysohn.train.formula.spelling import Spelling, constant_names_beside, in_own_units
-from kaurysohn.train.formula.substitution import Substitution, in_whole_powers
+from kaurysohn.train.formula.standings import Found, Standings, constant_of, judged
+from kaurysohn.train.formula.substitution import Substitution
+from kaurysohn.train.formula.symmetries import in_whole_powers
 from kaurysohn.train.formula.uncertainty import Uncertainty
 from kaurysohn.train.formula.units import Units
 
@@ -55,23 +58,21 @@ class Finals:
                 short = {name: float(f"{value:.3g}") for name, value in spell({}).values.items()}
                 control.on_status(as_text(with_numbers(spell({}).expression, short), self.names))
 
-        search = Search(
-            whole.take(searched),
-            rng,
-            may_be_offered,
-            self.may_be_relative,
-            self._by_units(whole, rng),
-        )
-        if len(searched) > 2 and np.ptp(self.rows.y):
-            search.run(effort, control, show)
-        ways, again = [whole, whole.relative()][: 1 + self.may_be_relative], [constant_of(whole)]
-        for found in search.promising():
+        seen = whole.take(searched)
+        standings = Standings(seen, may_be_offered)
+        if len(seen) > 2 and np.ptp(self.rows.y):
+            restarts = Restarts(seen, standings, rng, self._by_units(whole, rng))
+            Search(self._ways(seen), standings, restarts).run(effort, control, show)
+        ways, again = self._ways(whole), [constant_of(whole)]
+        for found in standings.promising():
             control.tick(1)
-            again += filter(
-                may_be_offered, judged(found.entry.formula, ways, bool(found.sample.softness))[0]
-            )
+            refitted = judged(found.entry.formula, ways, bool(found.sample.softness))[0]
+            again += filter(may_be_offered, refitted)
         finalists = (self._finalist(found, whole, poles) for found in again)
         return sorted(filter(None, finalists), key=lambda finalist: finalist.length)
+
+    def _ways(self, sample: Sample) -> list[Sample]:
+        return [sample, sample.relative()] if self.may_be_relative else [sample]
 
     def _by_units(
         self, sample: Sample, rng: np.random.Generator
@@ -95,34 +96,23 @@ class Finals:
             return None
         rows, spelled = replace(self.rows, softness=found.sample.softness), spell({})
         expression, length = spelled.expression, found.length
-        values, dimensional = (
-            refined(expression, spelled.values, rows, constants.POLISHING_STEPS),
-            set[str](),
-        )
+        values = refined(expression, spelled.values, rows, constants.POLISHING_STEPS)
+        roundable = spelled.coefficients
         if self.units:
             _, dimensional, faults = self.units.balance(expression, values)
             length += constants.DIMENSIONAL * (len(dimensional) + faults)
+            roundable = [name for name in roundable if name not in dimensional]
         least = 100 * constants.EXACT
         uncertainty = Uncertainty.of(expression, values, rows, least_loss=least)
-        rounded, saved = round_numbers(
-            uncertainty, [n for n in spelled.coefficients if n not in dimensional]
-        )
+        rounded, saved = round_numbers(uncertainty, roundable)
         if rounded:
+            # The covariance only foretold that the fit would hold.
             shorter = spell(rounded)
-            fitted = refined(
-                shorter.expression,
-                {name: values[name] for name in shorter.values},
-                rows,
-                constants.POLISHING_STEPS,
-            )
-            losses = (
-                max(rows.loss(*pair), least)
-                for pair in ((shorter.expression, fitted), (expression, values))
-            )
-            if (
-                uncertainty.freedom * math.log(next(losses) / next(losses))
-                < len(rounded) * constants.MOST_MISS**2
-            ):
+            start = {name: values[name] for name in shorter.values}
+            fitted = refined(shorter.expression, start, rows, constants.POLISHING_STEPS)
+            before, after = rows.loss(expression, values), rows.loss(shorter.expression, fitted)
+            misses = uncertainty.freedom * math.log(max(after, least) / max(before, least))
+            if misses < len(rounded) * constants.MOST_MISS**2:
                 expression, values, length = shorter.expression, fitted, length - saved
         new = dict(zip(constant_names(expression), constant_names_beside(self.names), strict=False))
         expression = substituted(expression, {old: Constant(name) for old, name in new.items()})

@@ -63,6 +63,14 @@ class Observed:
         errors = self.errors(evaluate(expression, self.x, values))
         return float(np.nan_to_num(errors @ errors, nan=np.inf, posinf=np.inf))
 
+    def are_met_exactly(self, expression: Expression, values: Values) -> bool:
+        """To within rounding. A few huge targets could hide the others' errors in the loss."""
+        usual = np.median(np.abs(evaluate(expression, self.x, values) - self.y))
+        size = np.median(np.abs(self.y[self.y != 0])) if self.y.any() else 0
+        return self.loss(expression, values) < constants.ROUNDING and bool(
+            usual <= constants.ROUNDING**0.5 * size
+        )
+
     @np.errstate(all="ignore")
     def jacobian(self, expression: Expression, values: Values) -> Floats:
         """Of the errors: [rows, constants]."""

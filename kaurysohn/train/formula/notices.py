@@ -20,8 +20,7 @@ POLE = (
 )
 UNBALANCED = (
     "The formula's units do not balance: it adds unlike quantities, or takes a function such as "
-    "log "
-    "of a quantity that has a unit. So it holds only in the units of this table."
+    "log of a quantity that has a unit. So it holds only in the units of this table."
 )
 OTHER_START = "The starting values led to a poor fit, so others were searched for, and did better."
 
@@ -45,8 +44,7 @@ def doubts(findings: Findings, uncertainty: Uncertainty) -> Iterator[str]:
         if names[1:]:
             yield (
                 f"The constants {listing(names)} cannot be told apart: a change in one is made up "
-                "for "
-                "by the others. Trust only their combined effect, or write one as a number."
+                "for by the others. Trust only their combined effect, or write one as a number."
             )
         else:
             yield (
@@ -68,8 +66,7 @@ def doubts(findings: Findings, uncertainty: Uncertainty) -> Iterator[str]:
             )
             yield (
                 f"Chi-squared is {findings.chi_squared:.4g} for {uncertainty.freedom:,} degrees "
-                "of freedom, so "
-                f"{cause}. The standard errors take sigma as it was given."
+                f"of freedom, so {cause}. The standard errors take sigma as it was given."
             )
     if findings.approximation:
         yield findings.verdict()

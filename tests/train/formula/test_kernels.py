@@ -13,7 +13,7 @@ from kaurysohn.train.formula.moves import Moves
 from kaurysohn.train.formula.program import Program, values_of
 from kaurysohn.train.formula.sample import Sample
 from kaurysohn.train.formula.spelling import Spelling, in_own_units
-from kaurysohn.train.formula.substitution import from_gradients
+from kaurysohn.train.formula.symmetries import from_gradients
 from kaurysohn.train.formula.terms import FUNCTION_NAMES, GROUP, SIN, Factor, Term
 from kaurysohn.train.formula.tidy import tidied
 
