@@ -205,6 +205,12 @@ class _Parser:
 
     def _function(self, token: _Token, word: str) -> Expression:
         if word not in FUNCTIONS:
+            for name in self._inputs:
+                if _normal(name).casefold().split("(")[0].strip() == word.casefold() != name:
+                    self._fail(
+                        token.start,
+                        f"there is no such function or column. Did you mean {quote(name)}?",
+                    )
             product = f"For a product, write {token.text}*(...). " * (len(word) < 3)
             self._fail(
                 token.start, f"there is no such function. {product}{suggest(word, FUNCTIONS)}"

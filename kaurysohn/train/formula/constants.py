@@ -11,6 +11,7 @@ POWERS = {1: 0.3, -1: 0.6, 2: 1.0, -2: 1.3, 1 / 2: 2.4, -1 / 2: 2.2, 3: 2.6, -3:
 POWERS |= {sign * power: 4.0 for power in (4, 3 / 2) for sign in (1, -1)}
 POWERS |= {sign * power: 5.2 for power in (5, 6, 5 / 2, 1 / 3) for sign in (1, -1)}
 POWERS |= {sign * power: 6.5 for power in (7, 8, 9, 7 / 2, 2 / 3, 1 / 4) for sign in (1, -1)}
+USUAL_POWER = 5.0  # A larger one costs more, as in the tail of a Cauchy distribution.
 DIMENSIONAL = 5.0  # For a constant that needs a unit, if units are given.
 NARROW_DOMAIN = 5.0  # For having no value just past the rows.
 RELATIVE_EVIDENCE = 4.0  # For relative errors, in place of absolute ones.

@@ -98,6 +98,9 @@ class Finals:
         expression, length = spelled.expression, found.length
         values = refined(expression, spelled.values, rows, constants.POLISHING_STEPS)
         roundable = spelled.coefficients
+        # A huge exponent mimics an exponential, where an input is far from zero.
+        powers = (abs(value) for name, value in values.items() if name not in roundable)
+        length += sum(2 * math.log(max(power / constants.USUAL_POWER, 1)) for power in powers)
         if self.units:
             _, dimensional, faults = self.units.balance(expression, values)
             length += constants.DIMENSIONAL * (len(dimensional) + faults)

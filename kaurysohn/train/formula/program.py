@@ -22,6 +22,9 @@ class Linearised(NamedTuple):
 class Program:
     def __init__(self, formula: Sum) -> None:
         self._sums = sums = sums_of(formula)
+        # This check is what keeps compiled code inside the arrays.
+        if not all(sums):
+            raise ValueError("a sum has no term")
         terms: list[int] = []
         factors: list[int] = []
         theta: list[float] = []

@@ -96,6 +96,8 @@ class Search:
                 )
             except (ArithmeticError, ValueError):
                 continue
+            if not formula:
+                continue
             ways = self._ways if entry is island.best else [best.sample]
             found, spent = judged(formula, ways, bool(best.sample.softness))
             news, line.work = news + found, line.work + spent

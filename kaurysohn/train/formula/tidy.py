@@ -147,5 +147,7 @@ def _cheapest_gauge(term: Term, place: int) -> Term:
     moved = Term(abs(first), tuple(shifts), odd)
     inverse = moved.raised(-1, True)
     group = group._replace(argument=tidied(tuple([t.times(inverse) for t in group.argument])))
+    if not group.argument:
+        raise ZeroDivisionError
     factors = (*term.factors[:place], group, *term.factors[place + 1 :])
     return Term(*term[:3], factors).times(moved.raised(group.power, group.odd))

@@ -113,6 +113,7 @@ def test_usual_spellings_are_read(text, same):
         ("2t", r"character 2.*Write \* for a product"),
         ("a*exq(t)", "character 3.*Did you mean 'exp'"),
         ("a(t + 1)", r"write a\*\("),
+        ("a*Size (m)", r"Did you mean 'size \(m\)'"),
         ("a*t +", "at its end"),
         ("sin*t", r"as in sin\(x\)"),
         ("1,5*t", "decimals with a point"),
@@ -132,7 +133,7 @@ def test_usual_spellings_are_read(text, same):
 )
 def test_a_mistake_gets_its_place_and_advice(text, message):
     with pytest.raises(InputError, match=message):
-        parse(text, ["t", "u", "t-u"], "y")
+        parse(text, ["t", "u", "t-u", "size (m)"], "y")
 
 
 def test_sympy_is_given_no_tower_of_powers_to_work_out():

@@ -154,3 +154,12 @@ def test_what_a_formula_cannot_take_is_named_with_what_to_do(caplog):
     assert "3 row(s) with a blank" in caplog.text
     assert np.isnan(model.predict(holed)).tolist() == [True] * 3 + [False] * 37
     assert "gets a blank prediction: 'u' in 3" in caplog.text
+
+
+def test_inputs_far_from_zero_give_a_line_and_an_exponential():
+    X = table(0, 50, 60, names="u")
+    model = searched(X + 1e9, 3 * X.u + noise(60, 0.5), effort=0.5)
+    new = np.array([-100, 200.0])
+    np.testing.assert_allclose(model.predict(pd.DataFrame({"u": new + 1e9})), 3 * new, rtol=0.01)
+    growth = searched(X + 1970, np.exp(0.03 * X.u + noise(60, 0.02)), effort=0.5)
+    assert growth.predict(pd.DataFrame({"u": [2120]})) == pytest.approx(np.exp(4.5), rel=0.08)
