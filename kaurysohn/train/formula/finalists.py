@@ -6,13 +6,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from kaurysohn.model.expression.arithmetic import evaluate
 from kaurysohn.model.expression.nodes import Constant, constant_names, size, substituted
 from kaurysohn.model.expression.text import as_text, with_numbers
 from kaurysohn.support.arrays import Ints
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.formula import constants
 from kaurysohn.train.formula.least_squares import Finalist, Observed, refined
+from kaurysohn.train.formula.length import cost_of_large_powers
+from kaurysohn.train.formula.moves import without_signs
 from kaurysohn.train.formula.poles import Poles
+from kaurysohn.train.formula.program import values_of
 from kaurysohn.train.formula.restarts import Restarts
 from kaurysohn.train.formula.rounding import Round, round_numbers
 from kaurysohn.train.formula.sample import Sample
@@ -42,11 +46,15 @@ class Finals:
         whole = Sample.of(self.rows.x[:, self.inputs], self.rows.y, self.rows.weights)
         poles = Poles(self.rows, self.inputs, rng)
 
+        @np.errstate(all="ignore")
         def may_be_offered(found: Found) -> bool:
             if not (spell := self._speller(found, whole)):
                 return False
             spelled = spell({})
-            if self.rows.loss(spelled.expression, spelled.values) == math.inf:
+            # The search's own arithmetic is not exact at 0, where a tiny power can exploit that.
+            expected = values_of(found.entry.formula, whole) * whole.gains
+            written = evaluate(spelled.expression, self.rows.x, spelled.values)
+            if not (np.abs(written - expected) <= 1e-4 * (np.abs(expected) + whole.gains)).all():
                 return False
             # Rows that a pole fits exactly have shown it to be real.
             return found.entry.loss < constants.ROUNDING or not poles.are_in(
@@ -66,8 +74,9 @@ class Finals:
         ways, again = self._ways(whole), [constant_of(whole)]
         for found in standings.promising():
             control.tick(1)
-            refitted = judged(found.entry.formula, ways, bool(found.sample.softness))[0]
-            again += filter(may_be_offered, refitted)
+            formula, is_relative = found.entry.formula, bool(found.sample.softness)
+            for each in dict.fromkeys([formula, without_signs(formula, whole)]):
+                again += filter(may_be_offered, judged(each, ways, is_relative)[0])
         finalists = (self._finalist(found, whole, poles) for found in again)
         return sorted(filter(None, finalists), key=lambda finalist: finalist.length)
 
@@ -98,9 +107,7 @@ class Finals:
         expression, length = spelled.expression, found.length
         values = refined(expression, spelled.values, rows, constants.POLISHING_STEPS)
         roundable = spelled.coefficients
-        # A huge exponent mimics an exponential, where an input is far from zero.
-        powers = (abs(value) for name, value in values.items() if name not in roundable)
-        length += sum(2 * math.log(max(power / constants.USUAL_POWER, 1)) for power in powers)
+        length += cost_of_large_powers(found.entry.formula)
         if self.units:
             _, dimensional, faults = self.units.balance(expression, values)
             length += constants.DIMENSIONAL * (len(dimensional) + faults)

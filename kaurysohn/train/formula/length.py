@@ -43,3 +43,10 @@ def size_of(formula: Sum, sample: Sample) -> Size:
                     groups.append(argument)
     # The term outside a group takes over its first coefficient.
     return Size(nats, numbers - len(groups))
+
+
+def cost_of_large_powers(formula: Sum) -> float:
+    """A huge exponent mimics an exponential, where an input is far from zero."""
+    terms = [term for terms in sums_of(formula) for term in terms]
+    powers = (p for term in terms for p in (*term.powers, *(f.power for f in term.factors)))
+    return sum(2 * math.log(max(abs(power) / constants.USUAL_POWER, 1)) for power in powers)

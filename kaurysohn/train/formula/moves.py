@@ -382,3 +382,13 @@ def ruined(formula: Sum, luck: Random) -> Sum:
 
     kept = [term for term in formula if is_kept(term.powers)] or [luck.choice(formula)]
     return tuple(map(pruned, kept))
+
+
+def without_signs(formula: Sum, sample: Sample) -> Sum:
+    """With no absolute value or sign. Two of them can cancel, as in sign(x)*abs(sin(x))."""
+
+    def plain(term: Term) -> Term:
+        factors = (f._replace(odd=f.power % 2 == 1) if f.crosses else f for f in term.factors)
+        return Term(term.coefficient, term.powers, sample.parity(term.powers), tuple(factors))
+
+    return mapped(formula, plain)
