@@ -51,7 +51,8 @@ class Law:
         """`reach` lengthens each range at its upper end."""
         x = np.column_stack([_column(variable, rng, reach) for variable in self.variables])
         y = _values(self.formula, self.symbols, *x.T)
-        return x[np.isfinite(y)], y[np.isfinite(y)]
+        # A few draws of one law are too large to be squared.
+        return x[np.abs(y) < 1e150], y[np.abs(y) < 1e150]
 
 
 def _column(variable: dict[str, Any], rng: np.random.Generator, reach: float) -> Floats:

@@ -16,6 +16,7 @@ from kaurysohn.errors import InputError
 from kaurysohn.estimators.quantities import Quantities
 from kaurysohn.estimators.table import Columns
 from kaurysohn.model.parts.formula import Formula
+from kaurysohn.support import limits
 from kaurysohn.support.options import validate
 from kaurysohn.train.common.design import Design
 
@@ -84,6 +85,7 @@ class UrysohnFormulaRegressor(Quantities):
     """
 
     __metadata_request__fit: ClassVar = {"groups": True}
+    _largest_target = limits.FORMULA_MAGNITUDE
 
     formula: str | None = None
     start: Mapping[str, float] | None = None

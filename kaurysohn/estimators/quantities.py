@@ -16,6 +16,8 @@ from kaurysohn.support.arrays import Floats
 
 
 class Quantities(RegressorMixin, TableEstimator):
+    _largest_target = limits.MAGNITUDE
+
     def predict(self, X: Any, exposure: Any = None) -> Floats:
         """One prediction for each row, or one column of them for each target.
 
@@ -50,6 +52,6 @@ class Quantities(RegressorMixin, TableEstimator):
             raise InputError(
                 f"y must be numbers ({error}). For labels, use the classifier."
             ) from None
-        if not (np.abs(values) <= limits.MAGNITUDE).all():
-            raise InputError(f"y is infinite or too large, past {limits.MAGNITUDE:g}. Rescale it.")
+        if not (np.abs(values) <= (largest := self._largest_target)).all():
+            raise InputError(f"y is infinite or too large, past {largest:g}. Rescale it.")
         return tuple(map(Target, names)), values

@@ -41,6 +41,8 @@ CHUNK_CELLS = 400_000
 STATE_BOUND = 1e4
 # Squares of differences and their sums must stay finite.
 MAGNITUDE = 1e100
+# An exponential law can pass that, and a formula's fit scales its errors before it adds them.
+FORMULA_MAGNITUDE = 1e152
 
 
 def check(count: int, limit: int, what: str, advice: str) -> None:

@@ -10,6 +10,7 @@ from kaurysohn.columns.dataset import Dataset
 from kaurysohn.model.expression.arithmetic import evaluate
 from kaurysohn.model.intervals import Residuals, Widths
 from kaurysohn.model.model import Model
+from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.common.holdout import hold_out
 from kaurysohn.train.common.problem import Fit, Problem, Validation
@@ -58,7 +59,7 @@ class Judge:
             answers[inside] = evaluate(finalist.expression, rows.x[self.sample[inside]], values)
         # As in scoring, a row outside the domain counts as if the mean had been predicted.
         answers = answers[self._is_member]
-        return np.where(np.abs(answers) < 1e120, answers, np.average(rows.y, weights=rows.weights))
+        return np.where(np.abs(answers) <= limits.FORMULA_MAGNITUDE, answers, np.average(rows.y, weights=rows.weights))
 
     def error(self, answers: Floats, among: Ints | slice = slice(None)) -> float:
         members, data = self.members[among], self._problem.data

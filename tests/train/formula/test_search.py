@@ -163,3 +163,10 @@ def test_inputs_far_from_zero_give_a_line_and_an_exponential():
     np.testing.assert_allclose(model.predict(pd.DataFrame({"u": new + 1e9})), 3 * new, rtol=0.01)
     growth = searched(X + 1970, np.exp(0.03 * X.u + noise(60, 0.02)), effort=0.5)
     assert growth.predict(pd.DataFrame({"u": [2120]})) == pytest.approx(np.exp(4.5), rel=0.08)
+
+
+def test_an_exponential_of_over_a_hundred_decades_is_found():
+    X = 10 ** table(0, 1.25)
+    y = X.u * np.exp(X.v * X.w)
+    assert y.max() > 1e110
+    assert searched(X, y, effort=1).formula_ == "u*exp(v*w)"
