@@ -112,7 +112,8 @@ def fit(
         typer.echo(json.dumps(facts))
         return
     terminal.print_line(
-        f"Saved {output}: {size:,} parameters, from {len(data):,} rows in {seconds:.1f} s."
+        f"Saved {output}: {size:,} parameter{'s' * (size != 1)}, from {len(data):,} rows in "
+        f"{seconds:.1f} s."
     )
     if trained.formula:
         terminal.print_line(formula_text.equation(trained.formula, trained.schema))
