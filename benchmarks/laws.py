@@ -9,6 +9,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -149,9 +150,12 @@ def trial(law: Law, with_peer: bool = False, with_units: bool = False) -> tuple[
         y = y + rng.normal(0, law.noise * np.sqrt(np.mean(y**2)), len(y))
         found, seconds = timed(lambda: ours(x, y, **more))
         is_right = is_recovered(found, law, rng, law.noise > 0)
-        rivals = operon(x, y, seconds) if with_peer else ()
-        short = islice((rival for rival in rivals if _is_short(rival, law)), 3)
-        is_peer_right = any(is_recovered(rival, law, rng, True) for rival in short)
+        is_peer_right = False
+        # A target beyond single precision makes it fail.
+        with suppress(ValueError, OverflowError):
+            rivals = operon(x, y, seconds) if with_peer else ()
+            short = islice((rival for rival in rivals if _is_short(rival, law)), 3)
+            is_peer_right = any(is_recovered(rival, law, rng, True) for rival in short)
     print(
         law.name, law.noise, is_right, is_peer_right, f"{seconds:.1f}", file=sys.stderr, flush=True
     )
