@@ -59,7 +59,11 @@ class Judge:
             answers[inside] = evaluate(finalist.expression, rows.x[self.sample[inside]], values)
         # As in scoring, a row outside the domain counts as if the mean had been predicted.
         answers = answers[self._is_member]
-        return np.where(np.abs(answers) <= limits.FORMULA_MAGNITUDE, answers, np.average(rows.y, weights=rows.weights))
+        return np.where(
+            np.abs(answers) <= limits.FORMULA_MAGNITUDE,
+            answers,
+            np.average(rows.y, weights=rows.weights),
+        )
 
     def error(self, answers: Floats, among: Ints | slice = slice(None)) -> float:
         members, data = self.members[among], self._problem.data
