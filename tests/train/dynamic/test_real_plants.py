@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from made_up_plants import silo
 from plants import FILTER, excitation, lag, late, linear, noisy, rrse, simulator, steps
 from scipy import signal
 
+from kaurysohn import UrysohnDynamicRegressor
 from kaurysohn.model.dynamic.growth import Growth
 from kaurysohn.model.intervals import Residuals
-from kaurysohn.train.dynamic.accumulation import _Screen
 from kaurysohn.train.dynamic.arx import arx_system
 from kaurysohn.train.dynamic.calibration import _random_walk
 from kaurysohn.train.dynamic.free_run import Record
@@ -118,12 +119,10 @@ def test_a_level_follows_what_flows_in_less_what_flows_out():
 
 
 def test_the_mix_of_a_sum_is_found_through_a_strongly_bent_curve():
-    flows = 1 + steps(np.random.default_rng(5), 2000, 40, 2)
-    volume = np.append(0, np.cumsum(flows[:-1] @ [1, -0.97]))
-    level = np.cbrt(volume - volume.min() + 3)
-    record = Record(flows, level[:, None])
-    mix = _Screen(record, np.array([[0, 2000]])).best_mix()
-    np.testing.assert_allclose(mix / mix[0], [1, -0.97, 0], atol=0.01)
+    """A mix that is fitted along a straight line leaves an error of 0.44 here."""
+    flows, height = silo(np.random.default_rng(16))
+    model = UrysohnDynamicRegressor(random_state=0).fit(flows[:2000], height[:2000])
+    assert rrse(model.predict(flows[1970:], height[1970:2000]), height[1970:]) < 0.2
 
 
 def test_a_drift_is_carried_on_as_a_random_walk():
