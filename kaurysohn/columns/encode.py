@@ -111,8 +111,7 @@ class Encoder:
     def encode(self, frame: pd.DataFrame, history: int = 0) -> Floats:
         """[rows, inputs], NaN for a blank. The first `history` rows serve only as lags."""
         schema, notation = self._schema, self._notation
-        needed = {item.column: item for item in schema.inputs}
-        needed = {name: item for name, item in needed.items() if name not in schema.unread}
+        needed = {item.column: item for item in schema.inputs if item.column not in schema.unread}
         names = match_columns(list(needed), list(frame.columns), notation.source)
         trained = {column.name: column for column in schema.columns}
         read: dict[str, Floats] = dict.fromkeys(schema.unread, np.full(len(frame), np.nan))

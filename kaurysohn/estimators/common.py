@@ -136,3 +136,11 @@ def target_names(y: Any, count: int, taken: list[str]) -> list[str]:
             name += " (target)"
         names.append(name)
     return names
+
+
+def as_column(given: Any, name: str, rows: int) -> pd.DataFrame:
+    """An argument that has one value for each row, or one for all."""
+    values = np.full(rows, given) if np.ndim(given) == 0 else np.asarray(given)
+    if values.shape not in ((rows,), (rows, 1)):
+        raise InputError(f"{name} has shape {values.shape}; give one for each of {rows:,} rows.")
+    return pd.DataFrame({name: values.ravel()})

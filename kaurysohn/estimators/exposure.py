@@ -11,6 +11,7 @@ from kaurysohn.columns.exposure import exposure_for, read_exposure
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Schema, match_name
 from kaurysohn.errors import InputError
+from kaurysohn.estimators.common import as_column
 from kaurysohn.support.arrays import Floats
 
 
@@ -44,7 +45,4 @@ def exposure_of(
 
 
 def _values(given: Any, rows: int, y: Floats | None) -> Floats:
-    values = np.full(rows, given) if np.ndim(given) == 0 else np.asarray(given)
-    if values.shape not in ((rows,), (rows, 1)):
-        raise InputError(f"exposure has shape {values.shape}; give one for each of {rows:,} rows.")
-    return read_exposure(pd.DataFrame({"exposure": values.ravel()}), "exposure", Notation(), y)
+    return read_exposure(as_column(given, "exposure", rows), "exposure", Notation(), y)

@@ -12,7 +12,7 @@ from kaurysohn.columns import intake
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.weights import read_sigma
-from kaurysohn.errors import InputError
+from kaurysohn.estimators.common import as_column
 from kaurysohn.estimators.quantities import Quantities
 from kaurysohn.estimators.table import Columns
 from kaurysohn.model.parts.formula import Formula
@@ -180,11 +180,5 @@ class UrysohnFormulaRegressor(Quantities):
 def _with_sigma(data: Dataset, given: Any) -> Dataset:
     if given is None:
         return data
-    values = np.full(len(data), given) if np.ndim(given) == 0 else np.asarray(given)
-    if values.shape not in ((len(data),), (len(data), 1)):
-        raise InputError(
-            f"sigma has shape {values.shape}; give one for each of {len(data):,} rows."
-        )
-    return replace(
-        data, sigma=read_sigma(pd.DataFrame({"sigma": values.ravel()}), "sigma", Notation(), data.y)
-    )
+    column = as_column(given, "sigma", len(data))
+    return replace(data, sigma=read_sigma(column, "sigma", Notation(), data.y))

@@ -23,7 +23,6 @@ from kaurysohn.explain.whole import Whole
 from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.effects import Effects
 from kaurysohn.model.model import Model
-from kaurysohn.model.parts.formula import Formula
 from kaurysohn.model.parts.sparse import SparseAddends
 from kaurysohn.render.canvas import SERIES, captioned, class_name
 from kaurysohn.render.page import Section, write_page
@@ -104,35 +103,34 @@ def _page(
 ) -> tuple[str, str, list[Section]]:
     """Its title, its first paragraph and its sections."""
     targets = ", ".join(target.name for target in model.schema.targets)
+    first: list[Section] = []
     if isinstance(model, DynamicModel):
         title, read = f"Dynamic model of {targets}", model.schema.inputs
         sections = dynamic_sections(model, inputs, addends)
-    elif model.formula:
-        return _formula_page(
-            Effects(model, sample.x if sample else None), model.formula, sample, inputs
-        )
     else:
-        explanation = _Explanation(Effects(model, sample.x if sample else None), inputs, addends)
-        ranking, sections = explanation.effects.ranking, explanation.sections()
-        read = tuple(model.schema.inputs[index] for index in ranking if model.reads(index))
-        title = f"Model of {targets}"
+        effects = Effects(model, sample.x if sample else None)
+        read = tuple(model.schema.inputs[index] for index in effects.ranking if model.reads(index))
+        if model.formula:
+            title, first = f"Formula for {targets}", [formula_section(effects, model.formula)]
+            sections = later_sections(
+                effects, model.formula, _measured_rates(model, sample), inputs
+            )
+        else:
+            title, sections = (
+                f"Model of {targets}",
+                _Explanation(effects, inputs, addends).sections(),
+            )
     columns = list(dict.fromkeys(item.column for item in read))
-    return title, lead(model, columns), [quality(model, sample), *sections]
+    return title, lead(model, columns), [*first, quality(model, sample), *sections]
 
 
-def _formula_page(
-    effects: Effects, formula: Formula, sample: Sample | None, inputs: int
-) -> tuple[str, str, list[Section]]:
-    model, schema = effects.model, effects.model.schema
-    with silenced():
-        y = measured_targets(model, sample) if sample else None
-    measured = (sample.x, y[1][:, 0] / np.where(y[2], y[2], np.nan)) if sample and y else None
-    later = later_sections(effects, formula, measured, inputs)
-    columns = list(
-        dict.fromkeys(schema.inputs[j].column for j in effects.ranking if model.reads(j))
-    )
-    sections = [formula_section(effects, formula), quality(model, sample), *later]
-    return f"Formula for {schema.targets[0].name}", lead(model, columns), sections
+@silenced()
+def _measured_rates(model: Model, sample: Sample | None) -> tuple[Floats, Floats] | None:
+    """The rows, and their targets for one unit of exposure. `quality` gives any notice."""
+    if not (sample and (measured := measured_targets(model, sample))):
+        return None
+    _, y, exposure = measured
+    return sample.x, y[:, 0] / np.where(exposure, exposure, np.nan)
 
 
 def _of(shown: int, total: int, what: str, flag: str = "") -> list[str]:

@@ -81,9 +81,11 @@ class Model:
 
     def without_idle_columns(self) -> "Model":
         """A formula then predicts for a table that has only the columns that it names."""
+        if not self.formula:
+            return self
         read = {item.column for index, item in enumerate(self.schema.inputs) if self.reads(index)}
         unread = frozenset(item.column for item in self.schema.inputs) - read
-        return replace(self, schema=replace(self.schema, unread=unread)) if self.formula else self
+        return replace(self, schema=replace(self.schema, unread=unread))
 
     @property
     def parameter_count(self) -> int:

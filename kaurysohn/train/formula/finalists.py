@@ -63,8 +63,9 @@ class Finals:
 
         def show(found: Found) -> None:
             if control.on_status and (spell := self._speller(found, whole)):
-                short = {name: float(f"{value:.3g}") for name, value in spell({}).values.items()}
-                control.on_status(as_text(with_numbers(spell({}).expression, short), self.names))
+                spelled = spell({})
+                short = {name: float(f"{value:.3g}") for name, value in spelled.values.items()}
+                control.on_status(as_text(with_numbers(spelled.expression, short), self.names))
 
         seen = whole.take(searched)
         standings = Standings(seen, may_be_offered)
