@@ -1,12 +1,15 @@
 """The failures that users are meant to read, and help for wording them."""
 
 import difflib
+import errno
 import importlib
 import os
 import re
 import shlex
 from collections.abc import Iterable
 from types import ModuleType
+
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class InputError(ValueError):

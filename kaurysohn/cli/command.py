@@ -1,7 +1,6 @@
 """What all commands have in common: groups of flags, and errors as messages and exit codes."""
 
 import dataclasses
-import errno
 import functools
 import inspect
 import os
@@ -15,10 +14,9 @@ from typing import Any, NoReturn
 import typer
 
 from kaurysohn.cli.flags import ColumnFlags, ReadFlags
-from kaurysohn.errors import FitError, InputError
+from kaurysohn.errors import DISK_FULL, FitError, InputError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:
@@ -85,7 +83,7 @@ def reporting_errors(reword: Callable[[str], str]) -> Iterator[None]:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         problem = f"{error.filename or 'A file'}: {error.strerror or error}."
-        if error.errno in _FULL:
+        if error.errno in DISK_FULL:
             stop(f"{problem} Free some space and try again; no file is half-written.", FAILED)
         stop(f"{problem} Check the path and its permissions.", BAD_INPUT)
     except KeyboardInterrupt:

@@ -1,8 +1,8 @@
 """`kau fit`."""
 
 import json
-import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,6 +15,7 @@ from kaurysohn.cli.flags import (
     JsonFlag,
     ModelFlags,
     ReadFlags,
+    SchedulerFlag,
     WarmUpFlag,
     protocol_flags,
 )
@@ -45,58 +46,46 @@ def fit(
         typer.Option(metavar="NAME", help="Which of a config's models, if it has several."),
     ] = None,
     warm_up: WarmUpFlag = None,
+    scheduler: SchedulerFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Train one model on all rows, and save it.
 
     Example: kau fit sales.csv --target price -o model.json
     """
-    import numpy as np
-
-    from kaurysohn.data.loading import load_and_announce
     from kaurysohn.experiment.request import Request, config_path, plan_for
+    from kaurysohn.experiment.resources import resources_for
+    from kaurysohn.experiment.single_fit import fit_all_rows
     from kaurysohn.model.file.writer import save_model
     from kaurysohn.render import formula as formula_text
     from kaurysohn.render import terminal
     from kaurysohn.support.engines import resolve_engine
-    from kaurysohn.train.common.advice import advise
-    from kaurysohn.train.common.control import Control
-    from kaurysohn.train.common.holdout import announce_groups
-    from kaurysohn.train.fit import check_design, fit_one, load_kernels
 
     flags = columns.flags() | reading.flags() | fitting.flags() | shape.flags()
     flags |= protocol_flags(warm_up=warm_up)
     plan = plan_for(Request(source, flags, fitting.settings or []))
-    check_output(output, config_path(source), plan.config.data.file, plan.config.data.test_file)
+    data, protocol = plan.config.data, plan.config.protocol
+    check_output(output, config_path(source), data.file, data.test_file)
     (name, design), engine = _choose(plan, model), resolve_engine(fitting.engine)
-    seed = plan.config.protocol.seed
-    loaded = load_and_announce(plan.config.data, seed, design.kind == "dynamic")
-    rows = np.arange(loaded.test_start or len(loaded.data))
-    if loaded.dynamic:
-        data = loaded.data.take(rows)
-    else:
-        announce_groups(data := loaded.data.for_training(rows, keep_classes=True))
-    del loaded
-    check_design(design, data, engine)
-    advise(design, data)
-    load_kernels(design, engine)
-    started = time.perf_counter()
-    with terminal.progress_bar(name, 1) as report:
-        control = Control(
-            engine, fitting.threads(), None, lambda share: report(0, share), report.status
-        )
-        trained = fit_one(data, design, seed, control).model
-    seconds, size = time.perf_counter() - started, trained.parameter_count
-    if design.kind == "dynamic":
-        if plan.config.protocol.warm_up is not None:
-            trained = replace(trained, warm_up=plan.config.protocol.warm_up)
-        log.info(trained.summary())
-    save_model(trained, output)
+    work, using = ("fit", design, protocol.seed), (fitting.memory, fitting.threads(), engine)
+    with resources_for(work, data, *using, scheduler) as resources:
+        with terminal.progress_bar(name, 1) as report:
+            resources = replace(resources, status=report.status)
+            trained, rows, seconds = fit_all_rows(
+                data, design, protocol.seed, resources, partial(report, 0)
+            )
+        if design.kind == "dynamic":
+            if protocol.warm_up is not None:
+                trained = replace(trained, warm_up=protocol.warm_up)
+            log.info(trained.summary())
+        # If this fails, the checkpoints stay.
+        save_model(trained, output)
+    size = trained.parameter_count
     held_out = trained.held_out
     facts: dict[str, object] = {
         "model": name,
         "file": str(output),
-        "rows": len(data),
+        "rows": rows,
         "parameters": size,
     }
     if as_json:
@@ -112,7 +101,7 @@ def fit(
         typer.echo(json.dumps(facts))
         return
     terminal.print_line(
-        f"Saved {output}: {size:,} parameter{'s' * (size != 1)}, from {len(data):,} rows in "
+        f"Saved {output}: {size:,} parameter{'s' * (size != 1)}, from {rows:,} rows in "
         f"{seconds:.1f} s."
     )
     if trained.formula:

@@ -39,12 +39,17 @@ SampleTimeFlag = Annotated[
     float | None,
     typer.Option(metavar="S", help="Seconds between this table's rows, for a dynamic model."),
 ]
+MemoryFlag = Annotated[
+    str | None, _flag(_RUNNING, "SIZE", "A cap, such as 2GB. A larger table is streamed from disk.")
+]
+SchedulerFlag = Annotated[str | None, _flag(_RUNNING, "ADDRESS", "Fit on a Dask cluster.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one line of JSON, not a table.")]
 OptionalOutput = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")
 ]
 TableFile = Annotated[
-    Path, typer.Argument(metavar="TABLE", help="A data file; - is standard input.")
+    Path,
+    typer.Argument(metavar="TABLE", help="A file, a folder or a pattern; - is standard input."),
 ]
 OutputFile = Annotated[
     Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")
@@ -206,6 +211,7 @@ class FitFlags:
     seed: Annotated[int | None, _flag(_RUNNING, "N", "Seeds everything random. Default: 0.")] = None
     jobs: Annotated[int | None, _flag(_RUNNING, "N", "Threads. Default: all cores.", min=-1)] = None
     engine: EngineFlag = "auto"
+    memory: MemoryFlag = None
     settings: Annotated[
         list[str] | None, _flag(_RUNNING, "KEY=VALUE", "Override a config key.", "--set")
     ] = None
@@ -226,7 +232,7 @@ class RunFlags:
         Path, _flag(_RUNNING, "DIR", "Holds each run's folder. Default: results/runs.")
     ] = Path("results/runs")
     resume: Annotated[Path | None, _flag(_RUNNING, "DIR", "Finish an interrupted run.")] = None
-    scheduler: Annotated[str | None, _flag(_RUNNING, "ADDRESS", "Fit on a Dask cluster.")] = None
+    scheduler: SchedulerFlag = None
     json: JsonFlag = False
 
     def flags(self) -> dict[str, Any]:

@@ -15,7 +15,8 @@ from kaurysohn.support import atomic
 @command
 def init(
     table: Annotated[
-        str, typer.Argument(metavar="TABLE", help="A data file; - is standard input.")
+        str,
+        typer.Argument(metavar="TABLE", help="A file, a folder or a pattern; - is standard input."),
     ],
     columns: ColumnFlags,
     shape: ModelFlags,
@@ -26,8 +27,11 @@ def init(
 
     Example: kau init sales.csv --target price -o sales.yaml
     """
-    from kaurysohn.data.loading import load_data
+    from kaurysohn.data.loading import Loaded
+    from kaurysohn.data.long.opening import open_rows
+    from kaurysohn.experiment.long_splits import sampled
     from kaurysohn.experiment.request import Request, config_path, plan_for
+    from kaurysohn.experiment.resources import resources_for
     from kaurysohn.experiment.starter import starter_config
     from kaurysohn.train.common.advice import advise
     from kaurysohn.train.common.design import Design
@@ -39,7 +43,10 @@ def init(
     check_output(output, table)
     plan = plan_for(Request(table, columns.flags() | reading.flags() | shape.flags()))
     config = plan.config
-    data = load_data(config.data, config.protocol.seed, plan.dynamic).data
+    with resources_for("init", config.data, None, 1, "numpy") as resources:
+        opened = open_rows(config.data, config.protocol.seed, plan.dynamic, resources, quiet=True)
+        loaded = opened if isinstance(opened, Loaded) else sampled(opened, config.data)
+    data = loaded.data
     design = plan.candidates[0].method
     assert isinstance(design, Design)
     directions_of(design, data.schema)
@@ -50,7 +57,7 @@ def init(
     if output and table != "-" and not Path(table).is_absolute():
         file = os.path.relpath(Path(table).resolve(), output.resolve().parent)
     reading_it = config.data.model_copy(update={"file": file})
-    text = starter_config(data, reading_it, design, config.protocol)
+    text = starter_config(data, loaded.rows, reading_it, design, config.protocol)
     if output:
         atomic.write_text(output, text)
     else:

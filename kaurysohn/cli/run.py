@@ -77,5 +77,5 @@ def venue_of(fitting: FitFlags, running: RunFlags) -> "Venue":
     from kaurysohn.render.terminal import progress_bar
     from kaurysohn.report.writing import write_results
 
-    workers = fitting.engine, fitting.threads(), running.scheduler
+    workers = fitting.engine, fitting.threads(), running.scheduler, fitting.memory
     return Venue(running.out, *workers, progress_bar, write_results)

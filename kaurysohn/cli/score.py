@@ -9,6 +9,7 @@ from kaurysohn.cli.flags import (
     AheadFlag,
     EngineFlag,
     JsonFlag,
+    MemoryFlag,
     ModelFile,
     ReadFlags,
     SampleTimeFlag,
@@ -21,7 +22,7 @@ from kaurysohn.cli.flags import (
 def score(
     model_file: ModelFile, table: TableFile, reading: ReadFlags, engine: EngineFlag = "auto",
     warm_up: WarmUpFlag = None, ahead: AheadFlag = None, sample_time: SampleTimeFlag = None,
-    as_json: JsonFlag = False,
+    memory: MemoryFlag = None, as_json: JsonFlag = False,
 ) -> None:  # fmt: skip
     """Score a saved or edited model on a table that has the target.
 
@@ -33,11 +34,14 @@ def score(
     from kaurysohn.render import terminal
     from kaurysohn.render.table import TextTable
     from kaurysohn.report.tables import number
+    from kaurysohn.support.memory import announce_overrun, memory_cap, room_under
 
-    model = load_model(model_file)
+    cap, model = memory_cap(memory), load_model(model_file)
     running = Running(warm_up, ahead, sample_time)
     check_dynamic_flags(model.has_state, **running._asdict())
-    found = score_table(model, table, reading.options(), engine, running)
+    found = score_table(model, table, reading.options(), engine, running, room_under(cap))
+    if memory is not None:
+        announce_overrun(cap)
     if as_json:
         typer.echo(json.dumps(found))
         return

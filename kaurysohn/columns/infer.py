@@ -26,6 +26,7 @@ _IDENTIFIER_NAME = re.compile(
     r"(?i:(.*[\W_])?(id|uuid|guid)|id[\W_].*|index|idx|row[\W_]?(number|num|no|id)?|unnamed: 0)"
     r"|.*[a-z](Id|ID)"
 )
+ROW_NUMBERS = "row numbers"
 _FEW_VALUES = 12
 _MANY_VALUES = 20
 _TARGET_CODES = 10
@@ -121,10 +122,14 @@ def refuse_huge(values: Floats, column: pd.Series, notation: Notation) -> None:
         )
 
 
+def check_level_count(count: int, name: str) -> None:
+    advice = "Group rare levels, or ignore the column."
+    limits.check(count, limits.LEVELS, f"Levels of column {quote(name)}", advice)
+
+
 def _symbols(column: pd.Series, notation: Notation) -> TypedColumn:
     counts = notation.cells(column).counts()
-    what = f"Levels of column {quote(column.name)}"
-    limits.check(len(counts), limits.LEVELS, what, "Group rare levels, or ignore the column.")
+    check_level_count(len(counts), str(column.name))
     levels = find_levels(counts)
     if pair := look_alikes(levels):
         notation.say_once(
@@ -220,7 +225,7 @@ def _numeric_doubt(name: str, values: Floats) -> str | None:
     is_index = _COUNTER_NAME.fullmatch(name) or _IDENTIFIER_NAME.fullmatch(name)
     counts_up = values[0] in (0, 1) and len(values) > _FEW_VALUES and (np.diff(values) == 1).all()
     if is_index and counts_up:
-        return "row numbers"
+        return ROW_NUMBERS
     if _IDENTIFIER_NAME.fullmatch(name) and len(np.unique(values)) > 0.95 * len(values):
         return "identifiers"
     return None

@@ -36,6 +36,8 @@ _BLANK_NUMBERS = (
 _FLAGGED = re.compile(r"(:|[-+]?[\d.,]+) +([bcdefnprsuz]{1,3})")
 # A stray cell or a ragged row this near the end may be the start of a footer.
 _FOOTER_HINT_LINES = 5
+# In a table of many files, a row's label is its file's number times this, plus its line.
+FILE_SPAN = 2**40
 
 
 class Cells(NamedTuple):
@@ -82,6 +84,7 @@ class Notation:
     """One table's conventions. What is guessed for a column is kept for its later chunks."""
 
     source: str = ""
+    files: tuple[str, ...] = ()
     row_word: str = "row"
     delimiter: str | None = None
     decimal: str | None = None
@@ -99,8 +102,20 @@ class Notation:
     _said: set[str] = field(default_factory=set)
 
     def place(self, column: pd.Series, position: int) -> str:
-        row = f"{self.row_word} {column.index[position]}, column {quote(column.name)}"
-        return f"{self.source}, {row}" if self.source else row
+        source, line = self.file_and_line(column.index[position])
+        row = f"{self.row_word} {line}, column {quote(column.name)}"
+        return f"{source}, {row}" if source else row
+
+    def file_and_line(self, label: Any) -> tuple[str, Any]:
+        if not self.files:
+            return self.source, label
+        return self.files[label // FILE_SPAN], label % FILE_SPAN
+
+    def take_over(self, of_file: "Notation") -> None:
+        """What one of the table's files has shown of its conventions."""
+        self.row_word, self.delimiter = of_file.row_word, self.delimiter or of_file.delimiter
+        self.decimal = self.decimal or of_file.decimal
+        self.symbolic = {*self.symbolic, *of_file.symbolic}
 
     def advice(self, with_flags: str, in_python: str) -> str:
         """Flags help only with a file."""

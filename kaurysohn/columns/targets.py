@@ -18,7 +18,7 @@ from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.notices import log
 
-_MOST_CLASS_CODES = 10
+MOST_CLASS_CODES = 10
 _BARE_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})([.,]\d+)?")
 
 
@@ -75,7 +75,7 @@ def _infer_task(frame: pd.DataFrame, name: str, notation: Notation) -> str:
     distinct, counts = np.unique(typed.values[~np.isnan(typed.values)], return_counts=True)
     if len(distinct) == 2 and (counts.sum() > 3 or distinct.tolist() == [0, 1]):
         return "classification"
-    numbered = 2 < len(distinct) <= _MOST_CLASS_CODES and distinct[0] in (0, 1)
+    numbered = 2 < len(distinct) <= MOST_CLASS_CODES and distinct[0] in (0, 1)
     if numbered and (np.diff(distinct) == 1).all() and counts.mean() >= 5:
         return "classification"
     return "regression"

@@ -78,7 +78,7 @@ def arrange(
     numbers = np.zeros(len(frame), dtype=np.int64)
     if series is not None:
         numbers = _series_numbers(frame[series], notation, has_memory)
-    times = np.zeros(len(frame)) if time is None else _times(frame, time, notation)
+    times = np.zeros(len(frame)) if time is None else times_of(frame, time, notation)
     order = np.lexsort((times, numbers))
     numbers, times = numbers[order], times[order]
     origin = numbers * SERIES_SPAN + np.arange(len(frame)) - np.searchsorted(numbers, numbers)
@@ -132,7 +132,7 @@ def _series_numbers(column: pd.Series, notation: Notation, has_memory: bool) -> 
     return numbers
 
 
-def _times(frame: pd.DataFrame, time: Column, notation: Notation) -> Floats:
+def times_of(frame: pd.DataFrame, time: Column, notation: Notation) -> Floats:
     """Numbers as they are, and dates in seconds of UTC, on which no hour comes twice."""
     column = frame[time.name]
     if time.type == "date" or holds_dates(column, notation):

@@ -6,7 +6,8 @@ import pandas as pd
 from kaurysohn.columns.encode import refuse_strays
 from kaurysohn.columns.infer import refuse_huge
 from kaurysohn.columns.notation import Notation
-from kaurysohn.errors import InputError
+from kaurysohn.columns.schema import Schema, match_name
+from kaurysohn.errors import InputError, quote
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints
 
@@ -20,6 +21,18 @@ def read_weights(frame: pd.DataFrame, name: str, notation: Notation) -> Floats:
             f"{place}: a weight cannot be negative or blank. Use 0 to leave a row out."
         )
     return weights
+
+
+def weights_for(schema: Schema, frame: pd.DataFrame, notation: Notation) -> Floats | None:
+    """Those of another table of a known schema."""
+    if schema.weight and (name := match_name(schema.weight, list(frame.columns))):
+        return read_weights(frame, name, notation)
+    if schema.weight:
+        notation.say_once(
+            f"{notation.source} lacks the weight column {quote(schema.weight)}, so all its rows "
+            "count alike."
+        )
+    return None
 
 
 def read_sigma(frame: pd.DataFrame, name: str, notation: Notation, y: Floats) -> Floats:

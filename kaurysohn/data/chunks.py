@@ -1,6 +1,7 @@
 """A table read chunk by chunk, as the inputs of a known schema."""
 
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from kaurysohn.columns.dtypes import plain_frame
 from kaurysohn.columns.encode import Encoder
+from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Schema
 from kaurysohn.data.config import ReadOptions
 from kaurysohn.data.reader import Table, open_table
@@ -15,10 +17,14 @@ from kaurysohn.errors import InputError
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats
 
+_BYTES_PER_ROW, _BYTES_PER_CELL, _OBJECT_BYTES = 150, 24, 60
+
 
 def open_for(schema: Schema, path: Path, options: ReadOptions) -> AbstractContextManager[Table]:
     """Open a table for a trained model. Its columns' names help to find the header."""
-    return open_table(path, options, [column.name for column in schema.columns])
+    names = [column.name for column in schema.columns]
+    loose = [column.name for column in schema.columns if column.type in ("symbol", "ignored")]
+    return open_table(path, options, names, loose)
 
 
 def encoded_chunks(schema: Schema, table: Table) -> Iterator[tuple[pd.DataFrame, Floats]]:
@@ -48,15 +54,53 @@ def _named_by_position(schema: Schema, frame: pd.DataFrame, table: Table) -> pd.
     )
 
 
-def gather(table: Table) -> pd.DataFrame:
-    chunks, rows, what = [], 0, f"Cells in {table.notation.source}"
-    for frame in table.frames:
-        rows += len(frame)
-        limits.check(rows * frame.shape[1], limits.CELLS, what, "Sample it.")
+def in_span(frames: Iterable[pd.DataFrame], span: tuple[int, int] | None) -> Iterator[pd.DataFrame]:
+    start, stop = span or (0, sys.maxsize)
+    for frame in frames:
+        yield frame.iloc[start:stop] if start or stop < len(frame) else frame
+        start, stop = max(start - len(frame), 0), stop - len(frame)
+        if stop <= 0:
+            return
+
+
+def gather(frames: Iterable[pd.DataFrame], notation: Notation) -> list[pd.DataFrame]:
+    chunks, cells = [], 0
+    for frame in frames:
+        cells += frame.size
+        limits.check(cells, limits.CELLS, f"Cells in {notation.source}", "Give a part of it.")
         chunks.append(frame)
-    return pd.concat(chunks) if chunks[1:] else chunks[0]
+    return chunks
+
+
+def gather_within(frames: Iterator[pd.DataFrame], room: float) -> tuple[list[pd.DataFrame], bool]:
+    """The first chunks, and whether they are all, and could be worked on in `room` bytes."""
+    chunks, cells = [], 0
+    for frame in frames:
+        chunks.append(frame)
+        # The cells stand twice while the chunks are joined.
+        held = frame.memory_usage().sum() + _OBJECT_BYTES * len(frame) * sum(
+            dtype.name == "object" for dtype in frame.dtypes
+        )
+        cells, room = cells + frame.size, room - 2 * held - working_bytes(*frame.shape)
+        if room < 0 or cells > limits.CELLS:
+            return chunks, False
+    return chunks, True
+
+
+def working_bytes(rows: int, columns: int) -> int:
+    """About what a fit takes, beside the table as it was read."""
+    return rows * (_BYTES_PER_ROW + _BYTES_PER_CELL * columns)
+
+
+def joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """A chunk that is empty has no say in the columns' types."""
+    frames = [frame for frame in frames if len(frame)] or frames[:1]
+    return pd.concat(frames) if frames[1:] else frames[0]
 
 
 def whole_frame(schema: Schema, table: Table) -> pd.DataFrame:
-    frame = gather(table)
+    return named_frame(schema, joined(gather(table.frames, table.notation)), table)
+
+
+def named_frame(schema: Schema, frame: pd.DataFrame, table: Table) -> pd.DataFrame:
     return plain_frame(frame if table.has_header else _named_by_position(schema, frame, table))

@@ -1,7 +1,8 @@
 """A config's `data` block: the table, its columns' roles, and how to read its file."""
 
 import codecs
-from typing import Annotated, Literal, Self
+from itertools import chain
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -81,6 +82,29 @@ class Data(Options):
         default_factory=dict
     )
     read: ReadOptions = ReadOptions()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _path_is_file(cls, given: Any) -> Any:
+        """A folder or a pattern is no file, so the key has a second name."""
+        if not isinstance(given, dict) or "path" not in given:
+            return given
+        if given.get("file") is not None:
+            raise ValueError("'path' is another name for 'file'. Give only one of them")
+        return {key: given[key] for key in given if key != "path"} | {"file": given["path"]}
+
+    @property
+    def named_columns(self) -> list[str]:
+        """Names that the header is likely to hold."""
+        roles = self.time, self.series, self.exposure, self.sigma
+        lists = self.target, self.symbolic, self.numeric, self.ignore, self.dates
+        return [*chain(*lists), *filter(None, roles)]
+
+    @property
+    def loose_columns(self) -> list[str]:
+        """Those whose type may differ from file to file."""
+        given = [*self.symbolic, *self.ignore, *filter(None, (self.group, self.series))]
+        return [*given, *(name for text in given for name in text.split(","))]
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

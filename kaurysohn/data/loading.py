@@ -1,7 +1,7 @@
 """From a config's `data` block to a dataset."""
 
 import hashlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -18,14 +18,19 @@ from kaurysohn.columns.frequencies import frequency_cells
 from kaurysohn.columns.gaps import with_short_gaps_filled
 from kaurysohn.columns.infer import holds_dates
 from kaurysohn.columns.notation import Notation
-from kaurysohn.columns.schema import ColumnType, Schema, find_column, find_columns, match_name
+from kaurysohn.columns.schema import (
+    ColumnType,
+    Schema,
+    Target,
+    find_column,
+    find_columns,
+)
 from kaurysohn.columns.targets import encode_targets, read_targets, with_positive
 from kaurysohn.columns.timeline import SERIES_SPAN
-from kaurysohn.columns.weights import group_numbers, read_sigma, read_weights
+from kaurysohn.columns.weights import group_numbers, read_sigma, read_weights, weights_for
 from kaurysohn.data import catalogue
-from kaurysohn.data.chunks import gather, open_for, whole_frame
+from kaurysohn.data.chunks import gather, in_span, joined, open_for, whole_frame
 from kaurysohn.data.config import Data, ReadOptions
-from kaurysohn.data.description import announce
 from kaurysohn.data.generators import GENERATORS
 from kaurysohn.data.in_time import encode_in_time, ordered_for_training
 from kaurysohn.data.reader import open_table
@@ -48,6 +53,10 @@ class Loaded:
     copies: Ints | None = None
     dynamic: bool = False
 
+    @property
+    def rows(self) -> int:
+        return len(self.data)
+
     def checksum(self) -> str:
         """Of the table as the models see it, so its file format does not matter."""
         data = self.data
@@ -61,14 +70,50 @@ class Loaded:
 
 def load_data(config: Data, seed: int, dynamic: bool = False) -> Loaded:
     """A record for a `dynamic` model keeps rows with no target, and has no dates for inputs."""
-    frame, notation = _read_frame(config, seed)
-    frame = plain_frame(frame if config.span is None else frame.iloc[slice(*config.span)])
-    if frame.empty:
+    return load_chunks(*read_chunks(config, seed), config, dynamic)
+
+
+def load_chunks(
+    chunks: list[pd.DataFrame], notation: Notation, config: Data, dynamic: bool
+) -> Loaded:
+    """The list is emptied, so that the cells are freed as soon as they have been read."""
+    frame, chunks[:] = joined(chunks), []
+    data = typed_rows(frame, notation, config, dynamic)
+    del frame
+    pyarrow.default_memory_pool().release_unused()
+    data, dropped = usable_rows(data, notation.source, dynamic)
+    check_classes(data.schema.targets)
+    copies = None if dynamic else _kept_together(data)
+    return with_test_file(Loaded(data, dropped, copies=copies, dynamic=dynamic), config)
+
+
+def check_classes(targets: Iterable[Target]) -> None:
+    for target in targets:
+        if target.classes is not None and len(target.classes) < 2:
+            raise InputError(
+                f"The target {quote(target.name)} is constant: it has one class, "
+                f"{quote(target.classes[0])}. There is nothing to learn; choose another column."
+            )
+
+
+def with_test_file(loaded: Loaded, config: Data) -> Loaded:
+    if config.test_file is None:
+        return loaded
+    data, path = loaded.data, Path(config.test_file)
+    both = _joined(data, read_labelled(data.schema, path, config.read, loaded.dynamic))
+    if not loaded.dynamic:
+        announce_shared_rows(both, len(data), config.test_file)
+    return replace(loaded, data=both, test_start=len(data), copies=None)
+
+
+def typed_rows(frame: pd.DataFrame, notation: Notation, config: Data, dynamic: bool) -> Dataset:
+    """Every row, with the type of each column inferred."""
+    if (frame := plain_frame(frame)).empty:
         raise InputError(
             f"{notation.source} has a header but no rows{' in that span' * bool(config.span)}."
         )
     names = list(frame.columns)
-    roles, target_names = _roles(config, names)
+    roles, target_names = roles_of(config, names)
     time, series = (
         name and find_column(name, names, key)
         for key, name in (("time", config.time), ("series", config.series))
@@ -111,24 +156,7 @@ def load_data(config: Data, seed: int, dynamic: bool = False) -> Loaded:
     if config.group:
         column = frame[find_column(config.group, names, "group")]
         data = replace(data, groups=group_numbers(column, notation))
-    del frame
-    pyarrow.default_memory_pool().release_unused()
-    data, dropped = usable_rows(data, notation.source, dynamic)
-    for target in targets:
-        if target.classes is not None and len(target.classes) < 2:
-            raise InputError(
-                f"The target {quote(target.name)} is constant: it has one class, "
-                f"{quote(target.classes[0])}. There is nothing to learn; choose another column."
-            )
-    loaded = Loaded(
-        data, dropped, copies=None if dynamic else _kept_together(data), dynamic=dynamic
-    )
-    if config.test_file is None:
-        return loaded
-    joined = _joined(data, read_labelled(schema, Path(config.test_file), config.read, dynamic))
-    if not dynamic:
-        announce_shared_rows(joined, len(data), config.test_file)
-    return replace(loaded, data=joined, test_start=len(data), copies=None)
+    return data
 
 
 def _kept_together(data: Dataset) -> Ints | None:
@@ -153,30 +181,21 @@ def _with_timeline(
     return replace(schema, columns=columns, time=time, series=series)
 
 
-def load_and_announce(config: Data, seed: int, dynamic: bool) -> Loaded:
-    """For a user's own file, what was inferred is said."""
-    loaded = load_data(config, seed, dynamic)
-    if config.file:
-        announce(loaded.data)
-    return loaded
-
-
 def read_labelled(
     schema: Schema, path: Path, options: ReadOptions, dynamic: bool = False
 ) -> Dataset:
     """Another table of a known schema, with its targets and any weights."""
     with open_for(schema, path, options) as table:
-        frame, notation = whole_frame(schema, table), table.notation
+        return labelled_rows(schema, whole_frame(schema, table), table.notation, dynamic)
+
+
+def labelled_rows(
+    schema: Schema, frame: pd.DataFrame, notation: Notation, dynamic: bool = False
+) -> Dataset:
     timeline, x = encode_in_time(schema, frame, notation, dynamic or bool(schema.longest_lag))
-    frame, weights = frame.iloc[timeline.order], None
+    frame = frame.iloc[timeline.order]
     targets, y = encode_targets(schema.targets, frame, notation)
-    if schema.weight and (name := match_name(schema.weight, list(frame.columns))):
-        weights = read_weights(frame, name, notation)
-    elif schema.weight:
-        log.warning(
-            f"{notation.source} lacks the weight column {quote(schema.weight)}, so all its rows "
-            "count alike."
-        )
+    weights = weights_for(schema, frame, notation)
     schema = replace(schema, targets=targets)
     data = Dataset(
         schema, x, y, timeline.origin, weights, None, timeline.order, times=timeline.times
@@ -223,18 +242,17 @@ def without_gaps(data: Dataset, source: str) -> Dataset:
     return data if x is data.x else replace(data, x=x).take(rows)
 
 
-def _read_frame(config: Data, seed: int) -> tuple[pd.DataFrame, Notation]:
+def read_chunks(config: Data, seed: int) -> tuple[list[pd.DataFrame], Notation]:
     if config.generator:
         rng = np.random.default_rng(seed_for(seed, Purpose.DATA))
-        return GENERATORS[config.generator](config.rows or 0, rng), Notation(config.generator)
+        frame = GENERATORS[config.generator](config.rows or 0, rng)
+        return list(in_span([frame], config.span)), Notation(config.generator)
     path = Path(config.file or catalogue.fetch(catalogue.entry_named(config.dataset or "")))
-    named = [*config.target, *config.symbolic, *config.numeric, *config.ignore, *config.dates]
-    named += filter(None, (config.time, config.series, config.exposure, config.sigma))
-    with open_table(path, config.read, named) as table:
-        return gather(table), table.notation
+    with open_table(path, config.read, config.named_columns, config.loose_columns) as table:
+        return gather(in_span(table.frames, config.span), table.notation), table.notation
 
 
-def _roles(config: Data, names: list[str]) -> tuple[Roles, list[str]]:
+def roles_of(config: Data, names: list[str]) -> tuple[Roles, list[str]]:
     stated: list[tuple[str, ColumnType, Collection[str]]] = [
         ("target", "target", config.target),
         ("ignore", "ignored", config.ignore),

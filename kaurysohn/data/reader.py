@@ -1,15 +1,18 @@
-"""Opening a table in any format. The content decides the format, not the file's name."""
+"""Opening a table of one file or many. The content decides the format, not a file's name."""
 
 from collections.abc import Collection, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, cast
 
 import pandas as pd
 
-from kaurysohn.columns.notation import Notation
+from kaurysohn.columns.notation import FILE_SPAN, Notation
+from kaurysohn.data.agreement import Agreement, Outline
 from kaurysohn.data.config import ReadOptions
+from kaurysohn.data.files import File, is_many_files, table_files
 from kaurysohn.data.formats import binary
 from kaurysohn.data.formats.arff import arff_frames
 from kaurysohn.data.formats.delimited import DelimitedFile
@@ -32,32 +35,89 @@ class Table:
     """Chunks of rows, indexed by their line or row in the file, and how to read their cells.
 
     `spare_columns` is how many last columns were dropped for having no name and no filled cell.
+    A format that `is_typed` states what its columns hold.
     """
 
     frames: Iterator[pd.DataFrame]
     notation: Notation
     has_header: bool = True
     spare_columns: int = 0
+    is_typed: bool = False
 
 
 @contextmanager
-def open_table(path: Path, options: ReadOptions, expected: Collection[str] = ()) -> Iterator[Table]:
-    """`expected` are names that the header, if there is one, is likely to hold."""
-    name, expected = display_name(path), [*expected, *options.names]
-    notation = Notation(
-        source=name,
+def open_table(
+    path: Path, options: ReadOptions, expected: Collection[str] = (), loose: Collection[str] = ()
+) -> Iterator[Table]:
+    """`expected` are names that the header, if there is one, is likely to hold.
+
+    The files of a folder or a pattern must agree on each column's type, unless it is `loose`.
+    """
+    if not is_many_files(path):
+        with _open_file(path, options, expected) as table:
+            yield table
+        return
+    files, agreement = table_files(path, expected), Agreement(loose)
+    notation, headers = notation_for(path, options), []
+    notation.files = tuple(str(file.path) for file in files)
+
+    def frames() -> Generator[pd.DataFrame, None, None]:
+        for number, file in enumerate(files):
+            with open_part(file, number, options, expected) as (table, outline):
+                agreement.check(outline)
+                notation.take_over(table.notation)
+                headers.append(table.has_header)
+                yield from table.frames
+
+    with closing(frames()) as chunks:
+        first = next(chunks)
+        later = (frame[first.columns] for frame in chunks if len(frame))
+        yield Table(chain([first], later), notation, headers[0])
+
+
+@contextmanager
+def open_part(
+    file: File, number: int, options: ReadOptions, expected: Collection[str],
+    row_groups: range | None = None,
+) -> Iterator[tuple[Table, Outline]]:  # fmt: skip
+    """One of a table's files, with its partitions as columns; of Parquet, perhaps `row_groups`."""
+
+    def labelled(frame: pd.DataFrame) -> pd.DataFrame:
+        stated = {name: cell for name, cell in file.partitions.items() if name not in frame}
+        return frame.assign(**stated).set_axis(frame.index + number * FILE_SPAN)
+
+    with _open_file(file.path, options, expected, row_groups) as table:
+        first = next(table.frames)
+        outline = Outline.of(first, table.notation, table.is_typed)
+        outline = outline._replace(kinds=dict.fromkeys(file.partitions) | outline.kinds)
+        # Categories are lost where files that have different ones are joined.
+        table.notation.symbolic = {*table.notation.symbolic, *first.select_dtypes("category")}
+        yield replace(table, frames=map(labelled, chain([first], table.frames))), outline
+
+
+def notation_for(path: Path, options: ReadOptions) -> Notation:
+    return Notation(
+        source=display_name(path),
         decimal=options.decimal,
         date_order=options.date_order,
         missing=options.missing,
         levels=options.not_missing,
     )
+
+
+@contextmanager
+def _open_file(
+    path: Path, options: ReadOptions, expected: Collection[str], row_groups: range | None = None
+) -> Iterator[Table]:
+    notation, expected = notation_for(path, options), [*expected, *options.names]
+    name = notation.source
     with ExitStack() as stack:
         plain = stack.enter_context(plain_file(path))
         kind = recognise(plain, name, path.suffix.lower())
         if options.sheet is not None and kind not in _WORKBOOKS:
             raise InputError(f"{name} is not a workbook, so it has no sheets. Drop --sheet.")
         if kind not in ("text", *_WORKBOOKS):
-            table = _typed_table(plain, kind, options, notation)
+            table = _typed_table(plain, kind, options, notation, row_groups)
             stack.enter_context(closing(cast("Generator[Any, None, None]", table.frames)))
             yield _named(table, options)
             return
@@ -102,7 +162,7 @@ def _named(table: Table, options: ReadOptions) -> Table:
         spare = dict.fromkeys(names[frame.shape[1] :], "")
         return frame.set_axis(names[: frame.shape[1]], axis=1).assign(**spare)
 
-    return Table(map(renamed, table.frames), table.notation)
+    return Table(map(renamed, table.frames), table.notation, is_typed=table.is_typed)
 
 
 def _guarded(pieces: Iterator[Piece], name: str, kind: str) -> Iterator[Piece]:
@@ -110,7 +170,9 @@ def _guarded(pieces: Iterator[Piece], name: str, kind: str) -> Iterator[Piece]:
         yield from pieces
 
 
-def _typed_table(path: Path, kind: str, options: ReadOptions, notation: Notation) -> Table:
+def _typed_table(
+    path: Path, kind: str, options: ReadOptions, notation: Notation, row_groups: range | None
+) -> Table:
     """A format that states where its table is."""
     name, has_header = notation.source, True
     keys = ("delimiter", "header", "skip_rows", "skip_footer")
@@ -120,12 +182,14 @@ def _typed_table(path: Path, kind: str, options: ReadOptions, notation: Notation
         notation.row_word, frames = "record", json_frames(path, name, options)
     elif kind == "ARFF":
         notation.row_word, frames = "line", arff_frames(path, options, notation)
-    elif kind in ("Parquet", "Feather"):
-        frames = (binary.parquet_frames if kind == "Parquet" else binary.feather_frames)(path, name)
+    elif kind == "Parquet":
+        frames = binary.parquet_frames(path, name, row_groups)
+    elif kind == "Feather":
+        frames = binary.feather_frames(path, name)
     elif kind == "npy":
         frame, has_header = binary.numpy_frame(path, name)
         frames = binary.in_chunks(frame)
     else:
         read = matlab_frame if kind == "MATLAB" else binary.stata_frame
         frames = binary.in_chunks(read(path, name))
-    return Table(frames, notation, has_header)
+    return Table(frames, notation, has_header, is_typed=kind not in ("JSON", "ARFF"))

@@ -27,7 +27,7 @@ _PACKINGS: dict[bytes, Callable[[Path], Any]] = {
     rb"\xfd7zXZ\x00": lzma.open,
 }
 _WORKBOOK_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_NO_TABLE = re.compile(
+NO_TABLE = re.compile(
     r"(.*/)?(__MACOSX/.*|\.[^/]*|(read_?me|licen[cs]e|copying)[^/]*|[^/]*\.(md|pdf|html?|names|docx?))|.*/",
     re.IGNORECASE,
 )
@@ -46,8 +46,6 @@ def first_bytes(path: Path, count: int = 4096) -> bytes:
 def plain_file(path: Path) -> Iterator[Path]:
     """A file that can be read twice: pipes are copied, and archives unpacked, to a scratch file."""
     name = display_name(path)
-    if path.is_dir():
-        raise InputError(f"{name} is a folder. Give the path of a table.")
     with ExitStack() as stack:
 
         def scratch() -> Path:
@@ -108,7 +106,7 @@ def _open_packed(path: Path, name: str, opened: ExitStack) -> IO[bytes] | None:
     check_unpacked(sum(member.file_size for member in archive.infolist()), path, name)
     if not _WORKBOOK_PARTS.isdisjoint(members := archive.namelist()):
         return None
-    tables = [member for member in members if not _NO_TABLE.fullmatch(member)]
+    tables = [member for member in members if not NO_TABLE.fullmatch(member)]
     if len(tables) != 1:
         held = f"{len(tables)} files, {listing(tables)}" if tables else "no table"
         raise InputError(f"{name} is a zip archive of {held}. Unpack it, and give one table.")
@@ -118,8 +116,15 @@ def _open_packed(path: Path, name: str, opened: ExitStack) -> IO[bytes] | None:
 
 
 def check_unpacked(size: int, packed: Path, name: str) -> None:
+    """For what is unpacked as a whole."""
+    advice = "Unpack it first, or split it into several files."
+    limits.check(size, limits.UNPACKED_BYTES, f"Bytes in {name} once unpacked", advice)
+    check_expansion(size, packed, name)
+
+
+def check_expansion(size: int, packed: Path, name: str) -> None:
     """Past 256 MiB, a table that grows 500-fold when unpacked is not a real one."""
-    limit = min(limits.UNPACKED_BYTES, max(2**28, 500 * packed.stat().st_size))
+    limit = max(2**28, 500 * packed.stat().st_size)
     limits.check(size, limit, f"Bytes in {name} once unpacked", "Save it as plain CSV.")
 
 

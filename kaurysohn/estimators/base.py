@@ -5,16 +5,20 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from sklearn.base import is_classifier
 
 from kaurysohn.columns import intake
 from kaurysohn.columns.dataset import Dataset
+from kaurysohn.columns.schema import Target
 from kaurysohn.columns.targets import with_positive
 from kaurysohn.errors import InputError, quote
-from kaurysohn.estimators.class_weights import with_class_weights
+from kaurysohn.estimators.class_weights import class_factors, with_class_weights
+from kaurysohn.estimators.dask_frames import class_totals, is_dask_frame
 from kaurysohn.estimators.exposure import exposure_of
 from kaurysohn.estimators.fitted import FittedTree
 from kaurysohn.estimators.table import Columns, column_named
 from kaurysohn.model.monotone import WORDS
+from kaurysohn.support.arrays import Floats
 from kaurysohn.support.options import validate
 from kaurysohn.train.common.design import Design
 from kaurysohn.train.online import continue_fit, trainable_layers
@@ -49,7 +53,7 @@ class BaseTree(FittedTree):
     n_jobs: int | None = -1
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
-        """Fit on an array or a raw DataFrame. `y` has one column for each target.
+        """Fit on an array, a raw DataFrame or a Dask frame. `y` has one column for each target.
 
         Rows with equal `groups`, such as those of one subject, are held out together. With
         scikit-learn's metadata routing on, the estimator asks for them by default.
@@ -65,6 +69,10 @@ class BaseTree(FittedTree):
         groups: Any = None,
         exposure: Any = None,
     ) -> Self:
+        if is_dask_frame(X) and classes is None:
+            design = self._design(list(intake.with_text_names(X._meta).columns))
+            per_row = {"sample_weight": sample_weight, "groups": groups, "exposure": exposure}
+            return self._fit_partitions(X, y, per_row, lambda _: design)
         given = self._as_frame(X)
         design = self._design(list(intake.with_text_names(given).columns))
         data = self._training_data(given, y, sample_weight, classes, groups, exposure)
@@ -74,6 +82,27 @@ class BaseTree(FittedTree):
             )
             data = replace(data, schema=replace(data.schema, targets=targets), y=values)
         return self._fit_to(with_class_weights(data, self.class_weight), design, given)
+
+    def _partitioned_targets(
+        self, X: Any, y: Any, names: list[str], sample_weight: Any
+    ) -> tuple[tuple[Target, ...], list[Floats]]:
+        targets, totals = tuple(map(Target, names)), []
+        if is_classifier(self):
+            totals = class_totals(X, y, sample_weight)
+            labels = (each.index.to_numpy(object)[:, None] for each in totals)
+            targets = tuple(
+                self._read_targets(*p, None)[0][0]
+                for p in zip(labels, ([n] for n in names), strict=True)
+            )
+        if self.pos_label is not None:
+            targets = with_positive(
+                targets, np.zeros((0, len(names))), self.pos_label, "pos_label"
+            )[0]
+        pairs = zip(totals, targets, strict=False)
+        in_order = [
+            np.array([each.to_dict()[label] for label in t.classes or ()]) for each, t in pairs
+        ]
+        return targets, class_factors(self.class_weight, targets, in_order)
 
     def _continue(
         self, X: Any, y: Any, sample_weight: Any, classes: Any, exposure: Any = None

@@ -1,6 +1,6 @@
 """The argument `class_weight`, as weights of rows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -18,19 +18,30 @@ def with_class_weights(data: Dataset, given: Any) -> Dataset:
     """As in scikit-learn: "balanced", a dict by class, or a list of those, one for each target."""
     if given is None:
         return data
-    if not data.schema.classifies:
-        raise InputError("class_weight is for the classifier. Give sample_weight to fit instead.")
-    targets = data.schema.targets
-    each = given if isinstance(given, list) else [given] * len(targets)
-    if len(each) != len(targets):
-        raise InputError(f"class_weight needs one dict for each of the {len(targets)} target(s).")
     before = weights = np.ones(len(data)) if data.weights is None else data.weights
-    for by_class, target, codes in zip(each, targets, data.y.T.astype(np.int64), strict=True):
-        totals = np.bincount(codes, before, target.answer_count).astype(float)
-        weights = weights * _factors(by_class, target, totals)[codes]
+    targets, codes = (
+        data.schema.targets,
+        list(data.y.T.astype(np.int64) if data.schema.classifies else ()),
+    )
+    pairs = zip(codes, targets, strict=False)
+    totals = [np.bincount(own, before, target.answer_count).astype(float) for own, target in pairs]
+    for factors, own in zip(class_factors(given, targets, totals), codes, strict=True):
+        weights = weights * factors[own]
     if before.any() and not weights.any():
         raise InputError("class_weight gives every row a weight of zero. Give a class more.")
     return replace(data, weights=weights)
+
+
+def class_factors(given: Any, targets: Sequence[Target], totals: Sequence[Floats]) -> list[Floats]:
+    """For each target, each class's factor. `totals` has the weight that each class has so far."""
+    if given is None:
+        return []
+    if targets[0].classes is None:
+        raise InputError("class_weight is for the classifier. Give sample_weight to fit instead.")
+    each = given if isinstance(given, list) else [given] * len(targets)
+    if len(each) != len(targets):
+        raise InputError(f"class_weight needs one dict for each of the {len(targets)} target(s).")
+    return list(map(_factors, each, targets, totals))
 
 
 def _factors(given: Any, target: Target, totals: Floats) -> Floats:

@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from kaurysohn.columns import intake
 from kaurysohn.errors import InputError, quote
+from kaurysohn.estimators.dask_frames import is_dask_frame
 from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.file.pickles import upgraded
 from kaurysohn.model.file.reader import model_of
@@ -65,6 +66,8 @@ class Fitted(BaseEstimator, Generic[Held]):
     def _as_frame(self, X: Any) -> pd.DataFrame:
         if isinstance(X, pd.DataFrame):
             return X
+        if is_dask_frame(X):
+            return pd.DataFrame(X.compute())
         if hasattr(X, "columns") and hasattr(X, "to_pandas"):
             try:
                 return pd.DataFrame(X.to_pandas())

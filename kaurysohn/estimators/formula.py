@@ -11,8 +11,10 @@ from sklearn.utils import Tags, column_or_1d
 from kaurysohn.columns import intake
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.notation import Notation
+from kaurysohn.columns.schema import Schema
 from kaurysohn.columns.weights import read_sigma
 from kaurysohn.estimators.common import as_column
+from kaurysohn.estimators.dask_frames import is_dask_frame
 from kaurysohn.estimators.quantities import Quantities
 from kaurysohn.estimators.table import Columns
 from kaurysohn.model.parts.formula import Formula
@@ -112,20 +114,23 @@ class UrysohnFormulaRegressor(Quantities):
         `sigma` is the standard deviation of each target's measurement, or one for all. The other
         arguments are those of `UrysohnTreeRegressor.fit`.
         """
+        if is_dask_frame(X):
+            per_row = {"sample_weight": sample_weight, "groups": groups, "exposure": exposure}
+            return self._fit_partitions(X, y, per_row | {"sigma": sigma}, self._design)
         if isinstance(y, np.ndarray) and y.shape[1:] == (1,):
             y = column_or_1d(y, warn=True)
         given = self._as_frame(X)
         data = self._training_data(given, y, sample_weight, None, groups, exposure)
-        return self._fit_to(_with_sigma(data, sigma), self._design(data), given)
+        return self._fit_to(_with_sigma(data, sigma), self._design(data.schema), given)
 
-    def _design(self, data: Dataset) -> Design:
-        names = intake.feature_names(data.schema)
+    def _design(self, schema: Schema) -> Design:
+        names = intake.feature_names(schema)
         units = {
             intake.resolved_name(str(key), names): unit
             for key, unit in dict(self.units or {}).items()
         }
         if self.target_unit is not None:
-            units[data.schema.targets[0].name] = self.target_unit
+            units[schema.targets[0].name] = self.target_unit
         keys = {
             "kind": "formula",
             "formula": self.formula,

@@ -1,6 +1,6 @@
 """What every estimator of a table does: reading its training rows, and answering for new ones."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, Self
@@ -14,9 +14,10 @@ from kaurysohn.columns.copies import find_copies
 from kaurysohn.columns.dataset import Dataset, Roles, read_inputs
 from kaurysohn.columns.encode import Encoder
 from kaurysohn.columns.notation import Notation
-from kaurysohn.columns.schema import Column, ColumnType, Target, find_column
+from kaurysohn.columns.schema import Column, ColumnType, Schema, Target, find_column
 from kaurysohn.columns.weights import group_numbers
 from kaurysohn.errors import InputError, quote
+from kaurysohn.estimators import dask_frames
 from kaurysohn.estimators.common import Fitted, target_names
 from kaurysohn.estimators.exposure import with_exposure
 from kaurysohn.model.effects import Effects
@@ -29,6 +30,7 @@ from kaurysohn.train.common.advice import advise
 from kaurysohn.train.common.design import Design
 from kaurysohn.train.common.holdout import announce_groups
 from kaurysohn.train.fit import fit_one
+from kaurysohn.train.streamed import fit_streamed
 
 Columns = Sequence[str | int] | None
 
@@ -76,6 +78,29 @@ class TableEstimator(Fitted[Model]):
         if intake.has_names(given):
             self.feature_names_in_ = intake.with_text_names(given).columns.to_numpy(dtype=object)
         return self
+
+    def _fit_partitions(
+        self, X: Any, y: Any, per_row: dict[str, Any], design_for: Callable[[Schema], Design]
+    ) -> Self:
+        """On a Dask frame. `per_row` has the other arguments of `fit`, by name."""
+        meta = intake.with_text_names(X._meta)
+        dask_frames.partitions_of([] if y is None else y, "y", X)
+        names = target_names(y._meta, np.prod(y._meta.shape[1:], dtype=int), list(meta.columns))
+        targets, class_weights = self._partitioned_targets(X, y, names, per_row["sample_weight"])
+        has_words = any(isinstance(name, str) for name in X.columns)
+        declared = self._roles(list(meta.columns), not has_words, meta).declared
+        seed, control = self._seed(), self._control()
+        given = X, y, targets, class_weights, declared, per_row
+        with dask_frames.long_table_of(*given, seed, control) as table:
+            design = design_for(table.schema)
+            self._adopt(fit_streamed(table, design, seed, control, in_python=True).model)
+        return self
+
+    def _partitioned_targets(
+        self, X: Any, y: Any, names: list[str], sample_weight: Any
+    ) -> tuple[tuple[Target, ...], list[Floats]]:
+        """With the weight of each class of each, if classes are weighted."""
+        return tuple(map(Target, names)), []
 
     def _labels(
         self, frame: pd.DataFrame, y: Any, sample_weight: Any, classes: Any, is_first: bool = False

@@ -92,7 +92,7 @@ class UrysohnTreeRegressor(Quantities, BaseTree):
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, exposure: Any = None
     ) -> Self:
-        """Fit on an array or a raw DataFrame. `y` has one column for each target.
+        """Fit on an array, a raw DataFrame or a Dask frame. `y` has one column for each target.
 
         Rows with equal `groups`, such as those of one subject, are held out together. `exposure`
         is each row's time at risk, to which its count or amount is proportional.

@@ -1,21 +1,23 @@
 """An assignment: one candidate to fit on some of its splits, in a thread or on Dask."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from kaurysohn.columns.dataset import Dataset
+from kaurysohn.columns.schema import Schema
 from kaurysohn.data.loading import Loaded
 from kaurysohn.errors import CancelledError, FitError, InputError, quote
 from kaurysohn.experiment import metrics
 from kaurysohn.experiment.config import Persistence, Protocol, Reference
 from kaurysohn.experiment.plan import Candidate, Nested
-from kaurysohn.experiment.references import baseline_answers, boosting_answers
+from kaurysohn.experiment.references import has_one_class, reference_of
 from kaurysohn.experiment.scoring import fed_back_scores, persistence_answers, without_blanks
 from kaurysohn.experiment.splits import Split, inner_splits, make_splits, pools_folds
+from kaurysohn.experiment.tally import Tally
 from kaurysohn.model.predictions import answer_rows, with_all_classes
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.notices import silenced
@@ -26,6 +28,7 @@ from kaurysohn.train.common.problem import Fit
 from kaurysohn.train.fit import fit_many, load_kernels
 
 _CURVE_POINTS = 200
+Source = TypeVar("Source", bound=Loaded)
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,10 @@ class Assignment:
 
 @dataclass(frozen=True)
 class Outcome:
-    """What one split gave: answers for its test rows, or an error."""
+    """What one split gave: answers for its test rows, or an error.
+
+    Of a long table, the rows are those of a sample, and the `tally` has the scores of all.
+    """
 
     rows: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     answers: Floats = field(default_factory=lambda: np.zeros((0, 0)))
@@ -51,6 +57,7 @@ class Outcome:
     passed_over: list[str] = field(default_factory=list)
     error: str | None = None
     free_run: dict[str, float | None] | None = None
+    tally: Tally | None = None
 
 
 def primary_metric(protocol: Protocol, data: Dataset) -> str:
@@ -58,7 +65,7 @@ def primary_metric(protocol: Protocol, data: Dataset) -> str:
     return protocol.metric or ("log_loss" if data.schema.classifies else data.loss.metric)
 
 
-def as_scored(loaded: Loaded, candidate: Candidate) -> Loaded:
+def as_scored(loaded: Source, candidate: Candidate) -> Source:
     return replace(loaded, data=replace(loaded.data, losses=candidate.losses))
 
 
@@ -85,14 +92,10 @@ def run_assignment(assignment: Assignment, loaded: Loaded, control: Control) -> 
         return [Outcome(error=str(error) if known else repr(error))] * len(splits)
 
 
-def _has_one_class(train: Dataset) -> bool:
-    return any(target.classes and len(target.classes) < 2 for target in train.schema.targets)
-
-
-def _training_set(data: Dataset, rows: Ints) -> Dataset:
+def training_set(data: Dataset, rows: Ints) -> Dataset:
     train = data.for_training(rows)
     # A model needs two classes, even where a fold's training rows hold only one.
-    return data.for_training(rows, keep_classes=True) if _has_one_class(train) else train
+    return data.for_training(rows, keep_classes=True) if has_one_class(train) else train
 
 
 def _run_reference(
@@ -100,13 +103,18 @@ def _run_reference(
 ) -> Outcome:
     started = time.perf_counter()
     train = data.for_training(split.train).as_rates()
-    if method.kind == "baseline" or _has_one_class(train):
-        answers, size = baseline_answers(train, len(split.test)), None
-    else:
-        seed = small_seed(seed_for(protocol.seed, Purpose.FIT, *place))
-        answers, size = boosting_answers(train, data.x_for(train.schema, split.test), seed)
-    answers = with_all_classes(data.totals(answers, split.test), train.schema, data.schema)
+    seed = small_seed(seed_for(protocol.seed, Purpose.FIT, *place))
+    answer, size = reference_of(method.kind, train, seed)
+    answers = reference_answers(answer, train.schema, data, split.test)
     return Outcome(split.test, answers, len(split.train), time.perf_counter() - started, size)
+
+
+def reference_answers(
+    answer: Callable[[Floats], Floats], trained: Schema, data: Dataset, rows: Ints
+) -> Floats:
+    return with_all_classes(
+        data.totals(answer(data.x_for(trained, rows)), rows), trained, data.schema
+    )
 
 
 def _run_persistence(data: Dataset, split: Split, ahead: int) -> Outcome:
@@ -121,7 +129,7 @@ def _run_design(
     load_kernels(design, control.engine)
     started = time.perf_counter()
     restarts = range(protocol.restarts)
-    take = Dataset.take if design.kind == "dynamic" else _training_set
+    take = Dataset.take if design.kind == "dynamic" else training_set
     trains = [take(data, split.train) for split in splits.values()]
     seeds = [seed_for(protocol.seed, Purpose.FIT, *place, r) for place in splits for r in restarts]
     fits = fit_many([train for train in trains for _ in restarts], design, seeds, control)
@@ -157,17 +165,20 @@ def _best(
         return _loss(data, split.selection, answers(fit, split.selection), protocol)
 
     best = min(fits, key=loss) if len(fits) > 1 else fits[0]
-    step = -(-len(best.losses) // _CURVE_POINTS) or 1
-    curve = {"loss": best.loss_name, "epochs": best.epochs[::step], "values": best.losses[::step]}
-    curve |= {"unit": best.unit} if best.unit else {}
     return Outcome(
         rows=split.test,
         answers=answers(best, split.test),
         training_rows=len(split.train),
         parameters=best.model.parameter_count,
         free_run=fed_back_scores(best.model, data, split.test, control.engine),
-        curve=curve if best.losses else None,
+        curve=curve_of(best),
     )
+
+
+def curve_of(fit: Fit[Any]) -> dict[str, Any] | None:
+    step = -(-len(fit.losses) // _CURVE_POINTS) or 1
+    curve = {"loss": fit.loss_name, "epochs": fit.epochs[::step], "values": fit.losses[::step]}
+    return curve | ({"unit": fit.unit} if fit.unit else {}) if fit.losses else None
 
 
 def _loss(data: Dataset, rows: Ints, answers: Floats, protocol: Protocol) -> float:

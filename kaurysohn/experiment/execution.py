@@ -2,23 +2,37 @@
 
 import json
 from collections.abc import Callable, Hashable
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
-from kaurysohn.data.loading import Loaded, load_and_announce
+from kaurysohn.data.loading import Loaded
+from kaurysohn.data.long.opening import Resources, open_rows
 from kaurysohn.errors import InputError, shell_word
 from kaurysohn.experiment import cluster, runner
 from kaurysohn.experiment.assignments import Assignment
 from kaurysohn.experiment.folder import RESULTS, RunFolder
+from kaurysohn.experiment.long_runner import run_streamed
+from kaurysohn.experiment.long_splits import Sampled, sampled
 from kaurysohn.experiment.plan import Plan
 from kaurysohn.experiment.request import Request
+from kaurysohn.experiment.resources import resources_for
 from kaurysohn.support.engines import Engine, resolve_engine
 from kaurysohn.support.notices import log
+from kaurysohn.support.pools.cache import Checkpoint
+from kaurysohn.train.common.control import Control
 
-# From a label and a number of pieces of work, a function that takes a piece and its share done.
-ProgressBar = Callable[[str, int], AbstractContextManager[Callable[[Hashable, float], None]]]
+
+class Report(Protocol):
+    def __call__(self, piece: Hashable, share: float) -> None:
+        """A piece of work, and the share of it that is done."""
+
+    def status(self, text: str) -> None: ...
+
+
+# From a label and a number of pieces of work.
+ProgressBar = Callable[[str, int], AbstractContextManager[Report]]
 
 
 @dataclass(frozen=True)
@@ -29,6 +43,7 @@ class Venue:
     engine: str
     threads: int
     scheduler: str | None
+    memory: str | None
     progress_bar: ProgressBar
     write_results: Callable[[Plan, Loaded, RunFolder], None]
 
@@ -39,8 +54,13 @@ def execute(
     """Run the plan, or what `folder` lacks of it, and give the results with their `folder`."""
     is_kept = folder and venue.engine == "auto"
     engine = resolve_engine(folder.manifest["engine"] if folder and is_kept else venue.engine)
-    with cluster.connect(venue.scheduler) if venue.scheduler else nullcontext() as client:
-        loaded = load_and_announce(plan.config.data, plan.config.protocol.seed, plan.dynamic)
+    data, using = plan.config.data, (venue.memory, venue.threads, engine, venue.scheduler)
+    with resources_for(("run", plan.resolved), data, *using) as resources:
+        with venue.progress_bar(plan.name, 1) as report:
+            resources, seed = replace(resources, status=report.status), plan.config.protocol.seed
+            # Each thread fits a copy of its own.
+            opened = open_rows(data, seed, plan.dynamic, resources, copies=venue.threads)
+            loaded = opened if isinstance(opened, Loaded) else sampled(opened, data)
         runner.check_plan(plan, loaded, engine)
         if folder is None:
             folder = RunFolder.create(venue.out, request, plan, loaded.checksum(), engine)
@@ -48,7 +68,7 @@ def execute(
             folder.check_unchanged(plan, loaded.checksum(), engine)
         try:
             if not folder.finished:
-                _fit(plan, loaded, folder, engine, venue, client)
+                _fit(plan, loaded, folder, engine, venue, resources)
                 venue.write_results(plan, loaded, folder)
         except BaseException:
             again = f"kau run --resume {shell_word(folder.path)}"
@@ -67,7 +87,12 @@ def execute(
 
 
 def _fit(
-    plan: Plan, loaded: Loaded, folder: RunFolder, engine: Engine, venue: Venue, client: Any
+    plan: Plan,
+    loaded: Loaded,
+    folder: RunFolder,
+    engine: Engine,
+    venue: Venue,
+    resources: Resources,
 ) -> None:
     everything = runner.make_assignments(plan, loaded, engine)
     assignments = [assignment for assignment in everything if not folder.has(assignment)]
@@ -79,7 +104,11 @@ def _fit(
         def progress(assignment: Assignment, share: float) -> None:
             report((assignment.number, assignment.splits[0]), share)
 
-        if client is None:
+        if isinstance(loaded, Sampled):
+            checkpoint = Checkpoint(resources.cache)
+            control = Control(engine, venue.threads, on_status=report.status, checkpoint=checkpoint)
+            run_streamed(assignments, loaded, folder, control, progress)
+        elif (client := resources.client) is None:
             runner.run_locally(assignments, loaded, folder, engine, venue.threads, progress)
         else:
             cluster.run_on_cluster(client, assignments, loaded, folder, engine, progress)

@@ -16,13 +16,14 @@ from kaurysohn.errors import InputError, listing
 from kaurysohn.experiment.assignments import Assignment, Outcome
 from kaurysohn.experiment.plan import Plan
 from kaurysohn.experiment.request import Request
+from kaurysohn.experiment.tally import Tally
 from kaurysohn.support import atomic
 from kaurysohn.support.version import __version__
 
 MANIFEST = "run.json"
 RESULTS = "results.json"
 _FORMAT = {"format": "kaurysohn-run", "version": 1}
-_ARRAYS = ("rows", "answers")
+_ARRAYS = ("rows", "answers", "tally")
 
 
 @dataclass(frozen=True)
@@ -92,12 +93,19 @@ class RunFolder:
     def record(self, assignment: Assignment, outcomes: list[Outcome]) -> None:
         for place, outcome in zip(assignment.splits, outcomes, strict=True):
             facts = json.dumps({k: v for k, v in vars(outcome).items() if k not in _ARRAYS})
+            tally: dict[str, Any] = {f"tally_{n}": a for n, a in enumerate(outcome.tally or ())}
             with atomic.writing(self._file(assignment.number, place), binary=True) as stream:
-                np.savez(stream, rows=outcome.rows, answers=outcome.answers, facts=facts)
+                np.savez(stream, rows=outcome.rows, answers=outcome.answers, facts=facts, **tally)
 
     def outcome(self, number: int, place: tuple[int, int]) -> Outcome:
         with open(self._file(number, place), "rb") as stream, np.load(stream) as arrays:
-            return Outcome(arrays["rows"], arrays["answers"], **json.loads(str(arrays["facts"])))
+            facts, tally = (
+                json.loads(str(arrays["facts"])),
+                [arrays[n] for n in arrays if "tally" in n],
+            )
+            return Outcome(
+                arrays["rows"], arrays["answers"], **facts, tally=Tally(*tally) if tally else None
+            )
 
     def has(self, assignment: Assignment) -> bool:
         try:

@@ -19,10 +19,10 @@ Scores = dict[str, float | None]
 
 
 def metric_names(data: Dataset) -> tuple[str, ...]:
-    return CLASSIFICATION if data.schema.classifies else (*REGRESSION, *_loss_metrics(data))
+    return CLASSIFICATION if data.schema.classifies else (*REGRESSION, *loss_metrics(data))
 
 
-def _loss_metrics(data: Dataset) -> dict[str, Loss]:
+def loss_metrics(data: Dataset) -> dict[str, Loss]:
     return {loss.metric: loss for loss in data.losses if loss.name != "squared"}
 
 
@@ -71,7 +71,7 @@ def _over_folds(name: str, folds: Sequence[Scores]) -> float | None:
 def score_targets(data: Dataset, rows: Ints, answers: Floats) -> list[Scores]:
     weights = np.ones(len(rows)) if data.weights is None else data.weights[rows]
     each: list[Scores] = []
-    losses = _loss_metrics(data)
+    losses = loss_metrics(data)
     for y, part in zip(data.y.T, data.schema.answer_slices, strict=True):
         counted = (weights > 0) & ~np.isnan(y[rows])
         actual, predicted = y[rows][counted], answers[counted, part]
@@ -83,7 +83,7 @@ def score_targets(data: Dataset, rows: Ints, answers: Floats) -> list[Scores]:
             seen = y if data.weights is None else y[data.weights > 0]
             span = float(np.nanmax(seen) - np.nanmin(seen))
             given = (predicted[:, 0], weights[counted])
-            more = {key: _mean_loss(loss, actual, *given) for key, loss in losses.items()}
+            more = {key: mean_loss(loss, actual, *given) for key, loss in losses.items()}
             each.append(_regression(actual, *given, span) | more)
     return each
 
@@ -101,7 +101,7 @@ def _regression(actual: Floats, predicted: Floats, weights: Floats, span: float)
     return scores | {"pearson": pearson, "r2": float(1 - rmse**2 / variance) if variance else None}
 
 
-def _mean_loss(loss: Loss, actual: Floats, predicted: Floats, weights: Floats) -> float | None:
+def mean_loss(loss: Loss, actual: Floats, predicted: Floats, weights: Floats) -> float | None:
     """A deviance is undefined unless every prediction is above zero."""
     if loss.name == "quantile":
         pinball = metrics.mean_pinball_loss

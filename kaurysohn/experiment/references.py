@@ -1,5 +1,7 @@
 """The models that ours are compared with: a trivial baseline and gradient boosting."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.loss import SQUARED
-from kaurysohn.support.arrays import Floats
+from kaurysohn.support.arrays import Floats, Mask
 from kaurysohn.train.common.losses import weighted_quantiles
 
 _MOST_CATEGORIES = 255
@@ -16,7 +18,24 @@ _MOST_CATEGORIES = 255
 _BOOSTED = dict.fromkeys(("absolute", "huber"), "absolute_error")
 
 
-def baseline_answers(train: Dataset, rows: int) -> Floats:
+def reference_of(
+    kind: str, train: Dataset, seed: int
+) -> tuple[Callable[[Floats], Floats], int | None]:
+    """A function from inputs to answers, and its size. With one class there is nothing to boost."""
+    if kind == "baseline" or has_one_class(train):
+        return partial(_repeated, _baseline(train)), None
+    return _boosting(train, seed)
+
+
+def has_one_class(train: Dataset) -> bool:
+    return any(target.classes and len(target.classes) < 2 for target in train.schema.targets)
+
+
+def _repeated(answer: Floats, x: Floats) -> Floats:
+    return np.tile(answer, (len(x), 1))
+
+
+def _baseline(train: Dataset) -> Floats:
     """The training mean, or the quantile that a robust loss asks for; or each class's share."""
     parts = []
     for target, y in zip(train.schema.targets, train.y.T, strict=True):
@@ -28,27 +47,33 @@ def baseline_answers(train: Dataset, rows: int) -> Floats:
             parts.append(weighted_quantiles(y[:, None], train.loss.quantile, weights))
         else:
             parts.append(np.array([np.average(y, weights=train.weights)]))
-    return np.tile(np.concatenate(parts), (rows, 1))
+    return np.concatenate(parts)
 
 
-def boosting_answers(train: Dataset, x: Floats, seed: int) -> tuple[Floats, int]:
+def _boosting(train: Dataset, seed: int) -> tuple[Callable[[Floats], Floats], int]:
     """scikit-learn's histogram boosting at its defaults, with our loss and on one thread.
 
     Also gives its size: one value for each leaf, and one threshold for each split.
     """
-    used = ~np.isnan(train.x).all(axis=0)
+    used = np.asarray(~np.isnan(train.x).all(axis=0))
     symbolic = np.array([0 < len(i.levels or ()) <= _MOST_CATEGORIES for i in train.schema.inputs])
     kind = (
         HistGradientBoostingClassifier if train.schema.classifies else HistGradientBoostingRegressor
     )
-    loss, parts, size = train.loss, [], 0
+    loss = train.loss
     keys: dict[str, Any] = {} if loss == SQUARED else {"loss": _BOOSTED.get(loss.name, loss.name)}
     keys |= {"quantile": loss.quantile} if loss.name == "quantile" else {}
+    boosters = [
+        kind(categorical_features=symbolic[used], random_state=seed, **keys) for _ in train.y.T
+    ]
     with threadpool_limits(1, user_api="openmp"):
-        for y in train.y.T:
-            booster = kind(categorical_features=symbolic[used], random_state=seed, **keys)
+        for booster, y in zip(boosters, train.y.T, strict=True):
             booster.fit(train.x[:, used], y, sample_weight=train.weights)
-            predict = booster.predict_proba if train.schema.classifies else booster.predict
-            parts.append(predict(x[:, used]).reshape(len(x), -1))
-            size += sum(len(tree.nodes) for each in booster._predictors for tree in each)
-    return np.hstack(parts), size
+    size = sum(len(tree.nodes) for b in boosters for each in b._predictors for tree in each)
+    return partial(_boosted, boosters, used), size
+
+
+def _boosted(boosters: list[Any], used: Mask, x: Floats) -> Floats:
+    with threadpool_limits(1, user_api="openmp"):
+        each = [getattr(b, "predict_proba", b.predict)(x[:, used]) for b in boosters]
+    return np.hstack([answers.reshape(len(x), -1) for answers in each])

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from kaurysohn.data.encodings import detect_encoding
+from kaurysohn.data.files import is_many_files
 from kaurysohn.data.source import STANDARD_INPUT
 from kaurysohn.errors import InputError, quote, suggest
 from kaurysohn.experiment.config import FOLDED, Reference
@@ -21,7 +22,7 @@ _COMPARED = ("linear", "urysohn", "compact", "default", "boosting")
 _SHARED_FLAGS = ("increasing", "decreasing", "loss", "quantile")
 _DYNAMIC_FLAGS = ("delay", "sample_time")
 _MODEL_FLAGS = ("kind", "formula", "start", "units", *_SHARED_FLAGS, *_DYNAMIC_FLAGS)
-_FILE_KEYS = ("file", "test_file")
+_FILE_KEYS = ("file", "path", "test_file")
 # The keys that lead to a value in a config, and its new value.
 Change = tuple[tuple[str, ...], Any]
 
@@ -50,7 +51,7 @@ def config_path(source: str, folder: Path = Path()) -> Path | None:
     path = folder / source
     if source in built_in_names() and not path.is_file():
         return bundled("configs") / f"{source}.yaml"
-    if source != STANDARD_INPUT and not path.exists():
+    if source != STANDARD_INPUT and not (path.exists() or is_many_files(path)):
         siblings = [str(Path(source).parent / near.name) for near in path.parent.glob("*")]
         raise InputError(
             f"There is no file or built-in experiment {quote(source, 300)}. "
@@ -64,7 +65,10 @@ def plan_for(request: Request) -> Plan:
     path = config_path(request.source, folder)
     if path is None:
         piped = request.source == STANDARD_INPUT
-        name = "stdin" if piped else Path(request.source).name.split(".")[0]
+        named = (
+            part.split(".")[0] for part in reversed((folder / request.source).absolute().parts)
+        )
+        name = "stdin" if piped else next((n for n in named if n and "*" not in n), "table")
         document = Document("", {"data": {"file": request.source}, "models": {"default": {}}})
     else:
         name, document = path.stem, _read(path)

@@ -66,7 +66,7 @@ def make_assignments(plan: Plan, loaded: Loaded, engine: Engine) -> list[Assignm
     assignments = []
     for number, candidate in enumerate(plan.candidates):
         method, splits, size = candidate.method, candidate.splits, 1
-        if isinstance(method, Design):
+        if isinstance(method, Design) and loaded.rows == len(loaded.data):
             affordable = max(1, _BATCH_CELLS // (loaded.data.x.size * candidate.protocol.restarts))
             size = min(affordable, fits_together(method, engine))
         starts = range(0, len(splits), size)

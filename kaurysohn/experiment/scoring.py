@@ -1,6 +1,8 @@
 """A saved model's scores on a table."""
 
+import math
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, cast
 
@@ -8,24 +10,33 @@ import numpy as np
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.timeline import warm_rows
+from kaurysohn.data.chunks import gather, gather_within, joined, named_frame, open_for
 from kaurysohn.data.config import ReadOptions
-from kaurysohn.data.loading import read_labelled
+from kaurysohn.data.loading import labelled_rows
 from kaurysohn.errors import InputError
 from kaurysohn.experiment import metrics
+from kaurysohn.experiment.long_scoring import announce_blanks, score_streamed
 from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.dynamic.recordings import counted_times
 from kaurysohn.model.dynamic.runs import last_known
 from kaurysohn.model.model import Model
 from kaurysohn.model.predictions import Running, answer_rows, fed_back_answers
 from kaurysohn.support.arrays import Floats, Ints
-from kaurysohn.support.notices import log
 
 
 def score_table(
-    model: Model | DynamicModel, path: Path, options: ReadOptions, engine: str, running: Running
-) -> dict[str, Any]:
-    """docs/reference/commands.md lists the keys."""
-    data = read_labelled(model.schema, path, options, model.has_state)
+    model: Model | DynamicModel, path: Path, options: ReadOptions, engine: str, running: Running,
+    room: float = math.inf,
+) -> dict[str, Any]:  # fmt: skip
+    """docs/reference/commands.md lists the keys. A table that needs more `room` is streamed."""
+    with open_for(model.schema, path, options) as table:
+        chunks, fits = gather_within(table.frames, room)
+        if not fits and isinstance(model, Model) and not model.schema.longest_lag:
+            frames = chain((chunks.pop(0) for _ in range(len(chunks))), table.frames)
+            return score_streamed(model, replace(table, frames=frames), engine)
+        chunks += gather(table.frames, table.notation)
+        frame, chunks = named_frame(model.schema, joined(chunks), table), []
+    data = labelled_rows(model.schema, frame, table.notation, model.has_state)
     data = replace(data, losses=(model.loss,))
     warm_up, ahead, sample_time = running
     if sample_time is not None:
@@ -51,10 +62,7 @@ def without_blanks(answers: Floats, data: Dataset, rows: Ints) -> Floats:
     """A formula has no value for some rows. Leaving those out would flatter it."""
     if not (count := int(np.isnan(answers).any(axis=1).sum())):
         return answers
-    log.warning(
-        f"The formula has no value for {count:,} of {len(rows):,} rows. They are scored as if it "
-        "had predicted the mean."
-    )
+    announce_blanks(count, len(rows))
     return np.where(np.isnan(answers), np.nanmean(data.y[rows], axis=0), answers)
 
 

@@ -12,6 +12,7 @@ from kaurysohn.columns.timeline import SERIES_SPAN, warm_rows
 from kaurysohn.data.loading import Loaded
 from kaurysohn.errors import InputError, listing, quote, shell_word
 from kaurysohn.experiment.config import FOLDED, Protocol
+from kaurysohn.experiment.long_splits import Sampled, selections
 from kaurysohn.support.arrays import Ints
 from kaurysohn.support.notices import log
 from kaurysohn.support.seeds import Purpose, seed_for, small_seed
@@ -67,6 +68,11 @@ def _cold_splits(loaded: Loaded, protocol: Protocol, repeat: int) -> list[Split]
         return [Split(rows, rows)]
     if kind == "test_file":
         return [Split(rows, np.arange(len(rows), len(data)))]
+    if isinstance(loaded, Sampled):
+        pairs = selections(loaded, protocol, repeat)
+        return [
+            Split(*(np.flatnonzero(side.mask(loaded.records)) for side in pair)) for pair in pairs
+        ]
     if kind in FOLDED:
         splits = _folds(data, kind, protocol.folds, seed, loaded.copies, loaded.dynamic)
     elif kind == "ordered":
@@ -232,7 +238,7 @@ def describe(protocol: Protocol, loaded: Loaded) -> str:
     shares = [1 - protocol.test - protocol.selection, protocol.selection, protocol.test]
     names = zip(shares, ("train", "selection", "test"), strict=True)
     parts = " / ".join(f"{share:.0%} {name}" for share, name in names if share)
-    flavour = "stratified " if data.schema.classifies else ""
+    flavour = "stratified " if data.schema.classifies and not isinstance(loaded, Sampled) else ""
     text = {
         "kfold": ("contiguous " if _has_memory(loaded) else flavour) + folds,
         "grouped": f"grouped {folds}",

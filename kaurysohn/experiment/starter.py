@@ -66,12 +66,14 @@ def _column_lines(data: Dataset, kind: str) -> Iterable[str]:
         yield f"{line:<23} # {'; '.join(facts)}" if facts else line
 
 
-def starter_config(data: Dataset, config: Data, design: Design, protocol: Protocol) -> str:
+def starter_config(
+    data: Dataset, rows: int, config: Data, design: Design, protocol: Protocol
+) -> str:
     targets = [target.name for target in data.schema.targets]
     inferred = {"target", "task", *TYPE_KEYS.values()}
     given = config.model_dump(exclude_defaults=True, exclude=inferred)
     lines = [
-        f"# {len(data):,} rows. Move a column to another list to change its type.",
+        f"# {rows:,} rows. Move a column to another list to change its type.",
         "# Use this file with `kau run` or `kau fit`. Paths are relative to it.",
         "data:",
         *(f"  {key}: {_scalar(value)}" for key, value in given.items()),

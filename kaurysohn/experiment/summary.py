@@ -7,6 +7,7 @@ import platform
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import reduce
 from importlib import metadata
 from typing import Any
 
@@ -21,6 +22,7 @@ from kaurysohn.experiment.folder import RunFolder
 from kaurysohn.experiment.plan import Candidate, Plan
 from kaurysohn.experiment.ranking import paired_differences, rank_sweeps
 from kaurysohn.experiment.splits import describe, pools_folds
+from kaurysohn.experiment.tally import Tally
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.version import __version__
 
@@ -71,7 +73,8 @@ def summarise(plan: Plan, loaded: Loaded, folder: RunFolder) -> dict[str, Any]:
         "format": "kaurysohn-results",
         "version": 1,
         "experiment": plan.name,
-        "rows": len(data),
+        "rows": loaded.rows,
+        **({"shown_rows": len(data)} if loaded.rows > len(data) else {}),
         "dropped_rows": loaded.dropped,
         "task": "classification" if data.schema.classifies else "regression",
         "targets": [target.name for target in data.schema.targets],
@@ -113,7 +116,10 @@ def _model(
         if any(outcome.error for outcome in outcomes):
             continue
         pairs = [(outcome.rows, outcome.answers) for outcome in outcomes]
-        each = metrics.score_folds(data, pairs, pooled)
+        tallies = [outcome.tally for outcome in outcomes if outcome.tally]
+        each = (
+            _tallied(data, tallies, pooled) if tallies else metrics.score_folds(data, pairs, pooled)
+        )
         if is_baseline:
             # Pooling constants that differ from fold to fold would invent a ranking.
             for repeat_scores in each:
@@ -121,7 +127,7 @@ def _model(
                 repeat_scores |= {"auc": 0.5} if repeat_scores.get("auc") is not None else {}
         runs.append(metrics.combine(each))
         by_target.append(each)
-        if pooled and len(pairs) > 1 and len(data) < _SMALL_FOLD * len(pairs):
+        if pooled and len(pairs) > 1 and loaded.rows < _SMALL_FOLD * len(pairs):
             for name, values in _jackknife(data, pairs, runs[-1], is_baseline).items():
                 stand_ins.setdefault(name, []).extend(values)
     failed = [fold for fold in folds if "error" in fold]
@@ -158,6 +164,13 @@ def _model(
     return entry
 
 
+def _tallied(data: Dataset, folds: list[Tally], pooled: bool) -> list[metrics.Scores]:
+    """As `metrics.score_folds`."""
+    if pooled:
+        return reduce(Tally.joined, folds).scores(data)
+    return list(map(metrics.over_folds, zip(*(fold.scores(data) for fold in folds), strict=True)))
+
+
 def _jackknife(
     data: Dataset, folds: list[tuple[Ints, Floats]], whole: metrics.Scores, is_baseline: bool
 ) -> dict[str, list[float | None]]:
@@ -181,8 +194,11 @@ def _fold(repeat: int, fold: int, outcome: Outcome, data: Dataset) -> dict[str, 
     if outcome.chosen:
         entry |= {"chosen": outcome.chosen, "passed_over": outcome.passed_over}
     entry |= {"free_run": outcome.free_run} if outcome.free_run else {}
-    entry |= {"training_rows": outcome.training_rows, "test_rows": len(outcome.rows)}
-    scores = metrics.score(data, outcome.rows, outcome.answers)
+    if tally := outcome.tally:
+        rows, scores = int(tally.rows), metrics.combine(tally.scores(data))
+    else:
+        rows, scores = len(outcome.rows), metrics.score(data, outcome.rows, outcome.answers)
+    entry |= {"training_rows": outcome.training_rows, "test_rows": rows}
     return entry | {"parameters": outcome.parameters, "metrics": scores}
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
@@ -11,7 +12,6 @@ from rich.console import Console
 from rich.progress import (
     BarColumn,
     Progress,
-    TaskID,
     TaskProgressColumn,
     TextColumn,
     TimeElapsedColumn,
@@ -28,6 +28,7 @@ _STYLES |= {"worse": "bold red", "failed": "bold red"}
 # Columns that may wrap, and the other columns of words.
 _NAMES = ("model", "values", "dataset", "title", "status", "formula")
 _WORDS = ("metric", "verdict", "pick", "setting", "constant", "unit")
+_SECONDS_TO_ESTIMATE, _SECONDS_BETWEEN_LINES = 3, 30
 
 
 def _console(stderr: bool = False) -> Console:
@@ -89,18 +90,39 @@ def print_heading(name: str, text: str) -> None:
 class _Report:
     """Any thread may call it with a piece of work, and the share of that which is done."""
 
-    def __init__(self, bar: Progress, line: TaskID) -> None:
-        self._bar, self._line, self._lock = bar, line, threading.Lock()
+    def __init__(self, bar: Progress, label: str, total: int) -> None:
+        self._bar, self._label, self._total, self._lock = bar, label, total, threading.Lock()
+        self._line = bar.add_task(label, total=total, status="", left="")
         self._shares: dict[Hashable, float] = {}
+        # The time and the work done when progress began. A resumed fit begins part of the way.
+        self._began: tuple[float, float] | None = None
+        self._done, self._left, self._next_line = 0.0, "", time.monotonic() + _SECONDS_BETWEEN_LINES
 
     def __call__(self, piece: Hashable, share: float) -> None:
         with self._lock:
-            if (gain := share - self._shares.get(piece, 0.0)) >= 0.02 or share == 1:
-                self._shares[piece] = share
-                self._bar.advance(self._line, gain)
+            if (gain := share - self._shares.get(piece, 0.0)) >= 0.005 or share == 1:
+                self._shares[piece], self._done = share, self._done + gain
+                since, before = self._began = self._began or (time.monotonic(), self._done)
+                if (
+                    spent := time.monotonic() - since
+                ) > _SECONDS_TO_ESTIMATE and self._done > before:
+                    self._left = _time_left(
+                        spent * (self._total - self._done) / (self._done - before)
+                    )
+                self._bar.update(self._line, advance=gain, left=self._left)
 
     def status(self, text: str) -> None:
         self._bar.update(self._line, status=printable(text))
+        # A log shows no bar, so a long fit writes a line now and then.
+        if self._bar.disable and text and time.monotonic() >= self._next_line:
+            self._next_line = time.monotonic() + _SECONDS_BETWEEN_LINES
+            parts = f"{self._done / self._total:.0%}" * bool(self._done), self._left, text
+            say(f"{self._label}: {'; '.join(filter(None, parts))}.")
+
+
+def _time_left(seconds: float) -> str:
+    """Most fits stop early, so it is a bound."""
+    return f"up to {seconds:.0f} s left" if seconds < 100 else f"up to {seconds / 60:,.0f} min left"
 
 
 @contextmanager
@@ -112,8 +134,9 @@ def progress_bar(label: str, total: int) -> Iterator[_Report]:
         BarColumn(20),
         TaskProgressColumn(),
         TimeElapsedColumn(),
+        TextColumn("{task.fields[left]}", markup=False),
         TextColumn("{task.fields[status]}", markup=False, table_column=cut),
         console=console, transient=True, disable=not console.is_terminal, expand=True,
     )  # fmt: skip
     with bar if console.is_terminal else nullcontext():
-        yield _Report(bar, bar.add_task(printable(label), total=total, status=""))
+        yield _Report(bar, printable(label), total)

@@ -44,7 +44,10 @@ def write_report(
     unpicked -= {sweep[pick] for sweep in sweeps for pick in ("best", "smallest")}
     drawn = [name for name in sound if name not in unpicked][:_MOST_MODELS]
     if drawn:
-        sections.append(Section("Predictions", [_left_out(len(sound) - len(drawn), data)]))
+        sample = f" The plots show a random sample of {len(data):,} rows." * (
+            "shown_rows" in results
+        )
+        sections.append(Section("Predictions", [_left_out(len(sound) - len(drawn), data) + sample]))
     for name in drawn:
         sections += _model_sections(results, name, next(predictions(name)), data)
     every_key: dict[str, Any] = {"Every key, with its default": _as_yaml(results["config"])}

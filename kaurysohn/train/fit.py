@@ -15,22 +15,29 @@ import numpy as np
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.schema import Input, Schema, Target
+from kaurysohn.data.long.records import Selection
+from kaurysohn.data.long.table import LongTable
 from kaurysohn.errors import FitError, InputError
 from kaurysohn.model.model import Model
 from kaurysohn.support import limits
 from kaurysohn.support.engines import Engine
+from kaurysohn.support.pools.local import LocalPool
+from kaurysohn.support.seeds import salt_of
 from kaurysohn.train.common.advice import announce_doubts
 from kaurysohn.train.common.assessment import assessed
 from kaurysohn.train.common.balance import balanced
+from kaurysohn.train.common.constants import LONG_TABLE_ROWS
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Descent, Design, Newton
 from kaurysohn.train.common.grid import check_least_size, requested_nodes
 from kaurysohn.train.common.loss_checks import check_exposure, check_targets
 from kaurysohn.train.common.monotone import directions_of
 from kaurysohn.train.common.problem import Fit, Problem
+from kaurysohn.train.common.rows import observations
 from kaurysohn.train.descent.driver import fit_descent
 from kaurysohn.train.dynamic.checks import check_record
 from kaurysohn.train.formula.checks import check_formula
+from kaurysohn.train.long import fit_blocks, learns_from_blocks
 from kaurysohn.train.newton.additive import fit_additive
 from kaurysohn.train.newton.constants import FORESTS_TOGETHER, LONG_ROWS
 from kaurysohn.train.newton.driver import fit_newton
@@ -165,10 +172,38 @@ def fit_many(
     """Independent fits of one design, on training sets with the same inputs."""
     for data in datasets:
         check_design(design, data, control.engine)
-    tasks = [(data.as_rates(), seed) for data, seed in zip(datasets, seeds, strict=True)]
-    count = fits_together(design, control.engine)
-    batches = (tasks[start : start + count] for start in range(0, len(tasks), count))
-    return [fit for batch in batches for fit in _KINDS[design.kind].fit(batch, design, control)]
+    given = list(enumerate(zip(datasets, seeds, strict=True)))
+    fits: dict[int, Fit[Any] | FitError | None] = {
+        n: _if_long(*task, design, control) for n, task in given
+    }
+    tasks = {n: (data.as_rates(), seed) for n, (data, seed) in given if fits[n] is None}
+    count, numbers = fits_together(design, control.engine), list(tasks)
+    for batch in (numbers[start : start + count] for start in range(0, len(numbers), count)):
+        fits.update(
+            zip(
+                batch,
+                _KINDS[design.kind].fit(map(tasks.__getitem__, batch), design, control),
+                strict=True,
+            )
+        )
+    return list(filter(None, fits.values()))
+
+
+def _if_long(
+    data: Dataset, seed: np.random.SeedSequence, design: Design, control: Control
+) -> Fit[Model] | None:
+    """A long table in memory is trained as one on disk is. Copies of a row count as one."""
+    if len(data) < LONG_TABLE_ROWS or not learns_from_blocks(design):
+        return None
+    if len(rows := observations(data.as_rates())) < LONG_TABLE_ROWS:
+        return None
+    weights = rows.weights / (1 if data.exposure is None else data.exposure[rows.index])
+    pool = LocalPool(control.threads if control.engine == "numba" else 1)
+    table = LongTable.of(
+        data, rows.index, weights if np.ptp(weights) else None, pool, salt_of(seed) + 1
+    )
+    fit = fit_blocks(table, Selection(), design, seed, control)
+    return replace(fit, model=replace(fit.model, rows=len(data)))
 
 
 def fit_one(data: Dataset, design: Design, seed: int, control: Control) -> Fit[Any]:

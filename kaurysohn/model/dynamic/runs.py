@@ -71,9 +71,11 @@ def simulated(
             "then act otherwise, so the intervals are widened. Train on inputs as strong."
         )
     if (is_unusual := np.isnan(found.scales[rows, 0])).any():
+        file, line = recording.notation.file_and_line(recording.labels[rows[is_unusual][0]])
+        where = f"{line} of {file}" if recording.notation.files else line
         log.warning(
             "The simulation leaves the region that the model was trained in, at "
-            f"{recording.notation.row_word.lower()} {recording.labels[rows[is_unusual][0]]} and in "
+            f"{recording.notation.row_word.lower()} {where} and in "
             f"{is_unusual.sum():,} of {len(rows):,} rows in all. There it is extrapolated, and "
             "has no interval."
         )

@@ -4,13 +4,19 @@ Averaging, clipping and early stopping each move the mean prediction a little, a
 or a rare class that can be a lot. So the model's constant is fitted once more, to all rows.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from kaurysohn.columns.loss import Loss
 from kaurysohn.model.model import Model, probabilities
-from kaurysohn.support.arrays import Floats
+from kaurysohn.support.arrays import Floats, Singles
+from kaurysohn.support.blas import one_blas_thread
+from kaurysohn.support.pools.pool import Kept, call
 from kaurysohn.train.common import constants
+from kaurysohn.train.common.blocks import BlockProblem, Labels
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.problem import Fit, Problem
 from kaurysohn.train.common.rows import rows_as_given
@@ -42,13 +48,57 @@ def balanced(fit: Fit[Model], problem: Problem, control: Control) -> Fit[Model]:
 
 
 def _class_shift(scores: Floats, goals: Floats, weights: Floats) -> Floats:
+    return _newton_shift(partial(_class_sums, scores, goals, weights), scores.shape[1])
+
+
+def _class_sums(scores: Floats, goals: Floats, weights: Floats, shift: Floats) -> Floats:
+    """The Hessian of one target's log loss, and in a last row minus its gradient."""
+    shares = probabilities(scores + shift, "logit")[:, -len(shift) :]
+    hessian = np.diag(weights @ shares) - (shares.T * weights) @ shares
+    return np.vstack([hessian, weights @ (goals - shares)])
+
+
+def _newton_shift(sums_at: Callable[[Floats], Floats], size: int) -> Floats:
     """Newton's method on the log loss. A ridge keeps a model that is never wrong as it is."""
-    shift, ridge = np.zeros(scores.shape[1]), constants.BALANCE_RIDGE
+    shift, ridge = np.zeros(size), constants.BALANCE_RIDGE
     for _ in range(constants.BALANCE_STEPS):
-        shares = probabilities(scores + shift, "logit")[:, -len(shift) :]
-        hessian = np.diag(weights @ shares + ridge) - (shares.T * weights) @ shares
-        step = np.linalg.solve(hessian, weights @ (goals - shares) - ridge * shift)
+        sums = sums_at(shift)
+        step = np.linalg.solve(sums[:-1] + ridge * np.eye(size), sums[-1] - ridge * shift)
         shift += step / max(1, np.abs(step).max())
         if np.abs(step).max() < 1e-4:
             break
     return shift
+
+
+def balance_of_blocks(
+    problem: BlockProblem, labels: list[Kept[Labels]], scores: list[Kept[Singles]], loss: Loss
+) -> Floats:
+    """What to add to the objective's scores of a long table."""
+    objective = problem.reader.objective
+
+    def summed(function: Callable[..., Floats], *more: object) -> Floats:
+        calls = [call(function, *pair, *more) for pair in zip(labels, scores, strict=True)]
+        return np.sum(problem.pool.run(calls), axis=0)
+
+    if loss.is_robust:
+        return 0 * objective.bias
+    if parts := objective.parts:
+        each = [
+            (partial(summed, _block_class_sums, part), part.stop - part.start) for part in parts
+        ]
+        return np.concatenate([_newton_shift(*pair) for pair in each])
+    goals, answers, weight = summed(_block_totals, objective.scale if loss.is_log else None)
+    return np.log(goals / answers) / objective.scale if loss.is_log else (goals - answers) / weight
+
+
+def _block_class_sums(labels: Labels, scores: Singles, part: slice, shift: Floats) -> Floats:
+    with one_blas_thread():
+        return _class_sums(
+            scores[part].T, labels.goals[part].T, labels.weights.astype(float), shift
+        )
+
+
+def _block_totals(labels: Labels, scores: Singles, growth: Floats | None) -> Floats:
+    answers = scores if growth is None else np.exp(scores * growth[:, None])
+    each = labels.goals, answers, np.ones_like(scores)
+    return np.array([(values * labels.weights).sum(axis=1, dtype=float) for values in each])

@@ -12,6 +12,12 @@ SCALE_ROWS = 256  # For the range of a model's scores, in `partial_fit`.
 WEIGHT_BITS = 8  # Weights count to within 0.4%, which is far less than any row's own noise.
 VISITS_AT_ONCE = 2000  # Short epochs are shuffled together, which shares the cost of the call.
 
+# Long tables. Larger samples are more exact, and take time and memory.
+LONG_TABLE_ROWS = 200_000  # From here on, a tree is trained block by block.
+SETUP_ROWS = 65_536  # For nodes, bins and scales.
+HELD_ROWS = 65_536
+HELD_UNITS = 100  # Of groups or stretches of time, if that is no more than a quarter of them.
+
 # Cycles of dates
 TOUCHING = 0.01  # Ends closer than this share of a cycle are one moment, and get one value.
 MANY_TURNS = 32  # With fewer turns, a cycle and the trend can stand in for each other.

@@ -8,6 +8,7 @@ from types import ModuleType
 
 from kaurysohn.errors import CancelledError
 from kaurysohn.support.engines import Engine
+from kaurysohn.support.pools.cache import Checkpoint
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Control:
     cancel: threading.Event | None = None
     on_progress: Callable[[float], None] | None = None
     on_status: Callable[[str], None] | None = None
+    checkpoint: Checkpoint = Checkpoint()  # noqa: RUF009
 
     def kernels(self, solver: str) -> ModuleType:
         """The two engines' modules in a solver's folder have the same functions."""
@@ -28,6 +30,10 @@ class Control:
     def part(self, start: float, end: float) -> "Control":
         """For a step of the work, whose progress fills this stretch of the whole's."""
         return replace(self, on_progress=lambda share: self.tick(start + (end - start) * share))
+
+    def tell(self, status: str) -> None:
+        if self.on_status is not None:
+            self.on_status(status)
 
     def tick(self, share_done: float) -> None:
         if self.cancel is not None and self.cancel.is_set():

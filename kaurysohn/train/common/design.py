@@ -36,6 +36,7 @@ class Newton(Options):
     rules: bool | None = None
     smoothing: float = Field(default=1.0, ge=0, le=1e6)
     effort: float = Field(default=1.0, gt=0, le=100)
+    replicas: int | None = Field(default=None, ge=1, le=1024)
 
 
 class Marquardt(Options):

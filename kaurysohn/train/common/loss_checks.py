@@ -7,7 +7,9 @@ from kaurysohn.columns.loss import SQUARED, Loss
 from kaurysohn.errors import InputError, quote
 
 
-def check_targets(loss: Loss, data: Dataset, is_first: bool = True) -> None:
+def check_targets(loss: Loss, data: Dataset, is_first: bool = True, is_whole: bool = True) -> None:
+    """Unless the dataset `is_whole`, it is a part of a long table."""
+    least = "" if is_whole else "at least "
     if loss != SQUARED and data.schema.classifies:
         raise InputError(
             f"loss: {quote(loss.name)} is for quantities, and classes are always fitted by log "
@@ -18,13 +20,13 @@ def check_targets(loss: Loss, data: Dataset, is_first: bool = True) -> None:
         if count := np.count_nonzero(y < 0):
             raise InputError(
                 f"loss: {quote(loss.name)} takes no negative target, and {name} is below zero in "
-                f"{count:,} row(s), down to {np.nanmin(y):g}. Correct those, or use 'huber'."
+                f"{least}{count:,} row(s), down to {np.nanmin(y):g}. Correct those, or use 'huber'."
             )
         if is_first and not y.any():
             raise InputError(f"loss: {name} is zero in every training row. Use 'squared'.")
         if loss.name == "gamma" and (count := np.count_nonzero(y == 0)):
             raise InputError(
-                f"loss: 'gamma' needs a target above zero, and {name} is zero in {count:,} "
+                f"loss: 'gamma' needs a target above zero, and {name} is zero in {least}{count:,} "
                 "row(s). Use 'poisson', which takes zeros."
             )
 

@@ -68,14 +68,17 @@ class LogLoss(Objective):
     ) -> None:
         self.parts = schema.score_slices
         mean = np.average(targets, axis=0, weights=weights / weights.max())
-        self.goals, self.centre, self.scale = targets, 0 * mean, np.ones(len(mean))
+        self.centre, self.scale = 0 * mean, np.ones(len(mean))
         # Half a row for each side keeps an absent class finite.
         share = (mean * len(targets) + 0.5) / (len(targets) + 1)
         self.bias = np.log(share)
         for part in self.parts:
             if part.stop - part.start == 1:
                 self.bias[part] -= np.log1p(-share[part])
-        self.starts = self.bias[None] if known is None else self.bias + known
+        self.goals, self.starts = self._goals_and_starts(targets, known)
+
+    def _goals_and_starts(self, targets: Floats, known: Floats | None) -> tuple[Floats, Floats]:
+        return targets, self.bias[None] if known is None else self.bias + known
 
     def reported(self, loss: float) -> float:
         return loss
@@ -122,9 +125,12 @@ class Robust(Objective):
         what = "pinball loss" if loss.name == "quantile" else "absolute error"
         self.loss_name = f"held-out {what} / spread"
         super().__init__(targets, weights, known)
-        # Far beyond any prediction, one outlier acts like another, and must fit in float32.
-        self.goals = self.goals.clip(-1e6, 1e6)
         self.adapt(self.starts, self.goals)
+
+    def _goals_and_starts(self, targets: Floats, known: Floats | None) -> tuple[Floats, Floats]:
+        goals, starts = super()._goals_and_starts(targets, known)
+        # Far beyond any prediction, one outlier acts like another, and must fit in float32.
+        return goals.clip(-1e6, 1e6), starts
 
     def _standardise(self, targets: Floats, weights: Floats) -> tuple[Floats, Floats]:
         spread = 1.3 * typical_size(targets - weighted_quantiles(targets, 0.5, weights), 0.9)
@@ -174,14 +180,17 @@ class Deviance(Objective):
         self._is_gamma, weights = loss.name == "gamma", weights / weights.max()
         rest = targets if known is None else targets * np.exp(-known)
         mean = np.average(rest, axis=0, weights=weights)
-        self.centre, self.goals = np.log(mean), targets / mean
+        self.centre, self._mean = np.log(mean), mean
         spread = np.sqrt(np.average((rest / mean - 1) ** 2, axis=0, weights=weights))
         self.scale = np.log(rest).std(axis=0) if self._is_gamma else np.sqrt(np.log1p(spread**2))
         self.scale = np.maximum(self.scale, 1e-4)
         # Below this prediction, a Poisson error counts by its size and not by its share.
         self._floor = 0 * mean if self._is_gamma else spread / self.scale
         self.bias = np.zeros(len(mean))
-        self.starts = self.bias[None] if known is None else known / self.scale
+        self.goals, self.starts = self._goals_and_starts(targets, known)
+
+    def _goals_and_starts(self, targets: Floats, known: Floats | None) -> tuple[Floats, Floats]:
+        return targets / self._mean, self.bias[None] if known is None else known / self.scale
 
     @property
     def influence(self) -> Singles:

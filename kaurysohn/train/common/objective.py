@@ -23,14 +23,13 @@ class Objective:
     power = 2
 
     def __init__(self, targets: Floats, weights: Floats, known: Floats | None = None) -> None:
-        targets = targets if known is None else targets - known
-        span = np.ptp(targets, axis=0)
-        within_one = (targets - targets[0]) / np.where(span > 0, span, 1)
+        rest = targets if known is None else targets - known
+        span = np.ptp(rest, axis=0)
+        within_one = (rest - rest[0]) / np.where(span > 0, span, 1)
         centre, spread = self._standardise(within_one, weights / weights.max())
-        self.centre, self.scale = targets[0] + centre * span, spread * span
-        self.goals = (targets - self.centre) / np.where(self.scale > 0, self.scale, 1)
+        self.centre, self.scale = rest[0] + centre * span, spread * span
         self.bias: Floats = np.zeros(len(span))
-        self.starts: Floats = self.bias[None]
+        self.goals, self.starts = self._goals_and_starts(targets, known)
 
     def _standardise(self, targets: Floats, weights: Floats) -> tuple[Floats, Floats]:
         mean = np.average(targets, axis=0, weights=weights)
@@ -49,6 +48,16 @@ class Objective:
                 setattr(alone, name, value[..., column])
         alone.parts = [slice(0, 1)] if self.parts else []
         return alone
+
+    def on(self, targets: Floats, known: Floats | None = None) -> Self:
+        """For other rows, with the same centre and scale."""
+        other = copy.copy(self)
+        other.goals, other.starts = self._goals_and_starts(targets, known)
+        return other
+
+    def _goals_and_starts(self, targets: Floats, known: Floats | None) -> tuple[Floats, Floats]:
+        targets = targets if known is None else targets - known
+        return (targets - self.centre) / np.where(self.scale > 0, self.scale, 1), self.bias[None]
 
     def start_of(self, rows: NDArray[Any]) -> Floats:
         return self.starts[rows % len(self.starts)]

@@ -9,6 +9,7 @@ import numpy as np
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.loss import SQUARED, Loss
+from kaurysohn.columns.schema import Schema
 from kaurysohn.model.intervals import Residuals
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import Link, Model, SolverName
@@ -103,15 +104,7 @@ class Problem:
         return self.sample_x[:: max(1, len(self.sample) // constants.CENTRING_ROWS)]
 
     def goals(self, rows: Rows) -> Floats:
-        """[rows, scores]: the targets' values, or 1 under a row's class and 0 under the others."""
-        y = self.data.y[rows.index]
-        if not self.data.schema.classifies:
-            return y
-        columns = [
-            codes[:, None] == np.arange(target.answer_count)[-target.score_count :]
-            for target, codes in zip(self.data.schema.targets, y.T, strict=True)
-        ]
-        return np.hstack(columns).astype(float)
+        return goals_of(self.data.schema, self.data.y[rows.index])
 
     def objective(self, rows: Rows, known: Floats | None = None) -> Objective:
         return objective_of(self.data.schema, self.goals(rows), rows.weights, self.loss, known)
@@ -159,6 +152,17 @@ class Problem:
         return Model(
             schema, intercept, parts, link, solver, spreads, rows, residuals, directions, loss
         )
+
+
+def goals_of(schema: Schema, y: Floats) -> Floats:
+    """[rows, scores]: the targets' values, or 1 under a row's class and 0 under the others."""
+    if not schema.classifies:
+        return y
+    columns = [
+        codes[:, None] == np.arange(target.answer_count)[-target.score_count :]
+        for target, codes in zip(schema.targets, y.T, strict=True)
+    ]
+    return np.hstack(columns).astype(float)
 
 
 def _finite(data: Dataset) -> Dataset:

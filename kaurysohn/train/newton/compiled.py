@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from kaurysohn.support import lanes
-from kaurysohn.support.arrays import Ints, Singles
+from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.support.jit import inlined, kernel
 from kaurysohn.support.lanes import WIDTH, load, splat, store
+from kaurysohn.train.common.grid import Axis
 from kaurysohn.train.common.rows import Order
 from kaurysohn.train.newton import constants
-from kaurysohn.train.newton.forest import Forest, Job, RoundSettings, Weights
+from kaurysohn.train.newton.forest import LANES, Forest, Job, RoundSettings, Weights
 
 _ONE = np.float32(1)
 
@@ -32,6 +33,34 @@ def scores(forest: Forest, trees: range, orders: list[Order]) -> list[Singles]:
     for tree, order, result in zip(trees, orders, results, strict=True):
         _run(forest, forest.average, tree, order, 0.0, result)
     return results
+
+
+def positions(axes: Sequence[Axis], x: Floats) -> Singles:
+    """For a `Forest`, of every row of `x`."""
+    result = np.zeros((len(x) + LANES, len(axes)), dtype=np.float32)
+    nodes, inputs = np.concatenate([a.nodes for a in axes]), np.array([a.input for a in axes])
+    starts = np.cumsum([0] + [len(axis.nodes) for axis in axes])
+    _locate(np.ascontiguousarray(x), inputs, nodes, starts, result)
+    return result
+
+
+@kernel
+def _locate(x: Floats, inputs: Ints, nodes: Floats, starts: Ints, result: Singles) -> None:
+    """The bisection takes as many steps for every value, so that it needs no branch."""
+    for axis in range(len(inputs)):
+        own, column = nodes[starts[axis] : starts[axis + 1]], inputs[axis]
+        segments = len(own) - 1
+        for row in range(len(x)):
+            value, left, span = x[row, column], np.uint64(0), np.uint64(segments)
+            if not own[0] < value < own[segments]:
+                result[row, axis] = 0 if value <= own[0] else segments + np.isnan(value)
+                continue
+            while span > np.uint64(1):
+                half = span >> np.uint64(1)
+                left += half * np.uint64(own[left + half] <= value)
+                span -= half
+            low = own[left]
+            result[row, axis] = (value - low) / (own[left + np.uint64(1)] - low) + left
 
 
 def regularise(forest: Forest, trees: range, settings: RoundSettings) -> None:

@@ -5,17 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from kaurysohn.columns.loss import SQUARED
 from kaurysohn.columns.schema import Schema
 from kaurysohn.model.intervals import Residuals
+from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import Model
 from kaurysohn.model.parts.layers import Layers
 from kaurysohn.model.parts.pairs import PairEffects, table_addend
 from kaurysohn.model.parts.part import Part
 from kaurysohn.model.parts.rules import ObliviousTree, Rules
 from kaurysohn.support.arrays import Floats, Ints, Mask, Singles
+from kaurysohn.support.engines import Engine
 from kaurysohn.train.common.blending import Blend, PairTable
-from kaurysohn.train.common.problem import Fit, Validation
+from kaurysohn.train.common.objective import Objective
+from kaurysohn.train.common.problem import Fit, Problem, Validation
 from kaurysohn.train.common.rows import Order
 from kaurysohn.train.common.widths import calibrated, scaled
 from kaurysohn.train.newton import constants
@@ -23,23 +25,23 @@ from kaurysohn.train.newton.forest import Weights
 from kaurysohn.train.newton.training import Training
 
 
-def _calibration_slope(training: Training) -> float:
+def calibration_slope(
+    objective: Objective, start: Floats, scores: Floats, goals: Floats, weights: Floats
+) -> float:
     """The factor on the trees' scores that suits the held-out rows. It is 0 for pure noise."""
-    objective, start = training.objective, training.objective.start_of(training.validation)
-    learned = training.best_scores - start
-    if not objective.parts and training.problem.loss == SQUARED:
-        weighted = learned * training.weights[:, None]
-        slope = (weighted * training.goals).sum() / max((weighted * learned).sum(), 1e-300)
+    learned = scores - start
+    if type(objective) is Objective:
+        weighted = learned * weights[:, None]
+        slope = (weighted * goals).sum() / max((weighted * learned).sum(), 1e-300)
         # Averaging the trees already removes some of what shrinking one tree would.
         return float(np.clip(slope / 0.9, 0, 1))
     more = np.geomspace(0.7, 2, 10) if objective.parts else [0.75, 1.0]
 
     def loss(factor: float) -> float:
         scores = start + factor * learned
-        shift = objective.shift(scores, training.goals, training.weights)
-        return objective.loss(scores + shift, training.goals, training.weights)
+        return objective.loss(scores + objective.shift(scores, goals, weights), goals, weights)
 
-    return float(min([0.0, 0.25, 0.5, *more], key=loss)) if training.holds_out else 1.0
+    return float(min([0.0, 0.25, 0.5, *more], key=loss))
 
 
 def _last_two(training: Training, rows: Order) -> tuple[Singles, Singles]:
@@ -76,8 +78,10 @@ def _rules(
 def finished(training: Training) -> Fit[Model]:
     problem = training.problem
     objective = training.objective
-    calibration = _calibration_slope(training)
-    start = objective.start_of(training.validation)
+    start, calibration = objective.start_of(training.validation), 1.0
+    if training.holds_out or type(objective) is Objective:
+        held_out = training.best_scores, training.goals, training.weights
+        calibration = calibration_slope(objective, start, *held_out)
     scores: Floats = start + (training.best_scores - start) * calibration
     shift = objective.shift(scores, training.goals, training.weights)
     shift = training.clipping.shift(scores) if training.clipping else shift
@@ -93,15 +97,9 @@ def finished(training: Training) -> Fit[Model]:
         (blend.members, blend.scores) if blend else (training.validation, scores + shift)
     )
     residuals = _held_out_residuals(training, members.astype(np.int64), scores, calibration * kept)
-    layers, intercept = problem.centred(layers, intercept, training.control.engine)
-    shortened = (replace(layer, values=_short(layer.values)) for layer in layers)
-    parts: tuple[Part, ...] = (Layers(tuple(shortened)),)
-    if blend and blend.pairs:
-        parts = (*parts, _pair_effects(blend.pairs, objective.scale * kept, problem.data.schema))
-    if blend and blend.rules:
-        digits = constants.RULE_DIGITS + _digits_fitted(training, blend)
-        rules, mean = _centred_rules(blend.rules, objective.scale, problem.centring_x, digits)
-        parts, intercept = (*parts, rules), intercept + mean
+    parts, intercept = parts_of(
+        problem, objective, layers, intercept, blend, training.control.engine
+    )
     losses = [objective.reported(loss) for loss in training.schedule.losses]
     epochs = np.arange(1, len(losses) + 1) * training.schedule.records / training.schedule.epoch
     name = objective.loss_name if training.holds_out else "training loss"
@@ -110,6 +108,24 @@ def finished(training: Training) -> Fit[Model]:
         _validation(training, members.astype(np.int64), scores) if training.holds_out else None
     )
     return Fit(model, epochs.tolist(), losses, name, validation=validation)
+
+
+def parts_of(
+    problem: Problem, objective: Objective, layers: tuple[Layer, ...], intercept: Floats,
+    blend: Blend | None, engine: Engine,
+) -> tuple[tuple[Part, ...], Floats]:  # fmt: skip
+    """Centred and rounded, with the intercept that they then need."""
+    layers, intercept = problem.centred(layers, intercept, engine)
+    shortened = (replace(layer, values=_short(layer.values)) for layer in layers)
+    parts: tuple[Part, ...] = (Layers(tuple(shortened)),)
+    if blend and blend.pairs:
+        scale = objective.scale * blend.kept
+        parts = (*parts, pair_effects_part(blend.pairs, scale, problem.data.schema))
+    if blend and blend.rules:
+        digits = constants.RULE_DIGITS + _digits_fitted(objective, blend)
+        rules, mean = _centred_rules(blend.rules, objective.scale, problem.centring_x, digits)
+        parts, intercept = (*parts, rules), intercept + mean
+    return parts, intercept
 
 
 def _validation(training: Training, members: Ints, scores: Floats) -> Validation:
@@ -157,7 +173,7 @@ def _short(values: Floats, digits: int = 7) -> Floats:
     return np.asarray(np.round(values * factor) / factor)
 
 
-def _pair_effects(tables: list[PairTable], scale: Floats, schema: Schema) -> PairEffects:
+def pair_effects_part(tables: list[PairTable], scale: Floats, schema: Schema) -> PairEffects:
     addends = (
         table_addend(inputs, cells, _short(values * scale), schema.level_counts)
         for inputs, cells, values in tables
@@ -165,9 +181,9 @@ def _pair_effects(tables: list[PairTable], scale: Floats, schema: Schema) -> Pai
     return PairEffects(tuple(addends), schema.level_counts, len(scale))
 
 
-def _digits_fitted(training: Training, blend: Blend) -> int:
+def _digits_fitted(objective: Objective, blend: Blend) -> int:
     """From 1 to 4: how many powers of ten the usual error lies below the targets' spread."""
-    objective, goals = training.objective, training.objective.goals[blend.members]
+    goals = objective.goals[blend.members]
     if objective.parts:
         return 1
     left, whole = (np.abs(objective.errors(s, goals)) for s in (blend.scores, 0 * blend.scores))

@@ -112,10 +112,15 @@ class Forest:
                 for inner in (self.live.inner, self.average.inner):
                     inner[ends] = inner[ends].mean(axis=1, keepdims=True)
 
-    def add_levels(self, levels: Sequence[GridLevel], x: Floats, rows: Ints) -> None:
+    def extend(self, levels: Sequence[GridLevel]) -> None:
+        """The weights get rows for more levels, but the positions no columns."""
         self.levels = [*self.levels, *levels]
         added = sum(level.axis.size for level in levels)
         self.live, self.average = self.live.with_rows(added), self.average.with_rows(added)
+        self.describe_levels()
+
+    def add_levels(self, levels: Sequence[GridLevel], x: Floats, rows: Ints) -> None:
+        self.extend(levels)
         old, axes = self.positions, [level.axis for level in levels]
         if old.nbytes > 2**26:
             # Encoding a large table again costs less than holding it twice.
@@ -123,7 +128,6 @@ class Forest:
             axes = [level.axis for level in self.levels]
         new = encoded(axes, x, rows)
         self.positions = np.hstack([old, new]) if old.size else new
-        self.describe_levels()
 
     def score_by(self, weights: Weights) -> None:
         """Let earlier weights give the scores. Levels that have been added since count as zero."""

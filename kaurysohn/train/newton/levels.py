@@ -30,12 +30,19 @@ class GridLevel:
     direction: int = 0
 
 
-def grid_levels(problem: Problem, design: Design) -> list[GridLevel]:
-    """Each input's levels, coarsest first. Nodes that the design states are never refined."""
+def grid_levels(
+    problem: Problem, design: Design, extremes: Floats | None = None,
+    at_start: int = constants.LEVELS_AT_START,
+) -> list[GridLevel]:  # fmt: skip
+    """Each input's levels, coarsest first. Nodes that the design states are never refined.
+
+    If the problem is a sample, `extremes` are rows with the ends and blanks of the whole table.
+    """
+    x = problem.data.x if extremes is None else extremes
     schema, levels = problem.data.schema, []
     requests = grid.requested_nodes(design, schema)
     for index, (item, ask) in enumerate(zip(schema.inputs, requests, strict=True)):
-        column = np.ascontiguousarray(problem.data.x[:, index])
+        column = np.ascontiguousarray(x[:, index])
         if item.levels:
             axis = grid.symbolic_axis(index, item, column)
             levels.append(GridLevel(axis, constants.SYMBOL_GAIN))
@@ -47,7 +54,7 @@ def grid_levels(problem: Problem, design: Design) -> list[GridLevel]:
             grids = list(accumulate(grids, np.union1d))
         for level, nodes in enumerate(grids):
             axis = Axis(index, nodes, values.has_blank)
-            is_active = level < constants.LEVELS_AT_START
+            is_active = level < at_start or ask is not None
             levels.append(GridLevel(axis, constants.GAINS[level], is_active, direction=direction))
     return levels
 

@@ -19,6 +19,12 @@ class Offset(NamedTuple):
     optimism: Floats
     reach: Floats
 
+    @classmethod
+    def of(cls, layer: Layer, scores: Floats, optimism: Floats) -> "Offset":
+        """With a reach that no sum can pass."""
+        reach = np.sum([np.abs(block).max(axis=0) for block in layer.blocks()], axis=0)
+        return cls(layer, scores, optimism, reach)
+
     def added_to(self, first: Layer, root: Layer) -> tuple[Layer, Layer]:
         """A tree's layers with one more addend for each score, whose outer function is straight."""
         own, outer_nodes = self.layer, root.nodes[0]

@@ -40,8 +40,7 @@ def trend_and_season(problem: Problem, held: HoldOut, design: Design, control: C
     goals = objective.goals[validation]
     optimism[validation] = objective.errors(operator.validation_scores, goals)
     optimism[validation] -= objective.errors(operator.scores[validation], goals)
-    reach = np.sum([np.abs(block).max(axis=0) for block in layer.blocks()], axis=0)
-    return Offset(layer, scores, optimism, reach)
+    return Offset.of(layer, scores, optimism)
 
 
 def _best_axes(problem: Problem, rows: Rows, design: Design, control: Control) -> list[Axis]:

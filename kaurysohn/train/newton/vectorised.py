@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from kaurysohn.support.arrays import Floats, Ints, Singles
+from kaurysohn.train.common.grid import Axis
 from kaurysohn.train.common.rows import Order
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.forest import LANES, Forest, Job, RoundSettings, Weights, padded
@@ -191,6 +192,17 @@ def scores(forest: Forest, trees: range, orders: list[Order]) -> list[Singles]:
             blocks.append(_total(root.read(sums, forest.presence)))
         results.append(np.concatenate(blocks) + forest.bias[order % len(forest.bias)])
     return results
+
+
+def positions(axes: Sequence[Axis], x: Floats) -> Singles:
+    result = np.zeros((len(x) + LANES, len(axes)), dtype=np.float32)
+    for axis, column in zip(axes, result[: len(x)].T, strict=True):
+        values, nodes = x[:, axis.input], axis.nodes
+        inside = np.fmin(np.fmax(values, nodes[0]), nodes[-1])
+        left = nodes.searchsorted(inside, "right") - 1
+        offset = (inside - nodes[left]) / np.append(np.diff(nodes), 1)[left]
+        column[:] = np.where(np.isnan(values), len(nodes), offset + left)
+    return result
 
 
 def regularise(forest: Forest, trees: range, settings: RoundSettings) -> None:

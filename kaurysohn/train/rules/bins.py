@@ -15,9 +15,9 @@ RowNumbers = NDArray[np.uint32]
 class NumericBins:
     """A blank's bin is 0. `edges` begins with minus infinity as often as keeps that bin apart."""
 
-    def __init__(self, index: int, column: Floats) -> None:
+    def __init__(self, index: int, column: Floats, rows: int = constants.BINNED_ROWS) -> None:
         self.index, blank = index, np.isnan(column)
-        known = np.sort(column[~blank][: constants.BINNED_ROWS])
+        known = np.sort(column[~blank][:rows])
         distinct = np.unique(known)
         places = np.arange(len(distinct) - 1)
         if len(places) > constants.MOST_EDGES:
@@ -31,8 +31,10 @@ class NumericBins:
         spare = 1 << coarsening(len(edges) + 5, constants.SECOND_STAGE.bins) if blank.any() else 0
         self.edges = np.concatenate([np.full(spare, -np.inf), edges])
         self.count = len(self.edges) + 1
-        self.bins: Bins = (self.edges.searchsorted(column) * ~blank).astype(np.uint8)
         self._asked: dict[int, Condition] = {}
+
+    def bins_of(self, column: Floats) -> Bins:
+        return (self.edges.searchsorted(column) * ~np.isnan(column)).astype(np.uint8)
 
     def condition(self, cut: int) -> Condition:
         """Whether the bin is above `cut`. Where training had no blank, one goes with the most."""
@@ -49,8 +51,8 @@ class LevelBins:
         self.index, self.codes, self._is_seen = index, codes, is_seen
         self.seen = int(is_seen.sum())
         self.count = min(self.seen, constants.SECOND_STAGE.bins)
-        self._bin_of = np.empty(len(order), dtype=np.uint8)
-        self._bin_of[order] = (np.cumsum(is_seen[order]) - 1).clip(0) * self.count // self.seen
+        self.bin_of = np.empty(len(order), dtype=np.uint8)
+        self.bin_of[order] = (np.cumsum(is_seen[order]) - 1).clip(0) * self.count // self.seen
         self._asked: dict[int, Condition] = {}
 
     @classmethod
@@ -60,7 +62,7 @@ class LevelBins:
 
     @property
     def bins(self) -> Bins:
-        return self._bin_of.take(self.codes)
+        return self.bin_of.take(self.codes)
 
     def reordered(self, gradients: Singles, hessians: Singles) -> "LevelBins":
         """In the order of their mean residuals, so that a cut parts the high from the low."""
@@ -71,10 +73,14 @@ class LevelBins:
 
     def condition(self, cut: int) -> Condition:
         if cut not in self._asked:
-            chosen = self._bin_of > cut
-            among = tuple(chosen[:-1].nonzero()[0].tolist())
-            self._asked[cut] = Condition(self.index, among=among, blank=bool(chosen[-1]))
+            self._asked[cut] = level_condition(self.index, self.bin_of > cut)
         return self._asked[cut]
+
+
+def level_condition(index: int, is_chosen: NDArray[np.bool_]) -> Condition:
+    """The last of `is_chosen` is for a blank."""
+    among = tuple(is_chosen[:-1].nonzero()[0].tolist())
+    return Condition(index, among=among, blank=bool(is_chosen[-1]))
 
 
 Binning = NumericBins | LevelBins
@@ -91,7 +97,7 @@ class BinnedTable:
         self.binnings: list[Binning] = []
         self.symbols: list[LevelBins] = []
         self._ordered: list[tuple[int, int, LevelBins]] = []
-        lines = []
+        lines, bins = [], []
         for index in inputs:
             column, levels, first = data.x[rows, index], data.schema.level_counts[index], self.size
             binning = LevelBins.of(index, column, levels) if levels else NumericBins(index, column)
@@ -104,8 +110,10 @@ class BinnedTable:
             elif binning.count > 1:
                 self.binnings.append(binning)
                 lines.append(np.full(folds, first))
+            own = binning.bins if isinstance(binning, LevelBins) else binning.bins_of(column)
+            bins += [own] * (self.size - first)
         self.lines: Ints = np.array(lines, dtype=np.int64).reshape(-1, folds).T.copy()
-        self.bins: Bins = np.array([binning.bins for binning in self.binnings])
+        self.bins: Bins = np.array(bins)
         self._coarsened: dict[int, tuple[Ints, Ints]] = {}
 
     @property

@@ -47,6 +47,29 @@ def gains_of(rules: list[Rule]) -> Counter[Condition]:
     return gains
 
 
+def as_one(
+    gradients: Singles, hessians: Singles, turn: int, rng: np.random.Generator
+) -> tuple[Singles, Singles]:
+    """Several scores choose conditions by turns: one with large residuals, or a random mix."""
+    folds, scores, _ = gradients.shape
+    if scores == 1:
+        return gradients[:, 0], hessians[:, 0]
+    if turn % 2:
+        signs = rng.choice(np.array([-1, 1], dtype=np.float32), (folds, scores, 1))
+        return (gradients * signs).sum(axis=1), hessians.sum(axis=1)
+    sizes = (gradients**2).sum(axis=2) / rng.exponential(size=(folds, scores))
+    chosen = np.arange(folds), sizes.argmax(axis=1)
+    return gradients[chosen], hessians[chosen]
+
+
+def some_inputs(importance: Floats, stage: StageOptions, rng: np.random.Generator) -> Ints:
+    """[folds, searched inputs]. Those that have gained most in a fold are likeliest there."""
+    least, share, most = stage.inputs
+    count = min(max(least, round(importance.shape[1] * share)), most)
+    chances = np.sqrt(importance + 0.1 * importance.mean(axis=1, keepdims=True) + 1e-30)
+    return np.argsort(rng.exponential(size=chances.shape) / chances)[:, :count]
+
+
 class Booster:
     """`members` are places in the hold-out, and `judges` those members that a fold holds out.
 
@@ -96,11 +119,11 @@ class Booster:
     def add_round(self, scores: Singles, stage: StageOptions) -> list[Rule]:
         """Changes `scores`. Gives a rule for each fold in which a condition gains enough."""
         gradients, hessians = self.derivatives(scores)
-        gradient, hessian = self._as_one(gradients[:-1], hessians[:-1])
+        gradient, hessian = as_one(gradients[:-1], hessians[:-1], self._rounds, self._rng)
         if self._rounds % constants.REORDER_EVERY == 0:
             self.table.reorder(gradient, hessian)
         self._rounds += 1
-        table, rules, searched = self.table, [], self._some_inputs(stage)
+        table, rules, searched = self.table, [], some_inputs(self._importance, stage, self._rng)
         shifts, slots = table.coarsened(stage.bins)
         jitters = self._jitters(stage.depth * stage.bins * searched.shape[1])
         search = (
@@ -127,31 +150,11 @@ class Booster:
             rules.append(Rule(table.binnings, lines, cuts, gains, values))
         return rules
 
-    def _as_one(self, gradients: Singles, hessians: Singles) -> tuple[Singles, Singles]:
-        """Several scores choose conditions by turns: one with large residuals, or a random mix."""
-        folds, scores, _ = gradients.shape
-        if scores == 1:
-            return gradients[:, 0], hessians[:, 0]
-        if self._rounds % 2:
-            signs = self._rng.choice(np.array([-1, 1], dtype=np.float32), (folds, scores, 1))
-            return (gradients * signs).sum(axis=1), hessians.sum(axis=1)
-        sizes = (gradients**2).sum(axis=2) / self._rng.exponential(size=(folds, scores))
-        chosen = np.arange(folds), sizes.argmax(axis=1)
-        return gradients[chosen], hessians[chosen]
-
     def _some_rows(self, fold: int) -> RowNumbers:
         rows, (least, factor) = self._rows[fold], constants.SEARCHED_ROWS
         count = min(max(least, round(factor * len(rows) ** 0.5)), len(rows))
         first = (self._rounds * self.folds + fold) * count % (len(rows) - count + 1)
         return rows[first : first + count]
-
-    def _some_inputs(self, stage: StageOptions) -> Ints:
-        """[folds, searched inputs]. Those that have gained most in a fold are likeliest there."""
-        importance: Floats = self._importance
-        least, share, most = stage.inputs
-        count = min(max(least, round(importance.shape[1] * share)), most)
-        chances = np.sqrt(importance + 0.1 * importance.mean(axis=1, keepdims=True) + 1e-30)
-        return np.argsort(self._rng.exponential(size=chances.shape) / chances)[:, :count]
 
     def _jitters(self, size: int) -> list[Singles]:
         """For each fold, so many normal numbers. Drawing new ones would cost more than a tree."""

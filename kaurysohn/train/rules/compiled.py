@@ -6,7 +6,7 @@ whole numbers, so the order of the sums does not matter.
 
 import numpy as np
 
-from kaurysohn.support.arrays import Ints, Singles
+from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.support.jit import inlined, kernel
 from kaurysohn.train.rules.bins import Bins, RowNumbers
 from kaurysohn.train.rules.constants import FIXED_POINT
@@ -168,3 +168,38 @@ def add_tree(
             score[i] += own[sums[i]]
             final_score[i] += final[sums[i]]
     return values
+
+
+@kernel
+def leaves_of(bins: Bins, lines: Ints, cuts: Ints) -> Bins:
+    """Each row's answers to a tree's conditions, as the bits of one number."""
+    answers = np.zeros(bins.shape[1], np.uint8)
+    for condition in range(len(lines)):
+        column, cut, bit = (
+            bins[lines[condition]],
+            np.uint8(cuts[condition]),
+            np.uint8(1 << condition),
+        )
+        for i in range(len(answers)):
+            answers[i] |= bit if column[i] > cut else np.uint8(0)
+    return answers
+
+
+@kernel
+def histogram(cells: Bins, size: int, gradients: Singles, hessians: Singles) -> Floats:
+    """[scores, cells, 2]: the sums of the gradients and of the Hessians."""
+    sums = np.zeros((len(gradients), size, 2))
+    for c in range(len(gradients)):
+        gradient, hessian, own = gradients[c], hessians[c], sums[c]
+        for i in range(len(cells)):
+            own[cells[i], 0] += gradient[i]
+            own[cells[i], 1] += hessian[i]
+    return sums
+
+
+@kernel
+def add_values(scores: Singles, cells: Bins, values: Singles) -> None:
+    for c in range(len(scores)):
+        score, own = scores[c], values[c]
+        for i in range(len(cells)):
+            score[i] += own[cells[i]]

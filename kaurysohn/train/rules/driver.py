@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from kaurysohn.columns.schema import Schema
 from kaurysohn.model.parts.rules import ObliviousTree
 from kaurysohn.support.arrays import Floats, Singles
 from kaurysohn.train.common.blending import Blend, PairTable
@@ -27,23 +28,27 @@ def start_boosting(
     design: Design, options: Newton, problem: Problem, held: HoldOut, objective: Objective,
     trees: int, control: Control,
 ) -> "TwoStageBoosting | None":  # fmt: skip
-    """Unless asked for, rules are left out of a stated shape, and of a model that may run free."""
-    is_usual = not (design.states_its_shape or options.epochs or problem.data.schema.longest_lag)
-    is_wanted = is_usual if options.rules is None else options.rules
+    is_wanted = are_wanted(design, options, problem.data.schema)
     if not (is_wanted and len(held.rows) >= constants.LEAST_ROWS and held.count >= PARTS):
         return None
     # In a long table, fewer parts have rows enough to judge. Groups and times differ, so all count.
     judges = constants.JUDGES * options.effort
     enough = PARTS if held.in_blocks else math.ceil(PARTS * judges / len(held.rows))
     folds = min(max(enough, constants.LEAST_FOLDS), trees, PARTS)
-    booster = Booster(problem, held, objective, _usable_inputs(problem), folds, control)
+    booster = Booster(problem, held, objective, usable_inputs(problem), folds, control)
     if not (booster.table.size and len(booster.judges)):
         return None
     weight = constants.WEIGHT_IN_BLOCKS if held.in_blocks else 1
     return TwoStageBoosting(booster, weight, options.effort, control, not any(problem.directions))
 
 
-def _usable_inputs(problem: Problem) -> list[int]:
+def are_wanted(design: Design, options: Newton, schema: Schema) -> bool:
+    """Unless asked for, rules are left out of a stated shape, and of a model that may run free."""
+    is_usual = not (design.states_its_shape or options.epochs or schema.longest_lag)
+    return is_usual if options.rules is None else options.rules
+
+
+def usable_inputs(problem: Problem) -> list[int]:
     """A step could break a constraint or leave a cycle open, and a trend must stay a sum."""
     calendar, inputs = problem.calendar, problem.data.schema.inputs
     barred = {*calendar.touching, *calendar.slow, *calendar.trends}

@@ -70,7 +70,9 @@ def _significant_pairs(booster: Booster, scores: Singles) -> list[_Pair]:
     gradients, hessians = (each[-1].astype(float) for each in booster.derivatives(scores))
     found = []
     for first, second in candidates:
-        cells, cell_of = _cells(first.codes, second.codes, constants.MOST_CELLS // len(gradients))
+        cells, cell_of = commonest_cells(
+            first.codes, second.codes, constants.MOST_CELLS // len(gradients)
+        )
         pair = _Pair((first.index, second.index), cells, cell_of)
         products, squares = (_products(each, pair) for each in (gradients, gradients**2))
         if squares > 1e-9 and (sigmas := products / np.sqrt(2 * squares)) > constants.PAIR_SIGMAS:
@@ -104,7 +106,7 @@ def _products(values: Floats, pair: _Pair, other: _Pair | None = None) -> float:
     return float(np.square(sums).sum() - np.square(lines).sum())
 
 
-def _cells(first: Ints, second: Ints, most: int) -> tuple[Ints, Ints]:
+def commonest_cells(first: Ints, second: Ints, most: int) -> tuple[Ints, Ints]:
     """The commonest combinations of the commonest levels, and each row's place among them."""
     width = second.max() + 1
     numbers, inverse, counts = np.unique(first * width + second, False, True, True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kaurysohn.support.arrays import Ints, Singles
+from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.rules.bins import Bins, RowNumbers
 from kaurysohn.train.rules.constants import FIXED_POINT
 
@@ -75,3 +75,16 @@ def add_tree(
         values = (steps * share).astype(np.float32)[:, leaf_of]
         scores[own] += values[:, sums]
     return np.asarray(values)
+
+
+def leaves_of(bins: Bins, lines: Ints, cuts: Ints) -> Bins:
+    return ((1 << np.arange(len(lines))) @ (bins[lines] > cuts[:, None])).astype(np.uint8)
+
+
+def histogram(cells: Bins, size: int, gradients: Singles, hessians: Singles) -> Floats:
+    each = [[np.bincount(cells, line, size) for line in lines] for lines in (gradients, hessians)]
+    return np.array(each, dtype=float).transpose(1, 2, 0)
+
+
+def add_values(scores: Singles, cells: Bins, values: Singles) -> None:
+    scores += values[:, cells]

@@ -1,0 +1,49 @@
+"""The tuned numbers of the solver `newton` on a long table. A record is one visit to one row."""
+
+# The tree. More addends and nodes fit more, and cost time and model size.
+ADDENDS = 128
+ADDENDS_PER_ROOT_ROW = 0.52  # It grows up to this many times the square root of the rows,
+MOST_ADDENDS = 512  # up to this many times the effort,
+MOST_VALUES = 2_500_000  # and only while its inner functions have fewer values than this.
+FIRST_GROWTH = 1_000_000  # In records. It may double again whenever they have.
+GROWTH_GAIN = 0.1  # Of the loss, in the last window. Slower progress is not worth the time.
+FINE_OUTER_RECORDS = 6_000_000  # From here on, a tree that is still learning has twice the nodes.
+FEW_INPUTS = 12  # Up to so many start with two grid levels. Others learn sooner with one.
+RARE_LEVEL_ROWS = 200  # A level with fewer rows starts nearer zero, since it cannot unlearn much.
+
+# Score tests of finer grids. Lower bars fit more detail and more noise, and slow every record.
+ACTIVATION_SIGMAS = 4.0
+ACTIVATION_SHARE = 0.001  # Of the squared residuals.
+FINE_GAINS = 0.4
+
+# Replicas. More of them use more cores, and need more records for the same loss.
+LEAST_REPLICAS = 2
+ROWS_FOR_MORE_REPLICAS = 4_000_000  # Twice as many for every fourfold of this.
+
+# Steps. Longer ones learn sooner, but their noise can keep interactions from ever showing.
+STEP = 0.065
+STEP_NOISE_POWER = 0.3  # The cleaner the data turn out to be, the longer the steps,
+LONGEST_STEP = 0.5  # up to this.
+CLASS_STEP = 2.7
+MOMENTUM = 0.9
+AVERAGED_SHARE = 0.12  # Of the records so far, that the running mean of the weights spans.
+
+# Rounds, in records of all replicas. Shorter ones learn more from a record, and send more bytes.
+LEAST_ROUND = 24_576
+MOST_ROUND = 131_072
+ROUNDS_BEHIND = 80  # Between those, a round is so many times shorter than all rounds before it.
+LEAST_REPLICA_ROUND = 2048
+
+# Stopping. All of these trade time against the last gains.
+BUDGET, BUDGET_POWER = 2800, 0.6  # So many records, times this power of the rows,
+LEAST_EPOCHS = 2  # and no less than this.
+CHECK_EVERY = 0.15  # As a share of the records so far.
+WINDOW = 1.3  # Progress is measured since the records were this many times fewer.
+PROGRESS = 0.005
+LEAST_RECORDS = 600_000
+COOLING = 0.35  # The step falls during this share of the records before.
+PLATEAU_EPOCHS = 2  # A fit that has found nothing goes on for so long,
+PLATEAU_RECORDS = (1_000_000, 4_000_000)  # within these bounds.
+EVIDENCE = 8.0  # In held-out log likelihood, for having found something.
+REFIT_STEP = 0.3  # Of the usual, when groups or times that were held out are trained on too.
+REFIT_WEIGHT = 2.0  # They are visited this much more often than the other rows.

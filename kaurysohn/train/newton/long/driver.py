@@ -1,0 +1,198 @@
+"""The loop of the solver `newton` on a long table: rounds, checks, growth and checkpoints."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from kaurysohn.support.arrays import Ints
+from kaurysohn.support.notices import log
+from kaurysohn.support.pools.pool import call
+from kaurysohn.train.common import grid
+from kaurysohn.train.common.blocks import BlockProblem, Reader
+from kaurysohn.train.common.control import Control
+from kaurysohn.train.common.design import Design, Newton
+from kaurysohn.train.common.problem import Problem
+from kaurysohn.train.newton import constants as usual
+from kaurysohn.train.newton.forest import Weights, padded, starting_weights
+from kaurysohn.train.newton.levels import GridLevel, grid_levels
+from kaurysohn.train.newton.long import constants
+from kaurysohn.train.newton.long.judging import judge, needed_levels, testable
+from kaurysohn.train.newton.long.merging import Merger
+from kaurysohn.train.newton.long.schedule import Schedule
+from kaurysohn.train.newton.long.tree import Share, Tree, train_replica
+
+
+class Training:
+    """All that changes from round to round. It holds no row, and is what a checkpoint saves.
+
+    `best` has had the least held-out loss, and `final` is that after any refit on all rows.
+    """
+
+    def __init__(self, problem: BlockProblem, design: Design, options: Newton) -> None:
+        reader, schema = problem.reader, problem.table.schema
+        self._design, self._options, self.objective = design, options, reader.objective
+        self.schedule = Schedule(
+            options, problem.extent.rows, schema.classifies, reader.hold_out.in_blocks
+        )
+        addends = (design.addends or (usual.ADDENDS if options.trees else constants.ADDENDS)) * (
+            options.trees or 1
+        )
+        self._levels, cycles = problem.pool.run_one(_levels, problem.sample, design, reader)
+        active = [level for level in self._levels if level.is_active]
+        shape = (
+            1,
+            len(self.objective.bias),
+            padded(addends),
+            design.outer_nodes or usual.OUTER_NODES,
+        )
+        grid.check_size(shape[2] * (sum(level.axis.size for level in active) + shape[1] * shape[3]))
+        tree = Tree(active, addends, _starting_weights(problem, active, shape))
+        self._merger = Merger(tree, schema, cycles, constants.MOMENTUM)
+        self.best = self.final = self._merger.averaged
+        self.losses: list[float] = []
+        self._turn, self._place, self._next_growth = 0, 0.0, float(constants.FIRST_GROWTH)
+
+    def advance(self, problem: BlockProblem, control: Control) -> None:
+        """One round, and any check that is then due."""
+        schedule, blocks = self.schedule, problem.table.blocks
+        reader, block_rows = (
+            replace(problem.reader, objective=self.objective),
+            schedule.rows / len(blocks),
+        )
+        left = 1 - self._place
+        end = 1 - left * (1 - 1 / max(round(left * block_rows / schedule.round_records), 1))
+        records = (end - self._place) * block_rows * schedule.replicas
+        settings, start = schedule.settings(records), self._merger.ahead
+        held_weight = constants.REFIT_WEIGHT * (schedule.stage == "refitting")
+        turns = range(self._turn, self._turn + schedule.replicas)
+        if not self._place:
+            problem.pool.read_ahead([blocks[(turn + len(turns)) % len(blocks)] for turn in turns])
+        shares = {
+            turn: Share((problem.salt, turn), self._place, end, held_weight) for turn in turns
+        }
+        calls = [
+            call(train_replica, blocks[turn % len(blocks)], reader, start, share, settings.step)
+            for turn, share in shares.items()
+        ]
+        self._merger.merge(start, problem.pool.run(calls), settings, control)
+        self._turn, self._place = (self._turn, end) if end < 1 else (turns.stop, 0.0)
+        if schedule.end_round(records):
+            self._check(problem, reader)
+        elif schedule.stage == "finished":
+            self.final = self._merger.averaged
+
+    def _check(self, problem: BlockProblem, reader: Reader) -> None:
+        schedule, tree = self.schedule, self._merger.averaged
+        is_tested = schedule.stage == "learning" and len(self.losses) % 2
+        tested = testable(self._levels) if is_tested else []
+        verdicts = problem.pool.run(
+            [call(judge, half, reader, tree, tested) for half in problem.held]
+        )
+        rows, weight, loss, constant = np.sum([verdict.sums for verdict in verdicts], axis=0)
+        loss, constant = (loss if math.isfinite(loss) else 2 * constant) / weight, constant / weight
+        if loss < min(self.losses, default=math.inf):
+            self.best = self.final = tree
+            self.objective = verdicts[0].objective
+        self.losses.append(float(loss))
+        likelihood = self.objective.log_likelihood
+        has_found = rows * (likelihood(loss) - likelihood(constant)) > constants.EVIDENCE
+        power = 1 if self.objective.parts else 2 / self.objective.power
+        stage = schedule.stage
+        schedule.note((loss / constant) ** power if constant else 1.0, has_found)
+        if schedule.stage == "learning":
+            self._grow(problem, tree, needed_levels(tested, verdicts))
+        elif schedule.stage != stage and schedule.has_found:
+            self._merger.restart(self.best)
+
+    def _grow(self, problem: BlockProblem, tree: Tree, needed: list[GridLevel]) -> None:
+        schedule, nodes = self.schedule, tree.weights.inner.shape[1]
+        for level in needed:
+            if (nodes + level.axis.size) * tree.addends <= constants.MOST_VALUES:
+                level.is_active, nodes = True, nodes + level.axis.size
+                level.gain = max(level.gain, constants.FINE_GAINS)
+                self._merger.add_levels([level])
+        if not self._merger.can_widen:
+            return
+        _, scores, addends, outer_nodes = tree.weights.outer.shape
+        is_coarse = outer_nodes == usual.OUTER_NODES and not self._design.outer_nodes
+        if is_coarse and schedule.records >= constants.FINE_OUTER_RECORDS:
+            self._merger.refine_outer()
+        is_due = schedule.records >= self._next_growth and schedule.is_worth_widening
+        if is_due and 2 * addends <= self._most_addends(nodes):
+            levels, shape = self._merger.averaged.levels, (1, scores, addends, outer_nodes)
+            self._merger.widen(_starting_weights(problem, levels, shape, addends).inner)
+            self._next_growth = 2 * schedule.records
+
+    def _most_addends(self, nodes: int) -> float:
+        if self._design.addends or self._options.trees:
+            return 0
+        by_rows = constants.ADDENDS_PER_ROOT_ROW * self.schedule.rows**0.5
+        by_effort = constants.MOST_ADDENDS * self._options.effort
+        return min(by_rows, by_effort, constants.MOST_VALUES / nodes)
+
+    @property
+    def share_done(self) -> float:
+        return min(self.schedule.records / self.schedule.most_records, 1.0)
+
+    @property
+    def status(self) -> str:
+        epochs = self.schedule.records / self.schedule.rows
+        best = (
+            f", {self.objective.loss_name} {self.objective.reported(min(self.losses)):.4g}"
+            if self.losses
+            else ""
+        )
+        return f"epoch {epochs:.1f}{best}"
+
+
+def train_tree(
+    problem: BlockProblem, design: Design, options: Newton, control: Control
+) -> Training:
+    if (training := control.checkpoint.load("tree")) is None:
+        training = Training(problem, design, options)
+    else:
+        log.info(f"Resuming after {training.schedule.records / training.schedule.rows:.1f} epochs.")
+    if (threads := problem.pool.threads) >= 2 * training.schedule.replicas:
+        log.info(
+            f"Only {training.schedule.replicas} of the {threads} threads train at a time. To use "
+            "them "
+            f"all, set the solver's key replicas to {threads}, which also changes the model a "
+            "little."
+        )
+    while training.schedule.stage != "finished":
+        control.tick(training.share_done)
+        control.tell(training.status)
+        training.advance(problem, control)
+        control.checkpoint.save("tree", training)
+    return training
+
+
+def _levels(sample: Problem, design: Design, reader: Reader) -> tuple[list[GridLevel], list[int]]:
+    numeric = sample.data.schema.level_counts.count(0)
+    at_start = usual.LEVELS_AT_START if numeric <= constants.FEW_INPUTS else 1
+    return grid_levels(sample, design, reader.extremes, at_start), sample.calendar.touching
+
+
+def _starting_weights(
+    problem: BlockProblem, levels: list[GridLevel], shape: tuple[int, int, int, int], draw: int = 0
+) -> Weights:
+    seed, level_rows = (problem.salt, draw, 1), problem.extent.level_rows
+    return problem.pool.run_one(_drawn_weights, problem.sample, levels, shape, seed, level_rows)
+
+
+def _drawn_weights(
+    sample: Problem, levels: list[GridLevel], shape: tuple[int, int, int, int],
+    seed: tuple[int, ...], level_rows: dict[int, Ints],
+) -> Weights:  # fmt: skip
+    rng = np.random.default_rng(seed)
+    weights = starting_weights(levels, sample.sample_x, sample.ascending, shape, rng)
+    for start, level in zip(
+        grid.axis_starts([level.axis for level in levels]), levels, strict=False
+    ):
+        if level.axis.symbolic:
+            rows = level_rows[level.axis.input][: level.axis.size, None]
+            values = weights.inner[0, start : start + level.axis.size]
+            mean = (values * rows).sum(axis=0) / rows.sum()
+            values[:] = mean + (values - mean) * rows / (rows + constants.RARE_LEVEL_ROWS)
+    return weights
