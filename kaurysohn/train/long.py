@@ -49,7 +49,8 @@ def fit_blocks(
     )
     control, smooth = control.part(_SMOOTH_SHARE, 1), Smooth.of(training, problem)
     control.tell("scoring every row")
-    calls = [call(smooth.of_block, block, reader) for block in table.blocks]
+    shared = pool.share(smooth)
+    calls = [call(Smooth.of_block, shared, b, problem.shared_reader) for b in table.blocks]
     scores, labels = pool.keep(calls, control.part(0, 0.2).tick), problem.labels()
     blend = Blend([], [], 1.0, np.zeros(0, np.int64), np.zeros(0))
     if are_wanted(design, options, schema):

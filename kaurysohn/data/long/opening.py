@@ -29,7 +29,7 @@ from kaurysohn.support.pools.disk import DiskPool
 
 _CHUNK_CELLS = 750_000
 # About what one more thread takes while a table is streamed.
-_THREAD_BYTES = 80 * 10**6
+_THREAD_BYTES = 60 * 10**6
 Status = Callable[[str], None]
 
 
@@ -55,7 +55,7 @@ class Resources:
         return lambda share: self.status(f"{doing}: {share:.0%}")
 
     def disk_pool(self) -> DiskPool:
-        return DiskPool(max(1, min(self.threads, self.room // _THREAD_BYTES)), self.cache)
+        return DiskPool(min(self.threads, max(2, self.room // _THREAD_BYTES)), self.cache)
 
 
 def sources_of(config: Data) -> object:

@@ -4,11 +4,14 @@ import itertools
 import logging
 import math
 import operator
+import pickle
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,6 +27,7 @@ from kaurysohn.support.pools.pool import (
     Pool,
     Records,
     Result,
+    Round,
     Tick,
     Value,
     replaced,
@@ -37,10 +41,10 @@ _RECOUNT_SECONDS = 2
 
 @dataclass(frozen=True, eq=False)
 class _OnCluster(Kept[Value]):
-    """Values of one `slot` are asked to stay on one worker, and calls on them to run there."""
+    """The future's result or, with an `item`, that item of it."""
 
     future: Any
-    slot: int
+    item: int | None = None
 
 
 class ClusterPool(Pool):
@@ -72,63 +76,54 @@ class ClusterPool(Pool):
 
     def adopt(self, delayed: Sequence[Any]) -> list[Kept[Any]]:
         """Compute some of Dask's own tasks, and keep their results."""
-        futures = self._client.compute(list(delayed))
-        return [_OnCluster(future, slot) for slot, future in enumerate(futures)]
+        return list(map(_OnCluster, self._client.compute(list(delayed))))
+
+    def share(self, value: Value) -> Kept[Value]:
+        # A task can be run again if its worker is lost, and scattered data cannot.
+        return self.keep_one(_same, value)
 
     def _submit(
-        self, call: Call[Result], slot: int | None, spare_slot: int = 0
-    ) -> _OnCluster[Result]:
-        """Without a `slot`, it takes that of the call's first handle."""
-        slots: list[int] = []
-
-        def future_of(kept: _OnCluster[Any]) -> Any:
-            slots.append(kept.slot)
-            return kept.future
-
-        arguments = [replaced(argument, future_of) for argument in call.arguments]
-        pairs = list(enumerate(zip(arguments, call.arguments, strict=True)))
-        futures = {place: new for place, (new, old) in pairs if new is not old}
-        plain = _Plain(
-            call.function,
-            [None if place in futures else old for place, (_, old) in pairs],
-            [*futures],
-        )
-        slot = [*slots, spare_slot][0] if slot is None else slot
-        name = getattr(getattr(call.function, "func", call.function), "__name__", "").strip("_")
-        with warnings.catch_warnings():
-            # A model's weights are sent with each round's task, and are meant to be.
-            warnings.filterwarnings("ignore", "Sending large graph")
-            future = self._client.submit(
-                plain, *futures.values(), key=f"{name}-{self._name}{next(self._numbers):020x}",
-                workers=[self._workers[slot % len(self._workers)]], allow_other_workers=True,
-            )  # fmt: skip
-        return _OnCluster(future, slot)
-
-    def _submit_all(self, calls: Sequence[Call[Result]]) -> list[_OnCluster[Result]]:
+        self, calls: Sequence[Call[Result]], slot: int | None = None
+    ) -> list[_OnCluster[Result]]:
+        """Dask runs a call where its arguments are. A `slot` asks for one worker, if it can."""
         self._count_workers()
-        return [self._submit(call, None, number) for number, call in enumerate(calls)]
+        function = getattr(calls[0].function, "func", calls[0].function)
+        name = self._key(function.__name__.strip("_"))
+        place = (
+            {}
+            if slot is None
+            else {
+                "workers": [self._workers[slot % len(self._workers)]],
+                "allow_other_workers": True,
+            }
+        )
+        tasks, futures = zip(*map(_Task.of, calls), strict=True)
+        with _sending_weights():
+            keys = [(name, number) for number in range(len(calls))]
+            return list(
+                map(_OnCluster, self._client.map(_Task.run, tasks, futures, key=keys, **place))
+            )
 
     def _wait(self, handles: Sequence[_OnCluster[Any]], tick: Tick) -> None:
-        from distributed import KilledWorker, wait
+        from distributed import KilledWorker
 
-        futures = [kept.future for kept in handles]
-        while True:
-            try:
-                wait(futures, timeout=POLL_SECONDS)
-                break
-            except TimeoutError:
-                self._count_workers()
-                if tick:
-                    tick(sum(future.done() for future in futures) / len(futures))
-        for future in futures:
-            try:
-                future.status == "error" and future.result()
-            except KilledWorker:
+        for done, kept in enumerate(handles):
+            error = None
+            while kept.future.status != "finished" and error is None:
+                try:
+                    error = kept.future.exception(timeout=POLL_SECONDS)
+                except TimeoutError:
+                    self._count_workers()
+                    if tick:
+                        tick(done / len(handles))
+            if isinstance(error, KilledWorker):
                 raise FitError(
                     "Every worker that ran one step of this fit died. They may need more memory, "
                     "or "
                     "the table smaller files."
-                ) from None
+                )
+            if error is not None:
+                raise error
 
     def _results(self, handles: Sequence[_OnCluster[Result]], tick: Tick) -> list[Result]:
         self._wait(handles, tick)
@@ -136,23 +131,55 @@ class ClusterPool(Pool):
 
     @noticing_loss()
     def run(self, calls: Sequence[Call[Result]], tick: Tick = None) -> list[Result]:
-        return self._results(self._submit_all(calls), tick)
+        return self._results(self._submit(calls), tick)
 
     @noticing_loss()
     def keep(self, calls: Sequence[Call[Value]], tick: Tick = None) -> list[Kept[Value]]:
-        self._wait(handles := self._submit_all(calls), tick)
+        self._wait(handles := self._submit(calls), tick)
         return list(handles)
-
-    def _item(self, handle: _OnCluster[Any], place: int) -> _OnCluster[Any]:
-        return self._submit(Call(operator.getitem, (handle, place)), None)
 
     @noticing_loss()
     def keep_and_run(
         self, calls: Sequence[Call[tuple[Value, Result]]], tick: Tick = None
     ) -> list[tuple[Kept[Value], Result]]:
-        pairs = self._submit_all(calls)
-        kept, results = ([self._item(pair, place) for pair in pairs] for place in (0, 1))
-        return list(zip(kept, self._results(results, tick), strict=True))
+        pairs = self._submit(calls)
+        results = self._results(
+            self._submit([Call(operator.getitem, (pair, 1)) for pair in pairs]), tick
+        )
+        return list(zip((_OnCluster(pair.future, 0) for pair in pairs), results, strict=True))
+
+    @noticing_loss()
+    def iterate(
+        self, state: Value, send: Callable[[Value], Any], rounds: Sequence[Round], tick: Tick = None
+    ) -> Value:
+        """All rounds are one graph, so that the state goes from worker to worker in between."""
+        graph: dict[str, Any] = {}
+
+        def add(kind: str, first: list[Any], call: Call[Any]) -> str:
+            """`first` has keys, or lists of them, whose values come before the call's arguments."""
+            task, futures = _Task.of(call)
+            graph[key := self._key(kind)] = (_Task.run, task, futures, first)
+            return key
+
+        latest = add("state", [], Call(_same, (state,)))
+        for calls, merge in rounds:
+            sent = add("send", [latest], Call(send, ()))
+            results = [add("replica", [sent], call) for call in calls]
+            latest = add(
+                "merge",
+                [latest, results],
+                Call(partial(_on_a_copy, merge.function), merge.arguments),
+            )
+        with _sending_weights():
+            last: _OnCluster[Value] = _OnCluster(self._client.get(graph, [latest], sync=False)[0])
+        return self._results([last], tick)[0]
+
+    def _key(self, kind: str) -> str:
+        return f"{kind}-{self._name}{next(self._numbers):020x}"
+
+    def _items(self, sequences: Sequence[_OnCluster[Any]], length: int) -> list[_OnCluster[Any]]:
+        pairs = itertools.product(sequences, range(length))
+        return self._submit([Call(operator.getitem, pair) for pair in pairs])
 
     @noticing_loss()
     def deal(
@@ -168,30 +195,64 @@ class ClusterPool(Pool):
     ) -> list[_OnCluster[Records]]:
         """The blocks from `first` to `end`, out of parts that hold just their records."""
         if end - first == 1:
-            return [self._submit(Call(_records_of, (parts,)), first)]
+            # Blocks that are trained on at the same time go to different workers.
+            return self._submit([Call(_records_of, (parts,))], slot=first)
         edges = np.unique(np.linspace(first, end, _BRANCHES + 1).astype(int)).tolist()
         # Parts are joined until they are as large as a block again.
-        together = max(1, len(parts) // (end - first))
+        together, branches = max(1, len(parts) // (end - first)), len(edges) - 1
         groups = (parts[start : start + together] for start in range(0, len(parts), together))
-        splits = [self._submit(Call(_split, (group, edges)), None) for group in groups]
+        items = self._items(
+            self._submit([Call(_split, (group, edges)) for group in groups]), branches
+        )
         return [
             block
-            for branch, (low, high) in enumerate(itertools.pairwise(edges))
-            for block in self._shuffled([self._item(s, branch) for s in splits], low, high)
+            for branch, ends in enumerate(itertools.pairwise(edges))
+            for block in self._shuffled(list(items[branch::branches]), *ends)
         ]
 
 
-@dataclass(frozen=True, eq=False)
-class _Plain:
-    """A function with the arguments that are no handles. Dask does not look through these."""
+class _Task:
+    """A call whose handles are replaced by `_Item`s. Dask does not look through it."""
 
-    function: Callable[..., Any]
-    arguments: list[Any]
-    open_places: list[int]
+    def __init__(self, call: Call[Any]) -> None:
+        self.call = call
 
-    def __call__(self, *values: Any) -> Any:
-        given = dict(zip(self.open_places, values, strict=True))
-        return self.function(*(given.get(place, each) for place, each in enumerate(self.arguments)))
+    @classmethod
+    def of(cls, call: Call[Any]) -> tuple["_Task", list[Any]]:
+        """Also gives the handles' futures."""
+        futures: list[Any] = []
+
+        def stand_in(kept: _OnCluster[Any]) -> _Item:
+            futures.append(kept.future)
+            return _Item(len(futures) - 1, kept.item)
+
+        arguments = tuple(replaced(argument, stand_in) for argument in call.arguments)
+        return cls(Call(call.function, arguments)), futures
+
+    def run(self, values: list[Any], first: Sequence[Any] = ()) -> Any:
+        arguments = (replaced(each, lambda item: item.of(values)) for each in self.call.arguments)
+        return self.call.function(*first, *arguments)
+
+
+@dataclass(frozen=True)
+class _Item(Kept[Any]):
+    place: int
+    item: int | None
+
+    def of(self, values: list[Any]) -> Any:
+        return values[self.place] if self.item is None else values[self.place][self.item]
+
+
+@contextmanager
+def _sending_weights() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        yield
+
+
+def _on_a_copy(merge: Callable[..., Value], state: Value, *others: Any) -> Value:
+    """Dask may need the earlier state again."""
+    return merge(pickle.loads(pickle.dumps(state, pickle.HIGHEST_PROTOCOL)), *others)
 
 
 def _prepare(version: str, engine: str) -> None:
@@ -200,6 +261,10 @@ def _prepare(version: str, engine: str) -> None:
     resolve_engine(engine)
     # Notices go back to the client, which decides whether to show them.
     log.setLevel(logging.INFO)
+
+
+def _same(value: Value) -> Value:
+    return value
 
 
 def _split(parts: list[Dealt], edges: list[int]) -> list[Dealt]:

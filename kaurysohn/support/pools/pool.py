@@ -36,6 +36,17 @@ def call(function: Callable[..., Result], *arguments: Any) -> Call[Result]:
     return Call(function, arguments)
 
 
+class Round(NamedTuple):
+    """Calls that run side by side, and one that merges their results into the next state.
+
+    Each of the `calls` gets what is sent of the state as a first argument. `merge` gets the state
+    and the list of results first, and may change that state.
+    """
+
+    calls: Sequence[Call[Any]]
+    merge: Call[Any]
+
+
 class Dealt(NamedTuple):
     """Records, and the number of the block that each belongs in."""
 
@@ -92,6 +103,22 @@ class Pool(ABC):
 
         A block has its records in the order in which the calls gave them.
         """
+
+    def iterate(
+        self, state: Value, send: Callable[[Value], Any], rounds: Sequence[Round], tick: Tick = None
+    ) -> Value:
+        """The state after the rounds."""
+        for done, (calls, merge) in enumerate(rounds, 1):
+            sent = send(state)
+            results = self.run([Call(each.function, (sent, *each.arguments)) for each in calls])
+            state = merge.function(state, results, *merge.arguments)
+            if tick:
+                tick(done / len(rounds))
+        return state
+
+    def share(self, value: Value) -> Value | Kept[Value]:
+        """For an argument of many calls, which then need not be sent with each."""
+        return value
 
     def read_ahead(self, handles: Sequence[Kept[Any]]) -> None:  # noqa: B027
         """These will be needed next. A pool that has to fetch them can start now."""

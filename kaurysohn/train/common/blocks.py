@@ -5,7 +5,7 @@ Only functions that run in the table's pool see rows. What they hand back holds 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -156,6 +156,10 @@ class BlockProblem:
     def pool(self) -> Pool:
         return self.table.pool
 
+    @cached_property
+    def shared_reader(self) -> Reader | Kept[Reader]:
+        return self.pool.share(self.reader)
+
     @classmethod
     def of(
         cls, table: LongTable, selection: Selection, seed: np.random.SeedSequence, loss: Loss,
@@ -176,11 +180,15 @@ class BlockProblem:
 
     def labels(self) -> list[Kept[Labels]]:
         blocks = self.table.blocks
-        return self.pool.keep([call(_labels, b, self.reader, self.mean_weight) for b in blocks])
+        return self.pool.keep(
+            [call(_labels, b, self.shared_reader, self.mean_weight) for b in blocks]
+        )
 
     def starts(self) -> list[Kept[Singles]]:
         """Each block's scores [scores, rows] before anything is learned."""
-        return self.pool.keep([call(_starts, block, self.reader) for block in self.table.blocks])
+        return self.pool.keep(
+            [call(_starts, block, self.shared_reader) for block in self.table.blocks]
+        )
 
 
 def _extent(block: Records, layout: Layout, selection: Selection, loss: Loss) -> Extent:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kaurysohn.support import lanes
-from kaurysohn.support.arrays import Floats, Ints, Singles
+from kaurysohn.support.arrays import Floats, Ints, Mask, Singles
 from kaurysohn.support.jit import inlined, kernel
 from kaurysohn.support.lanes import WIDTH, load, splat, store
 from kaurysohn.train.common.grid import Axis
@@ -15,6 +15,7 @@ from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.forest import LANES, Forest, Job, RoundSettings, Weights
 
 _ONE = np.float32(1)
+_LOCATED_ROWS = 128
 
 
 def records_per_call(work_per_record: int) -> int:
@@ -40,27 +41,38 @@ def positions(axes: Sequence[Axis], x: Floats) -> Singles:
     result = np.zeros((len(x) + LANES, len(axes)), dtype=np.float32)
     nodes, inputs = np.concatenate([a.nodes for a in axes]), np.array([a.input for a in axes])
     starts = np.cumsum([0] + [len(axis.nodes) for axis in axes])
-    _locate(np.ascontiguousarray(x), inputs, nodes, starts, result)
+    is_symbolic = np.array([axis.symbolic for axis in axes])
+    _locate(np.ascontiguousarray(x), inputs, is_symbolic, nodes, starts, result)
     return result
 
 
 @kernel
-def _locate(x: Floats, inputs: Ints, nodes: Floats, starts: Ints, result: Singles) -> None:
-    """The bisection takes as many steps for every value, so that it needs no branch."""
-    for axis in range(len(inputs)):
-        own, column = nodes[starts[axis] : starts[axis + 1]], inputs[axis]
-        segments = len(own) - 1
-        for row in range(len(x)):
-            value, left, span = x[row, column], np.uint64(0), np.uint64(segments)
-            if not own[0] < value < own[segments]:
-                result[row, axis] = 0 if value <= own[0] else segments + np.isnan(value)
+def _locate(
+    x: Floats, inputs: Ints, is_symbolic: Mask, nodes: Floats, starts: Ints, result: Singles
+) -> None:
+    """Some rows are bisected in step, so that none waits for its own last comparison."""
+    values, lefts = np.empty(_LOCATED_ROWS), np.empty(_LOCATED_ROWS, np.uint32)
+    for first in range(0, len(x), _LOCATED_ROWS):
+        rows, found = x[first : first + _LOCATED_ROWS], result[first : first + _LOCATED_ROWS]
+        for axis in range(len(inputs)):
+            own, column = nodes[starts[axis] : starts[axis + 1]], np.uint64(inputs[axis])
+            span, low, high, blank = len(own) - 1, own[0], own[-1], np.float64(len(own))
+            if is_symbolic[axis] or not span:
+                for i in range(len(rows)):
+                    found[i, axis] = (
+                        blank if np.isnan(rows[i, column]) else rows[i, column] if span else 0
+                    )
                 continue
-            while span > np.uint64(1):
-                half = span >> np.uint64(1)
-                left += half * np.uint64(own[left + half] <= value)
-                span -= half
-            low = own[left]
-            result[row, axis] = (value - low) / (own[left + np.uint64(1)] - low) + left
+            for i in range(len(rows)):
+                values[i], lefts[i] = min(max(rows[i, column], low), high), 0
+            while span > 1:
+                half, span = np.uint32(span >> 1), span - (span >> 1)
+                for i in range(len(rows)):
+                    lefts[i] += half * np.uint32(own[lefts[i] + half] <= values[i])
+            for i in range(len(rows)):
+                left = own[lefts[i]]
+                position = (values[i] - left) / (own[lefts[i] + np.uint32(1)] - left) + lefts[i]
+                found[i, axis] = blank if np.isnan(rows[i, column]) else position
 
 
 def regularise(forest: Forest, trees: range, settings: RoundSettings) -> None:

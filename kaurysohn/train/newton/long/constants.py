@@ -4,11 +4,15 @@
 ADDENDS = 128
 ADDENDS_PER_ROOT_ROW = 0.52  # It grows up to this many times the square root of the rows,
 MOST_ADDENDS = 512  # up to this many times the effort,
-MOST_VALUES = 2_500_000  # and only while its inner functions have fewer values than this.
-FIRST_GROWTH = 1_000_000  # In records. It may double again whenever they have.
-GROWTH_GAIN = 0.1  # Of the loss, in the last window. Slower progress is not worth the time.
+ROWS_PER_VALUE = 4  # and only while each value of its inner functions has so many rows.
+MOST_VALUES = 2_500_000  # Neither more addends nor finer grids go past this.
+FIRST_GROWTH = 500_000  # In records. It may double again whenever they have.
+GROWTH_GAIN = 0.22  # Of the loss, in the last window. Slower progress is not worth the time.
 FINE_OUTER_RECORDS = 6_000_000  # From here on, a tree that is still learning has twice the nodes.
 FEW_INPUTS = 12  # Up to so many start with two grid levels. Others learn sooner with one.
+FEW_LEVELS = 10  # Each of more levels has fewer rows, so their steps grow
+LEVEL_GAIN_POWER = 0.35  # by this power of their number,
+ENOUGH_LEVEL_ROWS = 150  # as far as their rows allow. With fewer than this, steps shrink.
 RARE_LEVEL_ROWS = 200  # A level with fewer rows starts nearer zero, since it cannot unlearn much.
 
 # Score tests of finer grids. Lower bars fit more detail and more noise, and slow every record.
@@ -24,6 +28,7 @@ ROWS_FOR_MORE_REPLICAS = 4_000_000  # Twice as many for every fourfold of this.
 STEP = 0.065
 STEP_NOISE_POWER = 0.3  # The cleaner the data turn out to be, the longer the steps,
 LONGEST_STEP = 0.5  # up to this.
+STEP_WIDTH_POWER = 0.4  # A tree that has grown bears longer steps.
 CLASS_STEP = 2.7
 MOMENTUM = 0.9
 AVERAGED_SHARE = 0.12  # Of the records so far, that the running mean of the weights spans.
@@ -32,18 +37,21 @@ AVERAGED_SHARE = 0.12  # Of the records so far, that the running mean of the wei
 LEAST_ROUND = 24_576
 MOST_ROUND = 131_072
 ROUNDS_BEHIND = 80  # Between those, a round is so many times shorter than all rounds before it.
+VALUES_PER_RECORD = 5  # A tree of many levels takes long to merge, and so has longer rounds.
+ROUNDS_AT_ONCE = 16  # Between checkpoints, at most. A lost worker can cost so many.
 LEAST_REPLICA_ROUND = 2048
 
 # Stopping. All of these trade time against the last gains.
-BUDGET, BUDGET_POWER = 2800, 0.6  # So many records, times this power of the rows,
+BUDGET = 9500  # In records, times the square root of the rows,
 LEAST_EPOCHS = 2  # and no less than this.
 CHECK_EVERY = 0.15  # As a share of the records so far.
-WINDOW = 1.3  # Progress is measured since the records were this many times fewer.
+WINDOW = 1.4  # Progress is measured since the records were this many times fewer.
 PROGRESS = 0.005
 LEAST_RECORDS = 600_000
 COOLING = 0.35  # The step falls during this share of the records before.
 PLATEAU_EPOCHS = 2  # A fit that has found nothing goes on for so long,
 PLATEAU_RECORDS = (1_000_000, 4_000_000)  # within these bounds.
+PLATEAU_GROWTH = 0.6  # After this share of that, it tries a wider tree.
 EVIDENCE = 8.0  # In held-out log likelihood, for having found something.
 REFIT_STEP = 0.3  # Of the usual, when groups or times that were held out are trained on too.
 REFIT_WEIGHT = 2.0  # They are visited this much more often than the other rows.

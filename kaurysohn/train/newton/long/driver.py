@@ -1,13 +1,13 @@
 """The loop of the solver `newton` on a long table: rounds, checks, growth and checkpoints."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from kaurysohn.support.arrays import Ints
+from kaurysohn.support.engines import Engine
 from kaurysohn.support.notices import log
-from kaurysohn.support.pools.pool import call
+from kaurysohn.support.pools.pool import Round, call
 from kaurysohn.train.common import grid
 from kaurysohn.train.common.blocks import BlockProblem, Reader
 from kaurysohn.train.common.control import Control
@@ -35,17 +35,15 @@ class Training:
         self.schedule = Schedule(
             options, problem.extent.rows, schema.classifies, reader.hold_out.in_blocks
         )
-        addends = (design.addends or (usual.ADDENDS if options.trees else constants.ADDENDS)) * (
-            options.trees or 1
+        # Stated trees become one that is as wide as all of them.
+        addends = design.addends or (usual.ADDENDS if options.trees else constants.ADDENDS)
+        addends *= options.trees or 1
+        self._levels, cycles = problem.pool.run_one(
+            _levels, problem.sample, design, reader, problem.extent.rows
         )
-        self._levels, cycles = problem.pool.run_one(_levels, problem.sample, design, reader)
         active = [level for level in self._levels if level.is_active]
-        shape = (
-            1,
-            len(self.objective.bias),
-            padded(addends),
-            design.outer_nodes or usual.OUTER_NODES,
-        )
+        outer_nodes = design.outer_nodes or usual.OUTER_NODES
+        shape = 1, len(self.objective.bias), padded(addends), outer_nodes
         grid.check_size(shape[2] * (sum(level.axis.size for level in active) + shape[1] * shape[3]))
         tree = Tree(active, addends, _starting_weights(problem, active, shape))
         self._merger = Merger(tree, schema, cycles, constants.MOMENTUM)
@@ -54,40 +52,54 @@ class Training:
         self._turn, self._place, self._next_growth = 0, 0.0, float(constants.FIRST_GROWTH)
 
     def advance(self, problem: BlockProblem, control: Control) -> None:
-        """One round, and any check that is then due."""
-        schedule, blocks = self.schedule, problem.table.blocks
-        reader, block_rows = (
-            replace(problem.reader, objective=self.objective),
-            schedule.rows / len(blocks),
-        )
-        left = 1 - self._place
-        end = 1 - left * (1 - 1 / max(round(left * block_rows / schedule.round_records), 1))
-        records = (end - self._place) * block_rows * schedule.replicas
-        settings, start = schedule.settings(records), self._merger.ahead
-        held_weight = constants.REFIT_WEIGHT * (schedule.stage == "refitting")
-        turns = range(self._turn, self._turn + schedule.replicas)
-        if not self._place:
-            problem.pool.read_ahead([blocks[(turn + len(turns)) % len(blocks)] for turn in turns])
-        shares = {
-            turn: Share((problem.salt, turn), self._place, end, held_weight) for turn in turns
-        }
-        calls = [
-            call(train_replica, blocks[turn % len(blocks)], reader, start, share, settings.step)
-            for turn, share in shares.items()
-        ]
-        self._merger.merge(start, problem.pool.run(calls), settings, control)
-        self._turn, self._place = (self._turn, end) if end < 1 else (turns.stop, 0.0)
-        if schedule.end_round(records):
-            self._check(problem, reader)
-        elif schedule.stage == "finished":
+        """A few rounds, and any check that is then due."""
+        rounds: list[Round] = []
+        is_due, share = False, self.share_done
+        while (
+            not is_due
+            and self.schedule.stage != "finished"
+            and len(rounds) < constants.ROUNDS_AT_ONCE
+        ):
+            planned, records = self._next_round(problem, control.engine)
+            rounds.append(planned)
+            is_due = self.schedule.end_round(records)
+        tick = control.part(share, self.share_done).tick
+        self._merger = problem.pool.iterate(self._merger, Merger.ahead, rounds, tick)
+        if is_due:
+            self._check(problem)
+        elif self.schedule.stage == "finished":
             self.final = self._merger.averaged
 
-    def _check(self, problem: BlockProblem, reader: Reader) -> None:
+    def _next_round(self, problem: BlockProblem, engine: Engine) -> tuple[Round, float]:
+        """Also gives its records. Replicas take the blocks in turn, each over a few rounds."""
+        schedule, blocks, start = self.schedule, problem.table.blocks, self._place
+        block_rows, turns = (
+            schedule.rows / len(blocks),
+            range(self._turn, self._turn + schedule.replicas),
+        )
+        rounds_left = round((1 - start) * block_rows / schedule.round_records(self._merger.values))
+        end = start + (1 - start) / rounds_left if rounds_left > 1 else 1.0
+        self._turn, self._place = (self._turn, end) if end < 1 else (turns.stop, 0.0)
+        if not start:
+            problem.pool.read_ahead([blocks[(turn + len(turns)) % len(blocks)] for turn in turns])
+        records = (end - start) * block_rows * schedule.replicas
+        settings = schedule.settings(records, self._merger.addends)
+        held_weight = constants.REFIT_WEIGHT * (schedule.stage == "refitting")
+        step, calls = (settings.step, self.objective.influence), []
+        for turn in turns:
+            block, share = (
+                blocks[turn % len(blocks)],
+                Share((problem.salt, turn), start, end, held_weight),
+            )
+            calls.append(call(train_replica, block, problem.shared_reader, share, *step))
+        return Round(calls, call(Merger.merge, settings, engine)), records
+
+    def _check(self, problem: BlockProblem) -> None:
         schedule, tree = self.schedule, self._merger.averaged
         is_tested = schedule.stage == "learning" and len(self.losses) % 2
         tested = testable(self._levels) if is_tested else []
         verdicts = problem.pool.run(
-            [call(judge, half, reader, tree, tested) for half in problem.held]
+            [call(judge, half, problem.shared_reader, tree, tested) for half in problem.held]
         )
         rows, weight, loss, constant = np.sum([verdict.sums for verdict in verdicts], axis=0)
         loss, constant = (loss if math.isfinite(loss) else 2 * constant) / weight, constant / weight
@@ -129,7 +141,8 @@ class Training:
             return 0
         by_rows = constants.ADDENDS_PER_ROOT_ROW * self.schedule.rows**0.5
         by_effort = constants.MOST_ADDENDS * self._options.effort
-        return min(by_rows, by_effort, constants.MOST_VALUES / nodes)
+        values = min(constants.MOST_VALUES, self.schedule.rows / constants.ROWS_PER_VALUE)
+        return min(by_rows, by_effort, values / nodes)
 
     @property
     def share_done(self) -> float:
@@ -168,10 +181,16 @@ def train_tree(
     return training
 
 
-def _levels(sample: Problem, design: Design, reader: Reader) -> tuple[list[GridLevel], list[int]]:
+def _levels(
+    sample: Problem, design: Design, reader: Reader, rows: int
+) -> tuple[list[GridLevel], list[int]]:
     numeric = sample.data.schema.level_counts.count(0)
     at_start = usual.LEVELS_AT_START if numeric <= constants.FEW_INPUTS else 1
-    return grid_levels(sample, design, reader.extremes, at_start), sample.calendar.touching
+    levels = grid_levels(sample, design, reader.extremes, at_start)
+    for level in (level for level in levels if level.axis.symbolic):
+        wanted = max(1, level.axis.size / constants.FEW_LEVELS) ** constants.LEVEL_GAIN_POWER
+        level.gain *= min(wanted, (rows / level.axis.size / constants.ENOUGH_LEVEL_ROWS) ** 0.5)
+    return levels, sample.calendar.touching
 
 
 def _starting_weights(

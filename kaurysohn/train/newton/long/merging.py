@@ -1,11 +1,13 @@
 """The tree between rounds: merging its replicas, and giving it more addends and nodes."""
 
 from collections.abc import Callable, Sequence
+from typing import Any, Self
 
 import numpy as np
 
 from kaurysohn.columns.schema import Schema
 from kaurysohn.support.arrays import Singles
+from kaurysohn.support.engines import Engine
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.newton.forest import RoundSettings, Weights
 from kaurysohn.train.newton.levels import GridLevel
@@ -23,33 +25,48 @@ class Merger:
         is_monotone = any(level.direction for level in tree.levels)
         self._projection = MonotoneProjection(self._forest) if is_monotone else None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle may give arrays that are read-only, or that do not start on a cache line."""
+        vars(self).update(state)
+        self._forest.live, self._forest.average = (
+            self._forest.live.copy(),
+            self._forest.average.copy(),
+        )
+        self._velocity = self._velocity.copy()
+
     def _tree(self, weights: Weights) -> Tree:
         return Tree(self._forest.levels, self._forest.addends, weights)
+
+    @property
+    def addends(self) -> int:
+        return self._forest.addends
+
+    @property
+    def values(self) -> int:
+        return int(self._forest.live.inner.size)
 
     @property
     def averaged(self) -> Tree:
         return self._tree(self._forest.average.copy())
 
-    @property
     def ahead(self) -> Tree:
         """Where the replicas start, which is where the momentum is about to lead."""
         pairs = zip(self._forest.live, self._velocity, strict=True)
         return self._tree(Weights(*(live + self._momentum * change for live, change in pairs)))
 
-    def merge(
-        self, start: Tree, replicas: Sequence[Weights], settings: RoundSettings, control: Control
-    ) -> None:
-        forest = self._forest
+    def merge(self, replicas: Sequence[Weights], settings: RoundSettings, engine: Engine) -> Self:
+        forest, start = self._forest, self.ahead()
         for began, live, velocity, *ends in zip(
             start.weights, forest.live, self._velocity, *replicas, strict=True
         ):
             velocity *= self._momentum
             velocity += sum(end - began for end in ends) / np.float32(len(ends))
             live += velocity
-        control.kernels("newton").regularise(forest, range(1), settings)
+        Control(engine).kernels("newton").regularise(forest, range(1), settings)
         forest.close_cycles(range(1), self._cycles)
         if self._projection:
             self._projection.apply(range(1))
+        return self
 
     def restart(self, tree: Tree) -> None:
         """From rest, and from an earlier tree. Levels that have been added since count as zero."""

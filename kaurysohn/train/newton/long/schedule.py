@@ -29,9 +29,7 @@ class Schedule:
     def __init__(self, options: Newton, rows: int, classifies: bool, refits: bool) -> None:
         self._options, self.rows, self._classifies = options, rows, classifies
         self.replicas, self._refits = options.replicas or usual_replicas(rows), refits
-        usual_budget = max(
-            constants.BUDGET * rows**constants.BUDGET_POWER, constants.LEAST_EPOCHS * rows
-        )
+        usual_budget = max(constants.BUDGET * rows**0.5, constants.LEAST_EPOCHS * rows)
         self.budget = options.epochs * rows if options.epochs else options.effort * usual_budget
         self.stage: Stage = "learning"
         self.records = self._began = self._next_check = 0.0
@@ -39,12 +37,12 @@ class Schedule:
         self.checks: list[tuple[float, float]] = []
         self.has_found = False
 
-    @property
-    def round_records(self) -> float:
-        """For one replica."""
+    def round_records(self, values: int) -> float:
+        """For one replica of a tree that has so many values."""
         together = np.clip(
             self.records / constants.ROUNDS_BEHIND, constants.LEAST_ROUND, constants.MOST_ROUND
         )
+        together = max(together, min(values / constants.VALUES_PER_RECORD, self.rows / 4))
         return max(float(together) / self.replicas, constants.LEAST_REPLICA_ROUND)
 
     @property
@@ -57,14 +55,14 @@ class Schedule:
     def _refit_records(self, before: float) -> float:
         return max(self.rows, constants.COOLING * before / 2) * self._refits
 
-    def settings(self, records: float) -> RoundSettings:
+    def settings(self, records: float, addends: int) -> RoundSettings:
         """Of a round of so many records."""
         best = min((loss for _, loss in self.checks), default=1.0)
         penalties = round_settings(self._options, False, 0, records / self.rows, best)
-        step = min(
-            constants.STEP * max(best, 1e-12) ** -constants.STEP_NOISE_POWER, constants.LONGEST_STEP
-        )
-        step *= self._options.step * (constants.CLASS_STEP if self._classifies else 1)
+        step = constants.STEP * max(best, 1e-12) ** -constants.STEP_NOISE_POWER
+        step *= (addends / constants.ADDENDS) ** constants.STEP_WIDTH_POWER
+        step = min(step, constants.LONGEST_STEP) * self._options.step
+        step *= constants.CLASS_STEP if self._classifies else 1
         if self.stage != "learning":
             step *= (self._end - self.records) / (self._end - self._began)
         step *= constants.REFIT_STEP if self.stage == "refitting" else 1
@@ -115,8 +113,7 @@ class Schedule:
             return False
         effort = self._options.effort
         if not self.has_found:
-            plateau = np.clip(constants.PLATEAU_EPOCHS * self.rows, *constants.PLATEAU_RECORDS)
-            return bool(self.records >= plateau * effort)
+            return self.records >= self._plateau
         least = max(self.rows / (1 + constants.COOLING), constants.LEAST_RECORDS * effort)
         return self.records >= least and self.gain < constants.PROGRESS / effort
 
@@ -127,4 +124,12 @@ class Schedule:
         So the gain is set against what has been explained, where that is less than what is left.
         """
         best = min(loss for _, loss in self.checks)
-        return self.gain * best > constants.GROWTH_GAIN * min(best, 1 - best) or not self.has_found
+        if not self.has_found:
+            return self.records > self._plateau * constants.PLATEAU_GROWTH
+        return self.gain * best > constants.GROWTH_GAIN * min(best, 1 - best)
+
+    @property
+    def _plateau(self) -> float:
+        """The records for which a fit goes on without having found anything."""
+        usual = np.clip(constants.PLATEAU_EPOCHS * self.rows, *constants.PLATEAU_RECORDS)
+        return float(usual) * self._options.effort

@@ -54,7 +54,9 @@ class Share(NamedTuple):
     held_weight: float
 
 
-def train_replica(block: Records, reader: Reader, tree: Tree, share: Share, step: float) -> Weights:
+def train_replica(
+    tree: Tree, block: Records, reader: Reader, share: Share, step: float, influence: Singles
+) -> Weights:
     rng = np.random.default_rng(share.seed)
     order = rng.permutation(len(block))
     records = block.take(order[round(share.start * len(block)) : round(share.end * len(block))])
@@ -66,7 +68,7 @@ def train_replica(block: Records, reader: Reader, tree: Tree, share: Share, step
     if weights is not None and len(weights):
         records = records.take(rng.permutation(sample_by_weight(weights, len(weights), rng)))
     forest, control = tree.forest(reader.layout.schema), Control(reader.engine)
-    forest.influence = reader.objective.influence
+    forest.influence = influence
     for batch in reader.batches(records):
         _load(forest, batch, reader)
         run_jobs([Job(forest, _ONLY, [np.arange(len(batch.x), dtype=np.int32)], step)], control, 0)

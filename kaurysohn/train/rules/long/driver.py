@@ -59,11 +59,11 @@ class Boosting:
         self, problem: BlockProblem, labels: list[Kept[Labels]], effort: float, control: Control
     ) -> None:
         self._problem, self._labels, self._effort, self._control = problem, labels, effort, control
-        self._pool, self._reader = pool, reader = problem.pool, problem.reader
+        self._pool, self._reader = pool, reader = problem.pool, problem.shared_reader
         self._lines = pool.run_one(Lines.of, problem.sample, reader)
         calls = [call(self._lines.binned, block, reader) for block in problem.table.blocks]
         self._binned = pool.keep(calls, lambda _: control.tick(0))
-        self._damping = constants.DAMPING / (4 if reader.objective.parts else 1)
+        self._damping = constants.DAMPING / (4 if problem.reader.objective.parts else 1)
 
     def fit(self, smooth: Scores) -> tuple[Blend, Scores]:
         """From every block's smooth scores. Also gives those of the blend, which has no members."""
@@ -188,8 +188,8 @@ class Boosting:
     def _likelihood(self, held: Floats) -> tuple[float, float]:
         """That of the held-out rows, and how many rows they count as."""
         rows, weight, loss = held.tolist()
-        rows *= usual.WEIGHT_IN_BLOCKS if self._reader.hold_out.in_blocks else 1
-        return rows * self._reader.objective.log_likelihood(loss / weight), rows
+        rows *= usual.WEIGHT_IN_BLOCKS if self._problem.reader.hold_out.in_blocks else 1
+        return rows * self._problem.reader.objective.log_likelihood(loss / weight), rows
 
     def _tree(self, tree: Questions, values: Singles) -> ObliviousTree:
         conditions = map(self._lines.condition, tree.lines.tolist(), tree.cuts.tolist())
