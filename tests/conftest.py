@@ -26,6 +26,7 @@ def _isolated(tmp_path, monkeypatch):
     """Each test has its own folder, sees no dataset of this machine, and can reach no host."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("KAU_DATA_DIR", raising=False)
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
     monkeypatch.setattr("kaurysohn.data.catalogue.cache_folder", lambda: tmp_path / "cache")
     from pooch import HTTPDownloader
 
@@ -45,3 +46,17 @@ def _isolated(tmp_path, monkeypatch):
 @pytest.fixture(params=["numba", "numpy"])
 def engine(request):
     return request.param
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """A table of a few thousand rows is then long, and does not fit under `--memory 300MB`."""
+    schedule = {"LEAST_ROUND": 1024, "LEAST_REPLICA_ROUND": 256, "LEAST_RECORDS": 0, "BUDGET": 700}
+    for name, value in (schedule | {"ADDENDS": 32, "PLATEAU_RECORDS": (0, 30_000)}).items():
+        monkeypatch.setattr(f"kaurysohn.train.newton.long.constants.{name}", value)
+    monkeypatch.setattr("kaurysohn.train.fit.LONG_TABLE_ROWS", 3000)
+    monkeypatch.setattr("kaurysohn.data.long.table.BLOCK_ROWS", 2048)
+    monkeypatch.setattr("kaurysohn.data.long.survey._SAMPLE_ROWS", 1000)
+    monkeypatch.setattr("kaurysohn.data.long.opening._CHUNK_CELLS", 1)
+    monkeypatch.setattr("kaurysohn.support.limits.CHUNK_CELLS", 6000)
+    monkeypatch.setattr("kaurysohn.support.memory._LEAST_ROOM", 400_000)

@@ -112,3 +112,18 @@ def smooth(rows=400, seed=0, inputs=3):
 def smooth_table(rows=200, seed=0):
     x, y = smooth(rows, seed)
     return pd.DataFrame(x, columns=["a", "b", "c"]).assign(y=y)
+
+
+STREAMED = ("--memory", "300MB")
+
+
+def write_parts(frame, folder="parts", count=3):
+    """As Parquet files, in the frame's order."""
+    Path(folder).mkdir()
+    for number, rows in enumerate(np.array_split(np.arange(len(frame)), count)):
+        frame.iloc[rows].to_parquet(f"{folder}/part-{number}.parquet")
+    return folder
+
+
+def caches():
+    return list(Path().glob("kaurysohn-*"))

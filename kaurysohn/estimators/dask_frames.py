@@ -45,7 +45,8 @@ def partitions_of(given: Any, name: str, X: Any) -> list[Any]:
             "both "
             "from one frame, as in fit(frame.drop(columns='y'), frame['y'])."
         )
-    return list(np.ravel(given.to_delayed()))
+    # Optimising would join partitions, and differently for each choice of columns.
+    return list(np.ravel(given.to_delayed(optimize_graph=False)))
 
 
 def class_totals(X: Any, y: Any, sample_weight: Any) -> list[pd.Series]:
@@ -92,7 +93,9 @@ def long_table_of(
     assemble = dask.delayed(_Assembler(targets, class_weights, exposure))
     parts = [
         assemble(number, *pair, {name: tasks[number] for name, tasks in each.items()})
-        for number, pair in enumerate(zip(X.to_delayed(), partitions_of(y, "y", X), strict=True))
+        for number, pair in enumerate(
+            zip(partitions_of(X, "X", X), partitions_of(y, "y", X), strict=True)
+        )
     ]
     roles: dict[str, Any] = {_KEYS[name]: _helper(name) for name in per_row}
     roles |= {

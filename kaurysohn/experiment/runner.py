@@ -54,7 +54,7 @@ def check_plan(plan: Plan, loaded: Loaded, engine: Engine) -> None:
     with few_of_each():
         for method in (candidate.method for candidate in plan.candidates):
             if isinstance(method, Design):
-                announce_settings(method, loaded.data)
+                announce_settings(method, loaded.data, is_long=loaded.rows > len(loaded.data))
     announce_protocol(plan.config.protocol, loaded)
 
 

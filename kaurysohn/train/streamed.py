@@ -43,7 +43,7 @@ def fit_streamed(
     sample = table.sample(
         min(SETUP_ROWS, block_rows(table.schema)) if is_whole else table.affordable
     )
-    pool.run_aloud([call(_advise, sample, layout, design, control.engine, in_python)])
+    pool.run_aloud([call(_advise, sample, layout, design, control.engine, in_python, is_whole)])
     if is_whole:
         fit = fit_blocks(table, Selection(), design, np.random.SeedSequence(seed), control)
         pool.run_aloud([call(_announce_doubts, sample, layout, fit.model.held_out)])
@@ -59,11 +59,11 @@ def _training_set(sample: Records, layout: Layout) -> Dataset:
 
 
 def _advise(
-    sample: Records, layout: Layout, design: Design, engine: Engine, in_python: bool
+    sample: Records, layout: Layout, design: Design, engine: Engine, in_python: bool, is_long: bool
 ) -> None:
     announce_groups(data := in_order(layout, sample)[1])
     check_design(design, data, engine)
-    advise(design, data, in_python)
+    advise(design, data, in_python, is_long)
 
 
 def _announce_doubts(sample: Records, layout: Layout, held_out: HeldOut) -> None:

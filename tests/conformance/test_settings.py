@@ -40,7 +40,8 @@ DYNAMIC_KEYS = ("states", "delay", "sample_time")
 FORMULA_KEYS = ("formula", "start", "units")
 CURVE_KINDS = [kind for kind in TABLE_KINDS if Case(kind, "squared").has_curves]
 SOLVER_KEYS = {
-    "newton": {"trees": 3, "epochs": 2, "step": 0.3, "rules": True, "smoothing": 0} | {"effort": 2},
+    "newton": {"trees": 3, "epochs": 2, "step": 0.3, "rules": True, "smoothing": 0}
+    | {"effort": 2, "replicas": 3},
     "descent": {"epochs": 2, "alpha": 0.05, "root_alpha": 0.3, "mu": 0.1, "delta": 3.0}
     | {"tolerance": 10, "patience": 1, "shuffle": False},
     "marquardt": {"effort": 2},

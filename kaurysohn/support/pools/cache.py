@@ -41,6 +41,7 @@ class Cache:
     def _open(self) -> Path:
         if self.folder is not None:
             return self.folder
+        _scratch_root().mkdir(parents=True, exist_ok=True)
         if not (self._wanted and self._claim(self._wanted)):
             self.folder = Path(tempfile.mkdtemp(prefix="kaurysohn-", dir=_scratch_root()))
             return self.folder
@@ -125,10 +126,9 @@ class Checkpoint(NamedTuple):
 
 def _scratch_root() -> Path:
     """/tmp is often held in memory, and /var/tmp is meant for large files."""
-    is_chosen = any(os.getenv(name) for name in ("TMPDIR", "TEMP", "TMP"))
-    if not is_chosen and os.access("/var/tmp", os.W_OK | os.X_OK):
-        return Path("/var/tmp")
-    return Path(tempfile.gettempdir())
+    if chosen := os.getenv("TMPDIR"):
+        return Path(chosen).absolute()
+    return Path("/var/tmp" if os.access("/var/tmp", os.W_OK | os.X_OK) else tempfile.gettempdir())
 
 
 @contextmanager

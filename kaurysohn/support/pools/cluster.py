@@ -143,7 +143,7 @@ class ClusterPool(Pool):
         self, calls: Sequence[Call[tuple[Value, Result]]], tick: Tick = None
     ) -> list[tuple[Kept[Value], Result]]:
         pairs = self._submit(calls)
-        results = self._results(
+        results: list[Any] = self._results(
             self._submit([Call(operator.getitem, (pair, 1)) for pair in pairs]), tick
         )
         return list(zip((_OnCluster(pair.future, 0) for pair in pairs), results, strict=True))

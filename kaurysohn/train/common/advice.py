@@ -14,15 +14,21 @@ from kaurysohn.train.common import constants
 from kaurysohn.train.common.design import Design
 
 
-def advise(design: Design, data: Dataset, in_python: bool = False) -> None:
+def advise(design: Design, data: Dataset, in_python: bool = False, is_long: bool = False) -> None:
     """Before a fit. The advice names flags, or with `in_python` the estimators' arguments."""
-    announce_settings(design, data, in_python)
+    announce_settings(design, data, in_python, is_long)
     suggest_loss(design, data, in_python)
 
 
-def announce_settings(design: Design, data: Dataset, in_python: bool = False) -> None:
+def announce_settings(
+    design: Design, data: Dataset, in_python: bool = False, is_long: bool = False
+) -> None:
+    """`data` may be a sample of a table that `is_long`."""
     if idle := design.idle_solver_keys:
         log.warning(f"solver: {listing(idle)} changes nothing in this kind of model.")
+    is_long |= len(data) >= constants.LONG_TABLE_ROWS
+    if getattr(design.solver, "replicas", None) and not (is_long and design.kind == "tree"):
+        log.warning("solver: 'replicas' changes nothing here. It is for a tree on a long table.")
     if data.sigma is not None and design.kind != "formula":
         log.warning(
             f"sigma changes nothing in a model of the kind '{design.kind}'. Only a formula uses it."

@@ -53,5 +53,5 @@ PLATEAU_EPOCHS = 2  # A fit that has found nothing goes on for so long,
 PLATEAU_RECORDS = (1_000_000, 4_000_000)  # within these bounds.
 PLATEAU_GROWTH = 0.6  # After this share of that, it tries a wider tree.
 EVIDENCE = 8.0  # In held-out log likelihood, for having found something.
-REFIT_STEP = 0.3  # Of the usual, when groups or times that were held out are trained on too.
-REFIT_WEIGHT = 2.0  # They are visited this much more often than the other rows.
+REFIT = 0.4  # Groups or times that were held out are trained on too, for this share of the records.
+REFIT_WEIGHT = 3.0  # They are visited this much more often than the other rows.

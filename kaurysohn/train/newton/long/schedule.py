@@ -53,7 +53,7 @@ class Schedule:
         return self._end + self._refit_records(self._end) * (self.stage == "cooling")
 
     def _refit_records(self, before: float) -> float:
-        return max(self.rows, constants.COOLING * before / 2) * self._refits
+        return max(self.rows, constants.REFIT * before) * self._refits
 
     def settings(self, records: float, addends: int) -> RoundSettings:
         """Of a round of so many records."""
@@ -65,7 +65,6 @@ class Schedule:
         step *= constants.CLASS_STEP if self._classifies else 1
         if self.stage != "learning":
             step *= (self._end - self.records) / (self._end - self._began)
-        step *= constants.REFIT_STEP if self.stage == "refitting" else 1
         averaging = min(records / (constants.AVERAGED_SHARE * (self.records + records)), 1.0)
         return penalties._replace(step=step, averaging=averaging)
 

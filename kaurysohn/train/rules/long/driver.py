@@ -70,15 +70,10 @@ class Boosting:
         blend = Blend([], [], 1.0, np.zeros(0, np.int64), np.zeros(0))
         if not len(self._lines.sizes):
             return blend, smooth
-        first, ruled = self._stage("first", self._problem.starts(), constants.FIRST_ROUNDS)
-        if share := self._likeliest_share(smooth, ruled) if first else 0.0:
-            smooth = self._pool.keep(
-                [call(mixed, *pair, share) for pair in zip(smooth, ruled, strict=True)]
-            )
-        del ruled
+        first, share, smooth = self._first_stage(smooth)
         pairs, scores = self._pairs(smooth)
         second, scores = self._stage("second", scores, constants.STAGE.rounds * self._effort)
-        rules = [self._tree(tree, share * values) for tree, values in first if share]
+        rules = [self._tree(tree, share * values) for tree, values in first]
         rules += [self._tree(tree, values) for tree, values in second]
         symbols = list(self._lines.symbols)
         tables = [
@@ -88,6 +83,17 @@ class Boosting:
             for pair, values in pairs
         ]
         return replace(blend, rules=rules, pairs=tables, kept=1 - share), scores
+
+    def _first_stage(self, smooth: Scores) -> tuple[list[tuple[Questions, Singles]], float, Scores]:
+        """Its trees, their share, and the mixed scores."""
+        # Only the smooth tree learns from groups or times that were held out, so it stays whole.
+        if self._problem.reader.hold_out.in_blocks:
+            return [], 0.0, smooth
+        trees, ruled = self._stage("first", self._problem.starts(), constants.FIRST_ROUNDS)
+        if not (trees and (share := self._likeliest_share(smooth, ruled))):
+            return [], 0.0, smooth
+        pairs = zip(smooth, ruled, strict=True)
+        return trees, share, self._pool.keep([call(mixed, *pair, share) for pair in pairs])
 
     def _stage(
         self, name: str, scores: Scores, most_rounds: float
