@@ -59,6 +59,7 @@ benchmarks: .venv/has-benchmarks
 	$(BIN)/python benchmarks/reading.py --write
 	$(BIN)/python benchmarks/engines.py --write
 	$(BIN)/python benchmarks/scaling.py --write
+	$(BIN)/python benchmarks/long_fits.py --write
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or newer is needed: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'

@@ -59,4 +59,4 @@ def small_blocks(monkeypatch):
     monkeypatch.setattr("kaurysohn.data.long.survey._SAMPLE_ROWS", 1000)
     monkeypatch.setattr("kaurysohn.data.long.opening._CHUNK_CELLS", 1)
     monkeypatch.setattr("kaurysohn.support.limits.CHUNK_CELLS", 6000)
-    monkeypatch.setattr("kaurysohn.support.memory._LEAST_ROOM", 400_000)
+    monkeypatch.setattr("kaurysohn.support.memory._LEAST_ROOM", 800_000)

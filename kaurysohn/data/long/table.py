@@ -64,8 +64,8 @@ class LongTable:
 
     @property
     def affordable(self) -> int:
-        """The rows of a sample. A second copy of it is on its way for a while."""
-        return min(_MOST_SAMPLE_ROWS, self.room // working_bytes(2, len(self.schema.inputs)))
+        """The rows of a sample. It is copied, and a compact fit makes up rows of its own."""
+        return min(_MOST_SAMPLE_ROWS, self.room // working_bytes(4, len(self.schema.inputs)))
 
     def sample(
         self, rows: int, choose: Callable[[Records], Records] = _EVERY_ROW.of, share: float = 1.0,

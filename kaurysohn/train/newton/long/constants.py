@@ -28,6 +28,7 @@ ROWS_FOR_MORE_REPLICAS = 4_000_000  # Twice as many for every fourfold of this.
 STEP = 0.065
 STEP_NOISE_POWER = 0.3  # The cleaner the data turn out to be, the longer the steps,
 LONGEST_STEP = 0.5  # up to this.
+LONGEST_REPLICA_STEP = 1.2  # However many replicas there are.
 STEP_WIDTH_POWER = 0.4  # A tree that has grown bears longer steps.
 CLASS_STEP = 2.7
 MOMENTUM = 0.9
@@ -39,7 +40,7 @@ MOST_ROUND = 131_072
 ROUNDS_BEHIND = 80  # Between those, a round is so many times shorter than all rounds before it.
 VALUES_PER_RECORD = 5  # A tree of many levels takes long to merge, and so has longer rounds.
 ROUNDS_AT_ONCE = 16  # Between checkpoints, at most. A lost worker can cost so many.
-LEAST_REPLICA_ROUND = 2048
+LEAST_REPLICA_ROUND = 1024
 
 # Stopping. All of these trade time against the last gains.
 BUDGET = 9500  # In records, times the square root of the rows,

@@ -61,7 +61,9 @@ class Schedule:
         penalties = round_settings(self._options, False, 0, records / self.rows, best)
         step = constants.STEP * max(best, 1e-12) ** -constants.STEP_NOISE_POWER
         step *= (addends / constants.ADDENDS) ** constants.STEP_WIDTH_POWER
-        step = min(step, constants.LONGEST_STEP) * self._options.step
+        # The linear scaling rule: a mean of more replicas moves less far for each record.
+        step = min(step, constants.LONGEST_STEP) * self.replicas / constants.LEAST_REPLICAS
+        step = min(step, constants.LONGEST_REPLICA_STEP) * self._options.step
         step *= constants.CLASS_STEP if self._classifies else 1
         if self.stage != "learning":
             step *= (self._end - self.records) / (self._end - self._began)
