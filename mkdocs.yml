@@ -40,6 +40,7 @@ nav:
       - docs/guide/explain.md
       - docs/guide/losses.md
       - docs/guide/monotone.md
+      - docs/guide/long-tables.md
       - docs/guide/studies.md
       - docs/guide/choosing.md
   - Reference:

@@ -72,10 +72,8 @@ def sizes() -> str:
     lines = []
     for name, millions in (("sales", 10), ("determinants", 10), ("determinants", 30)):
         own = ours(name, rows := millions * 10**6, "--memory", "1GB")
-        other, outside = (
-            peer(name, rows, min(own.seconds, MOST_PEER_SECONDS)),
-            own.seconds - own.facts["fit_seconds"],
-        )
+        other = peer(name, rows, min(own.seconds, MOST_PEER_SECONDS))
+        outside = own.seconds - own.facts["fit_seconds"]
         lines.append(
             [name, f"{rows:,}", "kaurysohn", *own.cells(), f"{outside:.0f}", f"{own.memory:,.0f}"]
         )

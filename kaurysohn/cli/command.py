@@ -14,7 +14,9 @@ from typing import Any, NoReturn
 import typer
 
 from kaurysohn.cli.flags import ColumnFlags, ReadFlags
+from kaurysohn.data.files import table_files
 from kaurysohn.errors import DISK_FULL, FitError, InputError
+from kaurysohn.support.notices import silenced
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -96,7 +98,9 @@ def check_output(output: Path | None, *inputs: Path | str | None) -> None:
         return
     if output.is_dir():
         raise InputError(f"{output} is a folder. Give -o the name of a file.")
-    for path in filter(None, inputs):
+    with silenced():
+        files = [file.path for path in filter(None, inputs) for file in table_files(Path(path))]
+    for path in files:
         # Standard input may be the file, through the shell.
         source = "/dev/stdin" if str(path) == "-" else path
         if output.is_file() and os.path.exists(source) and output.samefile(source):

@@ -55,9 +55,8 @@ class Agreement:
             if earlier != kind:
                 raise InputError(
                     f"Column {quote(name)} holds {earlier} in {file}, but {kind} in "
-                    f"{outline.file}. "
-                    "Write it the same way in both, or ignore it. If it holds levels, declare it "
-                    "symbolic."
+                    f"{outline.file}. Write it the same way in both, or ignore it. If it holds "
+                    "levels, declare it symbolic."
                 )
 
 

@@ -89,15 +89,13 @@ class BaseTree(FittedTree):
         targets, totals = tuple(map(Target, names)), []
         if is_classifier(self):
             totals = class_totals(X, y, sample_weight)
-            labels = (each.index.to_numpy(object)[:, None] for each in totals)
-            targets = tuple(
-                self._read_targets(*p, None)[0][0]
-                for p in zip(labels, ([n] for n in names), strict=True)
-            )
+            labels = {
+                name: each.index.to_numpy(object) for name, each in zip(names, totals, strict=True)
+            }
+            targets = tuple(self._read_targets(labels[n][:, None], [n], None)[0][0] for n in names)
         if self.pos_label is not None:
-            targets = with_positive(
-                targets, np.zeros((0, len(names))), self.pos_label, "pos_label"
-            )[0]
+            no_rows = np.zeros((0, len(names)))
+            targets, _ = with_positive(targets, no_rows, self.pos_label, "pos_label")
         pairs = zip(totals, targets, strict=False)
         in_order = [
             np.array([each.to_dict()[label] for label in t.classes or ()]) for each, t in pairs

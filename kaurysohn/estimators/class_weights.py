@@ -19,10 +19,8 @@ def with_class_weights(data: Dataset, given: Any) -> Dataset:
     if given is None:
         return data
     before = weights = np.ones(len(data)) if data.weights is None else data.weights
-    targets, codes = (
-        data.schema.targets,
-        list(data.y.T.astype(np.int64) if data.schema.classifies else ()),
-    )
+    targets = data.schema.targets
+    codes = list(data.y.T.astype(np.int64) if data.schema.classifies else ())
     pairs = zip(codes, targets, strict=False)
     totals = [np.bincount(own, before, target.answer_count).astype(float) for own, target in pairs]
     for factors, own in zip(class_factors(given, targets, totals), codes, strict=True):

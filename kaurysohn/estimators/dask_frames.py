@@ -42,8 +42,7 @@ def partitions_of(given: Any, name: str, X: Any) -> list[Any]:
     if not hasattr(given, "to_delayed") or getattr(given, "npartitions", None) != X.npartitions:
         raise InputError(
             f"X is a Dask frame, so {name} must be a Dask series with the same partitions. Take "
-            "both "
-            "from one frame, as in fit(frame.drop(columns='y'), frame['y'])."
+            "both from one frame, as in fit(frame.drop(columns='y'), frame['y'])."
         )
     # Optimising would join partitions, and differently for each choice of columns.
     return list(np.ravel(given.to_delayed(optimize_graph=False)))
@@ -71,8 +70,7 @@ def _per_row(given: Any, name: str, rows: int) -> Any:
     if len(values) != rows:
         raise InputError(
             f"One partition has {rows:,} rows in X, but {len(values):,} in {name}. Take both from "
-            "one "
-            "Dask frame."
+            "one Dask frame."
         )
     return values
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
+from kaurysohn.data.chunks import working_bytes
 from kaurysohn.data.loading import Loaded
 from kaurysohn.data.long.opening import Resources, open_rows
 from kaurysohn.errors import InputError, shell_word
@@ -58,8 +59,8 @@ def execute(
     with resources_for(("run", plan.resolved), data, *using) as resources:
         with venue.progress_bar(plan.name, 1) as report:
             resources, seed = replace(resources, status=report.status), plan.config.protocol.seed
-            # Each thread fits a copy of its own.
-            opened = open_rows(data, seed, plan.dynamic, resources, copies=venue.threads)
+            # A fit has a copy of its training rows.
+            opened = open_rows(data, seed, plan.dynamic, resources, copies=2)
             loaded = opened if isinstance(opened, Loaded) else sampled(opened, data)
         runner.check_plan(plan, loaded, engine)
         if folder is None:
@@ -109,6 +110,7 @@ def _fit(
             control = Control(engine, venue.threads, on_status=report.status, checkpoint=checkpoint)
             run_streamed(assignments, loaded, folder, control, progress)
         elif (client := resources.client) is None:
-            runner.run_locally(assignments, loaded, folder, engine, venue.threads, progress)
+            threads = min(venue.threads, resources.room // working_bytes(*loaded.data.x.shape) or 1)
+            runner.run_locally(assignments, loaded, folder, engine, threads, progress)
         else:
             cluster.run_on_cluster(client, assignments, loaded, folder, engine, progress)

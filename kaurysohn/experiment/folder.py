@@ -99,10 +99,8 @@ class RunFolder:
 
     def outcome(self, number: int, place: tuple[int, int]) -> Outcome:
         with open(self._file(number, place), "rb") as stream, np.load(stream) as arrays:
-            facts, tally = (
-                json.loads(str(arrays["facts"])),
-                [arrays[n] for n in arrays if "tally" in n],
-            )
+            facts = json.loads(str(arrays["facts"]))
+            tally = [arrays[n] for n in arrays if "tally" in n]
             return Outcome(
                 arrays["rows"], arrays["answers"], **facts, tally=Tally(*tally) if tally else None
             )

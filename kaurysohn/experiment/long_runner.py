@@ -49,7 +49,7 @@ def run_streamed(
     progress: Progress,
 ) -> None:  # fmt: skip
     log.info(
-        f"Scores are of all test rows. The plots and predictions.csv show a random sample of "
+        "Scores are of all test rows. The plots and predictions.csv show a random sample of "
         f"{len(loaded.records):,} rows."
     )
     for name, method in {a.candidate.name: a.candidate.method for a in assignments}.items():
@@ -76,11 +76,8 @@ def run_streamed(
 def _outcome(
     assignment: Assignment, loaded: Sampled, place: tuple[int, int], control: Control
 ) -> Outcome:
-    method, protocol, (repeat, fold) = (
-        assignment.candidate.method,
-        assignment.candidate.protocol,
-        place,
-    )
+    method, protocol = assignment.candidate.method, assignment.candidate.protocol
+    repeat, fold = place
     table, pool, losses = loaded.table, loaded.table.pool, loaded.data.losses
     train, test = selections(loaded, protocol, repeat)[fold]
     started, seed = time.perf_counter(), seed_for(protocol.seed, Purpose.FIT, *place, 0)
@@ -122,9 +119,8 @@ def _fitted(
     if isinstance(method, Reference):
         train = data.for_training(data.origin).as_rates()
         answer, size = reference_of(method.kind, train, small_seed(seed))
-        return partial(reference_answers, answer, train.schema), Outcome(
-            training_rows=len(train), parameters=size
-        )
+        outcome = Outcome(training_rows=len(train), parameters=size)
+        return partial(reference_answers, answer, train.schema), outcome
     [fit] = fit_many([training_set(data, data.origin)], method, [seed], control)
     if isinstance(fit, FitError):
         return None, Outcome(error=str(fit))

@@ -37,10 +37,8 @@ def score_streamed(model: Model, table: Table, engine: str) -> dict[str, Any]:
             y = encode_targets(schema.targets, frame := plain_frame(frame), notation)[1]
         for notice in as_texts(notices):
             relay(*notice)
-        exposure, weights = (
-            exposure_for(schema, frame, notation, y),
-            weights_for(schema, frame, notation),
-        )
+        exposure = exposure_for(schema, frame, notation, y)
+        weights = weights_for(schema, frame, notation)
         data = Dataset(
             schema, x, y, np.arange(len(y)), weights, losses=(model.loss,), exposure=exposure
         )

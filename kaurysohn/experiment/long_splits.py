@@ -44,8 +44,7 @@ def selections(
     if protocol.selection or protocol.nested:
         raise InputError(
             "'selection' and 'nested' need the table in memory. Drop them, give a larger "
-            "--memory, or "
-            "take a part of the table with the config key data.span."
+            "--memory, or take a part of the table with the config key data.span."
         )
     if kind in ("train", "test_file"):
         return [(Selection(), Selection())]

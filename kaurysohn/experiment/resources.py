@@ -17,8 +17,9 @@ def resources_for(
 ) -> Iterator[Resources]:  # fmt: skip
     """`work` has all else that decides the result. The same work finds its checkpoints again."""
     cap, sources = memory_cap(memory), sources_of(data)
-    # The cap decides whether the table is streamed, and so which rows are held out.
-    command = None if sources is None else (work, data, engine, memory, bool(scheduler))
+    command = None if sources is None else (work, data)
+    # These decide where the rows are kept, and so which of them are held out.
+    sources = sources, engine, cap, bool(scheduler)
     with (
         connect(scheduler) if scheduler else nullcontext() as client,
         cache_for(command, sources) as cache,

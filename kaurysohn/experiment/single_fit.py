@@ -39,8 +39,7 @@ def fit_all_rows(
     elif is_dynamic or config.lags:
         raise InputError(
             "A model with a state or with lags is fitted in the order of time, on one machine. "
-            "Drop "
-            "--scheduler."
+            "Drop --scheduler."
         )
     else:
         announce((opened := open_on_cluster(config, seed, resources)).schema)

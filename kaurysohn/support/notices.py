@@ -64,7 +64,8 @@ class Relay:
         if text not in said and len(said) < _SHOWN_OF_A_KIND:
             said.add(text)
             log.log(
-                level, text + " More of this kind are not shown." * (len(said) == _SHOWN_OF_A_KIND)
+                level,
+                text + " Any more of this kind are not shown." * (len(said) == _SHOWN_OF_A_KIND),
             )
 
 

@@ -172,21 +172,15 @@ def fit_many(
     """Independent fits of one design, on training sets with the same inputs."""
     for data in datasets:
         check_design(design, data, control.engine)
-    given = list(enumerate(zip(datasets, seeds, strict=True)))
-    fits: dict[int, Fit[Any] | FitError | None] = {
-        n: _if_long(*task, design, control) for n, task in given
-    }
-    tasks = {n: (data.as_rates(), seed) for n, (data, seed) in given if fits[n] is None}
-    count, numbers = fits_together(design, control.engine), list(tasks)
-    for batch in (numbers[start : start + count] for start in range(0, len(numbers), count)):
-        fits.update(
-            zip(
-                batch,
-                _KINDS[design.kind].fit(map(tasks.__getitem__, batch), design, control),
-                strict=True,
-            )
-        )
-    return list(filter(None, fits.values()))
+    pairs = list(zip(datasets, seeds, strict=True))
+    long = [_if_long(data, seed, design, control) for data, seed in pairs]
+    tasks = [
+        (data.as_rates(), seed) for (data, seed), fit in zip(pairs, long, strict=True) if not fit
+    ]
+    count = fits_together(design, control.engine)
+    batches = (tasks[start : start + count] for start in range(0, len(tasks), count))
+    others = (fit for batch in batches for fit in _KINDS[design.kind].fit(batch, design, control))
+    return [fit or next(others) for fit in long]
 
 
 def _if_long(

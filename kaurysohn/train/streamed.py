@@ -30,8 +30,8 @@ def announce_sample(table: LongTable, name: str) -> None:
     if table.rows > table.affordable:
         log.warning(
             f"{name} learns from a random sample, of about {table.affordable:,} of the "
-            f"{table.rows:,} "
-            "rows. Only a tree with the solver 'newton' learns from every row of such a table."
+            f"{table.rows:,} rows. Only a tree with the solver 'newton' learns from every row of "
+            "such a table."
         )
 
 

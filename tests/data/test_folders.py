@@ -92,6 +92,11 @@ def test_what_is_passed_over_or_cannot_be_trusted_is_said():
     assert "Delta Lake" in refused("init", "parts", "--target", "price")
 
 
+def test_an_output_never_replaces_one_of_the_files():
+    fit = "fit", write_parts(sales(30)), "--target", "price"
+    assert "also an input" in refused(*fit, "-o", "parts/part-1.parquet")
+
+
 def test_a_config_names_a_pattern_beside_it_by_path():
     Path("study [1]").mkdir()
     write_parts(sales(60), "study [1]/parts")

@@ -1,6 +1,7 @@
 """One fit on a Dask cluster, from files and from a Dask frame."""
 
 import subprocess
+import time
 from pathlib import Path
 
 import dask.dataframe as dd
@@ -10,8 +11,10 @@ from distributed import Client
 from helpers import KAU, STREAMED, caches, kau, refused, sales, smooth_table, write, write_parts
 from local_cluster import local_cluster, wait_for
 
-from kaurysohn import InputError, UrysohnTreeClassifier, UrysohnTreeRegressor
+from kaurysohn import FitError, InputError, UrysohnTreeClassifier, UrysohnTreeRegressor
+from kaurysohn.support.dask import connect
 from kaurysohn.support.pools.cluster import ClusterPool
+from kaurysohn.support.pools.pool import call
 
 
 def rows_in(value):
@@ -71,6 +74,16 @@ def test_a_cluster_gives_the_model_of_one_machine_even_if_it_loses_a_worker(monk
     # The longest are the quantiles of the errors, which the model keeps for its intervals.
     assert 0 < max(received) < 2000
     assert Path("remote.json").read_bytes() == Path("local.json").read_bytes()
+
+
+def test_a_lost_scheduler_is_a_clear_error():
+    with (
+        local_cluster(Path("cluster.log")) as (address, (scheduler, *_)),
+        connect(address) as client,
+    ):
+        pool = ClusterPool(client, "numpy")
+        with pytest.raises(FitError, match="scheduler was lost"):
+            pool.run([call(time.sleep, 60)], lambda _: scheduler.kill())
 
 
 def test_a_killed_fit_resumes_from_its_cache():

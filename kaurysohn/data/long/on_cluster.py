@@ -68,8 +68,7 @@ def _stretches(file: File) -> list[range] | list[None]:
     if not file.path.is_file():
         raise InputError(
             f"A worker has no file {file.path}. Put the table on a disk that every worker reaches "
-            "by "
-            "that path."
+            "by that path."
         )
     return parquet_stretches(file.path, _PIECE_CELLS) or [None]
 

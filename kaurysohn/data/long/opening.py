@@ -104,6 +104,9 @@ def _whole_or_long(
         with open_table(path, config.read, config.named_columns, config.loose_columns) as table:
             frames, notation = in_span(table.frames, config.span), table.notation
             first, fits = gather_within(frames, resources.room / copies)
+            if not fits and (dynamic or config.lags):
+                # All that is read is used, and that may be the whole recording after all.
+                fits = next(frames, None) is None
             if not fits:
                 log.info(
                     f"{notation.source} does not fit in {memory.in_words(resources.cap)} of "
@@ -132,10 +135,8 @@ def _plan(config: Data, dynamic: bool, resources: Resources) -> str:
 def _announce_start(first: list[pd.DataFrame]) -> None:
     log.warning(
         "A model with a state or with lags needs its rows in order and in memory. It learns from "
-        "the "
-        f"first {sum(map(len, first)):,} rows only. Choose others with the config key data.span, "
-        "or "
-        "give a larger --memory."
+        f"the first {sum(map(len, first)):,} rows only. Choose others with the config key "
+        "data.span, or give a larger --memory."
     )
 
 

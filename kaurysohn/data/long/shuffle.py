@@ -31,10 +31,8 @@ def long_table(
     of_sample, of_blocks = (salt_of(seed_for(seed, Purpose.SHUFFLE, use)) for use in range(2))
     found, source = survey(chunks, config, pool, of_sample), chunks.notation.source or "X"
     schema = found.layout.schema
-    count, pairs = (
-        block_count(sum(chunks.rows), schema),
-        zip(chunks.frames, chunks.starts, strict=True),
-    )
+    count = block_count(sum(chunks.rows), schema)
+    pairs = zip(chunks.frames, chunks.starts, strict=True)
     calls = [call(_encoded, frame, start, found, count, of_blocks) for frame, start in pairs]
     blocks, reports = pool.deal(calls, count, tick)
     for _, notices in reports:
@@ -68,10 +66,8 @@ def _encoded(
 
 def _dataset(frame: pd.DataFrame, start: int, found: Survey, notation: Notation) -> Dataset:
     schema, units = found.layout.schema, found.layout.units
-    x, y = (
-        Encoder(schema, notation).encode(frame),
-        encode_targets(schema.targets, frame, notation)[1],
-    )
+    x = Encoder(schema, notation).encode(frame)
+    y = encode_targets(schema.targets, frame, notation)[1]
     weights = read_weights(frame, schema.weight, notation) if schema.weight else None
     data = Dataset(schema, x, y, np.arange(start, start + len(frame)), weights)
     data = replace(data, exposure=exposure_for(schema, frame, notation, y))

@@ -107,8 +107,7 @@ def _without_counters(frame: pd.DataFrame, notation: Notation, config: Data) -> 
     for name in counters:
         log.warning(
             f"Column {quote(name)} is left out: it looks like {ROW_NUMBERS}. To keep it, declare "
-            "it "
-            "numeric."
+            "it numeric."
         )
     return config.model_copy(update={"ignore": (*config.ignore, *counters)})
 

@@ -50,7 +50,8 @@ class Cache:
         if not mark.exists():
             if stale := [path for path in self.folder.iterdir() if path.name != "lock"]:
                 log.info(
-                    "The table or kaurysohn has changed since this fit was stopped. It starts anew."
+                    "This fit was stopped earlier, with other files, memory, scheduler, engine or "
+                    "release. It starts anew."
                 )
             for path in stale:
                 shutil.rmtree(path) if path.is_dir() else path.unlink()

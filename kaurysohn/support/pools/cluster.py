@@ -9,6 +9,7 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -89,20 +90,14 @@ class ClusterPool(Pool):
         self._count_workers()
         function = getattr(calls[0].function, "func", calls[0].function)
         name = self._key(function.__name__.strip("_"))
-        place = (
-            {}
-            if slot is None
-            else {
-                "workers": [self._workers[slot % len(self._workers)]],
-                "allow_other_workers": True,
-            }
-        )
+        keys, place = [(name, number) for number in range(len(calls))], {}
+        if slot is not None:
+            worker = self._workers[slot % len(self._workers)]
+            place = {"workers": [worker], "allow_other_workers": True}
         tasks, futures = zip(*map(_Task.of, calls), strict=True)
         with _sending_weights():
-            keys = [(name, number) for number in range(len(calls))]
-            return list(
-                map(_OnCluster, self._client.map(_Task.run, tasks, futures, key=keys, **place))
-            )
+            results = self._client.map(_Task.run, tasks, futures, key=keys, **place)
+        return list(map(_OnCluster, results))
 
     def _wait(self, handles: Sequence[_OnCluster[Any]], tick: Tick) -> None:
         from distributed import KilledWorker
@@ -110,6 +105,8 @@ class ClusterPool(Pool):
         for done, kept in enumerate(handles):
             error = None
             while kept.future.status != "finished" and error is None:
+                if kept.future.cancelled():
+                    raise CancelledError
                 try:
                     error = kept.future.exception(timeout=POLL_SECONDS)
                 except TimeoutError:
@@ -119,8 +116,7 @@ class ClusterPool(Pool):
             if isinstance(error, KilledWorker):
                 raise FitError(
                     "Every worker that ran one step of this fit died. They may need more memory, "
-                    "or "
-                    "the table smaller files."
+                    "or the table smaller files."
                 )
             if error is not None:
                 raise error

@@ -10,5 +10,5 @@ Read `driver` (the loop), `training` (one fit's state), `schedule` (steps and st
 and `score_tests` (the grids), `forest` (the arrays), `vectorised` and `compiled` (the kernels),
 `finish` (from weights to a model) and `constants`. Special cases follow: `clipping`, `monotone`,
 `offset` with `season` and `ridge`, `online` (`partial_fit`), `additive` (one operator, by L-BFGS)
-and `through_origin`.
+and `through_origin`. `long/` trains on a table of many blocks.
 """

@@ -7,4 +7,5 @@ count, by Bayesian model averaging over a few candidates.
 
 Read `driver` (the two stages, and the blend), `booster` (one more round), `bins`, `vectorised` and
 `compiled` (the kernels), `pairs` (effects of two symbolic inputs together), and `constants`.
+`long/` boosts on a table of many blocks.
 """

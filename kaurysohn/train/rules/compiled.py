@@ -175,11 +175,9 @@ def leaves_of(bins: Bins, lines: Ints, cuts: Ints) -> Bins:
     """Each row's answers to a tree's conditions, as the bits of one number."""
     answers = np.zeros(bins.shape[1], np.uint8)
     for condition in range(len(lines)):
-        column, cut, bit = (
-            bins[lines[condition]],
-            np.uint8(cuts[condition]),
-            np.uint8(1 << condition),
-        )
+        column = bins[lines[condition]]
+        cut = np.uint8(cuts[condition])
+        bit = np.uint8(1 << condition)
         for i in range(len(answers)):
             answers[i] |= bit if column[i] > cut else np.uint8(0)
     return answers

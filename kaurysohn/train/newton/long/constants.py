@@ -36,11 +36,10 @@ AVERAGED_SHARE = 0.12  # Of the records so far, that the running mean of the wei
 
 # Rounds, in records of all replicas. Shorter ones learn more from a record, and send more bytes.
 LEAST_ROUND = 24_576
-MOST_ROUND = 131_072
-ROUNDS_BEHIND = 80  # Between those, a round is so many times shorter than all rounds before it.
+ROUNDS_BEHIND = 80  # Later, a round is so many times shorter than all rounds before it.
 VALUES_PER_RECORD = 5  # A tree of many levels takes long to merge, and so has longer rounds.
 ROUNDS_AT_ONCE = 16  # Between checkpoints, at most. A lost worker can cost so many.
-LEAST_REPLICA_ROUND = 1024
+LEAST_REPLICA_ROUND, MOST_REPLICA_ROUND = 1024, 65_536  # For one replica.
 
 # Stopping. All of these trade time against the last gains.
 BUDGET = 9500  # In records, times the square root of the rows,
@@ -51,7 +50,8 @@ PROGRESS = 0.005
 LEAST_RECORDS = 600_000
 COOLING = 0.35  # The step falls during this share of the records before.
 PLATEAU_EPOCHS = 2  # A fit that has found nothing goes on for so long,
-PLATEAU_RECORDS = (1_000_000, 4_000_000)  # within these bounds.
+PLATEAU_RECORDS = (1_000_000, 4_000_000)  # within these bounds,
+LEAST_PLATEAU_EPOCHS = 0.1  # but at least for this long.
 PLATEAU_GROWTH = 0.6  # After this share of that, it tries a wider tree.
 EVIDENCE = 8.0  # In held-out log likelihood, for having found something.
 REFIT = 0.4  # Groups or times that were held out are trained on too, for this share of the records.

@@ -55,14 +55,11 @@ class Training:
         """A few rounds, and any check that is then due."""
         rounds: list[Round] = []
         is_due, share = False, self.share_done
-        while (
-            not is_due
-            and self.schedule.stage != "finished"
-            and len(rounds) < constants.ROUNDS_AT_ONCE
-        ):
+        for _ in range(constants.ROUNDS_AT_ONCE):
             planned, records = self._next_round(problem, control.engine)
             rounds.append(planned)
-            is_due = self.schedule.end_round(records)
+            if (is_due := self.schedule.end_round(records)) or self.schedule.stage == "finished":
+                break
         tick = control.part(share, self.share_done).tick
         self._merger = problem.pool.iterate(self._merger, Merger.ahead, rounds, tick)
         if is_due:
@@ -73,10 +70,8 @@ class Training:
     def _next_round(self, problem: BlockProblem, engine: Engine) -> tuple[Round, float]:
         """Also gives its records. Replicas take the blocks in turn, each over a few rounds."""
         schedule, blocks, start = self.schedule, problem.table.blocks, self._place
-        block_rows, turns = (
-            schedule.rows / len(blocks),
-            range(self._turn, self._turn + schedule.replicas),
-        )
+        block_rows = schedule.rows / len(blocks)
+        turns = range(self._turn, self._turn + schedule.replicas)
         rounds_left = round((1 - start) * block_rows / schedule.round_records(self._merger.values))
         end = start + (1 - start) / rounds_left if rounds_left > 1 else 1.0
         self._turn, self._place = (self._turn, end) if end < 1 else (turns.stop, 0.0)
@@ -87,10 +82,8 @@ class Training:
         held_weight = constants.REFIT_WEIGHT * (schedule.stage == "refitting")
         step, calls = (settings.step, self.objective.influence), []
         for turn in turns:
-            block, share = (
-                blocks[turn % len(blocks)],
-                Share((problem.salt, turn), start, end, held_weight),
-            )
+            block = blocks[turn % len(blocks)]
+            share = Share((problem.salt, turn), start, end, held_weight)
             calls.append(call(train_replica, block, problem.shared_reader, share, *step))
         return Round(calls, call(Merger.merge, settings, engine)), records
 
@@ -151,12 +144,10 @@ class Training:
     @property
     def status(self) -> str:
         epochs = self.schedule.records / self.schedule.rows
-        best = (
-            f", {self.objective.loss_name} {self.objective.reported(min(self.losses)):.4g}"
-            if self.losses
-            else ""
-        )
-        return f"epoch {epochs:.1f}{best}"
+        if not self.losses:
+            return f"epoch {epochs:.1f}"
+        best = self.objective.reported(min(self.losses))
+        return f"epoch {epochs:.1f}, {self.objective.loss_name} {best:.4g}"
 
 
 def train_tree(
@@ -166,12 +157,12 @@ def train_tree(
         training = Training(problem, design, options)
     else:
         log.info(f"Resuming after {training.schedule.records / training.schedule.rows:.1f} epochs.")
-    if (threads := problem.pool.threads) >= 2 * training.schedule.replicas:
+    threads, replicas = problem.pool.threads, training.schedule.replicas
+    if threads >= 2 * replicas and not options.replicas:
         log.info(
-            f"Only {training.schedule.replicas} of the {threads} threads train at a time. To use "
-            "them "
-            f"all, set the solver's key replicas to {threads}, which also changes the model a "
-            "little."
+            f"Only {replicas} of the {threads} threads train at a time. To use more, set the "
+            "solver's "
+            f"key replicas to {min(threads, 4 * replicas)}, which also changes the model a little."
         )
     while training.schedule.stage != "finished":
         control.tick(training.share_done)
@@ -206,9 +197,8 @@ def _drawn_weights(
 ) -> Weights:  # fmt: skip
     rng = np.random.default_rng(seed)
     weights = starting_weights(levels, sample.sample_x, sample.ascending, shape, rng)
-    for start, level in zip(
-        grid.axis_starts([level.axis for level in levels]), levels, strict=False
-    ):
+    starts = grid.axis_starts([level.axis for level in levels])
+    for start, level in zip(starts, levels, strict=False):
         if level.axis.symbolic:
             rows = level_rows[level.axis.input][: level.axis.size, None]
             values = weights.inner[0, start : start + level.axis.size]

@@ -28,10 +28,8 @@ class Merger:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle may give arrays that are read-only, or that do not start on a cache line."""
         vars(self).update(state)
-        self._forest.live, self._forest.average = (
-            self._forest.live.copy(),
-            self._forest.average.copy(),
-        )
+        self._forest.live = self._forest.live.copy()
+        self._forest.average = self._forest.average.copy()
         self._velocity = self._velocity.copy()
 
     def _tree(self, weights: Weights) -> Tree:

@@ -39,11 +39,10 @@ class Schedule:
 
     def round_records(self, values: int) -> float:
         """For one replica of a tree that has so many values."""
-        together = np.clip(
-            self.records / constants.ROUNDS_BEHIND, constants.LEAST_ROUND, constants.MOST_ROUND
-        )
+        most = constants.MOST_REPLICA_ROUND * self.replicas
+        together = min(max(self.records / constants.ROUNDS_BEHIND, constants.LEAST_ROUND), most)
         together = max(together, min(values / constants.VALUES_PER_RECORD, self.rows / 4))
-        return max(float(together) / self.replicas, constants.LEAST_REPLICA_ROUND)
+        return max(together / self.replicas, constants.LEAST_REPLICA_ROUND)
 
     @property
     def most_records(self) -> float:
@@ -133,4 +132,4 @@ class Schedule:
     def _plateau(self) -> float:
         """The records for which a fit goes on without having found anything."""
         usual = np.clip(constants.PLATEAU_EPOCHS * self.rows, *constants.PLATEAU_RECORDS)
-        return float(usual) * self._options.effort
+        return max(float(usual), constants.LEAST_PLATEAU_EPOCHS * self.rows) * self._options.effort

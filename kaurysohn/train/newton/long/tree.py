@@ -33,10 +33,8 @@ class Tree:
 
     def scored(self, records: Records, reader: Reader) -> Iterator[tuple[Batch, Singles]]:
         """Each batch, with its scores [rows, scores]."""
-        forest, kernels = (
-            self.forest(reader.layout.schema),
-            Control(reader.engine).kernels("newton"),
-        )
+        forest = self.forest(reader.layout.schema)
+        kernels = Control(reader.engine).kernels("newton")
         for batch in reader.batches(records):
             _load(forest, batch, reader)
             yield batch, kernels.scores(forest, _ONLY, [np.arange(len(batch.x), dtype=np.int32)])[0]

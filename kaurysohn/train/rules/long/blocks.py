@@ -160,10 +160,8 @@ def advanced(
 
     A search goes on from the wanted trees, with the values that this block alone would give them.
     """
-    kernels, scores = (
-        Control(reader.engine).kernels("rules"),
-        added(binned, scores, additions, reader),
-    )
+    kernels = Control(reader.engine).kernels("rules")
+    scores = added(binned, scores, additions, reader)
     weights = labels.weights * ~labels.is_held
 
     def derivatives(at: Singles) -> list[Singles]:
