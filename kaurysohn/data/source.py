@@ -117,7 +117,7 @@ def _open_packed(path: Path, name: str, opened: ExitStack) -> IO[bytes] | None:
 
 def check_unpacked(size: int, packed: Path, name: str) -> None:
     """For what is unpacked as a whole."""
-    advice = "Unpack it first, or split it into several files."
+    advice = "Split it into several files."
     limits.check(size, limits.UNPACKED_BYTES, f"Bytes in {name} once unpacked", advice)
     check_expansion(size, packed, name)
 

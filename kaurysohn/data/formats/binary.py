@@ -11,7 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from kaurysohn.data.layout.head import unique_names
-from kaurysohn.data.source import check_expansion, failing_clearly, first_bytes
+from kaurysohn.data.source import check_expansion, check_unpacked, failing_clearly, first_bytes
 from kaurysohn.errors import InputError
 from kaurysohn.support import limits
 from kaurysohn.support.notices import log
@@ -57,7 +57,9 @@ def parquet_frames(path: Path, name: str, row_groups: range | None) -> Iterator[
     with failing_clearly(name, "Parquet"), pyarrow.parquet.ParquetFile(path, **reading) as file:
         schema, row_groups = file.schema_arrow, row_groups or range(file.num_row_groups)
         groups = list(map(file.metadata.row_group, range(row_groups.stop)))
-        check_expansion(sum(group.total_byte_size for group in groups), path, name)
+        sizes = [group.total_byte_size for group in groups]
+        check_unpacked(max(sizes, default=0), path, name)
+        check_expansion(sum(sizes), path, name)
         first_row = 1 + sum(group.num_rows for group in groups[: row_groups.start])
         batches = file.iter_batches(chunk_rows(len(schema)), list(row_groups))
         yield from _from_batches(batches, schema, name, first_row)
@@ -80,6 +82,7 @@ def feather_frames(path: Path, name: str) -> Iterator[pd.DataFrame]:
     def batches(reader: Any) -> Iterator[Any]:
         size = 0
         for batch in map(reader.get_batch, range(reader.num_record_batches)):
+            check_unpacked(batch.nbytes, path, name)
             check_expansion(size := size + batch.nbytes, path, name)
             yield batch
 
