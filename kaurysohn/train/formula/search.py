@@ -54,6 +54,10 @@ class Search:
                     on_gain(standings.best)
                     self._correlation = neighbour_correlation(standings.best)
                 lines = [self._new_line() if self._is_spent(line) else line for line in lines]
+        if not standings.is_exact:
+            # A short search has had no restart to try these, and could end worse than a line.
+            for found in self._closed(_Line(lines[0].island, None, [])):
+                standings.add(found)
 
     def _is_done(self, effort: float) -> bool:
         waited = self._work - self._gained_at

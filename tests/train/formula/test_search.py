@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy
+from sklearn.datasets import make_regression
+from sklearn.preprocessing import scale
 
 from kaurysohn import InputError, UrysohnFormulaRegressor
 
@@ -89,6 +91,13 @@ def test_noise_gives_a_constant_and_a_rough_target_is_called_an_approximation(ca
     steps = np.random.default_rng(2).normal(size=(2, 9))
     searched(X, steps[0][(X.u * 9).astype(int)] + steps[1][(X.v * 9).astype(int)], effort=0.05)
     assert "an approximation, and not a law" in caplog.text
+
+
+def test_the_shortest_search_finds_a_line_among_idle_inputs_with_any_seed():
+    X, y = make_regression(200, 10, n_informative=1, noise=20, random_state=42)
+    X, y = scale(X), scale(y)
+    for seed in range(8):
+        assert UrysohnFormulaRegressor(effort=0.01, random_state=seed).fit(X, y).score(X, y) > 0.75
 
 
 def test_a_pole_is_offered_only_if_it_fits_exactly(caplog):
