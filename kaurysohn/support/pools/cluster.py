@@ -208,10 +208,19 @@ class ClusterPool(Pool):
 
 
 class _Task:
-    """A call whose handles are replaced by `_Item`s. Dask does not look through it."""
+    """A call whose handles are replaced by `_Item`s.
+
+    It is pickled once, so that the scheduler neither imports nor copies what is in it.
+    """
 
     def __init__(self, call: Call[Any]) -> None:
-        self.call = call
+        from distributed.protocol.pickle import dumps
+
+        self._call, self._token = dumps(call), uuid.uuid4().hex
+
+    def __dask_tokenize__(self) -> str:
+        """Dask would otherwise hash the call, only to name a graph."""
+        return self._token
 
     @classmethod
     def of(cls, call: Call[Any]) -> tuple["_Task", list[Any]]:
@@ -226,8 +235,8 @@ class _Task:
         return cls(Call(call.function, arguments)), futures
 
     def run(self, values: list[Any], first: Sequence[Any] = ()) -> Any:
-        arguments = (replaced(each, lambda item: item.of(values)) for each in self.call.arguments)
-        return self.call.function(*first, *arguments)
+        function, given = pickle.loads(self._call)
+        return function(*first, *(replaced(each, lambda item: item.of(values)) for each in given))
 
 
 @dataclass(frozen=True)
