@@ -16,6 +16,9 @@ from kaurysohn.train.newton.forest import LANES, Forest, Job, RoundSettings, Wei
 
 _ONE = np.float32(1)
 _LOCATED_ROWS = 128
+# A wider tree is updated row by row. Going down its columns, each load would wait for an earlier
+# store whose address differs by a multiple of 4 KiB.
+_NARROW_ADDENDS = 128
 
 
 def records_per_call(work_per_record: int) -> int:
@@ -121,6 +124,12 @@ def _read(inner: Singles, start: int, addends: int, offset: np.float32) -> Any:
 def _push(inner: Singles, start: int, gradient: Any, other: Any, share: np.float32) -> None:
     store(inner, start, load(inner, start) + gradient * share)
     store(inner, start + WIDTH, load(inner, start + WIDTH) + other * share)
+
+
+@inlined
+def _push_row(inner: Singles, start: int, gradients: Singles, share: np.float32) -> None:
+    for k in range(0, len(gradients), WIDTH):
+        store(inner, start + k, load(inner, start + k) + load(gradients, k) * share)
 
 
 @kernel
@@ -244,6 +253,12 @@ def _visit(
                 lanes.scatter_pairs(outer, c * addends * nodes, place, k, left, right)
                 store(slope, at, load(slope, at) + load(summed, k) * (score[c] * slope_weight))
             store(along, k, gradient * inner_weight)
+        if addends > _NARROW_ADDENDS:
+            for j in range(levels):
+                _push_row(inner, row[j], along, left_share[j])
+                if right_share[j] != 0:
+                    _push_row(inner, row[j] + addends, along, right_share[j])
+            continue
         for k in range(0, addends - WIDTH, 2 * WIDTH):
             # Two vectors at a time share each level's bookkeeping.
             gradient, other = load(along, k), load(along, k + WIDTH)
