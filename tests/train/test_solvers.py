@@ -22,6 +22,7 @@ DESCENT = {"name": "descent", "epochs": 4}
         {"solver": DESCENT | {"epochs": 30}},
         {"solver": DESCENT | {"epochs": 30}, "addends": 2, "hidden": [3]},
         {"solver": QUICK | {"epochs": 60}, "addends": 20},
+        {"solver": QUICK | {"epochs": 10}, "addends": 150},
     ],
 )
 def test_engines_give_the_same_model(shape, classify):

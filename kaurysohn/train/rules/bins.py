@@ -33,15 +33,16 @@ class NumericBins:
         self.count = len(self.edges) + 1
         self._asked: dict[int, Condition] = {}
 
-    def bins_of(self, column: Floats) -> Bins:
-        return (self.edges.searchsorted(column) * ~np.isnan(column)).astype(np.uint8)
-
     def condition(self, cut: int) -> Condition:
         """Whether the bin is above `cut`. Where training had no blank, one goes with the most."""
         if cut not in self._asked:
             above = float(self.edges[cut])
             self._asked[cut] = Condition(self.index, above, None, bool(self._median > above))
         return self._asked[cut]
+
+
+def bins_of(edges: Floats, column: Floats) -> Bins:
+    return (edges.searchsorted(column) * ~np.isnan(column)).astype(np.uint8)
 
 
 class LevelBins:
@@ -110,7 +111,7 @@ class BinnedTable:
             elif binning.count > 1:
                 self.binnings.append(binning)
                 lines.append(np.full(folds, first))
-            own = binning.bins if isinstance(binning, LevelBins) else binning.bins_of(column)
+            own = binning.bins if isinstance(binning, LevelBins) else bins_of(binning.edges, column)
             bins += [own] * (self.size - first)
         self.lines: Ints = np.array(lines, dtype=np.int64).reshape(-1, folds).T.copy()
         self.bins: Bins = np.array(bins)

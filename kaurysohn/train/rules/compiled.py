@@ -171,6 +171,17 @@ def add_tree(
 
 
 @kernel
+def bins_of(edges: Floats, column: Floats) -> Bins:
+    """How many edges lie below each value. All rows are bisected in step, with no branch."""
+    bins, span = np.zeros(len(column), np.uint8), len(edges) + 1
+    while span > 1:
+        half, span = span >> 1, span - (span >> 1)
+        for i in range(len(column)):
+            bins[i] += half * (edges[np.uint64(bins[i] + half - 1)] < column[i])
+    return bins
+
+
+@kernel
 def leaves_of(bins: Bins, lines: Ints, cuts: Ints) -> Bins:
     """Each row's answers to a tree's conditions, as the bits of one number."""
     answers = np.zeros(bins.shape[1], np.uint8)

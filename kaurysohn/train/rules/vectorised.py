@@ -4,6 +4,7 @@ import numpy as np
 
 from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.rules.bins import Bins, RowNumbers
+from kaurysohn.train.rules.bins import bins_of as bins_of
 from kaurysohn.train.rules.constants import FIXED_POINT
 
 

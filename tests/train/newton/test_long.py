@@ -11,6 +11,8 @@ from long_tables import determinants
 from kaurysohn import UrysohnTreeRegressor
 from kaurysohn.train.common.grid import Axis
 from kaurysohn.train.newton import compiled, vectorised
+from kaurysohn.train.rules import compiled as compiled_rules
+from kaurysohn.train.rules import vectorised as vectorised_rules
 
 NUMBERS = st.floats(-1e6, 1e6, allow_subnormal=False)
 
@@ -30,6 +32,14 @@ def test_both_engines_locate_values_as_interpolation_does(nodes, values):
     found = compiled.positions([axis], x)
     np.testing.assert_array_equal(found, vectorised.positions([axis], x))
     np.testing.assert_allclose(found[: len(x), 0], axis.locate(x[:, 0]), atol=1e-5)
+
+
+@given(st.lists(NUMBERS, max_size=255), st.lists(st.floats(), max_size=50))
+def test_both_engines_count_the_edges_below_a_value(edges, values):
+    edges, values = np.sort(edges), np.array([*values, *edges])
+    for kernels in (compiled_rules, vectorised_rules):
+        found = kernels.bins_of(edges, values)
+        np.testing.assert_array_equal(found, (edges < values[:, None]).sum(axis=1))
 
 
 def test_the_defaults_find_a_determinant_by_growing():

@@ -68,13 +68,14 @@ class Lines:
         return level_condition(index, bin_of > cut)
 
     def binned(self, block: Records, reader: Reader) -> Binned:
+        kernels = Control(reader.engine).kernels("rules")
         records, start = reader.selection.of(block), 0
         bins = np.empty((len(self.numbers) + len(self.symbols), len(records)), np.uint8)
         codes = np.empty((len(self.symbols), len(records)), np.uint16)
         for batch in reader.batches(records):
             rows = slice(start, start := start + len(batch.x))
             for line, binning in zip(bins, self.numbers, strict=False):
-                line[rows] = binning.bins_of(batch.x[:, binning.index])
+                line[rows] = kernels.bins_of(binning.edges, batch.x[:, binning.index].copy())
             for levels, (index, bin_of) in zip(codes, self.symbols.items(), strict=True):
                 levels[rows] = np.fmin(batch.x[:, index], len(bin_of) - 1)
         for line, levels, bin_of in zip(
