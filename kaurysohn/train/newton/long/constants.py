@@ -26,9 +26,10 @@ ROWS_FOR_MORE_REPLICAS = 4_000_000  # Twice as many for every fourfold of this.
 
 # Steps. Longer ones learn sooner, but their noise can keep interactions from ever showing.
 STEP = 0.065
-STEP_NOISE_POWER = 0.3  # The cleaner the data turn out to be, the longer the steps,
-LONGEST_STEP = 0.5  # up to this.
-LONGEST_REPLICA_STEP = 1.2  # However many replicas there are.
+STEP_NOISE_POWER = 0.7  # The cleaner the data turn out to be, the longer the steps,
+LONGEST_STEP = 1.0  # up to a whole projection, however many replicas there are.
+LONGEST_STATED_STEP = 1.8  # With the user's factor. From 2 on, Kaczmarz's method diverges.
+OUTER_SMOOTHING = 10.0  # Times the usual penalty. It keeps long steps from roughening the curves.
 STEP_WIDTH_POWER = 0.4  # A tree that has grown bears longer steps.
 CLASS_STEP = 2.7
 MOMENTUM = 0.9
@@ -42,13 +43,13 @@ ROUNDS_AT_ONCE = 16  # Between checkpoints, at most. A lost worker can cost so m
 LEAST_REPLICA_ROUND, MOST_REPLICA_ROUND = 1024, 65_536  # For one replica.
 
 # Stopping. All of these trade time against the last gains.
-BUDGET = 9500  # In records, times the square root of the rows,
+BUDGET = 12_000  # In records, times the square root of the rows,
 LEAST_EPOCHS = 2  # and no less than this.
 CHECK_EVERY = 0.15  # As a share of the records so far.
 WINDOW = 1.4  # Progress is measured since the records were this many times fewer.
 PROGRESS = 0.005
 LEAST_RECORDS = 600_000
-COOLING = 0.35  # The step falls during this share of the records before.
+COOLING = 0.7  # The step falls during this share of the records before.
 PLATEAU_EPOCHS = 2  # A fit that has found nothing goes on for so long,
 PLATEAU_RECORDS = (1_000_000, 4_000_000)  # within these bounds,
 LEAST_PLATEAU_EPOCHS = 0.1  # but at least for this long.

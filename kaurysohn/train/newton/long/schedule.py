@@ -57,17 +57,21 @@ class Schedule:
     def settings(self, records: float, addends: int) -> RoundSettings:
         """Of a round of so many records."""
         best = min((loss for _, loss in self.checks), default=1.0)
-        penalties = round_settings(self._options, False, 0, records / self.rows, best)
+        inner, outer = (
+            round_settings(self._options, False, 0, factor * records / self.rows, best)
+            for factor in (1, constants.OUTER_SMOOTHING)
+        )
         step = constants.STEP * max(best, 1e-12) ** -constants.STEP_NOISE_POWER
         step *= (addends / constants.ADDENDS) ** constants.STEP_WIDTH_POWER
         # The linear scaling rule: a mean of more replicas moves less far for each record.
-        step = min(step, constants.LONGEST_STEP) * self.replicas / constants.LEAST_REPLICAS
-        step = min(step, constants.LONGEST_REPLICA_STEP) * self._options.step
+        step *= self.replicas / constants.LEAST_REPLICAS
+        step = min(step, constants.LONGEST_STEP) * self._options.step
+        step = min(step, constants.LONGEST_STATED_STEP)
         step *= constants.CLASS_STEP if self._classifies else 1
         if self.stage != "learning":
             step *= (self._end - self.records) / (self._end - self._began)
         averaging = min(records / (constants.AVERAGED_SHARE * (self.records + records)), 1.0)
-        return penalties._replace(step=step, averaging=averaging)
+        return RoundSettings(step, inner.inner_smoothing, outer.outer_smoothing, averaging)
 
     def end_round(self, records: float) -> bool:
         """Tells whether the tree is to be judged now."""
