@@ -1,6 +1,6 @@
 """Long tables: in memory, from disk and on a cluster, beside LightGBM.
 
-    python benchmarks/long_fits.py [venues] [replicas] [bytes] [sizes] [--write]
+    python benchmarks/long_fits.py [venues] [replicas] [sizes] [bytes] [--write]
 
 It needs about 15 GB of disk for its tables and caches.
 """
@@ -8,6 +8,7 @@ It needs about 15 GB of disk for its tables and caches.
 import json
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,8 +21,6 @@ from local_cluster import local_cluster
 from long_tables import determinants, sales, write_folder
 
 MAKERS = {"determinants": determinants, "sales": sales}
-# LightGBM may train for as long as our whole command took, up to this.
-MOST_PEER_SECONDS = 120
 SCRATCH = tempfile.TemporaryDirectory()
 
 
@@ -43,7 +42,10 @@ class Measured(NamedTuple):
 @cache
 def files(name: str, rows: int) -> tuple[Path, Path]:
     """A folder to train on, and a file of other rows."""
-    folder = write_folder(Path(SCRATCH.name, f"{name}-{rows}"), MAKERS[name], rows, seed=1)
+    folder = Path(SCRATCH.name, f"{name}-{rows}")
+    # A command's peak memory is never reported as less than that of the process that starts it.
+    with ProcessPoolExecutor(1) as other:
+        other.submit(write_folder, folder, MAKERS[name], rows, 1).result()
     test = folder.with_suffix(".parquet")
     MAKERS[name](100_000, np.random.default_rng(2)).to_parquet(test)
     return folder, test
@@ -72,7 +74,7 @@ def sizes() -> str:
     lines = []
     for name, millions in (("sales", 10), ("determinants", 10), ("determinants", 30)):
         own = ours(name, rows := millions * 10**6, "--memory", "1GB")
-        other = peer(name, rows, min(own.seconds, MOST_PEER_SECONDS))
+        other = peer(name, rows, own.seconds)
         outside = own.seconds - own.facts["fit_seconds"]
         lines.append(
             [name, f"{rows:,}", "kaurysohn", *own.cells(), f"{outside:.0f}", f"{own.memory:,.0f}"]
@@ -107,16 +109,8 @@ def venues() -> str:
         own = {"in memory": ours(name, rows), "streamed": ours(name, rows, "--memory", "600MB")}
         other = {"LightGBM": peer(name, rows, own["in memory"].seconds)}
         with local_cluster(Path(SCRATCH.name, f"{name}.log")) as (address, _):
-            # A cluster is started once, so each library is first imported by a short fit.
-            ours(
-                name,
-                200_000,
-                "--set",
-                "models.default.solver={epochs: 1, rules: true}",
-                "--scheduler",
-                address,
-            )
-            own["two Dask workers"] = ours(name, rows, "--scheduler", address)
+            for where in ("two Dask workers, just started", "two Dask workers"):
+                own[where] = ours.__wrapped__(name, rows, "--scheduler", address)
             peer(name, rows, 1, address)
             other["LightGBM on two Dask workers"] = peer(
                 name, rows, other["LightGBM"].facts["trees"], address
@@ -186,7 +180,7 @@ def sent_bytes() -> str:
 
 
 if __name__ == "__main__":
-    parts = {"venues": venues, "replicas": replicas, "bytes": sent_bytes, "sizes": sizes}
+    parts = {"venues": venues, "replicas": replicas, "sizes": sizes, "bytes": sent_bytes}
     with SCRATCH:
         for part in [name for name in parts if name in sys.argv] or parts:
             publish(f"long-{part}", parts[part]())
