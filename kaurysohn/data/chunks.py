@@ -87,6 +87,15 @@ def gather_within(frames: Iterator[pd.DataFrame], room: float) -> tuple[list[pd.
     return chunks, True
 
 
+def from_the_start(
+    gathered: list[pd.DataFrame], rest: Iterator[pd.DataFrame]
+) -> Iterator[pd.DataFrame]:
+    """All chunks again. The list is emptied, so that each is freed as soon as it has been used."""
+    while gathered:
+        yield gathered.pop(0)
+    yield from rest
+
+
 def working_bytes(rows: int, columns: int) -> int:
     """About what a fit takes, beside the table as it was read."""
     return rows * (_BYTES_PER_ROW + _BYTES_PER_CELL * columns)

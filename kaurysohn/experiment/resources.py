@@ -6,13 +6,14 @@ from contextlib import contextmanager, nullcontext
 from kaurysohn.data.config import Data
 from kaurysohn.data.long.opening import Resources, sources_of
 from kaurysohn.support.dask import connect
+from kaurysohn.support.engines import Engine
 from kaurysohn.support.memory import announce_overrun, memory_cap
 from kaurysohn.support.pools.cache import cache_for
 
 
 @contextmanager
 def resources_for(
-    work: object, data: Data, memory: str | None, threads: int, engine: str,
+    work: object, data: Data, memory: str | None, threads: int, engine: Engine,
     scheduler: str | None = None,
 ) -> Iterator[Resources]:  # fmt: skip
     """`work` has all else that decides the result. The same work finds its checkpoints again."""

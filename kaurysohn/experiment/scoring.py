@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 from typing import Any, cast
 
@@ -10,7 +9,14 @@ import numpy as np
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.timeline import warm_rows
-from kaurysohn.data.chunks import gather, gather_within, joined, named_frame, open_for
+from kaurysohn.data.chunks import (
+    from_the_start,
+    gather,
+    gather_within,
+    joined,
+    named_frame,
+    open_for,
+)
 from kaurysohn.data.config import ReadOptions
 from kaurysohn.data.loading import labelled_rows
 from kaurysohn.errors import InputError
@@ -32,7 +38,7 @@ def score_table(
     with open_for(model.schema, path, options) as table:
         chunks, fits = gather_within(table.frames, room)
         if not fits and isinstance(model, Model) and not model.schema.longest_lag:
-            frames = chain((chunks.pop(0) for _ in range(len(chunks))), table.frames)
+            frames = from_the_start(chunks, table.frames)
             return score_streamed(model, replace(table, frames=frames), engine)
         chunks += gather(table.frames, table.notation)
         frame, chunks = named_frame(model.schema, joined(chunks), table), []

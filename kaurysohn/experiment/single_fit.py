@@ -11,7 +11,6 @@ from kaurysohn.data.description import announce
 from kaurysohn.data.loading import Loaded
 from kaurysohn.data.long.opening import Resources, open_on_cluster, open_rows
 from kaurysohn.errors import InputError
-from kaurysohn.support.engines import resolve_engine
 from kaurysohn.support.pools.cache import Checkpoint
 from kaurysohn.train.common.advice import advise
 from kaurysohn.train.common.control import Control
@@ -30,7 +29,7 @@ class Trained(NamedTuple):
 def fit_all_rows(
     config: Data, design: Design, seed: int, resources: Resources, tick: Callable[[float], None]
 ) -> Trained:
-    engine, is_dynamic = resolve_engine(resources.engine), design.kind == "dynamic"
+    engine, is_dynamic = resources.engine, design.kind == "dynamic"
     control = Control(
         engine, resources.threads, None, tick, resources.status, Checkpoint(resources.cache)
     )

@@ -49,10 +49,6 @@ def as_texts(records: list[logging.LogRecord]) -> list[tuple[int, str]]:
     return [(record.levelno, record.getMessage()) for record in records]
 
 
-def _kind_of(text: str) -> str:
-    return re.sub(rf"{_QUOTED}|[-+]?\d[\d.,e+]*", "", text)
-
-
 class Relay:
     """Gives the notices of work that was done elsewhere. Each part of a table may have the same."""
 
@@ -82,7 +78,8 @@ def few_of_each() -> Iterator[None]:
         kinds: dict[tuple[int, str], dict[str, None]] = {}
         for record in records:
             text = record.getMessage()
-            kinds.setdefault((record.levelno, _kind_of(text)), {})[text] = None
+            kind = re.sub(rf"{_QUOTED}|[-+]?\d[\d.,e+]*", "", text)
+            kinds.setdefault((record.levelno, kind), {})[text] = None
         for (level, _), texts in kinds.items():
             *shown, last = list(texts)[:_SHOWN_OF_A_KIND]
             more = len(texts) - _SHOWN_OF_A_KIND

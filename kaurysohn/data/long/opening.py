@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ import pandas as pd
 import pyarrow
 
 from kaurysohn.columns.notation import Notation
-from kaurysohn.data.chunks import gather_within, in_span, joined
+from kaurysohn.data.chunks import from_the_start, gather_within, in_span, joined
 from kaurysohn.data.config import Data
 from kaurysohn.data.description import announce
 from kaurysohn.data.files import table_files
@@ -22,6 +21,7 @@ from kaurysohn.data.long.table import LongTable
 from kaurysohn.data.reader import open_table
 from kaurysohn.data.source import STANDARD_INPUT
 from kaurysohn.support import memory
+from kaurysohn.support.engines import Engine
 from kaurysohn.support.notices import log, silenced
 from kaurysohn.support.pools.cache import Cache
 from kaurysohn.support.pools.cluster import ClusterPool
@@ -42,7 +42,7 @@ class Resources:
 
     cap: int
     threads: int
-    engine: str
+    engine: Engine
     cache: Cache
     client: Any = None
     status: Status = lambda text: None
@@ -119,8 +119,7 @@ def _whole_or_long(
             if resources.client is not None:
                 first.clear()
                 return open_on_cluster(config, seed, resources)
-            # Each of the first chunks is freed as soon as it is written.
-            frames = chain((first.pop(0) for _ in range(len(first))), frames)
+            frames = from_the_start(first, frames)
             chunks = spooled(frames, notation, resources.disk_pool(), resources.status)
         cache.save("chunks", chunks)
     return shuffled_on_disk(chunks, config, seed, resources)

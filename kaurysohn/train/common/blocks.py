@@ -119,10 +119,13 @@ class Reader:
         return Batch(data.x, weights, self.objective.on(goals_of(data.schema, data.y), known))
 
     def batches(self, records: Records) -> Iterator[Batch]:
-        """There is always one, perhaps empty."""
-        step = max(256, _BATCH_CELLS // len(self.layout.widths))
-        for start in range(0, len(records) or 1, step):
-            yield self.batch(records[start : start + step])
+        return map(self.batch, _in_batches(records, self.layout))
+
+
+def _in_batches(records: Records, layout: Layout) -> Iterator[Records]:
+    """There is always one, perhaps empty."""
+    step = max(256, _BATCH_CELLS // len(layout.widths))
+    return (records[start : start + step] for start in range(0, len(records) or 1, step))
 
 
 class Labels(NamedTuple):
@@ -192,10 +195,9 @@ class BlockProblem:
 
 
 def _extent(block: Records, layout: Layout, selection: Selection, loss: Loss) -> Extent:
-    records, step = selection.of(block), max(256, _BATCH_CELLS // len(layout.widths))
     parts = []
-    for start in range(0, len(records) or 1, step):
-        data = layout.dataset(records[start : start + step]).as_rates()
+    for records in _in_batches(selection.of(block), layout):
+        data = layout.dataset(records).as_rates()
         check_targets(loss, data, is_first=False, is_whole=False)
         parts.append(Extent.of(data))
     return reduce(Extent.joined, parts)
