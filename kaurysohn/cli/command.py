@@ -14,7 +14,6 @@ from typing import Any, NoReturn
 import typer
 
 from kaurysohn.cli.flags import ColumnFlags, ReadFlags
-from kaurysohn.data.files import table_files
 from kaurysohn.errors import DISK_FULL, FitError, InputError
 from kaurysohn.support.notices import silenced
 
@@ -94,6 +93,8 @@ def reporting_errors(reword: Callable[[str], str]) -> Iterator[None]:
 
 def check_output(output: Path | None, *inputs: Path | str | None) -> None:
     """Before any work is done, refuse an output that would destroy an input."""
+    from kaurysohn.data.files import table_files
+
     if output is None or not output.exists():
         return
     if output.is_dir():
