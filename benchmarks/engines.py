@@ -15,7 +15,7 @@ from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.schema import Input, Schema, Target
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Design
-from kaurysohn.train.fit import fit_many, load_kernels
+from kaurysohn.train.fit import fit_many
 from kaurysohn.train.newton import compiled as kernels
 
 
@@ -27,7 +27,6 @@ def per_record(engine: Any, inputs: int, fits: int, epochs: int, **shape: Any) -
     seeds, times = np.random.SeedSequence(0).spawn(fits), []
     for count in (1, 1 + epochs):
         design = Design.model_validate(shape | {"solver": shape["solver"] | {"epochs": count}})
-        load_kernels(design, engine)
         times.append(fastest(3, fit_many, [data] * fits, design, seeds, Control(engine)))
     trees = shape["solver"].get("trees")
     records = len(x) * epochs * fits * (1 if trees is None else trees * 7 / 8)

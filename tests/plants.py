@@ -12,7 +12,7 @@ from kaurysohn.model.dynamic.growth import Growth
 from kaurysohn.model.dynamic.model import DynamicModel, Member
 from kaurysohn.model.dynamic.noise import NoiseModel
 from kaurysohn.model.dynamic.system import System
-from kaurysohn.model.intervals import Residuals
+from kaurysohn.model.uncertainty.residuals import Residuals
 
 FILTER = ([0, 0.2, 0.1], [1, -1.2, 0.5])
 BRIEF = ("--kind", "dynamic", "--set", "models.default.solver.effort=0.1")

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import logging
 import os
 import re
 import sys
@@ -15,7 +16,7 @@ import typer
 
 from kaurysohn.cli.flags import ColumnFlags, ReadFlags
 from kaurysohn.errors import DISK_FULL, FitError, InputError
-from kaurysohn.support.notices import silenced
+from kaurysohn.support.notices import log, silenced
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -62,15 +63,31 @@ def _with_config_keys(message: str, arguments: Collection[str]) -> str:
     return re.sub(r"(?<= )--(no-)?([a-z-]+)", as_key, message)
 
 
+def _say(message: str, style: str) -> None:
+    # Most predictions have nothing to say, and need not wait for this import.
+    from kaurysohn.render.terminal import say
+
+    say(message, style)
+
+
+class _Notices(logging.Handler):
+    def __init__(self, reword: Callable[[str], str]) -> None:
+        super().__init__()
+        self._reword = reword
+
+    def emit(self, record: logging.LogRecord) -> None:
+        style = "yellow" if record.levelno >= logging.WARNING else "dim"
+        _say(self._reword(record.getMessage()), style)
+
+
 @contextmanager
 def reporting_errors(reword: Callable[[str], str]) -> Iterator[None]:
-    from kaurysohn.render.terminal import say, show_notices
-
     def stop(message: str, code: int) -> NoReturn:
-        say(f"Error: {reword(message)}", "red")
+        _say(f"Error: {reword(message)}", "red")
         raise typer.Exit(code)
 
-    show_notices(reword)
+    log.setLevel(logging.INFO)
+    log.handlers, log.propagate = [_Notices(reword)], False
     try:
         yield
     except InputError as error:

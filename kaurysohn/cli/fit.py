@@ -74,14 +74,13 @@ def fit(
             trained, rows, seconds = fit_all_rows(
                 data, design, protocol.seed, resources, partial(report, 0)
             )
-        if design.kind == "dynamic":
+        if design.has_state:
             if protocol.warm_up is not None:
                 trained = replace(trained, warm_up=protocol.warm_up)
             log.info(trained.summary())
         # If this fails, the checkpoints stay.
         save_model(trained, output)
-    size = trained.parameter_count
-    held_out = trained.held_out
+    size, held_out, formula = trained.parameter_count, trained.held_out, trained.formula
     facts: dict[str, object] = {
         "model": name,
         "file": str(output),
@@ -90,12 +89,12 @@ def fit(
     }
     if as_json:
         facts |= {"fit_seconds": seconds, "held_out": held_out and held_out.as_dict()}
-        if design.kind == "dynamic":
+        if design.has_state:
             inputs = (item.column for item in trained.schema.inputs)
             facts["delay"] = dict(zip(inputs, trained.delays, strict=True))
             facts["sample_time"] = trained.sample_time
-        if trained.formula:
-            facts |= formula_text.facts(trained.formula, trained.schema)
+        if formula:
+            facts |= formula_text.facts(formula, trained.schema)
         if held_out and held_out.trade_off:
             facts["trade_off"] = [budget._asdict() for budget in held_out.trade_off]
         typer.echo(json.dumps(facts))
@@ -104,14 +103,14 @@ def fit(
         f"Saved {output}: {size:,} parameter{'s' * (size != 1)}, from {rows:,} rows in "
         f"{seconds:.1f} s."
     )
-    if trained.formula:
-        terminal.print_line(formula_text.equation(trained.formula, trained.schema))
+    if formula:
+        terminal.print_line(formula_text.equation(formula, trained.schema))
     unknown = "No rows were held out, so its error is not known. `kau cv` measures it."
     terminal.print_line(held_out.in_words() if held_out else unknown)
     if held_out and held_out.trade_off[1:]:
         terminal.print_table(_trade_off(held_out, name))
-    if trained.formula:
-        _print_findings(trained.formula, trained.schema)
+    if formula:
+        _print_findings(formula, trained.schema)
 
 
 def _print_findings(formula: "Formula", schema: "Schema") -> None:

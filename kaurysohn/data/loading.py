@@ -35,7 +35,7 @@ from kaurysohn.data.generators import GENERATORS
 from kaurysohn.data.in_time import encode_in_time, ordered_for_training
 from kaurysohn.data.reader import open_table
 from kaurysohn.errors import InputError, quote
-from kaurysohn.support.arrays import Ints
+from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.notices import log
 from kaurysohn.support.seeds import Purpose, seed_for
 
@@ -193,22 +193,25 @@ def labelled_rows(
     schema: Schema, frame: pd.DataFrame, notation: Notation, dynamic: bool = False
 ) -> Dataset:
     timeline, x = encode_in_time(schema, frame, notation, dynamic or bool(schema.longest_lag))
-    frame = frame.iloc[timeline.order]
+    data = labelled(schema, frame.iloc[timeline.order], x, notation)
+    data = replace(data, origin=timeline.origin, places=timeline.order, times=timeline.times)
+    return usable_rows(data, notation.source, dynamic)[0]
+
+
+def labelled(schema: Schema, frame: pd.DataFrame, x: Floats, notation: Notation) -> Dataset:
+    """Encoded inputs, with the frame's targets, weights and exposure."""
     targets, y = encode_targets(schema.targets, frame, notation)
     weights = weights_for(schema, frame, notation)
+    exposure = exposure_for(schema, frame, notation, y)
     schema = replace(schema, targets=targets)
-    data = Dataset(
-        schema, x, y, timeline.origin, weights, None, timeline.order, times=timeline.times
-    )
-    data = replace(data, exposure=exposure_for(schema, frame, notation, y))
-    return usable_rows(data, notation.source, dynamic)[0]
+    return Dataset(schema, x, y, np.arange(len(y)), weights, exposure=exposure)
 
 
 def usable_rows(data: Dataset, source: str, dynamic: bool) -> tuple[Dataset, int]:
     """Without rows that lack a target, which are counted, or the history that lags need."""
     if dynamic:
         data = without_gaps(data, source)
-    labelled = ~np.isnan(data.y).any(axis=1)
+    has_target = ~np.isnan(data.y).any(axis=1)
     if dynamic and not np.isnan(data.y).all(axis=0).any():
         if blanks := int(np.isnan(data.y).sum()):
             log.warning(
@@ -216,14 +219,14 @@ def usable_rows(data: Dataset, source: str, dynamic: bool) -> tuple[Dataset, int
                 "scored."
             )
         return data, 0
-    if dropped := int((~labelled).sum()):
+    if dropped := int((~has_target).sum()):
         log.warning(f"{source}: {dropped:,} row(s) with no target dropped.")
-    rows = np.flatnonzero(labelled & (data.origin % SERIES_SPAN >= data.schema.longest_lag))
+    rows = np.flatnonzero(has_target & (data.origin % SERIES_SPAN >= data.schema.longest_lag))
     if data.exposure is not None and (idle := int((data.exposure[rows] == 0).sum())):
         log.warning(f"{source}: {idle:,} row(s) with no exposure dropped.")
         rows, dropped = rows[data.exposure[rows] > 0], dropped + idle
     if not len(rows):
-        is_short = labelled.any() and data.schema.longest_lag
+        is_short = has_target.any() and data.schema.longest_lag
         advice = "Use shorter lags." if is_short else "Fill in the target, and any exposure."
         raise InputError(f"{source} has no row with a target and a full set of inputs. {advice}")
     if data.weights is not None and not data.weights[rows].any():

@@ -20,8 +20,8 @@ from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.file.pickles import upgraded
 from kaurysohn.model.file.reader import model_of
 from kaurysohn.model.file.writer import document_of, save_model
-from kaurysohn.model.intervals import Interval
 from kaurysohn.model.model import Model
+from kaurysohn.model.uncertainty.protocol import Bounds
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.engines import resolve_engine
 from kaurysohn.train.common.control import Control
@@ -124,9 +124,9 @@ def by_target(answers: Floats) -> Floats:
 
 
 def interval_ends(
-    interval: Interval, answers: Floats, scales: Floats, x: Floats, exposure: Floats | None = None
+    interval: Bounds, answers: Floats, scales: Floats, x: Floats, exposure: Floats | None = None
 ) -> tuple[Floats, Floats]:
-    lower, upper = interval.ends(answers, x, scales, exposure)
+    lower, upper = interval(answers, x, scales, exposure)
     return by_target(lower), by_target(upper)
 
 

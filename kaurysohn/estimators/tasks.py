@@ -291,8 +291,8 @@ def load(path: str | os.PathLike[str]) -> Any:
         simulator = UrysohnDynamicRegressor(sample_time=model.sample_time)
         simulator._adopt(model)
         return simulator
-    if model.formula:
-        form = None if model.formula.findings.searched else model.formula.form(model.schema)
+    if formula := model.formula:
+        form = None if formula.findings.searched else formula.form(model.schema)
         regressor = UrysohnFormulaRegressor(formula=form)
         regressor._adopt(model)
         return regressor

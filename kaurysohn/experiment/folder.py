@@ -16,14 +16,13 @@ from kaurysohn.errors import InputError, listing
 from kaurysohn.experiment.assignments import Assignment, Outcome
 from kaurysohn.experiment.plan import Plan
 from kaurysohn.experiment.request import Request
-from kaurysohn.experiment.tally import Tally
+from kaurysohn.model.metrics import Tally
 from kaurysohn.support import atomic
 from kaurysohn.support.version import __version__
 
 MANIFEST = "run.json"
 RESULTS = "results.json"
 _FORMAT = {"format": "kaurysohn-run", "version": 1}
-_ARRAYS = ("rows", "answers", "tally")
 
 
 @dataclass(frozen=True)
@@ -92,18 +91,17 @@ class RunFolder:
 
     def record(self, assignment: Assignment, outcomes: list[Outcome]) -> None:
         for place, outcome in zip(assignment.splits, outcomes, strict=True):
-            facts = json.dumps({k: v for k, v in vars(outcome).items() if k not in _ARRAYS})
-            tally: dict[str, Any] = {f"tally_{n}": a for n, a in enumerate(outcome.tally or ())}
+            facts = vars(outcome).copy()
+            arrays = {name: facts.pop(name) for name in ("rows", "answers")}
             with atomic.writing(self._file(assignment.number, place), binary=True) as stream:
-                np.savez(stream, rows=outcome.rows, answers=outcome.answers, facts=facts, **tally)
+                np.savez(stream, facts=json.dumps(facts, default=np.ndarray.tolist), **arrays)
 
     def outcome(self, number: int, place: tuple[int, int]) -> Outcome:
         with open(self._file(number, place), "rb") as stream, np.load(stream) as arrays:
             facts = json.loads(str(arrays["facts"]))
-            tally = [arrays[n] for n in arrays if "tally" in n]
-            return Outcome(
-                arrays["rows"], arrays["answers"], **facts, tally=Tally(*tally) if tally else None
-            )
+            # These hold lists for arrays, until they are joined.
+            tallies = [Tally(*fields) for fields in facts.pop("tallies", ())]
+            return Outcome(arrays["rows"], arrays["answers"], **facts, tallies=tallies)
 
     def has(self, assignment: Assignment) -> bool:
         try:

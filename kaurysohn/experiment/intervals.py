@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from kaurysohn.experiment.config import Figure
-from kaurysohn.experiment.metrics import as_loss
+from kaurysohn.model.metrics import as_loss
 
 # An interval over this many times the published one overlaps it too easily to show agreement.
 _WIDEST = 3

@@ -1,47 +1,36 @@
 """Running a plan's fits on a long table: one after another, each with the whole pool."""
 
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
-from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.loss import Loss
 from kaurysohn.data.long.records import Layout, Selection
 from kaurysohn.data.long.table import in_order
 from kaurysohn.errors import FitError, InputError, quote
-from kaurysohn.experiment.assignments import (
-    Assignment,
-    Outcome,
-    as_scored,
-    curve_of,
-    reference_answers,
-    training_set,
-)
-from kaurysohn.experiment.config import Reference
+from kaurysohn.experiment.assignments import Assignment, Outcome, as_scored, fit_method, outcome_of
+from kaurysohn.experiment.config import Protocol, Reference
 from kaurysohn.experiment.folder import RunFolder
 from kaurysohn.experiment.long_splits import Sampled, selections
-from kaurysohn.experiment.references import reference_of
+from kaurysohn.experiment.plan import Candidate
 from kaurysohn.experiment.runner import Progress
+from kaurysohn.experiment.scoring import announce_undefined, table_answers
 from kaurysohn.experiment.splits import make_splits
-from kaurysohn.experiment.tally import Tally
-from kaurysohn.model.predictions import answer_rows
-from kaurysohn.support.arrays import Floats, Ints
-from kaurysohn.support.notices import log, silenced
+from kaurysohn.model import metrics
+from kaurysohn.support.engines import working_time
+from kaurysohn.support.notices import log
 from kaurysohn.support.pools.pool import Kept, Records, call
-from kaurysohn.support.seeds import Purpose, seed_for, small_seed
+from kaurysohn.support.seeds import Purpose, seed_for
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Design
-from kaurysohn.train.common.problem import Fit
-from kaurysohn.train.fit import fit_many
 from kaurysohn.train.long import fit_blocks
 from kaurysohn.train.streamed import announce_sample, is_fitted_whole
 
-_SCORED_AT_ONCE = 8192
-Answer = Callable[[Dataset, Ints], Floats]
+# Of the progress bar. The rest is scoring.
+_FITTING_SHARE = 0.9
 
 
 def run_streamed(
@@ -59,14 +48,13 @@ def run_streamed(
     for assignment in assignments:
         outcomes = []
         for place in assignment.splits:
-            checkpoint = control.checkpoint._replace(
-                fit="-".join(map(str, (assignment.number, *place)))
+            name = "-".join(map(str, (assignment.number, *place)))
+            checkpoint = control.checkpoint._replace(fit=name)
+            its_control = replace(
+                control, on_progress=partial(progress, assignment), checkpoint=checkpoint
             )
-            own = replace(control, on_progress=partial(progress, assignment), checkpoint=checkpoint)
             try:
-                outcomes.append(
-                    _outcome(assignment, as_scored(loaded, assignment.candidate), place, own)
-                )
+                outcomes.append(_outcome(assignment.candidate, loaded, place, its_control))
             except InputError as error:
                 outcomes.append(Outcome(error=str(error)))
         folder.record(assignment, outcomes)
@@ -74,95 +62,61 @@ def run_streamed(
 
 
 def _outcome(
-    assignment: Assignment, loaded: Sampled, place: tuple[int, int], control: Control
+    candidate: Candidate, loaded: Sampled, place: tuple[int, int], control: Control
 ) -> Outcome:
-    method, protocol = assignment.candidate.method, assignment.candidate.protocol
+    method, protocol = candidate.method, candidate.protocol
+    loaded = as_scored(loaded, candidate)
     repeat, fold = place
     table, pool, losses = loaded.table, loaded.table.pool, loaded.data.losses
     train, test = selections(loaded, protocol, repeat)[fold]
-    started, seed = time.perf_counter(), seed_for(protocol.seed, Purpose.FIT, *place, 0)
-    answer: Kept[Any]
+    started = working_time()
+    model: Kept[Any]
     if isinstance(method, Design) and is_fitted_whole(table, method):
-        fit = fit_blocks(table, train, method, seed, control.part(0, 0.9))
-        answer, outcome = pool.keep_one(_answer_of, fit.model, control.engine), _outcome_of(fit)
+        seed = seed_for(protocol.seed, Purpose.FIT, *place, 0)
+        fit = fit_blocks(table, train, method, seed, control.part(0, _FITTING_SHARE))
+        model, outcome = pool.share(fit.model), outcome_of(fit)
     else:
         sample = table.sample(table.affordable, train.of, float(train.mask(loaded.records).mean()))
-        here = control.part(0, 0.9) if pool.is_local else Control(control.engine)
-        [(answer, outcome)] = pool.keep_and_run(
-            [call(_fitted, sample, table.layout, losses, method, seed, here)]
-        )
+        there = control.part(0, _FITTING_SHARE) if pool.is_local else Control(control.engine)
+        fitting = call(_fit_sample, sample, table.layout, losses, method, place, protocol, there)
+        [(model, outcome)] = pool.keep_and_run([fitting])
     if outcome.error:
         return outcome
+    seconds = working_time() - started
     rows = make_splits(loaded, protocol, repeat)[fold].test
-    outcome = replace(outcome, seconds=time.perf_counter() - started, rows=rows)
-    answers = pool.run_one(_answers, answer, loaded.data.take(rows))
+    answers, undefined = pool.run_one(table_answers, model, loaded.data, rows, control.engine)
+    outcome = replace(outcome, seconds=seconds, rows=rows, answers=answers)
     if protocol.kind == "test_file":
-        return replace(outcome, answers=answers)
+        announce_undefined(undefined, len(rows))
+        return outcome
     control.tell("scoring")
-    scoring = table.layout, losses, test, loaded.data.y.mean(axis=0)
-    tallies = pool.run_aloud(
-        [call(_tally, block, answer, *scoring) for block in table.blocks], control.part(0.9, 1).tick
-    )
-    return replace(outcome, answers=answers, tally=reduce(Tally.joined, tallies))
+    scoring = model, table.layout, losses, test, control.engine
+    calls = [call(_score_block, block, *scoring) for block in table.blocks]
+    tallies, counts = zip(*pool.run(calls, control.part(_FITTING_SHARE, 1).tick), strict=True)
+    undefined, test_rows = np.sum(counts, axis=0).tolist()
+    announce_undefined(undefined, test_rows)
+    return replace(outcome, test_rows=test_rows, tallies=reduce(metrics.joined, tallies))
 
 
-def _outcome_of(fit: Fit[Any]) -> Outcome:
-    model = fit.model
-    return Outcome(training_rows=model.rows, parameters=model.parameter_count, curve=curve_of(fit))
-
-
-def _fitted(
+def _fit_sample(
     sample: Records, layout: Layout, losses: tuple[Loss, ...], method: Design | Reference,
-    seed: np.random.SeedSequence, control: Control,
-) -> tuple[Answer | None, Outcome]:  # fmt: skip
+    place: tuple[int, int], protocol: Protocol, control: Control,
+) -> tuple[Any, Outcome]:  # fmt: skip
     data = replace(in_order(layout, sample)[1], losses=losses)
-    if isinstance(method, Reference):
-        train = data.for_training(data.origin).as_rates()
-        answer, size = reference_of(method.kind, train, small_seed(seed))
-        outcome = Outcome(training_rows=len(train), parameters=size)
-        return partial(reference_answers, answer, train.schema), outcome
-    [fit] = fit_many([training_set(data, data.origin)], method, [seed], control)
+    [[fit, *_]] = fit_method(method, data, {place: data.origin}, protocol, control)
     if isinstance(fit, FitError):
         return None, Outcome(error=str(fit))
-    return _answer_of(fit.model, control.engine, data.y.mean(axis=0)), _outcome_of(fit)
+    return fit.model, outcome_of(fit)
 
 
-def _answer_of(model: Any, engine: str, fallback: Floats | None = None) -> Answer:
-    return partial(_model_answers, model, engine, fallback)
-
-
-def _model_answers(
-    model: Any, engine: str, fallback: Floats | None, data: Dataset, rows: Ints
-) -> Floats:
-    """Where a formula has no value, it is scored as if it had predicted the mean."""
-    with silenced():
-        answers = answer_rows(model, data, rows, rows[:0], engine)
-    if not (model.formula and np.isnan(answers).any()):
-        return answers
-    log.warning(
-        "The formula has no value for some rows. They are scored as if it had predicted the mean."
-    )
-    return np.where(np.isnan(answers), np.asarray(fallback), answers)
-
-
-def _answers(answer: Answer, data: Dataset) -> Floats:
-    parts = np.array_split(np.arange(len(data)), -(-len(data) // _SCORED_AT_ONCE) or 1)
-    return np.vstack(
-        [answer(data, rows) for rows in parts if len(rows)]
-        or [np.zeros((0, data.schema.answer_slices[-1].stop))]
-    )
-
-
-def _tally(
-    block: Records,
-    answer: Answer,
-    layout: Layout,
-    losses: tuple[Loss, ...],
-    test: Selection,
-    centre: Floats,
-) -> Tally:
+def _score_block(
+    block: Records, model: Any, layout: Layout, losses: tuple[Loss, ...], test: Selection,
+    engine: str,
+) -> tuple[list[metrics.Tally], tuple[int, int]]:  # fmt: skip
+    """Also counts the test rows that have no value, and all of them."""
     rows = np.flatnonzero(test.mask(block))
-    answers = _answers(answer, layout.dataset(block.take(rows)))
-    return Tally.of(
-        replace(layout.dataset(block, with_inputs=False), losses=losses), rows, answers, centre
+    answers, undefined = table_answers(
+        model, layout.dataset(block.take(rows)), np.arange(len(rows)), engine
     )
+    whole = replace(layout.dataset(block, with_inputs=False), losses=losses)
+    return metrics.joined(metrics.tally(whole, rows, answers)), (undefined, len(rows))

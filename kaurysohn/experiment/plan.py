@@ -62,7 +62,7 @@ class Plan:
 
 
 def _is_dynamic(candidate: Candidate) -> bool:
-    return isinstance(candidate.method, Design) and candidate.method.kind == "dynamic"
+    return isinstance(candidate.method, Design) and candidate.method.has_state
 
 
 def make_plan(content: Any, name: str, place: Place) -> Plan:

@@ -6,8 +6,8 @@ import numpy as np
 
 from kaurysohn.experiment import intervals
 from kaurysohn.experiment.config import FOLDED
-from kaurysohn.experiment.metrics import as_loss
 from kaurysohn.experiment.plan import Nested, Plan
+from kaurysohn.model.metrics import as_loss
 
 _REFERENCE = "default"
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.loss import SQUARED
+from kaurysohn.columns.schema import Schema
 from kaurysohn.support.arrays import Floats, Mask
 from kaurysohn.train.common.losses import weighted_quantiles
 
@@ -18,13 +19,24 @@ _MOST_CATEGORIES = 255
 _BOOSTED = dict.fromkeys(("absolute", "huber"), "absolute_error")
 
 
-def reference_of(
-    kind: str, train: Dataset, seed: int
-) -> tuple[Callable[[Floats], Floats], int | None]:
-    """A function from inputs to answers, and its size. With one class there is nothing to boost."""
+class ReferenceModel(NamedTuple):
+    """It answers as a model of ours does."""
+
+    schema: Schema
+    rows: int
+    predict: Callable[[Floats], Floats]
+    parameter_count: int | None = None
+    has_state: bool = False
+
+    def answers(self, x: Floats, engine: str) -> Floats:
+        return self.predict(x) if len(x) else np.zeros((0, self.schema.answer_slices[-1].stop))
+
+
+def fit_reference(kind: str, train: Dataset, seed: int) -> ReferenceModel:
+    """With one class there is nothing to boost."""
     if kind == "baseline" or has_one_class(train):
-        return partial(_repeated, _baseline(train)), None
-    return _boosting(train, seed)
+        return ReferenceModel(train.schema, len(train), partial(_repeated, _baseline(train)))
+    return ReferenceModel(train.schema, len(train), *_boosting(train, seed))
 
 
 def has_one_class(train: Dataset) -> bool:

@@ -10,9 +10,9 @@ from kaurysohn.data.loading import Loaded
 from kaurysohn.errors import InputError
 from kaurysohn.experiment.assignments import Assignment, as_scored, run_assignment
 from kaurysohn.experiment.folder import RunFolder
-from kaurysohn.experiment.metrics import metric_names
 from kaurysohn.experiment.plan import Plan
 from kaurysohn.experiment.splits import announce_protocol, make_splits
+from kaurysohn.model.metrics import metric_names
 from kaurysohn.support.engines import Engine
 from kaurysohn.support.notices import few_of_each
 from kaurysohn.train.common.advice import announce_settings, suggest_loss
@@ -35,7 +35,7 @@ def check_plan(plan: Plan, loaded: Loaded, engine: Engine) -> None:
             try:
                 check_design(candidate.method, loaded.data, engine)
                 # In a sweep, one oversized candidate fails alone.
-                if not candidate.swept and candidate.method.kind != "dynamic":
+                if not candidate.swept and not candidate.method.has_state:
                     check_least_size(candidate.method, loaded.data.schema)
             except InputError as error:
                 raise InputError(f"models.{candidate.family}: {error}") from None

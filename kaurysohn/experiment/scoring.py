@@ -1,75 +1,72 @@
-"""A saved model's scores on a table."""
+"""A model's answers for rows that are to be scored, and a saved model's scores on a table."""
 
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
+import joblib
 import numpy as np
 
 from kaurysohn.columns.dataset import Dataset
+from kaurysohn.columns.dtypes import plain_frame
 from kaurysohn.columns.timeline import warm_rows
-from kaurysohn.data.chunks import (
-    from_the_start,
-    gather,
-    gather_within,
-    joined,
-    named_frame,
-    open_for,
-)
+from kaurysohn.data import chunks
 from kaurysohn.data.config import ReadOptions
-from kaurysohn.data.loading import labelled_rows
+from kaurysohn.data.loading import labelled, labelled_rows
+from kaurysohn.data.reader import Table
 from kaurysohn.errors import InputError
-from kaurysohn.experiment import metrics
-from kaurysohn.experiment.long_scoring import announce_blanks, score_streamed
-from kaurysohn.model.dynamic.model import DynamicModel
+from kaurysohn.model import metrics
 from kaurysohn.model.dynamic.recordings import counted_times
 from kaurysohn.model.dynamic.runs import last_known
-from kaurysohn.model.model import Model
-from kaurysohn.model.predictions import Running, answer_rows, fed_back_answers
+from kaurysohn.model.feedback import Feedback
+from kaurysohn.model.novelty import Novelty, announce_novelty
+from kaurysohn.model.predictions import Running, simulated_rows, with_all_classes
 from kaurysohn.support.arrays import Floats, Ints
+from kaurysohn.support.notices import Relay, as_texts, held_back, log
+from kaurysohn.support.pools.local import LocalPool
+from kaurysohn.support.pools.pool import call
+
+_ROWS_AT_ONCE = 4096
+# A chunk has work for no more threads than this.
+_MOST_THREADS = 8
 
 
-def score_table(
-    model: Model | DynamicModel, path: Path, options: ReadOptions, engine: str, running: Running,
-    room: float = math.inf,
-) -> dict[str, Any]:  # fmt: skip
-    """docs/reference/commands.md lists the keys. A table that needs more `room` is streamed."""
-    with open_for(model.schema, path, options) as table:
-        chunks, fits = gather_within(table.frames, room)
-        if not fits and isinstance(model, Model) and not model.schema.longest_lag:
-            frames = from_the_start(chunks, table.frames)
-            return score_streamed(model, replace(table, frames=frames), engine)
-        chunks += gather(table.frames, table.notation)
-        frame, chunks = named_frame(model.schema, joined(chunks), table), []
-    data = labelled_rows(model.schema, frame, table.notation, model.has_state)
-    data = replace(data, losses=(model.loss,))
-    warm_up, ahead, sample_time = running
-    if sample_time is not None:
-        # The command has refused that flag for any other model.
-        data = replace(data, times=counted_times(cast(DynamicModel, model), len(data), sample_time))
-    is_warm = warm_rows(data.origin, model.warm_up if warm_up is None else warm_up, ahead)
-    if is_warm.all():
-        flags = "--warm-up" + " or --ahead" * bool(ahead)
-        raise InputError(f"The warm-up takes up all of {path}. Give a shorter {flags}.")
-    rows = np.flatnonzero(~is_warm)
-    answers = answer_rows(model, data, rows, np.flatnonzero(is_warm), engine, ahead)
-    answers = without_blanks(answers, data, rows) if model.formula else answers
-    found = {"rows": len(rows), "metrics": metrics.score(data, rows, answers)}
-    found["one_step_ahead"] = model.schema.uses_past_targets
-    if ahead:
-        stays = persistence_answers(data, rows, np.flatnonzero(is_warm), ahead)
-        found |= {"ahead": ahead, "persistence": metrics.score(data, rows, stays)}
-    free = fed_back_scores(model, data, rows, engine)
-    return found | {"free_run": free} if free else found
+def table_answers(
+    model: Any, data: Dataset, rows: Ints, engine: str, threads: int = 1
+) -> tuple[Floats, int]:
+    """Those of a model with no state, and how many of the rows it had no value for."""
+    batches = np.array_split(rows, len(rows) // _ROWS_AT_ONCE + 1)
+    calls = [call(model.answers, data.x_for(model.schema, batch), engine) for batch in batches]
+    return _to_be_scored(model, np.vstack(LocalPool(threads).run(calls)), data, rows)
 
 
-def without_blanks(answers: Floats, data: Dataset, rows: Ints) -> Floats:
-    """A formula has no value for some rows. Leaving those out would flatter it."""
-    if not (count := int(np.isnan(answers).any(axis=1).sum())):
-        return answers
-    announce_blanks(count, len(rows))
-    return np.where(np.isnan(answers), np.nanmean(data.y[rows], axis=0), answers)
+def _to_be_scored(model: Any, answers: Floats, data: Dataset, rows: Ints) -> tuple[Floats, int]:
+    """Leaving out the rows where a formula has no value would flatter it."""
+    is_undefined = np.isnan(answers).any(axis=1, keepdims=True)
+    if is_undefined.any():
+        answers = np.where(is_undefined, model.median_answers, answers)
+    answers = with_all_classes(data.totals(answers, rows), model.schema, data.schema)
+    return answers, int(is_undefined.sum())
+
+
+def announce_undefined(count: int, rows: int) -> None:
+    if count:
+        log.warning(
+            f"The formula has no value for {count:,} of {rows:,} rows. They are scored as if it "
+            "had given its median prediction for the training inputs."
+        )
+
+
+def answer_rows(
+    model: Any, data: Dataset, rows: Ints, warm: Ints, engine: str, ahead: int | None
+) -> Floats:
+    """The `warm` rows set the state of a model that has one; see `warm_rows`."""
+    if model.has_state:
+        return simulated_rows(model, data, rows, warm, engine, ahead)
+    answers, undefined = table_answers(model, data, rows, engine)
+    announce_undefined(undefined, len(rows))
+    return answers
 
 
 def persistence_answers(data: Dataset, rows: Ints, warm: Ints, ahead: int) -> Floats:
@@ -79,10 +76,78 @@ def persistence_answers(data: Dataset, rows: Ints, warm: Ints, ahead: int) -> Fl
     return np.where(np.isnan(last), np.nanmean(data.y, axis=0), last)
 
 
-def fed_back_scores(
-    model: Model | DynamicModel, data: Dataset, rows: Ints, engine: str
-) -> metrics.Scores | None:
-    answers = fed_back_answers(model, data, rows, engine)
-    return (
-        None if answers is None else metrics.score(data, rows, without_blanks(answers, data, rows))
-    )
+def fed_back_scores(model: Any, data: Dataset, rows: Ints, engine: str) -> metrics.Scores | None:
+    """Those of a model of its target's past, when it runs on its own predictions."""
+    if model.has_state or not model.schema.uses_past_targets:
+        return None
+    feedback = Feedback(model, engine, always=True)
+    answers, _ = feedback.answers(data.x_for(model.schema, rows), data.origin[rows])
+    answers, undefined = _to_be_scored(model, answers, data, rows)
+    announce_undefined(undefined, len(rows))
+    return metrics.score(data, rows, answers)
+
+
+def score_table(
+    model: Any, path: Path, options: ReadOptions, engine: str, running: Running,
+    room: float = math.inf,
+) -> dict[str, Any]:  # fmt: skip
+    """docs/reference/commands.md lists the keys. A table that needs more `room` is streamed."""
+    with chunks.open_for(model.schema, path, options) as table:
+        frames, fits = chunks.gather_within(table.frames, room)
+        if not (fits or model.has_state or model.schema.longest_lag):
+            whole = replace(table, frames=chunks.from_the_start(frames, table.frames))
+            return _score_streamed(model, whole, engine)
+        frames += chunks.gather(table.frames, table.notation)
+        frame = chunks.named_frame(model.schema, chunks.joined(frames), table)
+        del frames
+    data = labelled_rows(model.schema, frame, table.notation, model.has_state)
+    data = replace(data, losses=(model.loss,))
+    warm_up, ahead, sample_time = running
+    if sample_time is not None:
+        data = replace(data, times=counted_times(model, len(data), sample_time))
+    is_warm = warm_rows(data.origin, model.warm_up if warm_up is None else warm_up, ahead)
+    if is_warm.all():
+        flags = "--warm-up" + " or --ahead" * bool(ahead)
+        raise InputError(f"The warm-up takes up all of {path}. Give a shorter {flags}.")
+    rows, warm = np.flatnonzero(~is_warm), np.flatnonzero(is_warm)
+    if not model.has_state:
+        announce_novelty(model, data.x)
+    answers = answer_rows(model, data, rows, warm, engine, ahead)
+    found = {"rows": len(rows), "metrics": metrics.score(data, rows, answers)}
+    found["one_step_ahead"] = model.schema.uses_past_targets
+    if ahead:
+        unchanged = persistence_answers(data, rows, warm, ahead)
+        found |= {"ahead": ahead, "persistence": metrics.score(data, rows, unchanged)}
+    free_run = fed_back_scores(model, data, rows, engine)
+    return found | {"free_run": free_run} if free_run else found
+
+
+def _score_streamed(model: Any, table: Table, engine: str) -> dict[str, Any]:
+    schema, source, relay, novelty = model.schema, table.notation.source, Relay(), Novelty(model)
+    threads = min(joblib.cpu_count(), _MOST_THREADS)
+    tallies: list[metrics.Tally] = []
+    scored = dropped = undefined = 0
+    for frame, x in chunks.encoded_chunks(schema, table):
+        with held_back() as notices:
+            data = labelled(schema, plain_frame(frame), x, table.notation)
+        for notice in as_texts(notices):
+            relay(*notice)
+        # A class that the model never saw keeps its number in later chunks.
+        schema, data = data.schema, replace(data, losses=(model.loss,))
+        has_exposure = True if data.exposure is None else data.exposure > 0
+        rows = np.flatnonzero(~np.isnan(data.y).any(axis=1) & has_exposure)
+        novelty.note(x[rows])
+        answers, count = table_answers(model, data, rows, engine, threads)
+        chunk = metrics.tally(data.take(rows), np.arange(len(rows)), answers)
+        tallies = metrics.joined(tallies, chunk) if tallies else chunk
+        scored += len(rows)
+        dropped += len(data) - len(rows)
+        undefined += count
+    if not scored:
+        raise InputError(f"{source} has no row with a target. Fill in the target.")
+    novelty.report()
+    if dropped:
+        log.warning(f"{source}: {dropped:,} row(s) with no target or exposure dropped.")
+    announce_undefined(undefined, scored)
+    scores = metrics.combine(metrics.target_scores(data, tallies))
+    return {"rows": scored, "metrics": scores, "one_step_ahead": False}

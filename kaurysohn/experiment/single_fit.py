@@ -1,6 +1,5 @@
 """One model from all the rows of a table, wherever those are best kept."""
 
-import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,12 +10,13 @@ from kaurysohn.data.description import announce
 from kaurysohn.data.loading import Loaded
 from kaurysohn.data.long.opening import Resources, open_on_cluster, open_rows
 from kaurysohn.errors import InputError
+from kaurysohn.support.engines import working_time
 from kaurysohn.support.pools.cache import Checkpoint
 from kaurysohn.train.common.advice import advise
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Design
 from kaurysohn.train.common.holdout import announce_groups
-from kaurysohn.train.fit import check_design, fit_one, load_kernels
+from kaurysohn.train.fit import check_design, fit_one
 from kaurysohn.train.streamed import fit_streamed
 
 
@@ -29,7 +29,7 @@ class Trained(NamedTuple):
 def fit_all_rows(
     config: Data, design: Design, seed: int, resources: Resources, tick: Callable[[float], None]
 ) -> Trained:
-    engine, is_dynamic = resources.engine, design.kind == "dynamic"
+    engine, is_dynamic = resources.engine, design.has_state
     control = Control(
         engine, resources.threads, None, tick, resources.status, Checkpoint(resources.cache)
     )
@@ -44,9 +44,9 @@ def fit_all_rows(
         announce((opened := open_on_cluster(config, seed, resources)).schema)
     resources.status("")
     if not isinstance(opened, Loaded):
-        started = time.perf_counter()
+        started = working_time()
         model = fit_streamed(opened, design, seed, control).model
-        return Trained(model, model.rows, time.perf_counter() - started)
+        return Trained(model, model.rows, working_time() - started)
     rows = np.arange(opened.test_start or len(opened.data))
     if opened.dynamic:
         data = opened.data.take(rows)
@@ -55,8 +55,6 @@ def fit_all_rows(
     del opened
     check_design(design, data, engine)
     advise(design, data)
-    load_kernels(design, engine)
-    started = time.perf_counter()
-    return Trained(
-        fit_one(data, design, seed, control).model, len(data), time.perf_counter() - started
-    )
+    started = working_time()
+    model = fit_one(data, design, seed, control).model
+    return Trained(model, len(data), working_time() - started)

@@ -7,7 +7,6 @@ import platform
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import reduce
 from importlib import metadata
 from typing import Any
 
@@ -15,14 +14,14 @@ import numpy as np
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.data.loading import Loaded
-from kaurysohn.experiment import intervals, metrics
-from kaurysohn.experiment.assignments import Outcome, as_scored, primary_metric
+from kaurysohn.experiment import intervals
+from kaurysohn.experiment.assignments import Outcome, as_scored, fold_scores, primary_metric
 from kaurysohn.experiment.config import FOLDED, Figure, Reference
 from kaurysohn.experiment.folder import RunFolder
 from kaurysohn.experiment.plan import Candidate, Plan
 from kaurysohn.experiment.ranking import paired_differences, rank_sweeps
 from kaurysohn.experiment.splits import describe, pools_folds
-from kaurysohn.experiment.tally import Tally
+from kaurysohn.model import metrics
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.version import __version__
 
@@ -115,11 +114,7 @@ def _model(
         curves += [outcome.curve for outcome in outcomes if outcome.curve and len(curves) < 10]
         if any(outcome.error for outcome in outcomes):
             continue
-        pairs = [(outcome.rows, outcome.answers) for outcome in outcomes]
-        tallies = [outcome.tally for outcome in outcomes if outcome.tally]
-        each = (
-            _tallied(data, tallies, pooled) if tallies else metrics.score_folds(data, pairs, pooled)
-        )
+        each = fold_scores(data, outcomes, pooled)
         if is_baseline:
             # Pooling constants that differ from fold to fold would invent a ranking.
             for repeat_scores in each:
@@ -127,8 +122,8 @@ def _model(
                 repeat_scores |= {"auc": 0.5} if repeat_scores.get("auc") is not None else {}
         runs.append(metrics.combine(each))
         by_target.append(each)
-        if pooled and len(pairs) > 1 and loaded.rows < _SMALL_FOLD * len(pairs):
-            for name, values in _jackknife(data, pairs, runs[-1], is_baseline).items():
+        if pooled and len(outcomes) > 1 and loaded.rows < _SMALL_FOLD * len(outcomes):
+            for name, values in _jackknife(data, outcomes, runs[-1], is_baseline).items():
                 stand_ins.setdefault(name, []).extend(values)
     failed = [fold for fold in folds if "error" in fold]
     failures = [{key: fold[key] for key in ("repeat", "fold", "error")} for fold in failed]
@@ -153,7 +148,7 @@ def _model(
             by_fold = stand_ins.get(name) or intervals.fold_values(folds, name, pooled)
             summary["ci95_corrected"] = intervals.over_folds(folds, by_fold)
     if free := [fold["free_run"] for fold in folds if "free_run" in fold and not failures]:
-        entry["free_run"] = metrics.over_folds(free)
+        entry["free_run"] = metrics.combine(free, skip_undefined=True)
         if free[0].get("errors") is not None:
             entry["free_run"]["errors"] /= candidate.protocol.repeats
     if len(data.schema.targets) > 1 and not failures:
@@ -164,20 +159,14 @@ def _model(
     return entry
 
 
-def _tallied(data: Dataset, folds: list[Tally], pooled: bool) -> list[metrics.Scores]:
-    """As `metrics.score_folds`."""
-    if pooled:
-        return reduce(Tally.joined, folds).scores(data)
-    return list(map(metrics.over_folds, zip(*(fold.scores(data) for fold in folds), strict=True)))
-
-
 def _jackknife(
-    data: Dataset, folds: list[tuple[Ints, Floats]], whole: metrics.Scores, is_baseline: bool
+    data: Dataset, folds: list[Outcome], whole: metrics.Scores, is_baseline: bool
 ) -> dict[str, list[float | None]]:
     """A few rows have no useful R² or AUC of their own, so small folds are left out in turn."""
-    rows, answers = map(np.concatenate, zip(*folds, strict=True))
-    fold_of = np.repeat(np.arange(len(folds)), [len(rows) for rows, _ in folds])
-    without = [metrics.score(data, rows[fold_of != k], answers[fold_of != k]) for k in set(fold_of)]
+    without = [
+        metrics.combine(fold_scores(data, folds[:left_out] + folds[left_out + 1 :], pooled=True))
+        for left_out in range(len(folds))
+    ]
     return {
         name: intervals.pseudo_values(value, [scores[name] for scores in without])
         for name, value in whole.items()
@@ -194,10 +183,8 @@ def _fold(repeat: int, fold: int, outcome: Outcome, data: Dataset) -> dict[str, 
     if outcome.chosen:
         entry |= {"chosen": outcome.chosen, "passed_over": outcome.passed_over}
     entry |= {"free_run": outcome.free_run} if outcome.free_run else {}
-    if tally := outcome.tally:
-        rows, scores = int(tally.rows), metrics.combine(tally.scores(data))
-    else:
-        rows, scores = len(outcome.rows), metrics.score(data, outcome.rows, outcome.answers)
+    rows = outcome.test_rows if outcome.tallies else len(outcome.rows)
+    scores = metrics.combine(fold_scores(data, [outcome], pooled=True))
     entry |= {"training_rows": outcome.training_rows, "test_rows": rows}
     return entry | {"parameters": outcome.parameters, "metrics": scores}
 

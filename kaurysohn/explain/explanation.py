@@ -1,6 +1,7 @@
 """A model explained from the top down, as a page or as Matplotlib figures."""
 
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -110,16 +111,13 @@ def _page(
     else:
         effects = Effects(model, sample.x if sample else None)
         read = tuple(model.schema.inputs[index] for index in effects.ranking if model.reads(index))
-        if model.formula:
-            title, first = f"Formula for {targets}", [formula_section(effects, model.formula)]
-            sections = later_sections(
-                effects, model.formula, _measured_rates(model, sample), inputs
-            )
-        else:
-            title, sections = (
-                f"Model of {targets}",
-                _Explanation(effects, inputs, addends).sections(),
-            )
+        explanation = _Explanation(effects, inputs, addends)
+        title, sections = f"Model of {targets}", explanation.sections()
+        if formula := model.formula:
+            title, first = f"Formula for {targets}", [formula_section(effects, formula)]
+            sections = later_sections(effects, formula, _measured_rates(model, sample), inputs)
+            if len(read) > 1:
+                sections = chain(sections, [explanation.importance()], explanation.interactions())
     columns = list(dict.fromkeys(item.column for item in read))
     return title, lead(model, columns), [*first, quality(model, sample), *sections]
 
@@ -184,7 +182,7 @@ class _Explanation:
         return Section("What kind of model it is", [text, f"{score} {rows} {limit}"])
 
     def _rules(self) -> str:
-        parts = [part for part in self.model.parts if part.addend_count and part.conditions(0)]
+        parts = [part for part in self.model.curves if part.addend_count and part.conditions(0)]
         if not parts:
             return " None of them is a rule, so the prediction changes smoothly with every number."
         count = sum(part.addend_count for part in parts)
@@ -199,14 +197,14 @@ class _Explanation:
         yield self._kind()
         if self.whole and self.addends:
             yield from Whole(self.effects, self.whole).sections(self.addends)
-        yield self._importance()
+        yield self.importance()
         for index in range(min(len(self.schema.targets), MOST_TARGETS)):
             yield self._effects(index)
-        yield from self._interactions()
+        yield from self.interactions()
         if not (self.effects.is_exact or self.whole) and self.addends:
             yield from self._tree()
 
-    def _importance(self) -> Section:
+    def importance(self) -> Section:
         shown = self.effects.ranking[: max(_MOST_BARS, self.inputs)]
         text = ["An input matters if the score changes when it is swapped with another row's."]
         text += _of(len(shown), len(self.names), "inputs", "--inputs")
@@ -261,16 +259,16 @@ class _Explanation:
         drawn = {f"{key}: {self.names[i]}": curve for i, curve in zip(shown, curves, strict=True)}
         return Section(f"Each input's effect on {target.name}", [text, *notes], drawn)
 
-    def _interactions(self) -> Iterator[Section]:
+    def interactions(self) -> Iterator[Section]:
         effects, share = self.effects, self.effects.additive_share
         title = "How inputs act together"
         if effects.is_exact:
             yield Section(title, ["The model is 100% additive: no input changes another's effect."])
             return
         text = [
-            "The rows are too few, or the score too even, to tell how much is additive."
+            "The score is too even to tell how much is additive."
             if share is None
-            else f"The model is {share:.1%} additive: one curve for each input, added up, gives "
+            else f"The model is {share:.1%} additive: the inputs' mean effects, added up, give "
             "that share of the variance of its score. The rest comes from interactions."
         ]
         strongest = effects.interactions(_PAIRED_INPUTS)[:_MOST_PAIRS]

@@ -208,7 +208,7 @@ def to_c(model: Model, prefix: str, real: Real) -> str:
         source=source,
         result=model.written(source),
         link=model.link,
-        is_formula=bool(model.formula),
+        has_domain=model.has_domain,
         classifies=schema.classifies,
         log_bound=log_bound(real),
         margin=CLIP_MARGIN,

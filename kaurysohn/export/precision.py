@@ -44,7 +44,8 @@ def sum_precision(model: Model) -> str:
     """What single precision costs, in words. Refuses a model that cannot be held in it at all."""
     if model.link == "log":
         _check_range(model.answers_from(np.abs(model.intercept)))
-    work = np.dot([len(model.nodes), *model.parts[0].widths[:-1]], model.parts[0].widths)
+    widths = model.curves[0].widths if model.curves else (1,)
+    work = np.dot([len(model.nodes), *widths[:-1]], widths)
     given = _made_up_fields(model, int(np.clip(5e7 / work, 500, _MOST_ROWS)))
     _check_range(*model.nodes)
     x, single = given.copy(), given.astype(np.float32)

@@ -101,7 +101,7 @@ class _Writer:
         for target, part in zip(schema.targets, schema.score_slices, strict=True):
             for formula in self._answers(target, sums[part], answers):
                 total = f"{formula}*{exposure}" if exposure else formula
-                cases.fill(answers.pop(0), f'IFERROR({total},"")' if model.formula else total)
+                cases.fill(answers.pop(0), f'IFERROR({total},"")' if model.has_domain else total)
         cases.fill(check, self._joined(list(checks.values())))
 
     def _joined(self, texts: list[str]) -> str:

@@ -21,7 +21,7 @@ def _locate(model: Model, layer: int, operator: int, index: int) -> tuple[int, i
 def function_of(model: Model, layer: int, operator: int, index: int) -> Function:
     """One that its part does not store is read at the nodes of its input's other functions."""
     place, *within = _locate(model, layer, operator, index)
-    stored = model.parts[place].function(layer, *within)
+    stored = model.curves[place].function(layer, *within)
     return stored or model.layers[layer].function(operator, index)
 
 
@@ -35,7 +35,7 @@ def with_function(model: Model, layer: int, operator: int, index: int, values: F
     if np.array_equal(old.nodal_values, new.values) and (old.blank or 0) == (new.blank or 0):
         return model
     place, within, source = _locate(model, layer, operator, index)
-    part = model.parts[place]
+    part = model.curves[place]
     if edited := part.with_function(layer, within, source, new):
         parts = [edited]
     else:
@@ -45,7 +45,7 @@ def with_function(model: Model, layer: int, operator: int, index: int, values: F
             for kept in (range(within), range(within + 1, part.addend_count))
         )
         parts = [*before, alone, *after]
-    parts = [*model.parts[:place], *parts, *model.parts[place + 1 :]]
+    parts = [*model.curves[:place], *parts, *model.curves[place + 1 :]]
     return replace(model, parts=tuple(parts), held_out=None)
 
 
@@ -60,6 +60,8 @@ def _by_itself(model: Model, addend: int) -> SparseAddends:
 
 
 def without_addends(model: Model, dropped: Collection[int]) -> Model:
+    if not model.curves:
+        raise InputError("A formula has no addends to drop. Edit its text or its constants.")
     if not (count := model.addend_count):
         raise InputError("A single operator has no addends to drop. Zero a function instead.")
     if unknown := [addend for addend in dropped if addend not in range(count)]:
@@ -69,5 +71,5 @@ def without_addends(model: Model, dropped: Collection[int]) -> Model:
         kept.setdefault(place, []).append(number)
     if not kept:
         raise InputError("That would drop every addend. Keep at least one.")
-    parts = (model.parts[place].with_addends(numbers) for place, numbers in kept.items())
+    parts = (model.curves[place].with_addends(numbers) for place, numbers in kept.items())
     return replace(model, parts=tuple(parts), held_out=None) if dropped else model

@@ -1,5 +1,6 @@
 """What a model does over some rows: which inputs matter, their effects, their interactions."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +8,6 @@ from itertools import combinations, product
 
 import numpy as np
 
-from kaurysohn.model.layer import interpolate, locate
 from kaurysohn.model.model import Model
 from kaurysohn.model.parts.part import Part
 from kaurysohn.model.propagation import propagate
@@ -16,7 +16,8 @@ from kaurysohn.support.arrays import Floats
 
 _MOST_ROWS = 2000
 _AVERAGED_ROWS = 200
-_ADDITIVE_INPUTS = 40
+# The additive share averages over so many rows, and scores about so many in all.
+_BACKGROUND_ROWS, _SCORED_ROWS = 16, 250_000
 _LEAST_UNCERTAINTY = 0.02
 
 
@@ -39,9 +40,11 @@ class Effects:
 
     def __init__(self, model: Model, x: Floats | None = None) -> None:
         self.model, self.from_table = model, x is not None
+        # For a single operator, the curves are the model.
+        self.is_exact = model.is_one_operator
         rng = np.random.default_rng(0)
         # Fewer rows for a wide model keep this to seconds.
-        count = int(np.clip(1e8 / (model.widths[0] * len(model.nodes)), 300, _MOST_ROWS))
+        count = int(np.clip(1e8 / (max(model.addend_count, 1) * len(model.nodes)), 300, _MOST_ROWS))
         if x is None:
             self.x, self.spreads = draw_rows(model.spreads, count, rng), model.spreads
         else:
@@ -55,11 +58,6 @@ class Effects:
         # Targets have their own units; the scores of classes share one.
         unit = np.sqrt((spread**2).mean()) + 0 * spread if model.schema.classifies else spread
         self._unit = np.where(unit > 0, unit, 1.0)
-
-    @property
-    def is_exact(self) -> bool:
-        """For a single operator, the curves are the model."""
-        return not self.model.addend_count
 
     @cached_property
     def shows_probabilities(self) -> bool:
@@ -96,39 +94,28 @@ class Effects:
 
     @cached_property
     def additive_share(self) -> float | None:
-        """The adjusted R² of the best sum of one function per input, fitted to the scores.
+        """The share of the scores' variance that the inputs' mean effects give, added up.
 
-        None if the scores do not vary, or there are too few rows to tell.
+        This is 1 less Friedman and Popescu's H². It is None if the scores do not vary.
         """
         if self.is_exact:
             return 1.0
-        room = len(self.x) // 3
-        columns: list[Floats] = [np.ones((len(self.x), 1))]
-        for index in self.ranking[:_ADDITIVE_INPUTS]:
-            hats = self._hats(index)
-            if (room := room - hats.shape[1]) < 0:
-                break
-            columns.append(hats)
-        scores = (self._base - self._base.mean(axis=0)) / self._unit
-        if len(columns) == 1 or not np.ptp(self._base, axis=0).any():
-            return None
-        matrix = np.hstack(columns)
-        solution, _, rank, _ = np.linalg.lstsq(matrix, scores, rcond=1e-9)
-        left = ((scores - matrix @ solution) ** 2).sum() / (len(scores) - rank)
-        return float(np.clip(1 - left / ((scores**2).sum() / (len(scores) - 1)), 0, 1))
-
-    def _hats(self, index: int) -> Floats:
-        """[rows, nodes] of a grid that is finer for an input that matters more."""
-        values = self.spreads[index].values
-        most = 4 + int(min(46, len(self.x) / 8 * self.importance[index]))
-        if len(values) > most and not self.model.schema.inputs[index].levels:
-            values = values[np.linspace(0, len(values) - 1, most).astype(int)]
-        column = self.x[:, index]
-        known = column[~np.isnan(column)]
-        nodes = np.unique([*values, known.min(), known.max()]) if len(known) else np.zeros(1)
-        occupied, place = np.unique(np.floor(locate(column, nodes)), return_inverse=True)
-        positions = place + locate(column, nodes) % 1
-        return interpolate(np.eye(len(occupied) + 1), positions)
+        inputs = list(filter(self.model.reads, range(self.x.shape[1])))
+        count = max(_SCORED_ROWS // (_BACKGROUND_ROWS * max(len(inputs), 1)), _AVERAGED_ROWS // 2)
+        rows, scores = self.x[:count], self._base[:count] / self._unit
+        # Each input has its own spread in these, which cancels most of a small sample's error.
+        background = draw_rows(self.spreads, _BACKGROUND_ROWS, np.random.default_rng(0))
+        rescore = self.model.rescorer(background.repeat(len(rows), axis=0))
+        interactions = scores.copy()
+        for index in inputs:
+            swapped = rescore({index: np.tile(rows[:, index], _BACKGROUND_ROWS)}) / self._unit
+            interactions -= _mean(swapped.reshape(_BACKGROUND_ROWS, *scores.shape), 0)
+        whole, left = (
+            _mean((each - _mean(each, 0)) ** 2, (0, 1)) for each in (scores, interactions)
+        )
+        return (
+            max(float(1 - left / whole), 0) if np.ptp(scores, axis=0).any() and left >= 0 else None
+        )
 
     def interactions(self, inputs: int = 10) -> list[tuple[int, int, float]]:
         """Pairs of the leading inputs, strongest first, with their share of the scores' variance.
@@ -164,24 +151,27 @@ class Effects:
         if self.spreads[index].blank_share:
             points = np.append(points, np.nan)
         if self.is_exact:
-            terms = self.model.layers[0].terms(index, points)
+            rows = np.tile(self.x[0], (len(points), 1))
+            rows[:, index] = points
+            terms = self.model.attribution("numpy").of(rows)[:, :, index]
             return Curve(points, terms, terms, terms)
         rescore = self.model.rescorer(self.x[:_AVERAGED_ROWS])
         answers = np.stack([self._answers(rescore({index: point})) for point in points[:, None]])
         # With each row's own level taken out, what still differs between rows is interaction.
-        aligned = answers - answers.mean(axis=0) + answers.mean(axis=(0, 1))
-        band = np.quantile(aligned, [0.1, 0.9], axis=1)
+        aligned = answers - _mean(answers, 0) + _mean(answers, (0, 1))
+        with warnings.catch_warnings(action="ignore"):
+            band = np.nanquantile(aligned, [0.1, 0.9], axis=1)
         if self.model.link == "log":
             logs = np.log(answers / answers.mean(axis=0))
             band = np.exp(np.quantile(logs, [0.1, 0.9], axis=1)) * answers.mean(axis=(0, 1))
         band = band.clip(0, 1) if self.shows_probabilities else band
-        return Curve(points, answers.mean(axis=1), *band)
+        return Curve(points, _mean(answers, 1), *band)
 
     def surface(self, a: int, b: int, along: Floats, across: Floats) -> Floats:
         """[across, along, answers]: the mean answers with two inputs set."""
         rescore = self.model.rescorer(self.x[: _AVERAGED_ROWS // 2])
         points = product(across[:, None], along[:, None])
-        means = [self._answers(rescore({a: at, b: other})).mean(axis=0) for other, at in points]
+        means = [_mean(self._answers(rescore({a: at, b: other})), 0) for other, at in points]
         return np.reshape(means, (len(across), len(along), -1))
 
     def _answers(self, scores: Floats) -> Floats:
@@ -207,3 +197,9 @@ class Effects:
         is_below_root = layer + 2 == len(self.model.layers)
         totals = sizes @ (self._unit**-2 if is_below_root else self.operator_shares(layer + 1))
         return np.asarray(totals / totals.sum() if totals.sum() > 0 else totals)
+
+
+def _mean(values: Floats, axis: int | tuple[int, ...]) -> Floats:
+    """Over the rows at which the model has a value. It is NaN if there is none."""
+    with warnings.catch_warnings(action="ignore"):
+        return np.asarray(np.nanmean(values, axis))

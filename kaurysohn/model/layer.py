@@ -105,6 +105,12 @@ class Layer:
         left[np.isnan(x)] = len(block) - 1
         return np.asarray(block[left] * (1 - offset) + block[right] * offset)
 
+    def slopes(self, index: int, x: Floats) -> Floats:
+        """[rows, operators]. They are 0 outside the nodes, and at a node those to its right."""
+        nodes, block = self.nodes[index], self.block(index)
+        inside = np.diff(block[: len(nodes)], axis=0) / np.diff(nodes)[:, None]
+        return np.pad(inside, ((1, 1), (0, 0)))[nodes.searchsorted(x, "right")]
+
     def means(self, x: Floats) -> Floats:
         """[inputs, operators]: each function's mean over some rows."""
         low, high, count = self.nodes[0][0], self.nodes[0][-1], len(self.nodes[0])

@@ -12,11 +12,11 @@ from kaurysohn.columns.schema import Schema
 from kaurysohn.errors import InputError
 from kaurysohn.model.conditions import Condition
 from kaurysohn.model.held_out import HeldOut
-from kaurysohn.model.intervals import Interval, Residuals
 from kaurysohn.model.layer import Layer, side_by_side
 from kaurysohn.model.parts.formula import Formula
-from kaurysohn.model.parts.part import Attribution, Operations, Part, Rescorer, Value
-from kaurysohn.model.spread import Spread
+from kaurysohn.model.parts.part import Attribution, Curves, Operations, Part, Rescorer, Value
+from kaurysohn.model.spread import Spread, draw_rows
+from kaurysohn.model.uncertainty.protocol import Bounds, Uncertainty
 from kaurysohn.support.arrays import Floats
 
 Link = Literal["identity", "log", "logit", "clip"]
@@ -25,6 +25,7 @@ SolverName = Literal["descent", "newton", "marquardt"]
 CLIP_MARGIN = 0.001
 # Under the link `log`, scores are held within this, so that answers are finite and above zero.
 LOG_BOUND = 300.0
+_MEDIAN_ROWS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class Model:
     solver: SolverName
     spreads: tuple[Spread, ...]
     rows: int
-    residuals: Residuals | None = None
+    uncertainty: Uncertainty | None = None
     directions: tuple[int, ...] = ()
     loss: Loss = SQUARED
     held_out: HeldOut | None = None
@@ -52,6 +53,11 @@ class Model:
 
     def scores(self, x: Floats, engine: str = "auto") -> Floats:
         return sum((part.scores(x, engine) for part in self.parts), self.intercept)
+
+    def slopes(self, x: Floats) -> Floats:
+        """[rows, scores, inputs]. Levels have no order, so a symbolic input's are 0."""
+        is_symbolic = np.array(self.schema.level_counts) > 0
+        return np.where(is_symbolic, 0.0, sum(part.slopes(x) for part in self.parts))
 
     def rescorer(self, x: Floats) -> Rescorer:
         each = [part.rescorer(x) for part in self.parts]
@@ -79,6 +85,21 @@ class Model:
     def formula(self) -> Formula | None:
         return self.parts[0] if isinstance(self.parts[0], Formula) else None
 
+    @property
+    def has_domain(self) -> bool:
+        """Whether it can lack a value for some rows."""
+        return self.formula is not None
+
+    @cached_property
+    def curves(self) -> tuple[Curves, ...]:
+        """The parts that store functions. A model that has several parts has only such ones."""
+        return tuple(part for part in self.parts if isinstance(part, Curves))
+
+    @property
+    def is_one_operator(self) -> bool:
+        """Whether it is one function of each input, added up."""
+        return len(self.widths) == 1
+
     def without_idle_columns(self) -> "Model":
         """A formula then predicts for a table that has only the columns that it names."""
         if not self.formula:
@@ -93,12 +114,14 @@ class Model:
 
     @property
     def addend_count(self) -> int:
-        return sum(part.addend_count for part in self.parts)
+        return sum(part.addend_count for part in self.curves)
 
     @property
     def widths(self) -> tuple[int, ...]:
         """The number of operators in each layer. Where there are several parts, each has two."""
-        return (self.addend_count, len(self.intercept)) if self.parts[1:] else self.parts[0].widths
+        if len(self.curves) > 1:
+            return self.addend_count, len(self.intercept)
+        return self.curves[0].widths if self.curves else ()
 
     def reads(self, index: int) -> bool:
         return any(part.reads(index) for part in self.parts)
@@ -122,24 +145,24 @@ class Model:
     @cached_property
     def layers(self) -> tuple[Layer, ...]:
         """Every function of every part, on the nodes of all. With rules, this is large."""
-        trees = [part.layers_on(self.nodes) for part in self.parts]
+        trees = [part.layers_on(self.nodes) for part in self.curves]
         return side_by_side(trees) if trees[1:] else trees[0]
 
     def find_addend(self, addend: int) -> tuple[int, int]:
         """The number of its part, and its number within that. The first part takes any other."""
         start = self.addend_count
-        for place in range(len(self.parts) - 1, 0, -1):
-            if addend >= (start := start - self.parts[place].addend_count):
+        for place in range(len(self.curves) - 1, 0, -1):
+            if addend >= (start := start - self.curves[place].addend_count):
                 return place, addend - start
         return 0, addend
 
     def conditions(self, addend: int) -> tuple[Condition, ...]:
         place, number = self.find_addend(addend)
-        return self.parts[place].conditions(number)
+        return self.curves[place].conditions(number)
 
     def paired_inputs(self, addend: int) -> tuple[int, ...]:
         place, number = self.find_addend(addend)
-        return self.parts[place].paired_inputs(number)
+        return self.curves[place].paired_inputs(number)
 
     @property
     def score_names(self) -> list[str]:
@@ -147,6 +170,12 @@ class Model:
 
     def answers(self, x: Floats, engine: str = "auto") -> Floats:
         return self.answers_from(self.scores(x, engine))
+
+    @cached_property
+    def median_answers(self) -> Floats:
+        """Over rows that are spread as the training inputs were. They are NaN if none has any."""
+        answers = self.answers(draw_rows(self.spreads, _MEDIAN_ROWS, np.random.default_rng(0)))
+        return np.ma.median(np.ma.masked_invalid(answers), axis=0).filled(np.nan)
 
     def answers_from(self, scores: Floats) -> Floats:
         """[rows, answers]: target after target, its value or the probability of each class."""
@@ -157,15 +186,15 @@ class Model:
         each = [scores[:, columns] for columns in self.schema.score_slices]
         return np.hstack([probabilities(target, self.link) for target in each])
 
-    def interval(self, level: float) -> Interval:
+    def interval(self, level: float) -> Bounds:
         if self.schema.classifies:
             raise InputError("Intervals are for regression. For classes, use the probabilities.")
-        if self.residuals is None:
+        if self.uncertainty is None:
             raise InputError(
                 "This model has no held-out residuals to make intervals from. Fit it with the "
                 "default solver, on at least 16 distinct rows, and two groups if there are any."
             )
-        return Interval(self.residuals, level)
+        return self.uncertainty.interval(level)
 
 
 def probabilities(scores: Floats, link: Link) -> Floats:

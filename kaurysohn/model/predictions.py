@@ -20,10 +20,10 @@ from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.dynamic.recordings import counted_times, recording_of
 from kaurysohn.model.dynamic.runs import Recording, simulated
 from kaurysohn.model.feedback import Feedback
-from kaurysohn.model.intervals import plain_scales
 from kaurysohn.model.model import Model
 from kaurysohn.model.novelty import Novelty, announce_novelty
 from kaurysohn.model.parts.part import Attribution
+from kaurysohn.model.uncertainty.protocol import plain_scales
 from kaurysohn.support.arrays import Floats, Ints
 
 
@@ -131,22 +131,15 @@ def _simulate_frame(
     return Answered(frame, outputs[back], scales[back], x[back])
 
 
-def answer_rows(
-    model: Model | DynamicModel, data: Dataset, rows: Ints, warm: Ints, engine: str,
-    ahead: int | None = None,
-) -> Floats:  # fmt: skip
-    """For some rows of a dataset. The `warm` ones are a dynamic model's, from `warm_rows`."""
-    if isinstance(model, Model):
-        announce_novelty(model, x := data.x_for(model.schema, rows))
-        answers = data.totals(model.answers(x, engine), rows)
-        return with_all_classes(answers, model.schema, data.schema)
+def simulated_rows(
+    model: DynamicModel, data: Dataset, rows: Ints, warm: Ints, engine: str, ahead: int | None
+) -> Floats:
+    """The outputs at some rows of a dataset, from the state that the `warm` rows set."""
     read = np.union1d(warm, rows)
     run = data.take(both := np.union1d(read, _just_before(data.origin, read, max(model.delays))))
     sets_state = np.isin(both, warm) & np.isin(both + (ahead or 1) - 1, warm)
-    y, notation = (
-        np.where(np.isin(both, read)[:, None], run.y, np.nan),
-        Notation(row_word="Data row"),
-    )
+    y = np.where(np.isin(both, read)[:, None], run.y, np.nan)
+    notation = Notation(row_word="Data row")
     x = run.x[:, [data.schema.inputs.index(item) for item in model.schema.inputs]]
     recording = Recording(x, y, sets_state, run.origin, run.times, run.table_rows + 1, notation)
     return simulated(model, recording, engine, ahead).outputs[np.isin(both, rows)]
@@ -157,17 +150,6 @@ def _just_before(origin: Ints, rows: Ints, count: int) -> Ints:
     starts = rows[runs_of(origin[rows])[:, 0], None]
     earlier = (starts - np.arange(count + 1)).clip(0)
     return np.asarray(earlier[origin[starts] - origin[earlier] == starts - earlier])
-
-
-def fed_back_answers(
-    model: Model | DynamicModel, data: Dataset, rows: Ints, engine: str
-) -> Floats | None:
-    """The answers of a model of its target's past, when it runs on its own predictions."""
-    if not (isinstance(model, Model) and model.schema.uses_past_targets):
-        return None
-    feedback = Feedback(model, engine, always=True)
-    answers = feedback.answers(data.x_for(model.schema, rows), data.origin[rows])[0]
-    return with_all_classes(answers, model.schema, data.schema)
 
 
 def _answer_chunks(model: Model, table: Table, engine: str) -> Iterator[Answered]:
@@ -207,7 +189,7 @@ def predictions(
             parts = iter([answer_frame(model, whole_frame(schema, table), notation, engine)])
     for frame, answers, scales, x in parts:
         exposure = exposure_for(schema, frame, table.notation)
-        ends = interval.ends(answers, x, scales, exposure) if interval else None
+        ends = interval(answers, x, scales, exposure) if interval else None
         answers = answers if exposure is None else answers * exposure[:, None]
         columns = answer_columns(schema, answers, ends)
         if explainer:

@@ -1,9 +1,8 @@
 """Tables for standard output, and progress and notices for standard error."""
 
-import logging
 import threading
 import time
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
@@ -21,7 +20,6 @@ from rich.text import Text
 
 from kaurysohn.render.table import TextTable
 from kaurysohn.render.text import printable
-from kaurysohn.support.notices import log
 
 _STYLES = {"better": "green", "consistent": "green", "unclear": "yellow"}
 _STYLES |= {"worse": "bold red", "failed": "bold red"}
@@ -44,21 +42,6 @@ def say(message: str, style: str = "dim") -> None:
 
 def print_line(message: str) -> None:
     _console().print(printable(message), soft_wrap=True)
-
-
-class _Notices(logging.Handler):
-    def __init__(self, reword: Callable[[str], str]) -> None:
-        super().__init__()
-        self._reword = reword
-
-    def emit(self, record: logging.LogRecord) -> None:
-        style = "yellow" if record.levelno >= logging.WARNING else "dim"
-        say(self._reword(record.getMessage()), style)
-
-
-def show_notices(reword: Callable[[str], str]) -> None:
-    log.setLevel(logging.INFO)
-    log.handlers, log.propagate = [_Notices(reword)], False
 
 
 def print_table(table: TextTable) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from kaurysohn.experiment import intervals
-from kaurysohn.experiment.metrics import as_loss
+from kaurysohn.model.metrics import as_loss
 from kaurysohn.render.table import TextTable
 from kaurysohn.report.tables import number
 

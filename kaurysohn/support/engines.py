@@ -3,6 +3,7 @@
 import functools
 import importlib
 import sys
+import time
 from typing import Literal
 
 from kaurysohn.errors import InputError
@@ -10,6 +11,13 @@ from kaurysohn.errors import InputError
 Engine = Literal["numpy", "numba"]
 _WORK_OF_A_CALL, _WORK_OF_THE_IMPORT = 2_000_000, 20_000_000
 _work_without_numba = 0
+# The spans of time, none overlapping, in which kernels were compiled or loaded.
+loading_seconds: list[float] = []
+
+
+def working_time() -> float:
+    """A clock for the time of a fit, which stands still while kernels are compiled or loaded."""
+    return time.perf_counter() - sum(loading_seconds)
 
 
 @functools.cache

@@ -4,6 +4,8 @@ import contextlib
 import functools
 import hashlib
 import re
+import threading
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -12,6 +14,7 @@ import numba
 from numba.core import event
 from numba.core.runtime import rtsys
 
+from kaurysohn.support.engines import loading_seconds
 from kaurysohn.support.notices import log
 
 Result = TypeVar("Result")
@@ -34,7 +37,26 @@ class _Announcer(event.Listener):
         """Nothing is said afterwards."""
 
 
+class _Stopwatch(event.Listener):
+    """Numba takes one lock to compile or load a kernel. Calls nest, and threads wait for it."""
+
+    _lock, _holders, _started = threading.Lock(), 0, 0.0
+
+    def on_start(self, _: Any) -> None:
+        with self._lock:
+            if not self._holders:
+                self._started = time.perf_counter()
+            self._holders += 1
+
+    def on_end(self, _: Any) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                loading_seconds.append(time.perf_counter() - self._started)
+
+
 event.register("numba:compile", _Announcer())
+event.register("numba:compiler_lock", _Stopwatch())
 
 
 @functools.cache

@@ -4,17 +4,15 @@
 recipes that join two are here: smooth trees with boosted rules, and a teacher with its student.
 """
 
-import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kaurysohn.columns.dataset import Dataset
-from kaurysohn.columns.schema import Input, Schema, Target
 from kaurysohn.data.long.records import Selection
 from kaurysohn.data.long.table import LongTable
 from kaurysohn.errors import FitError, InputError
@@ -37,7 +35,7 @@ from kaurysohn.train.common.rows import observations
 from kaurysohn.train.descent.driver import fit_descent
 from kaurysohn.train.dynamic.checks import check_record
 from kaurysohn.train.formula.checks import check_formula
-from kaurysohn.train.long import fit_blocks, learns_from_blocks
+from kaurysohn.train.long import fit_blocks
 from kaurysohn.train.newton.additive import fit_additive
 from kaurysohn.train.newton.constants import FORESTS_TOGETHER, LONG_ROWS
 from kaurysohn.train.newton.driver import fit_newton
@@ -46,7 +44,6 @@ from kaurysohn.train.rules.driver import start_boosting
 
 Tasks = Iterable[tuple[Dataset, np.random.SeedSequence]]
 Fits = Sequence[Fit[Any] | FitError]
-_warming = threading.Lock()
 
 
 def _check_table(data: Dataset, design: Design, engine: Engine) -> None:
@@ -85,7 +82,7 @@ def _fit_layers(tasks: Tasks, design: Design, control: Control) -> Fits:
     assert isinstance(options, Newton)
     if not design.intercept:
         return [fit_through_origin(problem, control) for problem in problems]
-    if design.kind == "tree":
+    if design.is_forest:
         fits = fit_newton(
             problems, design, options, control, partial(start_boosting, design, options)
         )
@@ -162,7 +159,7 @@ def fits_together(design: Design, engine: Engine) -> int:
     """How many fits of this design take their steps together. Only NumPy gains by that."""
     if engine == "numpy" and isinstance(design.solver, Descent):
         return limits.FITS
-    return FORESTS_TOGETHER if (engine, design.kind) == ("numpy", "tree") else 1
+    return FORESTS_TOGETHER if engine == "numpy" and design.is_forest else 1
 
 
 def fit_many(
@@ -187,7 +184,7 @@ def _if_long(
     data: Dataset, seed: np.random.SeedSequence, design: Design, control: Control
 ) -> Fit[Model] | None:
     """A long table in memory is trained as one on disk is. Copies of a row count as one."""
-    if len(data) < LONG_TABLE_ROWS or not learns_from_blocks(design):
+    if len(data) < LONG_TABLE_ROWS or not design.is_forest:
         return None
     if len(rows := observations(data.as_rates())) < LONG_TABLE_ROWS:
         return None
@@ -212,38 +209,6 @@ def fit_one(data: Dataset, design: Design, seed: int, control: Control) -> Fit[A
     if fit.announce:
         fit.announce()
     if fit.model.held_out:
-        may_be_exact = design.kind in ("dynamic", "formula")
+        may_be_exact = design.has_state or design.is_closed_form
         announce_doubts(fit.model.held_out, data.as_rates(), may_be_exact)
     return fit
-
-
-def load_kernels(design: Design, engine: Engine) -> None:
-    """Compile or load the design's kernels, so that this is not counted as fitting."""
-    if engine == "numba" and design.formula is None:
-        with _warming:
-            _fit_a_toy(design.kind, design.solver.name)
-
-
-@cache
-def _fit_a_toy(kind: str, solver: str) -> None:
-    x, seed, control = np.linspace(0, 1, 20)[:, None], np.random.SeedSequence(0), Control("numba")
-    data = Dataset(Schema((), (Input("x"),), (Target("y"),)), x, x, np.arange(len(x)))
-    if kind == "dynamic":
-        x = np.random.default_rng(0).normal(size=(100, 1))
-        record = Dataset(data.schema, x, x.cumsum(axis=0), np.arange(len(x)))
-        linear = Design.model_validate({"kind": kind, "states": 1, "addends": 0})
-        fit_many([record], linear, [seed], control)
-        return
-    if kind == "formula":
-        fit_many([data], Design.model_validate({"kind": kind}), [seed], control)
-        return
-    solver = "newton" if kind == "compact" else solver
-    options: dict[str, Any] = {"name": solver, "epochs": 1}
-    if solver == "newton" and kind in ("tree", "compact"):
-        # Rules need more rows, and something to find.
-        x = np.linspace(0, 1, 256)[:, None]
-        data, options["rules"] = Dataset(data.schema, x, x.round(), np.arange(len(x))), True
-    design = Design.model_validate({"kind": kind, "solver": options})
-    [fit] = fit_many([data], design, [seed], control)
-    assert isinstance(fit, Fit)
-    fit.model.answers(x, "numba")

@@ -28,10 +28,6 @@ from kaurysohn.train.rules.long.driver import Boosting
 _SMOOTH_SHARE = 0.9
 
 
-def learns_from_blocks(design: Design) -> bool:
-    return design.kind == "tree" and isinstance(design.solver, Newton)
-
-
 def fit_blocks(
     table: LongTable, selection: Selection, design: Design, seed: np.random.SeedSequence,
     control: Control,

@@ -18,12 +18,12 @@ from kaurysohn.train.common.design import Design
 from kaurysohn.train.common.holdout import announce_groups
 from kaurysohn.train.common.problem import Fit
 from kaurysohn.train.fit import check_design, fit_one
-from kaurysohn.train.long import fit_blocks, learns_from_blocks
+from kaurysohn.train.long import fit_blocks
 
 
 def is_fitted_whole(table: LongTable, design: Design) -> bool:
     """Whether it learns block by block. A short table, as a cluster may be given, need not."""
-    return learns_from_blocks(design) and table.rows > min(table.affordable, LONG_TABLE_ROWS - 1)
+    return design.is_forest and table.rows > min(table.affordable, LONG_TABLE_ROWS - 1)
 
 
 def announce_sample(table: LongTable, name: str) -> None:

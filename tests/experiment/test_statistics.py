@@ -5,8 +5,9 @@ from sklearn import metrics as oracle
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.schema import Input, Schema, Target
-from kaurysohn.experiment import intervals, metrics
+from kaurysohn.experiment import intervals
 from kaurysohn.experiment.config import Figure
+from kaurysohn.model import metrics
 
 RNG = np.random.default_rng(0)
 

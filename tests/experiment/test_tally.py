@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from kaurysohn.experiment.tally import Tally
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.loss import Loss
 from kaurysohn.columns.schema import Input, Schema, Target
-from kaurysohn.experiment import metrics
-from kaurysohn.experiment.tally import Tally
+from kaurysohn.model import metrics
 
 LOSSES = Loss("poisson"), Loss("absolute"), Loss("quantile", 0.8), Loss("gamma")
 

@@ -1,4 +1,4 @@
-{% if is_formula %}
+{% if has_domain %}
 /* A formula, exported by kaurysohn {{ version }}. C99, with no heap; link it with -lm. The output is
  * NaN for a blank input, and outside the formula's domain.
 {% else %}
@@ -36,7 +36,7 @@ const char *const {{ p }}_input_names[] = {{ field_names | map("string") | array
 const char *const {{ p }}_output_names[] = {{ output_names | map("string") | array }};
 
 static const int {{ p }}_sources[] = {{ sources | array }};
-{% if not is_formula %}
+{% if not has_domain %}
 static const char {{ p }}_symbolic[] = {{ symbolic | array }};
 {% endif %}
 static const {{ real }} {{ p }}_intercept[] = {{ intercept | map("number") | array }};

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from kaurysohn.model.intervals import Residuals
+from kaurysohn.model.uncertainty.residuals import Residuals
 from kaurysohn.support.arrays import Floats
 
 # The weakest distortion that treats both signs alike grows with the cube of the amplitude.

@@ -15,7 +15,7 @@ from kaurysohn.model.dynamic.noise import NoiseModel
 from kaurysohn.model.dynamic.signals import delayed, signal_sources
 from kaurysohn.model.dynamic.system import System, averaged
 from kaurysohn.model.held_out import HeldOut
-from kaurysohn.model.intervals import Interval, Residuals
+from kaurysohn.model.uncertainty.protocol import Bounds, Uncertainty
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints, Mask
 from kaurysohn.support.limits import STATE_BOUND
@@ -75,7 +75,7 @@ class DynamicModel:
         return sum(member.system.parameter_count for member in self.members)
 
     @property
-    def residuals(self) -> Residuals:
+    def uncertainty(self) -> Uncertainty:
         return self.growth.residuals
 
     def in_time(self, rows: float, digits: int = 5) -> str:
@@ -105,8 +105,8 @@ class DynamicModel:
             )
         return self.noise_model, self.growth_ahead
 
-    def interval(self, level: float, is_ahead: bool = False) -> Interval:
-        return Interval((self.correction()[1] if is_ahead else self.growth).residuals, level)
+    def interval(self, level: float, is_ahead: bool = False) -> Bounds:
+        return (self.correction()[1] if is_ahead else self.growth).residuals.interval(level)
 
     @cached_property
     def signal_delays(self) -> Ints:

@@ -13,7 +13,7 @@ from kaurysohn.model.dynamic.growth import distorted, excess
 from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.dynamic.sampling import Grid, is_at_step
 from kaurysohn.model.dynamic.signals import signals_of
-from kaurysohn.model.intervals import plain_scales
+from kaurysohn.model.uncertainty.protocol import plain_scales
 from kaurysohn.support.arrays import Floats, Ints, Mask
 from kaurysohn.support.notices import log
 

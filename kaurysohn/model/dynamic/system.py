@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.engines import resolve_engine
@@ -129,9 +129,11 @@ def averaged(systems: Sequence[System]) -> System:
     order, first = sum(system.states for system in systems), systems[0]
     count, start, parts = max(system.nodes.shape[1] for system in systems), 0, []
     for system in systems:
-        given = block_diag(np.eye(system.states, order, start), np.eye(first.inputs + 1))
+        given = scipy.linalg.block_diag(
+            np.eye(system.states, order, start), np.eye(first.inputs + 1)
+        )
         to_mean = np.eye(first.outputs) / len(systems)
-        taken = block_diag(np.eye(order, system.states, -start), to_mean)
+        taken = scipy.linalg.block_diag(np.eye(order, system.states, -start), to_mean)
         # Nodes on a function's straight continuation change nothing.
         beyond = system.nodes[:, -1:] + 0.01 * np.arange(1, count - system.nodes.shape[1] + 1)
         nodes = np.hstack([system.nodes, beyond])

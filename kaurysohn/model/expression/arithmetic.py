@@ -1,4 +1,4 @@
-"""An expression's values, its derivatives by its constants, and its inputs' shares in it."""
+"""An expression's values, its derivatives, and its inputs' shares in it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -78,32 +78,32 @@ def evaluate(expression: Expression, x: Floats, values: Values) -> Floats:
 
 @np.errstate(all="ignore")
 def derivatives(
-    expression: Expression, x: Floats, values: Values, names: Sequence[str]
+    expression: Expression, x: Floats, values: Values, by: Sequence[str | Variable]
 ) -> tuple[Floats, Floats]:
-    """The values [..., rows], and their derivatives [..., rows, names], in forward mode.
+    """The values [..., rows], and their derivatives [..., rows, by], in forward mode.
 
-    A derivative that has no finite value, such as that of 0**b by b, is taken for 0.
+    `by` has inputs, or the names of constants. A derivative that has no finite value, such as that
+    of 0**b by b, is taken for 0.
     """
 
-    def leaf(node: Leaf) -> tuple[Any, dict[str, Any]]:
-        is_named = isinstance(node, Constant) and node.name in names
-        return _leaf(node, x, values), {node.name: 1.0} if isinstance(
-            node, Constant
-        ) and is_named else {}
+    def leaf(node: Leaf) -> tuple[Any, dict[Any, Any]]:
+        key = node.name if isinstance(node, Constant) else node
+        return _leaf(node, x, values), {key: 1.0} if key in by else {}
 
-    def apply(function: str, *arguments: tuple[Any, dict[str, Any]]) -> tuple[Any, dict[str, Any]]:
-        given, slopes = [value for value, _ in arguments], dict[str, Any]()
+    def apply(function: str, *arguments: tuple[Any, dict[Any, Any]]) -> tuple[Any, dict[Any, Any]]:
+        given = [value for value, _ in arguments]
         result = _applied(function, *given)
+        slopes: dict[Any, Any] = {}
         for derivative, (_, inner) in zip(_DERIVATIVES.get(function, ()), arguments, strict=True):
             outer = derivative(result, *given) if inner else 0.0
-            slopes |= {name: slopes.get(name, 0.0) + outer * slope for name, slope in inner.items()}
+            slopes |= {key: slopes.get(key, 0.0) + outer * slope for key, slope in inner.items()}
         return result, slopes
 
     found, slopes = fold(expression, leaf, apply)
     found = found + np.zeros(len(x))
-    jacobian = np.zeros((*found.shape, len(names)))
-    for place, name in enumerate(names):
-        jacobian[..., place] = slopes[name]
+    jacobian = np.zeros((*found.shape, len(by)))
+    for place, key in enumerate(by):
+        jacobian[..., place] = slopes.get(key, 0.0)
     return found, np.nan_to_num(jacobian, copy=False, posinf=0, neginf=0)
 
 

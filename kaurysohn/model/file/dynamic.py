@@ -13,9 +13,9 @@ from kaurysohn.model.dynamic.noise import NoiseModel
 from kaurysohn.model.dynamic.signals import signal_sources
 from kaurysohn.model.dynamic.system import System
 from kaurysohn.model.file.entries import ResidualsEntry, TableEntries
-from kaurysohn.model.file.intervals import residuals_entry, residuals_of
-from kaurysohn.model.intervals import Residuals
+from kaurysohn.model.file.residuals import residuals_of
 from kaurysohn.model.section import Entry, require
+from kaurysohn.model.uncertainty.residuals import Residuals
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats
 
@@ -127,7 +127,7 @@ def _noise_entry(noise: NoiseModel, growth: Growth, schema: Schema) -> dict[str,
         "offset": noise.offset.tolist(),
         "rates": noise.rates.tolist(),
         "growth": _growth_entry(growth),
-        "residuals": residuals_entry(growth.residuals, schema),
+        "residuals": growth.residuals.section(schema),
     }
 
 

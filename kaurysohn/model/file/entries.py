@@ -11,7 +11,7 @@ from kaurysohn.model.model import Link, SolverName
 from kaurysohn.model.parts.formula import Formula
 from kaurysohn.model.parts.layers import FunctionsEntry, Layers, OuterLayers
 from kaurysohn.model.parts.pairs import PairEffects
-from kaurysohn.model.parts.part import Part
+from kaurysohn.model.parts.part import Curves, Part
 from kaurysohn.model.parts.rules import RuleEntry, Rules
 from kaurysohn.model.parts.sparse import SparseAddends, SparseEntry
 from kaurysohn.model.section import Entry, Numbers, require
@@ -20,7 +20,7 @@ from kaurysohn.support.options import validate
 
 FORMAT = "kaurysohn-model"
 # Later versions only add optional keys and kinds, so one shape serves all.
-VERSION = 4
+VERSION = 5
 # A new kind of part is registered here.
 PARTS: dict[str, type[Part]] = {
     part.kind: part for part in (Layers, SparseAddends, Rules, PairEffects, Formula)
@@ -80,6 +80,7 @@ class WidthsEntry(Entry):
 class ResidualsEntry(Entry):
     count: int = Field(ge=1, le=2**53)
     sizes: list[Annotated[Numbers, Field(min_length=1)]]
+    signs: list[Annotated[str, Field(pattern="^[+-]*$")]] | None = None
     widths: list[WidthsEntry] = Field(default_factory=list)
 
 
@@ -165,5 +166,6 @@ class SumFile(SumEntries):
                 parts.append(PARTS[kind].from_section(validate(PARTS[kind].Section, entry), schema))
             except InputError as error:
                 raise InputError(f"{place}: {error}") from None
-            require(len(parts[-1].widths) == 2 or not self.parts[1:], place, "needs two layers")
+            is_tree = isinstance(parts[-1], Curves) and len(parts[-1].widths) == 2
+            require(is_tree or not self.parts[1:], place, "needs two layers")
         return parts

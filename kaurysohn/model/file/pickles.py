@@ -16,13 +16,13 @@ from kaurysohn.model.dynamic.growth import Growth
 from kaurysohn.model.dynamic.model import DynamicModel, Member
 from kaurysohn.model.dynamic.system import System
 from kaurysohn.model.function import Function
-from kaurysohn.model.intervals import Residuals, Widths
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import Model
 from kaurysohn.model.parts.layers import Layers
 from kaurysohn.model.parts.rules import ObliviousTree, Rules
 from kaurysohn.model.parts.sparse import Addend, SparseAddends
 from kaurysohn.model.spread import Spread
+from kaurysohn.model.uncertainty.residuals import Residuals, Widths
 
 
 class _Fields:
@@ -69,6 +69,7 @@ def upgraded(unpickled: Any) -> Any:
         parts = [SparseAddends(tree.addends, tree.levels, len(tree.intercept))]
     if rules := getattr(tree, "rules", ()):
         parts.append(Rules(tuple(ObliviousTree(rule.questions, rule.values) for rule in rules)))
+    fields["uncertainty"] = fields.pop("residuals", None)
     return Model(intercept=tree.intercept, parts=tuple(parts), **fields)
 
 

@@ -17,7 +17,7 @@ from kaurysohn.model.editing import without_addends
 from kaurysohn.model.file import entries
 from kaurysohn.model.file.dynamic import DynamicFile, dynamic_model
 from kaurysohn.model.file.entries import FORMAT, VERSION, SourceEntry, SumEntries, TableEntries
-from kaurysohn.model.file.intervals import residuals_of
+from kaurysohn.model.file.residuals import residuals_of
 from kaurysohn.model.held_out import Budget, HeldOut
 from kaurysohn.model.model import Model
 from kaurysohn.model.monotone import WORDS, announce_breaches

@@ -12,7 +12,6 @@ from kaurysohn.errors import InputError, quote
 from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.file.dynamic import entries_of
 from kaurysohn.model.file.entries import FORMAT
-from kaurysohn.model.file.intervals import residuals_entry
 from kaurysohn.model.model import Model
 from kaurysohn.model.monotone import WORDS
 from kaurysohn.support import atomic
@@ -35,7 +34,8 @@ def save_model(model: Model | DynamicModel, path: Path) -> None:
 
 def document_of(model: Model | DynamicModel) -> dict[str, Any]:
     """A model that needs no newer key is written so that older releases open it too."""
-    schema, residuals = model.schema, model.residuals
+    schema = model.schema
+    residuals = model.uncertainty.section(schema) if model.uncertainty else {}
     roles = _given({"weight": schema.weight, "time": schema.time, "series": schema.series})
     if isinstance(model, DynamicModel):
         (version, body), head = entries_of(model), {"kind": "dynamic"}
@@ -43,7 +43,7 @@ def document_of(model: Model | DynamicModel) -> dict[str, Any]:
         kind, version = _FLAT.get(tuple(part.kind for part in model.parts), ("sum", 4))
         if roles or any(column.zones is not None for column in schema.columns):
             version = max(version, 2)
-        if (residuals and residuals.widths) or model.directions or model.loss != SQUARED:
+        if "widths" in residuals or model.directions or model.loss != SQUARED:
             version = max(version, 3)
         loss = None if model.loss == SQUARED else model.loss.name
         head = _given({"kind": kind, "link": model.link, "solver": model.solver, "loss": loss})
@@ -56,6 +56,8 @@ def document_of(model: Model | DynamicModel) -> dict[str, Any]:
     has_positive = any(target.positive is not None for target in schema.targets)
     if newest or has_positive or any(column.percent for column in schema.columns):
         version = 4
+    if "signs" in residuals:
+        version = 5
     return {
         "format": FORMAT,
         "version": version,
@@ -67,7 +69,7 @@ def document_of(model: Model | DynamicModel) -> dict[str, Any]:
         **roles,
         **newest,
         **body,
-        "residuals": residuals and residuals_entry(residuals, schema),
+        "residuals": residuals or None,
     }
 
 

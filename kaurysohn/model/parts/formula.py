@@ -3,25 +3,33 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, Literal, NoReturn, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
 from kaurysohn.columns.schema import Schema
-from kaurysohn.errors import InputError, quote
+from kaurysohn.errors import quote
 from kaurysohn.model.expression import arithmetic
-from kaurysohn.model.expression.nodes import Expression, constant_names, input_numbers, size
+from kaurysohn.model.expression.nodes import (
+    Expression,
+    Variable,
+    constant_names,
+    input_numbers,
+    size,
+)
 from kaurysohn.model.expression.parse import parse
 from kaurysohn.model.expression.text import as_text, with_numbers
 from kaurysohn.model.expression.typeset import Markup, typeset
-from kaurysohn.model.parts.part import Attribution, Operations, Part, Rescorer, Value
+from kaurysohn.model.parts.part import Attribution, Operations, Part, Value
 from kaurysohn.model.section import Entry, input_number, require
 from kaurysohn.model.spread import Spread, draw_rows
 from kaurysohn.support.arrays import Floats
 
 # Of two errors, the ratio up to which they are called alike.
 _NEAR = 1.15
+# So many over its training range show the shape of an input's effect.
+_NODES = 100
 
 
 class FittedConstant(Entry):
@@ -126,14 +134,10 @@ class Formula(Part):
     def scores(self, x: Floats, engine: str = "auto") -> Floats:
         return arithmetic.evaluate(self.expression, x, self.values)[:, None]
 
-    def rescorer(self, x: Floats) -> Rescorer:
-        def rescore(columns: Mapping[int, Floats]) -> Floats:
-            changed = x.copy()
-            for index, values in columns.items():
-                changed[:, index] = values
-            return self.scores(changed)
-
-        return rescore
+    def slopes(self, x: Floats) -> Floats:
+        inputs = [Variable(index) for index in range(x.shape[1])]
+        values, slopes = arithmetic.derivatives(self.expression, x, self.values, inputs)
+        return np.where(np.isfinite(values)[:, None], slopes, np.nan)[:, None]
 
     def usual_row(self, spreads: Sequence[Spread]) -> Floats:
         """Each input's median or, if the formula has no value there, a row where it has one."""
@@ -152,10 +156,6 @@ class Formula(Part):
     def parameter_count(self) -> int:
         return len(self.constants)
 
-    @property
-    def widths(self) -> tuple[int, ...]:
-        return (1,)
-
     @cached_property
     def inputs(self) -> list[int]:
         return input_numbers(self.expression)
@@ -164,15 +164,8 @@ class Formula(Part):
         return index in self.inputs
 
     def nodes(self, index: int) -> Floats:
-        return self.ranges.get(index, np.zeros(0))
-
-    def _has_no_functions(self, *_: Any, **__: Any) -> NoReturn:
-        raise InputError(
-            "A formula has no piecewise-linear functions. To change it, edit its text or its "
-            "constants in the model file."
-        )
-
-    layers_on = function = with_function = with_addends = _has_no_functions
+        ends = self.ranges.get(index)
+        return np.zeros(0) if ends is None else np.linspace(ends[0], ends[1], _NODES)
 
     def section(self, schema: Schema) -> dict[str, Any]:
         ranges = {schema.inputs[index].name: ends.tolist() for index, ends in self.ranges.items()}

@@ -12,7 +12,7 @@ from pydantic import Field
 from kaurysohn.columns.schema import Schema
 from kaurysohn.model.function import Function
 from kaurysohn.model.layer import Layer
-from kaurysohn.model.parts.part import Attribution, Operations, Part, Rescorer, Value
+from kaurysohn.model.parts.part import Attribution, Curves, Operations, Rescorer, Value
 from kaurysohn.model.parts.secants import Secants
 from kaurysohn.model.propagation import propagate
 from kaurysohn.model.section import Entry, Numbers, require, require_values, rising_nodes
@@ -45,7 +45,7 @@ class LayersEntry(Entry):
 
 
 @dataclass(frozen=True, eq=False)
-class Layers(Part):
+class Layers(Curves):
     """The last layer is the root. Its inputs, the operators below it, are the addends."""
 
     layers: tuple[Layer, ...]
@@ -58,6 +58,17 @@ class Layers(Part):
 
     def scores(self, x: Floats, engine: str = "auto") -> Floats:
         return propagate(self.layers, x, engine)
+
+    def slopes(self, x: Floats) -> Floats:
+        """By the chain rule, from the root down."""
+        given = [x]
+        for layer in self.layers[:-1]:
+            given.append(propagate([layer], given[-1]))
+        slopes = np.eye(self.widths[-1])[None]
+        for layer, sums in zip(self.layers[::-1], given[::-1], strict=True):
+            each = [slopes @ layer.slopes(j, column)[:, :, None] for j, column in enumerate(sums.T)]
+            slopes = np.concatenate(each, axis=2)
+        return slopes
 
     def rescorer(self, x: Floats) -> Rescorer:
         first, *upper = self.layers

@@ -1,8 +1,6 @@
-"""The protocol of a part. Code outside this folder uses it, and never asks what a part is.
+"""The protocols of a part. Code outside this folder uses them, and never asks what a part is.
 
-A part's piecewise-linear functions stand in layers. A function is named by its `layer`, by the
-`operator` that adds it up, and by the `index` of its input. The operators of the last layer are the
-scores, and those of the layer below are the addends.
+Every part is a `Part`. One that stores piecewise-linear functions is also `Curves`.
 """
 
 from abc import ABC, abstractmethod
@@ -63,7 +61,19 @@ class Part(ABC):
         """[rows, scores] from [rows, inputs]."""
 
     @abstractmethod
-    def rescorer(self, x: Floats) -> Rescorer: ...
+    def slopes(self, x: Floats) -> Floats:
+        """[rows, scores, inputs]: the derivatives. A jump has none, and counts as level."""
+
+    def rescorer(self, x: Floats) -> Rescorer:
+        """A part may do this more quickly, by keeping what the other inputs give."""
+
+        def rescore(columns: Mapping[int, Floats]) -> Floats:
+            changed = x.copy()
+            for index, values in columns.items():
+                changed[:, index] = values
+            return self.scores(changed)
+
+        return rescore
 
     @abstractmethod
     def attribution(self, spreads: Sequence[Spread], engine: str) -> Attribution: ...
@@ -71,6 +81,34 @@ class Part(ABC):
     @property
     @abstractmethod
     def parameter_count(self) -> int: ...
+
+    @abstractmethod
+    def reads(self, index: int) -> bool: ...
+
+    @abstractmethod
+    def nodes(self, index: int) -> Floats:
+        """The values of an input that it reads, between which it is straight or nearly so."""
+
+    @abstractmethod
+    def section(self, schema: Schema) -> dict[str, Any]: ...
+
+    @classmethod
+    @abstractmethod
+    def from_section(cls, section: Any, schema: Schema) -> Self:
+        """From a `Section`. Raises an `InputError` that names the place of anything amiss."""
+
+    @abstractmethod
+    def written(self, operations: Operations[Value]) -> Value:
+        """Its scores, as an exporter works them out."""
+
+
+class Curves(Part):
+    """Its functions stand in layers.
+
+    A function is named by its `layer`, by the `operator` that adds it up, and by the `index` of its
+    input. The operators of the last layer are the scores, and those of the layer below are the
+    addends.
+    """
 
     @property
     @abstractmethod
@@ -80,13 +118,6 @@ class Part(ABC):
     @property
     def addend_count(self) -> int:
         return self.widths[-2] if len(self.widths) > 1 else 0
-
-    @abstractmethod
-    def reads(self, index: int) -> bool: ...
-
-    @abstractmethod
-    def nodes(self, index: int) -> Floats:
-        """The values of an input that it reads, between which it is straight."""
 
     @abstractmethod
     def layers_on(self, nodes: Sequence[Floats]) -> tuple[Layer, ...]:
@@ -110,15 +141,3 @@ class Part(ABC):
     def paired_inputs(self, addend: int) -> tuple[int, ...]:
         """The two symbolic inputs of an addend that is a table by their levels, if it is one."""
         return ()
-
-    @abstractmethod
-    def section(self, schema: Schema) -> dict[str, Any]: ...
-
-    @classmethod
-    @abstractmethod
-    def from_section(cls, section: Any, schema: Schema) -> Self:
-        """From a `Section`. Raises an `InputError` that names the place of anything amiss."""
-
-    @abstractmethod
-    def written(self, operations: Operations[Value]) -> Value:
-        """Its scores, as an exporter works them out."""

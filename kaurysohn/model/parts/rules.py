@@ -18,7 +18,7 @@ from kaurysohn.errors import quote
 from kaurysohn.model.conditions import Bits, Condition, Conditions, Leaves
 from kaurysohn.model.function import Function
 from kaurysohn.model.layer import Layer
-from kaurysohn.model.parts.part import Attribution, Operations, Part, Rescorer, Value
+from kaurysohn.model.parts.part import Attribution, Curves, Operations, Rescorer, Value
 from kaurysohn.model.section import Entry, Number, Numbers, input_number, require
 from kaurysohn.model.spread import Spread
 from kaurysohn.support import limits
@@ -63,7 +63,7 @@ class ObliviousTree(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Rules(Part):
+class Rules(Curves):
     trees: tuple[ObliviousTree, ...]
 
     kind, Section = "rules", RulesEntry
@@ -99,6 +99,9 @@ class Rules(Part):
             for rows, answers in self._blocks(x):
                 total[rows] = self._leaves.total(answers)
         return total
+
+    def slopes(self, x: Floats) -> Floats:
+        return np.zeros((len(x), self.widths[-1], x.shape[1]))
 
     def means(self, x: Floats) -> Floats:
         """[trees, scores]: what each tree adds to these rows on average."""

@@ -13,7 +13,7 @@ from kaurysohn.errors import quote
 from kaurysohn.model.function import Function
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.parts.layers import Layers
-from kaurysohn.model.parts.part import Attribution, Operations, Part, Rescorer, Sparsity, Value
+from kaurysohn.model.parts.part import Attribution, Curves, Operations, Rescorer, Sparsity, Value
 from kaurysohn.model.section import (
     Entry,
     Number,
@@ -73,7 +73,7 @@ class Addend:
 
 
 @dataclass(frozen=True, eq=False)
-class SparseAddends(Part):
+class SparseAddends(Curves):
     addends: tuple[Addend, ...]
     level_counts: tuple[int, ...]
     score_count: int
@@ -97,6 +97,9 @@ class SparseAddends(Part):
 
     def scores(self, x: Floats, engine: str = "auto") -> Floats:
         return self._dense.scores(x, engine)
+
+    def slopes(self, x: Floats) -> Floats:
+        return self._dense.slopes(x)
 
     def rescorer(self, x: Floats) -> Rescorer:
         return self._dense.rescorer(x)

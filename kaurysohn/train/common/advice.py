@@ -27,9 +27,9 @@ def announce_settings(
     if idle := design.idle_solver_keys:
         log.warning(f"solver: {listing(idle)} changes nothing in this kind of model.")
     is_long |= len(data) >= constants.LONG_TABLE_ROWS
-    if getattr(design.solver, "replicas", None) and not (is_long and design.kind == "tree"):
+    if getattr(design.solver, "replicas", None) and not (is_long and design.is_forest):
         log.warning("solver: 'replicas' changes nothing here. It is for a tree on a long table.")
-    if data.sigma is not None and design.kind != "formula":
+    if data.sigma is not None and not design.is_closed_form:
         log.warning(
             f"sigma changes nothing in a model of the kind '{design.kind}'. Only a formula uses it."
         )

@@ -1,58 +1,59 @@
 """How good a fit is: its held-out error, beside a constant's and a linear model's."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import xlogy
 
-from kaurysohn.columns.loss import Loss
+from kaurysohn.model import metrics
 from kaurysohn.model.held_out import Budget, HeldOut
+from kaurysohn.model.model import probabilities
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.blas import one_blas_thread
 from kaurysohn.train.common.linear_reference import linear_scores
 from kaurysohn.train.common.problem import Validation
 
 
+def held_out_error(validation: Validation) -> float:
+    """In the metric that `kau cv` decides by."""
+    problem, held, members = validation.problem, validation.held, validation.members
+    data, rows, answers = problem.data, held.rows.index[members], validation.answers
+    y, weights = data.y[rows], held.rows.weights[members]
+    if data.schema.classifies:
+        by_target = [answers[:, columns] for columns in data.schema.score_slices]
+        answers = np.hstack([probabilities(scores, "logit") for scores in by_target])
+    elif problem.loss.is_log:
+        # Answers are worked out from errors, so rounding can take a tiny one to zero.
+        answers = answers.clip(1e-9 * y.mean(axis=0) + 1e-200)
+    if data.exposure is not None:
+        y, answers = data.totals(y, rows), data.totals(answers, rows)
+        weights = weights / data.exposure[rows]
+    scored = replace(data, y=y, weights=weights, losses=(problem.loss,))
+    tallies = metrics.tally(scored, np.arange(len(y)), answers, with_auc=False)
+    metric = problem.metric
+    error = metrics.as_loss(metric, metrics.combine(metrics.target_scores(scored, tallies))[metric])
+    return float(error * validation.factor ** (0.5 if metric == "rmse" else 1))
+
+
 def assessed(
     validation: Validation, by_budget: Mapping[int, tuple[int, Validation]], is_linear: bool
 ) -> HeldOut:
-    """In the metric that `kau cv` decides by. A model that `is_linear` is its own reference."""
+    """A model that `is_linear` is its own reference."""
     problem, held, members = validation.problem, validation.held, validation.members
-    objective, data, rows = problem.objective(held.rows), problem.data, held.rows.index[members]
-    metric = "log_loss" if objective.parts else problem.loss.metric
-    exposure = np.ones((len(rows), 1)) if data.exposure is None else data.exposure[rows, None]
-    weights = held.rows.weights[members] / exposure[:, 0]
-
-    def error(answers: Floats, factor: float = 1) -> float:
-        if objective.parts:
-            return factor * objective.loss(answers, objective.goals[members], weights)
-        losses = _losses(problem.loss, data.y[rows] * exposure, answers * exposure)
-        means = factor * np.average(losses, axis=0, weights=weights)
-        return float(np.mean(np.sqrt(means) if metric == "rmse" else means))
+    objective = problem.objective(held.rows)
 
     def error_of(scores: Floats) -> float:
-        return error(problem.answers(held, members, objective, scores))
+        answers = problem.answers(held, members, objective, scores)
+        return held_out_error(Validation(problem, held, members, answers))
 
-    model = linear = error(validation.answers, validation.factor)
+    model = linear = held_out_error(validation)
     constant = error_of(objective.start_of(members))
     if not is_linear and constant:
-        noise = min(model / constant, 1) ** (2 if problem.loss.is_robust or metric == "rmse" else 1)
+        power = 2 if problem.loss.is_robust or problem.metric == "rmse" else 1
+        noise = min(model / constant, 1) ** power
         with one_blas_thread():
             linear = error_of(linear_scores(validation, objective, noise))
-    trade_off = (
-        Budget(budget, size, error(other.answers, other.factor))
-        for budget, (size, other) in by_budget.items()
-    )
-    return HeldOut(metric, model, constant, linear, tuple(trade_off))
-
-
-def _losses(loss: Loss, actual: Floats, predicted: Floats) -> Floats:
-    errors = actual - predicted
-    if loss.is_log:
-        ratios = actual / predicted.clip(1e-9 * actual.mean(axis=0) + 1e-200)
-        is_gamma = loss.name == "gamma"
-        halves = ratios - np.log(ratios) - 1 if is_gamma else xlogy(actual, ratios) - errors
-        return 2 * halves.clip(0)
-    if loss.name == "quantile":
-        return errors * (loss.quantile - (errors < 0))
-    return np.abs(errors) if loss.is_robust else errors**2
+    trade_off = [
+        Budget(budget, size, held_out_error(other)) for budget, (size, other) in by_budget.items()
+    ]
+    return HeldOut(problem.metric, model, constant, linear, tuple(trade_off))

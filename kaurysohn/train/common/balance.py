@@ -82,9 +82,10 @@ def balance_of_blocks(
 
     if loss.is_robust:
         return 0 * objective.bias
-    if parts := objective.parts:
+    if class_slices := objective.class_slices:
         each = [
-            (partial(summed, _block_class_sums, part), part.stop - part.start) for part in parts
+            (partial(summed, _block_class_sums, part), part.stop - part.start)
+            for part in class_slices
         ]
         return np.concatenate([_newton_shift(*pair) for pair in each])
     goals, answers, weight = summed(_block_totals, objective.scale if loss.is_log else None)

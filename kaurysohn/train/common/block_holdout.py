@@ -37,7 +37,7 @@ class BlockHoldOut:
             rule = rule._in_stretches(sample)
         draws = uniform_for(rule.units(sample), salt)
         distinct = np.unique(draws)
-        share = min(1 / constants.PARTS, constants.HELD_ROWS / rows)
+        share = min(1 / constants.FOLDS, constants.HELD_ROWS / rows)
         if rule.in_blocks:
             share = max(share, min(1 / 4, constants.HELD_UNITS / len(distinct)))
         bar = float(distinct[max(1, round(share * len(distinct)))])
@@ -49,7 +49,7 @@ class BlockHoldOut:
         for date in [None] if self.layout.schema.longest_lag else dates:
             days = replace(self, date=date)._days(sample)
             distinct = np.unique(days[~np.isnan(days)])
-            if len(distinct) >= 2 * constants.PARTS and (date is None or not is_clock(days)):
+            if len(distinct) >= 2 * constants.FOLDS and (date is None or not is_clock(days)):
                 count = constants.LAG_STRETCHES if date is None else constants.DATE_STRETCHES
                 edges = distinct[np.unique(np.arange(1, count) * len(distinct) // count)]
                 return replace(self, date=date, edges=edges)

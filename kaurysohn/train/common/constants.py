@@ -1,8 +1,8 @@
 """The tuned numbers that several trainers share."""
 
 # Rows that are held out, and samples
-PARTS = 8  # With more, each part's loss is noisier; with fewer, a model trains on less.
-USUAL_TREES = 8  # One for each part. More cost time, and remove little more variance.
+FOLDS = 8  # With more, each fold's loss is noisier; with fewer, a model trains on less.
+USUAL_TREES = 8  # One for each fold. More cost time, and remove little more variance.
 ONE_QUARTER_ROWS = 5000  # Above this, a single operator is validated on one quarter, to save time.
 LAG_STRETCHES = 64  # Shorter stretches leak more through their ends; longer ones differ more.
 DATE_STRETCHES = 32  # Likewise.

@@ -140,9 +140,9 @@ class Design(Options):
             if isinstance(self.solver, Descent):
                 raise ValueError("the kind 'compact' takes the solver 'marquardt' or 'newton'")
         elif (self.kind in _MARQUARDT_KINDS) != isinstance(self.solver, Marquardt):
-            kind = "formula" if self.kind == "formula" else "dynamic"
+            kind = "formula" if self.is_closed_form else "dynamic"
             raise ValueError(f"the kind '{kind}' and the solver 'marquardt' go together")
-        if self.start and self.formula is None and self.kind == "formula":
+        if self.start and self.formula is None and self.is_closed_form:
             raise ValueError("'start' is for the constants of a given formula. Give 'formula' too")
         for key in _IDLE_KEYS[self.kind]:
             if getattr(self, key):
@@ -167,12 +167,28 @@ class Design(Options):
         return self
 
     @property
+    def has_state(self) -> bool:
+        """Whether its models simulate a recording, in the order of time."""
+        return self.kind == "dynamic"
+
+    @property
+    def is_closed_form(self) -> bool:
+        return self.kind == "formula"
+
+    @property
+    def has_outer_functions(self) -> bool:
+        """Whether it has the layers of the paper's tree."""
+        return self.kind == "tree"
+
+    @property
+    def is_forest(self) -> bool:
+        """Whether it is a mean of trees, which alone can learn from a table block by block."""
+        return self.has_outer_functions and isinstance(self.solver, Newton)
+
+    @property
     def takes_any_loss(self) -> bool:
-        return (
-            self.intercept
-            and self.kind not in _MARQUARDT_KINDS
-            and not isinstance(self.solver, Descent)
-        )
+        is_squared = self.has_state or self.is_closed_form or isinstance(self.solver, Descent)
+        return self.intercept and not is_squared
 
     @property
     def objective(self) -> Loss:
@@ -190,7 +206,7 @@ class Design(Options):
             keys = ["trees", "epochs", "step", "rules", "effort"]
             keys += ["smoothing"] * (not self.intercept)
             keys = ["root_alpha", "mu", "delta"] if isinstance(solver, Descent) else keys
-        elif self.kind == "tree" and isinstance(solver, Newton):
+        elif self.has_outer_functions and isinstance(solver, Newton):
             keys = ["effort"] if solver.trees and solver.epochs and not solver.rules else []
         return [key for key in keys if key in solver.model_dump(exclude_defaults=True)]
 

@@ -178,6 +178,5 @@ def check_least_size(design: Design, schema: Schema) -> None:
     nodes = sum(count if isinstance(count, int) else len(count) for count in counts)
     widths = [*design.hidden, design.addends or 1]
     outer = sum(a * b for a, b in zip(widths, [*widths[1:], 1], strict=True))
-    is_forest = design.kind == "tree" and design.solver.name == "newton"
-    trees = getattr(design.solver, "trees", None) or USUAL_TREES if is_forest else 1
+    trees = getattr(design.solver, "trees", None) or USUAL_TREES if design.is_forest else 1
     check_size(trees * (nodes * widths[0] + outer * (design.outer_nodes or 2)))

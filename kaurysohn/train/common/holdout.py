@@ -14,21 +14,21 @@ from kaurysohn.train.common.rows import Rows
 
 @dataclass(frozen=True)
 class HoldOut:
-    """`parts` gives each of `rows` a part from 0 to `count` - 1, or -1 if too few can be spared.
+    """`folds` gives each of `rows` a fold from 0 to `count` - 1, or -1 if too few can be spared.
 
-    `groups` is the number of groups, if there are any. `in_blocks` tells that parts are made of
+    `groups` is the number of groups, if there are any. `in_blocks` tells that folds are made of
     whole groups or stretches of time.
     """
 
     rows: Rows
-    parts: Ints
-    count: int = constants.PARTS
+    folds: Ints
+    count: int = constants.FOLDS
     groups: int | None = None
     in_blocks: bool = False
 
     def quarters(self) -> list[Mask]:
         """The four quarters of the rows. In a long table of separate rows, one is enough."""
-        quarters = np.where(self.parts < 0, -1, self.parts % 4)
+        quarters = np.where(self.folds < 0, -1, self.folds % 4)
         is_long = len(self.rows) > constants.ONE_QUARTER_ROWS and not self.in_blocks
         folds = [quarters == quarter for quarter in range(1 if is_long else 4)]
         return [fold for fold in folds if fold.any()]
@@ -37,51 +37,51 @@ class HoldOut:
 def hold_out(data: Dataset, rows: Rows, rng: np.random.Generator) -> HoldOut:
     """Groups and stretches of time stay together, since their rows would give each other away."""
     names, groups = np.unique([] if data.groups is None else data.groups[rows.index], False, True)
-    if len(names) > 1 and len(rows) >= 2 * constants.PARTS:
-        count = min(len(names), constants.PARTS)
+    if len(names) > 1 and len(rows) >= 2 * constants.FOLDS:
+        count = min(len(names), constants.FOLDS)
         return HoldOut(rows, rng.permutation(len(names))[groups] % count, count, len(names), True)
-    index, parts = rows.index, np.full(len(rows), -1)
-    held = HoldOut(rows, parts, groups=len(names) or None)
-    if len(rows) < 2 * constants.PARTS:
+    index, folds = rows.index, np.full(len(rows), -1)
+    held = HoldOut(rows, folds, groups=len(names) or None)
+    if len(rows) < 2 * constants.FOLDS:
         return held
     if data.schema.longest_lag:
         blocks = np.arange(len(rows)) * min(constants.LAG_STRETCHES, len(rows)) // len(rows)
-        parts[np.argsort(data.origin[index], kind="stable")] = blocks % constants.PARTS
+        folds[np.argsort(data.origin[index], kind="stable")] = blocks % constants.FOLDS
         return replace(held, in_blocks=True)
     if (stretches := _stretches_of_dates(data, index, rng)) is not None:
-        return replace(held, parts=stretches, in_blocks=True)
-    # Dealing in turn gives each part its share of every class.
+        return replace(held, folds=stretches, in_blocks=True)
+    # Dealing in turn gives each fold its share of every class.
     shuffled = rng.permutation(len(rows))
     classes = data.y[index, 0] if data.schema.classifies else np.zeros(len(rows))
-    parts[np.lexsort((shuffled, classes))] = np.arange(len(rows)) % constants.PARTS
+    folds[np.lexsort((shuffled, classes))] = np.arange(len(rows)) % constants.FOLDS
     return held
 
 
 def _stretches_of_dates(data: Dataset, index: Ints, rng: np.random.Generator) -> Ints | None:
-    """Each row's part, by the first date column that has enough dates."""
+    """Each row's fold, by the first date column that has enough dates."""
     for item, column in zip(data.schema.inputs, data.x.T, strict=True):
         if item.part != "time" or is_clock(column):
             continue
         dated = ~np.isnan(days := column[index])
         distinct, ranks = np.unique(days[dated], return_inverse=True)
-        if len(distinct) < 2 * constants.PARTS:
+        if len(distinct) < 2 * constants.FOLDS:
             continue
         count = min(constants.DATE_STRETCHES, len(distinct))
-        # Dealt in a regular order, one part could get the same season of every year.
-        rounds = constants.DATE_STRETCHES // constants.PARTS
-        turns = np.tile(np.arange(constants.PARTS), (rounds, 1))
-        part_of = rng.permuted(turns, axis=1).ravel()
-        parts = rng.integers(constants.PARTS, size=len(index))
-        parts[dated] = part_of[ranks * count // len(distinct)]
-        return parts
+        # Dealt in a regular order, one fold could get the same season of every year.
+        rounds = constants.DATE_STRETCHES // constants.FOLDS
+        turns = np.tile(np.arange(constants.FOLDS), (rounds, 1))
+        fold_of = rng.permuted(turns, axis=1).ravel()
+        folds = rng.integers(constants.FOLDS, size=len(index))
+        folds[dated] = fold_of[ranks * count // len(distinct)]
+        return folds
     return None
 
 
 def announce_groups(data: Dataset) -> None:
-    count = constants.PARTS if data.groups is None else len(np.unique(data.groups))
+    count = constants.FOLDS if data.groups is None else len(np.unique(data.groups))
     if count == 1:
         log.warning("All rows are in one group, so none can be held out, and there is no interval.")
-    elif count < constants.PARTS:
+    elif count < constants.FOLDS:
         log.warning(
             f"There are only {count} groups. Each is held out in turn, so what the model does on "
             f"a new group is uncertain, and intervals go up to {count / (count + 1):.2f}."

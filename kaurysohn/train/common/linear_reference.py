@@ -5,7 +5,7 @@ would take as long as a small fit itself.
 """
 
 import numpy as np
-import scipy.optimize
+import scipy
 from scipy import sparse
 
 from kaurysohn.support.arrays import Floats, take_rows
@@ -24,12 +24,12 @@ def linear_scores(validation: Validation, objective: Objective, noise: float) ->
     data, held, members = validation.problem.data, validation.held, validation.members
     count = constants.REFERENCE_ROWS + 4 * sum(data.schema.level_counts)
     sample = np.random.default_rng(0).permutation(len(held.rows))[:count]
-    ridge = len(data.schema.inputs) * noise * (0.25 if objective.parts else 1) + 1e-6
+    ridge = len(data.schema.inputs) * noise * (0.25 if objective.classifies else 1) + 1e-6
     x = take_rows(data.x, held.rows.index[sample])
     features = _Features(x, data.schema.level_counts, ridge)
-    folds, fold_of = np.unique(held.parts[members] % _FOLDS, return_inverse=True)
+    folds, fold_of = np.unique(held.folds[members] % _FOLDS, return_inverse=True)
     weights = held.rows.weights[sample] / held.rows.weights[sample].mean()
-    weights = weights[:, None] * (held.parts[sample, None] % _FOLDS != folds)
+    weights = weights[:, None] * (held.folds[sample, None] % _FOLDS != folds)
     slopes = _fitted(features, features.of(x), objective, objective.goals[sample], weights)
     x = take_rows(data.x, held.rows.index[members])
     scores = (features.of(x) @ slopes).reshape(len(members), len(folds), -1)
@@ -82,10 +82,15 @@ def _fitted(
     features: _Features, matrix: Floats, objective: Objective, goals: Floats, weights: Floats
 ) -> Floats:
     """[features, folds times scores], from each row's `weights` in each fold."""
+    if objective.is_squared and not sparse.issparse(matrix):
+        # The normal equations need no optimiser, which takes longer to import than a small fit.
+        each = [matrix.T * in_fold for in_fold in weights.T]
+        ridge = np.diag(features.penalties + 1e-12)
+        return np.hstack([np.linalg.solve(side @ matrix + ridge, side @ goals) for side in each])
     shape = matrix.shape[1], weights.shape[1] * goals.shape[1]
     goals, weights, transposed = np.repeat(goals, weights.shape[1], 0), weights.ravel(), matrix.T
     # Regression's loss is a mean over targets and lacks the half; log loss is a mean too.
-    unit = len(objective.parts) or goals.shape[1] / 2
+    unit = len(objective.class_slices) or goals.shape[1] / 2
 
     def scores_of(flat: Floats) -> Floats:
         return np.asarray((matrix @ flat.reshape(shape)).reshape(goals.shape) + objective.bias)
@@ -99,7 +104,7 @@ def _fitted(
     flat = np.zeros(shape[0] * shape[1])
     limits = {"maxiter": constants.REFERENCE_STEPS, "ftol": 1e-4}
     # A robust loss is told how large the errors have become, and then fitted again.
-    for _ in range(2 if objective.power == 1 and not objective.parts else 1):
+    for _ in range(2 if objective.power == 1 and not objective.classifies else 1):
         flat = scipy.optimize.minimize(cost, flat, jac=True, method="L-BFGS-B", options=limits).x
         objective.adapt(scores_of(flat), goals)
     return flat.reshape(shape)

@@ -66,15 +66,15 @@ class LogLoss(Objective):
     def __init__(
         self, schema: Schema, targets: Floats, weights: Floats, known: Floats | None
     ) -> None:
-        self.parts = schema.score_slices
+        self.class_slices = schema.score_slices
         mean = np.average(targets, axis=0, weights=weights / weights.max())
         self.centre, self.scale = 0 * mean, np.ones(len(mean))
         # Half a row for each side keeps an absent class finite.
         share = (mean * len(targets) + 0.5) / (len(targets) + 1)
         self.bias = np.log(share)
-        for part in self.parts:
-            if part.stop - part.start == 1:
-                self.bias[part] -= np.log1p(-share[part])
+        for columns in self.class_slices:
+            if columns.stop - columns.start == 1:
+                self.bias[columns] -= np.log1p(-share[columns])
         self.goals, self.starts = self._goals_and_starts(targets, known)
 
     def _goals_and_starts(self, targets: Floats, known: Floats | None) -> tuple[Floats, Floats]:
@@ -88,27 +88,27 @@ class LogLoss(Objective):
 
     def losses_and_residuals(self, scores: Floats, goals: Floats) -> tuple[Floats, Floats]:
         losses, residuals = np.zeros(len(goals)), np.empty(goals.shape)
-        for part in self.parts:
-            score, goal = scores[:, part], goals[:, part]
+        for columns in self.class_slices:
+            score, goal = scores[:, columns], goals[:, columns]
             if score.shape[1] == 1:
                 losses += (np.logaddexp(0, score) - score * goal)[:, 0]
-                residuals[:, part] = goal - expit(score)
+                residuals[:, columns] = goal - expit(score)
             else:
                 score = score - score.max(axis=1, keepdims=True)
                 odds = np.exp(score)
                 total = odds.sum(axis=1)
                 losses += np.log(total) - (score * goal).sum(axis=1)
-                residuals[:, part] = goal - odds / total[:, None]
-        return losses / len(self.parts), residuals
+                residuals[:, columns] = goal - odds / total[:, None]
+        return losses / len(self.class_slices), residuals
 
     def derivatives(self, scores: Singles, goals: Singles) -> tuple[Singles, Singles]:
         shares = np.empty_like(scores)
-        for part in self.parts:
-            if (block := scores[..., part, :]).shape[-2] == 1:
-                shares[..., part, :] = 1 / (1 + np.exp(-block.clip(-15, 15)))
+        for columns in self.class_slices:
+            if (block := scores[..., columns, :]).shape[-2] == 1:
+                shares[..., columns, :] = 1 / (1 + np.exp(-block.clip(-15, 15)))
             else:
                 odds = np.exp((block - block.max(axis=-2, keepdims=True)).clip(-15, 0))
-                shares[..., part, :] = odds / odds.sum(axis=-2, keepdims=True)
+                shares[..., columns, :] = odds / odds.sum(axis=-2, keepdims=True)
         return goals - shares, shares * (1 - shares)
 
 

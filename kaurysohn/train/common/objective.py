@@ -14,10 +14,10 @@ class Objective:
     """A model's score is `centre + scale * s`, where `s` is what the solver fits to `goals`.
 
     `starts` is [rows or 1, scores]: `s` before anything is learned. It includes `known`, a part of
-    each row's scores that is fitted already. `parts` are each target's scores, for classes.
+    each row's scores that is fitted already. `class_slices` are each target's scores, if any.
     """
 
-    parts: Sequence[slice] = ()
+    class_slices: Sequence[slice] = ()
     loss_name = "held-out RMSE / standard deviation"
     # The loss grows as this power of the errors.
     power = 2
@@ -36,6 +36,14 @@ class Objective:
         return mean, np.sqrt(np.average((targets - mean) ** 2, axis=0, weights=weights))
 
     @property
+    def is_squared(self) -> bool:
+        return type(self) is Objective
+
+    @property
+    def classifies(self) -> bool:
+        return bool(self.class_slices)
+
+    @property
     def influence(self) -> Singles:
         """For the kernels, [scores, 6]: see `Forest`. Empty for plain residuals."""
         return np.zeros((0, 6), dtype=np.float32)
@@ -46,7 +54,7 @@ class Objective:
         for name, value in vars(self).items():
             if isinstance(value, np.ndarray):
                 setattr(alone, name, value[..., column])
-        alone.parts = [slice(0, 1)] if self.parts else []
+        alone.class_slices = [slice(0, 1)] if self.classifies else []
         return alone
 
     def on(self, targets: Floats, known: Floats | None = None) -> Self:

@@ -10,13 +10,13 @@ import numpy as np
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.loss import SQUARED, Loss
 from kaurysohn.columns.schema import Schema
-from kaurysohn.model.intervals import Residuals
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import Link, Model, SolverName
 from kaurysohn.model.parts.layers import Layers
 from kaurysohn.model.parts.part import Part
 from kaurysohn.model.propagation import propagate
 from kaurysohn.model.spread import Spread
+from kaurysohn.model.uncertainty.residuals import Residuals
 from kaurysohn.support.arrays import Floats, Ints, take_rows
 from kaurysohn.support.engines import Engine
 from kaurysohn.train.common import constants
@@ -100,6 +100,10 @@ class Problem:
         return [np.sort(column[~np.isnan(column)]) for column in self.sample_x.T]
 
     @property
+    def metric(self) -> str:
+        return "log_loss" if self.data.schema.classifies else self.loss.metric
+
+    @property
     def centring_x(self) -> Floats:
         return self.sample_x[:: max(1, len(self.sample) // constants.CENTRING_ROWS)]
 
@@ -111,7 +115,7 @@ class Problem:
 
     def answers(self, held: HoldOut, members: Ints, objective: Objective, scores: Floats) -> Floats:
         """An objective's scores for some places in `held`, as `Validation` holds them."""
-        if objective.parts:
+        if objective.classifies:
             return scores
         errors = objective.errors(scores, objective.goals[members])
         return np.asarray(self.data.y[held.rows.index[members]] - errors)

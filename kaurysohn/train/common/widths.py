@@ -11,7 +11,8 @@ from scipy.special import chdtri
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.model.function import Function
-from kaurysohn.model.intervals import Residuals, Widths
+from kaurysohn.model.uncertainty.protocol import Uncertainty
+from kaurysohn.model.uncertainty.residuals import Residuals, Widths
 from kaurysohn.support.arrays import Floats, Ints, take_rows
 from kaurysohn.train.common import constants
 from kaurysohn.train.common.holdout import HoldOut
@@ -24,14 +25,16 @@ def calibrated(
     held: HoldOut,
     validation: Ints,
     errors: Floats,
-    widths: tuple[Widths, ...] = (),
+    like: Uncertainty | None = None,
 ) -> Residuals | None:
     """From the errors of the rows numbered `validation`. A group counts as one observation.
 
-    `widths` are used if given. Few rows or groups get one width for all.
+    The widths are those of the uncertainty that it is `like`, if that has any.
+    Few rows or groups get one width for all.
     """
     if held.groups == 1:
         return None
+    widths = like.widths if isinstance(like, Residuals) else ()
     data, rows = problem.data, held.rows.index[validation]
     exposure = np.ones(len(rows)) if data.exposure is None else data.exposure[rows]
     drawn = sample_by_weight(
@@ -52,8 +55,8 @@ def calibrated(
     sizes = _sizes(widths, x, predictions, errors)
     if is_cross_fitted:
         # Widths flatter the rows that they were fitted to, so each half is sized by the other's.
-        parts = held.parts[validation[drawn]]
-        is_odd = (parts if np.ptp(parts % 2) else np.unique(rows, return_inverse=True)[1]) % 2 > 0
+        folds = held.folds[validation[drawn]]
+        is_odd = (folds if np.ptp(folds % 2) else np.unique(rows, return_inverse=True)[1]) % 2 > 0
         for half in (is_odd, ~is_odd):
             other = _fitted(data, x[~half], predictions[~half], errors[~half])
             sizes[half] = _sizes(other, x[half], predictions[half], errors[half])
@@ -62,16 +65,17 @@ def calibrated(
             # Nearly any interval holds the lowest rows, which would leave all misses to the rest.
             rest = np.argsort(predicted)[len(column) // 3 :]
             ranks = np.arange(len(column)) * len(rest) // len(column)
-            column[:] = np.sort(np.abs(column[rest]))[ranks]
+            column[:] = column[rest[np.argsort(np.abs(column[rest]))[ranks]]]
     return replace(_ranked(sizes, count), widths=widths)
 
 
 def _ranked(sizes: Floats, count: int) -> Residuals:
     """A target of few values gives many like sizes. An end among them would hold all or none."""
-    ranked, (times, share) = Residuals.of(sizes).sizes, constants.CLEARANCE
+    residuals, (times, share) = Residuals.of(sizes), constants.CLEARANCE
+    ranked = residuals.sizes
     if step := int(share * len(ranked)):
         ranked[step:] = np.maximum(ranked[step:], times * ranked[:-step])
-    return Residuals(ranked, count)
+    return replace(residuals, count=count)
 
 
 def _predictions(y: Floats, errors: Floats) -> Floats:

@@ -16,7 +16,7 @@ from kaurysohn.train.compact.knot_grid import KnotGrid
 class Batch:
     """`positions` is [rows, inputs] and `goals` [scores, rows], in no order.
 
-    `parts` are the scores of each target, if these are classes. `weights` add up to 1, and
+    `class_slices` are the scores of each target, if these are classes. `weights` add up to 1, and
     `penalty` is the weight of one row of the table. `outer_penalty` is that on the variance
     of outer functions.
     """
@@ -25,7 +25,7 @@ class Batch:
     positions: Singles
     goals: Singles
     weights: Singles
-    parts: Sequence[slice]
+    class_slices: Sequence[slice]
     penalty: float
     rng: np.random.Generator
     kernels: ModuleType
@@ -42,17 +42,19 @@ class Batch:
     @cached_property
     def _entropies(self) -> Singles:
         """Of each row's goals, so that a perfect student has a loss of zero."""
-        rests = [1 - goals for part in self.parts if len(goals := self.goals[part]) == 1]
+        rests = [
+            1 - goals for columns in self.class_slices if len(goals := self.goals[columns]) == 1
+        ]
         shares = np.vstack([self.goals, *rests])
         return -xlogy(shares, shares).sum(axis=0)
 
     def losses_and_residuals(self, scores: Singles) -> tuple[float, Singles]:
         """Half the squared error or the log loss, summed over the targets; minus its gradient."""
-        if not self.parts:
+        if not self.class_slices:
             errors = self.goals - scores
             weighted = errors * self.weights
             return float((errors * weighted).sum(dtype=float)) / 2, weighted
-        shares, totals = _softmax(scores, self.parts)
+        shares, totals = _softmax(scores, self.class_slices)
         losses = totals - (scores * self.goals).sum(axis=0) - self._entropies
         loss = float((losses * self.weights).sum(dtype=float))
         return max(loss, 0.0), (self.goals - shares) * self.weights
@@ -64,31 +66,31 @@ class Batch:
         """
         roots = self.rng.integers(2, size=scores.shape).astype(np.float32) * 2 - 1
         # Far from its goal the log loss is straight, and a Newton step would be endless.
-        shares = 0.9 * as_goals(scores, self.parts) + 0.1 * self.goals
-        for part in self.parts:
-            if len(block := shares[part]) == 1:
-                roots[part] *= np.sqrt(np.abs(block * (1 - block)) + 1e-9)
+        shares = 0.9 * as_goals(scores, self.class_slices) + 0.1 * self.goals
+        for columns in self.class_slices:
+            if len(block := shares[columns]) == 1:
+                roots[columns] *= np.sqrt(np.abs(block * (1 - block)) + 1e-9)
             else:
-                roots[part] *= np.sqrt(block + 1e-9)
-                roots[part] -= block * roots[part].sum(axis=0)
+                roots[columns] *= np.sqrt(block + 1e-9)
+                roots[columns] -= block * roots[columns].sum(axis=0)
         return roots * np.sqrt(self.weights)
 
 
-def as_goals(scores: Singles, parts: Sequence[slice]) -> Singles:
+def as_goals(scores: Singles, class_slices: Sequence[slice]) -> Singles:
     """Probabilities for classes, and else the scores themselves."""
-    return _softmax(scores, parts)[0] if parts else scores
+    return _softmax(scores, class_slices)[0] if class_slices else scores
 
 
-def _softmax(scores: Singles, parts: Sequence[slice]) -> tuple[Singles, Singles]:
+def _softmax(scores: Singles, class_slices: Sequence[slice]) -> tuple[Singles, Singles]:
     """The probabilities, and each row's sum of the logarithms of their denominators."""
     shares, logs = np.empty_like(scores), np.zeros(scores.shape[1], dtype=np.float32)
-    for part in parts:
-        block = scores[part]
+    for columns in class_slices:
+        block = scores[columns]
         # Of two classes, the first has the score 0.
         top = np.maximum(block[0], 0) if len(block) == 1 else block.max(axis=0)
         # Odds any smaller would be denormal, which is slow.
         odds = np.exp(np.maximum(block - top, -40))
         total = odds[0] + np.exp(-np.minimum(top, 40)) if len(block) == 1 else odds.sum(axis=0)
-        shares[part] = odds / total
+        shares[columns] = odds / total
         logs += np.log(total) + top
     return shares, logs

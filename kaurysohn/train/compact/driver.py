@@ -60,7 +60,7 @@ class _Distillation:
         self._teachers_scores = answers = training.scores(self.teacher, training.x(held_out))
         training.objective.adapt(answers.T, training.objective.goals[held_out])
         self.validation = training.batch(held_out, answers)
-        teachers_goals = as_goals(answers, self.validation.parts)
+        teachers_goals = as_goals(answers, self.validation.class_slices)
         self.teachers_validation = replace(self.validation, goals=teachers_goals)
         self.teachers_loss = self.validation.losses_and_residuals(answers)[0]
 
@@ -110,12 +110,12 @@ class _Distillation:
         found = part_of(student, training.knot_grids, objective, self.problem.sample_x)
         errors = objective.errors(self._scores(chosen.student).T, objective.goals[self.held_out])
         # The batch's loss is a sum over the targets, and halves a squared error.
-        unit = len(objective.parts) or len(objective.bias) / 2
+        unit = len(objective.class_slices) or len(objective.bias) / 2
         stages = sorted(stages, key=lambda stage: stage.student.structure.size)
         name = objective.loss_name if self.problem.loss == SQUARED else "held-out RMS pull"
         model = self._model(*found, errors, chosen.loss < 2 * self.teachers_loss)
         sizes = [float(stage.student.structure.size) for stage in stages]
-        losses = [(stage.loss / unit) ** (1 if objective.parts else 0.5) for stage in stages]
+        losses = [(stage.loss / unit) ** (1 if objective.classifies else 0.5) for stage in stages]
         name = name if self.holds_out else "training loss"
         fit = Fit(model, sizes, losses, name, "parameters")
         if not self.holds_out:
@@ -159,18 +159,18 @@ class _Distillation:
         is_like_its_teacher: bool = False,
     ) -> Model:
         training, residuals = self.training, None
-        if self.holds_out and not training.objective.parts:
+        if self.holds_out and not training.objective.classifies:
             # The teacher was validated on more rows. Its widths serve if its errors are like these.
-            known = self.teacher.schema == self.problem.data.schema and self.teacher.residuals
-            widths = known.widths if known and is_like_its_teacher else ()
-            residuals = calibrated(self.problem, training.held, training.held_out, errors, widths)
+            is_alike = is_like_its_teacher and self.teacher.schema == self.problem.data.schema
+            like = self.teacher.uncertainty if is_alike else None
+            residuals = calibrated(self.problem, training.held, training.held_out, errors, like)
         return self.problem.model((part,), intercept, "marquardt", residuals)
 
     def _as_a_law(self) -> Fit[Model] | None:
         """One smooth addend, if that is far more precise than the teacher."""
         training, objective = self.training, self.training.objective
         is_one_mean = (
-            self.problem.loss == SQUARED and not objective.parts and len(objective.bias) == 1
+            self.problem.loss == SQUARED and not objective.classifies and len(objective.bias) == 1
         )
         if not (is_one_mean and self.holds_out and self.teachers_loss):
             return None

@@ -29,8 +29,8 @@ class TrainingRows:
         self.objective = problem.objective(held.rows)
         self.knot_grids = input_grids(problem)
         self.all_members = np.arange(len(held.rows))
-        parts = 2 if len(held.rows) < constants.FEW_ROWS and held.count > 4 else 1
-        self.held_out = np.flatnonzero((held.parts >= 0) & (held.parts < parts))
+        folds = 2 if len(held.rows) < constants.FEW_ROWS and held.count > 4 else 1
+        self.held_out = np.flatnonzero((held.folds >= 0) & (held.folds < folds))
         self.taught = np.setdiff1d(self.all_members, self.held_out)
 
     def x(self, members: Ints) -> Floats:
@@ -38,8 +38,8 @@ class TrainingRows:
 
     def dataset(self, members: Ints) -> Dataset:
         data, rows = self.problem.data, self.held.rows
-        part = replace(data.take(rows.index[members]), weights=rows.weights[members])
-        return part.for_training(np.arange(len(part)), keep_classes=True)
+        taken = replace(data.take(rows.index[members]), weights=rows.weights[members])
+        return taken.for_training(np.arange(len(taken)), keep_classes=True)
 
     def scores(self, model: Model, x: Floats) -> Singles:
         """[scores, rows], in the objective's units."""
@@ -55,7 +55,7 @@ class TrainingRows:
         return Batch(
             self.knot_grids, positions_of(self.knot_grids, self.x(members)),
             goals.T.astype(np.float32, order="C"),
-            weights.astype(np.float32), self.objective.parts, float(weights @ weights),
+            weights.astype(np.float32), self.objective.class_slices, float(weights @ weights),
             self.problem.rng, self._control.kernels("compact"),
         )  # fmt: skip
 
@@ -80,6 +80,6 @@ class TrainingRows:
         scores = np.hstack([scores, self.scores(teacher, made)])
         taught = replace(
             real, positions=positions_of(self.knot_grids, x), weights=weights.astype(np.float32),
-            goals=as_goals(scores, real.parts), outer_penalty=outer_penalty,
+            goals=as_goals(scores, real.class_slices), outer_penalty=outer_penalty,
         )  # fmt: skip
         return TransferSet(taught, real.goals)

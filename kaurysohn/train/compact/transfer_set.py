@@ -31,7 +31,7 @@ class TransferSet:
         whole, chances = self.taught, np.ones(len(self))
         if most < len(self):
             chances = whole.weights.astype(float)
-            if whole.parts:
+            if whole.class_slices:
                 # Rows whose class is beyond doubt teach little, so they are drawn less often.
                 uncertainty = np.sqrt(np.abs(whole.goals * (1 - whole.goals)).sum(axis=0))
                 chances *= uncertainty + constants.LEAST_CHANCE

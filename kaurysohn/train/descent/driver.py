@@ -81,7 +81,7 @@ def fit_descent(
 ) -> list[Fit[Model] | FitError]:
     """Independent fits of one design. They must have the same inputs and number of scores."""
     setups = [_Setup(problem, design, options) for problem in problems]
-    if design.kind == "tree":
+    if design.has_outer_functions:
         _initialise(setups, options, replace(control, on_progress=None))
     runs = [Run(setup.state, setup.visits, options.epochs) for setup in setups]
     run_all(runs, options, control)
@@ -98,7 +98,7 @@ class _Setup:
         self.floor, self.span = goals.min(axis=0), np.ptp(goals, axis=0)
         goals = (goals - self.floor) / np.where(self.span > 0, self.span, 1)
         below = [*design.hidden, design.addends or 2 * len(self.axes) + 1]
-        below = below if design.kind == "tree" else []
+        below = below if design.has_outer_functions else []
         nodes = design.outer_nodes or design.usual_nodes or DEFAULT_NODES
         widths = [*below, goals.shape[1]]
         outer_size = len(below) * max(widths) * nodes * max(widths[1:], default=0)

@@ -8,7 +8,7 @@ from scipy import signal, stats
 from sklearn.isotonic import isotonic_regression
 
 from kaurysohn.model.dynamic.growth import Growth
-from kaurysohn.model.intervals import Residuals
+from kaurysohn.model.uncertainty.residuals import MOST_RANKS, Residuals, signs_of
 from kaurysohn.support.arrays import Floats, Mask
 from kaurysohn.train.dynamic import constants
 from kaurysohn.train.dynamic.contest import Contender
@@ -92,10 +92,12 @@ def _growth(distances: Floats, errors: Floats, units: Floats, count: int) -> Gro
     beyond = beyond.clip(max=np.maximum(sizes[-1], units))
     nodes, sizes = np.append(nodes, nodes[-1] * constants.BEYOND), np.vstack([sizes, beyond])
     shares = errors / Growth(nodes, sizes, Residuals.of(errors[:1])).at(distances)
-    known = (column[~np.isnan(column)] for column in shares.T)
-    ranks = np.linspace(0, 1, min(count, 1001))
-    ranked = [np.quantile(np.abs(column), ranks) if len(column) else 0 * ranks for column in known]
-    return Growth(nodes, sizes, Residuals(np.column_stack(ranked), count))
+    ranks, ranked, signs = np.linspace(0, 1, min(count, MOST_RANKS)), [], []
+    for column in shares.T:
+        known = np.zeros(1) if np.isnan(column).all() else column[~np.isnan(column)]
+        ranked.append(np.quantile(np.abs(known), ranks))
+        signs.append(signs_of(known[np.argsort(np.abs(known))], len(ranks)))
+    return Growth(nodes, sizes, Residuals(np.transpose(ranked), count, (), np.transpose(signs)))
 
 
 def _rising(errors: Floats, groups: Sequence[Mask]) -> Floats:

@@ -8,8 +8,8 @@ from scipy import stats
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.model.expression.arithmetic import evaluate
-from kaurysohn.model.intervals import Residuals, Widths
 from kaurysohn.model.model import Model
+from kaurysohn.model.uncertainty.residuals import Residuals, Widths
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.common.holdout import hold_out
@@ -32,10 +32,10 @@ class Judge:
     def __init__(self, problem: Problem, rows: Observed, is_search: bool) -> None:
         self._problem, self._rows = problem, rows
         self._held = held = hold_out(problem.data, problem.rows, problem.rng)
-        if held.parts.max() < 0:
-            self._held = held = replace(held, parts=np.arange(len(rows)), count=len(rows))
+        if held.folds.max() < 0:
+            self._held = held = replace(held, folds=np.arange(len(rows)), count=len(rows))
         self.sample: Ints = problem.rng.permutation(len(rows))[: constants.JUDGED_ROWS]
-        parts = held.parts[self.sample]
+        parts = held.folds[self.sample]
         self._folds = parts if held.count == len(rows) else parts % 4
         self.hides = is_search and len(rows) >= constants.HIDING_ROWS and bool(np.ptp(self._folds))
         self._is_member = self._folds == self._folds.min() if self.hides else self._folds >= 0
@@ -85,8 +85,9 @@ class Judge:
             nodes, np.abs(nodes), np.abs(nodes), {}, bool(self._rows.y.min() >= 0), False
         )
         shares = np.maximum(np.abs(errors) / np.maximum(np.abs(answers), softness), 1e-11)
+        shares = np.copysign(shares, errors)
         count = min(len(shares), self._held.groups or len(shares))
-        return Residuals(Residuals.of(shares[:, None]).sizes, count, (widths,))
+        return replace(Residuals.of(shares[:, None]), count=count, widths=(widths,))
 
     def against_tree(self, answers: Floats, teach: Teach) -> tuple[float | None, bool]:
         """The error of these answers over the default tree's, on the rows that both held out.

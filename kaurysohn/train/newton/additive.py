@@ -32,7 +32,7 @@ def fit_additive(problem: Problem, design: Design, options: Newton, control: Con
     if len(members):
         answers = problem.answers(held, members, objective, scores)
         validation = Validation(problem, held, members, answers)
-    if len(members) and not objective.parts:
+    if len(members) and not objective.classifies:
         errors = objective.errors(scores, objective.goals[members])
         residuals = calibrated(problem, held, members, errors)
     layers, intercept = (operator.layer,), objective.centre + objective.bias
@@ -165,13 +165,13 @@ class _Solver:
         """Works on values times the Hessian's approximate root, where L-BFGS needs few steps."""
         total = weights.sum()
         shares = self.matrix.T @ weights / total
-        curvature = sparse.diags_array(shares * (0.2 if objective.parts else 1) + 1e-12)
+        curvature = sparse.diags_array(shares * (0.2 if objective.classifies else 1) + 1e-12)
         # Each input's block of this is banded, but for a cycle's corners, and so is its factor.
         hessian = (curvature + penalty).todia()
         bands = np.array([np.pad(hessian.diagonal(k), (k, 0))[: len(start)] for k in (2, 1, 0)])
         root = scipy.linalg.cholesky_banded(bands)
         # Regression's loss is a mean over targets and lacks the half; log loss is a mean too.
-        unit = len(objective.parts) or start.shape[1] / 2
+        unit = len(objective.class_slices) or start.shape[1] / 2
 
         def unscaled(flat: Floats) -> Floats:
             return np.asarray(scipy.linalg.lapack.dtbtrs(root, flat.reshape(start.shape))[0])

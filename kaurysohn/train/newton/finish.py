@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from kaurysohn.columns.schema import Schema
-from kaurysohn.model.intervals import Residuals
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import Model
 from kaurysohn.model.parts.layers import Layers
 from kaurysohn.model.parts.pairs import PairEffects, table_addend
 from kaurysohn.model.parts.part import Part
 from kaurysohn.model.parts.rules import ObliviousTree, Rules
+from kaurysohn.model.uncertainty.residuals import Residuals
 from kaurysohn.support.arrays import Floats, Ints, Mask, Singles
 from kaurysohn.support.engines import Engine
 from kaurysohn.train.common.blending import Blend, PairTable
@@ -30,12 +30,12 @@ def calibration_slope(
 ) -> float:
     """The factor on the trees' scores that suits the held-out rows. It is 0 for pure noise."""
     learned = scores - start
-    if type(objective) is Objective:
+    if objective.is_squared:
         weighted = learned * weights[:, None]
         slope = (weighted * goals).sum() / max((weighted * learned).sum(), 1e-300)
         # Averaging the trees already removes some of what shrinking one tree would.
         return float(np.clip(slope / 0.9, 0, 1))
-    more = np.geomspace(0.7, 2, 10) if objective.parts else [0.75, 1.0]
+    more = np.geomspace(0.7, 2, 10) if objective.classifies else [0.75, 1.0]
 
     def loss(factor: float) -> float:
         scores = start + factor * learned
@@ -68,7 +68,7 @@ def _rules(
     trees, parts = range(training.trees), training.held.count
     by_fold = [learned(training.best, trees[fold::parts]) + shift for fold in range(folds)]
     final = learned(training.final, trees) + final_shift
-    out_of_fold, owners = np.empty(final.shape), training.held.parts[members] % len(trees)
+    out_of_fold, owners = np.empty(final.shape), training.held.folds[members] % len(trees)
     for part in np.unique(owners).tolist():
         rows = owners == part
         out_of_fold[rows] = learned(training.best, trees[part::parts], rows) + shift
@@ -79,7 +79,7 @@ def finished(training: Training) -> Fit[Model]:
     problem = training.problem
     objective = training.objective
     start, calibration = objective.start_of(training.validation), 1.0
-    if training.holds_out or type(objective) is Objective:
+    if training.holds_out or objective.is_squared:
         held_out = training.best_scores, training.goals, training.weights
         calibration = calibration_slope(objective, start, *held_out)
     scores: Floats = start + (training.best_scores - start) * calibration
@@ -131,7 +131,7 @@ def parts_of(
 def _validation(training: Training, members: Ints, scores: Floats) -> Validation:
     problem = training.problem
     answers = problem.answers(training.held, members, training.objective, scores)
-    if training.offset and not training.objective.parts:
+    if training.offset and not training.objective.classifies:
         answers = answers - training.offset.optimism[members]
     return Validation(problem, training.held, members, answers)
 
@@ -139,7 +139,7 @@ def _validation(training: Training, members: Ints, scores: Floats) -> Validation
 def _held_out_residuals(
     training: Training, members: Ints, scores: Floats, kept: float
 ) -> Residuals | None:
-    if training.objective.parts or not training.holds_out:
+    if training.objective.classifies or not training.holds_out:
         return None
     errors = training.objective.errors(scores, training.objective.goals[members])
     errors = errors + (training.offset.optimism[members] if training.offset else 0)
@@ -184,7 +184,7 @@ def pair_effects_part(tables: list[PairTable], scale: Floats, schema: Schema) ->
 def _digits_fitted(objective: Objective, blend: Blend) -> int:
     """From 1 to 4: how many powers of ten the usual error lies below the targets' spread."""
     goals = objective.goals[blend.members]
-    if objective.parts:
+    if objective.classifies:
         return 1
     left, whole = (np.abs(objective.errors(s, goals)) for s in (blend.scores, 0 * blend.scores))
     share = np.min(np.median(left, axis=0) / (whole.mean(axis=0) + 1e-300))

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from kaurysohn.columns.loss import SQUARED
-from kaurysohn.model.intervals import Interval
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import Model
 from kaurysohn.support.arrays import Floats, Ints, Singles
@@ -73,8 +72,8 @@ def _influence(model: Model, x: Floats, scale: Floats) -> Singles:
     if model.loss.is_log:
         return log_influence(scale, np.full(len(scale), model.loss.name == "poisson", dtype=float))
     typical = np.full(len(scale), 0.25)
-    if model.residuals:
-        ends = Interval(model.residuals, 0.5).ends(model.answers(x), x, np.ones((len(x), 1)))
+    if model.uncertainty:
+        ends = model.interval(0.5)(model.answers(x), x, np.ones((len(x), 1)))
         typical = np.median(np.ptp(ends, axis=0), axis=0) / 2 / scale
     return robust_influence(model.loss, typical)
 

@@ -5,7 +5,7 @@ records take thousands of epochs to find such a direction, and least squares fin
 """
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from kaurysohn.columns.loss import SQUARED
 from kaurysohn.model.layer import Layer
@@ -21,10 +21,10 @@ from kaurysohn.train.newton.offset import Offset
 def ridge_offset(problem: Problem, held: HoldOut) -> Offset | None:
     """None unless the table is of that kind, and the regression explains most of the target.
 
-    Each row's offset comes from the other parts, so the trees learn what it leaves of a new row.
+    Each row's offset comes from the other folds, so the trees learn what it leaves of a new row.
     """
     schema, x, weights = problem.data.schema, problem.data.x, held.rows.weights
-    is_suitable = problem.loss == SQUARED and not any(problem.directions) and held.parts[0] >= 0
+    is_suitable = problem.loss == SQUARED and not any(problem.directions) and held.folds[0] >= 0
     if not is_suitable or len(x) >= constants.RIDGE_ROWS:
         return None
     # A blank would spoil the small differences, and so leaves its column to the trees.
@@ -39,7 +39,7 @@ def ridge_offset(problem: Problem, held: HoldOut) -> Offset | None:
             return None
         scores, slopes = found
         constant = np.zeros(slopes.shape[1])
-        if objective.parts:
+        if objective.classifies:
             *lines, constant = _log_odds(scores, objective, weights)
             scores, slopes = scores @ lines + constant, slopes @ lines
     left, whole = (
@@ -72,7 +72,7 @@ def _ridge(x: Floats, goals: Floats, held: HoldOut) -> tuple[Floats, Floats] | N
     if not squares[: constants.FEW_DIRECTIONS].sum() > constants.ALIGNED * squares.sum():
         return None
     ridges = squares.sum() * np.array(constants.RIDGES)
-    each = [_held_out_errors(left, squares / (squares + r), goals, held.parts) for r in ridges]
+    each = [_held_out_errors(left, squares / (squares + r), goals, held.folds) for r in ridges]
     best = np.argmin([(errors**2).sum() for errors in each])
     slopes = right.T * (sizes / (squares + ridges[best])) @ (left.T @ goals)
     return (goals - each[best]) / root, slopes / spreads[:, None]
@@ -81,7 +81,7 @@ def _ridge(x: Floats, goals: Floats, held: HoldOut) -> tuple[Floats, Floats] | N
 def _log_odds(fits: Floats, objective: Objective, weights: Floats) -> Floats:
     """[fits and a constant, scores]: a logistic regression on the fits to 0 and 1.
 
-    Those fits span the directions that part the classes, as in discriminant analysis.
+    Those fits span the directions that fold the classes, as in discriminant analysis.
     """
     inputs, weights = np.column_stack([fits, np.ones(len(fits))]), weights / weights.mean()
     shape = inputs.shape[1], fits.shape[1]
@@ -89,20 +89,25 @@ def _log_odds(fits: Floats, objective: Objective, weights: Floats) -> Floats:
     def loss_and_gradient(flat: Floats) -> tuple[float, Floats]:
         scores = objective.bias + inputs @ flat.reshape(shape)
         losses, residuals = objective.losses_and_residuals(scores, objective.goals)
-        loss = len(objective.parts) * weights @ losses + constants.ODDS_PENALTY * flat @ flat / 2
+        loss = (
+            len(objective.class_slices) * weights @ losses
+            + constants.ODDS_PENALTY * flat @ flat / 2
+        )
         return loss, constants.ODDS_PENALTY * flat - (inputs.T * weights @ residuals).ravel()
 
-    found = minimize(loss_and_gradient, np.zeros(shape).ravel(), jac=True, method="L-BFGS-B")
+    found = scipy.optimize.minimize(
+        loss_and_gradient, np.zeros(shape).ravel(), jac=True, method="L-BFGS-B"
+    )
     return np.reshape(found.x, shape)
 
 
-def _held_out_errors(left: Floats, kept: Floats, goals: Floats, parts: Ints) -> Floats:
-    """Each part's errors when it is left out, by the identity behind leave-one-out residuals.
+def _held_out_errors(left: Floats, kept: Floats, goals: Floats, folds: Ints) -> Floats:
+    """Each fold's errors when it is left out, by the identity behind leave-one-out residuals.
 
     `left` has the left singular vectors, and `kept` is the share of each that the ridge keeps.
     """
     errors = goals - left * kept @ (left.T @ goals)
-    for part in np.unique(parts):
-        block = left[rows := parts == part]
+    for fold in np.unique(folds):
+        block = left[rows := folds == fold]
         errors[rows] = np.linalg.solve(np.eye(len(block)) - block * kept @ block.T, errors[rows])
     return np.asarray(errors)

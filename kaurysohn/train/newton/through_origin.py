@@ -1,7 +1,7 @@
 """The paper's linear model, a weighted sum of the inputs with no constant, by least squares."""
 
 import numpy as np
-from scipy.optimize import lsq_linear
+import scipy
 
 from kaurysohn.errors import InputError
 from kaurysohn.model.model import Model
@@ -32,7 +32,9 @@ def fit_through_origin(problem: Problem, control: Control) -> Fit[Model]:
         if not signs.any():
             return np.linalg.lstsq(matrix, goals)[0] / sizes[:, None]
         bounds = np.where(signs > 0, 0, -np.inf), np.where(signs < 0, 0, np.inf)
-        each = [lsq_linear(matrix, goal, bounds, method="bvls").x for goal in goals.T]
+        each = [
+            scipy.optimize.lsq_linear(matrix, goal, bounds, method="bvls").x for goal in goals.T
+        ]
         return np.transpose(each) / sizes[:, None]
 
     residuals = validation = None

@@ -49,8 +49,8 @@ class Training:
         usual_trees = constants.LONG_TREES if self._is_long else USUAL_TREES
         self.trees = options.trees or math.ceil(usual_trees * options.effort)
         self.held = hold_out(problem.data, problem.rows, problem.rng)
-        self.rows, parts = self.held.rows, self.held.parts
-        self.holds_out = bool(parts[0] >= 0)
+        self.rows, folds = self.held.rows, self.held.folds
+        self.holds_out = bool(folds[0] >= 0)
         self.offset = self._offset(design, options)
         self.objective = problem.objective(self.rows, self.offset.scores if self.offset else None)
         self.levels = grid_levels(problem, design)
@@ -58,7 +58,7 @@ class Training:
         self.boosting = boost(problem, self.held, self.objective, self.trees, control.part(0, 0))
         if self.boosting:
             self.objective.adapt(self.objective.starts, self.objective.goals)
-        self.score_tests, self.tested = self._screen(parts)
+        self.score_tests, self.tested = self._screen(folds)
         self._next_test = constants.TEST_EVERY
         self.forest = self._initial_forest(design, options)
         self.projection = MonotoneProjection(self.forest) if any(problem.directions) else None
@@ -73,15 +73,15 @@ class Training:
         # How far those rounds moved the mean score.
         self.drift: Floats | float = 0.0
         self.clipping = None
-        is_squared = problem.loss == SQUARED and not self.objective.parts
+        is_squared = problem.loss == SQUARED and not self.objective.classifies
         is_few = self.holds_out and len(self.rows) < constants.FEW_ROWS
         if is_squared and is_few and not options.epochs:
             self.clipping = ResidualClipping(len(self.rows), self.goals, self.weights)
         constant_loss = self.objective.loss(self.best_scores, self.goals, self.weights)
         if self.projection:
             options = options.model_copy(update={"step": options.step * constants.MONOTONE_STEP})
-        epoch, levels = int((parts != 0).sum()), len(self.forest.levels)
-        power = 1 if self.objective.parts else 2 / self.objective.power
+        epoch, levels = int((folds != 0).sum()), len(self.forest.levels)
+        power = 1 if self.objective.classifies else 2 / self.objective.power
         self.schedule = Schedule(options, epoch, levels, constant_loss, self.holds_out, power)
         work = self.schedule.records * self.forest.work_per_record * self.trees
         threaded = work > constants.THREADED_WORK and control.engine == "numba"
@@ -104,11 +104,11 @@ class Training:
             held_out.append(rng.permutation(validation)[:most].copy())
         return visits, held_out
 
-    def _screen(self, parts: Ints) -> tuple[ScoreTests, list[Order]]:
+    def _screen(self, folds: Ints) -> tuple[ScoreTests, list[Order]]:
         """Each tree is tested on an eighth that it trains on, so no row is tested twice."""
         trees, rng = min(self.trees, self.held.count), self.problem.rng
         most = min(constants.TESTED_ROWS, constants.TESTED_CELLS // len(self.levels)) // trees + 1
-        eighths = (np.flatnonzero(parts == (tree + 1) % self.held.count) for tree in range(trees))
+        eighths = (np.flatnonzero(folds == (tree + 1) % self.held.count) for tree in range(trees))
         tested = [rng.permutation(eighth)[:most].astype(np.int32) for eighth in eighths]
         rows = np.concatenate(tested)
         score_tests = ScoreTests(self.levels, self.problem.data.x, self.rows.index[rows])
@@ -128,7 +128,7 @@ class Training:
         nodes = design.outer_nodes or usual_nodes
         levels = [level for level in self.levels if level.is_active]
         # For classes, jumps make the trees too sure of the rows beside a threshold.
-        if self.boosting and not objective.parts:
+        if self.boosting and not objective.classifies:
             levels += jump_levels(problem, self.levels, self.boosting.gains)
         shape = (self.trees, len(objective.bias), padded(addends), nodes)
         inner_nodes = sum(level.axis.size for level in levels)
@@ -204,7 +204,7 @@ class Training:
         ]
 
     def _held_by(self, tree: int) -> Mask:
-        return np.asarray(self.held.parts == tree % self.held.count)
+        return np.asarray(self.held.folds == tree % self.held.count)
 
     def _residuals(self, rows: Order, scores: Floats) -> tuple[float, Floats]:
         """The loss and the weighted residuals of some rows."""

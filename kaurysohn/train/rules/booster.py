@@ -83,7 +83,7 @@ class Booster:
         self.objective, self.folds, self._kernels = objective, folds, control.kernels("rules")
         [self._rng] = problem.rng.spawn(1)
         self.members: Ints = self._rng.permutation(len(held.rows))[: constants.MOST_ROWS]
-        parts = held.parts[self.members]
+        parts = held.folds[self.members]
         self.judges = np.flatnonzero(parts < folds)
         self.owners = parts[self.judges]
         trains = parts != np.arange(folds)[:, None]
@@ -97,7 +97,7 @@ class Booster:
         self._importance, self._rounds = np.zeros(self.table.lines.shape), 0
         leaves = len(self.members) / constants.LEAF_ROWS
         self._most_depth = max(constants.LEAST_DEPTH, int(np.log2(leaves)))
-        self._damping = constants.DAMPING / (4 if objective.parts else 1)
+        self._damping = constants.DAMPING / (4 if objective.classifies else 1)
 
     def held_out(self, scores: Singles) -> Singles:
         """[judges, scores]: each judge's scores in the fold that holds it out."""

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple, Self
 
-from kaurysohn.train.common.constants import PARTS
+from kaurysohn.train.common.constants import FOLDS
 
 
 class StageOptions(NamedTuple):
@@ -27,7 +27,7 @@ class StageOptions(NamedTuple):
 
         More effort buys both shorter steps and a longer way.
         """
-        fewer = PARTS / folds
+        fewer = FOLDS / folds
         rate = min(self.rate / (fewer**0.4 * effort**0.5), 1)
         return self._replace(rounds=math.ceil(self.rounds * fewer**0.7 * effort), rate=rate)
 

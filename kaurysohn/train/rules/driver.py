@@ -13,7 +13,7 @@ from kaurysohn.columns.schema import Schema
 from kaurysohn.model.parts.rules import ObliviousTree
 from kaurysohn.support.arrays import Floats, Singles
 from kaurysohn.train.common.blending import Blend, PairTable
-from kaurysohn.train.common.constants import PARTS
+from kaurysohn.train.common.constants import FOLDS
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Design, Newton
 from kaurysohn.train.common.holdout import HoldOut
@@ -29,12 +29,12 @@ def start_boosting(
     trees: int, control: Control,
 ) -> "TwoStageBoosting | None":  # fmt: skip
     is_wanted = are_wanted(design, options, problem.data.schema)
-    if not (is_wanted and len(held.rows) >= constants.LEAST_ROWS and held.count >= PARTS):
+    if not (is_wanted and len(held.rows) >= constants.LEAST_ROWS and held.count >= FOLDS):
         return None
     # In a long table, fewer parts have rows enough to judge. Groups and times differ, so all count.
     judges = constants.JUDGES * options.effort
-    enough = PARTS if held.in_blocks else math.ceil(PARTS * judges / len(held.rows))
-    folds = min(max(enough, constants.LEAST_FOLDS), trees, PARTS)
+    enough = FOLDS if held.in_blocks else math.ceil(FOLDS * judges / len(held.rows))
+    folds = min(max(enough, constants.LEAST_FOLDS), trees, FOLDS)
     booster = Booster(problem, held, objective, usable_inputs(problem), folds, control)
     if not (booster.table.size and len(booster.judges)):
         return None
@@ -121,7 +121,9 @@ class TwoStageBoosting:
         ]
         share = float(_posterior(log_likelihoods) @ shares) if self._first_rules else 0.0
         left = np.sqrt(loss / (booster.loss(start) + 1e-300))
-        self._replaced = float(np.interp(1 if self._objective.parts else left, *constants.REPLACED))
+        self._replaced = float(
+            np.interp(1 if self._objective.classifies else left, *constants.REPLACED)
+        )
         self._replaced *= self._may_replace
         base = self._start + share * self._ruled + (1 - share) * smooth
         later_trees, strength, held_out = self._second_stage(base, smooth, 1 - share)

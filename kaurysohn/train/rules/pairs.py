@@ -9,7 +9,7 @@ from itertools import combinations, combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 from kaurysohn.model.parts.pairs import MOST_LEVELS
 from kaurysohn.support.arrays import Floats, Ints, Singles
@@ -89,7 +89,7 @@ def _with_ridges(pairs: list[_Pair], gradients: Floats, hessians: Floats) -> lis
     # Two pairs can have the very same cells.
     root = np.linalg.cholesky(overlaps + np.diag(0.01 * overlaps.diagonal() + 1e-9))
     products = [_products(gradients, pair) for pair in pairs]
-    variances = nnls(root.T, np.linalg.solve(root, products))[0]
+    variances = scipy.optimize.nnls(root.T, np.linalg.solve(root, products))[0]
     dispersion = (gradients**2).sum() / hessians.sum()
     kept = zip(pairs, variances.tolist(), strict=True)
     return [pair._replace(ridge=dispersion / variance) for pair, variance in kept if variance > 0]

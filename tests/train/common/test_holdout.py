@@ -24,7 +24,7 @@ def parts_of(table, item, groups=None):
         groups,
     )
     held = hold_out(data, observations(data), RNG)
-    return held.rows.index, held.parts
+    return held.rows.index, held.folds
 
 
 @pytest.mark.parametrize("count", [2, 3, 7, 20])
@@ -86,4 +86,4 @@ def test_scikit_learn_routes_groups_to_fit():
         done = cross_validate(
             model, x, y, cv=GroupKFold(2), params={"groups": who}, return_estimator=True
         )
-    assert [fitted._model.residuals.count for fitted in done["estimator"]] == [6, 6]
+    assert [fitted._model.uncertainty.count for fitted in done["estimator"]] == [6, 6]

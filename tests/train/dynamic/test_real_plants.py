@@ -9,7 +9,7 @@ from scipy import signal
 
 from kaurysohn import UrysohnDynamicRegressor
 from kaurysohn.model.dynamic.growth import Growth
-from kaurysohn.model.intervals import Residuals
+from kaurysohn.model.uncertainty.residuals import Residuals
 from kaurysohn.train.dynamic.arx import arx_system
 from kaurysohn.train.dynamic.calibration import _random_walk
 from kaurysohn.train.dynamic.free_run import Record

@@ -102,7 +102,7 @@ class Training:
         self.losses.append(float(loss))
         likelihood = self.objective.log_likelihood
         has_found = rows * (likelihood(loss) - likelihood(constant)) > constants.EVIDENCE
-        power = 1 if self.objective.parts else 2 / self.objective.power
+        power = 1 if self.objective.classifies else 2 / self.objective.power
         stage = schedule.stage
         schedule.note((loss / constant) ** power if constant else 1.0, has_found)
         if schedule.stage == "learning":

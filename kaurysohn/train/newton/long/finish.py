@@ -93,7 +93,7 @@ def finished(
     if blend.rules:
         scores += Rules(tuple(blend.rules)).scores(batch.x, reader.engine)
     validation = _validation(sample, records, reader, seed)
-    errors = None if objective.parts else objective.errors(scores, objective.goals)
+    errors = None if objective.classifies else objective.errors(scores, objective.goals)
     answers = scores if errors is None else validation.problem.data.y[members] - errors
     residuals = (
         None if errors is None else calibrated(validation.problem, validation.held, members, errors)

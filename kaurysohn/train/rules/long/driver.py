@@ -63,7 +63,7 @@ class Boosting:
         self._lines = pool.run_one(Lines.of, problem.sample, reader)
         calls = [call(self._lines.binned, block, reader) for block in problem.table.blocks]
         self._binned = pool.keep(calls, lambda _: control.tick(0))
-        self._damping = constants.DAMPING / (4 if problem.reader.objective.parts else 1)
+        self._damping = constants.DAMPING / (4 if problem.reader.objective.classifies else 1)
 
     def fit(self, smooth: Scores) -> tuple[Blend, Scores]:
         """From every block's smooth scores. Also gives those of the blend, which has no members."""

@@ -1,39 +1,13 @@
-"""A model's held-out residuals, and the widths of its intervals, in a model file."""
-
-from typing import Any
+"""Reading a model's held-out residuals, and the widths of its intervals, from a model file."""
 
 import numpy as np
 
 from kaurysohn.columns.schema import Schema
 from kaurysohn.model.file.entries import ResidualsEntry, WidthsEntry
 from kaurysohn.model.function import Function
-from kaurysohn.model.intervals import Residuals, Widths
 from kaurysohn.model.section import input_number, require, rising_nodes
+from kaurysohn.model.uncertainty.residuals import Residuals, Widths
 from kaurysohn.support.arrays import Floats
-
-
-def residuals_entry(residuals: Residuals, schema: Schema) -> dict[str, Any]:
-    entry = {"count": residuals.count, "sizes": residuals.sizes.T.tolist()}
-    widths = [
-        {
-            "nodes": width.nodes.tolist(),
-            "below": width.below.tolist(),
-            "above": width.above.tolist(),
-            "factors": [
-                {
-                    "input": schema.inputs[index].name,
-                    "nodes": factor.nodes.tolist(),
-                    "values": factor.values.tolist(),
-                    "blank": factor.blank or 0.0,
-                }
-                for index, factor in width.factors.items()
-            ],
-            "positive": width.is_positive,
-            "zeros": width.has_zeros,
-        }
-        for width in residuals.widths
-    ]
-    return entry | {"widths": widths} if widths else entry
 
 
 def residuals_of(entry: ResidualsEntry, schema: Schema) -> Residuals:
@@ -44,7 +18,12 @@ def residuals_of(entry: ResidualsEntry, schema: Schema) -> Residuals:
     require(is_rising, "residuals.sizes", "must rise from zero or more")
     require(len(entry.widths) in (0, len(sizes)), "residuals.widths", "needs one for each target")
     widths = (_widths(one, schema, f"residuals.widths.{i}") for i, one in enumerate(entry.widths))
-    return Residuals(np.array(sizes).T, entry.count, tuple(widths))
+    signs = None
+    if entry.signs is not None:
+        is_alike = [*map(len, entry.signs)] == [*map(len, sizes)]
+        require(is_alike, "residuals.signs", "needs one sign for each size")
+        signs = np.where(np.array([*map(list, entry.signs)]).T == "-", -1.0, 1.0)
+    return Residuals(np.array(sizes).T, entry.count, tuple(widths), signs)
 
 
 def _widths(entry: WidthsEntry, schema: Schema, place: str) -> Widths:

@@ -1,0 +1,38 @@
+"""The protocol of a model's uncertainty. Code outside `model/` uses it, and nothing else."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from kaurysohn.columns.schema import Schema
+from kaurysohn.support.arrays import Floats, Mask
+
+
+class Bounds(Protocol):
+    def __call__(
+        self, answers: Floats, x: Floats, scales: Floats, exposure: Floats | None = None
+    ) -> Floats:
+        """[bounds, rows, targets], from the model's `answers` for the rows `x`.
+
+        `scales` [rows, 1 or targets] widen them, and are NaN for a row that gets none.
+        With `exposure`, the answers are rates, and the bounds are for totals.
+        """
+
+
+class Uncertainty(Protocol):
+    """Bounds are made before any row is read, so a level that cannot be had is refused at once."""
+
+    def quantiles(self, levels: Sequence[float]) -> Bounds:
+        """A new measurement lies below each bound with the probability of its level."""
+
+    def interval(self, level: float) -> Bounds:
+        """Two quantiles, between which a new measurement lies with this probability."""
+
+    def section(self, schema: Schema) -> dict[str, Any]:
+        """Its entry in the model file."""
+
+
+def plain_scales(is_usual: Mask) -> Floats:
+    """The `scales` with which usual rows get their bounds as they are, and others get none."""
+    return np.where(is_usual, 1.0, np.nan)[:, None]
