@@ -4,7 +4,6 @@ A `console` block has commands, which start with a dollar sign, and what they pr
 after the comment `<!-- file: NAME -->` is a file that the reader is told to save.
 """
 
-import difflib
 import os
 import re
 import shutil
@@ -15,8 +14,8 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 _BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n```\w+|```console)\n(.*?)^```", re.DOTALL | re.M)
-# Another processor rounds otherwise, which can change a size, a verdict or a clause.
-_LEAST_LIKENESS = 0.9
+# With its sign, its exponent and its separators, but not as a part of a name such as x1.
+_NUMBER = re.compile(r"[-+]?(?<![\w.])\d[\d,]*\.?\d*(?:e[-+]?\d+)?")
 
 
 def commands_in(text: str) -> list[tuple[str, str]]:
@@ -56,5 +55,5 @@ def _transcript(command: str, folder: Path) -> str:
 
 def have_one_shape(shown: str, printed: str) -> bool:
     """Whether two outputs have the same words, whatever their numbers."""
-    shapes = [re.findall(r"[A-Za-z_]{2,}|\n", text) for text in (shown, printed)]
-    return difflib.SequenceMatcher(None, shapes[0], shapes[1], False).ratio() >= _LEAST_LIKENESS
+    words = [re.findall(r"[^\W\d]\w*|\n", _NUMBER.sub(" ", text)) for text in (shown, printed)]
+    return words[0] == words[1]

@@ -126,13 +126,16 @@ def _fit_dynamic(tasks: Tasks, design: Design, control: Control) -> Fits:
 
 def _fit_formula(tasks: Tasks, design: Design, control: Control) -> Fits:
     """The default tree shows how much a formula misses, and which of many inputs matter."""
-    from kaurysohn.train.formula.driver import fit_formula
+    from kaurysohn.train.formula.driver import FormulaFit
 
     def teach(seed: np.random.SeedSequence, data: Dataset) -> Fit[Model]:
         boost = partial(start_boosting, Design(), Newton())
         return fit_newton([Problem(data, seed)], Design(), Newton(), control.part(1, 1), boost)[0]
 
-    return [fit_formula(data, seed, design, control, partial(teach, seed)) for data, seed in tasks]
+    return [
+        FormulaFit(data, seed, design, control, partial(teach, seed)).result()
+        for data, seed in tasks
+    ]
 
 
 class _Kind(NamedTuple):

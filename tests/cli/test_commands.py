@@ -240,5 +240,5 @@ app("predict {model} {table} -o out.csv".split(), standalone_mode=False)
 print(*sys.modules)
 """
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert not {"numba", "sklearn", "scipy.special", "matplotlib"} & set(loaded)
+    assert not {"numba", "sklearn", "scipy.special", "scipy.linalg", "matplotlib"} & set(loaded)
     assert Path("out.csv").read_text() == kau("predict", model, table).stdout

@@ -24,17 +24,27 @@ RECORDING_KINDS = {"dynamic": {"effort": 0.05, "states": 2}}
 LOSSES = ("squared", "absolute", "huber", "quantile", "poisson", "gamma")
 CLASSES = {"two classes": ["no", "yes"], "three classes": ["high", "low", "mid"]}
 QUANTILE = 0.8
+DESCENT = {"name": "descent", "alpha": 0.02}
 
 
 @dataclass(frozen=True)
 class Case:
-    """A kind, and a `task`: a loss of quantities, or a number of classes."""
+    """A kind, and a `task`: a loss of quantities, or a number of classes.
+
+    The paper's solver `descent` is named. Otherwise the kind has its usual one.
+    """
 
     kind: str
     task: str
+    solver: str | None = None
 
     def __str__(self):
-        return f"{self.kind}, {self.task}"
+        return ", ".join(filter(None, [self.kind, self.task, self.solver]))
+
+    @property
+    def validates(self):
+        """`descent` holds no row out, so it can neither stop early nor know its own error."""
+        return self.solver != "descent"
 
     @property
     def classifies(self):
@@ -53,6 +63,7 @@ class Case:
     def keys(self):
         """Both a config's model keys, and the estimator's arguments."""
         keys = {"kind": self.kind} | TABLE_KINDS[self.kind]
+        keys |= {"solver": DESCENT} if self.solver else {}
         keys |= {} if self.classifies else {"loss": self.task}
         return keys | ({"quantile": QUANTILE} if self.task == "quantile" else {})
 
@@ -131,6 +142,9 @@ class Case:
 
 CASES = [Case(kind, task) for kind in TABLE_KINDS for task in (*LOSSES, *CLASSES)]
 CASES = [case for case in CASES if case.has_curves or case.task == "squared"]
+CASES += [
+    Case(kind, task, "descent") for kind in ("tree", "urysohn") for task in ("squared", *CLASSES)
+]
 
 
 def every(condition=lambda case: True):

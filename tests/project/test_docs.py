@@ -7,13 +7,17 @@ import re
 import shutil
 import tomllib
 from pathlib import Path
+from typing import get_args, get_type_hints
 
 import pytest
 from helpers import ROOT, SAMPLES, kau, needs_gcc, needs_posix
 from reference import generated
 from transcripts import PAGES, commands_in, have_one_shape, with_real_output
+from typer.main import get_command
 
 import kaurysohn
+from kaurysohn.cli.app import app
+from kaurysohn.cli.export import export
 from kaurysohn.data.config import Data, ReadOptions
 from kaurysohn.experiment import config
 from kaurysohn.experiment.request import Request, plan_for
@@ -64,6 +68,11 @@ def test_other_numbers_have_the_same_shape_and_other_words_do_not():
     assert have_one_shape(shown, shown.replace("32,512", "7"))
     assert not have_one_shape(shown, shown.replace("Held-out", "Training"))
     assert not have_one_shape(shown, shown + "A new notice.\n")
+    assert have_one_shape("x1: -1.5e-07", "x1: 20")
+    assert not have_one_shape("x1: 20", "x2: 20")
+    for path in WITH_COMMANDS:
+        for _, output in commands_in(path.read_text(encoding="utf-8")):
+            assert not have_one_shape(output, output + "Warning: fit diverged.")
 
 
 @needs_posix
@@ -134,6 +143,14 @@ def test_the_keys_of_stored_files_and_the_api_are_documented():
         ],
     }.items():
         assert [key for key in keys if not re.search(rf"`{key}[`(]", page(name))] == []
+
+
+def test_the_table_of_commands_has_every_command_and_format():
+    table = page("commands.md").split("\n\n")[2]
+    commands = get_command(app).commands
+    assert set(re.findall(r"`kau (\w+)", table)) == set(commands)
+    formats = get_args(get_type_hints(export)["to"])
+    assert tuple(re.search(r"--to (\S+)", table)[1].split("\\|")) == formats
 
 
 def test_flags_in_the_docs_exist():

@@ -20,31 +20,20 @@ from kaurysohn.train.common.design import Design
 from kaurysohn.train.common.problem import Fit, Problem
 from kaurysohn.train.formula import constants, notices
 from kaurysohn.train.formula.checks import given_expression, inputs_of, usable_rows
-from kaurysohn.train.formula.least_squares import Finalist, Observed, refined
+from kaurysohn.train.formula.covariance import Covariance
+from kaurysohn.train.formula.least_squares import Finalist, Observations, refined
 from kaurysohn.train.formula.poles import Poles
 from kaurysohn.train.formula.rounding import fewer_digits
 from kaurysohn.train.formula.starts import from_anywhere, from_start
-from kaurysohn.train.formula.uncertainty import Uncertainty
 from kaurysohn.train.formula.units import Units
-from kaurysohn.train.formula.validation import Judge, Teach
+from kaurysohn.train.formula.validation import Teach, Validator
 
 
-def fit_formula(
-    data: Dataset, seed: np.random.SeedSequence, design: Design, control: Control, teach: Teach
-) -> Fit[Model]:
-    with one_blas_thread():
-        return _Fitting(data, seed, design, control, teach).result()
-
-
-class _Fitting:
+class FormulaFit:
     def __init__(
-        self,
-        data: Dataset,
-        seed: np.random.SeedSequence,
-        design: Design,
-        control: Control,
+        self, data: Dataset, seed: np.random.SeedSequence, design: Design, control: Control,
         teach: Teach,
-    ) -> None:
+    ) -> None:  # fmt: skip
         self._design, self._control, self._teach = design, control, teach
         self._given, self._notices = given_expression(design, data.schema), list[str]()
         self._inputs = inputs_of(self._given, data.schema)
@@ -59,49 +48,49 @@ class _Fitting:
         self._problem = problem = Problem(data, seed, keep_order=as_given)
         index, weights = problem.rows.index, problem.rows.weights
         weights = weights if data.sigma is None else data.sigma[index] ** -2.0
-        self._rows = Observed(problem.data.x[index], data.y[index, 0], weights)
-        self._judge = Judge(problem, self._rows, self._given is None)
+        self._rows = Observations(problem.data.x[index], data.y[index, 0], weights)
+        self._validator = Validator(problem, self._rows, self._given is None)
         self._units = Units(design.units, data.schema, self._inputs) if design.units else None
 
+    @one_blas_thread()
     def result(self) -> Fit[Model]:
-        is_search, problem, judge = self._given is None, self._problem, self._judge
+        is_search, problem, validator = self._given is None, self._problem, self._validator
         finalists = self._searched() if self._given is None else [self._fitted(self._given)]
         best = finalists[0]
         expression, rows = best.expression, replace(self._rows, softness=best.softness)
         best = replace(best, values=refined(expression, best.values, rows))
-        uncertainty = Uncertainty.of(expression, best.values, rows, problem.data.sigma is not None)
-        values = fewer_digits(expression, best.values, rows, *constants.DIGITS[is_search])
-        answers, alternatives = judge.answers(best), []
-        is_exact = uncertainty.freedom > 1 and rows.are_met_exactly(expression, values)
+        covariance = Covariance.of(expression, best.values, rows, problem.data.sigma is not None)
+        values = fewer_digits(
+            expression, best.values, rows, *constants.DIGITS["searched" if is_search else "given"]
+        )
+        answers, alternatives = validator.answers(best), []
+        is_exact = covariance.freedom > 1 and rows.are_met_exactly(expression, values)
         if is_search:
-            error = None if answers is None else judge.error(answers)
+            error = None if answers is None else validator.error(answers)
             chosen = self._alternative(replace(best, values=values), error, True)
             alternatives = self._alternatives(chosen, finalists[1:], is_exact)
         over_tree, is_worse = None, False
         if answers is not None and not is_exact:
-            over_tree, is_worse = judge.against_tree(answers, self._teach)
+            over_tree, is_worse = validator.against_tree(answers, self._teach)
         findings = Findings(
             searched=is_search,
             errors="relative" if best.softness else "absolute",
             exact=is_exact,
-            form_held_out=judge.hides or not is_search,
+            form_held_out=validator.hides or not is_search,
             over_tree=over_tree,
             approximation=is_worse,
-            chi_squared=uncertainty.chi_squared,
-            degrees_of_freedom=uncertainty.freedom,
+            chi_squared=covariance.chi_squared,
+            degrees_of_freedom=covariance.freedom,
             alternatives=alternatives,
         )
         units = self._units_of(expression, values)
-        ranges = {
-            j: np.unique([rows.x[:, j].min(), rows.x[:, j].max()])[[0, -1]]
-            for j in input_numbers(expression)
-        }
-        part = Formula(expression, uncertainty.constants(values, units), ranges, findings)
-        residuals = None if answers is None else judge.residuals(answers, best.softness)
+        ranges = {j: np.quantile(rows.x[:, j], [0, 1]) for j in input_numbers(expression)}
+        part = Formula(expression, covariance.constants(values, units), ranges, findings)
+        residuals = None if answers is None else validator.residuals(answers, best.softness)
         model = problem.model((part,), np.zeros(1), "marquardt", residuals).without_idle_columns()
         if Poles(rows, part.inputs, problem.rng).are_in(expression, values):
             self._notices.append(notices.POLE)
-        self._notices += notices.doubts(findings, uncertainty)
+        self._notices += notices.doubts(findings, covariance)
 
         def announce() -> None:
             for text in self._notices:
@@ -109,7 +98,7 @@ class _Fitting:
 
         return Fit(
             model,
-            validation=None if answers is None else judge.validation(answers),
+            validation=None if answers is None else validator.validation(answers),
             announce=announce,
         )
 
@@ -122,13 +111,15 @@ class _Fitting:
 
     def _fitted(self, expression: Expression) -> Finalist:
         start, names, found = self._design.start, constant_names(expression), None
-        rows = self._rows.take(np.sort(self._judge.sample))
+        rows = self._rows.take(np.sort(self._validator.sample))
         if len(start) == len(names):
             found = from_start(expression, {name: start[name] for name in names}, rows)
         if found is None or (names and _is_stuck(expression, found, rows)):
             effort, rng = self._design.effort, self._problem.rng
             other = from_anywhere(expression, start, rows, effort, rng, self._control)
-            if found is None or rows.loss(expression, other) < 0.99 * rows.loss(expression, found):
+            if found is None or rows.loss(expression, other) < constants.CLEARLY_LOWER * rows.loss(
+                expression, found
+            ):
                 self._notices += [notices.OTHER_START] * (found is not None)
                 found = other
         if self._rows.loss(expression, found) == np.inf:
@@ -138,17 +129,18 @@ class _Fitting:
 
     def _searched(self) -> list[Finalist]:
         # Importing this needs Numba.
-        from kaurysohn.train.formula.finalists import Finals
+        from kaurysohn.train.formula.search.finalists import FormulaSearch
 
-        schema, rows = self._problem.data.schema, self._rows.take(self._judge.sample)
+        schema, rows = self._problem.data.schema, self._rows.take(self._validator.sample)
         varying = [index for index in self._inputs if np.ptp(self._rows.x[:, index])]
         inputs = varying or self._inputs[:1]
         if len(inputs) > constants.MOST_INPUTS:
             inputs = self._strongest(inputs)
         names = [*schema.input_names, *(column.name for column in schema.columns)]
-        finals = Finals(rows, inputs, names, self._units, self._problem.data.sigma is None)
-        finalists = finals.run(
-            self._judge.searched, self._design.effort, self._problem.rng, self._control
+        rng, may_be_relative = self._problem.rng, self._problem.data.sigma is None
+        search = FormulaSearch(rows, inputs, names, self._units, Poles(rows, inputs, rng))
+        finalists = search.finalists(
+            self._validator.searched, may_be_relative, self._design.effort, rng, self._control
         )
         # A row beyond the sample can lie outside a formula's domain. A constant has none.
         first = next(
@@ -158,7 +150,7 @@ class _Fitting:
 
     def _strongest(self, inputs: list[int]) -> list[int]:
         """By their importance in a tree of the target's ranks, which a wide range cannot sway."""
-        seen = self._problem.rows.index[self._judge.sample[self._judge.searched]]
+        seen = self._problem.rows.index[self._validator.sample[self._validator.searched]]
         table = self._problem.data.take(seen)
         tree = self._teach(replace(table, y=stats.rankdata(table.y, axis=0))).model
         ranking = [index for index in Effects(tree, table.x).ranking if index in inputs]
@@ -185,11 +177,13 @@ class _Fitting:
             count = self._alternative(other, None).size
             if count in by_size or (is_exact and count > chosen.size):
                 continue
-            if (answers := self._judge.answers(other)) is not None:
-                rows = replace(self._rows.take(self._judge.sample), softness=other.softness)
-                short = fewer_digits(other.expression, other.values, rows, *constants.DIGITS[True])
+            if (answers := self._validator.answers(other)) is not None:
+                rows = replace(self._rows.take(self._validator.sample), softness=other.softness)
+                short = fewer_digits(
+                    other.expression, other.values, rows, *constants.DIGITS["searched"]
+                )
                 by_size[count] = self._alternative(
-                    replace(other, values=short), self._judge.error(answers)
+                    replace(other, values=short), self._validator.error(answers)
                 )
         front, least = [], np.inf
         for _, each in sorted(by_size.items()):
@@ -200,8 +194,8 @@ class _Fitting:
         return [each for place, each in enumerate(front) if each.chosen or place in spaced]
 
 
-def _is_stuck(expression: Expression, values: dict[str, float], rows: Observed) -> bool:
+def _is_stuck(expression: Expression, values: dict[str, float], rows: Observations) -> bool:
     """Whether a fit explains little, or has ended where some constant has no effect."""
     if rows.loss(expression, values) > constants.STUCK:
         return True
-    return bool(Uncertainty.of(expression, values, rows).is_unknown.any())
+    return bool(Covariance.of(expression, values, rows).is_unknown.any())

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import optimize
@@ -12,6 +13,11 @@ from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.formula import constants
 
 Values = dict[str, float]
+# As a share of the targets' squares, so that rounding cannot outweigh a constant's error.
+_LEAST_VARIANCE = 1e-6
+# Squares of anything larger would overflow.
+_HUGE = 1e140
+_PRECISION = 1e-14
 
 
 @dataclass(frozen=True)
@@ -25,8 +31,12 @@ class Finalist:
 
 
 @dataclass(frozen=True, eq=False)
-class Observed:
-    """Rows to fit. A `softness` makes errors relative, as it does in a `Sample`."""
+class Observations:
+    """Rows to fit.
+
+    With a `softness`, a value and its target are compared as asinh(value / softness). Errors are
+    then relative wherever values are larger than that.
+    """
 
     x: Floats
     y: Floats
@@ -36,18 +46,27 @@ class Observed:
     def __len__(self) -> int:
         return len(self.y)
 
-    def take(self, rows: Ints) -> "Observed":
+    def take(self, rows: Ints | slice) -> Self:
         return replace(self, x=self.x[rows], y=self.y[rows], weights=self.weights[rows])
 
     def _compared(self, values: Floats) -> Floats:
         return np.arcsinh(values / self.softness) if self.softness else values
 
+    def stretch(self, values: Floats) -> Floats:
+        """How far each value must move for its error to change by 1."""
+        return np.hypot(self.softness, values) if self.softness else np.ones(len(values))
+
+    @cached_property
+    def goals(self) -> Floats:
+        return self._compared(self.y)
+
     @cached_property
     def spread(self) -> float:
         """The root of a constant's sum of squares. Errors are given in this unit."""
-        goals = self._compared(self.y)
-        goals = goals / (unit := np.abs(goals).max() or 1.0)
-        squares = (goals - np.average(goals, weights=self.weights)) ** 2 + 1e-6 * goals**2
+        goals = self.goals / (unit := np.abs(self.goals).max() or 1.0)
+        squares = (
+            goals - np.average(goals, weights=self.weights)
+        ) ** 2 + _LEAST_VARIANCE * goals**2
         return float(np.sqrt(self.weights @ squares) * unit) or 1.0
 
     @cached_property
@@ -55,7 +74,7 @@ class Observed:
         return np.sqrt(self.weights) / self.spread
 
     def errors(self, predictions: Floats) -> Floats:
-        return (self._compared(predictions) - self._compared(self.y)) * self.roots
+        return (self._compared(predictions) - self.goals) * self.roots
 
     @np.errstate(all="ignore")
     def loss(self, expression: Expression, values: Values) -> float:
@@ -75,16 +94,17 @@ class Observed:
     def jacobian(self, expression: Expression, values: Values) -> Floats:
         """Of the errors: [rows, constants]."""
         found, slopes = derivatives(expression, self.x, values, list(values))
-        spans = np.hypot(self.softness, found) if self.softness else 1
-        return np.asarray((slopes * (self.roots / spans)[:, None]).clip(-1e140, 1e140))
+        return np.asarray(
+            (slopes * (self.roots / self.stretch(found))[:, None]).clip(-_HUGE, _HUGE)
+        )
 
 
 @np.errstate(all="ignore")
 def refined(
-    expression: Expression, start: Values, rows: Observed, steps: int = constants.FINAL_STEPS
+    expression: Expression, start: Values, rows: Observations, steps: int = constants.FINAL_STEPS
 ) -> Values:
     """By a trust region, which steps back from where the expression has no value."""
-    if not start or not rows.loss(expression, start) < 1e200:
+    if not start or not rows.loss(expression, start) < _HUGE:
         return start
     units = np.array([abs(value) or 1.0 for value in start.values()])
 
@@ -95,6 +115,6 @@ def refined(
         lambda point: rows.errors(evaluate(expression, rows.x, values_at(point))),
         np.array([*start.values()]) / units,
         lambda point: rows.jacobian(expression, values_at(point)) * units,
-        x_scale="jac", ftol=1e-14, xtol=1e-15, gtol=None, max_nfev=steps,
+        x_scale="jac", ftol=_PRECISION, xtol=_PRECISION / 10, gtol=None, max_nfev=steps,
     )  # fmt: skip
     return min(values_at(found.x), start, key=lambda values: rows.loss(expression, values))

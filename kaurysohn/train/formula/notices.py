@@ -11,8 +11,8 @@ from kaurysohn.model.expression.nodes import Expression
 from kaurysohn.model.parts.formula import Findings
 from kaurysohn.support.arrays import Ints
 from kaurysohn.train.formula import constants
-from kaurysohn.train.formula.least_squares import Observed, Values
-from kaurysohn.train.formula.uncertainty import Uncertainty
+from kaurysohn.train.formula.covariance import Covariance
+from kaurysohn.train.formula.least_squares import Observations, Values
 
 POLE = (
     "Between the training rows, the formula has a pole, rises far past every target, or has no "
@@ -25,7 +25,7 @@ UNBALANCED = (
 OTHER_START = "The starting values led to a poor fit, so others were searched for, and did better."
 
 
-def undefined(expression: Expression, values: Values, rows: Observed, places: Ints) -> str:
+def undefined(expression: Expression, values: Values, rows: Observations, places: Ints) -> str:
     lacking = np.flatnonzero(np.isnan(evaluate(expression, rows.x, values)))
     where = (
         f"{len(lacking):,} row(s), such as data row {places[lacking].min() + 1:,},"
@@ -39,8 +39,8 @@ def undefined(expression: Expression, values: Values, rows: Observed, places: In
     )
 
 
-def doubts(findings: Findings, uncertainty: Uncertainty) -> Iterator[str]:
-    for names in uncertainty.confounded()[:5]:
+def doubts(findings: Findings, covariance: Covariance) -> Iterator[str]:
+    for names in covariance.confounded()[:5]:
         if names[1:]:
             yield (
                 f"The constants {listing(names)} cannot be told apart: a change in one is made up "
@@ -51,13 +51,13 @@ def doubts(findings: Findings, uncertainty: Uncertainty) -> Iterator[str]:
                 f"The constant {quote(names[0])} has no effect on these rows, so its value means "
                 "nothing."
             )
-    if uncertainty.values and not uncertainty.freedom and findings.chi_squared is None:
+    if covariance.values and not covariance.freedom and findings.chi_squared is None:
         yield (
             "There are only as many rows as constants, so nothing tests the formula, and there "
             "are no standard errors."
         )
-    if findings.chi_squared is not None and uncertainty.freedom:
-        chance = stats.chi2.sf(findings.chi_squared, uncertainty.freedom)
+    if findings.chi_squared is not None and covariance.freedom:
+        chance = stats.chi2.sf(findings.chi_squared, covariance.freedom)
         if min(chance, 1 - chance) < constants.IMPLAUSIBLE:
             cause = (
                 "the formula misses something, or sigma is too small"
@@ -65,7 +65,7 @@ def doubts(findings: Findings, uncertainty: Uncertainty) -> Iterator[str]:
                 else "sigma is too large"
             )
             yield (
-                f"Chi-squared is {findings.chi_squared:.4g} for {uncertainty.freedom:,} degrees "
+                f"Chi-squared is {findings.chi_squared:.4g} for {covariance.freedom:,} degrees "
                 f"of freedom, so {cause}. The standard errors take sigma as it was given."
             )
     if findings.approximation:

@@ -8,33 +8,29 @@ from scipy import stats
 from kaurysohn.model.expression.arithmetic import evaluate
 from kaurysohn.model.expression.nodes import Call, Expression, call, input_numbers, walk
 from kaurysohn.train.formula import constants
-from kaurysohn.train.formula.least_squares import Observed, Values
+from kaurysohn.train.formula.least_squares import Observations, Values
 
 
 class Poles:
     """It probes lines between rows. If the inputs look independent, it also mixes their values."""
 
     @np.errstate(all="ignore")
-    def __init__(self, rows: Observed, inputs: list[int], rng: np.random.Generator) -> None:
+    def __init__(self, rows: Observations, inputs: list[int], rng: np.random.Generator) -> None:
         self._middle, self._span = float(np.median(rows.y)), float(np.ptp(rows.y))
         first, second = (rows.x[rng.integers(len(rows), size=constants.PROBES)] for _ in range(2))
         ranks = stats.rankdata(first[:, inputs], axis=0)
-        ranks = (ranks - ranks.mean(axis=0)) / (ranks.std(axis=0) + 1e-9)
+        ranks = (ranks - ranks.mean(axis=0)) / ranks.std(axis=0).clip(1)
         if (np.abs(np.triu(ranks.T @ ranks, 1)) < constants.INDEPENDENT * len(ranks)).all():
             second = rng.permuted(second, axis=0)
         low, high = np.fmin.reduce(rows.x), np.fmax.reduce(rows.x)
         margins = constants.MARGIN * (high - low)
         # An input that keeps one sign is taken to be unable to change it.
-        ends = (
-            np.where(low < 0, low - margins, np.maximum(low - margins, low / 2)),
-            np.where(high > 0, high + margins, np.minimum(high + margins, high / 2)),
-        )
-        self._beyond = ends[0] + (rows.x - low) * (ends[1] - ends[0]) / np.where(
-            high > low, high - low, 1
-        )
-        self._probes = np.vstack(
-            [first, second, first + rng.random((len(first), 1)) * (second - first)]
-        )
+        lowest = np.where(low < 0, low - margins, np.maximum(low - margins, low / 2))
+        highest = np.where(high > 0, high + margins, np.minimum(high + margins, high / 2))
+        shares = (rows.x - low) / np.where(high > low, high - low, 1)
+        self._beyond = lowest + shares * (highest - lowest)
+        between = first + rng.random((len(first), 1)) * (second - first)
+        self._probes = np.vstack([first, second, between])
 
     @np.errstate(all="ignore")
     def are_in(self, expression: Expression, values: Values) -> bool:
@@ -62,7 +58,7 @@ class Poles:
             is_low = evaluate(divisor, middle, values)[:, None] < 0
             low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)
             seen += [evaluate(expression, low, values)] if step % 15 == 0 else []
-        return not (np.abs(seen[1] - seen[0]) < 0.1 * self._span).all()
+        return not (np.abs(seen[1] - seen[0]) < self._span / 10).all()
 
 
 def _divisors(expression: Expression) -> Iterator[Expression]:

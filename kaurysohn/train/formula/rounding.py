@@ -11,8 +11,8 @@ from kaurysohn.model.expression.arithmetic import evaluate
 from kaurysohn.model.expression.nodes import Expression
 from kaurysohn.support.arrays import Floats
 from kaurysohn.train.formula import constants
-from kaurysohn.train.formula.least_squares import Observed, Values
-from kaurysohn.train.formula.uncertainty import Uncertainty
+from kaurysohn.train.formula.covariance import Covariance
+from kaurysohn.train.formula.least_squares import Observations, Values
 
 
 class Round(NamedTuple):
@@ -53,46 +53,42 @@ def _round_numbers() -> tuple[list[Round], Floats, Floats]:
     return each, np.array([r.value for r in each]), np.array(costs)
 
 
-def round_numbers(
-    uncertainty: Uncertainty, names: Collection[str]
-) -> tuple[dict[str, Round], float]:
+def round_numbers(covariance: Covariance, names: Collection[str]) -> tuple[dict[str, Round], float]:
     """For some of these constants, and the nats that this saves.
 
     The saving is the logarithm of the Savage-Dickey ratio. Each choice moves the other constants.
     """
     each, goals, costs = _round_numbers()
-    order, scales = list(uncertainty.values), uncertainty.scales
-    values, covariance = np.array([*uncertainty.values.values()]), uncertainty.covariance.copy()
-    waiting = [order.index(name) for name in names if not uncertainty.is_unknown[order.index(name)]]
+    order, scales = list(covariance.values), covariance.scales
+    values, matrix = np.array([*covariance.values.values()]), covariance.matrix.copy()
+    waiting = [order.index(name) for name in names if not covariance.is_unknown[order.index(name)]]
     chosen, saved = {}, 0.0
     while waiting:
-        errors = np.sqrt(np.diag(covariance).clip(0)[waiting, None]) * scales[waiting, None]
-        errors = np.maximum(errors, 1e-14 * np.abs(values[waiting, None]))
+        errors = np.sqrt(np.diag(matrix).clip(0)[waiting, None]) * scales[waiting, None]
+        errors = np.maximum(errors, 64 * np.spacing(np.abs(values[waiting, None])))
         misses = ((goals - values[waiting, None]) / errors) ** 2
-        gains = (
-            np.log(constants.LOG_RANGE * goals / (errors * (2 * np.pi) ** 0.5)) - costs - misses / 2
-        )
+        log_densities = -np.log(errors * np.sqrt(2 * np.pi)) - misses / 2
+        gains = log_densities + np.log(constants.LOG_RANGE * goals) - costs
         gains = np.where(misses < constants.MOST_MISS**2, gains, 0)
         row, choice = divmod(int(np.argmax(gains)), len(goals))
         if not gains[row, choice] > 0:
             break
-        place, saved = waiting.pop(row), saved + float(gains[row, choice])
-        chosen[order[place]], column = (
-            each[choice],
-            covariance[place] / (covariance[place, place] or 1),
-        )
+        place = waiting.pop(row)
+        chosen[order[place]] = each[choice]
+        saved += float(gains[row, choice])
+        column = matrix[place] / (matrix[place, place] or 1)
         values += column * scales * (goals[choice] - values[place]) / scales[place]
-        covariance -= np.outer(column, covariance[place])
+        matrix -= np.outer(column, matrix[place])
     return chosen, saved
 
 
 @np.errstate(all="ignore")
 def fewer_digits(
-    expression: Expression, values: Values, rows: Observed, least: int, share: float
+    expression: Expression, values: Values, rows: Observations, least: int, share: float
 ) -> Values:
     """The fewest, from `least`, that move the predictions by at most this share of the errors."""
     exact = rows.errors(evaluate(expression, rows.x, values))
-    bound = max(share**2 * float(exact @ exact), constants.EXACT)
+    bound = max(share**2 * float(exact @ exact), constants.LEAST_LOSS)
     for digits in range(least, 16):
         short = {name: float(f"{value:.{digits}g}") for name, value in values.items()}
         if np.sum((rows.errors(evaluate(expression, rows.x, short)) - exact) ** 2) <= bound:

@@ -24,7 +24,16 @@ from kaurysohn.model.expression.nodes import (
 from kaurysohn.support.arrays import Floats
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.formula import constants
-from kaurysohn.train.formula.least_squares import Observed, Values, refined
+from kaurysohn.train.formula.constants import CHANCES, SCATTER
+from kaurysohn.train.formula.least_squares import Observations, Values, refined
+
+# Levenberg-Marquardt's damping: at first, at least and at most, and its factors.
+_DAMPING, _RIDGE, _MOST_DAMPING, _AFTER_GAIN, _AFTER_LOSS = 1e-2, 1e-14, 1e6, 0.15, 8
+# Losses within this share are those of one minimum.
+_TIE = 1e-6
+_HUGE = 1e150
+# In radians over the range of the rows, which is a ninth of the width of a peak.
+_FREQUENCY_STEP = 0.7
 
 
 def linear_constants(expression: Expression) -> list[str]:
@@ -50,7 +59,7 @@ def linear_constants(expression: Expression) -> list[str]:
 class _Projection:
     """A point has the values of the `others`, and points stand in the rows of an array."""
 
-    def __init__(self, expression: Expression, rows: Observed) -> None:
+    def __init__(self, expression: Expression, rows: Observations) -> None:
         self._expression, self._rows, self.linear = expression, rows, linear_constants(expression)
         self.others = [name for name in constant_names(expression) if name not in self.linear]
 
@@ -64,31 +73,27 @@ class _Projection:
 
     def projected(self, points: Floats) -> tuple[Floats, Floats]:
         """The best linear constants for each point, and its loss with those."""
-        errors, slopes = self._linearised(
-            points, np.zeros((len(points), len(self.linear))), self.linear
-        )
-        linear = _steps(errors, slopes, np.full((len(points), len(self.linear)), 1e-14))
+        zeros = np.zeros((len(points), len(self.linear)))
+        errors, slopes = self._linearised(points, zeros, self.linear)
+        linear = _steps(errors, slopes, zeros)
         losses = ((errors + np.einsum("prk,pk->pr", slopes, linear)) ** 2).sum(axis=1)
         return linear, np.nan_to_num(losses, nan=np.inf, posinf=np.inf)
 
     def improved(self, points: Floats, steps: int) -> tuple[Floats, Floats]:
         """By Levenberg-Marquardt. Gives the points, and their losses."""
-        (linear, losses), count = self.projected(points), len(self.others)
-        dampings, is_damped = (
-            np.full(len(points), 1e-2),
-            np.arange(count + len(self.linear)) < count,
-        )
+        linear, losses = self.projected(points)
+        count, dampings = len(self.others), np.full(len(points), _DAMPING)
+        is_damped = np.arange(count + len(self.linear)) < count
         for _ in range(steps):
             errors, slopes = self._linearised(points, linear, self.others + self.linear)
-            trials = (
-                points + _steps(errors, slopes, np.outer(dampings, is_damped) + 1e-14)[:, :count]
-            )
+            trials = points + _steps(errors, slopes, np.outer(dampings, is_damped))[:, :count]
             new_linear, new = self.projected(trials)
             gains = new < losses
             points = np.where(gains[:, None], trials, points)
             linear = np.where(gains[:, None], new_linear, linear)
-            losses, dampings = np.minimum(new, losses), dampings * np.where(gains, 0.15, 8)
-            if (dampings > 1e6).all():
+            losses = np.minimum(new, losses)
+            dampings *= np.where(gains, _AFTER_GAIN, _AFTER_LOSS)
+            if (dampings > _MOST_DAMPING).all():
                 break
         return points, losses
 
@@ -104,21 +109,22 @@ def _steps(errors: Floats, slopes: Floats, dampings: Floats) -> Floats:
     scales = np.abs(slopes).max(axis=1, keepdims=True)
     slopes = np.nan_to_num(slopes / scales)
     normal = slopes.transpose(0, 2, 1) @ slopes
-    normal += np.eye(slopes.shape[2]) * (dampings * np.einsum("pkk->pk", normal).clip(1))[:, None]
-    pulls = slopes.transpose(0, 2, 1) @ np.nan_to_num(errors).clip(-1e150, 1e150)[..., None]
+    ridges = (dampings + _RIDGE) * np.einsum("pkk->pk", normal).clip(1)
+    normal += np.eye(slopes.shape[2]) * ridges[:, None]
+    pulls = slopes.transpose(0, 2, 1) @ np.nan_to_num(errors).clip(-_HUGE, _HUGE)[..., None]
     return np.nan_to_num(-np.linalg.solve(normal, pulls)[..., 0] / scales[:, 0], posinf=0, neginf=0)
 
 
 class _Draws:
     """Values of the kinds that constants have: rates, widths, places, exponents and periods."""
 
-    def __init__(self, expression: Expression, rows: Observed, rng: np.random.Generator) -> None:
+    def __init__(
+        self, expression: Expression, rows: Observations, rng: np.random.Generator
+    ) -> None:
         self._rng, self._x = rng, rows.x[:, input_numbers(expression)]
         sizes = np.concatenate([np.ptp(self._x, axis=0), np.median(np.abs(self._x), axis=0)])
-        sizes, height = (
-            np.append(sizes[sizes > 0], [1.0] * (not sizes.any())),
-            np.abs(rows.y).max() or 1,
-        )
+        sizes = sizes[sizes > 0] if sizes.any() else np.ones(1)
+        height = np.abs(rows.y).max() or 1
         powers = np.array([0, 0, 0, 1, 1, 1, -1, -1, -1, 2, -2, -3])
         self._scales = np.append(sizes[:, None] ** powers, [height, 1 / height] * len(sizes))
         has_wave = any(
@@ -130,25 +136,22 @@ class _Draws:
 
     def __call__(self, *shape: int) -> Floats:
         rng, kinds = self._rng, self._rng.random(shape)
-        drawn = rng.choice(self._scales, shape) * 10 ** rng.normal(0, 0.7, shape)
+        scales = rng.choice(self._scales, shape) * 10 ** rng.normal(0, SCATTER["decades"], shape)
+        places = rng.choice(self._x.ravel() if self._x.size else [1.0], shape)
+        places *= rng.normal(1, SCATTER["place"], shape)
         drawn = np.where(
-            kinds < 0.2,
-            rng.choice(self._x.ravel() if self._x.size else [1.0], shape)
-            * rng.normal(1, 0.003, shape),
-            drawn * rng.choice([1, 1, 1, -1], shape),
+            kinds < CHANCES["place"], places, scales * rng.choice([1, 1, 1, -1], shape)
         )
-        return (
-            np.where(kinds > 0.65, rng.choice(self._waves, shape), drawn)
-            if len(self._waves)
-            else drawn
-        )
+        if len(self._waves):
+            return np.where(kinds > 1 - CHANCES["wave"], rng.choice(self._waves, shape), drawn)
+        return drawn
 
 
 def _waves(x: Floats, y: Floats) -> Floats:
     """The strongest peaks of the Lomb-Scargle periodogram, as frequencies and as periods."""
     if not (span := np.ptp(x)) or len(np.unique(x)) < 4:
         return np.zeros(0)
-    grid = np.arange(2, np.pi * len(np.unique(x)), 0.7)
+    grid = np.arange(2, np.pi * len(np.unique(x)), _FREQUENCY_STEP)
     level = y - np.polyval(np.polyfit(places := (x - x.mean()) / span, y, 1), places)
     power = np.nan_to_num(signal.lombscargle(places, level / (np.abs(level).max() or 1), grid))
     peaks = signal.find_peaks(power)[0]
@@ -157,27 +160,27 @@ def _waves(x: Floats, y: Floats) -> Floats:
 
 
 @np.errstate(all="ignore")
-def from_start(expression: Expression, start: Values, rows: Observed) -> Values:
+def from_start(expression: Expression, start: Values, rows: Observations) -> Values:
     """The minimum that is near a whole set of starting values."""
     projection = _Projection(expression, rows)
     point = np.array([[start[name] for name in projection.others]])
     starts = [
         start,
-        projection.values(projection.improved(point, constants.PROJECTED_STEPS * 8)[0][0]),
+        projection.values(projection.improved(point, 8 * constants.POLISHING_STEPS)[0][0]),
     ]
     direct, projected = (refined(expression, each, rows) for each in starts)
-    is_better = rows.loss(expression, projected) < (1 - 1e-7) * rows.loss(expression, direct)
+    is_better = rows.loss(expression, projected) < (1 - _TIE / 10) * rows.loss(expression, direct)
     return projected if is_better else direct
 
 
 @np.errstate(all="ignore")
 def from_anywhere(
-    expression: Expression, hints: Mapping[str, float], rows: Observed, effort: float,
+    expression: Expression, hints: Mapping[str, float], rows: Observations, effort: float,
     rng: np.random.Generator, control: Control,
 ) -> Values:  # fmt: skip
     """The best minimum that is found. Most draws keep the `hints`."""
     # The first rows keep their spacing, which a periodogram needs.
-    draws = _Draws(expression, rows.take(np.arange(min(len(rows), 4 * constants.START_ROWS))), rng)
+    draws = _Draws(expression, rows.take(slice(4 * constants.START_ROWS)), rng)
     few = rows.take(rng.permutation(len(rows))[: constants.START_ROWS])
     projection = _Projection(expression, few)
     if not (count := len(projection.others)):
@@ -189,24 +192,23 @@ def from_anywhere(
     for generation in range(generations):
         control.tick(generation / generations)
         points = draws(constants.DRAWS, count)
-        is_hinted = np.isfinite(given) & (rng.random((len(points), 1)) < 0.8)
+        is_hinted = np.isfinite(given) & (rng.random((len(points), 1)) < CHANCES["hints"])
         points = np.where(is_hinted, given, points)
-        is_kept = (rng.random(points.shape) > 1.5 / count) & (rng.random((len(points), 1)) < 0.6)
-        parents = best[np.minimum(rng.geometric(0.4, len(points)) - 1, len(best) - 1)]
-        points = np.where(
-            is_kept & (generation > 0) & ~is_kept.all(axis=1, keepdims=True), parents, points
-        )
+        # A child keeps all but one or two of its parent's values.
+        is_kept = rng.random(points.shape) > 3 / 2 / count
+        is_kept &= rng.random((len(points), 1)) < CHANCES["parent"]
+        is_kept &= ~is_kept.all(axis=1, keepdims=True)
+        parents = rng.geometric(CHANCES["best parent"], len(points)).clip(max=len(best)) - 1
+        if generation:
+            points = np.where(is_kept, best[parents], points)
         ranked = _distinct(points, projection.projected(points)[1])[0]
         # The best draws are often alike, so others are fitted too.
-        ranks = (
-            np.geomspace(1, len(ranked) / 3 + 1, constants.FITTED_DRAWS).astype(int)
-            + np.arange(constants.FITTED_DRAWS)
-            - 1
-        )
+        ranks = np.geomspace(1, len(ranked) / 3 + 1, constants.FITTED_DRAWS).astype(int) - 1
+        ranks += np.arange(constants.FITTED_DRAWS)
         chosen = np.vstack([best[:3], ranked[ranks.clip(max=len(ranked) - 1)]])
-        points, new = projection.improved(chosen, constants.PROJECTED_STEPS)
+        points, new = projection.improved(chosen, constants.POLISHING_STEPS)
         best, losses = np.vstack([points, best[3:]]), np.append(new, losses[3:])
-        is_near = losses <= losses.min() * (1 + 1e-6) + constants.EXACT
+        is_near = losses <= losses.min() * (1 + _TIE) + constants.LEAST_LOSS
         plainest = min(
             best[is_near], key=lambda point: _wildness(expression, projection.values(point), few)
         )
@@ -215,18 +217,17 @@ def from_anywhere(
     found = [refined(expression, projection.values(point), rows) for point in best[:3]]
     first = rows.loss(expression, found[0])
     better = min(found, key=lambda values: rows.loss(expression, values))
-    return better if rows.loss(expression, better) < (1 - 1e-7) * first else found[0]
+    return better if rows.loss(expression, better) < (1 - _TIE / 10) * first else found[0]
 
 
 def _distinct(points: Floats, losses: Floats) -> tuple[Floats, Floats]:
     """From the best, with one point for each loss."""
-    order = np.unique(np.log(losses + 1e-300).round(4), return_index=True)[1]
+    order = np.unique(np.log(losses + _HUGE**-2).round(4), return_index=True)[1]
     return points[order], losses[order]
 
 
-def _wildness(expression: Expression, values: Values, rows: Observed) -> float:
+def _wildness(expression: Expression, values: Values, rows: Observations) -> float:
     """Of equal fits, the best is no alias of a slower wave, and has the fewest minus signs."""
     pulls = np.linalg.norm(rows.jacobian(expression, values), axis=0) * np.abs([*values.values()])
-    return float(np.nan_to_num(np.log1p(pulls).sum(), nan=np.inf)) + 0.2 * sum(
-        v < 0 for v in values.values()
-    )
+    minus_signs = sum(value < 0 for value in values.values())
+    return float(np.nan_to_num(np.log1p(pulls).sum(), nan=np.inf)) + minus_signs / 5

@@ -1,4 +1,4 @@
-"""Physical units, by Pint: the dimensionless groups of the inputs, and the units of constants."""
+"""Physical units, by Pint: those of a formula's constants, and whether it balances."""
 
 import re
 from collections.abc import Mapping
@@ -6,7 +6,6 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from kaurysohn.columns.schema import Schema, find_column
 from kaurysohn.errors import InputError, import_extra, listing, quote, shell_word
@@ -26,6 +25,7 @@ from kaurysohn.train.formula.least_squares import Values
 _TOWER = re.compile(
     r"[\d)]\s*(\*\*|\^).*(\*\*|\^)|(\*\*|\^)[\s(+-]*[\d.]{5}|(\*\*|\^)[\s(+-]*[\d.]+e"
 )
+_ROUNDING = 1e-6
 
 
 @cache
@@ -86,15 +86,6 @@ class Units:
             [[k.get(base, 0.0) for k in kinds] for base in bases], float
         ).reshape(len(bases), len(kinds))
 
-    def groups(self, inputs: list[int]) -> tuple[Floats, Floats] | None:
-        """The powers of these inputs that give the target's unit, and those that give none."""
-        matrix = self._dimensions @ np.array([self._inputs[index] for index in inputs]).T
-        if not matrix.any():
-            return None
-        wanted = self._dimensions @ self._target
-        unit, groups = np.linalg.lstsq(matrix, wanted, rcond=None)[0], linalg.null_space(matrix).T
-        return (unit, groups) if len(groups) and np.allclose(matrix @ unit, wanted) else None
-
     def balance(self, expression: Expression, values: Values) -> Balance:
         """Solves for the constants' units. Each equation is (powers of those, a known unit) = 1."""
         names, equations = constant_names(expression), list[Floats]()
@@ -126,27 +117,25 @@ class Units:
             if _rank(np.vstack([kept, equation])[:, :count]) > len(kept):
                 kept = np.vstack([kept, equation])
             else:
-                left = equation[count:] + equation[:count] @ _solution(kept, count)
-                faults += not np.allclose(self._dimensions @ left, 0, atol=1e-6)
+                mismatch = equation[count:] + equation[:count] @ _solution(kept, count)
+                faults += not self._is_dimensionless(mismatch)
         solution, units, dimensional = _solution(kept, count), {}, set()
         for name, vector, one in zip(names, solution, np.eye(count), strict=True):
             if _rank(np.vstack([kept[:, :count], one])) == len(kept):
                 units[name] = self._text(vector)
-                dimensional |= (
-                    {name}
-                    if units[name] != "1" and np.abs(self._dimensions @ vector).sum() > 1e-6
-                    else set()
-                )
+                if not self._is_dimensionless(vector):
+                    dimensional.add(name)
         return Balance(units, dimensional, faults)
+
+    def _is_dimensionless(self, vector: Floats) -> bool:
+        return bool(np.abs(self._dimensions @ vector).sum() < _ROUNDING)
 
     def _text(self, vector: Floats) -> str:
         """Such as kg*m/s^2. Units that cancel, as N against kg*m/s^2 does, are 1."""
-        registry, powers = (
-            _registry(),
-            dict(zip(self._names, vector.round(4).tolist(), strict=True)),
-        )
+        registry = _registry()
+        powers = dict(zip(self._names, vector.round(4).tolist(), strict=True))
         sizes = [np.log(registry.get_base_units(name)[0] or 1) for name in powers]
-        if np.abs(self._dimensions @ vector).sum() + abs(vector @ sizes) < 1e-6:
+        if self._is_dimensionless(vector) and abs(vector @ sizes) < _ROUNDING:
             return "1"
 
         def side(sign: int) -> list[str]:
@@ -158,7 +147,7 @@ class Units:
 
 
 def _rank(matrix: Floats) -> int:
-    return int(np.linalg.matrix_rank(matrix, 1e-9)) if matrix.size else 0
+    return int(np.linalg.matrix_rank(matrix, _ROUNDING)) if matrix.size else 0
 
 
 def _solution(equations: Floats, count: int) -> Floats:

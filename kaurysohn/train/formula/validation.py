@@ -12,31 +12,33 @@ from kaurysohn.model.model import Model
 from kaurysohn.model.uncertainty.residuals import Residuals, Widths
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints
+from kaurysohn.train.common.assessment import held_out_error
 from kaurysohn.train.common.holdout import hold_out
 from kaurysohn.train.common.problem import Fit, Problem, Validation
 from kaurysohn.train.common.widths import calibrated
 from kaurysohn.train.formula import constants
-from kaurysohn.train.formula.least_squares import Finalist, Observed, refined
+from kaurysohn.train.formula.least_squares import Finalist, Observations, refined
 
 # Fits the default tree.
 Teach = Callable[[Dataset], Fit[Model]]
+_HUGE = 1e150
 
 
-class Judge:
+class Validator:
     """`rows` are the problem's, and `sample` the places among them that are looked at.
 
-    A search on enough rows never sees one quarter of the sample, which then judges it. Otherwise
+    A search on enough rows never sees one quarter of the sample, which then validates it. Otherwise
     every row is held out in turn, but only from the fit of the constants.
     """
 
-    def __init__(self, problem: Problem, rows: Observed, is_search: bool) -> None:
+    def __init__(self, problem: Problem, rows: Observations, is_search: bool) -> None:
         self._problem, self._rows = problem, rows
         self._held = held = hold_out(problem.data, problem.rows, problem.rng)
         if held.folds.max() < 0:
             self._held = held = replace(held, folds=np.arange(len(rows)), count=len(rows))
-        self.sample: Ints = problem.rng.permutation(len(rows))[: constants.JUDGED_ROWS]
-        parts = held.folds[self.sample]
-        self._folds = parts if held.count == len(rows) else parts % 4
+        self.sample: Ints = problem.rng.permutation(len(rows))[: constants.VALIDATED_ROWS]
+        folds = held.folds[self.sample]
+        self._folds = folds if held.count == len(rows) else folds % 4
         self.hides = is_search and len(rows) >= constants.HIDING_ROWS and bool(np.ptp(self._folds))
         self._is_member = self._folds == self._folds.min() if self.hides else self._folds >= 0
         self.members = self.sample[self._is_member]
@@ -44,7 +46,7 @@ class Judge:
     @property
     def searched(self) -> Ints:
         """The places in `sample` that a search may see."""
-        return np.flatnonzero(~(self._is_member & self.hides))[: constants.MOST_ROWS]
+        return np.flatnonzero(~(self._is_member & self.hides))[: constants.SEARCHED_ROWS]
 
     def answers(self, finalist: Finalist) -> Floats | None:
         """For the `members`. There are none if a fold has too few rows for the constants."""
@@ -57,34 +59,31 @@ class Judge:
                 finalist.expression, finalist.values, rows.take(others), constants.POLISHING_STEPS
             )
             answers[inside] = evaluate(finalist.expression, rows.x[self.sample[inside]], values)
-        # As in scoring, a row outside the domain counts as if the mean had been predicted.
-        answers = answers[self._is_member]
-        return np.where(
-            np.abs(answers) <= limits.FORMULA_MAGNITUDE,
-            answers,
-            np.average(rows.y, weights=rows.weights),
-        )
+            # As in scoring, a row outside the domain gets the median prediction.
+            is_undefined = inside & ~(np.abs(answers) <= limits.FORMULA_MAGNITUDE)
+            if is_undefined.any():
+                fitted = evaluate(finalist.expression, rows.x[others], values)
+                answers[is_undefined] = np.median(np.nan_to_num(fitted))
+        return answers[self._is_member]
+
+    def validation(self, answers: Floats, among: Ints | slice = slice(None)) -> Validation:
+        return Validation(self._problem, self._held, self.members[among], answers[:, None])
 
     def error(self, answers: Floats, among: Ints | slice = slice(None)) -> float:
-        members, data = self.members[among], self._problem.data
-        index, errors = self._held.rows.index[members], self._rows.y[members] - answers
-        exposure = 1 if data.exposure is None else data.exposure[index]
-        weights = self._held.rows.weights[members] / exposure
-        return float(np.sqrt(np.average((errors * exposure) ** 2, weights=weights)))
-
-    def validation(self, answers: Floats) -> Validation:
-        return Validation(self._problem, self._held, self.members, answers[:, None])
+        return held_out_error(self.validation(answers, among))
 
     def residuals(self, answers: Floats, softness: float) -> Residuals | None:
         """Relative errors give intervals in proportion to the prediction, however large that is."""
         errors = self._rows.y[self.members] - answers
         if not softness or self._problem.data.exposure is not None or self._held.groups == 1:
             return calibrated(self._problem, self._held, self.members, errors[:, None])
-        nodes = np.array([-1e150, -softness, softness, 1e150])
+        nodes = np.array([-_HUGE, -softness, softness, _HUGE])
         widths = Widths(
             nodes, np.abs(nodes), np.abs(nodes), {}, bool(self._rows.y.min() >= 0), False
         )
-        shares = np.maximum(np.abs(errors) / np.maximum(np.abs(answers), softness), 1e-11)
+        shares = np.maximum(
+            np.abs(errors) / np.maximum(np.abs(answers), softness), constants.ROUNDING
+        )
         shares = np.copysign(shares, errors)
         count = min(len(shares), self._held.groups or len(shares))
         return replace(Residuals.of(shares[:, None]), count=count, widths=(widths,))
@@ -107,5 +106,6 @@ class Judge:
         if len(both) < 2 or not (error := self.error(rival, ours)):
             return None, False
         gaps = (np.abs(answers[ours] - y) - np.abs(rival - y)) / error
-        ratio, is_sure = self.error(answers[ours], ours) / error, gaps.mean() > 2 * stats.sem(gaps)
+        ratio = self.error(answers[ours], ours) / error
+        is_sure = gaps.mean() > 2 * stats.sem(gaps)
         return ratio, bool(ratio > constants.CLEARLY_WORSE and is_sure)

@@ -1,21 +1,26 @@
 """The search's own form of a formula, against NumPy and against the expression that spells it."""
 
+from contextlib import suppress
 from random import Random
 
 import numpy as np
 import pytest
 
 from kaurysohn.model.expression.arithmetic import evaluate
-from kaurysohn.train.formula import elementary
-from kaurysohn.train.formula.dictionary import Dictionary, power_law
-from kaurysohn.train.formula.evaluation import backward, forward, workspace
-from kaurysohn.train.formula.moves import Moves
-from kaurysohn.train.formula.program import Program, values_of
-from kaurysohn.train.formula.sample import Sample
-from kaurysohn.train.formula.spelling import Spelling, in_own_units
-from kaurysohn.train.formula.symmetries import from_gradients
-from kaurysohn.train.formula.terms import FUNCTION_NAMES, GROUP, SIN, Factor, Term
-from kaurysohn.train.formula.tidy import tidied
+from kaurysohn.train.formula.search import evaluation
+from kaurysohn.train.formula.search.evaluation import backward, forward, workspace
+from kaurysohn.train.formula.search.finalists import Writer, in_table_units
+from kaurysohn.train.formula.search.fitting import Program, Sample
+from kaurysohn.train.formula.search.moves import Moves
+from kaurysohn.train.formula.search.substitutions import from_gradients, power_law
+from kaurysohn.train.formula.search.terms import (
+    FUNCTION_NAMES,
+    GROUP,
+    SIN,
+    Factor,
+    Term,
+    simplified,
+)
 
 RNG = np.random.default_rng(0)
 X = RNG.uniform([0.5, -2, 10], [2, 2, 30], (40, 3))
@@ -24,30 +29,31 @@ SAMPLE = Sample.of(X, X[:, 0] + X[:, 1] * X[:, 2], np.ones(len(X)))
 
 def test_the_polynomials_agree_with_numpy():
     x = np.append(RNG.uniform(-200, 200, 1000), [1e-300, np.nan])
-    elementary.exponentiate(found := x.copy())
+    evaluation.exponentiate(found := x.copy())
     np.testing.assert_allclose(found, np.exp(x), rtol=1e-15)
-    elementary.log_of_size(x, found)
+    evaluation.log_of_size(x, found)
     np.testing.assert_allclose(found, np.log(np.abs(x)), rtol=1e-15, atol=1e-15)
     for half_turns, function in ((0.0, np.sin), (0.5, np.cos)):
-        elementary.sine(x, half_turns, found)
+        evaluation.sine(x, half_turns, found)
         np.testing.assert_allclose(found, function(x), atol=1e-15)
 
 
-def tame_formulas(count=400):
-    """From chains of random moves, and with values that rounding does not swamp."""
-    luck, formula, root = Random(0), *[(power_law(SAMPLE),)] * 2
-    with np.errstate(all="ignore"):
-        moves = Moves(
-            SAMPLE, Dictionary(SAMPLE, range(len(FUNCTION_NAMES)), np.random.default_rng(0)), luck
-        )
-        for step in range(count):
-            moves.donors = [formula]
-            moved = moves.random(formula if step % 4 else root)
-            line = Program(moved).linearised(SAMPLE)
-            if (np.abs(line.values) < 1e3).all() and (np.abs(line.jacobian) < 1e3).all():
-                formula = moved
+@np.errstate(all="ignore")
+def tame_formulas(count=600):
+    """From chains of moves, and with values that rounding does not swamp."""
+    rng, formulas = Random(0), [(power_law(SAMPLE),)]
+    moves = Moves(SAMPLE, range(len(FUNCTION_NAMES)), np.random.default_rng(0))
+    for step in range(count):
+        parent = formulas[-1 if step % 5 else 0]
+        with suppress(ArithmeticError):
+            child = (
+                moves.mutated(parent) if step % 2 else rng.choice([*moves.guided(parent), parent])
+            )
+            _, jacobian, _, values = Program(child).linearised(SAMPLE)
+            if (np.abs(values) < 1e3).all() and (np.abs(jacobian) < 1e3).all():
                 # A fit would have noted which bases cross zero.
-                yield with_crossings(moved)
+                formulas.append(with_crossings(child))
+    return formulas
 
 
 def with_crossings(formula):
@@ -58,18 +64,16 @@ def with_crossings(formula):
     return tuple(term._replace(factors=tuple(map(noted, term.factors))) for term in formula)
 
 
-def test_tidying_and_spelling_keep_the_values():
-    formulas = list(tame_formulas())
+def test_simplifying_and_writing_keep_the_values():
+    formulas = tame_formulas()
     assert len(formulas) > 200
     for formula in formulas:
-        expected, tidy = values_of(formula, SAMPLE), tidied(formula)
+        expected, tidy = SAMPLE.values(formula), simplified(formula)
         if not tidy:
             assert np.abs(expected).max() < 1e-9
             continue
-        np.testing.assert_allclose(
-            values_of(tidy, SAMPLE), expected, 1e-7, 1e-9, err_msg=str(formula)
-        )
-        spelled = Spelling(in_own_units(tidy, SAMPLE), [0, 1, 2], SAMPLE.signed, [])
+        np.testing.assert_allclose(SAMPLE.values(tidy), expected, 1e-7, 1e-9, err_msg=str(formula))
+        spelled = Writer(in_table_units(tidy, SAMPLE), [0, 1, 2], SAMPLE.signed, [], {})
         found = evaluate(spelled.expression, X, spelled.values) / SAMPLE.gains
         np.testing.assert_allclose(found, expected, 1e-7, 1e-9, err_msg=str(tidy))
 

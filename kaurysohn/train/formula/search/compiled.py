@@ -10,15 +10,26 @@ import numpy as np
 
 from kaurysohn.support.arrays import Floats, Ints, Mask
 from kaurysohn.support.jit import kernel
-from kaurysohn.train.formula import constants
-from kaurysohn.train.formula.evaluation import Arrays, backward, crossings, forward, workspace
-from kaurysohn.train.formula.terms import EXP, GROUP
+from kaurysohn.train.formula.constants import LEAST_LOSS, ROUNDING
+from kaurysohn.train.formula.search import constants
+from kaurysohn.train.formula.search.evaluation import (
+    Arrays,
+    backward,
+    crossings,
+    forward,
+    workspace,
+)
+from kaurysohn.train.formula.search.terms import EXP, GROUP
 
 # Which powers a fit may move: those that are not round, all that are not zero, or all in use.
 STIFF, SPARSE, DENSE = range(3)
 _ROUND, _ROUND_COSTS = np.array([*constants.POWERS], float), np.array([*constants.POWERS.values()])
 # In an array, since Numba would compile a kernel anew for each literal that it is given.
-_STEPS = np.array([constants.SCALING_STEPS, constants.CHECKING_STEPS, constants.MOST_STEPS])
+_STEPS = np.array(constants.STEPS)
+_FIRST_DAMPING, _LEAST_DAMPING, _RETRY_DAMPING = 1e-3, 1e-14, 1e-9
+_TINY, _HUGE = 1e-200, 1e100
+# Work, in rough seconds: of a call, of a value of a term, and of a product in a matrix or a loop.
+_CALL_WORK, _VALUE_WORK, _BLAS_WORK, _LOOP_WORK = 2e-6, 2e-9, 5e-11, 1e-9
 
 
 @kernel
@@ -31,7 +42,8 @@ def _copy(source: Any, target: Any) -> None:
 def _places(free: Mask) -> Ints:
     places, count = np.empty(len(free), np.int64), 0
     for place in range(len(free)):
-        places[count], count = place, count + free[place]
+        places[count] = place
+        count += free[place]
     return places[:count]
 
 
@@ -40,7 +52,7 @@ def _normal_equations(jacobian: Floats) -> tuple[Floats, Floats]:
     """Scaled to a diagonal of ones, and those scales."""
     normal, scales = np.dot(jacobian, jacobian.T), np.empty(len(jacobian))
     for i in range(len(scales)):
-        scales[i] = 1 / math.sqrt(normal[i, i] + 1e-200)
+        scales[i] = 1 / math.sqrt(normal[i, i] + _TINY)
         for j in range(i + 1):
             normal[j, i] = normal[i, j] = normal[i, j] * scales[i] * scales[j]
     return normal, scales
@@ -85,16 +97,18 @@ def _marquardt(
     is_power = np.empty(count, np.bool_)
     for i in range(count):
         is_power[i] = places[i] % width > 0 or places[i] >= len(program[0]) * width
-    damping, slow, pace, is_new = 1e-3, 0, 1.0, True
+    damping, slow, pace, is_better = _FIRST_DAMPING, 0, 1.0, True
     normal, scales, gradient = np.empty((0, 0)), np.empty(0), np.empty(0)
     step = np.empty(count)
-    per_pass = len(sample[1]) * (len(program[0]) + 3 * len(program[1]) + 3) * 2e-9 + 1.5e-6
+    per_pass = (
+        len(sample[1]) * (len(program[0]) + 3 * len(program[1]) + 3) * _VALUE_WORK + _CALL_WORK
+    )
     for done in range(steps if count and loss < np.inf else 0):
-        if is_new:
+        if is_better:
             jacobian = backward(program, theta, free, sample, space)
             normal, scales = _normal_equations(jacobian)  # type: ignore[assignment]
             gradient = np.dot(jacobian, space[-1])
-            work[0] += jacobian.size * (count + 12) * 5e-11 + 2e-6
+            work[0] += jacobian.size * (count + 12) * _BLAS_WORK + _CALL_WORK
         for i in range(count):
             step[i] = gradient[i] * scales[i]
         reach, is_sane = 1.0, True
@@ -104,21 +118,23 @@ def _marquardt(
             reach = max(reach, abs(step[i]) / 2 * is_power[i])
         for i in range(count):
             trial[places[i]] = theta[places[i]] - step[i] / reach
-            is_sane &= abs(trial[places[i]]) < (constants.LARGEST_POWER if is_power[i] else 1e100)
+            is_sane &= abs(trial[places[i]]) < (constants.LARGEST_POWER if is_power[i] else _HUGE)
         new = forward(program, trial, sample, space) if is_sane else np.inf
-        work[0] += per_pass + count**3 * 2e-10
-        is_new = new < loss
-        slow = 0 if new < constants.SLOW_GAIN * loss else slow + (2 if is_new else 1)
-        damping = max(damping / 10, 1e-14) if is_new else max(damping * 12, 1e-9)
-        pace = math.sqrt(pace) * (new / loss if is_new else 1.0)
-        if is_new:
+        work[0] += per_pass + count**3 * _LOOP_WORK / 5
+        is_better = new < loss
+        slow = 0 if new < constants.SLOW_GAIN * loss else slow + (2 if is_better else 1)
+        damping = (
+            max(damping / 10, _LEAST_DAMPING) if is_better else max(damping * 12, _RETRY_DAMPING)
+        )
+        pace = math.sqrt(pace) * (new / loss if is_better else 1.0)
+        if is_better:
             loss = new
             _copy(trial, theta)
-        is_hopeless = done >= constants.FIRST_STEPS and loss * pace**constants.HORIZON > goal
-        if slow > 5 or is_hopeless or loss < 1e-5 * constants.EXACT:
+        is_hopeless = done >= constants.PATIENT_STEPS and loss * pace**constants.HORIZON > goal
+        if slow > constants.PATIENT_STEPS or is_hopeless or loss < LEAST_LOSS / 10**5:
             break
     work[0] += 2 * per_pass
-    return loss if is_new else forward(program, theta, sample, space)
+    return loss if is_better else forward(program, theta, sample, space)
 
 
 @kernel
@@ -160,14 +176,14 @@ def _parities(program: Arrays, width: int, signed: int, space: Arrays) -> Ints:
 
 @kernel
 def _best_rounding(
-    value: float, stiffness: float, parity: int, named: float, digits: float, refused: int
+    value: float, stiffness: float, parity: int, input_cost: float, digits: float, refused: int
 ) -> tuple[float, float, float]:
     """The gain, the round power and what it saves. `refused` is 1 for zero, and 2 for all."""
     best = 0.0, 0.0, 0.0
     for choice in range(refused - 1, len(_ROUND) if refused < 2 else 0):
-        goal, saved = (0.0, named) if choice < 0 else (_ROUND[choice], -_ROUND_COSTS[choice])
+        goal, saved = (0.0, input_cost) if choice < 0 else (_ROUND[choice], -_ROUND_COSTS[choice])
         saved += digits + constants.REAL_POWER + constants.ABSOLUTE * (goal % 2 == parity)
-        gain = saved - stiffness * (value - goal) ** 2 - 0.5 * abs(value - goal)
+        gain = saved - stiffness * (value - goal) ** 2 - abs(value - goal) / 2
         if gain > best[0]:
             best = gain, goal, saved
     return best
@@ -184,29 +200,31 @@ def _simplify(
     it. A fit then checks those changes, and fewer are tried at once if it refuses them.
     """
     width = len(sample[0]) + 1
-    end, named = len(program[0]) * width, constants.INPUT * math.log(width)
+    end, input_cost = len(program[0]) * width, constants.INPUT * math.log(width)
     refused, at_once = np.zeros(len(theta), np.int64), len(theta)
     for _ in range(25):
         forward(program, theta, sample, space)
         places, parities = _places(free), _parities(program, width, signed, space)
         normal, scales = _normal_equations(backward(program, theta, free, sample, space))
-        lower, covariance = _cholesky(normal, 1e-13), np.zeros(normal.shape)
+        lower, covariance = _cholesky(normal, 10 * _LEAST_DAMPING), np.zeros(normal.shape)
         for i in range(len(places)):
             covariance[i, i] = 1
             _solve(lower, covariance[i])
-        trial, left, freedom = theta.copy(), free.copy(), max(rows - len(places), 1) / 2
-        digits = 0.5 * math.log(rows / min(max(loss, constants.EXACT), 1))
-        saved, made, last = 0.0, 0, 0
-        while made < at_once:
+        trial, still_free = theta.copy(), free.copy()
+        freedom = max(rows - len(places), 1) / 2
+        digits = math.log(rows / min(max(loss, LEAST_LOSS), 1)) / 2
+        saved, changes, last = 0.0, 0, 0
+        while changes < at_once:
             best, chosen = (0.0, 0.0, 0.0), -1
             for i, place in enumerate(places):
-                if not (left[place] and covariance[i, i] > 0):
+                if not (still_free[place] and covariance[i, i] > 0):
                     continue
-                stiffness = freedom / (max(loss, constants.WALD_FLOOR) * covariance[i, i])
+                # Below rounding, a covariance no longer tells what a change would cost.
+                stiffness = freedom / (max(loss, ROUNDING) * covariance[i, i])
                 stiffness /= scales[i] ** 2
                 if place >= end or place % width:
                     found = _best_rounding(
-                        trial[place], stiffness, parities[place], named, digits, refused[place]
+                        trial[place], stiffness, parities[place], input_cost, digits, refused[place]
                     )
                 else:
                     worth = 0.0 if refused[place] else digits + constants.TERM
@@ -218,27 +236,28 @@ def _simplify(
             last, column = places[chosen], covariance[chosen].copy()
             shift = (trial[last] - best[1]) / (scales[chosen] * column[chosen])
             for i, place in enumerate(places):
-                trial[place] -= left[place] * shift * column[i] * scales[i]
+                trial[place] -= still_free[place] * shift * column[i] * scales[i]
                 for j in range(len(places)):
                     covariance[i, j] -= column[i] * column[j] / column[chosen]
-            trial[last], left[last], saved, made = best[1], False, saved + best[2], made + 1
+            trial[last], still_free[last] = best[1], False
+            saved += best[2]
+            changes += 1
             if last < end and last % width == 0:
                 _copy(theta[last + 1 : last + width], trial[last + 1 : last + width])
-                left[last : last + width].fill(False)
+                still_free[last : last + width].fill(False)
                 break
-        work[0] += (
-            len(places) ** 2 * (len(places) * 1e-9 + len(sample[1]) * 5e-11 + made * 1e-8) + 1e-5
-        )
-        if not made:
+        per_entry = (len(places) + 10 * changes) * _LOOP_WORK + len(sample[1]) * _BLAS_WORK
+        work[0] += len(places) ** 2 * per_entry + 5 * _CALL_WORK
+        if not changes:
             break
-        goal = max(loss, constants.EXACT) * math.exp(saved / freedom)
-        new = _marquardt(program, trial, left, sample, space, _STEPS[1], goal, work)
+        goal = max(loss, LEAST_LOSS) * math.exp(saved / freedom)
+        new = _marquardt(program, trial, still_free, sample, space, _STEPS[1], goal, work)
         if new < goal:
             _copy(trial, theta)
-            _copy(left, free)
+            _copy(still_free, free)
             loss, at_once = new, 2 * at_once
-        elif made > 1:
-            at_once = max(made // 3, 1)
+        elif changes > 1:
+            at_once = max(changes // 3, 1)
         else:
             refused[last] = 2 if trial[last] else 1
     return forward(program, theta, sample, space)

@@ -3,6 +3,9 @@
 A program is two tables. Each row of `terms` is (its sum, its odd bits, its first factor, one past
 its last), and each row of `factors` is (function, its argument's sum, odd). Inner sums come first.
 The parameters `theta` are each term's coefficient and powers, and then each factor's power.
+
+exp, log and sin are polynomials here, which the compiler can work out for several rows at once.
+Numba calls the C library for one value at a time, and those calls were most of a search's time.
 """
 
 import math
@@ -11,14 +14,64 @@ from typing import Any
 import numpy as np
 
 from kaurysohn.support.arrays import Floats, Mask
-from kaurysohn.support.jit import kernel
-from kaurysohn.train.formula.elementary import exponentiate, log_of_size, sine
-from kaurysohn.train.formula.terms import ASIN, COS, EXP, GROUP, LOG, SIN, TANH
+from kaurysohn.support.jit import inlined, kernel
+from kaurysohn.train.formula.search.terms import ASIN, COS, EXP, GROUP, LOG, SIN, TANH
 
 # A tuple of arrays; see `Sample.arrays`, `Program.tables` and `workspace`.
 Arrays = Any
 # A base of 0 is taken for this, so that its logarithm and its reciprocal are finite.
 _TINY = 1e-150
+# Adding this rounds a number to a whole one, which then stands in the sum's lowest bits.
+_ROUNDER = 1.5 * 2.0**52
+# Each constant in two parts, the first so short that its whole multiples are exact.
+_LOG_2 = 0.6931471803691238, 1.9082149292705877e-10
+_PI = 3.1415926534682512, 1.2154201013012384e-10
+_ROOT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
+# Taylor series, from the highest power.
+_EXP = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
+_ATANH = tuple(2 / n for n in range(21, 0, -2))
+_SIN = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(21, 0, -2))
+
+
+@inlined
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    total = 0.0
+    for place in range(len(coefficients)):
+        total = total * x + coefficients[place]
+    return total
+
+
+@kernel
+def exponentiate(values: Floats) -> None:
+    for row in range(len(values)):
+        x = 700.0 if values[row] > 700 else values[row]
+        rounded = np.float64(x / math.log(2) + _ROUNDER)
+        whole, scale = rounded - _ROUNDER, np.int64((rounded.view(np.int64) + 1023) << 52)
+        rest = x - whole * _LOG_2[0] - whole * _LOG_2[1]
+        values[row] = 0.0 if x < -600 else _polynomial(_EXP, rest) * scale.view(np.float64)
+
+
+@kernel
+def log_of_size(values: Floats, logs: Floats) -> None:
+    for row in range(len(values)):
+        size = np.float64(abs(values[row]))
+        bits = size.view(np.int64)
+        whole = np.int32((bits - _ROOT_HALF_BITS) >> 52)
+        rest = np.int64(bits - (np.int64(whole) << 52)).view(np.float64)
+        ratio = (rest - 1) / (rest + 1)
+        # The last term passes on a NaN, and makes one of an infinity.
+        logs[row] = whole * math.log(2) + ratio * _polynomial(_ATANH, ratio * ratio) + (size - size)
+
+
+@kernel
+def sine(values: Floats, half_turns: float, sines: Floats) -> None:
+    """Of each value plus so many times pi."""
+    for row in range(len(values)):
+        rounded = np.float64(values[row] / math.pi + half_turns + _ROUNDER)
+        turns = rounded - _ROUNDER - half_turns
+        rest = values[row] - turns * _PI[0] - turns * _PI[1]
+        rest = -rest if rounded.view(np.int64) & 1 else rest
+        sines[row] = rest * _polynomial(_SIN, rest * rest)
 
 
 @kernel
@@ -28,9 +81,11 @@ def workspace(program: Arrays, sample: Arrays) -> Arrays:
     signs, units = np.empty((len(terms), rows)), np.empty((len(terms), rows))
     for term in range(len(terms)):
         for row in range(rows):
-            bits, signs[term, row] = negatives[row] & terms[term, 1], 1
+            bits, sign = negatives[row] & terms[term, 1], 1
             while bits:
-                bits, signs[term, row] = bits & (bits - 1), -signs[term, row]
+                bits &= bits - 1
+                sign = -sign
+            signs[term, row] = sign
     bases, log_bases = np.empty((len(factors), rows)), np.empty((len(factors), rows))
     totals, slopes = np.empty((sums, rows)), np.empty((sums, rows))
     return signs, units, totals, bases, log_bases, np.empty((2, rows)), slopes, np.empty(rows)
@@ -55,10 +110,10 @@ def _apply(function: int, given: Floats, base: Floats, log_base: Floats) -> None
     else:
         for row in rows:
             x = given[row]
-            is_inverse = function != TANH
-            base[row] = (
-                (math.asin(x) if function == ASIN else math.atan(x)) if is_inverse else math.tanh(x)
-            )
+            if function == TANH:
+                base[row] = math.tanh(x)
+            else:
+                base[row] = math.asin(x) if function == ASIN else math.atan(x)
     for row in rows:
         base[row] = base[row] if base[row] else _TINY
     log_of_size(base, log_base)
@@ -78,7 +133,7 @@ def _derivative(function: int, given: Floats, base: Floats, slopes: Floats) -> N
         elif function == TANH:
             slopes[row] = 1 - base[row] ** 2
         else:
-            slopes[row] = 1 / (math.sqrt(1 - x * x + 1e-30) if function == ASIN else 1 + x * x)
+            slopes[row] = 1 / (math.sqrt(1 - x * x + _TINY) if function == ASIN else 1 + x * x)
 
 
 @kernel
@@ -135,9 +190,10 @@ def backward(program: Arrays, theta: Floats, free: Mask, sample: Arrays, space: 
     (terms, factors), (logs, _, gains, _, weights, softness) = program, sample
     _, units, totals, bases, log_bases, scratch, slopes, _ = space
     width, rows, count = len(logs) + 1, len(gains), 0
-    places, pull, change = np.empty(len(free), np.int64), scratch[0], scratch[1]
+    places, by_log, change = np.empty(len(free), np.int64), scratch[0], scratch[1]
     for place in range(len(free)):
-        places[place], count = count, count + free[place]
+        places[place] = count
+        count += free[place]
     jacobian, total, slope = np.empty((count, rows)), totals[-1], slopes[-1]
     slopes.fill(0)
     for row in range(rows):
@@ -147,23 +203,25 @@ def backward(program: Arrays, theta: Floats, free: Mask, sample: Arrays, space: 
         slope, unit, start = slopes[terms[term, 0]], units[term], term * width
         coefficient = theta[start]
         for row in range(rows):
-            pull[row] = slope[row] * unit[row] * coefficient
+            by_log[row] = slope[row] * unit[row] * coefficient
         for place in range(start, start + width):
             if free[place]:
-                line = jacobian[places[place]]
-                first, second = (slope, unit) if place == start else (pull, logs[place - start - 1])
+                derivative = jacobian[places[place]]
+                first, second = (
+                    (slope, unit) if place == start else (by_log, logs[place - start - 1])
+                )
                 for row in range(rows):
-                    line[row] = first[row] * second[row]
+                    derivative[row] = first[row] * second[row]
         for factor in range(terms[term, 2], terms[term, 3]):
             place, base, log_base = len(terms) * width + factor, bases[factor], log_bases[factor]
             if free[place]:
-                line = jacobian[places[place]]
+                derivative = jacobian[places[place]]
                 for row in range(rows):
-                    line[row] = pull[row] * log_base[row]
+                    derivative[row] = by_log[row] * log_base[row]
             power, inner = theta[place], slopes[factors[factor, 1]]
             _derivative(factors[factor, 0], totals[factors[factor, 1]], base, change)
             for row in range(rows):
-                inner[row] += pull[row] * power * change[row] / base[row]
+                inner[row] += by_log[row] * power * change[row] / base[row]
     return jacobian
 
 

@@ -1,0 +1,71 @@
+"""What the protocols of a part and of uncertainty promise, for every kind."""
+
+import numpy as np
+import pytest
+from kinds import every
+
+from kaurysohn import InputError, load
+from kaurysohn.model.effects import Effects
+from kaurysohn.model.parts.part import Curves
+
+
+def model_and_rows(case, rows=200):
+    estimator, (X, y) = case.fitted(), case.table(rows, seed=1)
+    return estimator._model, estimator._encode(X), y
+
+
+@every()
+def test_slopes_are_those_of_finite_differences(case):
+    model, x, _ = model_and_rows(case)
+    slopes, step = model.slopes(x), 1e-7
+    assert slopes.shape == (len(x), len(model.intercept), x.shape[1])
+    for index, levels in enumerate(model.schema.level_counts):
+        moved = x + step * (np.arange(x.shape[1]) == index) * (not levels)
+        differences = (model.scores(moved) - model.scores(x)) / step
+        # A few rows lie at a node or a threshold.
+        assert np.isclose(slopes[:, :, index], differences, rtol=1e-4, atol=1e-5).mean() > 0.98
+    assert np.abs(slopes[:, :, 0]).mean() > 0.05
+
+
+@every()
+def test_a_part_has_functions_or_no_methods_for_them(case):
+    for part in case.fitted()._model.parts:
+        assert isinstance(part, Curves) == hasattr(part, "with_function") == case.has_curves
+
+
+@every()
+def test_the_additive_share_is_that_of_the_mean_effects(case):
+    model, x, _ = model_and_rows(case, 120)
+    scores, left = model.scores(x), model.scores(x)
+    for index in range(x.shape[1]):
+        for row, value in enumerate(x[:, index]):
+            changed = x.copy()
+            changed[:, index] = value
+            left[row] -= model.scores(changed).mean(axis=0)
+    effects = Effects(model, x)
+    expected = 1 - left.var(axis=0).sum() / scores.var(axis=0).sum()
+    assert effects.additive_share == pytest.approx(expected, abs=0.03)
+    assert np.ptp(effects.curve(0).mean) > 0.1
+
+
+@every(lambda case: not case.classifies and case.validates)
+def test_quantiles_hold_their_levels_and_survive_the_file(case):
+    (model, x, y), levels = model_and_rows(case, 3000), [0.1, 0.3, 0.5, 0.7, 0.9]
+    case.fitted().save("m.json")
+    found, loaded = (
+        each.uncertainty.quantiles(levels)(model.answers(x), x, np.ones((len(x), 1)))[..., 0]
+        for each in (model, load("m.json")._model)
+    )
+    np.testing.assert_array_equal(found, loaded)
+    assert (np.diff(found, axis=0) >= 0).all()
+    # Counts have ties. A compact model has held out only an eighth of the rows.
+    allowed = 0.17 if case.kind == "compact" else 0.08
+    assert ((y < found).mean(axis=1) < np.add(levels, allowed)).all()
+    assert ((y <= found).mean(axis=1) > np.subtract(levels, allowed)).all()
+
+
+@every(lambda case: not case.classifies and not case.validates)
+def test_a_model_that_held_nothing_out_refuses_an_interval(case):
+    assert case.fitted().held_out_ is None
+    with pytest.raises(InputError, match="no held-out residuals"):
+        case.fitted().predict_interval(case.table()[0])
