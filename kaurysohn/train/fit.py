@@ -94,7 +94,7 @@ def _fit_layers(tasks: Tasks, design: Design, control: Control) -> Fits:
 def _fit_compact(tasks: Tasks, design: Design, control: Control) -> Fits:
     """Its teacher is the default tree, or one with the design's keys for the solver `newton`."""
     # Importing this takes as long as a small default fit.
-    from kaurysohn.train.compact.driver import fit_compact
+    from kaurysohn.train.compact.driver import Distillation
 
     options = design.solver if isinstance(design.solver, Newton) else Newton()
 
@@ -112,7 +112,9 @@ def _fit_compact(tasks: Tasks, design: Design, control: Control) -> Fits:
         return fit_newton([problem], Design(), chosen, control, boost)[0]
 
     return [
-        balanced(fit_compact(problem, design, partial(teach, problem), control), problem, control)
+        balanced(
+            Distillation(problem, design, partial(teach, problem), control).run(), problem, control
+        )
         for problem in _problems(tasks, design)
     ]
 

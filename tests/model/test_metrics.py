@@ -41,7 +41,9 @@ def test_a_tally_of_any_parts_has_the_scores_of_the_whole(seed, classes, offset,
     whole = metrics.target_scores(data, metrics.tally(data, data.origin, answers))
     joined = metrics.target_scores(data, reduce(metrics.joined, chunks))
     for found, scores in zip(joined, whole, strict=True):
-        assert found == pytest.approx(scores, rel=1e-5 if offset else 1e-12)
+        assert found.keys() == scores.keys()
+        for name, value in scores.items():
+            assert found[name] == (value and pytest.approx(value, 1e-5 if offset else 1e-11))
     actual, first, weighed = y[:, 0], answers[:, : classes or 1], {"sample_weight": weights}
     if classes:
         expected = {

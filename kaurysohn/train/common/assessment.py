@@ -36,7 +36,9 @@ def held_out_error(validation: Validation) -> float:
 
 
 def assessed(
-    validation: Validation, by_budget: Mapping[int, tuple[int, Validation]], is_linear: bool
+    validation: Validation,
+    by_budget: Mapping[int, tuple[int, Validation]] = {},
+    is_linear: bool = False,
 ) -> HeldOut:
     """A model that `is_linear` is its own reference."""
     problem, held, members = validation.problem, validation.held, validation.members

@@ -1,11 +1,9 @@
 """How the smooth trees are blended with boosted rules, so that neither trainer knows the other."""
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from kaurysohn.model.conditions import Condition
 from kaurysohn.model.parts.rules import ObliviousTree
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.common.control import Control
@@ -37,19 +35,18 @@ class Blend:
 
 
 class Boosting(Protocol):
-    """Boosting whose first stage is done. `gains` tells what each condition gained in it.
+    """Boosting whose first stage is done.
 
-    It is cross-fitted in `folds`, each of which holds out the part with its number.
+    It is cross-fitted in `folds`, each of which holds out the fold with its number.
     """
 
     members: Ints
     folds: int
-    gains: Counter[Condition]
 
     def finish(self, learned: Floats, out_of_fold: Floats) -> Blend | None:
         """From what the smooth trees have learned, as [folds + 1, members, scores].
 
-        Each fold has the trees that hold out its part, and the last is the finished model.
+        Each fold has the trees that hold out its rows, and the last is the finished model.
         `out_of_fold` is [members, scores], each from a tree that held it out, if there is one.
         """
 

@@ -187,12 +187,6 @@ class BlockProblem:
             [call(_labels, b, self.shared_reader, self.mean_weight) for b in blocks]
         )
 
-    def starts(self) -> list[Kept[Singles]]:
-        """Each block's scores [scores, rows] before anything is learned."""
-        return self.pool.keep(
-            [call(_starts, block, self.shared_reader) for block in self.table.blocks]
-        )
-
 
 def _extent(block: Records, layout: Layout, selection: Selection, loss: Loss) -> Extent:
     parts = []
@@ -241,9 +235,3 @@ def _labels(block: Records, reader: Reader, mean_weight: float) -> Labels:
     goals, weights = map(np.concatenate, zip(*pairs, strict=True))
     weights = (weights / mean_weight).astype(np.float32)
     return Labels(goals.T.astype(np.float32, order="C"), weights, reader.hold_out.mask(records))
-
-
-def _starts(block: Records, reader: Reader) -> Singles:
-    batches = reader.batches(reader.selection.of(block))
-    starts = [batch.objective.start_of(np.arange(len(batch.x))) for batch in batches]
-    return np.concatenate(starts).T.astype(np.float32, order="C")

@@ -45,6 +45,11 @@ class Validation:
     answers: Floats
     factor: float = 1.0
 
+    @property
+    def errors(self) -> Floats:
+        """For quantities."""
+        return self.problem.data.y[self.held.rows.index[self.members]] - self.answers
+
 
 @dataclass(frozen=True)
 class Fit(Generic[Trained]):
@@ -142,7 +147,7 @@ class Problem:
 
     def model(
         self, parts: tuple[Part, ...], intercept: Floats, solver: SolverName,
-        residuals: Residuals | None,
+        residuals: Residuals | None = None,
     ) -> Model:  # fmt: skip
         schema = self.data.schema
         spreads = tuple(

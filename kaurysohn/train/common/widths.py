@@ -13,34 +13,28 @@ from kaurysohn.columns.dataset import Dataset
 from kaurysohn.model.function import Function
 from kaurysohn.model.uncertainty.protocol import Uncertainty
 from kaurysohn.model.uncertainty.residuals import Residuals, Widths
-from kaurysohn.support.arrays import Floats, Ints, take_rows
+from kaurysohn.support.arrays import Floats, take_rows
 from kaurysohn.train.common import constants
-from kaurysohn.train.common.holdout import HoldOut
-from kaurysohn.train.common.problem import Problem
+from kaurysohn.train.common.problem import Validation
 from kaurysohn.train.common.rows import sample_by_weight
 
 
-def calibrated(
-    problem: Problem,
-    held: HoldOut,
-    validation: Ints,
-    errors: Floats,
-    like: Uncertainty | None = None,
-) -> Residuals | None:
-    """From the errors of the rows numbered `validation`. A group counts as one observation.
+def calibrated(validation: Validation, like: Uncertainty | None = None) -> Residuals | None:
+    """From the held-out errors of quantities. A group counts as one observation.
 
-    The widths are those of the uncertainty that it is `like`, if that has any.
-    Few rows or groups get one width for all.
+    The widths are those of the uncertainty that it is `like`, if that has any. Few rows or groups
+    get one width for all.
     """
-    if held.groups == 1:
+    problem, held, members = validation.problem, validation.held, validation.members
+    if held.groups == 1 or problem.data.schema.classifies:
         return None
     widths = like.widths if isinstance(like, Residuals) else ()
-    data, rows = problem.data, held.rows.index[validation]
+    data, rows = problem.data, held.rows.index[members]
     exposure = np.ones(len(rows)) if data.exposure is None else data.exposure[rows]
     drawn = sample_by_weight(
-        held.rows.weights[validation] / exposure, constants.WIDTH_ROWS, problem.rng
+        held.rows.weights[members] / exposure, constants.WIDTH_ROWS, problem.rng
     )
-    rows, errors = rows[drawn], errors[drawn]
+    rows, errors = rows[drawn], validation.errors[drawn]
     count, y = min(len(errors), held.groups or len(errors)), data.y[rows]
     predictions = _predictions(y, errors)
     # The error of a rate falls with the square root of the exposure.
@@ -55,7 +49,7 @@ def calibrated(
     sizes = _sizes(widths, x, predictions, errors)
     if is_cross_fitted:
         # Widths flatter the rows that they were fitted to, so each half is sized by the other's.
-        folds = held.folds[validation[drawn]]
+        folds = held.folds[members[drawn]]
         is_odd = (folds if np.ptp(folds % 2) else np.unique(rows, return_inverse=True)[1]) % 2 > 0
         for half in (is_odd, ~is_odd):
             other = _fitted(data, x[~half], predictions[~half], errors[~half])
@@ -107,10 +101,6 @@ def _sizes(widths: tuple[Widths, ...], x: Floats, predictions: Floats, errors: F
         below[target.reaches_zero(predicted, below)] = np.inf
         sides.append(np.where(error < 0, below, above))
     return errors / np.maximum(np.column_stack(sides), 1e-200)
-
-
-def scaled(residuals: Residuals | None, factors: Floats) -> Residuals | None:
-    return residuals and replace(residuals, sizes=residuals.sizes * factors)
 
 
 class _Bins:

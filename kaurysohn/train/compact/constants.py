@@ -18,7 +18,6 @@ MADE_PER_ROW = 50  # New rows for each real one, at most.
 MOST_REAL_ROWS = 60_000
 REAL_WEIGHT = 0.5  # The real rows' least share of the weight.
 HARD_LABEL_SHARE = 0.5  # A real row's own share of its goal; the rest is the teacher's.
-LEAST_CHANCE = 0.05  # Of being drawn, for a row whose class is certain.
 FEW_ROWS = 250  # Below this, two parts are held out, since one would be too noisy.
 SECOND_TEACHER = 8000  # Below this many rows, a second teacher learns from the held-out ones too.
 
@@ -58,8 +57,6 @@ PROGRESS_MARKS = (0.15, 0.45, 0.7)  # The ends of the first teacher, the search 
 # The choice of a size, which trades accuracy against what a reader must take in
 SIZE_PENALTY = 0.015  # The share of the loss that a model e times as large must save.
 LEAST_GAIN = 0.3  # The share of that penalty that a parameter must earn to stay for another stage.
-GAP_IS_LOSS = 0.5  # The share of a student's gap to its teacher that is expected to be loss.
-TRUSTED_ROWS = 6  # Over the gap's share of the loss: the held-out rows that count for half.
 SHOWN_BUDGETS = (50, 100, 300, 1000, 3000)  # A fit reports its error at these,
 NEARLY = 1.15  # from stages that are at most so many times as large.
 
@@ -69,13 +66,10 @@ LEAST_FOR_ADDENDS = 20  # In a smaller student, one would push out everything el
 SIZE_PER_NEW_ADDEND = 200
 ADDEND_BONUS = 3.0  # An addend gains this much more once its inner functions are fitted.
 MOST_INPUTS = 6
-RANDOM_RIDGES = 12
 MOST_SHAPES = 400
 WHITENED_SHAPES = 48
 DIRECTIONS = 6
 PAIRS = 6
-PAIRED_EFFECTS = 5
-SHAPED_LEVELS = 3
 SHAPE_KNOTS = 3
 OUTER_KNOTS = (-1.5, -0.5, 0.5, 1.5)
 
@@ -83,24 +77,3 @@ OUTER_KNOTS = (-1.5, -0.5, 0.5, 1.5)
 MARGIN = 0.1  # An outer function runs on for this share of its sums' range, and is then level.
 CLEAR_TREND = 0.3  # Below this correlation an outer function has no direction, like a parabola.
 DIGITS = 6  # Fewer are easier to read, and less exact.
-
-# Exact laws. Looser bars find more of them, and accept more that are not exact.
-CLEAN_LOSS = 0.02  # Below this loss of the teacher's, any outer function is tried.
-LAW_GAIN = 0.3  # A law must bring the squared error down to this share of the teacher's.
-FORM_GAIN = 0.5  # And a later form to this share of a simpler one's.
-EXACT = 1e-12  # Of the target's variance; below this, the search ends.
-
-# Their splines and nodes. More are more precise, and slower.
-LAW_ROWS = 4000
-LAW_INPUTS = 16
-LAW_SEGMENTS = 24
-LAW_ROWS_PER_VALUE = 8
-LAW_ITERATIONS = 40
-LAW_TOLERANCE = 0.05
-LAW_RIDGE = 1e-13
-LAW_PRECISION = 1e-5  # In standard deviations of the target; no nodes are spent beyond it.
-CURVE_POINTS = 2000
-SHUFFLED_ROWS = 30_000
-LEAST_WEIGHT = 1e-4  # Where no row lies, so that such a stretch still gets nodes.
-GAPS_BEYOND = 4  # Functions run on past the training rows by so many gaps between rows,
-MOST_BEYOND = 0.1  # and by this share of their range at most, since splines soon go astray.

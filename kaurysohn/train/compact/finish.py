@@ -38,7 +38,7 @@ def part_of(
             intercept[operator] += mean * scale[operator]
             inner = {index: _scaled(function, scale[operator]) for index, function in inner.items()}
             addends.append(Addend(inner, {}, operator))
-    return canonical(addends, intercept, knot_grids, scale, sample, constants.DIGITS)
+    return _canonical(addends, intercept, knot_grids, scale, sample)
 
 
 def _nodes(term: Term) -> Floats:
@@ -58,15 +58,15 @@ def _centred(term: Term, values: Floats) -> Function:
     return Function(_nodes(term), nodal, None, float(rest[0]) if len(rest) else None)
 
 
-def canonical(
+def _canonical(
     addends: Sequence[Addend], intercept: Floats, knot_grids: Sequence[KnotGrid], scale: Floats,
-    sample: Floats, digits: int,
+    sample: Floats,
 ) -> tuple[SparseAddends, Floats]:  # fmt: skip
-    """From addends whose inner functions are centred already. Values keep so many `digits`."""
-    mains, sized, intercept = [], [], intercept.copy()
+    """From addends whose inner functions are centred already."""
+    mains, sized = [], []
     for addend in addends:
         if addend.adds_to is not None:
-            inner = {j: _shortened(function, digits) for j, function in addend.inner.items()}
+            inner = {j: _shortened(function) for j, function in addend.inner.items()}
             mains.append(replace(addend, inner=inner))
             continue
         terms = {index: function.at(sample[:, index]) for index, function in addend.inner.items()}
@@ -81,11 +81,11 @@ def canonical(
             trend = _correlation(sample[:, leading], terms[leading])
         is_constrained = any(knot_grids[index].direction for index in terms)
         factor = (-1 if trend < 0 and not is_constrained else 1) / (sums.std() or 1)
-        inner = {j: _shortened(_scaled(term, factor), digits) for j, term in addend.inner.items()}
+        inner = {j: _shortened(_scaled(term, factor)) for j, term in addend.inner.items()}
         outer = {}
         for score, function in _trimmed(addend.outer, sums, factor).items():
             intercept[score] += (mean := outputs[score].mean())
-            outer[score] = _shortened(replace(function, values=function.values - mean), digits)
+            outer[score] = _shortened(replace(function, values=function.values - mean))
         sized.append((-sum(size**2 for size in sizes.values()), Addend(inner, outer)))
     ordered = mains + [addend for _, addend in sorted(sized, key=lambda pair: pair[0])]
     levels = tuple(knot_grid.count * knot_grid.axis.symbolic for knot_grid in knot_grids)
@@ -119,9 +119,9 @@ def _scaled(function: Function, factor: float) -> Function:
     return replace(function, values=function.values * factor, blank=blank)
 
 
-def _shortened(function: Function, digits: int) -> Function:
+def _shortened(function: Function) -> Function:
     values = np.append(function.values, function.blank or 0.0)
-    room = np.abs(values).max() * 10.0 ** (1 - digits)
+    room = np.abs(values).max() * 10.0 ** (1 - constants.DIGITS)
     values = rounded(values, np.full(len(values), room)) + 0.0
     blank = None if function.blank is None else float(values[-1])
     return replace(function, values=values[:-1], blank=blank)

@@ -1,11 +1,9 @@
 """New addends. A ridge is a weighted sum of simple shapes of a few inputs.
 
 The ridges tried are those along which the residuals curve most (principal Hessian directions), the
-strongest pairs, some random ones, and sums of main effects. Those win that an outer function can do
+strongest pairs, and the sum of the main effects. Those win that an outer function can do
 most with.
 """
-
-from itertools import combinations
 
 import numpy as np
 
@@ -101,9 +99,8 @@ class _Shapes:
             term = shaped(least, histogram, constants.SHAPE_KNOTS)
             options.append((term, best_values(term, histogram)[0]))
         if knot_grid.axis.symbolic:
-            commonest = np.argsort(-shares, kind="stable")
-            for slot in commonest[: min(constants.SHAPED_LEVELS, len(shares) - 1)]:
-                marks = (np.arange(len(shares)) == slot).astype(np.int64)
+            if len(shares) > 1:
+                marks = (np.arange(len(shares)) == shares.argmax()).astype(np.int64)
                 options.append((least.with_marks(marks), np.arange(2.0)))
         elif not knot_grid.closed and least.size > 1:
             options.append((least, np.arange(2.0) * (knot_grid.direction or 1)))
@@ -140,13 +137,9 @@ class _Shapes:
         principal[:, leading] = (whitening @ directions[:, strongest]).T
         pairs = np.argsort(-np.abs(np.triu(curvature)), axis=None, kind="stable")[: constants.PAIRS]
         first, second = np.eye(count)[list(np.unravel_index(pairs, curvature.shape)),]
-        random_ridges = self._rng.normal(size=(constants.RANDOM_RIDGES, count)) ** 3
-        random_ridges *= np.abs(curvature).max(axis=1) + 1e-300
-        effects = np.diag(self._main)[np.argsort(self._main)[::-1][: constants.PAIRED_EFFECTS]]
         ridges = [
-            *(one + other for one, other in combinations(effects, 2)),
             *(self._thinned(ridge, constants.MOST_INPUTS) for ridge in principal),
-            *(self._thinned(ridge, 3) for ridge in [*principal[:3], *random_ridges]),
+            *(self._thinned(ridge, 3) for ridge in principal[:3]),
             *(first + second),
             *(first - second),
             self._thinned(np.array(self._main), 2 * constants.MOST_INPUTS),
@@ -154,9 +147,8 @@ class _Shapes:
         ridges = [self._allowed(ridge) for ridge in ridges]
         joint = [ridge for ridge in ridges if len(set(self.sources[ridge != 0])) > 1]
         found = np.array(joint or first)
-        return found / np.sqrt(
-            np.abs(((found @ covariance) * found).sum(axis=1, keepdims=True)) + 1e-9
-        )
+        variances = np.abs(((found @ covariance) * found).sum(axis=1, keepdims=True))
+        return found / np.sqrt(variances + 1e-9)
 
     def _thinned(self, ridge: Floats, most: int) -> Floats:
         sizes = np.bincount(self.sources, np.abs(ridge))

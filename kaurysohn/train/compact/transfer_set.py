@@ -31,10 +31,6 @@ class TransferSet:
         whole, chances = self.taught, np.ones(len(self))
         if most < len(self):
             chances = whole.weights.astype(float)
-            if whole.class_slices:
-                # Rows whose class is beyond doubt teach little, so they are drawn less often.
-                uncertainty = np.sqrt(np.abs(whole.goals * (1 - whole.goals)).sum(axis=0))
-                chances *= uncertainty + constants.LEAST_CHANCE
             chances = (chances * (most / chances.sum())).clip(max=1)
         rows = whole.rng.permutation(np.flatnonzero(whole.rng.random(len(self)) < chances))
         goals, is_real = whole.goals.take(rows, axis=1), rows < self.hard_goals.shape[1]

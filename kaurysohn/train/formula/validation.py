@@ -76,7 +76,7 @@ class Validator:
         """Relative errors give intervals in proportion to the prediction, however large that is."""
         errors = self._rows.y[self.members] - answers
         if not softness or self._problem.data.exposure is not None or self._held.groups == 1:
-            return calibrated(self._problem, self._held, self.members, errors[:, None])
+            return calibrated(self.validation(answers))
         nodes = np.array([-_HUGE, -softness, softness, _HUGE])
         widths = Widths(
             nodes, np.abs(nodes), np.abs(nodes), {}, bool(self._rows.y.min() >= 0), False

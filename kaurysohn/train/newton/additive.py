@@ -32,9 +32,7 @@ def fit_additive(problem: Problem, design: Design, options: Newton, control: Con
     if len(members):
         answers = problem.answers(held, members, objective, scores)
         validation = Validation(problem, held, members, answers)
-    if len(members) and not objective.classifies:
-        errors = objective.errors(scores, objective.goals[members])
-        residuals = calibrated(problem, held, members, errors)
+        residuals = calibrated(validation)
     layers, intercept = (operator.layer,), objective.centre + objective.bias
     model = problem.model_of_layers(layers, intercept, "newton", control.engine, residuals)
     return Fit(model, validation=validation)

@@ -17,35 +17,18 @@ REACH = 3.0  # Outer functions span this far to either side of zero.
 SEGMENTS = (2, 8, 32, 256)
 GAINS = (1.0, 0.4, 0.1, 0.05)  # Each level's share of a step, at first.
 QUANTILE_SHARES = (0.7, 0.7, 0.9, 0.9)  # 0 spaces nodes evenly, 1 by quantiles.
-EDGE_POWERS = (1.5, 1.1)  # Above 1, coarse and fine nodes crowd towards the ends.
 LEVELS_AT_START = 2
 ROWS_PER_FINEST_NODE = 8
 SYMBOL_GAIN = 0.8
-
-# Jumps. More of them catch more thresholds, and more cuts that were chance.
-JUMPS = 3
-JUMP_GAIN = 0.15
-SHARPNESS = 0.45  # Of an input's gain in boosting, that one threshold must have.
-LEAST_GAIN_SHARE = 0.01  # Of all inputs' gain. An idle input has its own in one or two cuts.
-JUMP_SHARE = 0.004  # A rule knows its threshold only to within this share of the rows.
-NEAR_SHARE = 0.015  # Thresholds within this share of the rows are guesses at the same step.
-
-# Screening. Fewer idle inputs at full strength add less noise, and hide more interactions.
-IDLE_INPUTS = 8
-ROWS_PER_IDLE_INPUT = 1000
-IDLE_POWER = 1.5
-MOST_PAIRED = 1000  # Testing all pairs costs the square of the inputs.
 
 # Score tests. Lower bars activate fine levels sooner, and let them fit more noise.
 TEST_EVERY = 2  # In rounds, at first; later a quarter of those done.
 TESTED_ROWS = 32_768  # At most, and
 TESTED_CELLS = 1_200_000  # at most so many rows times levels, for the sake of time.
-OPTIMISM = 0.6  # The power of held-out over training loss that discounts a score.
 ACTIVATION_SIGMAS = 0.6
 FINEST_SIGMAS = 3.5  # That level makes a model much larger, so it needs more evidence.
 ACTIVATION_SHARE = 0.008  # Of the squared residuals, that a finer level must be able to explain.
 MOST_NODE_SCORE = 36.0
-MOST_ACTIVATED = 2
 MOST_GROWTH = 3  # Of a level's gain, at one test.
 MOST_GAIN = 3.0
 FEW_NODES = 4  # A level this coarse learns soon enough at its first gain.
@@ -99,7 +82,6 @@ PROGRESS = 0.01
 NEGLIGIBLE = 4e-9  # A gain below this share of a constant's loss is no progress.
 REFIT_SHARE = 0.25  # The refit on all rows takes this share of the rounds before it.
 REFIT_NOISE = 0.4  # It would overfit at a held-out loss above this share of a constant's.
-COOLING = (0.05, 0.01)  # There, the steps are these shares of the last. Longer ones overfit.
 THREADED_WORK = 1_000_000  # In a smaller round, threads cost more than they save.
 FORESTS_TOGETHER = 10  # In NumPy. More would share the cost of its calls little, and take memory.
 

@@ -12,14 +12,13 @@ from kaurysohn.model.parts.layers import Layers
 from kaurysohn.model.parts.pairs import PairEffects, table_addend
 from kaurysohn.model.parts.part import Part
 from kaurysohn.model.parts.rules import ObliviousTree, Rules
-from kaurysohn.model.uncertainty.residuals import Residuals
-from kaurysohn.support.arrays import Floats, Ints, Mask, Singles
+from kaurysohn.support.arrays import Floats, Mask, Singles
 from kaurysohn.support.engines import Engine
 from kaurysohn.train.common.blending import Blend, PairTable
 from kaurysohn.train.common.objective import Objective
 from kaurysohn.train.common.problem import Fit, Problem, Validation
 from kaurysohn.train.common.rows import Order
-from kaurysohn.train.common.widths import calibrated, scaled
+from kaurysohn.train.common.widths import calibrated
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.forest import Weights
 from kaurysohn.train.newton.training import Training
@@ -35,13 +34,13 @@ def calibration_slope(
         slope = (weighted * goals).sum() / max((weighted * learned).sum(), 1e-300)
         # Averaging the trees already removes some of what shrinking one tree would.
         return float(np.clip(slope / 0.9, 0, 1))
-    more = np.geomspace(0.7, 2, 10) if objective.classifies else [0.75, 1.0]
+    larger = np.geomspace(0.7, 2, 10) if objective.classifies else [0.75, 1.0]
 
     def loss(factor: float) -> float:
         scores = start + factor * learned
         return objective.loss(scores + objective.shift(scores, goals, weights), goals, weights)
 
-    return float(min([0.0, 0.25, 0.5, *more], key=loss))
+    return float(min([0.0, 0.25, 0.5, *larger], key=loss))
 
 
 def _last_two(training: Training, rows: Order) -> tuple[Singles, Singles]:
@@ -65,13 +64,13 @@ def _rules(
         each = (kernels.scores(training.forest, range(t, t + 1), [members[rows]])[0] for t in trees)
         return np.asarray((sum(each) / len(trees) - start[rows]) * calibration)
 
-    trees, parts = range(training.trees), training.held.count
-    by_fold = [learned(training.best, trees[fold::parts]) + shift for fold in range(folds)]
+    trees, count = range(training.trees), training.held.count
+    by_fold = [learned(training.best, trees[fold::count]) + shift for fold in range(folds)]
     final = learned(training.final, trees) + final_shift
-    out_of_fold, owners = np.empty(final.shape), training.held.folds[members] % len(trees)
-    for part in np.unique(owners).tolist():
-        rows = owners == part
-        out_of_fold[rows] = learned(training.best, trees[part::parts], rows) + shift
+    out_of_fold, fold_of = np.empty(final.shape), training.held.folds[members] % len(trees)
+    for fold in np.unique(fold_of).tolist():
+        rows = fold_of == fold
+        out_of_fold[rows] = learned(training.best, trees[fold::count], rows) + shift
     return training.boosting.finish(np.array([*by_fold, final]), out_of_fold)
 
 
@@ -88,63 +87,46 @@ def finished(training: Training) -> Fit[Model]:
     # A shift mends the best trees' offset, of which the refit may have mended some already.
     final_shift = shift - training.drift * calibration if shift.any() else shift
     blend = _rules(training, calibration, shift, final_shift)
-    kept = blend.kept if blend else 1.0
-    scale = objective.scale * calibration * kept
+    blend = blend or Blend([], [], 1.0, training.validation.astype(np.int64), scores + shift)
+    scale = objective.scale * calibration * blend.kept
     layers = training.forest.layers(training.final, problem.sample_x, scale)
-    layers = training.offset.added_to(*layers) if training.offset else layers
-    intercept = objective.centre + objective.bias + final_shift * kept * objective.scale
-    members, scores = (
-        (blend.members, blend.scores) if blend else (training.validation, scores + shift)
-    )
-    residuals = _held_out_residuals(training, members.astype(np.int64), scores, calibration * kept)
-    parts, intercept = parts_of(
-        problem, objective, layers, intercept, blend, training.control.engine
-    )
+    answers = problem.answers(training.held, blend.members, objective, blend.scores)
+    if training.offset:
+        layers = training.offset.added_to(*layers)
+        if not objective.classifies:
+            answers = answers - training.offset.optimism[blend.members]
+    validation = Validation(problem, training.held, blend.members, answers)
+    shift = final_shift * blend.kept
+    model = model_of(problem, objective, layers, shift, blend, training.control.engine)
     losses = [objective.reported(loss) for loss in training.schedule.losses]
     epochs = np.arange(1, len(losses) + 1) * training.schedule.records / training.schedule.epoch
-    name = objective.loss_name if training.holds_out else "training loss"
-    model = problem.model(parts, intercept, "newton", residuals)
-    validation = (
-        _validation(training, members.astype(np.int64), scores) if training.holds_out else None
-    )
-    return Fit(model, epochs.tolist(), losses, name, validation=validation)
+    if not training.holds_out:
+        return Fit(model, epochs.tolist(), losses, "training loss")
+    if residuals := calibrated(validation):
+        sizes = residuals.sizes * _narrowing(training, validation.errors, calibration * blend.kept)
+        model = replace(model, uncertainty=replace(residuals, sizes=sizes))
+    return Fit(model, epochs.tolist(), losses, objective.loss_name, validation=validation)
 
 
-def parts_of(
-    problem: Problem, objective: Objective, layers: tuple[Layer, ...], intercept: Floats,
-    blend: Blend | None, engine: Engine,
-) -> tuple[tuple[Part, ...], Floats]:  # fmt: skip
-    """Centred and rounded, with the intercept that they then need."""
+def model_of(
+    problem: Problem, objective: Objective, layers: tuple[Layer, ...], shift: Floats, blend: Blend,
+    engine: Engine,
+) -> Model:  # fmt: skip
+    """With its parts centred and rounded, and as yet with no intervals."""
+    intercept = objective.centre + objective.bias + shift * objective.scale
     layers, intercept = problem.centred(layers, intercept, engine)
     shortened = (replace(layer, values=_short(layer.values)) for layer in layers)
     parts: tuple[Part, ...] = (Layers(tuple(shortened)),)
-    if blend and blend.pairs:
-        scale = objective.scale * blend.kept
-        parts = (*parts, pair_effects_part(blend.pairs, scale, problem.data.schema))
-    if blend and blend.rules:
+    if blend.pairs:
+        parts += (
+            pair_effects_part(blend.pairs, objective.scale * blend.kept, problem.data.schema),
+        )
+    if blend.rules:
         digits = constants.RULE_DIGITS + _digits_fitted(objective, blend)
         rules, mean = _centred_rules(blend.rules, objective.scale, problem.centring_x, digits)
-        parts, intercept = (*parts, rules), intercept + mean
-    return parts, intercept
-
-
-def _validation(training: Training, members: Ints, scores: Floats) -> Validation:
-    problem = training.problem
-    answers = problem.answers(training.held, members, training.objective, scores)
-    if training.offset and not training.objective.classifies:
-        answers = answers - training.offset.optimism[members]
-    return Validation(problem, training.held, members, answers)
-
-
-def _held_out_residuals(
-    training: Training, members: Ints, scores: Floats, kept: float
-) -> Residuals | None:
-    if training.objective.classifies or not training.holds_out:
-        return None
-    errors = training.objective.errors(scores, training.objective.goals[members])
-    errors = errors + (training.offset.optimism[members] if training.offset else 0)
-    residuals = calibrated(training.problem, training.held, members, errors)
-    return scaled(residuals, _narrowing(training, errors, kept))
+        parts += (rules,)
+        intercept += mean
+    return problem.model(parts, intercept, "newton")
 
 
 def _narrowing(training: Training, errors: Floats, kept: float) -> Floats:
@@ -167,9 +149,8 @@ def _narrowing(training: Training, errors: Floats, kept: float) -> Floats:
 def _short(values: Floats, digits: int = 7) -> Floats:
     """Cut to so many digits, by default those that float32 gave them, for a smaller model file."""
     largest = np.abs(values).max(axis=0)
-    factor = 10.0 ** (digits - 1 - np.floor(np.log10(np.where(largest > 0, largest, 1)))).clip(
-        0, 300
-    )
+    decimals = digits - 1 - np.floor(np.log10(np.where(largest > 0, largest, 1)))
+    factor = 10.0 ** decimals.clip(0, 300)
     return np.asarray(np.round(values * factor) / factor)
 
 
@@ -186,8 +167,8 @@ def _digits_fitted(objective: Objective, blend: Blend) -> int:
     goals = objective.goals[blend.members]
     if objective.classifies:
         return 1
-    left, whole = (np.abs(objective.errors(s, goals)) for s in (blend.scores, 0 * blend.scores))
-    share = np.min(np.median(left, axis=0) / (whole.mean(axis=0) + 1e-300))
+    errors, whole = (np.abs(objective.errors(s, goals)) for s in (blend.scores, 0 * blend.scores))
+    share = np.min(np.median(errors, axis=0) / (whole.mean(axis=0) + 1e-300))
     return math.ceil(-math.log10(np.clip(share, 1e-4, 0.1)))
 
 

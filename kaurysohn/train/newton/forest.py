@@ -188,7 +188,7 @@ def starting_weights(
     starts = grid.axis_starts(axes)
     inner = np.zeros((starts[-1] + 1, trees * addends))
     started = set()
-    for start, axis, level in zip(starts, axes, levels, strict=False):
+    for start, axis in zip(starts, axes, strict=False):
         if axis.input in started:
             continue
         started.add(axis.input)
@@ -199,7 +199,7 @@ def starting_weights(
             profile = rng.normal(size=(axis.size, inner.shape[1])) * constants.SYMBOL_SPREAD
         else:
             profile = _standard_line(axis, ascending[axis.input])[:, None]
-        inner[start : start + axis.size] = profile * strength * level.prior_weight**0.5
+        inner[start : start + axis.size] = profile * strength
     few = rng.choice(len(sample), min(len(sample), constants.STANDARDISING_ROWS), replace=False)
     sums = grid.basis(axes, sample, few) @ inner[:-1]
     inner[: starts[1]] -= sums.mean(axis=0)

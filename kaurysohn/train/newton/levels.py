@@ -4,13 +4,11 @@ An inner function is the sum of one function on each active level. The coarse on
 from few records, and a fine one becomes active only when a score test finds work for it.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import accumulate
 
 import numpy as np
 
-from kaurysohn.model.conditions import Condition
 from kaurysohn.support.arrays import Floats
 from kaurysohn.train.common import grid
 from kaurysohn.train.common.design import Design
@@ -24,8 +22,6 @@ class GridLevel:
     axis: Axis
     gain: float
     is_active: bool = True
-    # Below 1 for an input that showed no effect in a table with too many such inputs.
-    prior_weight: float = 1.0
     # 1 or -1 for an input with a monotone constraint.
     direction: int = 0
 
@@ -57,31 +53,6 @@ def grid_levels(
             is_active = level < at_start or ask is not None
             levels.append(GridLevel(axis, constants.GAINS[level], is_active, direction=direction))
     return levels
-
-
-def jump_levels(
-    problem: Problem, levels: list[GridLevel], gains: Mapping[Condition, float]
-) -> list[GridLevel]:
-    """A short segment across each of the few clearest thresholds that a coarse grid would blur.
-
-    A smooth effect spreads the rules' `gains` over many cuts, and a step has them in one place.
-    """
-    jumps, least = [], constants.LEAST_GAIN_SHARE * sum(gains.values())
-    for axis in {level.axis.input: level.axis for level in levels}.values():
-        asked = [(test.above, gain) for test, gain in gains.items() if test.input == axis.input]
-        if axis.symbolic or len(axis.nodes) <= constants.SEGMENTS[1] + 1 or not asked:
-            continue
-        known, (cuts, cut_gains) = problem.ascending[axis.input], np.transpose(asked)
-        places = np.asarray(known.searchsorted(cuts, "right"))
-        spare = int(len(known) * constants.JUMP_SHARE / 2)
-        is_near = np.abs(places[:, None] - places) <= constants.NEAR_SHARE * len(known)
-        is_sharp = is_near @ cut_gains >= max(constants.SHARPNESS * cut_gains.sum(), least)
-        for place, gain in zip(places[is_sharp], cut_gains[is_sharp], strict=True):
-            if 0 < place < len(known):
-                nodes = known.take([max(place - 1 - spare, 0), place + spare], mode="clip")
-                jumps.append((gain, replace(axis, nodes=nodes)))
-    strongest = sorted(jumps, key=lambda jump: -jump[0])[: constants.JUMPS]
-    return [GridLevel(axis, constants.JUMP_GAIN) for _, axis in strongest]
 
 
 class NumericInput:
@@ -120,9 +91,6 @@ class NumericInput:
             return self._distinct
         share = {"even": 0.0, "quantile": 1.0, None: quantile_share}[self._spacing]
         ranks = np.linspace(0, 1, segments + 1)
-        if self._spacing is None:
-            power = constants.EDGE_POWERS[segments > constants.SEGMENTS[1]]
-            ranks = ranks**power / (ranks**power + (1 - ranks) ** power)
         quantiles = _at_ranks(self._sorted, ranks)
         is_fine = segments > constants.SEGMENTS[1] and self._spacing is None
         if is_fine and len(self._distinct) < 0.98 * len(self._sorted):

@@ -57,7 +57,7 @@ class Schedule:
             self._most_rounds = constants.ROUNDS_WITHOUT_HOLD_OUT
         self.losses: list[float] = []
         self._best = self._last_mark = math.inf
-        self.stalled, self._may_extend = 0, True
+        self.stalled = 0
 
     @property
     def share_done(self) -> float:
@@ -77,25 +77,17 @@ class Schedule:
     def refit_rounds(self, classifies: bool, trees: int) -> list[RoundSettings]:
         """The rounds on all rows, whose steps shrink to nothing.
 
-        Long steps would overfit noisy data, and make probabilities too sure. Those get only short
-        ones, which remove the noise that the last steps have left in the weights.
+        They would overfit noisy data, and make probabilities too sure. So those get none.
         """
-        if not (self._may_refit and self.share_done < 1):
+        is_noisy = classifies or self._best >= constants.REFIT_NOISE * self._constant_loss
+        if is_noisy or not self._may_refit or self.share_done >= 1:
             return []
         settings = self.settings(classifies)
-        if classifies or self._best >= constants.REFIT_NOISE * self._constant_loss:
-            still = settings._replace(inner_smoothing=0, outer_smoothing=0, averaging=1)
-            return [still._replace(step=settings.step * share) for share in constants.COOLING]
         count = max(2, round(constants.REFIT_SHARE * len(self.losses)))
         settings = settings._replace(averaging=min(max(settings.averaging, 3 / count), 1))
         # Fewer trees average less of the steps' noise away.
         step = settings.step * min(trees / USUAL_TREES, 1)
         return [settings._replace(step=step * (1 - done / count)) for done in range(count)]
-
-    def allow_more(self) -> None:
-        """A new grid needs some rounds to show what it can do. That is granted once in a stall."""
-        if self._may_extend:
-            self.stalled, self._may_extend = min(self.stalled, 1), False
 
     def note(self, loss: float) -> bool:
         """Record a round's loss, and tell whether its weights are the ones to keep."""
@@ -105,7 +97,7 @@ class Schedule:
         self.stalled += 1
         negligible = constants.NEGLIGIBLE * self._constant_loss
         if loss < self._last_mark * (1 - self._progress) - negligible:
-            self._last_mark, self.stalled, self._may_extend = loss, 0, True
+            self._last_mark, self.stalled = loss, 0
         keep = loss < self._best
         self._best = min(self._best, loss)
         return keep

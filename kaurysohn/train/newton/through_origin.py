@@ -43,8 +43,8 @@ def fit_through_origin(problem: Problem, control: Control) -> Fit[Model]:
         pairs = zip(folds, map(slopes, others), strict=True)
         errors = np.vstack([y[fold] - x[fold] @ found for fold, found in pairs])
         members = np.concatenate(list(map(np.flatnonzero, folds)))
-        residuals = calibrated(problem, held, members, errors)
         validation = Validation(problem, held, members, y[members] - errors)
+        residuals = calibrated(validation)
     axes = [Axis(j, np.unique([column.min(), column.max()]), False) for j, column in enumerate(x.T)]
     lines = zip(axes, slopes(rows_as_given(data)), strict=True)
     values = np.vstack([np.outer(axis.nodes, slope) for axis, slope in lines])

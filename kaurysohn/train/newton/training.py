@@ -1,6 +1,7 @@
 """One fit of the solver `newton` while it runs: its rows, its forest, and what a round changes."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -26,12 +27,12 @@ from kaurysohn.train.newton.forest import (
     padded,
     starting_weights,
 )
-from kaurysohn.train.newton.levels import grid_levels, jump_levels
+from kaurysohn.train.newton.levels import grid_levels
 from kaurysohn.train.newton.monotone import MonotoneProjection
 from kaurysohn.train.newton.offset import Offset
 from kaurysohn.train.newton.ridge import ridge_offset
 from kaurysohn.train.newton.schedule import Schedule
-from kaurysohn.train.newton.score_tests import ScoreTests
+from kaurysohn.train.newton.score_tests import adapt_levels
 from kaurysohn.train.newton.season import trend_and_season
 
 
@@ -58,7 +59,7 @@ class Training:
         self.boosting = boost(problem, self.held, self.objective, self.trees, control.part(0, 0))
         if self.boosting:
             self.objective.adapt(self.objective.starts, self.objective.goals)
-        self.score_tests, self.tested = self._screen(folds)
+        self.tested, self._tested_basis = self._rows_to_test(folds)
         self._next_test = constants.TEST_EVERY
         self.forest = self._initial_forest(design, options)
         self.projection = MonotoneProjection(self.forest) if any(problem.directions) else None
@@ -104,18 +105,17 @@ class Training:
             held_out.append(rng.permutation(validation)[:most].copy())
         return visits, held_out
 
-    def _screen(self, folds: Ints) -> tuple[ScoreTests, list[Order]]:
-        """Each tree is tested on an eighth that it trains on, so no row is tested twice."""
+    def _rows_to_test(self, folds: Ints) -> tuple[list[Order], Any]:
+        """Each tree is tested on an eighth that it trains on, so no row is tested twice.
+
+        Also gives the basis of all levels at those rows.
+        """
         trees, rng = min(self.trees, self.held.count), self.problem.rng
         most = min(constants.TESTED_ROWS, constants.TESTED_CELLS // len(self.levels)) // trees + 1
         eighths = (np.flatnonzero(folds == (tree + 1) % self.held.count) for tree in range(trees))
         tested = [rng.permutation(eighth)[:most].astype(np.int32) for eighth in eighths]
-        rows = np.concatenate(tested)
-        score_tests = ScoreTests(self.levels, self.problem.data.x, self.rows.index[rows])
-        if self.holds_out:
-            residuals = self._residuals(rows, self.objective.start_of(rows))[1]
-            score_tests.screen(residuals, len(self.rows))
-        return score_tests, tested
+        axes, rows = [level.axis for level in self.levels], self.rows.index[np.concatenate(tested)]
+        return tested, grid.basis(axes, self.problem.data.x, rows)
 
     def _initial_forest(self, design: Design, options: Newton) -> Forest:
         problem, objective = self.problem, self.objective
@@ -127,9 +127,6 @@ class Training:
         usual_nodes = constants.OUTER_NODES // 2 + 1 if few else constants.OUTER_NODES
         nodes = design.outer_nodes or usual_nodes
         levels = [level for level in self.levels if level.is_active]
-        # For classes, jumps make the trees too sure of the rows beside a threshold.
-        if self.boosting and not objective.classifies:
-            levels += jump_levels(problem, self.levels, self.boosting.gains)
         shape = (self.trees, len(objective.bias), padded(addends), nodes)
         inner_nodes = sum(level.axis.size for level in levels)
         grid.check_size(shape[0] * shape[2] * (inner_nodes + shape[1] * nodes))
@@ -184,8 +181,9 @@ class Training:
             self.best = self.final = self.forest.average.copy()
             self.best_scores, self._best_influence = scores, self.forest.influence
             self.objective.adapt(scores, self.goals)
-        due = (age := len(schedule.losses)) >= self._next_test or schedule.finished
-        if due and self.holds_out and schedule.share_done < 1 and self.score_tests.can_adapt:
+        is_due = (age := len(schedule.losses)) >= self._next_test or schedule.finished
+        can_adapt = any(level.axis.size > constants.FEW_NODES for level in self.levels)
+        if is_due and can_adapt and self.holds_out and schedule.share_done < 1:
             self._next_test = age + max(constants.TEST_EVERY, age // 4)
             self._refine()
         if schedule.finished:
@@ -206,22 +204,17 @@ class Training:
     def _held_by(self, tree: int) -> Mask:
         return np.asarray(self.held.folds == tree % self.held.count)
 
-    def _residuals(self, rows: Order, scores: Floats) -> tuple[float, Floats]:
-        """The loss and the weighted residuals of some rows."""
-        weights = self.rows.weights[rows] / self.rows.weights[rows].mean()
-        goals = self.objective.goals[rows]
-        residuals = self.objective.losses_and_residuals(scores, goals)[1] * weights[:, None]
-        return self.objective.loss(scores, goals, weights), residuals
-
     def _refine(self) -> None:
-        trees = range(len(self.tested))
-        scores = self.control.kernels("newton").scores(self.forest, trees, self.tested)
-        loss, residuals = self._residuals(np.concatenate(self.tested), np.concatenate(scores))
-        optimism = max(self.schedule.losses[-1] / max(loss, 1e-300), 1.0) ** constants.OPTIMISM
-        if activated := self.score_tests.adapt(residuals, optimism):
-            trees, rows, addends = self.forest.live.inner.shape
-            rows += sum(level.axis.size for level in activated)
-            if trees * rows * addends < limits.PARAMETERS // 4:
+        trees, rows = range(len(self.tested)), np.concatenate(self.tested)
+        scores = np.concatenate(
+            self.control.kernels("newton").scores(self.forest, trees, self.tested)
+        )
+        goals, weights = self.objective.goals[rows], self.rows.weights[rows]
+        residuals = self.objective.losses_and_residuals(scores, goals)[1]
+        residuals *= (weights / weights.mean())[:, None]
+        if activated := adapt_levels(self.levels, self._tested_basis, residuals):
+            count, nodes, addends = self.forest.live.inner.shape
+            nodes += sum(level.axis.size for level in activated)
+            if count * nodes * addends < limits.PARAMETERS // 4:
                 self.forest.add_levels(activated, self.problem.data.x, self.rows.index)
-                self.schedule.allow_more()
         self.forest.describe_levels()

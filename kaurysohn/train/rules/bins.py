@@ -31,14 +31,14 @@ class NumericBins:
         spare = 1 << coarsening(len(edges) + 5, constants.SECOND_STAGE.bins) if blank.any() else 0
         self.edges = np.concatenate([np.full(spare, -np.inf), edges])
         self.count = len(self.edges) + 1
-        self._asked: dict[int, Condition] = {}
+        self._conditions: dict[int, Condition] = {}
 
     def condition(self, cut: int) -> Condition:
         """Whether the bin is above `cut`. Where training had no blank, one goes with the most."""
-        if cut not in self._asked:
+        if cut not in self._conditions:
             above = float(self.edges[cut])
-            self._asked[cut] = Condition(self.index, above, None, bool(self._median > above))
-        return self._asked[cut]
+            self._conditions[cut] = Condition(self.index, above, None, bool(self._median > above))
+        return self._conditions[cut]
 
 
 def bins_of(edges: Floats, column: Floats) -> Bins:
@@ -54,7 +54,7 @@ class LevelBins:
         self.count = min(self.seen, constants.SECOND_STAGE.bins)
         self.bin_of = np.empty(len(order), dtype=np.uint8)
         self.bin_of[order] = (np.cumsum(is_seen[order]) - 1).clip(0) * self.count // self.seen
-        self._asked: dict[int, Condition] = {}
+        self._conditions: dict[int, Condition] = {}
 
     @classmethod
     def of(cls, index: int, column: Floats, levels: int) -> "LevelBins":
@@ -73,9 +73,9 @@ class LevelBins:
         return LevelBins(self.index, self.codes, self._is_seen, np.argsort(means, kind="stable"))
 
     def condition(self, cut: int) -> Condition:
-        if cut not in self._asked:
-            self._asked[cut] = level_condition(self.index, self.bin_of > cut)
-        return self._asked[cut]
+        if cut not in self._conditions:
+            self._conditions[cut] = level_condition(self.index, self.bin_of > cut)
+        return self._conditions[cut]
 
 
 def level_condition(index: int, is_chosen: NDArray[np.bool_]) -> Condition:
@@ -88,17 +88,17 @@ Binning = NumericBins | LevelBins
 
 
 class BinnedTable:
-    """`bins` is [lines, rows], with one of `binnings` for each line.
+    """`bins` is [features, rows], with one of `binnings` for each feature.
 
-    `lines` is [folds, inputs]: where a fold finds each input. Folds share a line, except that each
-    puts three or more levels in its own order, which its held-out rows must not affect.
+    `features` is [folds, inputs]: where a fold finds each input. Folds share a feature, except that
+    each puts three or more levels in its own order, which its held-out rows must not affect.
     """
 
     def __init__(self, data: Dataset, rows: Ints, inputs: list[int], folds: int) -> None:
         self.binnings: list[Binning] = []
         self.symbols: list[LevelBins] = []
         self._ordered: list[tuple[int, int, LevelBins]] = []
-        lines, bins = [], []
+        features, bins = [], []
         for index in inputs:
             column, levels, first = data.x[rows, index], data.schema.level_counts[index], self.size
             binning = LevelBins.of(index, column, levels) if levels else NumericBins(index, column)
@@ -107,13 +107,15 @@ class BinnedTable:
             if isinstance(binning, LevelBins) and binning.count > 2:
                 self._ordered += [(fold, first + fold, binning) for fold in range(folds)]
                 self.binnings += [binning] * folds
-                lines.append(first + np.arange(folds))
+                features.append(first + np.arange(folds))
             elif binning.count > 1:
                 self.binnings.append(binning)
-                lines.append(np.full(folds, first))
-            own = binning.bins if isinstance(binning, LevelBins) else bins_of(binning.edges, column)
-            bins += [own] * (self.size - first)
-        self.lines: Ints = np.array(lines, dtype=np.int64).reshape(-1, folds).T.copy()
+                features.append(np.full(folds, first))
+            its_bins = (
+                binning.bins if isinstance(binning, LevelBins) else bins_of(binning.edges, column)
+            )
+            bins += [its_bins] * (self.size - first)
+        self.features: Ints = np.array(features, dtype=np.int64).reshape(-1, folds).T.copy()
         self.bins: Bins = np.array(bins)
         self._coarsened: dict[int, tuple[Ints, Ints]] = {}
 
@@ -124,12 +126,12 @@ class BinnedTable:
     def reorder(self, gradients: Singles, hessians: Singles) -> None:
         """By each fold's residuals. Earlier rules keep the list of binnings that they have."""
         self.binnings = list(self.binnings)
-        for fold, line, levels in self._ordered:
-            self.binnings[line] = ordered = levels.reordered(gradients[fold], hessians[fold])
-            self.bins[line] = ordered.bins
+        for fold, feature, levels in self._ordered:
+            self.binnings[feature] = ordered = levels.reordered(gradients[fold], hessians[fold])
+            self.bins[feature] = ordered.bins
 
     def coarsened(self, most: int) -> tuple[Ints, Ints]:
-        """The bits to shift each line by, so that it has at most so many bins; and their number."""
+        """The bits to shift each feature by to have at most so many bins, and their number."""
         if most not in self._coarsened:
             counts = np.array([binning.count for binning in self.binnings])
             shifts = np.array([coarsening(int(count), most) for count in counts])

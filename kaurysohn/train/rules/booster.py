@@ -1,16 +1,15 @@
 """Cross-fitted boosting: each round adds one rule for each fold.
 
-A fold is a booster that holds out one part of the rows, and chooses its conditions without them.
-So every row judges one fold, and trains the others. One more set of scores, the final one, is
+A fold is a booster that holds out some of the rows, and chooses its conditions without them.
+So every row validates one fold, and trains the others. One more set of scores, the final one, is
 fitted to all rows: in each round it takes the mean of the folds' rules, with values of its own.
 """
 
-from collections import Counter
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from kaurysohn.model.conditions import Condition
 from kaurysohn.model.parts.rules import ObliviousTree
 from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.common.control import Control
@@ -26,28 +25,39 @@ class Rule(NamedTuple):
     """A tree as it was grown. Most are dropped, so its conditions are spelt out only on demand."""
 
     binnings: list[Binning]
-    lines: Ints
+    features: Ints
     cuts: Ints
-    gains: Singles
     values: Singles
 
-    @property
-    def conditions(self) -> tuple[Condition, ...]:
-        pairs = zip(self.lines.tolist(), self.cuts.tolist(), strict=True)
-        return tuple(self.binnings[line].condition(cut) for line, cut in pairs)
-
     def tree(self, weight: float) -> ObliviousTree:
-        return ObliviousTree(self.conditions, self.values.T * weight)
+        splits = zip(self.features.tolist(), self.cuts.tolist(), strict=True)
+        conditions = (self.binnings[feature].condition(cut) for feature, cut in splits)
+        return ObliviousTree(tuple(conditions), self.values.T * weight)
 
 
-def gains_of(rules: list[Rule]) -> Counter[Condition]:
-    gains: Counter[Condition] = Counter()
-    for rule in rules:
-        gains.update(dict(zip(rule.conditions, rule.gains.tolist(), strict=True)))
-    return gains
+@dataclass
+class EarlyStopping:
+    """The `best` log likelihood so far, and the checks for which that has `stalled`."""
+
+    best: float = -np.inf
+    stalled: int = 0
+
+    def improves(self, log_likelihood: float, least_gain: float) -> bool:
+        self.stalled += 1
+        if log_likelihood > self.best + least_gain:
+            self.best, self.stalled = log_likelihood, 0
+        return not self.stalled
 
 
-def as_one(
+def usable_inputs(problem: Problem) -> list[int]:
+    """A step could break a constraint or leave a cycle open, and a trend must stay a sum."""
+    calendar, inputs = problem.calendar, problem.data.schema.inputs
+    barred = {*calendar.touching, *calendar.slow, *calendar.trends}
+    barred |= {index for index, item in enumerate(inputs) if item.part in ("day_of_year", "hour")}
+    return [j for j, direction in enumerate(problem.directions) if not (direction or j in barred)]
+
+
+def one_score(
     gradients: Singles, hessians: Singles, turn: int, rng: np.random.Generator
 ) -> tuple[Singles, Singles]:
     """Several scores choose conditions by turns: one with large residuals, or a random mix."""
@@ -62,7 +72,7 @@ def as_one(
     return gradients[chosen], hessians[chosen]
 
 
-def some_inputs(importance: Floats, stage: StageOptions, rng: np.random.Generator) -> Ints:
+def draw_features(importance: Floats, stage: StageOptions, rng: np.random.Generator) -> Ints:
     """[folds, searched inputs]. Those that have gained most in a fold are likeliest there."""
     least, share, most = stage.inputs
     count = min(max(least, round(importance.shape[1] * share)), most)
@@ -71,37 +81,42 @@ def some_inputs(importance: Floats, stage: StageOptions, rng: np.random.Generato
 
 
 class Booster:
-    """`members` are places in the hold-out, and `judges` those members that a fold holds out.
+    """`members` are places in the hold-out, and `validation_rows` the members that are held out.
 
     Scores are [folds and then the final ones, scores, members].
     """
 
     def __init__(
-        self, problem: Problem, held: HoldOut, objective: Objective, inputs: list[int], folds: int,
+        self, problem: Problem, held: HoldOut, objective: Objective, folds: int,
         control: Control,
     ) -> None:  # fmt: skip
         self.objective, self.folds, self._kernels = objective, folds, control.kernels("rules")
         [self._rng] = problem.rng.spawn(1)
         self.members: Ints = self._rng.permutation(len(held.rows))[: constants.MOST_ROWS]
-        parts = held.folds[self.members]
-        self.judges = np.flatnonzero(parts < folds)
-        self.owners = parts[self.judges]
-        trains = parts != np.arange(folds)[:, None]
+        fold_of = held.folds[self.members]
+        self.validation_rows = np.flatnonzero(fold_of < folds)
+        self._validation_folds = fold_of[self.validation_rows]
+        trains = fold_of != np.arange(folds)[:, None]
         self._rows = [np.flatnonzero(fold).astype(np.uint32) for fold in trains]
         weights = held.rows.weights[self.members] / held.rows.weights[self.members].mean()
         self._weights = np.vstack([trains * weights, weights]).astype(np.float32)[:, None]
         self._goals = objective.goals[self.members].T.astype(np.float32, order="C")
-        self._validation = objective.goals[self.members[self.judges]], weights[self.judges]
-        self.table = BinnedTable(problem.data, held.rows.index[self.members], inputs, folds)
+        self._validation = (
+            objective.goals[self.members[self.validation_rows]],
+            weights[self.validation_rows],
+        )
+        self.table = BinnedTable(
+            problem.data, held.rows.index[self.members], usable_inputs(problem), folds
+        )
         self._jitter = np.empty(0, dtype=np.float32)
-        self._importance, self._rounds = np.zeros(self.table.lines.shape), 0
+        self._importance, self._rounds = np.zeros(self.table.features.shape), 0
         leaves = len(self.members) / constants.LEAF_ROWS
         self._most_depth = max(constants.LEAST_DEPTH, int(np.log2(leaves)))
         self._damping = constants.DAMPING / (4 if objective.classifies else 1)
 
-    def held_out(self, scores: Singles) -> Singles:
-        """[judges, scores]: each judge's scores in the fold that holds it out."""
-        return scores[self.owners, :, self.judges]
+    def held_out(self, scores: Singles, folds_on: int = 0) -> Singles:
+        """[validation rows, scores], each from the fold that holds it out, or so many folds on."""
+        return scores[(self._validation_folds + folds_on) % self.folds, :, self.validation_rows]
 
     def loss(self, held_out: Floats) -> float:
         return self.objective.loss(held_out, *self._validation)
@@ -119,35 +134,31 @@ class Booster:
     def add_round(self, scores: Singles, stage: StageOptions) -> list[Rule]:
         """Changes `scores`. Gives a rule for each fold in which a condition gains enough."""
         gradients, hessians = self.derivatives(scores)
-        gradient, hessian = as_one(gradients[:-1], hessians[:-1], self._rounds, self._rng)
+        gradient, hessian = one_score(gradients[:-1], hessians[:-1], self._rounds, self._rng)
         if self._rounds % constants.REORDER_EVERY == 0:
             self.table.reorder(gradient, hessian)
         self._rounds += 1
-        table, rules, searched = self.table, [], some_inputs(self._importance, stage, self._rng)
-        shifts, slots = table.coarsened(stage.bins)
+        table, rules = self.table, []
+        searched = draw_features(self._importance, stage, self._rng)
+        shifts, sizes = table.coarsened(stage.bins)
         jitters = self._jitters(stage.depth * stage.bins * searched.shape[1])
-        search = (
-            min(stage.depth, self._most_depth),
-            float(stage.jitter),
-            self._damping,
-            float(stage.least_gain),
-        )
-        step = (self._damping, float(stage.rate), constants.LONGEST_STEP)
+        depth = min(stage.depth, self._most_depth)
         for fold, (inputs, jitter) in enumerate(zip(searched, jitters, strict=True)):
-            lines = table.lines[fold].take(inputs)
+            features = table.features[fold].take(inputs)
             places, cuts, leaf_of, gains = self._kernels.choose(
-                table.bins, lines, shifts, slots, self._some_rows(fold), gradient[fold],
-                hessian[fold], jitter, *search,
+                table.bins, features, shifts, sizes, self._some_rows(fold), gradient[fold],
+                hessian[fold], jitter, depth, stage.jitter, self._damping, stage.least_gain,
             )  # fmt: skip
             if not len(places):
                 continue
-            if len(inputs) < table.lines.shape[1]:
+            if len(inputs) < table.features.shape[1]:
                 np.add.at(self._importance[fold], inputs[places], gains)
-            tree = (lines := lines.take(places), cuts, leaf_of)
+            features = features.take(places)
             values = self._kernels.add_tree(
-                table.bins, *tree, fold, gradients, hessians, scores, *step
-            )
-            rules.append(Rule(table.binnings, lines, cuts, gains, values))
+                table.bins, features, cuts, leaf_of, fold, gradients, hessians, scores,
+                self._damping, float(stage.rate), constants.LONGEST_STEP,
+            )  # fmt: skip
+            rules.append(Rule(table.binnings, features, cuts, values))
         return rules
 
     def _some_rows(self, fold: int) -> RowNumbers:

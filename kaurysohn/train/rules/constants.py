@@ -32,13 +32,13 @@ class StageOptions(NamedTuple):
         return self._replace(rounds=math.ceil(self.rounds * fewer**0.7 * effort), rate=rate)
 
 
-FIRST_STAGE = StageOptions(32, 6, 0.4, least_gain=3, jitter=0, bins=256, inputs=(12, 0.5, 48))
-SECOND_STAGE = StageOptions(100, 7, 0.25, least_gain=0, jitter=1.1, bins=64, inputs=(10, 0.5, 40))
+FIRST_STAGE = StageOptions(32, 6, 0.4, least_gain=3.0, jitter=0.0, bins=256, inputs=(12, 0.5, 48))
+SECOND_STAGE = StageOptions(100, 7, 0.25, least_gain=0.0, jitter=1.1, bins=64, inputs=(10, 0.5, 40))
 FIXED_POINT = 2.0**29  # Sums of gradients and of Hessians are scaled to this, to fit in 32 bits.
 JITTER_VALUES = 4096  # Random numbers that are drawn once, and read from random places.
 
 # The folds. More of them average more variance away, and each costs a booster.
-JUDGES = 4000  # There are as many as hold out so many rows together,
+VALIDATION_ROWS = 4000  # There are as many as hold out so many rows together,
 LEAST_FOLDS = 2  # and no fewer than this.
 
 # A leaf's value. More damping or a shorter step resists noise, and needs more rounds.
@@ -57,7 +57,7 @@ BINNED_ROWS = 8192
 MOST_EDGES = 251  # With the blank's bins, they fit in a byte.
 
 # Early stopping, which trades time and size against the last gains
-PATIENCE = 2  # In rounds of the first stage.
+PATIENCE = 2  # In rounds of the first stage, and in checks of the second.
 FIRST_CHECK = 1.5  # In rounds of the second stage times its rate. Later checks are further apart.
 GRACE = 3  # For so many times that, the second stage may do worse than no rules.
 PROGRESS = 0.0001  # In log likelihood for each row, from one check to the next.
@@ -76,7 +76,7 @@ LEAST_WEIGHT = 0.1  # A candidate less likely than this, beside the best, is lef
 # Pair effects. More pairs, cells and sweeps fit more, and cost time and model size.
 MANY_LEVELS = 20  # One input of a pair has at least so many. Rules find the effects of fewer.
 PAIRED_INPUTS = 10  # Those with most levels.
-PAIR_SIGMAS = 2.0  # A lower bar lets more pairs in by chance.
+PAIR_SIGMAS, LONG_PAIR_SIGMAS = 2.0, 3.0  # Lower bars let more pairs in by chance.
 MOST_PAIRS = 18
 MOST_CELLS = 24_000  # Of one pair, over all scores. Its nodes then stay within a model's limits.
 PAIR_SWEEPS = (0.5, 1.0, 1.0)  # Each sweep's share of a step. The first leaves some to other pairs.

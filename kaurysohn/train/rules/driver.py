@@ -6,6 +6,7 @@ fitted to what both leave. Each choice is a mean of its candidates, weighed by t
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from kaurysohn.train.common.holdout import HoldOut
 from kaurysohn.train.common.objective import Objective
 from kaurysohn.train.common.problem import Problem
 from kaurysohn.train.rules import constants
-from kaurysohn.train.rules.booster import Booster, Rule, gains_of
+from kaurysohn.train.rules.booster import Booster, EarlyStopping, Rule
 from kaurysohn.train.rules.pairs import pair_effects
 
 
@@ -31,15 +32,15 @@ def start_boosting(
     is_wanted = are_wanted(design, options, problem.data.schema)
     if not (is_wanted and len(held.rows) >= constants.LEAST_ROWS and held.count >= FOLDS):
         return None
-    # In a long table, fewer parts have rows enough to judge. Groups and times differ, so all count.
-    judges = constants.JUDGES * options.effort
-    enough = FOLDS if held.in_blocks else math.ceil(FOLDS * judges / len(held.rows))
+    # In a long table, fewer folds hold out enough rows. Groups and times differ, so all count.
+    wanted_share = constants.VALIDATION_ROWS * options.effort / len(held.rows)
+    enough = FOLDS if held.in_blocks else math.ceil(FOLDS * wanted_share)
     folds = min(max(enough, constants.LEAST_FOLDS), trees, FOLDS)
-    booster = Booster(problem, held, objective, usable_inputs(problem), folds, control)
-    if not (booster.table.size and len(booster.judges)):
+    booster = Booster(problem, held, objective, folds, control)
+    if not (booster.table.size and len(booster.validation_rows)):
         return None
-    weight = constants.WEIGHT_IN_BLOCKS if held.in_blocks else 1
-    return TwoStageBoosting(booster, weight, options.effort, control, not any(problem.directions))
+    evidence = len(booster.validation_rows) * (constants.WEIGHT_IN_BLOCKS if held.in_blocks else 1)
+    return TwoStageBoosting(booster, evidence, options.effort, control, not any(problem.directions))
 
 
 def are_wanted(design: Design, options: Newton, schema: Schema) -> bool:
@@ -48,92 +49,111 @@ def are_wanted(design: Design, options: Newton, schema: Schema) -> bool:
     return is_usual if options.rules is None else options.rules
 
 
-def usable_inputs(problem: Problem) -> list[int]:
-    """A step could break a constraint or leave a cycle open, and a trend must stay a sum."""
-    calendar, inputs = problem.calendar, problem.data.schema.inputs
-    barred = {*calendar.touching, *calendar.slow, *calendar.trends}
-    barred |= {index for index, item in enumerate(inputs) if item.part in ("day_of_year", "hour")}
-    return [j for j, direction in enumerate(problem.directions) if not (direction or j in barred)]
+class _Candidate(NamedTuple):
+    """So many rules of the second stage at this strength, and their held-out `change`."""
+
+    rule_count: int
+    strength: float
+    change: Floats
+    log_likelihood: float
 
 
 class TwoStageBoosting:
-    """Each held-out row counts as `weight` rows of evidence.
+    """The held-out rows count as so many rows of `evidence`. Scores are as the booster's.
 
     The second stage `may_replace` a share of the trees, unless a constraint bars it from an input.
     """
 
     def __init__(
-        self, booster: Booster, weight: float, effort: float, control: Control, may_replace: bool
+        self, booster: Booster, evidence: float, effort: float, control: Control, may_replace: bool
     ) -> None:
-        self._may_replace = may_replace
         self._booster, self._objective, self._control = booster, booster.objective, control
-        self.members, self.folds, self._effort = booster.members, booster.folds, effort
-        self._rows = len(booster.judges) * weight
-        self._progress = self._rows * constants.PROGRESS / effort**2
+        self._evidence, self._effort, self._may_replace = evidence, effort, may_replace
+        self.members, self.folds = booster.members, booster.folds
+        self._least_gain = evidence * constants.PROGRESS / effort**2
         start = self._objective.start_of(self.members).T.astype(np.float32)
         self._start: Singles = np.tile(start, (self.folds + 1, 1, 1))
-        self._variance_loss = self._replaced = 0.0
-        self._first_rules, self._ruled = self._first_stage()
-        self.gains = gains_of(self._first_rules)
+        self._scatter_loss = 0.0
+        self._first_rules, self._first_scores = self._first_stage()
 
     def _first_stage(self) -> tuple[list[Rule], Singles]:
         """The rules up to the best round, and what they add to the scores."""
         booster, scores = self._booster, self._start.copy()
         stage = constants.FIRST_STAGE.for_folds(self.folds, self._effort)
+        stopping = EarlyStopping(self._log_likelihood(booster.held_out(scores)))
         rules: list[Rule] = []
-        best, count, ruled, stalled = booster.loss(booster.held_out(scores)), 0, 0 * scores, 0
+        best = rules.copy(), 0 * scores
         for _ in range(stage.rounds):
             self._control.tick(0)
             rules += booster.add_round(scores, stage)
             booster.adapt(held_out := booster.held_out(scores))
-            loss, stalled = booster.loss(held_out), stalled + 1
-            if self._likelihood(loss) > self._likelihood(best) + self._progress:
-                best, count, ruled, stalled = loss, len(rules), scores - self._start, 0
-            if stalled == constants.PATIENCE:
+            if stopping.improves(self._log_likelihood(held_out), self._least_gain):
+                best = rules.copy(), scores - self._start
+            if stopping.stalled == constants.PATIENCE:
                 break
-        return rules[:count], ruled
+        return best
 
-    def _likelihood(self, loss: float) -> float:
-        return self._rows * self._objective.log_likelihood(loss)
+    def _log_likelihood(self, held_out: Floats, smooth_share: float = 0) -> float:
+        """That of the held-out rows, whose scores have this share of the smooth trees in them.
 
-    def _log_likelihood(self, held_out: Floats, kept: float) -> float:
-        """The held-out rows' log likelihood.
-
-        One tree stands in for the mean of them all, so what is `kept` of its scatter is forgiven.
+        A row is scored by the one tree that held it out, but the model has the mean of all trees.
+        So the loss that comes from that tree's own scatter is taken off.
         """
         loss = self._booster.loss(held_out)
-        return self._likelihood(max(loss - self._variance_loss * kept**2, loss / 10))
+        loss = max(loss - self._scatter_loss * smooth_share**2, loss / 10)
+        return self._evidence * self._objective.log_likelihood(loss)
 
     def finish(self, learned: Floats, out_of_fold: Floats) -> Blend | None:
         booster, smooth = self._booster, learned.transpose(0, 2, 1).astype(np.float32, order="C")
-        start, own, ruled = map(booster.held_out, (self._start, smooth, self._ruled))
-        one, other = (smooth[(booster.owners + k) % self.folds, :, booster.judges] for k in (1, 2))
-        deviations = (one - other) / 2**0.5
-        less, loss, more = (booster.loss(start + own + way * deviations) for way in (-1, 0, 1))
-        self._variance_loss = min((less + more) / 2 - loss, loss / 2) * constants.FORGIVEN
-        pairs, paired = self._pairs(start + own, out_of_fold)
-        own = booster.held_out(smooth := smooth + paired)
-        shares = np.array(constants.SHARES, dtype=np.float32)
-        log_likelihoods = [
-            self._log_likelihood(start + k * ruled + (1 - k) * own, 1 - k)
-            - constants.PRIOR_PENALTY * k
-            for k in shares
-        ]
-        share = float(_posterior(log_likelihoods) @ shares) if self._first_rules else 0.0
-        left = np.sqrt(loss / (booster.loss(start) + 1e-300))
-        self._replaced = float(
-            np.interp(1 if self._objective.classifies else left, *constants.REPLACED)
+        without_rules = booster.held_out(self._start + smooth)
+        self._scatter_loss = self._loss_of_scatter(smooth, without_rules)
+        replaced = self._share_to_replace(without_rules)
+        pairs, of_pairs = self._pairs(without_rules, out_of_fold)
+        smooth += of_pairs
+        without_rules = booster.held_out(self._start + smooth)
+
+        first_share = self._first_share(without_rules)
+        trees = [rule.tree(first_share) for rule in self._first_rules if first_share]
+        base = self._start + first_share * self._first_scores + (1 - first_share) * smooth
+        later_trees, strength, held_out = self._second_stage(
+            base, smooth, 1 - first_share, replaced
         )
-        self._replaced *= self._may_replace
-        base = self._start + share * self._ruled + (1 - share) * smooth
-        later_trees, strength, held_out = self._second_stage(base, smooth, 1 - share)
-        kept = (1 - share) * (1 - strength * self._replaced)
-        trees = [rule.tree(share) for rule in self._first_rules if share] + later_trees
-        gain = self._log_likelihood(held_out, kept) - log_likelihoods[0]
-        if not trees or gain <= constants.PRIOR_PENALTY:
-            trees, kept, held_out = [], 1.0, start + own
-        members = self.members[booster.judges]
-        return Blend(trees, pairs, kept, members, held_out) if trees or pairs else None
+        trees += later_trees
+
+        kept = (1 - first_share) * (1 - strength * replaced)
+        gain = self._log_likelihood(held_out, kept) - self._log_likelihood(without_rules, 1)
+        members = self.members[booster.validation_rows]
+        if trees and gain > constants.PRIOR_PENALTY:
+            return Blend(trees, pairs, kept, members, held_out)
+        return Blend([], pairs, 1.0, members, without_rules) if pairs else None
+
+    def _loss_of_scatter(self, smooth: Singles, held_out: Floats) -> float:
+        """How much more loss one tree has than the mean of all, judged by two other trees."""
+        booster = self._booster
+        one, other = (booster.held_out(smooth, folds_on) for folds_on in (1, 2))
+        deviations = (one - other) / math.sqrt(2)
+        scattered = (booster.loss(held_out + deviations) + booster.loss(held_out - deviations)) / 2
+        loss = booster.loss(held_out)
+        return min(scattered - loss, loss / 2) * constants.FORGIVEN
+
+    def _share_to_replace(self, held_out: Floats) -> float:
+        """The noisier the rows, the more of the trees' part the second stage fits anew."""
+        booster = self._booster
+        trivial_loss = booster.loss(booster.held_out(self._start))
+        is_measured = trivial_loss and not self._objective.classifies
+        noise = math.sqrt(booster.loss(held_out) / trivial_loss) if is_measured else 1
+        return float(np.interp(noise, *constants.REPLACED)) * self._may_replace
+
+    def _first_share(self, without_rules: Floats) -> float:
+        if not self._first_rules:
+            return 0.0
+        change = self._booster.held_out(self._start + self._first_scores) - without_rules
+        log_posteriors = [
+            self._log_likelihood(without_rules + share * change, 1 - share)
+            - constants.PRIOR_PENALTY * share
+            for share in constants.SHARES
+        ]
+        return float(_posterior(log_posteriors) @ constants.SHARES)
 
     def _pairs(self, held_out: Floats, out_of_fold: Floats) -> tuple[list[PairTable], Singles]:
         """The tables of pair effects and what they add to the scores, at the likeliest strength."""
@@ -143,51 +163,52 @@ class TwoStageBoosting:
             return tables, added
         booster.adapt(held_out)
         change, strengths = booster.held_out(added), constants.PAIR_STRENGTHS
-        log_likelihoods = [self._log_likelihood(held_out + k * change, 1) for k in strengths]
-        log_likelihoods[0] += constants.PAIR_PENALTY
-        strength = strengths[np.argmax(log_likelihoods)]
+        log_posteriors = [self._log_likelihood(held_out + each * change, 1) for each in strengths]
+        log_posteriors[0] += constants.PAIR_PENALTY
+        strength = strengths[np.argmax(log_posteriors)]
         tables = [table._replace(values=table.values * strength) for table in tables if strength]
         return tables, added * strength
 
     def _second_stage(
-        self, base: Singles, smooth: Singles, kept: float
+        self, base: Singles, smooth: Singles, smooth_share: float, replaced: float
     ) -> tuple[list[ObliviousTree], float, Floats]:
         """The rules, their strength, and the held-out scores with them."""
-        booster = self._booster
+        booster, start = self._booster, self._booster.held_out(base)
         stage = constants.SECOND_STAGE.for_folds(self.folds, self._effort)
-        scores, start = base - self._replaced * kept * smooth, booster.held_out(base)
+        scores = base - replaced * smooth_share * smooth
         booster.adapt(start)
+        without_rules = self._log_likelihood(start, smooth_share)
+        candidates = [_Candidate(0, 0.0, 0 * start, without_rules + constants.PRIOR_PENALTY)]
         rules: list[Rule] = []
-        # Each candidate's number of rules, its strength, and its change to the held-out scores.
-        candidates = [(0, 0.0, 0 * start)]
-        log_likelihoods, best, done, stalled = [self._log_likelihood(start, kept)], -np.inf, 0, 0
+        stopping, rounds = EarlyStopping(), 0
         first_check = math.ceil(constants.FIRST_CHECK / stage.rate)
-        while count := min(max(done // 2, first_check), stage.rounds - done):
+        while count := min(max(rounds // 2, first_check), stage.rounds - rounds):
+            self._control.tick(rounds / stage.rounds)
             for _ in range(count):
-                self._control.tick(done / stage.rounds)
                 rules += booster.add_round(scores, stage)
-            done, whole = done + count, booster.held_out(scores) - start
+            rounds += count
+            whole_change = booster.held_out(scores) - start
             for strength in constants.STRENGTHS:
-                change, left = strength * whole, 1 - strength * self._replaced
-                candidates.append((len(rules), strength, change))
-                log_likelihoods.append(self._log_likelihood(start + change, kept * left))
+                change, kept = strength * whole_change, smooth_share * (1 - strength * replaced)
+                log_likelihood = self._log_likelihood(start + change, kept)
+                candidates.append(_Candidate(len(rules), strength, change, log_likelihood))
             # The first rules only make up for the share of the trees that was taken away.
-            if done > constants.GRACE * first_check:
-                best = max(best, log_likelihoods[0] - constants.PRIOR_PENALTY)
-            now = max(log_likelihoods[-len(constants.STRENGTHS) :])
-            stalled = 0 if now > best + self._progress else stalled + 1
-            if stalled == 2 or now < best - constants.PRIOR_PENALTY:
+            if rounds > constants.GRACE * first_check:
+                stopping.best = max(stopping.best, without_rules - constants.PRIOR_PENALTY)
+            latest = max(each.log_likelihood for each in candidates[-len(constants.STRENGTHS) :])
+            stopping.improves(latest, self._least_gain)
+            stopping.best = max(stopping.best, latest)
+            is_worse = latest < stopping.best - constants.PRIOR_PENALTY
+            if is_worse or stopping.stalled == constants.PATIENCE:
                 break
-            best = max(best, now)
-        log_likelihoods[0] += constants.PRIOR_PENALTY
-        counts, strengths, changes = map(np.array, zip(*candidates, strict=True))
-        chances = _posterior(log_likelihoods)
+        counts, strengths, changes, log_posteriors = map(np.array, zip(*candidates, strict=True))
+        chances = _posterior(log_posteriors)
         weights = (np.arange(len(rules))[:, None] < counts) @ (chances * strengths)
         trees = [rule.tree(weight) for rule, weight in zip(rules, weights, strict=True) if weight]
         return trees, float(chances @ strengths), start + np.tensordot(chances, changes, 1)
 
 
-def _posterior(log_likelihoods: Sequence[float]) -> Floats:
-    odds = np.exp(np.subtract(log_likelihoods, max(log_likelihoods)))
+def _posterior(log_posteriors: Sequence[float] | Floats) -> Floats:
+    odds = np.exp(np.subtract(log_posteriors, np.max(log_posteriors)))
     odds[odds < constants.LEAST_WEIGHT] = 0
     return np.asarray(odds / odds.sum())

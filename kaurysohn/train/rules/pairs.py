@@ -5,6 +5,7 @@ every combination gets a value, shrunk as in a mixed model. Lin's score test fin
 have such effects, Haseman-Elston regression gives their variances, and backfitting their values.
 """
 
+from collections.abc import Iterable
 from itertools import combinations, combinations_with_replacement
 from typing import NamedTuple
 
@@ -15,10 +16,11 @@ from kaurysohn.model.parts.pairs import MOST_LEVELS
 from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.common.blending import PairTable
 from kaurysohn.train.rules import constants
+from kaurysohn.train.rules.bins import LevelBins
 from kaurysohn.train.rules.booster import Booster
 
 
-class _Pair(NamedTuple):
+class Pair(NamedTuple):
     """`cell_of` gives each member's place in `cells`, or their number if it is in none."""
 
     inputs: tuple[int, int]
@@ -27,8 +29,8 @@ class _Pair(NamedTuple):
     ridge: float = 0.0
 
     def sums(self, values: Floats) -> Floats:
-        """[lines, cells] from [lines, members]."""
-        each = [np.bincount(self.cell_of, line, len(self.cells) + 1) for line in values]
+        """[any, cells] from [any, members]."""
+        each = [np.bincount(self.cell_of, row, len(self.cells) + 1) for row in values]
         return np.array(each, dtype=float)[:, :-1]
 
 
@@ -47,9 +49,8 @@ def pair_effects(booster: Booster, out_of_fold: Singles) -> tuple[list[PairTable
                 pair.sums(each.reshape(-1, each.shape[2])).reshape(*added.shape[:2], -1)
                 for each in booster.derivatives(out_of_fold + added)
             )
-            steps = np.zeros_like(table)
-            steps[..., :-1] = (gradients - pair.ridge * table[..., :-1]) / (hessians + pair.ridge)
-            steps = steps.clip(-1, 1) * np.float32(share)
+            gradients -= pair.ridge * table[..., :-1]
+            steps = _newton_steps(gradients, hessians + pair.ridge) * np.float32(share)
             table += steps
             added += steps[..., pair.cell_of]
     tables = [
@@ -58,22 +59,40 @@ def pair_effects(booster: Booster, out_of_fold: Singles) -> tuple[list[PairTable
     return tables, added
 
 
-def _significant_pairs(booster: Booster, scores: Singles) -> list[_Pair]:
-    symbols = sorted(booster.table.symbols, key=lambda symbol: -symbol.seen)
-    candidates = [
-        (first, second)
-        for first, second in combinations(symbols[: constants.PAIRED_INPUTS], 2)
-        if first.seen >= constants.MANY_LEVELS
+def _newton_steps(gradients: Floats, hessians: Floats) -> Singles:
+    """For each cell, and then 0 for the rows that are in none."""
+    steps = (gradients / hessians).clip(-1, 1)
+    return np.insert(steps, steps.shape[-1], 0, axis=-1).astype(np.float32)
+
+
+def shrunk_effects(histogram: Floats, dispersion: float) -> Singles | None:
+    """For a long table, where one sweep is enough, from a pair's histogram of all rows.
+
+    There are none if the cells differ no more than chance explains.
+    """
+    gradients, hessians = histogram[:, :-1, 0], histogram[:, :-1, 1]
+    products, overlap = (gradients**2 - dispersion * hessians).sum(), (hessians**2).sum()
+    if not products > constants.LONG_PAIR_SIGMAS * dispersion * np.sqrt(2 * overlap):
+        return None
+    return _newton_steps(gradients, hessians + dispersion * overlap / products)
+
+
+def candidate_pairs(symbols: Iterable[LevelBins], scores: int) -> list[Pair]:
+    """Of the inputs with most levels, each with its commonest cells."""
+    richest = sorted(symbols, key=lambda symbol: -symbol.seen)[: constants.PAIRED_INPUTS]
+    return [
+        Pair((first.index, second.index), *_commonest_cells(first.codes, second.codes, scores))
+        for first, second in combinations(richest, 2)
+        if first.seen >= constants.MANY_LEVELS and second.seen > 1
     ]
-    if not candidates:
+
+
+def _significant_pairs(booster: Booster, scores: Singles) -> list[Pair]:
+    if not (candidates := candidate_pairs(booster.table.symbols, scores.shape[1])):
         return []
     gradients, hessians = (each[-1].astype(float) for each in booster.derivatives(scores))
     found = []
-    for first, second in candidates:
-        cells, cell_of = commonest_cells(
-            first.codes, second.codes, constants.MOST_CELLS // len(gradients)
-        )
-        pair = _Pair((first.index, second.index), cells, cell_of)
+    for pair in candidates:
         products, squares = (_products(each, pair) for each in (gradients, gradients**2))
         if squares > 1e-9 and (sigmas := products / np.sqrt(2 * squares)) > constants.PAIR_SIGMAS:
             found.append((sigmas, pair))
@@ -81,7 +100,7 @@ def _significant_pairs(booster: Booster, scores: Singles) -> list[_Pair]:
     return _with_ridges(pairs, gradients, hessians) if pairs else []
 
 
-def _with_ridges(pairs: list[_Pair], gradients: Floats, hessians: Floats) -> list[_Pair]:
+def _with_ridges(pairs: list[Pair], gradients: Floats, hessians: Floats) -> list[Pair]:
     """The variances are found together, so a pair that only echoes another gets none, and goes."""
     overlaps = np.zeros((len(pairs), len(pairs)))
     for a, b in combinations_with_replacement(range(len(pairs)), 2):
@@ -95,18 +114,18 @@ def _with_ridges(pairs: list[_Pair], gradients: Floats, hessians: Floats) -> lis
     return [pair._replace(ridge=dispersion / variance) for pair, variance in kept if variance > 0]
 
 
-def _products(values: Floats, pair: _Pair, other: _Pair | None = None) -> float:
+def _products(values: Floats, pair: Pair, other: Pair | None = None) -> float:
     """The sum of products of `values` over any two different rows that share a cell of each."""
     cell_of, inside = pair.cell_of, pair.cell_of < len(pair.cells)
     if other is not None:
         inside &= other.cell_of < len(other.cells)
         cell_of = np.unique(cell_of * (len(other.cells) + 1) + other.cell_of, False, True)[1]
-    lines = values[:, inside]
-    sums = [np.bincount(cell_of[inside], line) for line in lines]
-    return float(np.square(sums).sum() - np.square(lines).sum())
+    values_inside = values[:, inside]
+    sums = [np.bincount(cell_of[inside], row) for row in values_inside]
+    return float(np.square(sums).sum() - np.square(values_inside).sum())
 
 
-def commonest_cells(first: Ints, second: Ints, most: int) -> tuple[Ints, Ints]:
+def _commonest_cells(first: Ints, second: Ints, scores: int) -> tuple[Ints, Ints]:
     """The commonest combinations of the commonest levels, and each row's place among them."""
     width = second.max() + 1
     numbers, inverse, counts = np.unique(first * width + second, False, True, True)
@@ -114,7 +133,8 @@ def commonest_cells(first: Ints, second: Ints, most: int) -> tuple[Ints, Ints]:
     for levels, codes in zip(cells.T, (first, second), strict=True):
         ranks = np.argsort(np.argsort(-np.bincount(codes), kind="stable"))
         counts[ranks[levels] >= MOST_LEVELS] = 0
-    kept = np.argsort(-counts, kind="stable")[: min(most, int(np.count_nonzero(counts)))]
+    most = min(constants.MOST_CELLS // scores, int(np.count_nonzero(counts)))
+    kept = np.argsort(-counts, kind="stable")[:most]
     places = np.full(len(cells), len(kept))
     places[kept] = np.arange(len(kept))
     return cells[kept], places[inverse]

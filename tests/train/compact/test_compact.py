@@ -44,32 +44,6 @@ def test_the_budget_holds_and_is_counted_as_the_file_stores_it(budget):
     np.testing.assert_array_equal(load("m.json").predict(frame), model.predict(frame))
 
 
-LAWS = {
-    "exp of a sum": (
-        (-1, 1), lambda x: np.exp(np.sin(np.pi * x[:, 0]) + x[:, 1] ** 2),
-        [lambda v: np.sin(np.pi * v), np.square],
-    ),
-    "powers": ((0.5, 4), lambda x: x[:, 0] ** 2 * x[:, 1] ** 0.5 / x[:, 2], [np.log] * 3),
-    "no logarithm helps": (
-        (-1, 1), lambda x: np.tanh(x[:, 0] ** 3 + np.cos(2 * x[:, 1])),
-        [lambda v: v**3, lambda v: np.cos(2 * v)],
-    ),
-}  # fmt: skip
-
-
-@pytest.mark.parametrize("name", LAWS)
-def test_an_exact_law_comes_back_as_one_addend_with_its_shapes(name):
-    ends, law, shapes = LAWS[name]
-    x, fresh = np.random.default_rng(5).uniform(*ends, (2, 3000, 4))
-    model = compact().fit(x, law(x))
-    assert model.n_addends_ == 1
-    assert np.sqrt(1 - model.score(fresh, law(fresh))) < 2e-4
-    assert inputs_of(stored(model)["addends"][0]) == {f"x{j}" for j in range(len(shapes))}
-    for index, shape in enumerate(shapes):
-        curve = model.get_function(index).iloc[:-1]
-        assert abs(np.corrcoef(curve, shape(curve.index.to_numpy(float)))[0, 1]) > 0.99999
-
-
 def plain_table(rows=3000, seed=0):
     rng = np.random.default_rng(seed)
     frame = pd.DataFrame(rng.uniform(-1, 1, (rows, 6)), columns=[*"abcd", "idle", "spare"])

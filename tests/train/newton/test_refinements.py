@@ -1,4 +1,4 @@
-"""Jumps, clipped residuals and the refit, each against the same fit without it."""
+"""Clipped residuals and the refit, each against the same fit without it."""
 
 import numpy as np
 import pytest
@@ -11,36 +11,6 @@ from kaurysohn.train.newton import constants, training
 def error(x, y, new, truth, seeds=2, **keys):
     models = (UrysohnTreeRegressor(random_state=seed, **keys).fit(x, y) for seed in range(seeds))
     return np.mean([np.sqrt(np.mean((model.predict(new) - truth) ** 2)) for model in models])
-
-
-@pytest.fixture
-def jumps(monkeypatch):
-    found, make = [], training.jump_levels
-
-    def spy(*arguments):
-        levels = make(*arguments)
-        found.extend(level.axis for level in levels)
-        return levels
-
-    monkeypatch.setattr(training, "jump_levels", spy)
-    return found
-
-
-def test_a_threshold_that_turns_a_slope_gets_a_jump_and_is_fitted_better(jumps, monkeypatch):
-    rng = np.random.default_rng(0)
-    x = rng.normal(size=(4000, 4))
-    truth = x[:, 0] + (x[:, 1] + x[:, 3]) * (x[:, 2] > 0.3)
-    case = x[:2000], truth[:2000] + rng.normal(0, 0.2, 2000), x[2000:], truth[2000:]
-    sharp = error(*case)
-    assert jumps[0].input == 2
-    np.testing.assert_allclose(jumps[0].nodes, 0.3, atol=0.03)
-    monkeypatch.setattr(constants, "JUMPS", 0)
-    assert sharp < 0.95 * error(*case)
-
-
-def test_a_smooth_law_gets_no_jump(jumps):
-    UrysohnTreeRegressor(random_state=0).fit(*smooth(1000))
-    assert jumps == []
 
 
 def test_clipping_helps_where_a_few_errors_are_far(monkeypatch):

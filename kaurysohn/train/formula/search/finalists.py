@@ -78,13 +78,19 @@ class FormulaSearch:
         candidates, on_all_rows = [best_constant(self._sample)], weighings(self._sample)
         for each in search.promising():
             control.tick(1)
-            fits, _ = refitted(each.formula, on_all_rows, bool(each.sample.softness))
-            candidates += filter(self._may_be_offered, fits)
+            for formula in dict.fromkeys([each.formula, mapped(each.formula, self._without_signs)]):
+                fits, _ = refitted(formula, on_all_rows, bool(each.sample.softness))
+                candidates += filter(self._may_be_offered, fits)
         # Of equal descriptions, the one with fewer symbols reads better.
         return sorted(
             map(self._finalist, candidates),
             key=lambda each: each.length + constants.TIE / 2 * nodes.size(each.expression),
         )
+
+    def _without_signs(self, term: Term) -> Term:
+        """With no absolute value or sign. Two of them can cancel, as in sign(x)*abs(sin(x))."""
+        factors = (f._replace(odd=f.power % 2 == 1) if f.crosses else f for f in term.factors)
+        return self._sample.monomial(term.powers, term.coefficient).with_factors(*factors)
 
     def _written(
         self, candidate: Candidate, rounded: Mapping[str, Round] | None = None

@@ -7,5 +7,5 @@ end shrinks to nothing. While that loss falls quickly, or has not begun to fall,
 addends.
 
 Read `driver` (the loop), `schedule` (rounds, growth and stopping), `tree` (what runs on a block),
-`merging` (the weights between rounds), `judging` (held-out rows), `finish` and `constants`.
+`merging` (the weights between rounds), `validation` (held-out rows), `finish` and `constants`.
 """

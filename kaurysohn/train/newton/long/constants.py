@@ -31,7 +31,6 @@ LONGEST_STEP = 1.0  # up to a whole projection, however many replicas there are.
 LONGEST_STATED_STEP = 1.8  # With the user's factor. From 2 on, Kaczmarz's method diverges.
 OUTER_SMOOTHING = 10.0  # Times the usual penalty. It keeps long steps from roughening the curves.
 STEP_WIDTH_POWER = 0.4  # A tree that has grown bears longer steps.
-CLASS_STEP = 2.7
 MOMENTUM = 0.9
 AVERAGED_SHARE = 0.12  # Of the records so far, that the running mean of the weights spans.
 

@@ -13,14 +13,14 @@ from kaurysohn.train.common.blocks import BlockProblem, Reader
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Design, Newton
 from kaurysohn.train.common.problem import Problem
-from kaurysohn.train.newton import constants as usual
+from kaurysohn.train.newton import constants as short
 from kaurysohn.train.newton.forest import Weights, padded, starting_weights
 from kaurysohn.train.newton.levels import GridLevel, grid_levels
 from kaurysohn.train.newton.long import constants
-from kaurysohn.train.newton.long.judging import judge, needed_levels, testable
 from kaurysohn.train.newton.long.merging import Merger
 from kaurysohn.train.newton.long.schedule import Schedule
 from kaurysohn.train.newton.long.tree import Share, Tree, train_replica
+from kaurysohn.train.newton.long.validation import needed_levels, testable, validate
 
 
 class Training:
@@ -36,13 +36,13 @@ class Training:
             options, problem.extent.rows, schema.classifies, reader.hold_out.in_blocks
         )
         # Stated trees become one that is as wide as all of them.
-        addends = design.addends or (usual.ADDENDS if options.trees else constants.ADDENDS)
+        addends = design.addends or (short.ADDENDS if options.trees else constants.ADDENDS)
         addends *= options.trees or 1
         self._levels, cycles = problem.pool.run_one(
             _levels, problem.sample, design, reader, problem.extent.rows
         )
         active = [level for level in self._levels if level.is_active]
-        outer_nodes = design.outer_nodes or usual.OUTER_NODES
+        outer_nodes = design.outer_nodes or short.OUTER_NODES
         shape = 1, len(self.objective.bias), padded(addends), outer_nodes
         grid.check_size(shape[2] * (sum(level.axis.size for level in active) + shape[1] * shape[3]))
         tree = Tree(active, addends, _starting_weights(problem, active, shape))
@@ -91,14 +91,15 @@ class Training:
         schedule, tree = self.schedule, self._merger.averaged
         is_tested = schedule.stage == "learning" and len(self.losses) % 2
         tested = testable(self._levels) if is_tested else []
-        verdicts = problem.pool.run(
-            [call(judge, half, problem.shared_reader, tree, tested) for half in problem.held]
+        halves = problem.pool.run(
+            [call(validate, half, problem.shared_reader, tree, tested) for half in problem.held]
         )
-        rows, weight, loss, constant = np.sum([verdict.sums for verdict in verdicts], axis=0)
-        loss, constant = (loss if math.isfinite(loss) else 2 * constant) / weight, constant / weight
+        rows, weight, loss, constant = np.sum([half.sums for half in halves], axis=0)
+        constant /= weight
+        loss = loss / weight if math.isfinite(loss) else 2 * constant
         if loss < min(self.losses, default=math.inf):
             self.best = self.final = tree
-            self.objective = verdicts[0].objective
+            self.objective = halves[0].objective
         self.losses.append(float(loss))
         likelihood = self.objective.log_likelihood
         has_found = rows * (likelihood(loss) - likelihood(constant)) > constants.EVIDENCE
@@ -106,7 +107,8 @@ class Training:
         stage = schedule.stage
         schedule.note((loss / constant) ** power if constant else 1.0, has_found)
         if schedule.stage == "learning":
-            self._grow(problem, tree, needed_levels(tested, verdicts))
+            histograms = np.sum([half.histograms for half in halves], axis=0)
+            self._grow(problem, tree, needed_levels(tested, histograms, rows))
         elif schedule.stage != stage and schedule.has_found:
             self._merger.restart(self.best)
 
@@ -120,7 +122,7 @@ class Training:
         if not self._merger.can_widen:
             return
         _, scores, addends, outer_nodes = tree.weights.outer.shape
-        is_coarse = outer_nodes == usual.OUTER_NODES and not self._design.outer_nodes
+        is_coarse = outer_nodes == short.OUTER_NODES and not self._design.outer_nodes
         if is_coarse and schedule.records >= constants.FINE_OUTER_RECORDS:
             self._merger.refine_outer()
         is_due = schedule.records >= self._next_growth and schedule.is_worth_widening
@@ -176,7 +178,7 @@ def _levels(
     sample: Problem, design: Design, reader: Reader, rows: int
 ) -> tuple[list[GridLevel], list[int]]:
     numeric = sample.data.schema.level_counts.count(0)
-    at_start = usual.LEVELS_AT_START if numeric <= constants.FEW_INPUTS else 1
+    at_start = short.LEVELS_AT_START if numeric <= constants.FEW_INPUTS else 1
     levels = grid_levels(sample, design, reader.extremes, at_start)
     for level in (level for level in levels if level.axis.symbolic):
         wanted = max(1, level.axis.size / constants.FEW_LEVELS) ** constants.LEVEL_GAIN_POWER

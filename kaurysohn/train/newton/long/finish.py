@@ -8,21 +8,22 @@ import numpy as np
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import Model
-from kaurysohn.model.parts.rules import Rules
+from kaurysohn.model.parts.rules import ObliviousTree, Rules
 from kaurysohn.support.arrays import Floats, Singles
 from kaurysohn.support.engines import Engine
 from kaurysohn.support.pools.pool import Records
-from kaurysohn.train.common.blending import Blend
+from kaurysohn.train.common.assessment import assessed
+from kaurysohn.train.common.blending import Blend, PairTable
 from kaurysohn.train.common.blocks import BlockProblem, Reader
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Design
 from kaurysohn.train.common.holdout import HoldOut, hold_out
 from kaurysohn.train.common.problem import Problem, Validation
 from kaurysohn.train.common.widths import calibrated
-from kaurysohn.train.newton.finish import calibration_slope, pair_effects_part, parts_of
+from kaurysohn.train.newton.finish import calibration_slope, model_of, pair_effects_part
 from kaurysohn.train.newton.long.driver import Training
-from kaurysohn.train.newton.long.judging import Scored
 from kaurysohn.train.newton.long.tree import Tree
+from kaurysohn.train.newton.long.validation import Scored
 from kaurysohn.train.newton.offset import Offset
 from kaurysohn.train.newton.season import trend_and_season
 
@@ -39,10 +40,10 @@ def season_of(design: Design, sample: Problem, engine: Engine) -> tuple[Layer, F
 class Smooth:
     """The tree's part of the scores, times `factor` and plus `shift`.
 
-    Held-out rows are scored by `judged`, which never trained on them, and all others by `final`.
+    Held-out rows are scored by `validated`, which never trained on them, and all others by `final`.
     """
 
-    judged: Tree
+    validated: Tree
     final: Tree
     factor: float = 1.0
     shift: Floats | float = 0.0
@@ -51,7 +52,7 @@ class Smooth:
     def of(cls, training: Training, problem: BlockProblem) -> Self:
         smooth, reader = cls(training.best, training.final), problem.reader
         factor, shift = problem.pool.run_one(
-            _calibration, problem.held, reader, smooth.judged, training.schedule.has_found
+            _calibration, problem.held, reader, smooth.validated, training.schedule.has_found
         )
         return replace(smooth, factor=factor, shift=shift)
 
@@ -64,7 +65,7 @@ class Smooth:
         scores = self.of_rows(records := reader.selection.of(block), reader, self.final)
         if reader.hold_out.in_blocks:
             is_held = reader.hold_out.mask(records)
-            scores[is_held] = self.of_rows(records.compress(is_held), reader, self.judged)
+            scores[is_held] = self.of_rows(records.compress(is_held), reader, self.validated)
         return np.ascontiguousarray(scores.T)
 
 
@@ -78,49 +79,43 @@ def _calibration(
 
 
 def finished(
-    sample: Problem, held: list[Records], reader: Reader, smooth: Smooth, blend: Blend,
-    balance: Floats, seed: np.random.SeedSequence,
-) -> tuple[Model, Validation]:  # fmt: skip
-    """`smooth` is scaled to its share of the `blend`, and `balance` is added to every score."""
+    sample: Problem, held: list[Records], reader: Reader, smooth: Smooth,
+    pairs: list[PairTable], rules: list[ObliviousTree], balance: Floats,
+    seed: np.random.SeedSequence,
+) -> Model:  # fmt: skip
+    """`balance` is added to every score."""
     records, schema = np.concatenate(held), reader.layout.schema
     batch = reader.batch(records)
     objective, members = batch.objective, np.arange(len(records))
-    scores: Floats = smooth.of_rows(records, reader, smooth.judged) + balance
-    if blend.pairs:
-        scores += pair_effects_part(blend.pairs, 1 + 0 * balance, schema).scores(
-            batch.x, reader.engine
-        )
-    if blend.rules:
-        scores += Rules(tuple(blend.rules)).scores(batch.x, reader.engine)
-    validation = _validation(sample, records, reader, seed)
-    errors = None if objective.classifies else objective.errors(scores, objective.goals)
-    answers = scores if errors is None else validation.problem.data.y[members] - errors
-    residuals = (
-        None if errors is None else calibrated(validation.problem, validation.held, members, errors)
-    )
+    scores: Floats = smooth.of_rows(records, reader, smooth.validated) + balance
+    if pairs:
+        scores += pair_effects_part(pairs, 1 + 0 * balance, schema).scores(batch.x, reader.engine)
+    if rules:
+        scores += Rules(tuple(rules)).scores(batch.x, reader.engine)
     tree = smooth.final.forest(schema)
     layers = tree.layers(tree.live, sample.sample_x, objective.scale * smooth.factor)
     if reader.offset:
         layers = Offset.of(reader.offset, scores[:0], scores[:0]).added_to(*layers)
-    intercept = objective.centre + objective.bias + (smooth.shift + balance) * objective.scale
-    blend = replace(blend, kept=1.0, members=members, scores=scores)
-    parts, intercept = parts_of(sample, objective, layers, intercept, blend, reader.engine)
-    return sample.model(parts, intercept, "newton", residuals), replace(validation, answers=answers)
+    blend = Blend(rules, pairs, 1.0, members, scores)
+    model = model_of(sample, objective, layers, smooth.shift + balance, blend, reader.engine)
+    problem, held_out = _validation_problem(sample, records, reader, seed)
+    answers = problem.answers(held_out, members, objective, scores)
+    validation = Validation(problem, held_out, members, answers)
+    return replace(model, uncertainty=calibrated(validation), held_out=assessed(validation))
 
 
-def _validation(
+def _validation_problem(
     sample: Problem, records: Records, reader: Reader, seed: np.random.SeedSequence
-) -> Validation:
-    """The held-out rows are its members and part 0. Training rows follow, for the linear model."""
+) -> tuple[Problem, HoldOut]:
+    """The held-out rows come first, as fold 0. Training rows follow, for the linear model."""
     held, count = reader.dataset(records), len(records)
     np.clip(held.x, *np.nan_to_num(reader.extremes[:2]), out=held.x)
     by_row: dict[str, Any] = {
-        name: np.concatenate([own, getattr(sample.data, name)])
+        name: np.concatenate([values, getattr(sample.data, name)])
         for name in ("x", "y", "weights", "exposure")
-        if (own := getattr(held, name)) is not None
+        if (values := getattr(held, name)) is not None
     }
     data = Dataset(held.schema, origin=np.arange(len(by_row["y"])), **by_row)
     problem = Problem(data, seed, keep_order=True, is_first=False, loss=sample.loss)
-    parts, rule = (data.origin >= count).astype(np.int64), reader.hold_out
-    parted = HoldOut(problem.rows, parts, groups=rule.groups, in_blocks=rule.in_blocks)
-    return Validation(problem, parted, np.arange(count), np.zeros(0))
+    folds, rule = (data.origin >= count).astype(np.int64), reader.hold_out
+    return problem, HoldOut(problem.rows, folds, groups=rule.groups, in_blocks=rule.in_blocks)

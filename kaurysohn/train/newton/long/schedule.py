@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from kaurysohn.train.common.design import Newton
+from kaurysohn.train.newton.constants import CLASS_STEP
 from kaurysohn.train.newton.forest import RoundSettings
 from kaurysohn.train.newton.long import constants
 from kaurysohn.train.newton.schedule import round_settings
@@ -67,14 +68,14 @@ class Schedule:
         step *= self.replicas / constants.LEAST_REPLICAS
         step = min(step, constants.LONGEST_STEP) * self._options.step
         step = min(step, constants.LONGEST_STATED_STEP)
-        step *= constants.CLASS_STEP if self._classifies else 1
+        step *= CLASS_STEP if self._classifies else 1
         if self.stage != "learning":
             step *= (self._end - self.records) / (self._end - self._began)
         averaging = min(records / (constants.AVERAGED_SHARE * (self.records + records)), 1.0)
         return RoundSettings(step, inner.inner_smoothing, outer.outer_smoothing, averaging)
 
     def end_round(self, records: float) -> bool:
-        """Tells whether the tree is to be judged now."""
+        """Tells whether the tree is to be validated now."""
         self.records += records
         if self.stage == "refitting":
             self.stage = "finished" if self.records >= self._end else self.stage
