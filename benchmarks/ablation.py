@@ -1,92 +1,203 @@
-"""What each part of the solver `newton` earns: the default, with that part switched off.
+"""What each step of a trainer earns: the whole fit, beside one with that step switched off.
 
-It takes folders of tables as tabular.py does, adds made-up ones, and uses other folds than that.
+Usage: ablation.py TABLES GATHERED LAWS [TRAINER...] [--write]. docs/benchmarks.md has the method.
 """
 
-import argparse
-from contextlib import ExitStack
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
+import laws
+import long_tables
 import numpy as np
 import pandas as pd
-from common import publish, table, timed
+from common import PAGE, publish, table, timed
 from joblib import Parallel, delayed
-from made_up import made_up_tables
-from peers import ours
+from made_up import Table, made_up_tables, orders
 from scipy.stats import gmean, sem
 from tabular import folds_of, loss_of, name_of, read, tables_in
 from threadpoolctl import threadpool_limits
 
+from kaurysohn import UrysohnTreeClassifier, UrysohnTreeRegressor
 from kaurysohn.support.notices import silenced
+from kaurysohn.train.rules import booster
 from kaurysohn.train.rules.constants import FIRST_STAGE, SECOND_STAGE
+from kaurysohn.train.rules.long.constants import STAGE
 
-_FOLDS = 2
+WHOLE, RESEEDED = "nothing", "nothing, but with another seed"
 # Their losses are so near zero that a ratio of two says little.
 _NEARLY_EXACT = ["banknote", "car"]
-# For each part, the values that switch it off, by their names in `kaurysohn.train`.
-PARTS: dict[str, dict[str, Any]] = {
-    "nothing": {},
-    "all rules": {"rules.constants.LEAST_ROWS": 10**9},
+# A law is hard if the first of these efforts misses it. The second is that of the comparison.
+_EASY_EFFORT, _EFFORT = 0.015, 0.3
+_DRAW_FEATURES = booster.draw_features
+
+# For each step, the values that switch it off, by their names in `kaurysohn.train`.
+Steps = dict[str, dict[str, Any]]
+DEFAULT: Steps = {
     "the first stage of rules": {"rules.constants.FIRST_STAGE": FIRST_STAGE._replace(rounds=0)},
     "the second stage": {"rules.constants.SECOND_STAGE": SECOND_STAGE._replace(rounds=0)},
-    "all but two folds of rules": {"rules.constants.JUDGES": 0},
+    "all but two folds of rules": {"rules.constants.VALIDATION_ROWS": 0},
+    "preferring inputs that have gained": {
+        "rules.booster.draw_features": lambda gains, *more: _DRAW_FEATURES(0 * gains, *more)
+    },
     "pair effects": {"rules.constants.MOST_PAIRS": 0},
     "the ridge offset": {"newton.constants.RIDGE_ROWS": 0},
-    "seven of the eight trees": {"newton.training.USUAL_TREES": 1},
-    "activating fine grids": {"newton.constants.MOST_ACTIVATED": 0},
-    "raising a grid's share": {"newton.constants.MOST_GROWTH": 1},
-    "jumps": {"newton.constants.JUMPS": 0},
-    "screening": {"newton.constants.IDLE_INPUTS": 10**9},
+    "seven of the eight trees": {"newton.training.FOLDS": 1},
+    "adapting the grids": {"newton.constants.FEW_NODES": 10**9},
     "noise-scaled steps": {
         "newton.constants.STEP_NOISE_POWER": 0,
         "newton.constants.PENALTY_NOISE_POWER": 0,
     },
     "clipped residuals": {"newton.constants.CLIPPING_PATIENCE": 0},
-    "the refit on all rows": {
-        "newton.constants.REFIT_NOISE": 0,
-        "newton.constants.COOLING": (),
-    },
+    "the refit on all rows": {"newton.schedule.Schedule.refit_rounds": lambda *_: []},
     "averaged weights": {"newton.constants.AVERAGING": 1},
-    "smoothing": {"newton.constants.INNER_SMOOTHING": 0, "newton.constants.OUTER_SMOOTHING": 0},
+    "smoothing": {"newton.constants.SMOOTHING": 0},
+}
+COMPACT: Steps = {
+    "made-up rows": {"compact.training.between_neighbours": lambda x, parents, *_: x[parents]},
+    "the second teacher": {"compact.constants.SECOND_TEACHER": 0},
+    "principal Hessian directions": {"compact.constants.WHITENED_SHAPES": 1},
+    "the last stages": {"compact.constants.LAST_STAGES": -9},
+    "the three steps for plain curves": {
+        "compact.search.folded": lambda student: student,
+        "compact.constants.OUTER_PENALTY": (0, 0),
+        "compact.constants.SMOOTHINGS": (),
+    },
+}
+LONG: Steps = {
+    "momentum": {"newton.long.constants.MOMENTUM": 0},
+    "widening": {"newton.long.constants.MOST_ADDENDS": 0},
+    "starting with one grid": {"newton.long.constants.FEW_INPUTS": 10**9},
+    "finer grids": {"newton.long.constants.ACTIVATION_SIGMAS": 1e9},
+    "steps and starts by a level's rows": {
+        "newton.long.constants.LEVEL_GAIN_POWER": 0,
+        "newton.long.constants.RARE_LEVEL_ROWS": 1e-9,
+    },
+    "stronger outer smoothing": {"newton.long.constants.OUTER_SMOOTHING": 1},
+    "averaged weights": {"newton.long.constants.AVERAGED_SHARE": 1e-9},
+    "pair effects": {"rules.constants.PAIRED_INPUTS": 0},
+    "rules": {"rules.long.constants.STAGE": STAGE._replace(rounds=-3)},
+}
+_NUMBERS, _SUBSTITUTIONS = "formula.search.constants", "formula.search.substitutions"
+SEARCH: Steps = {
+    "score tests": {"formula.search.moves.Moves.guided": lambda *_: ()},
+    "the pursuit of several terms": {f"{_NUMBERS}.CHANCES": {"pursuit": 0}},
+    "saturating factors": {f"{_NUMBERS}.CHANCES": {"saturating": 0}},
+    "mutations": {f"{_NUMBERS}.MUTANTS": 0},
+    "restarts from pieces": {f"{_NUMBERS}.STARTS": {"pieces": 0}},
+    "symmetries": {f"{_NUMBERS}.STARTS": {"symmetry": 0}},
+    "taking out plain powers": {f"{_NUMBERS}.STARTS": {"plain powers": 0}},
+    "inverting a function on the target": {f"{_NUMBERS}.STARTS": {"inverted target": 0}},
+    "polynomials": {f"{_SUBSTITUTIONS}.polynomials": lambda *_: ()},
 }
 
 
-def measure(name: str, x: pd.DataFrame, y: Any, classes: bool) -> list[dict[str, Any]]:
-    ours(pd.DataFrame({"x": np.sqrt(np.arange(300))}), np.arange(300.0) % 7, False)
-    rows = []
-    for train, test in folds_of(x, seed=1)[:_FOLDS]:
-        for part, values in PARTS.items():
-            with threadpool_limits(1), silenced(), ExitStack() as stack:
-                for target, value in values.items():
-                    stack.enter_context(mock.patch(f"kaurysohn.train.{target}", value))
-                model, seconds = timed(ours, x.iloc[train], y[train], classes)
+@contextmanager
+def without(switches: dict[str, Any]) -> Iterator[None]:
+    with threadpool_limits(1), silenced(), ExitStack() as stack:
+        for target, value in switches.items():
+            patch: Any = mock.patch.dict if isinstance(value, dict) else mock.patch
+            stack.enter_context(patch(f"kaurysohn.train.{target}", value))
+        yield
+
+
+def _fits(name: str, case: Table, seed: int, steps: Steps, kind: str) -> list[dict[str, Any]]:
+    x, y, classes = case
+    task = partial(UrysohnTreeClassifier if classes else UrysohnTreeRegressor, kind=kind, n_jobs=1)
+    # Loading the kernels is not part of any fit.
+    with without({}):
+        task(random_state=0).fit(x[:300], y[:300])
+    (train, test), rows = folds_of(x, seed)[0], []
+    for step, switches in ({WHOLE: {}, RESEEDED: {}} | steps).items():
+        with without(switches):
+            model = task(random_state=seed + 100 * (step == RESEEDED))
+            seconds = timed(model.fit, x.iloc[train], y[train])[1]
             loss = loss_of(model, x.iloc[test], y[test], classes)
-            rows.append({"table": name, "part": part, "loss": loss, "fit": seconds})
+        rows.append({"table": name, "step": step, "loss": np.log(loss), "time": np.log(seconds)})
     return rows
 
 
+def on_tables(
+    real: dict[str, Table], made_up: dict[str, Table], steps: Steps, seeds: int, kind: str = "tree"
+) -> Iterator[list[str]]:
+    cases = {name: case for name, case in (real | made_up).items() if name not in _NEARLY_EXACT}
+    jobs = [(name, case, seed) for name, case in cases.items() for seed in range(11, 11 + seeds)]
+    each = Parallel(-1)(delayed(_fits)(*job, steps, kind) for job in jobs)
+    logs = pd.DataFrame([row for rows in each for row in rows]).groupby(["step", "table"]).mean()
+    for step in (RESEEDED, *steps):
+        losses, times = (logs.loc[step, key] - logs.loc[WHOLE, key] for key in ("loss", "time"))
+        clipped = losses.clip(-0.1, 0.1)
+        worst = [losses.reindex(list(names)).nlargest(1) for names in (real, made_up) if names]
+        yield [
+            step,
+            f"{np.exp(clipped.mean()):.3f} ± {1.96 * sem(clipped):.3f}",
+            "; ".join(f"{np.exp(one.item()):.2f} on {one.index[0]}" for one in worst),
+            f"{np.exp(times.mean()):.2f}",
+        ]
+
+
+def _search(law: laws.Law, switches: dict[str, Any], seed: int, effort: float) -> laws.Outcome:
+    with without(switches):
+        return laws.trial(law, seed=seed, effort=effort)
+
+
+def on_laws(folder: Path) -> Iterator[list[str]]:
+    lists = [(name.split(",")[0], each) for name, each in (*laws.sets(folder), *laws.families())]
+    clean = [(name, law) for name, each in lists for law in each if not law.noise]
+    pool = Parallel(-1)
+
+    def outcomes(switches: dict[str, Any], seed: int = 11, effort: float = _EFFORT) -> Any:
+        found = pool(delayed(_search)(law, switches, seed, effort) for _, law in cases)
+        return pd.DataFrame(found, [name for name, _ in cases])
+
+    cases = [(name, law) for name, law in clean if law.is_developed_on]
+    is_easy = outcomes({}, 10, _EASY_EFFORT).is_right
+    cases = [case for case, easy in zip(cases, is_easy, strict=True) if not easy]
+    whole = outcomes({})
+    for step, switches in ({RESEEDED: {}} | SEARCH).items():
+        found = outcomes(switches, 11 + 100 * (step == RESEEDED))
+        lost = (1 * whole.is_right - found.is_right).groupby(level=0).sum().nlargest(1)
+        yield [
+            step,
+            f"{found.is_right.sum()} laws, for {whole.is_right.sum()} of {len(cases)}",
+            f"{lost.item()} fewer of {lost.index[0]}" if lost.item() > 0 else "none fewer",
+            f"{gmean(found.seconds / whole.seconds):.2f}",
+        ]
+
+
+def _read_all(*folders: Path) -> dict[str, Table]:
+    return {name_of(path): read(path) for folder in folders for path in tables_in(folder)}
+
+
+def _made_up_long() -> dict[str, Table]:
+    rng, found = np.random.default_rng(3), {}
+    for make in (long_tables.sales, long_tables.determinants):
+        x = make(500_000, rng)
+        y = x.pop("y").to_numpy()
+        found[make.__name__] = x, y, False
+    return found | {"orders": orders(rng, 300_000)}
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folders", type=Path, nargs="+")
-    parser.add_argument("--write", action="store_true", help="update the docs")
-    paths = [path for folder in parser.parse_args().folders for path in tables_in(folder)]
-    cases = {name_of(path): read(path) for path in paths} | made_up_tables()
-    each = Parallel(-1)(delayed(measure)(name, *case) for name, case in cases.items())
-    means = pd.DataFrame([row for rows in each for row in rows]).groupby(["table", "part"]).mean()
-    loss, fit = (
-        table.div(table["nothing"], axis=0) for table in (means.loss.unstack(), means.fit.unstack())
-    )
-    rows = []
-    for part in list(PARTS)[1:]:
-        ratios = loss[part].drop(_NEARLY_EXACT, errors="ignore")
-        logs = np.log(ratios.clip(0.9, 1.1))
-        mean = f"{np.exp(logs.mean()):.4f} ± {1.96 * sem(logs):.4f}"
-        worst = ", ".join(f"{ratio:.2f} on {name}" for name, ratio in ratios.nlargest(3).items())
-        rows.append([part, mean, worst, f"{gmean(fit[part]):.2f}"])
-    header = ["without", f"loss ratio on {len(ratios)} tables", "worst", "fit time ratio"]
-    publish("ablation", table(header, rows))
+    arguments = [argument for argument in sys.argv[1:] if argument != "--write"]
+    tables, gathered, folder = map(Path, arguments[:3])
+    trainers: dict[str, Callable[[], Iterator[list[str]]]] = {
+        "default": lambda: on_tables(_read_all(tables, gathered), made_up_tables(), DEFAULT, 2),
+        "compact": lambda: on_tables(_read_all(tables), {}, COMPACT, 2, "compact"),
+        "long": lambda: on_tables(_read_all(gathered / "long"), _made_up_long(), LONG, 1),
+        "search": lambda: on_laws(folder),
+    }
+    new = {name: [[name, *row] for row in trainers[name]()] for name in arguments[3:] or trainers}
+    # A trainer that was not asked for keeps its rows.
+    shown = PAGE.read_text(encoding="utf-8").split("<!-- ablation -->")[1].split("<!-- end")[0]
+    old = [line.split(" | ") for line in re.findall(r"^\| (.*) \|$", shown, re.MULTILINE)]
+    rows = [row for name in trainers for row in new.get(name, old) if row[0] == name]
+    publish("ablation", table(["trainer", "without", "on average", "at worst", "time ratio"], rows))
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ Usage: laws.py FOLDER [SET...] [--write]. docs/benchmarks.md describes the folde
 
 import json
 import math
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -13,12 +14,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import sympy
 from common import publish, table, timed
+from law_families import FAMILIES
 from law_units import UNITS
 from scipy.optimize import least_squares
 from threadpoolctl import threadpool_limits
@@ -28,6 +30,7 @@ from kaurysohn.support.arrays import Floats
 from kaurysohn.support.notices import silenced
 
 ROWS, SEED = 1000, 7
+STRICT_ERROR = 0.025
 
 
 @dataclass(frozen=True)
@@ -74,9 +77,15 @@ def _symbol_count(formula: Any) -> int:
     return len(list(sympy.preorder_traversal(formula.evalf())))
 
 
-def _fitted_again(formula: Any, law: Law, rng: np.random.Generator) -> Any:
-    """With its decimals fitted to rows that have no noise."""
-    (x, y), decimals = law.rows(rng), sorted(formula.atoms(sympy.Float))
+def _fitted_again(formula: Any, law: Law, rng: np.random.Generator, is_strict: bool) -> Any:
+    """With its decimals fitted to rows that have no noise. If strict, exponents stay as they are."""
+    x, y = law.rows(rng)
+    if is_strict:
+        formula = formula.replace(
+            lambda part: part.is_Pow and part.exp.is_Float,
+            lambda part: sympy.Pow(part.base, sympy.Rational(str(part.exp))),
+        )
+    decimals = sorted(formula.atoms(sympy.Float))
     names = [sympy.Dummy() for _ in decimals]
     function = sympy.lambdify(
         [*law.symbols, *names], formula.xreplace(dict(zip(decimals, names, strict=True)))
@@ -99,17 +108,25 @@ def _is_short(formula: Any, law: Law) -> bool:
     return is_finite and _symbol_count(formula) <= 1.5 * _symbol_count(law.formula) + 6
 
 
-def is_recovered(formula: Any, law: Law, rng: np.random.Generator, fit_again: bool) -> bool:
+def is_recovered(
+    formula: Any, law: Law, rng: np.random.Generator, fit_again: bool, is_strict: bool = False
+) -> bool:
+    """To be strict, its exponents must be the law's, and refitting must have little to change."""
     if not _is_short(formula, law):
         return False
-    formula = _fitted_again(formula, law, rng) if fit_again else formula
+    found = formula
+    formula = _fitted_again(formula, law, rng, is_strict) if fit_again else formula
     x, y = law.rows(rng, 1.25)
+    if is_strict:
+        errors = np.abs(_values(found, law.symbols, *x.T) - y) / (np.abs(y) + np.median(np.abs(y)))
+        if not np.median(errors) <= STRICT_ERROR:
+            return False
     allowed = 1e-6 * (np.abs(y) + 1e-3 * np.median(np.abs(y)))
     return bool(np.mean(np.abs(_values(formula, law.symbols, *x.T) - y) <= allowed) > 0.9)
 
 
 def ours(x: Floats, y: Floats, **more: Any) -> Any:
-    return UrysohnFormulaRegressor(random_state=SEED, n_jobs=1, **more).fit(x, y).to_sympy()
+    return UrysohnFormulaRegressor(n_jobs=1, **more).fit(x, y).to_sympy()
 
 
 def operon(x: Floats, y: Floats, seconds: float) -> Iterator[Any]:
@@ -134,32 +151,54 @@ def operon(x: Floats, y: Floats, seconds: float) -> Iterator[Any]:
     return (unit * sympy.sympify(model.get_model_string(each["tree"], 9), names) for each in front)
 
 
-def trial(law: Law, with_peer: bool = False, with_units: bool = False) -> tuple[bool, float, bool]:
-    """Whether we recovered it, in how many seconds of one core, and whether Operon did too."""
-    rng = np.random.default_rng([SEED, law.number])
+class Outcome(NamedTuple):
+    """Whether we recovered a law, strictly too, in so many seconds of one core; and Operon."""
+
+    is_right: bool
+    is_strictly_right: bool
+    seconds: float
+    is_peer_right: bool
+
+
+def trial(
+    law: Law, with_peer: bool = False, with_units: bool = False, seed: int = SEED, effort: float = 1
+) -> Outcome:
+    rng = np.random.default_rng([seed, law.number])
     law = replace(law, variables=[law.variables[j] for j in rng.permutation(len(law.variables))])
-    more: dict[str, Any] = {}
+    more: dict[str, Any] = {"random_state": seed, "effort": effort}
     if with_units:
-        target, each = UNITS[law.name]
-        more = {
-            "target_unit": target,
-            "units": {f"x{j}": each[v["name"]] for j, v in enumerate(law.variables)},
-        }
+        more["target_unit"], each = UNITS[law.name]
+        more["units"] = {f"x{j}": each[v["name"]] for j, v in enumerate(law.variables)}
     with silenced(), warnings.catch_warnings(action="ignore"), threadpool_limits(1):
         x, y = law.rows(rng)
         y = y + rng.normal(0, law.noise * np.sqrt(np.mean(y**2)), len(y))
         found, seconds = timed(lambda: ours(x, y, **more))
         is_right = is_recovered(found, law, rng, law.noise > 0)
+        is_strictly_right = is_right and is_recovered(found, law, rng, law.noise > 0, True)
         is_peer_right = False
         # A target beyond single precision makes it fail.
         with suppress(ValueError, OverflowError):
             rivals = operon(x, y, seconds) if with_peer else ()
             short = islice((rival for rival in rivals if _is_short(rival, law)), 3)
             is_peer_right = any(is_recovered(rival, law, rng, True) for rival in short)
-    print(
-        law.name, law.noise, is_right, is_peer_right, f"{seconds:.1f}", file=sys.stderr, flush=True
-    )
-    return is_right, seconds, is_peer_right
+    outcome = Outcome(is_right, is_strictly_right, round(seconds, 2), is_peer_right)
+    print(law.name, law.noise, *outcome, file=sys.stderr, flush=True)
+    return outcome
+
+
+def families() -> Iterator[tuple[str, list[Law]]]:
+    number = 1000
+    for family, texts in FAMILIES.items():
+        laws = []
+        for number, text in enumerate(texts, number + 1):  # noqa: B020
+            formula, ranges = text.split(" | ")
+            plain = {"scale": "linear", "sign": "+", "integer": False}
+            variables = [
+                plain | {"name": name, "low": float(low), "high": float(high)}
+                for name, low, high in re.findall(r"(\w+)=(\S+):(\S+)", ranges)
+            ]
+            laws.append(Law(number, formula, formula, variables, is_developed_on=True))
+        yield family, laws
 
 
 def sets(folder: Path) -> Iterator[tuple[str, list[Law]]]:
@@ -187,9 +226,8 @@ def _share(marks: list[bool]) -> str:
 
 
 def recovery(label: str, laws: list[Law], run: Callable[..., Any]) -> list[str]:
-    right, seconds, peer = zip(
-        *run(trial, laws, [not law.is_developed_on for law in laws]), strict=True
-    )
+    with_peer = [not law.is_developed_on for law in laws]
+    right, strict, seconds, peer = zip(*run(trial, laws, with_peer), strict=True)
     is_seen = np.array([law.is_developed_on for law in laws])
     shares = (
         np.array(marks)[half].tolist()
@@ -198,6 +236,7 @@ def recovery(label: str, laws: list[Law], run: Callable[..., Any]) -> list[str]:
     row = [
         label,
         _share([*right]),
+        _share([*strict]),
         *map(_share, shares),
         f"{np.median(seconds):.1f}; {max(seconds):.0f}",
     ]
@@ -214,7 +253,7 @@ def by_units(label: str, laws: list[Law], run: Callable[..., Any]) -> list[str]:
 
 
 def main() -> None:
-    folder, *wanted = (argument for argument in sys.argv[1:] if argument != "--write")
+    folder, *wanted = (argument for argument in sys.argv[1:] if not argument.startswith("--"))
     every = dict(sets(Path(folder)))
     # Compiles the kernels once, before any clock runs.
     trial(every["Feynman, 10% noise"][0])
@@ -227,6 +266,7 @@ def main() -> None:
         header = [
             "laws",
             "recovered",
+            "strictly",
             "the half developed on",
             "the other half",
             "Operon, on that half",

@@ -52,8 +52,9 @@ def engine(request):
 def small_blocks(monkeypatch):
     """A table of a few thousand rows is then long, and does not fit under `--memory 300MB`."""
     schedule = {"LEAST_ROUND": 1024, "LEAST_REPLICA_ROUND": 256, "LEAST_RECORDS": 0, "BUDGET": 700}
-    for name, value in (schedule | {"ADDENDS": 32, "PLATEAU_RECORDS": (0, 30_000)}).items():
+    for name, value in (schedule | {"PLATEAU_RECORDS": (0, 30_000)}).items():
         monkeypatch.setattr(f"kaurysohn.train.newton.long.constants.{name}", value)
+    monkeypatch.setattr("kaurysohn.train.newton.constants.LONG_ADDENDS", 32)
     monkeypatch.setattr("kaurysohn.train.fit.LONG_TABLE_ROWS", 3000)
     monkeypatch.setattr("kaurysohn.data.long.table.BLOCK_ROWS", 2048)
     monkeypatch.setattr("kaurysohn.data.long.survey._SAMPLE_ROWS", 1000)

@@ -12,7 +12,7 @@ from kaurysohn.support.engines import Engine
 from kaurysohn.support.notices import log
 from kaurysohn.support.pools.pool import Records, call
 from kaurysohn.train.common.advice import advise, announce_doubts
-from kaurysohn.train.common.constants import LONG_TABLE_ROWS, SETUP_ROWS
+from kaurysohn.train.common.constants import LONG_SAMPLE_ROWS, LONG_TABLE_ROWS
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Design
 from kaurysohn.train.common.holdout import announce_groups
@@ -41,7 +41,7 @@ def fit_streamed(
     """As `fit_one` does, with the notices that come before and after it."""
     pool, layout, is_whole = table.pool, table.layout, is_fitted_whole(table, design)
     sample = table.sample(
-        min(SETUP_ROWS, block_rows(table.schema)) if is_whole else table.affordable
+        min(LONG_SAMPLE_ROWS, block_rows(table.schema)) if is_whole else table.affordable
     )
     pool.run_aloud([call(_advise, sample, layout, design, control.engine, in_python, is_whole)])
     if is_whole:

@@ -37,7 +37,7 @@ class BlockHoldOut:
             rule = rule._in_stretches(sample)
         draws = uniform_for(rule.units(sample), salt)
         distinct = np.unique(draws)
-        share = min(1 / constants.FOLDS, constants.HELD_ROWS / rows)
+        share = min(1 / constants.FOLDS, constants.LONG_SAMPLE_ROWS / rows)
         if rule.in_blocks:
             share = max(share, min(1 / 4, constants.HELD_UNITS / len(distinct)))
         bar = float(distinct[max(1, round(share * len(distinct)))])

@@ -174,10 +174,10 @@ class BlockProblem:
         if not extent.rows:
             raise InputError("No row is left to train on. Use fewer folds, or another protocol.")
         share, most = extent.rows / table.rows, block_rows(table.schema)
-        records = table.sample(min(constants.SETUP_ROWS, most), selection.of, share)
+        records = table.sample(min(constants.LONG_SAMPLE_ROWS, most), selection.of, share)
         setting = layout, selection, extent, seed, loss, directions, fit_offset, control.engine
         [(sample, (reader, mean_weight))] = pool.keep_and_run([call(_set_up, records, *setting)])
-        half, share = min(constants.HELD_ROWS // 2, most), share * reader.hold_out.share
+        half, share = min(constants.LONG_SAMPLE_ROWS // 2, most), share * reader.hold_out.share
         held = [table.sample(half, reader.held, share, first, 2) for first in range(2)]
         return cls(table, reader, extent, sample, held, mean_weight, salt)
 

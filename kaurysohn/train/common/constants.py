@@ -1,21 +1,19 @@
 """The tuned numbers that several trainers share."""
 
 # Rows that are held out, and samples
-FOLDS = 8  # With more, each fold's loss is noisier; with fewer, a model trains on less.
-USUAL_TREES = 8  # One for each fold. More cost time, and remove little more variance.
+FOLDS = 8  # Each has a tree. With more, their losses are noisier; with fewer, trees see less.
 ONE_QUARTER_ROWS = 5000  # Above this, a single operator is validated on one quarter, to save time.
 LAG_STRETCHES = 64  # Shorter stretches leak more through their ends; longer ones differ more.
 DATE_STRETCHES = 32  # Likewise.
 SAMPLE_ROWS = 32_768  # For quantiles. This and the next two trade time against sampling error.
-CENTRING_ROWS = 512  # For the means of the root's functions.
+CENTRING_ROWS = 512  # For the means and spreads of sums and of the root's functions.
 SCALE_ROWS = 256  # For the range of a model's scores, in `partial_fit`.
 WEIGHT_BITS = 8  # Weights count to within 0.4%, which is far less than any row's own noise.
 VISITS_AT_ONCE = 2000  # Short epochs are shuffled together, which shares the cost of the call.
 
 # Long tables. Larger samples are more exact, and take time and memory.
 LONG_TABLE_ROWS = 200_000  # From here on, a tree is trained block by block.
-SETUP_ROWS = 65_536  # For nodes, bins and scales.
-HELD_ROWS = 65_536
+LONG_SAMPLE_ROWS = 65_536  # For nodes and scales, for validation, and for one rule's conditions.
 HELD_UNITS = 100  # Of groups or stretches of time, if that is no more than a quarter of them.
 
 # Cycles of dates

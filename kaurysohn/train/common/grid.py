@@ -13,7 +13,7 @@ from kaurysohn.errors import InputError, quote
 from kaurysohn.model.layer import Layer, interpolate, locate
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints, take_rows
-from kaurysohn.train.common.constants import USUAL_TREES
+from kaurysohn.train.common.constants import FOLDS
 from kaurysohn.train.common.design import Design
 
 
@@ -178,5 +178,5 @@ def check_least_size(design: Design, schema: Schema) -> None:
     nodes = sum(count if isinstance(count, int) else len(count) for count in counts)
     widths = [*design.hidden, design.addends or 1]
     outer = sum(a * b for a, b in zip(widths, [*widths[1:], 1], strict=True))
-    trees = getattr(design.solver, "trees", None) or USUAL_TREES if design.is_forest else 1
+    trees = getattr(design.solver, "trees", None) or FOLDS if design.is_forest else 1
     check_size(trees * (nodes * widths[0] + outer * (design.outer_nodes or 2)))

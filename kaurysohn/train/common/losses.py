@@ -51,8 +51,8 @@ def log_influence(scale: Floats, floor: Floats) -> Singles:
     return _columns(scale, floor, 1 / scale, 0, -constants.LOG_LINK_BOUND, constants.LOG_LINK_BOUND)
 
 
-def clipped_influence(steepness: float, bound: Floats) -> Singles:
-    return _columns(0, 0, steepness, 0, -bound, bound)
+def clipped_influence(bound: Floats) -> Singles:
+    return _columns(0, 0, 1, 0, -bound, bound)
 
 
 def _columns(*each: float | Floats) -> Singles:

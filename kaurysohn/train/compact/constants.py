@@ -68,9 +68,7 @@ ADDEND_BONUS = 3.0  # An addend gains this much more once its inner functions ar
 MOST_INPUTS = 6
 MOST_SHAPES = 400
 WHITENED_SHAPES = 48
-DIRECTIONS = 6
-PAIRS = 6
-SHAPE_KNOTS = 3
+DIRECTIONS = 6  # Principal ones, and as many pairs.
 OUTER_KNOTS = (-1.5, -0.5, 0.5, 1.5)
 
 # The finished form

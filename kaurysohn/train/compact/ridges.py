@@ -96,7 +96,7 @@ class _Shapes:
         options = []
         if effect:
             histogram = Histogram(effect[1] * shares, shares)
-            term = shaped(least, histogram, constants.SHAPE_KNOTS)
+            term = shaped(least, histogram, constants.NEW_KNOTS)
             options.append((term, best_values(term, histogram)[0]))
         if knot_grid.axis.symbolic:
             if len(shares) > 1:
@@ -135,7 +135,9 @@ class _Shapes:
         strongest = np.argsort(-np.abs(strengths), kind="stable")[: constants.DIRECTIONS]
         principal = np.zeros((len(strongest), count))
         principal[:, leading] = (whitening @ directions[:, strongest]).T
-        pairs = np.argsort(-np.abs(np.triu(curvature)), axis=None, kind="stable")[: constants.PAIRS]
+        pairs = np.argsort(-np.abs(np.triu(curvature)), axis=None, kind="stable")[
+            : constants.DIRECTIONS
+        ]
         first, second = np.eye(count)[list(np.unravel_index(pairs, curvature.shape)),]
         ridges = [
             *(self._thinned(ridge, constants.MOST_INPUTS) for ridge in principal),

@@ -25,7 +25,7 @@ class ResidualClipping:
 
     def influence(self, best_scores: Floats) -> Singles:
         bound = self._reach * typical_size(self._goals - best_scores, 0.9)
-        return clipped_influence(constants.CLIPPED_STEEPNESS, bound)
+        return clipped_influence(bound)
 
     def shift(self, scores: Floats) -> Floats:
         return np.asarray(np.average(self._goals - scores, axis=0, weights=self._weights))

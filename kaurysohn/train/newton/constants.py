@@ -19,26 +19,19 @@ GAINS = (1.0, 0.4, 0.1, 0.05)  # Each level's share of a step, at first.
 QUANTILE_SHARES = (0.7, 0.7, 0.9, 0.9)  # 0 spaces nodes evenly, 1 by quantiles.
 LEVELS_AT_START = 2
 ROWS_PER_FINEST_NODE = 8
-SYMBOL_GAIN = 0.8
 
 # Score tests. Lower bars activate fine levels sooner, and let them fit more noise.
 TEST_EVERY = 2  # In rounds, at first; later a quarter of those done.
-TESTED_ROWS = 32_768  # At most, and
-TESTED_CELLS = 1_200_000  # at most so many rows times levels, for the sake of time.
+TESTED_CELLS = 1_200_000  # Rows times levels, at most, for the sake of time.
 ACTIVATION_SIGMAS = 0.6
 FINEST_SIGMAS = 3.5  # That level makes a model much larger, so it needs more evidence.
 ACTIVATION_SHARE = 0.008  # Of the squared residuals, that a finer level must be able to explain.
 MOST_NODE_SCORE = 36.0
-MOST_GROWTH = 3  # Of a level's gain, at one test.
-MOST_GAIN = 3.0
+MOST_GAIN = 3.0  # Of a level, and the most that one test multiplies it by.
 FEW_NODES = 4  # A level this coarse learns soon enough at its first gain.
 
 # The random start. A larger one finds interactions sooner, and leaves more noise behind.
 BRANCH_SPREAD = 0.48
-SYMBOL_SPREAD = 0.7
-OUTER_BEND = 0.9
-OUTER_SLOPE = 0.8
-STANDARDISING_ROWS = 512
 
 # Monotone constraints. Addends that all rise learn slowly, so they are fewer, with longer steps.
 MONOTONE_STEP = 1.7
@@ -60,12 +53,10 @@ AVERAGED_ROUNDS = 4  # After so many, that share is a half.
 
 # Clipped residuals. A tighter or longer clip resists far errors better, and biases the mean more.
 CLIPPING = 0.07  # In typical errors, times the square root of the rows.
-CLIPPED_STEEPNESS = 1.3  # Makes up for what clipping takes off a step.
 CLIPPING_PATIENCE = 2  # In rounds without progress.
 
-# Penalties, for each epoch. Stronger ones remove noise, and detail with it.
-INNER_SMOOTHING = 0.02
-OUTER_SMOOTHING = 0.016
+# The penalty, for each epoch. A stronger one removes noise, and detail with it.
+SMOOTHING = 0.02
 PENALTY_NOISE_POWER = 0.7
 
 # Rounds, in records for each tree, and early stopping. All trade time against the last gains.
@@ -81,7 +72,7 @@ PATIENCE = 4
 PROGRESS = 0.01
 NEGLIGIBLE = 4e-9  # A gain below this share of a constant's loss is no progress.
 REFIT_SHARE = 0.25  # The refit on all rows takes this share of the rounds before it.
-REFIT_NOISE = 0.4  # It would overfit at a held-out loss above this share of a constant's.
+NOISY = 0.4  # Of a constant's loss. With more left, there is no refit and no ridge regression.
 THREADED_WORK = 1_000_000  # In a smaller round, threads cost more than they save.
 FORESTS_TOGETHER = 10  # In NumPy. More would share the cost of its calls little, and take memory.
 
@@ -104,8 +95,7 @@ ACTIVE_SET_PENALTY = 1000.0
 WIDE_INPUTS = 50
 RIDGE_ROWS = 5000  # More rows than this give the steps time enough.
 FEW_DIRECTIONS = 5  # So many principal components must hold
-ALIGNED = 0.8  # this share of the inputs' variance, and it may leave
-RIDGE_NOISE = 0.4  # this share of a constant's loss.
+ALIGNED = 0.8  # this share of the inputs' variance.
 RIDGE_MARGIN = 0.5  # Its lines go on for this share of an input's range past either end.
 ODDS_PENALTY = 0.01  # Just enough to keep the log odds of classes that never overlap finite.
 RIDGES = tuple(10.0**-power for power in range(1, 11))  # As shares of the inputs' variance.

@@ -11,6 +11,7 @@ from kaurysohn.columns.schema import Schema
 from kaurysohn.model.layer import Layer
 from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.common import grid
+from kaurysohn.train.common.constants import CENTRING_ROWS
 from kaurysohn.train.common.rows import Order
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.levels import GridLevel, fences
@@ -196,19 +197,19 @@ def starting_weights(
         strength = rng.normal(size=inner.shape[1]) * np.abs(rng.normal(size=inner.shape[1]))
         profile: Floats
         if axis.symbolic:
-            profile = rng.normal(size=(axis.size, inner.shape[1])) * constants.SYMBOL_SPREAD
+            profile = rng.normal(size=(axis.size, inner.shape[1]))
         else:
             profile = _standard_line(axis, ascending[axis.input])[:, None]
         inner[start : start + axis.size] = profile * strength
-    few = rng.choice(len(sample), min(len(sample), constants.STANDARDISING_ROWS), replace=False)
+    few = rng.choice(len(sample), min(len(sample), CENTRING_ROWS), replace=False)
     sums = grid.basis(axes, sample, few) @ inner[:-1]
     inner[: starts[1]] -= sums.mean(axis=0)
     spread = sums.std(axis=0)
     inner *= constants.BRANCH_SPREAD / np.maximum(spread, 0.1 * spread.mean() + 1e-3)
     corner = rng.normal(size=(trees, 1, addends, 1)) * 0.5
     bend = np.abs(outer_nodes(nodes) - corner) - np.abs(corner)
-    outer = bend * rng.normal(size=(trees, scores, addends, 1)) * constants.OUTER_BEND
-    slope = rng.choice([-1, 1], size=(trees, scores, addends)) * constants.OUTER_SLOPE
+    outer = bend * rng.normal(size=(trees, scores, addends, 1))
+    slope = rng.choice([-1, 1], size=(trees, scores, addends))
     inner = inner.reshape(-1, trees, addends).transpose(1, 0, 2)
     return Weights(*map(aligned, (inner, outer / addends**0.5, slope / addends**0.5)))
 

@@ -41,7 +41,7 @@ def grid_levels(
         column = np.ascontiguousarray(x[:, index])
         if item.levels:
             axis = grid.symbolic_axis(index, item, column)
-            levels.append(GridLevel(axis, constants.SYMBOL_GAIN))
+            levels.append(GridLevel(axis, constants.GAINS[0]))
             continue
         values = NumericInput(column, problem.ascending[index], design.spacing)
         grids = values.default_grids() if ask is None else values.grids_to(ask)

@@ -45,7 +45,7 @@ def ridge_offset(problem: Problem, held: HoldOut) -> Offset | None:
     left, whole = (
         objective.loss(objective.bias + k * scores, objective.goals, weights) for k in (1, 0)
     )
-    if not left < constants.RIDGE_NOISE * whole:
+    if not left < constants.NOISY * whole:
         return None
     # Other inputs get one node within their range, so that the trees' grids gain none.
     nodes = list(np.nan_to_num(np.fmin.reduce(problem.data.x))[:, None])

@@ -2,7 +2,7 @@
 
 import math
 
-from kaurysohn.train.common.constants import USUAL_TREES
+from kaurysohn.train.common.constants import FOLDS
 from kaurysohn.train.common.design import Newton
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.forest import RoundSettings
@@ -20,13 +20,11 @@ def round_settings(
     step = options.step * constants.STEP * noise**-constants.STEP_NOISE_POWER
     step = min(constants.LONGEST_STEP, step)
     penalty = options.smoothing * epochs * decay * noise**constants.PENALTY_NOISE_POWER
-    return RoundSettings(
-        step=step * decay * (constants.CLASS_STEP if classifies else 1),
-        # A smoothing step of 1/8 or more would amplify zigzags.
-        inner_smoothing=min(0.1, constants.INNER_SMOOTHING * penalty),
-        outer_smoothing=min(0.1, constants.OUTER_SMOOTHING * penalty),
-        averaging=max(constants.AVERAGING, 1 / (1 + age / constants.AVERAGED_ROUNDS)),
-    )
+    # A smoothing step of 1/8 or more would amplify zigzags.
+    smoothing = min(0.1, constants.SMOOTHING * penalty)
+    step = step * decay * (constants.CLASS_STEP if classifies else 1)
+    averaging = max(constants.AVERAGING, 1 / (1 + age / constants.AVERAGED_ROUNDS))
+    return RoundSettings(step, smoothing, smoothing, averaging)
 
 
 class Schedule:
@@ -79,14 +77,14 @@ class Schedule:
 
         They would overfit noisy data, and make probabilities too sure. So those get none.
         """
-        is_noisy = classifies or self._best >= constants.REFIT_NOISE * self._constant_loss
+        is_noisy = classifies or self._best >= constants.NOISY * self._constant_loss
         if is_noisy or not self._may_refit or self.share_done >= 1:
             return []
         settings = self.settings(classifies)
         count = max(2, round(constants.REFIT_SHARE * len(self.losses)))
         settings = settings._replace(averaging=min(max(settings.averaging, 3 / count), 1))
         # Fewer trees average less of the steps' noise away.
-        step = settings.step * min(trees / USUAL_TREES, 1)
+        step = settings.step * min(trees / FOLDS, 1)
         return [settings._replace(step=step * (1 - done / count)) for done in range(count)]
 
     def note(self, loss: float) -> bool:

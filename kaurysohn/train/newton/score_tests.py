@@ -50,6 +50,6 @@ def adapt_levels(levels: list[GridLevel], basis: Any, residuals: Floats) -> list
             level.is_active = True
             activated.append(level)
         if level.is_active:
-            gain = level.gain * min(growth[place], constants.MOST_GROWTH)
+            gain = level.gain * min(growth[place], constants.MOST_GAIN)
             level.gain = min(gain, constants.MOST_GAIN)
     return activated

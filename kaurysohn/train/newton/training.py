@@ -10,7 +10,7 @@ from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints, Mask, Singles
 from kaurysohn.train.common import grid
 from kaurysohn.train.common.blending import StartBoosting
-from kaurysohn.train.common.constants import USUAL_TREES
+from kaurysohn.train.common.constants import FOLDS, SAMPLE_ROWS
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Design, Newton
 from kaurysohn.train.common.holdout import hold_out
@@ -47,7 +47,7 @@ class Training:
     ) -> None:
         self.problem, self.control = problem, control
         self._is_long = len(problem.rows) >= constants.LONG_ROWS
-        usual_trees = constants.LONG_TREES if self._is_long else USUAL_TREES
+        usual_trees = constants.LONG_TREES if self._is_long else FOLDS
         self.trees = options.trees or math.ceil(usual_trees * options.effort)
         self.held = hold_out(problem.data, problem.rows, problem.rng)
         self.rows, folds = self.held.rows, self.held.folds
@@ -111,7 +111,7 @@ class Training:
         Also gives the basis of all levels at those rows.
         """
         trees, rng = min(self.trees, self.held.count), self.problem.rng
-        most = min(constants.TESTED_ROWS, constants.TESTED_CELLS // len(self.levels)) // trees + 1
+        most = min(SAMPLE_ROWS, constants.TESTED_CELLS // len(self.levels)) // trees + 1
         eighths = (np.flatnonzero(folds == (tree + 1) % self.held.count) for tree in range(trees))
         tested = [rng.permutation(eighth)[:most].astype(np.int32) for eighth in eighths]
         axes, rows = [level.axis for level in self.levels], self.rows.index[np.concatenate(tested)]

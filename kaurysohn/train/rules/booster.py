@@ -114,9 +114,9 @@ class Booster:
         self._most_depth = max(constants.LEAST_DEPTH, int(np.log2(leaves)))
         self._damping = constants.DAMPING / (4 if objective.classifies else 1)
 
-    def held_out(self, scores: Singles, folds_on: int = 0) -> Singles:
-        """[validation rows, scores], each from the fold that holds it out, or so many folds on."""
-        return scores[(self._validation_folds + folds_on) % self.folds, :, self.validation_rows]
+    def held_out(self, scores: Singles) -> Singles:
+        """[validation rows, scores], each from the fold that holds it out."""
+        return scores[self._validation_folds, :, self.validation_rows]
 
     def loss(self, held_out: Floats) -> float:
         return self.objective.loss(held_out, *self._validation)

@@ -59,7 +59,6 @@ MOST_EDGES = 251  # With the blank's bins, they fit in a byte.
 # Early stopping, which trades time and size against the last gains
 PATIENCE = 2  # In rounds of the first stage, and in checks of the second.
 FIRST_CHECK = 1.5  # In rounds of the second stage times its rate. Later checks are further apart.
-GRACE = 3  # For so many times that, the second stage may do worse than no rules.
 PROGRESS = 0.0001  # In log likelihood for each row, from one check to the next.
 
 # Blending. A larger penalty keeps fewer rules that fit noise, and loses more that do not.
@@ -68,7 +67,6 @@ STRENGTHS = (0.4, 0.7, 1.0, 1.3)  # Tried for the second.
 # By the share of the target's spread that the smooth trees have left, the share of their scores
 # that the second stage replaces. Classes take the last.
 REPLACED = ((0, 0.03, 0.2, 0.6), (0, 0.2, 0.2, 0.4))
-FORGIVEN = 0.8  # Of the loss that one smooth tree has over the mean of them all.
 PRIOR_PENALTY = 0.6  # In log likelihood, for having rules at all.
 WEIGHT_IN_BLOCKS = 0.25  # Rows of one group or stretch of time err together, so each counts less.
 LEAST_WEIGHT = 0.1  # A candidate less likely than this, beside the best, is left out of the mean.

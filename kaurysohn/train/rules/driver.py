@@ -73,7 +73,6 @@ class TwoStageBoosting:
         self._least_gain = evidence * constants.PROGRESS / effort**2
         start = self._objective.start_of(self.members).T.astype(np.float32)
         self._start: Singles = np.tile(start, (self.folds + 1, 1, 1))
-        self._scatter_loss = 0.0
         self._first_rules, self._first_scores = self._first_stage()
 
     def _first_stage(self) -> tuple[list[Rule], Singles]:
@@ -93,20 +92,12 @@ class TwoStageBoosting:
                 break
         return best
 
-    def _log_likelihood(self, held_out: Floats, smooth_share: float = 0) -> float:
-        """That of the held-out rows, whose scores have this share of the smooth trees in them.
-
-        A row is scored by the one tree that held it out, but the model has the mean of all trees.
-        So the loss that comes from that tree's own scatter is taken off.
-        """
-        loss = self._booster.loss(held_out)
-        loss = max(loss - self._scatter_loss * smooth_share**2, loss / 10)
-        return self._evidence * self._objective.log_likelihood(loss)
+    def _log_likelihood(self, held_out: Floats) -> float:
+        return self._evidence * self._objective.log_likelihood(self._booster.loss(held_out))
 
     def finish(self, learned: Floats, out_of_fold: Floats) -> Blend | None:
         booster, smooth = self._booster, learned.transpose(0, 2, 1).astype(np.float32, order="C")
         without_rules = booster.held_out(self._start + smooth)
-        self._scatter_loss = self._loss_of_scatter(smooth, without_rules)
         replaced = self._share_to_replace(without_rules)
         pairs, of_pairs = self._pairs(without_rules, out_of_fold)
         smooth += of_pairs
@@ -115,26 +106,16 @@ class TwoStageBoosting:
         first_share = self._first_share(without_rules)
         trees = [rule.tree(first_share) for rule in self._first_rules if first_share]
         base = self._start + first_share * self._first_scores + (1 - first_share) * smooth
-        later_trees, strength, held_out = self._second_stage(
-            base, smooth, 1 - first_share, replaced
-        )
+        taken_away = replaced * (1 - first_share) * smooth
+        later_trees, strength, held_out = self._second_stage(base, taken_away)
         trees += later_trees
 
         kept = (1 - first_share) * (1 - strength * replaced)
-        gain = self._log_likelihood(held_out, kept) - self._log_likelihood(without_rules, 1)
+        gain = self._log_likelihood(held_out) - self._log_likelihood(without_rules)
         members = self.members[booster.validation_rows]
         if trees and gain > constants.PRIOR_PENALTY:
             return Blend(trees, pairs, kept, members, held_out)
         return Blend([], pairs, 1.0, members, without_rules) if pairs else None
-
-    def _loss_of_scatter(self, smooth: Singles, held_out: Floats) -> float:
-        """How much more loss one tree has than the mean of all, judged by two other trees."""
-        booster = self._booster
-        one, other = (booster.held_out(smooth, folds_on) for folds_on in (1, 2))
-        deviations = (one - other) / math.sqrt(2)
-        scattered = (booster.loss(held_out + deviations) + booster.loss(held_out - deviations)) / 2
-        loss = booster.loss(held_out)
-        return min(scattered - loss, loss / 2) * constants.FORGIVEN
 
     def _share_to_replace(self, held_out: Floats) -> float:
         """The noisier the rows, the more of the trees' part the second stage fits anew."""
@@ -149,8 +130,7 @@ class TwoStageBoosting:
             return 0.0
         change = self._booster.held_out(self._start + self._first_scores) - without_rules
         log_posteriors = [
-            self._log_likelihood(without_rules + share * change, 1 - share)
-            - constants.PRIOR_PENALTY * share
+            self._log_likelihood(without_rules + share * change) - constants.PRIOR_PENALTY * share
             for share in constants.SHARES
         ]
         return float(_posterior(log_posteriors) @ constants.SHARES)
@@ -163,21 +143,21 @@ class TwoStageBoosting:
             return tables, added
         booster.adapt(held_out)
         change, strengths = booster.held_out(added), constants.PAIR_STRENGTHS
-        log_posteriors = [self._log_likelihood(held_out + each * change, 1) for each in strengths]
+        log_posteriors = [self._log_likelihood(held_out + each * change) for each in strengths]
         log_posteriors[0] += constants.PAIR_PENALTY
         strength = strengths[np.argmax(log_posteriors)]
         tables = [table._replace(values=table.values * strength) for table in tables if strength]
         return tables, added * strength
 
     def _second_stage(
-        self, base: Singles, smooth: Singles, smooth_share: float, replaced: float
+        self, base: Singles, taken_away: Singles
     ) -> tuple[list[ObliviousTree], float, Floats]:
         """The rules, their strength, and the held-out scores with them."""
         booster, start = self._booster, self._booster.held_out(base)
         stage = constants.SECOND_STAGE.for_folds(self.folds, self._effort)
-        scores = base - replaced * smooth_share * smooth
+        scores = base - taken_away
         booster.adapt(start)
-        without_rules = self._log_likelihood(start, smooth_share)
+        without_rules = self._log_likelihood(start)
         candidates = [_Candidate(0, 0.0, 0 * start, without_rules + constants.PRIOR_PENALTY)]
         rules: list[Rule] = []
         stopping, rounds = EarlyStopping(), 0
@@ -189,12 +169,9 @@ class TwoStageBoosting:
             rounds += count
             whole_change = booster.held_out(scores) - start
             for strength in constants.STRENGTHS:
-                change, kept = strength * whole_change, smooth_share * (1 - strength * replaced)
-                log_likelihood = self._log_likelihood(start + change, kept)
+                change = strength * whole_change
+                log_likelihood = self._log_likelihood(start + change)
                 candidates.append(_Candidate(len(rules), strength, change, log_likelihood))
-            # The first rules only make up for the share of the trees that was taken away.
-            if rounds > constants.GRACE * first_check:
-                stopping.best = max(stopping.best, without_rules - constants.PRIOR_PENALTY)
             latest = max(each.log_likelihood for each in candidates[-len(constants.STRENGTHS) :])
             stopping.improves(latest, self._least_gain)
             stopping.best = max(stopping.best, latest)

@@ -34,7 +34,7 @@ def test_clipping_still_predicts_the_mean_where_rare_large_values_make_it():
 def test_the_refit_lowers_the_error_on_clean_data(monkeypatch):
     case = *smooth(500), *smooth(2000, 1)
     closed = error(*case, solver={"rules": False})
-    monkeypatch.setattr(constants, "REFIT_NOISE", 0)
+    monkeypatch.setattr(constants, "NOISY", 0)
     assert closed < 0.98 * error(*case, solver={"rules": False})
 
 

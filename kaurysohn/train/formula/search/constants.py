@@ -33,7 +33,7 @@ LARGEST_POWER = 14.0
 # Work, in rough seconds of one core. It is counted, so that no clock sways a result.
 ISLANDS = 2
 WORK = 14.0  # Of each island.
-FIRST_ROUND, ROUND = 0.02, 0.1  # Between two looks at the islands. An easy law is found at once.
+ROUND = 0.1  # Between two looks at the islands.
 STALL, LIFE = 0.35, 0.875  # With no gain, and in all, after which an island starts anew.
 PATIENCE = 2.0  # With no gain, after which the search ends if only noise is left.
 AFTER_EXACT = 0.05  # For each node of an exact formula, which may still get shorter.

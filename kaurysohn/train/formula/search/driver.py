@@ -70,7 +70,8 @@ class Search:
         with ThreadPoolExecutor(min(control.threads, constants.ISLANDS)) as pool:
             while self._work < budget and not self._is_done(effort):
                 control.tick(self._work / budget)
-                best, work = self.best, min(constants.FIRST_ROUND + self._work, constants.ROUND)
+                # The first rounds are short, since an easy law is found at once.
+                best, work = self.best, min(constants.ROUND / 5 + self._work, constants.ROUND)
                 news, spent = zip(*pool.map(partial(self._advance, work), islands), strict=True)
                 self._work += sum(spent) / len(islands)
                 for candidate in chain(*news):

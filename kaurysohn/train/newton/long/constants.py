@@ -1,7 +1,6 @@
 """The tuned numbers of the solver `newton` on a long table. A record is one visit to one row."""
 
 # The tree. More addends and nodes fit more, and cost time and model size.
-ADDENDS = 128
 ADDENDS_PER_ROOT_ROW = 0.52  # It grows up to this many times the square root of the rows,
 MOST_ADDENDS = 512  # up to this many times the effort,
 ROWS_PER_VALUE = 4  # and only while each value of its inner functions has so many rows.
@@ -11,14 +10,12 @@ GROWTH_GAIN = 0.22  # Of the loss, in the last window. Slower progress is not wo
 FINE_OUTER_RECORDS = 6_000_000  # From here on, a tree that is still learning has twice the nodes.
 FEW_INPUTS = 12  # Up to so many start with two grid levels. Others learn sooner with one.
 FEW_LEVELS = 10  # Each of more levels has fewer rows, so their steps grow
-LEVEL_GAIN_POWER = 0.35  # by this power of their number,
-ENOUGH_LEVEL_ROWS = 150  # as far as their rows allow. With fewer than this, steps shrink.
-RARE_LEVEL_ROWS = 200  # A level with fewer rows starts nearer zero, since it cannot unlearn much.
+LEVEL_GAIN_POWER = 0.35  # by this power of their number, as far as their rows allow.
+RARE_LEVEL_ROWS = 175  # With fewer, a level steps less and starts nearer zero: it unlearns little.
 
 # Score tests of finer grids. Lower bars fit more detail and more noise, and slow every record.
 ACTIVATION_SIGMAS = 4.0
 ACTIVATION_SHARE = 0.001  # Of the squared residuals.
-FINE_GAINS = 0.4
 
 # Replicas. More of them use more cores, and need more records for the same loss.
 LEAST_REPLICAS = 2
@@ -29,7 +26,7 @@ STEP = 0.065
 STEP_NOISE_POWER = 0.7  # The cleaner the data turn out to be, the longer the steps,
 LONGEST_STEP = 1.0  # up to a whole projection, however many replicas there are.
 LONGEST_STATED_STEP = 1.8  # With the user's factor. From 2 on, Kaczmarz's method diverges.
-OUTER_SMOOTHING = 10.0  # Times the usual penalty. It keeps long steps from roughening the curves.
+OUTER_SMOOTHING = 8.0  # Times the usual penalty. It keeps long steps from roughening the curves.
 STEP_WIDTH_POWER = 0.4  # A tree that has grown bears longer steps.
 MOMENTUM = 0.9
 AVERAGED_SHARE = 0.12  # Of the records so far, that the running mean of the weights spans.
@@ -49,7 +46,7 @@ WINDOW = 1.4  # Progress is measured since the records were this many times fewe
 PROGRESS = 0.005
 LEAST_RECORDS = 600_000
 COOLING = 0.7  # The step falls during this share of the records before.
-PLATEAU_EPOCHS = 2  # A fit that has found nothing goes on for so long,
+# A fit that has found nothing goes on for the least epochs,
 PLATEAU_RECORDS = (1_000_000, 4_000_000)  # within these bounds,
 LEAST_PLATEAU_EPOCHS = 0.1  # but at least for this long.
 PLATEAU_GROWTH = 0.6  # After this share of that, it tries a wider tree.

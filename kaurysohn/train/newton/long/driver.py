@@ -36,7 +36,7 @@ class Training:
             options, problem.extent.rows, schema.classifies, reader.hold_out.in_blocks
         )
         # Stated trees become one that is as wide as all of them.
-        addends = design.addends or (short.ADDENDS if options.trees else constants.ADDENDS)
+        addends = design.addends or (short.ADDENDS if options.trees else short.LONG_ADDENDS)
         addends *= options.trees or 1
         self._levels, cycles = problem.pool.run_one(
             _levels, problem.sample, design, reader, problem.extent.rows
@@ -117,7 +117,7 @@ class Training:
         for level in needed:
             if (nodes + level.axis.size) * tree.addends <= constants.MOST_VALUES:
                 level.is_active, nodes = True, nodes + level.axis.size
-                level.gain = max(level.gain, constants.FINE_GAINS)
+                level.gain = max(level.gain, short.GAINS[1])
                 self._merger.add_levels([level])
         if not self._merger.can_widen:
             return
@@ -182,7 +182,7 @@ def _levels(
     levels = grid_levels(sample, design, reader.extremes, at_start)
     for level in (level for level in levels if level.axis.symbolic):
         wanted = max(1, level.axis.size / constants.FEW_LEVELS) ** constants.LEVEL_GAIN_POWER
-        level.gain *= min(wanted, (rows / level.axis.size / constants.ENOUGH_LEVEL_ROWS) ** 0.5)
+        level.gain *= min(wanted, (rows / level.axis.size / constants.RARE_LEVEL_ROWS) ** 0.5)
     return levels, sample.calendar.touching
 
 

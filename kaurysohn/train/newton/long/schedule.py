@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from kaurysohn.train.common.design import Newton
-from kaurysohn.train.newton.constants import CLASS_STEP
+from kaurysohn.train.newton import constants as short
 from kaurysohn.train.newton.forest import RoundSettings
 from kaurysohn.train.newton.long import constants
 from kaurysohn.train.newton.schedule import round_settings
@@ -63,12 +63,12 @@ class Schedule:
             for factor in (1, constants.OUTER_SMOOTHING)
         )
         step = constants.STEP * max(best, 1e-12) ** -constants.STEP_NOISE_POWER
-        step *= (addends / constants.ADDENDS) ** constants.STEP_WIDTH_POWER
+        step *= (addends / short.LONG_ADDENDS) ** constants.STEP_WIDTH_POWER
         # The linear scaling rule: a mean of more replicas moves less far for each record.
         step *= self.replicas / constants.LEAST_REPLICAS
         step = min(step, constants.LONGEST_STEP) * self._options.step
         step = min(step, constants.LONGEST_STATED_STEP)
-        step *= CLASS_STEP if self._classifies else 1
+        step *= short.CLASS_STEP if self._classifies else 1
         if self.stage != "learning":
             step *= (self._end - self.records) / (self._end - self._began)
         averaging = min(records / (constants.AVERAGED_SHARE * (self.records + records)), 1.0)
@@ -136,5 +136,5 @@ class Schedule:
     @property
     def _plateau(self) -> float:
         """The records for which a fit goes on without having found anything."""
-        usual = np.clip(constants.PLATEAU_EPOCHS * self.rows, *constants.PLATEAU_RECORDS)
+        usual = np.clip(constants.LEAST_EPOCHS * self.rows, *constants.PLATEAU_RECORDS)
         return max(float(usual), constants.LEAST_PLATEAU_EPOCHS * self.rows) * self._options.effort

@@ -81,23 +81,23 @@ def needed_levels(tested: list[GridLevel], histograms: Floats, rows: float) -> l
 
     Each is compared with the finest level that is active, and Akaike's criterion chooses.
     """
-    needed, least = [], constants.ACTIVATION_SHARE * rows
+    needed, sigmas, least = [], constants.ACTIVATION_SIGMAS, constants.ACTIVATION_SHARE * rows
     tests = zip(tested, map(_statistic, histograms), strict=True)
     for _, of_input in groupby(tests, key=lambda test: test[0].axis.input):
-        (_, active), *finer = of_input
+        (_, (coarse, coarse_segments)), *finer = of_input
         gains = {
-            level: test[0] - 2 * test[1]
-            for level, test in finer
-            if evidence_of(*(test - active), constants.ACTIVATION_SIGMAS, least) > 1
+            level: statistic - 2 * segments
+            for level, (statistic, segments) in finer
+            if evidence_of(statistic - coarse, segments - coarse_segments, sigmas, least) > 1
         }
         needed += [max(gains, key=gains.__getitem__)] if gains else []
     return needed
 
 
-def _statistic(histogram: Floats) -> Floats:
+def _statistic(histogram: Floats) -> tuple[float, int]:
     """It, and the number of segments that have rows."""
     filled = histogram[histogram[:, -2] > 0]
     squares, rows = filled[:, -2:].T
     # A segment that lacks any of the rare large residuals would make its own sum look too sure.
     by_chance = np.maximum(squares, rows * squares.sum() / max(rows.sum(), 1))
-    return np.array([score_statistics(filled[:, :-2], by_chance).sum(), len(filled)])
+    return float(score_statistics(filled[:, :-2], by_chance).sum()), len(filled)

@@ -13,6 +13,7 @@ from kaurysohn.model.parts.rules import ObliviousTree
 from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.support.pools.pool import Records
 from kaurysohn.train.common.blocks import Labels, Reader
+from kaurysohn.train.common.constants import LONG_SAMPLE_ROWS
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.problem import Problem
 from kaurysohn.train.rules.bins import Bins, LevelBins, NumericBins, level_condition
@@ -222,7 +223,7 @@ def advanced(
         gradients, hessians = derivatives(trial)
         [gradient], [hessian] = one_score(gradients[None], hessians[None], turn, rng)
         [features] = draw_features(search.importance[None], stage, rng)
-        is_searched = rng.random(len(weights), np.float32) * len(weights) < constants.SEARCHED_ROWS
+        is_searched = rng.random(len(weights), np.float32) * len(weights) < LONG_SAMPLE_ROWS
         rows = np.flatnonzero(is_searched & ~labels.is_held).astype(np.uint32)
         normals = rng.standard_normal(stage.depth * search.sizes[features].sum(), np.float32)
         places, cuts, leaf_of, gains = kernels.choose(

@@ -7,7 +7,6 @@ PROPOSERS = 2
 TREES_EACH = 4
 # All trees of a round get their values at once, so their rates must add up to less than 2.
 STAGE = StageOptions(60, 7, 0.2, least_gain=2.0, jitter=1.0, bins=256, inputs=(12, 0.5, 40))
-SEARCHED_ROWS = 65_536  # More find better conditions, and take longer.
 DAMPING = 20.0  # In rows, added to every leaf.
 LONGEST_STEP = 1.0
 
