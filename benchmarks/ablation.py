@@ -16,10 +16,10 @@ import laws
 import long_tables
 import numpy as np
 import pandas as pd
-from common import PAGE, publish, table, timed
+from common import PAGE, publish, table
 from joblib import Parallel, delayed
 from made_up import Table, made_up_tables, orders
-from scipy.stats import gmean, sem
+from scipy.stats import sem
 from tabular import folds_of, loss_of, name_of, read, tables_in
 from threadpoolctl import threadpool_limits
 
@@ -109,16 +109,13 @@ def without(switches: dict[str, Any]) -> Iterator[None]:
 def _fits(name: str, case: Table, seed: int, steps: Steps, kind: str) -> list[dict[str, Any]]:
     x, y, classes = case
     task = partial(UrysohnTreeClassifier if classes else UrysohnTreeRegressor, kind=kind, n_jobs=1)
-    # Loading the kernels is not part of any fit.
-    with without({}):
-        task(random_state=0).fit(x[:300], y[:300])
     (train, test), rows = folds_of(x, seed)[0], []
-    for step, switches in ({WHOLE: {}, RESEEDED: {}} | steps).items():
-        with without(switches):
+    for step in (WHOLE, RESEEDED, *steps):
+        with without(steps.get(step, {})):
             model = task(random_state=seed + 100 * (step == RESEEDED))
-            seconds = timed(model.fit, x.iloc[train], y[train])[1]
+            model.fit(x.iloc[train], y[train])
             loss = loss_of(model, x.iloc[test], y[test], classes)
-        rows.append({"table": name, "step": step, "loss": np.log(loss), "time": np.log(seconds)})
+        rows.append({"table": name, "step": step, "loss": np.log(loss)})
     return rows
 
 
@@ -130,14 +127,13 @@ def on_tables(
     each = Parallel(-1)(delayed(_fits)(*job, steps, kind) for job in jobs)
     logs = pd.DataFrame([row for rows in each for row in rows]).groupby(["step", "table"]).mean()
     for step in (RESEEDED, *steps):
-        losses, times = (logs.loc[step, key] - logs.loc[WHOLE, key] for key in ("loss", "time"))
+        losses = logs.loss[step] - logs.loss[WHOLE]
         clipped = losses.clip(-0.1, 0.1)
         worst = [losses.reindex(list(names)).nlargest(1) for names in (real, made_up) if names]
         yield [
             step,
             f"{np.exp(clipped.mean()):.3f} ± {1.96 * sem(clipped):.3f}",
             "; ".join(f"{np.exp(one.item()):.2f} on {one.index[0]}" for one in worst),
-            f"{np.exp(times.mean()):.2f}",
         ]
 
 
@@ -159,14 +155,13 @@ def on_laws(folder: Path) -> Iterator[list[str]]:
     is_easy = outcomes({}, 10, _EASY_EFFORT).is_right
     cases = [case for case, easy in zip(cases, is_easy, strict=True) if not easy]
     whole = outcomes({})
-    for step, switches in ({RESEEDED: {}} | SEARCH).items():
-        found = outcomes(switches, 11 + 100 * (step == RESEEDED))
+    for step in (RESEEDED, *SEARCH):
+        found = outcomes(SEARCH.get(step, {}), 11 + 100 * (step == RESEEDED))
         lost = (1 * whole.is_right - found.is_right).groupby(level=0).sum().nlargest(1)
         yield [
             step,
             f"{found.is_right.sum()} laws, for {whole.is_right.sum()} of {len(cases)}",
             f"{lost.item()} fewer of {lost.index[0]}" if lost.item() > 0 else "none fewer",
-            f"{gmean(found.seconds / whole.seconds):.2f}",
         ]
 
 
@@ -197,7 +192,7 @@ def main() -> None:
     shown = PAGE.read_text(encoding="utf-8").split("<!-- ablation -->")[1].split("<!-- end")[0]
     old = [line.split(" | ") for line in re.findall(r"^\| (.*) \|$", shown, re.MULTILINE)]
     rows = [row for name in trainers for row in new.get(name, old) if row[0] == name]
-    publish("ablation", table(["trainer", "without", "on average", "at worst", "time ratio"], rows))
+    publish("ablation", table(["trainer", "without", "on average", "at worst"], rows))
 
 
 if __name__ == "__main__":

@@ -78,7 +78,7 @@ def _symbol_count(formula: Any) -> int:
 
 
 def _fitted_again(formula: Any, law: Law, rng: np.random.Generator, is_strict: bool) -> Any:
-    """With its decimals fitted to rows that have no noise. If strict, exponents stay as they are."""
+    """With its decimals fitted to rows without noise. If strict, its exponents are kept."""
     x, y = law.rows(rng)
     if is_strict:
         formula = formula.replace(

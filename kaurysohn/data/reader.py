@@ -13,14 +13,8 @@ from kaurysohn.columns.notation import FILE_SPAN, Notation
 from kaurysohn.data.agreement import Agreement, Outline
 from kaurysohn.data.config import ReadOptions
 from kaurysohn.data.files import File, is_many_files, table_files
-from kaurysohn.data.formats import binary
-from kaurysohn.data.formats.arff import arff_frames
 from kaurysohn.data.formats.delimited import DelimitedFile
-from kaurysohn.data.formats.matlab import matlab_frame
 from kaurysohn.data.formats.recognise import recognise
-from kaurysohn.data.formats.records import json_frames
-from kaurysohn.data.formats.sheets import SheetFile
-from kaurysohn.data.formats.workbooks import open_workbook
 from kaurysohn.data.layout.body import Body, Piece
 from kaurysohn.data.layout.head import unique_names
 from kaurysohn.data.source import display_name, failing_clearly, plain_file
@@ -121,13 +115,15 @@ def _open_file(
             stack.enter_context(closing(cast("Generator[Any, None, None]", table.frames)))
             yield _named(table, options)
             return
-        file: DelimitedFile | SheetFile
         if kind == "text":
-            file = DelimitedFile(plain, name, options, expected)
+            file: Any = DelimitedFile(plain, name, options, expected)
             notation.row_word, notation.delimiter = "line", file.dialect.delimiter
             if file.dialect.edges:
                 log.info(f"{name} is read as columns of fixed widths.")
         else:
+            from kaurysohn.data.formats.sheets import SheetFile
+            from kaurysohn.data.formats.workbooks import open_workbook
+
             sheets = stack.enter_context(open_workbook(plain, name, kind))
             with failing_clearly(name, f"an {kind} workbook"):
                 file = SheetFile(sheets, name, options, expected)
@@ -174,14 +170,16 @@ def _typed_table(
     path: Path, kind: str, options: ReadOptions, notation: Notation, row_groups: range | None
 ) -> Table:
     """A format that states where its table is."""
+    from kaurysohn.data.formats import arff, binary, matlab, records
+
     name, has_header = notation.source, True
     keys = ("delimiter", "header", "skip_rows", "skip_footer")
     if idle := [key for key in keys if getattr(options, key) is not None]:
         log.warning(f"{name} is a {kind} file, so {listing(idle)} changes nothing.")
     if kind == "JSON":
-        notation.row_word, frames = "record", json_frames(path, name, options)
+        notation.row_word, frames = "record", records.json_frames(path, name, options)
     elif kind == "ARFF":
-        notation.row_word, frames = "line", arff_frames(path, options, notation)
+        notation.row_word, frames = "line", arff.arff_frames(path, options, notation)
     elif kind == "Parquet":
         frames = binary.parquet_frames(path, name, row_groups)
     elif kind == "Feather":
@@ -190,6 +188,6 @@ def _typed_table(
         frame, has_header = binary.numpy_frame(path, name)
         frames = binary.in_chunks(frame)
     else:
-        read = matlab_frame if kind == "MATLAB" else binary.stata_frame
+        read = matlab.matlab_frame if kind == "MATLAB" else binary.stata_frame
         frames = binary.in_chunks(read(path, name))
     return Table(frames, notation, has_header, is_typed=kind not in ("JSON", "ARFF"))

@@ -35,8 +35,8 @@ class UrysohnFormulaRegressor(Quantities):
     start : dict, optional
         Starting values for some or all constants of `formula`. None are needed.
     units : dict, optional
-        Each input's unit, such as `{"v": "m/s"}`, with "1" for a pure number. Units guide the
-        search, and give each constant its own.
+        Each input's unit, such as `{"v": "m/s"}`, with "1" for a pure number. They give each
+        constant its unit, and a search prefers a formula whose constants need none.
     target_unit : str, optional
         The target's unit, which goes with `units`.
     effort : float, default=1

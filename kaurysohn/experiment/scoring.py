@@ -17,11 +17,11 @@ from kaurysohn.data.loading import labelled, labelled_rows
 from kaurysohn.data.reader import Table
 from kaurysohn.errors import InputError
 from kaurysohn.model import metrics
-from kaurysohn.model.dynamic.recordings import counted_times
+from kaurysohn.model.dynamic.recordings import counted_times, simulated_rows
 from kaurysohn.model.dynamic.runs import last_known
 from kaurysohn.model.feedback import Feedback
 from kaurysohn.model.novelty import Novelty, announce_novelty
-from kaurysohn.model.predictions import Running, simulated_rows, with_all_classes
+from kaurysohn.model.predictions import Running, with_all_classes
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.notices import Relay, as_texts, held_back, log
 from kaurysohn.support.pools.local import LocalPool

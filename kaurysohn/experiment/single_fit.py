@@ -17,7 +17,6 @@ from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Design
 from kaurysohn.train.common.holdout import announce_groups
 from kaurysohn.train.fit import check_design, fit_one
-from kaurysohn.train.streamed import fit_streamed
 
 
 class Trained(NamedTuple):
@@ -44,6 +43,8 @@ def fit_all_rows(
         announce((opened := open_on_cluster(config, seed, resources)).schema)
     resources.status("")
     if not isinstance(opened, Loaded):
+        from kaurysohn.train.streamed import fit_streamed
+
         started = working_time()
         model = fit_streamed(opened, design, seed, control).model
         return Trained(model, model.rows, working_time() - started)

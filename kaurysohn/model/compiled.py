@@ -120,7 +120,7 @@ def _add_leaves(answers: Bits, tests: Ints, starts: Ints, values: Floats) -> Flo
             for row in range(rows):
                 leaves[row] += leaves[row] + answer[row]
         for score in range(len(values)):
-            sums, own = total[score], values[score, starts[tree] :]
+            sums, leaf_values = total[score], values[score, starts[tree] :]
             for row in range(rows):
-                sums[row] += own[leaves[row]]
+                sums[row] += leaf_values[leaves[row]]
     return total

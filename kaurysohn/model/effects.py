@@ -78,8 +78,8 @@ class Effects:
     def share_of(self, parts: Sequence[Part]) -> float:
         """Their covariance with the scores, over the scores' variance. All parts add up to 1."""
         whole = (self._base - self._base.mean(axis=0)) / self._unit
-        own = np.sum([part.scores(self.x) for part in parts], axis=0) / self._unit
-        return float((own * whole).sum() / ((whole**2).sum() or 1))
+        of_parts = np.sum([part.scores(self.x) for part in parts], axis=0) / self._unit
+        return float((of_parts * whole).sum() / ((whole**2).sum() or 1))
 
     @cached_property
     def importance(self) -> Floats:

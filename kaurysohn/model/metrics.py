@@ -77,8 +77,8 @@ def tally(data: Dataset, rows: Ints, answers: Floats, with_auc: bool = True) -> 
             measures = [is_right, -np.log(given.clip(_LEAST_PROBABILITY))]
             mistakes = int((~is_right).sum())
             for label, probabilities in enumerate(predicted.T if with_auc else ()):
-                is_own = actual == label
-                ranks.append(_ranks(probabilities, weights * ~is_own, weights * is_own))
+                is_positive = actual == label
+                ranks.append(_ranks(probabilities, weights * ~is_positive, weights * is_positive))
         else:
             predicted = predicted[:, 0]
             measures = [actual, predicted, (actual - predicted) ** 2]
@@ -166,9 +166,9 @@ def _quantity_scores(tally: Tally) -> list[float]:
 def _class_scores(tally: Tally) -> list[float]:
     """AUC is one class against the rest, averaged over the classes that are present."""
     areas = [
-        (own * (others.cumsum() - others / 2)).sum() / (own.sum() * others.sum())
-        for _, others, own in (tally.ranks[1:] if len(tally.ranks) == 2 else tally.ranks)
-        if own.any() and others.any()
+        (positives * (others.cumsum() - others / 2)).sum() / (positives.sum() * others.sum())
+        for _, others, positives in (tally.ranks[1:] if len(tally.ranks) == 2 else tally.ranks)
+        if positives.any() and others.any()
     ]
     accuracy, log_loss = tally.means
     return [accuracy, tally.mistakes, log_loss, sum(areas) / len(areas) if areas else np.nan]

@@ -1,30 +1,28 @@
 """A model's answers as the columns of a table, chunk by chunk."""
 
 from collections.abc import Collection, Iterator, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.exposure import exposure_for
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Schema, find_columns, match_name
 from kaurysohn.columns.targets import encode_targets
-from kaurysohn.columns.timeline import runs_of
 from kaurysohn.data.chunks import encoded_chunks, whole_frame
 from kaurysohn.data.in_time import encode_in_time, refuse_backwards
 from kaurysohn.data.reader import Table
 from kaurysohn.errors import InputError, quote
-from kaurysohn.model.dynamic.model import DynamicModel
-from kaurysohn.model.dynamic.recordings import counted_times, recording_of
-from kaurysohn.model.dynamic.runs import Recording, simulated
 from kaurysohn.model.feedback import Feedback
 from kaurysohn.model.model import Model
 from kaurysohn.model.novelty import Novelty, announce_novelty
 from kaurysohn.model.parts.part import Attribution
 from kaurysohn.model.uncertainty.protocol import plain_scales
-from kaurysohn.support.arrays import Floats, Ints
+from kaurysohn.support.arrays import Floats
+
+if TYPE_CHECKING:
+    from kaurysohn.model.dynamic.model import DynamicModel
 
 
 def with_all_classes(answers: Floats, trained: Schema, full: Schema) -> Floats:
@@ -108,8 +106,11 @@ def answer_frame(model: Model, frame: pd.DataFrame, notation: Notation, engine: 
 
 
 def _simulate_frame(
-    model: DynamicModel, frame: pd.DataFrame, notation: Notation, engine: str, running: Running
+    model: "DynamicModel", frame: pd.DataFrame, notation: Notation, engine: str, running: Running
 ) -> Answered:
+    from kaurysohn.model.dynamic.recordings import counted_times, recording_of
+    from kaurysohn.model.dynamic.runs import simulated
+
     timeline, x = encode_in_time(model.schema, frame, notation, has_memory=True)
     if running.sample_time is not None:
         timeline = timeline._replace(times=counted_times(model, len(x), running.sample_time))
@@ -131,27 +132,6 @@ def _simulate_frame(
     return Answered(frame, outputs[back], scales[back], x[back])
 
 
-def simulated_rows(
-    model: DynamicModel, data: Dataset, rows: Ints, warm: Ints, engine: str, ahead: int | None
-) -> Floats:
-    """The outputs at some rows of a dataset, from the state that the `warm` rows set."""
-    read = np.union1d(warm, rows)
-    run = data.take(both := np.union1d(read, _just_before(data.origin, read, max(model.delays))))
-    sets_state = np.isin(both, warm) & np.isin(both + (ahead or 1) - 1, warm)
-    y = np.where(np.isin(both, read)[:, None], run.y, np.nan)
-    notation = Notation(row_word="Data row")
-    x = run.x[:, [data.schema.inputs.index(item) for item in model.schema.inputs]]
-    recording = Recording(x, y, sets_state, run.origin, run.times, run.table_rows + 1, notation)
-    return simulated(model, recording, engine, ahead).outputs[np.isin(both, rows)]
-
-
-def _just_before(origin: Ints, rows: Ints, count: int) -> Ints:
-    """Up to `count` rows before each run of `rows`. Their inputs still act after a dead time."""
-    starts = rows[runs_of(origin[rows])[:, 0], None]
-    earlier = (starts - np.arange(count + 1)).clip(0)
-    return np.asarray(earlier[origin[starts] - origin[earlier] == starts - earlier])
-
-
 def _answer_chunks(model: Model, table: Table, engine: str) -> Iterator[Answered]:
     novelty, feedback, start = Novelty(model), Feedback(model, engine), 0
     for frame, x in encoded_chunks(model.schema, table):
@@ -165,19 +145,19 @@ def _answer_chunks(model: Model, table: Table, engine: str) -> Iterator[Answered
 
 
 def predictions(
-    model: Model | DynamicModel, table: Table, keep: Sequence[str], level: float | None,
+    model: "Model | DynamicModel", table: Table, keep: Sequence[str], level: float | None,
     engine: str, running: Running, with_contributions: bool = False,
 ) -> Iterator[pd.DataFrame]:  # fmt: skip
     explainer = None
     if with_contributions:
-        if isinstance(model, DynamicModel):
+        if not isinstance(model, Model):
             raise InputError(
                 "--contributions is not for dynamic models, whose outputs depend on earlier rows. "
                 "`kau explain` shows their responses."
             )
         explainer = model.attribution(engine)
     schema, notation = model.schema, table.notation
-    if isinstance(model, DynamicModel):
+    if not isinstance(model, Model):
         interval = None if level is None else model.interval(level, bool(running.ahead))
         parts = iter(
             [_simulate_frame(model, whole_frame(schema, table), notation, engine, running)]

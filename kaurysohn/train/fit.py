@@ -35,7 +35,6 @@ from kaurysohn.train.common.rows import observations
 from kaurysohn.train.descent.driver import fit_descent
 from kaurysohn.train.dynamic.checks import check_record
 from kaurysohn.train.formula.checks import check_formula
-from kaurysohn.train.long import fit_blocks
 from kaurysohn.train.newton.additive import fit_additive
 from kaurysohn.train.newton.constants import FORESTS_TOGETHER, LONG_ROWS
 from kaurysohn.train.newton.driver import fit_newton
@@ -193,6 +192,8 @@ def _if_long(
         return None
     if len(rows := observations(data.as_rates())) < LONG_TABLE_ROWS:
         return None
+    from kaurysohn.train.long import fit_blocks
+
     weights = rows.weights / (1 if data.exposure is None else data.exposure[rows.index])
     pool = LocalPool(control.threads if control.engine == "numba" else 1)
     table = LongTable.of(

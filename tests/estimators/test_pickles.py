@@ -34,6 +34,14 @@ def test_those_of_the_second_release_predict_as_they_did(name):
         np.testing.assert_allclose(upper, rows[f"{name}_upper"], rtol=1e-9)
 
 
+@pytest.mark.parametrize("name", ["tree", "formula"])
+def test_those_of_the_third_release_predict_as_they_did(name):
+    old = unpickled(name, SAMPLES / "estimators-v4")
+    rows = pd.read_csv(SAMPLES / "estimators-v4" / "rows.csv")
+    np.testing.assert_allclose(old.predict(rows), rows[name], rtol=1e-9)
+    np.testing.assert_allclose(old.predict_interval(rows, 0.8)[1], rows[f"{name}_upper"], rtol=1e-9)
+
+
 def test_they_predict_as_they_did():
     unpickled("regressor").save("again.json")
     for model in (unpickled("regressor"), load(FOLDER / "regressor.json"), load("again.json")):

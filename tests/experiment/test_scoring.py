@@ -76,3 +76,17 @@ def test_weights_count_in_a_test_file_in_kau_score_and_in_the_range():
     assert "lacks the weight column 'w'" in kau("cv", "train.csv", *with_test).stderr
     write(test.assign(w=0), "test.csv")
     assert "every weight is zero" in refused("score", "m.json", "test.csv")
+
+
+@pytest.mark.parametrize("chunk_cells", [10**6, 200], ids=["one chunk", "many chunks"])
+def test_rows_without_a_value_get_an_answer_that_ignores_their_targets(chunk_cells, monkeypatch):
+    x = np.linspace(1, 5, 41)
+    write(pd.DataFrame({"x": x, "y": 2 * np.log(x)}), "train.csv")
+    kau("fit", "train.csv", "--target", "y", "--formula", "a*log(x)", "-o", "m.json")
+    new = pd.DataFrame({"x": np.r_[np.linspace(1, 5, 700), -np.ones(300)], "y": np.arange(1000.0)})
+    monkeypatch.setattr("kaurysohn.support.limits.CHUNK_CELLS", chunk_cells)
+    done = kau("score", "m.json", write(new), "--json")
+    assert "no value for 300 of 1,000 rows" in done.stderr
+    answers, scores = 2 * np.log(new.x.where(new.x > 0, 3)), json.loads(done.stdout)["metrics"]
+    assert scores["rmse"] == pytest.approx(np.sqrt(np.mean((new.y - answers) ** 2)), rel=1e-3)
+    assert scores["pearson"] == pytest.approx(new.y.corr(answers), abs=0.02)

@@ -29,6 +29,13 @@ def test_both_shapes_come_back_and_the_idle_input_ranks_last(rows):
     assert Effects(model._model).additive_share > 0.995
 
 
+@pytest.mark.parametrize(("rows", "inputs"), [(40, 6), (25, 4), (300, 20)])
+def test_a_plain_sum_is_additive_however_short_its_table(rows, inputs):
+    x = np.random.default_rng(0).uniform(size=(rows, inputs))
+    model = UrysohnTreeRegressor(random_state=0).fit(x, x.sum(axis=1))
+    assert Effects(model._model, x).additive_share > 0.9
+
+
 def test_a_product_is_the_top_interaction_with_its_true_share():
     y = SUM + X.x1 * X.x2
     model = UrysohnTreeRegressor(random_state=0).fit(X, y)

@@ -2,7 +2,10 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
+from enum import IntEnum
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +20,13 @@ from kaurysohn.support.notices import silenced
 _MOST_SUMMARIES = 6
 # Adding up more columns of a long table would cost time, and tell no more.
 _LONG_TABLE_COLUMNS = 4
+_LEAST_OUTWEIGHED_ROWS = 100
+_COMPARED_LINES = 200
+# An outlier is this many times the largest value above it. Few rows of data are.
+_OUTLIER_RATIO, _OUTLIER_CHANCE = 1.5, 0.01
+_TOTAL_TOLERANCE = 0.002
+_MOST_DESIGN_LEVELS = 5
+_MEANS_PER_MISS = 4
 
 
 class Totals:
@@ -50,82 +60,114 @@ class Totals:
 
     def leads(self, frame: pd.DataFrame) -> bool:
         """Whether the first row of a long table outweighs the rest of its chunk, as totals do."""
+        if len(frame) <= _LEAST_OUTWEIGHED_ROWS:
+            return False
         columns = [self._numbers(frame, place) for place in self._sums if place < frame.shape[1]]
-        verdicts = [values[0] >= np.nansum(np.abs(values[1:])) > 0 for values in columns]
-        return len(frame) > 100 and sum(verdicts) > max(len(verdicts) / 2, 1)
+        outweighed = sum(values[0] >= np.nansum(np.abs(values[1:])) > 0 for values in columns)
+        return bool(outweighed > max(len(columns) / 2, 1))
 
     def count(self, frame: pd.DataFrame, last: Sequence[Line]) -> int:
         """How many rows at the end of the last chunk are summaries. `last` are its last lines."""
         places = [place for place in self._sums if place < frame.shape[1]]
         numbers = {place: self._numbers(frame, place) for place in places}
         for count in range(min(_MOST_SUMMARIES, len(last)), 0, -1):
-            row, above = len(frame) - count, last[:-count][-200:]
+            above = last[:-count][-_COMPARED_LINES:]
             above = [line for line in above if len(line.cells) == self._profile.width]
             if len(above) < 2:
                 continue
             usual = Profile.of(above)
-            if not all(_oddness(line, above, usual) for line in last[-count:][1:]):
+            first, *later = (_look_of(line, above, usual) for line in last[-count:])
+            if _Look.USUAL in later:
                 continue
-            columns = [
-                (values[:row], values[row], frame.iloc[row, place], self._sums[place])
+            row = len(frame) - count
+            matches = [
+                _match(values[: row + 1], frame.iloc[row, place], self._sums[place], first)
                 for place, values in numbers.items()
-                if not np.isnan(values[row])
             ]
-            if _is_summary(columns, _oddness(last[-count], above, usual)):
+            if _is_summary([match for match in matches if match], first):
                 return count
         return 0
 
 
-def _oddness(line: Line, above: Sequence[Line], usual: Profile) -> int:
-    """2 for a word or a new blank among values or a new label among few, 1 for any new label."""
-    oddness = 2 * bool(usual.misfits(line))
+class _Look(IntEnum):
+    """How a line compares with those above it."""
+
+    USUAL = 0
+    NEW_LABEL = 1
+    # A word or a new blank among values, or a new label where there are few.
+    SET_APART = 2
+
+
+# The more a row stands apart, the weaker a coincidence it takes to call it a summary.
+_SIGNIFICANCE = {_Look.USUAL: 1e-5, _Look.NEW_LABEL: 1e-3, _Look.SET_APART: 2e-2}
+# Rows near the mean are common in real data.
+_SIGNIFICANCE_OF_USUAL_MEANS = 1e-9
+
+
+def _look_of(line: Line, above: Sequence[Line], usual: Profile) -> _Look:
+    if usual.misfits(line):
+        return _Look.SET_APART
+    look = _Look.USUAL
     for place, (kind, words) in enumerate(zip(line.kinds, usual.words, strict=False)):
         if kind == BLANK and all(row.kinds[place] != BLANK for row in above):
-            oddness = 2
-        elif kind == WORD and (cell := line.cells[place].strip()) not in words:
-            # 'run 31' is no odder than 'run 30'.
-            is_alike = _shape(cell) in map(_shape, words)
-            oddness = max(oddness, 0 if is_alike else 2 if len(words) <= len(above) / 2 else 1)
-    return oddness
+            return _Look.SET_APART
+        # 'run 31' is no odder than 'run 30'.
+        if kind == WORD and _shape(line.cells[place].strip()) not in map(_shape, words):
+            if len(words) <= len(above) / 2:
+                return _Look.SET_APART
+            look = _Look.NEW_LABEL
+    return look
 
 
 def _shape(cell: str) -> str:
     return re.sub(r"\d+", "0", cell)
 
 
-def _is_summary(columns: list[tuple[Floats, float, str, Floats]], oddness: int) -> bool:
-    """From each column's values above, the row's own, its text, and earlier chunks' sum and count.
+class _Match(NamedTuple):
+    """Which statistic of its column a cell equals, and the chance that this is a coincidence."""
 
-    The row is a summary if its agreeing with them would be too great a coincidence.
-    """
-    chance, totals, means, others = 1.0, 0, 0, 0
-    for above, value, text, (earlier, earlier_count) in columns:
-        above = above[~np.isnan(above)]
-        if np.count_nonzero(above) < 2:
-            continue
-        total, spread = float(above.sum() + earlier), float(np.std(above))
-        # A sheet's three decimals come with a fourth, a zero.
-        decimals = re.search(r"[.,](\d{3}(?=0$)|\d+(?=\D*$))", text)
-        rounding = 0.5 * 10.0 ** -len(decimals[1] if decimals else "") + 1e-12 * abs(value)
-        stands_out = abs(value) > 1.5 * np.abs(above).max()
-        # A published total is often of figures that were rounded afterwards.
-        slack = min(rounding * 2 * np.sqrt(len(above)), 0.002 * abs(value)) * stands_out
-        if abs(value - total) <= max(rounding, slack):
-            totals += 1
-            room = max(spread, abs(value - float(above.mean())), rounding)
-            chance *= min(1, 2 * max(rounding, abs(value - total)) / room) * (
-                0.01 if stands_out else 1
-            )
-        elif abs(value - total / (len(above) + earlier_count)) <= rounding:
-            means += 1
-            # The centre of a designed experiment is the mean of its few levels.
-            is_designed = len(np.unique(above)) <= 5 and oddness < 2
-            chance *= 1 if is_designed or not spread else min(1, rounding / spread)
-        else:
-            others += 1
-    agrees = (
-        (totals and totals + means >= others)
-        or means > 4 * others
-        or (oddness == 2 and means >= others)
-    )
-    return bool(agrees) and chance < (1e-5 if totals else 1e-9, 1e-3, 2e-2)[oddness]
+    statistic: Literal["total", "mean", "none"]
+    chance: float = 1
+
+
+def _rounding_error(text: str, value: float) -> float:
+    # A sheet's three decimals come with a fourth, a zero.
+    decimals = re.search(r"[.,](\d{3}(?=0$)|\d+(?=\D*$))", text)
+    places = len(decimals[1]) if decimals else 0
+    return 0.5 * 10.0**-places + 1e-12 * abs(value)
+
+
+def _match(values: Floats, text: str, earlier: Floats, look: _Look) -> _Match | None:
+    """For the last of `values`, written as `text`. `earlier` is earlier chunks' sum and count."""
+    above, value = values[:-1], values[-1]
+    above = above[~np.isnan(above)]
+    if np.isnan(value) or np.count_nonzero(above) < 2:
+        return None
+    total = above.sum() + earlier[0]
+    mean = total / (len(above) + earlier[1])
+    spread = above.std()
+    rounding = _rounding_error(text, value)
+    is_outlier = abs(value) > _OUTLIER_RATIO * np.abs(above).max()
+    # A published total is often of figures that were rounded afterwards.
+    slack = min(2 * rounding * np.sqrt(len(above)), _TOTAL_TOLERANCE * abs(value))
+    error = max(rounding, abs(value - total))
+    if error <= max(rounding, slack if is_outlier else 0):
+        scale = max(spread, abs(value - above.mean()), rounding)
+        chance = min(1, 2 * error / scale)
+        return _Match("total", chance * (_OUTLIER_CHANCE if is_outlier else 1))
+    if abs(value - mean) > rounding:
+        return _Match("none")
+    # The centre of a designed experiment is the mean of its few levels.
+    is_designed = len(np.unique(above)) <= _MOST_DESIGN_LEVELS and look != _Look.SET_APART
+    return _Match("mean", 1 if is_designed or not spread else min(1, rounding / spread))
+
+
+def _is_summary(matches: list[_Match], look: _Look) -> bool:
+    """Whether enough cells match their columns, by too great a coincidence to be data."""
+    counts = Counter(match.statistic for match in matches)
+    totals, means, others = counts["total"], counts["mean"], counts["none"]
+    is_total = totals > 0 and totals + means >= others
+    is_mean = means >= others if look == _Look.SET_APART else means > _MEANS_PER_MISS * others
+    is_plain = look == _Look.USUAL and not totals
+    significance = _SIGNIFICANCE_OF_USUAL_MEANS if is_plain else _SIGNIFICANCE[look]
+    return (is_total or is_mean) and math.prod(match.chance for match in matches) < significance

@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,10 +12,8 @@ from kaurysohn.columns.loss import Loss
 from kaurysohn.columns.schema import Column, Input, Schema, Target
 from kaurysohn.columns.zones import is_zone
 from kaurysohn.errors import InputError, quote
-from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.editing import without_addends
 from kaurysohn.model.file import entries
-from kaurysohn.model.file.dynamic import DynamicFile, dynamic_model
 from kaurysohn.model.file.entries import FORMAT, VERSION, SourceEntry, SumEntries, TableEntries
 from kaurysohn.model.file.residuals import residuals_of
 from kaurysohn.model.held_out import Budget, HeldOut
@@ -26,17 +24,20 @@ from kaurysohn.model.spread import Spread
 from kaurysohn.support import limits
 from kaurysohn.support.options import validate
 
+if TYPE_CHECKING:
+    from kaurysohn.model.dynamic.model import DynamicModel
+
 _SUMS: dict[str, type[SumEntries]] = {"compact": entries.CompactFile, "sum": entries.SumFile}
 
 
-def load_model(path: Path) -> Model | DynamicModel:
+def load_model(path: Path) -> "Model | DynamicModel":
     model = model_of(_read_json(path), str(path))
     if isinstance(model, Model):
         announce_breaches(model, f"An edit of {path}")
     return model
 
 
-def model_of(document: Any, source: str) -> Model | DynamicModel:
+def model_of(document: Any, source: str) -> "Model | DynamicModel":
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{source} is not a kaurysohn model file. `kau fit` writes one.")
     version = document.get("version")
@@ -52,6 +53,8 @@ def model_of(document: Any, source: str) -> Model | DynamicModel:
             return _sum_model(validate(entries.TreeFile, document))
         if shape := _SUMS.get(str(document["kind"])):
             return _sum_model(validate(shape, document))
+        from kaurysohn.model.file.dynamic import DynamicFile, dynamic_model
+
         file = validate(DynamicFile, document)
         sources = [
             SourceEntry.model_construct(column=e.column, levels=e.levels) for e in file.inputs

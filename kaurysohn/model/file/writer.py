@@ -4,23 +4,24 @@ import json
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from kaurysohn.columns.loss import SQUARED
 from kaurysohn.columns.schema import Label
 from kaurysohn.errors import InputError, quote
-from kaurysohn.model.dynamic.model import DynamicModel
-from kaurysohn.model.file.dynamic import entries_of
 from kaurysohn.model.file.entries import FORMAT
 from kaurysohn.model.model import Model
 from kaurysohn.model.monotone import WORDS
 from kaurysohn.support import atomic
 
+if TYPE_CHECKING:
+    from kaurysohn.model.dynamic.model import DynamicModel
+
 # The sums whose sections stand in the top level: the file's kind, and its lowest version.
 _FLAT = {("layers",): (None, 1), ("layers", "rules"): (None, 3), ("sparse",): ("compact", 3)}
 
 
-def save_model(model: Model | DynamicModel, path: Path) -> None:
+def save_model(model: "Model | DynamicModel", path: Path) -> None:
     for target in model.schema.targets:
         if not all(isinstance(label, Label) for label in target.classes or ()):
             raise InputError(
@@ -32,12 +33,14 @@ def save_model(model: Model | DynamicModel, path: Path) -> None:
         stream.write("\n")
 
 
-def document_of(model: Model | DynamicModel) -> dict[str, Any]:
+def document_of(model: "Model | DynamicModel") -> dict[str, Any]:
     """A model that needs no newer key is written so that older releases open it too."""
     schema = model.schema
     residuals = model.uncertainty.section(schema) if model.uncertainty else {}
     roles = _given({"weight": schema.weight, "time": schema.time, "series": schema.series})
-    if isinstance(model, DynamicModel):
+    if not isinstance(model, Model):
+        from kaurysohn.model.file.dynamic import entries_of
+
         (version, body), head = entries_of(model), {"kind": "dynamic"}
     else:
         kind, version = _FLAT.get(tuple(part.kind for part in model.parts), ("sum", 4))

@@ -31,7 +31,7 @@ _BLOCK_VALUES = 2**17
 _COMPILED_ROWS = 1024
 
 
-class QuestionEntry(Entry):
+class ConditionEntry(Entry):
     input: str
     above: Number | None = None
     among: list[str] | None = Field(default=None, max_length=limits.LEVELS)
@@ -39,7 +39,7 @@ class QuestionEntry(Entry):
 
 
 class RuleEntry(Entry):
-    questions: list[QuestionEntry] = Field(min_length=1, max_length=_MOST_DEPTH)
+    questions: list[ConditionEntry] = Field(min_length=1, max_length=_MOST_DEPTH)
     values: list[Numbers]
 
 
@@ -199,7 +199,9 @@ class Rules(Curves):
     def section(self, schema: Schema) -> dict[str, Any]:
         rules = [
             {
-                "questions": [_question(test, schema.inputs[test.input]) for test in conditions],
+                "questions": [
+                    _condition_entry(test, schema.inputs[test.input]) for test in conditions
+                ],
                 "values": values.T.tolist(),
             }
             for conditions, values in self.trees
@@ -225,7 +227,7 @@ class Rules(Curves):
         return operations.select(operations.compare(self._conditions), self._leaves)
 
 
-def _question(condition: Condition, item: Input) -> dict[str, Any]:
+def _condition_entry(condition: Condition, item: Input) -> dict[str, Any]:
     entry: dict[str, Any] = {"input": item.name}
     if item.levels:
         entry["among"] = [item.levels[level] for level in condition.among or ()]
@@ -235,7 +237,7 @@ def _question(condition: Condition, item: Input) -> dict[str, Any]:
 
 
 def _condition(
-    entry: QuestionEntry, schema: Schema, levels: list[dict[str, int]], place: str
+    entry: ConditionEntry, schema: Schema, levels: list[dict[str, int]], place: str
 ) -> Condition:
     index = input_number(entry.input, schema, place)
     if not (known := levels[index]):

@@ -123,7 +123,7 @@ def _check_name(name: str, unread: list[str], text: str, is_any_read: bool) -> N
             f"ignore it, give --numeric {name} (in Python, numeric=), or name its lag."
         )
     folded = {fold_name(column): column for column in unread}
-    near = difflib.get_close_matches(fold_name(name), folded, 1, 0.8)
+    near = difflib.get_close_matches(fold_name(name), folded, n=1, cutoff=0.8)
     if near and (len(name) > 3 or not is_any_read):
         raise InputError(
             f"{where}: there is no column {quote(name)}. Did you mean {quote(folded[near[0]])}? "

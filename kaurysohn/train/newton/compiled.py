@@ -58,8 +58,8 @@ def _locate(
     for first in range(0, len(x), _LOCATED_ROWS):
         rows, found = x[first : first + _LOCATED_ROWS], result[first : first + _LOCATED_ROWS]
         for axis in range(len(inputs)):
-            own, column = nodes[starts[axis] : starts[axis + 1]], np.uint64(inputs[axis])
-            span, low, high, blank = len(own) - 1, own[0], own[-1], np.float64(len(own))
+            grid, column = nodes[starts[axis] : starts[axis + 1]], np.uint64(inputs[axis])
+            span, low, high, blank = len(grid) - 1, grid[0], grid[-1], np.float64(len(grid))
             if is_symbolic[axis] or not span:
                 for i in range(len(rows)):
                     found[i, axis] = (
@@ -71,10 +71,10 @@ def _locate(
             while span > 1:
                 half, span = np.uint32(span >> 1), span - (span >> 1)
                 for i in range(len(rows)):
-                    lefts[i] += half * np.uint32(own[lefts[i] + half] <= values[i])
+                    lefts[i] += half * np.uint32(grid[lefts[i] + half] <= values[i])
             for i in range(len(rows)):
-                left = own[lefts[i]]
-                position = (values[i] - left) / (own[lefts[i] + np.uint32(1)] - left) + lefts[i]
+                left = grid[lefts[i]]
+                position = (values[i] - left) / (grid[lefts[i] + np.uint32(1)] - left) + lefts[i]
                 found[i, axis] = blank if np.isnan(rows[i, column]) else position
 
 

@@ -27,11 +27,11 @@ class Offset(NamedTuple):
 
     def added_to(self, first: Layer, root: Layer) -> tuple[Layer, Layer]:
         """A tree's layers with one more addend for each score, whose outer function is straight."""
-        own, outer_nodes = self.layer, root.nodes[0]
+        offset, outer_nodes = self.layer, root.nodes[0]
         reach = np.where(self.reach > 0, self.reach / outer_nodes[-1], 1.0)
-        nodes = [np.union1d(*pair) for pair in zip(first.nodes, own.nodes, strict=True)]
+        nodes = [np.union1d(*pair) for pair in zip(first.nodes, offset.nodes, strict=True)]
         blocks = [
-            np.hstack([first.terms(index, points), own.terms(index, points) / reach])
+            np.hstack([first.terms(index, points), offset.terms(index, points) / reach])
             for index, points in enumerate(np.append(each, np.nan) for each in nodes)
         ]
         lines = [np.outer(outer_nodes, row) for row in np.diag(reach)]

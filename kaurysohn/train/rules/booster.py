@@ -20,6 +20,9 @@ from kaurysohn.train.rules import constants
 from kaurysohn.train.rules.bins import BinnedTable, Binning, RowNumbers
 from kaurysohn.train.rules.constants import StageOptions
 
+# Every input counts as if it had also gained this share of the mean, so that none is shut out.
+_EXPLORATION = 0.1
+
 
 class Rule(NamedTuple):
     """A tree as it was grown. Most are dropped, so its conditions are spelt out only on demand."""
@@ -76,7 +79,7 @@ def draw_features(importance: Floats, stage: StageOptions, rng: np.random.Genera
     """[folds, searched inputs]. Those that have gained most in a fold are likeliest there."""
     least, share, most = stage.inputs
     count = min(max(least, round(importance.shape[1] * share)), most)
-    chances = np.sqrt(importance + 0.1 * importance.mean(axis=1, keepdims=True) + 1e-30)
+    chances = np.sqrt(importance + _EXPLORATION * importance.mean(axis=1, keepdims=True) + 1e-30)
     return np.argsort(rng.exponential(size=chances.shape) / chances)[:, :count]
 
 

@@ -19,6 +19,9 @@ from kaurysohn.train.rules import constants
 from kaurysohn.train.rules.bins import LevelBins
 from kaurysohn.train.rules.booster import Booster
 
+# Two pairs can have the very same cells, so their overlaps get this share more on the diagonal.
+_JITTER = 0.01
+
 
 class Pair(NamedTuple):
     """`cell_of` gives each member's place in `cells`, or their number if it is in none."""
@@ -105,8 +108,7 @@ def _with_ridges(pairs: list[Pair], gradients: Floats, hessians: Floats) -> list
     overlaps = np.zeros((len(pairs), len(pairs)))
     for a, b in combinations_with_replacement(range(len(pairs)), 2):
         overlaps[a, b] = overlaps[b, a] = _products(hessians, pairs[a], pairs[b])
-    # Two pairs can have the very same cells.
-    root = np.linalg.cholesky(overlaps + np.diag(0.01 * overlaps.diagonal() + 1e-9))
+    root = np.linalg.cholesky(overlaps + np.diag(_JITTER * overlaps.diagonal() + 1e-9))
     products = [_products(gradients, pair) for pair in pairs]
     variances = scipy.optimize.nnls(root.T, np.linalg.solve(root, products))[0]
     dispersion = (gradients**2).sum() / hessians.sum()

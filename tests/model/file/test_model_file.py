@@ -24,6 +24,13 @@ def test_the_version_1_sample_predicts_what_arithmetic_by_hand_gives(engine):
     assert [end[0] for end in load(SAMPLE).predict_interval(ROWS, 0.5)] == [12.2, 12.8]
 
 
+def test_the_version_5_sample_has_signed_residuals():
+    # They are -0.4, -0.1, 0.2, 0.3 and 0.5. Among five, the rank of a quantile of 0.6 is 4.
+    quantiles = load(SAMPLES / "model-v5.json")._model.uncertainty.quantiles([0.2, 0.6])
+    found = quantiles(np.array([[10.0]]), np.zeros((1, 2)), np.ones((1, 1)))
+    assert found.ravel().tolist() == [9.6, 10.3]
+
+
 def test_the_version_2_sample_reads_the_clock_of_its_zone():
     rows = pd.DataFrame({"when": ["2024-01-01T00:00Z", "2024-01-01 03:00", None]})
     assert load(SAMPLES / "model-v2.json").predict(rows).tolist() == [19, 13, 16]
@@ -126,7 +133,7 @@ def test_a_truncated_file_is_refused(length):
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
-        (("version",), 5, "newer release: upgrade"),
+        (("version",), 6, "newer release: upgrade"),
         (("format",), "other", "not a kaurysohn model"),
         (("inputs", 0, "nodes"), [0, 2, 1], r"inputs.0.nodes: must rise"),
         (("inputs", 0, "values", 1), [1], r"inputs.0.values.1: has 1 values for 3 nodes"),

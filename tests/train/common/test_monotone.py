@@ -163,7 +163,7 @@ def test_flags_reach_the_file_and_every_compared_model():
     flags = (write(sales(80)), "--target", "price", "--increasing", "area", "--decreasing", "age")
     kau("fit", *flags, "--kind", "urysohn", "-o", "m.json")
     document = json.loads(Path("m.json").read_text(encoding="utf-8"))
-    assert document["version"] == 4
+    assert document["version"] == 5
     assert [entry.get("monotone") for entry in document["inputs"][:3]] == [
         "increasing",
         "decreasing",

@@ -62,6 +62,7 @@ MUTANTS = 6  # Of each parent.
 # Of each choice, where a score test is made and where its result becomes a factor.
 CHANCES = {"new term": 0.25, "whole sum": 0.25, "pursuit": 0.12, "bare factor": 0.35}
 CHANCES |= {"exponential": 0.13, "saturating": 0.22, "odd power": 0.7, "best in dictionary": 0.45}
+CHANCES |= {"any powers": 1 / 3}
 CORRECTION_POWERS = (1.0, -1.0, -1.0, 2.0, -2.0, 0.5, -0.5)
 CORRECTION_SIZES = (0.3, 0.8, 2.0)  # At most, beside 1.
 

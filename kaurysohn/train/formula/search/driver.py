@@ -162,7 +162,7 @@ class Search:
     def _is_spent(self, island: Island) -> bool:
         if self.best.is_exact:
             return not island.is_exact
-        slowness = (len(island.sample) / constants.LEAST_ROWS) ** (1 / 2)
+        slowness = np.sqrt(len(island.sample) / constants.LEAST_ROWS)
         end = min(island.gained_at + constants.STALL * slowness, constants.LIFE * slowness)
         return island.work > end or island.is_exact or 2 * len(island.sample) < self._island_rows()
 

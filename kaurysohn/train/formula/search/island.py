@@ -31,6 +31,8 @@ _FUNCTIONS = [[GROUP]] * 3 + [[SIN, COS]] * 4 + [[EXP], [LOG]] * 2 + [[EXP, LOG,
 _FUNCTIONS += [list(range(len(FUNCTION_NAMES)))] * 2
 # Any fit that has not gone astray has a lower loss.
 _WILD_LOSS = 1e6
+# A formula is kept with up to so many times the loss of one with fewer terms.
+_SLACK = 1.5
 
 
 class Archive:
@@ -49,7 +51,7 @@ class Archive:
         loss = max(each.loss for each in rivals) if len(rivals) == constants.KEPT else _WILD_LOSS
         for terms in range(shape.terms):
             if smaller := self.elites.get(Shape(shape.factors, terms)):
-                loss = min(loss, 3 / 2 * smaller[0].loss)
+                loss = min(loss, _SLACK * smaller[0].loss)
         return max(loss, EXACT)
 
     def add(self, new: Candidate) -> None:

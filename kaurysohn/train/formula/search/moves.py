@@ -38,6 +38,10 @@ _NUMPY = {SIN: np.sin, COS: np.cos, EXP: np.exp, TANH: np.tanh, LOG: np.log, GRO
 _HUGE = 1e100
 # Of a column's squared length. What a projection leaves below this share is rounding.
 _ROUNDING = 1e-10
+# An argument's phase is how far it runs between these quantiles of its values.
+_BULK = (1 / 7, 6 / 7)
+# The logarithms of the least phase, and of the greatest for a sine or cosine.
+_LEAST_PHASE, _WAVE_PHASES = -0.5, (3, 3, 3, 5.5)
 
 
 class Dictionary:
@@ -89,9 +93,9 @@ class Dictionary:
         )
         arguments = sample.monomials(first) + ratios[:, None] * sample.monomials(second)
 
-        low, high = np.quantile(arguments, [1 / 7, 6 / 7], axis=1)
+        low, high = np.quantile(arguments, _BULK, axis=1)
         spans = np.maximum(high - low, np.abs(high) / 10) + 1 / _HUGE
-        log_phases = self._rng.uniform(-1 / 2, np.where(is_wave, choices([3, 3, 3, 11 / 2]), 2))
+        log_phases = self._rng.uniform(_LEAST_PHASE, np.where(is_wave, choices(_WAVE_PHASES), 2))
         frequencies = np.exp(log_phases) / spans
         round_ones = choices(constants.ROUND_FREQUENCIES) * _bounded_exp(first @ sample.centres)
         least, most = constants.ROUND_PHASES
@@ -158,7 +162,7 @@ class Dictionary:
         """Some monomials that lower the errors together, by orthogonal least squares."""
         count, degree = self._rng.choice([2, 3, 5, 10, 16]), self._rng.integers(2, 7)
         is_polynomial = (self._powers >= 0).all(axis=1) & (self._powers.sum(axis=1) <= degree)
-        places = np.flatnonzero(is_polynomial | (self._rng.random() < 1 / 3))
+        places = np.flatnonzero(is_polynomial | (self._rng.random() < CHANCES["any powers"]))
         columns = self._values[places] * slopes
         floors = _ROUNDING * np.einsum("ij,ij->i", columns, columns) + 1 / _HUGE
         columns -= (columns @ basis) @ basis.T
