@@ -45,10 +45,12 @@ DEFAULT: Steps = {
     "preferring inputs that have gained": {
         "rules.booster.draw_features": lambda gains, *more: _DRAW_FEATURES(0 * gains, *more)
     },
+    "the correction for a single tree's variance": {"rules.constants.VARIANCE_SHARE": 0},
     "pair effects": {"rules.constants.MOST_PAIRS": 0},
     "the ridge offset": {"newton.constants.RIDGE_ROWS": 0},
     "seven of the eight trees": {"newton.training.FOLDS": 1},
     "adapting the grids": {"newton.constants.FEW_NODES": 10**9},
+    "screening": {"newton.constants.IDLE_INPUTS": 10**9},
     "noise-scaled steps": {
         "newton.constants.STEP_NOISE_POWER": 0,
         "newton.constants.PENALTY_NOISE_POWER": 0,

@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 
@@ -6,6 +7,8 @@ from hypothesis import HealthCheck, settings
 
 # Tests run side by side, where a threaded BLAS only gets in the way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# As the command does. The libraries' many lasting objects make each collection slow.
+gc.set_threshold(100_000)
 # Typer and Rich colour even piped text under these, and tests read that text.
 for name in ("GITHUB_ACTIONS", "FORCE_COLOR", "PY_COLORS", "TTY_COMPATIBLE"):
     os.environ.pop(name, None)

@@ -46,7 +46,7 @@ def continue_fit(
     visits = Visits(np.arange(len(problem.rows)), problem.rows.weights, problem.rng, not keep_order)
     goals = problem.goals(problem.rows)
     # The model's own range of scores keeps the scale steady from one small batch to the next.
-    made_up = draw_rows(model.spreads, constants.SCALE_ROWS, problem.rng)
+    made_up = draw_rows(model.spreads, constants.CENTRING_ROWS, problem.rng)
     usual = model.scores(made_up, control.engine)
     # Under a robust loss or a logarithm, the goals are no measure of the scores' range.
     span = np.ptp(np.vstack([usual, goals]) if model.loss == SQUARED else usual, axis=0)

@@ -127,7 +127,7 @@ def test_sigma_start_and_units_reach_the_fit_and_an_edit_takes_effect():
     assert "has classes" in fit(frame.assign(y=["a", "b"] * 20), "--kind", "formula", code=2).stderr
 
 
-def test_formulas_are_swept_and_compared_and_a_blank_is_scored_as_the_mean():
+def test_formulas_are_swept_and_compared_and_a_blank_is_scored_as_the_median():
     frame = rows(60)
     frame["y"] = frame.u**2 + np.random.default_rng(1).normal(0, 0.1, len(frame))
     config = {
@@ -144,8 +144,10 @@ def test_formulas_are_swept_and_compared_and_a_blank_is_scored_as_the_mean():
     assert {"default", "tree", "linear"} <= set(results_of("cv", write(frame), *flags)["models"])
     fit(frame, "--formula", "a*sqrt(u)")
     scored = kau("score", "m.json", write(frame.assign(u=-frame.u)), "--json")
-    assert "scored as if it had predicted the mean" in scored.stderr
-    assert json.loads(scored.stdout)["metrics"]["rmse"] == pytest.approx(frame.y.std(ddof=0))
+    assert "median prediction for the training inputs" in scored.stderr
+    errors = frame.y - np.median(load("m.json").predict(frame))
+    rmse = json.loads(scored.stdout)["metrics"]["rmse"]
+    assert rmse == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.01)
 
 
 def test_a_model_that_is_only_named_formula_stays_a_tree():

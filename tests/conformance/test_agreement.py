@@ -124,7 +124,7 @@ def test_an_edit_that_changes_nothing_changes_nothing_later(case):
     assert Path("kept").read_text() == Path("edited").read_text()
 
 
-@every(lambda case: case.has_curves)
+@every(lambda case: case.has_curves and case.validates)
 def test_an_edit_that_changes_something_forgets_the_held_out_error(case):
     model = copy.deepcopy(case.fitted())
     assert model.held_out_
@@ -134,7 +134,12 @@ def test_an_edit_that_changes_something_forgets_the_held_out_error(case):
 @every(lambda case: case.task == "two classes")
 def test_the_positive_class_is_the_one_that_constraints_and_contributions_mean(case):
     X, y = case.table()
-    model = case.estimator(pos_label="no", monotonic_cst={"a": -1}).fit(X, y)
+    model = case.estimator(pos_label="no", monotonic_cst={"a": -1})
+    if not case.validates:
+        with pytest.raises(InputError, match="need the solver 'newton'"):
+            model.fit(X, y)
+        return
+    model.fit(X, y)
     model.save("m.json")
     along = pd.DataFrame({"a": np.linspace(-1, 1, 30), "b": 0, "idle": 0, "site": "west"})
     for each in (model, load("m.json"), pickle.loads(pickle.dumps(model))):

@@ -23,7 +23,7 @@ def streamed(case, frame, *flags):
     return load("m"), done.stderr
 
 
-@every(lambda case: case.kind == "tree")
+@every(lambda case: case.kind == "tree" and case.validates)
 def test_sorted_files_teach_a_tree_as_much_as_rows_in_memory_do(case, monkeypatch):
     X, y = case.table(8000)
     model, notices = streamed(case, X.assign(y=y).sort_values("y"))
@@ -42,7 +42,7 @@ def test_sorted_files_teach_a_tree_as_much_as_rows_in_memory_do(case, monkeypatc
     assert loss < 1.03 * case.new_loss(case.fit(X, y))
 
 
-@every(lambda case: case.kind != "tree" and case.task == "squared")
+@every(lambda case: (case.kind != "tree" or not case.validates) and case.task == "squared")
 def test_a_kind_that_learns_from_a_sample_says_so_and_draws_it_from_all_files(case):
     X, y = case.table(8000)
     model, notices = streamed(case, X.assign(y=y).sort_values("y"))

@@ -19,7 +19,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from kaurysohn import load
 
 TASKS = ("squared", "poisson", "absolute", "two classes", "three classes")
-trees = every(lambda case: case.kind == "tree" and case.task in TASKS)
+trees = every(lambda case: case.kind == "tree" and case.task in TASKS and case.validates)
 
 
 def shops(case, rows, seed, is_paired=True, count=40):

@@ -51,6 +51,10 @@ def test_the_additive_share_is_that_of_the_mean_effects(case):
 @every(lambda case: not case.classifies and case.validates)
 def test_quantiles_hold_their_levels_and_survive_the_file(case):
     (model, x, y), levels = model_and_rows(case, 3000), [0.1, 0.3, 0.5, 0.7, 0.9]
+    if case.task == "poisson":
+        with pytest.raises(InputError, match="often zero"):
+            model.uncertainty.quantiles(levels)
+        return
     case.fitted().save("m.json")
     found, loaded = (
         each.uncertainty.quantiles(levels)(model.answers(x), x, np.ones((len(x), 1)))[..., 0]
@@ -58,7 +62,7 @@ def test_quantiles_hold_their_levels_and_survive_the_file(case):
     )
     np.testing.assert_array_equal(found, loaded)
     assert (np.diff(found, axis=0) >= 0).all()
-    # Counts have ties. A compact model has held out only an eighth of the rows.
+    # A compact model has held out only an eighth of the rows.
     allowed = 0.17 if case.kind == "compact" else 0.08
     assert ((y < found).mean(axis=1) < np.add(levels, allowed)).all()
     assert ((y <= found).mean(axis=1) > np.subtract(levels, allowed)).all()

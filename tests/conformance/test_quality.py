@@ -30,10 +30,13 @@ def test_units_offsets_order_and_names_do_not_matter(case):
     else:
         offset = 0 if case.task in ("poisson", "gamma") else -5e7
         answers = (case.answers(case.fit(change(X), y * 1e4 + offset), change(new)) - offset) / 1e4
-    assert case.loss(actual, answers) == pytest.approx(case.new_loss(case.fitted()), rel=0.07)
+    # Without noise the losses are near zero, where their ratio says little.
+    least = 0 if case.validates else 0.05 * case.loss(actual, case.constant(actual))
+    expected = pytest.approx(case.new_loss(case.fitted()), rel=0.07, abs=least)
+    assert case.loss(actual, answers) == expected
 
 
-@every()
+@every(lambda case: case.validates)
 def test_noise_gives_a_constant_and_a_notice(case, caplog):
     rng, new = np.random.default_rng(0), case.table(3000, seed=1)[0]
     y, fresh = case.draw(np.zeros(500), rng), case.draw(np.zeros(3000), rng)
@@ -53,8 +56,10 @@ def test_a_small_grid_gives_the_means_of_its_cells(case):
     X = X if case.has_curves else 1.0 * X.isin(["a", "x"])
     answers = case.answers(case.fit(X, y), X)
     for rows in X.groupby(["p", "q"]).indices.values():
-        spread = 0.5 if case.classifies else y[rows].std()
-        np.testing.assert_allclose(answers[rows[0]], case.constant(y[rows]), atol=0.1 * spread)
+        spread = y[rows].std() if case.validates and not case.classifies else 0.5
+        mean = case.constant(y[rows])
+        mean = mean[np.isin(CLASSES[case.task], y)] if case.classifies else mean
+        np.testing.assert_allclose(answers[rows[0]], mean, atol=0.1 * spread)
 
 
 @every()
@@ -66,7 +71,7 @@ def test_a_signal_is_found_and_no_kind_loses_to_a_linear_model(case):
 
 @settings(max_examples=40)
 @given(
-    case=st.sampled_from(CASES),
+    case=st.sampled_from([case for case in CASES if case.validates]),
     rows=st.sampled_from([40, 100, 300]),
     idle=st.sampled_from([0, 3, 20]),
     strength=st.sampled_from([0, 0.3, 1]),
@@ -81,8 +86,8 @@ def test_no_small_table_gives_a_model_far_worse_than_a_constant(case, rows, idle
         assert loss < (1 + 2 / rows**0.5) * case.loss(y[rows:], case.constant(y[:rows]))
 
 
-# A law has no free offset by which it could be balanced.
-@every(lambda case: case.predicts_the_mean and case.has_curves)
+# A law has no free offset by which it could be balanced, and the paper's solver has no such step.
+@every(lambda case: case.predicts_the_mean and case.has_curves and case.validates)
 def test_predictions_add_up_to_the_training_total(case):
     (X, y), rng = case.table(), np.random.default_rng(3)
     if case.classifies:
@@ -102,14 +107,14 @@ def test_predictions_add_up_to_the_training_total(case):
     )
 
 
-@every(lambda case: not case.classifies)
+@every(lambda case: not case.classifies and case.validates)
 def test_intervals_hold_their_share(case):
     X, y = case.table(3000, seed=1)
     lower, upper = case.fitted().predict_interval(X, 0.8)
     assert 0.7 < np.mean((lower <= y) & (y <= upper)) < 0.92
 
 
-@every()
+@every(lambda case: case.validates)
 def test_the_held_out_figures_are_those_of_new_rows(case):
     held_out, y = case.fitted().held_out_, case.table(3000, seed=1)[1]
     assert held_out["model"] == pytest.approx(case.new_loss(case.fitted()), rel=0.2)
@@ -130,8 +135,10 @@ def test_totals_follow_the_exposure(case):
     (X, y, years, _), (new, actual, later, rate) = table(800, 0), table(3000, 1)
     model = case.fit(X, y, exposure=years)
     total = model.predict(X, exposure=years).sum()
-    assert total == pytest.approx(y.sum(), rel=1e-6 if case.has_curves else 0.01)
+    unbalanced = 0.01 if case.validates else 0.02
+    is_balanced = case.has_curves and case.validates
+    assert total == pytest.approx(y.sum(), rel=1e-6 if is_balanced else unbalanced)
     assert np.abs(model.predict(new, exposure=later) / later / rate - 1).mean() < 0.05
-    lower, upper = model.predict_interval(new, 0.8, exposure=later)
-    for length in (1, 25):
+    for length in (1, 25) if case.validates else ():
+        lower, upper = model.predict_interval(new, 0.8, exposure=later)
         assert 0.68 < ((lower <= actual) & (actual <= upper))[later == length].mean() < 0.95

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from kinds import CLASSES, RECORDING_KINDS, TABLE_KINDS, every
+from kinds import CLASSES, DESCENT, RECORDING_KINDS, TABLE_KINDS, every
 
 from kaurysohn.support.options import choices
 from kaurysohn.train.common.design import Design
@@ -28,7 +28,10 @@ def test_a_weight_counts_rows_whatever_its_unit(case):
 
 @every(lambda case: case.predicts_the_mean and case.task != "gamma")
 @pytest.mark.parametrize("unit", [1, 1e-3])
-def test_a_frequency_table_teaches_what_its_long_form_would(case, unit):
+def test_a_frequency_table_teaches_what_its_long_form_would(case, unit, request):
+    if case.kind == "tree" and not case.validates:
+        reason = "On so few distinct rows, the paper's tree stalls before it fits them."
+        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
     rng = np.random.default_rng(0)
     long = pd.DataFrame({"site": rng.choice(list("abcde"), 6000)})
     y = case.draw(long.site.map(dict(zip("abcde", [-1, 1, 0, 0.5, -0.4], strict=True))).values, rng)
@@ -36,17 +39,20 @@ def test_a_frequency_table_teaches_what_its_long_form_would(case, unit):
     if not case.has_curves:
         long["site"] = long.site.map(dict(zip("abcde", [-1, 1, 0, 0.5, -0.4], strict=True)))
     counts = long.value_counts().reset_index()
-    model = case.fit(counts[["site"]], counts.y, sample_weight=counts["count"] * unit)
+    # An epoch has as many visits as the table has rows, and `descent` counts epochs.
+    more = {} if case.validates else {"solver": DESCENT | {"epochs": 5000}}
+    model = case.estimator(**more)
+    model.fit(counts[["site"]], counts.y, sample_weight=counts["count"] * unit)
     # A formula does not fit each site by itself.
     pooled = None if case.has_curves else case.fit(long[["site"]], long.y)
     for site, rows in long.groupby("site"):
-        spread = 0.5 if case.classifies else rows.y.std()
+        spread = rows.y.std() if case.validates and not case.classifies else 0.5
         found = case.answers(model, pd.DataFrame({"site": [site]}))[0]
         expected = case.constant(rows.y) if case.has_curves else pooled.predict(rows[["site"]])[0]
         np.testing.assert_allclose(found, expected, atol=0.07 * spread)
 
 
-@every(lambda case: case.task in ("squared", *CLASSES))
+@every(lambda case: case.task in ("squared", *CLASSES) and case.validates)
 def test_copies_of_noise_teach_nothing(case):
     X, _ = case.table(150)
     y, rows = case.draw(np.zeros(150), np.random.default_rng(1)), np.arange(150).repeat(6)

@@ -164,8 +164,7 @@ def test_a_fit_that_is_stopped_at_every_stage_in_turn_gives_the_unbroken_model(
         ("chunks", 1),
         ("table", 1),
         ("fit-tree", 5),
-        ("fit-first", 3),
-        ("fit-second", 3),
+        ("fit-rules", 2),
     ):
         with monkeypatch.context() as patch:
             stop_after(patch, stage, times, KeyboardInterrupt)

@@ -83,6 +83,9 @@ class Residuals:
 
     def quantiles(self, levels: Sequence[float]) -> Bounds:
         """Without signs, errors are taken to be as likely below as above."""
+        if any(target.has_zeros for target in self.widths):
+            # The sizes of its errors below the prediction are lost where an end reaches zero.
+            raise InputError("A target that is often zero has no quantiles. Ask for an interval.")
         signed = (
             np.vstack([-self.sizes, self.sizes]) if self.signs is None else self.sizes * self.signs
         )

@@ -37,7 +37,7 @@ class Blend:
 class Boosting(Protocol):
     """Boosting whose first stage is done.
 
-    It is cross-fitted in `folds`, each of which holds out the fold with its number.
+    It is cross-fitted: each of its `folds` boosters holds out the hold-out's fold of that number.
     """
 
     members: Ints

@@ -5,9 +5,8 @@ FOLDS = 8  # Each has a tree. With more, their losses are noisier; with fewer, t
 ONE_QUARTER_ROWS = 5000  # Above this, a single operator is validated on one quarter, to save time.
 LAG_STRETCHES = 64  # Shorter stretches leak more through their ends; longer ones differ more.
 DATE_STRETCHES = 32  # Likewise.
-SAMPLE_ROWS = 32_768  # For quantiles. This and the next two trade time against sampling error.
+SAMPLE_ROWS = 32_768  # For quantiles. This and the next trade time against sampling error.
 CENTRING_ROWS = 512  # For the means and spreads of sums and of the root's functions.
-SCALE_ROWS = 256  # For the range of a model's scores, in `partial_fit`.
 WEIGHT_BITS = 8  # Weights count to within 0.4%, which is far less than any row's own noise.
 VISITS_AT_ONCE = 2000  # Short epochs are shuffled together, which shares the cost of the call.
 
@@ -25,7 +24,6 @@ HUBER_DELTA = 1.9  # In typical errors; that is 1.345 standard deviations of nor
 QUANTILE_BOUND = 1.5  # In typical errors.
 KINK_STEEPNESS = 8.0  # Of the pinball loss's rounded kink. Steeper is less biased, but noisier.
 LOG_LINK_BOUND = 8.0  # In standard deviations.
-LARGEST_EXPONENT = 30  # Keeps exponentials within float32.
 
 # When another loss is suggested. Lower bars give more advice that nobody needs.
 ADVICE_ROWS = 100
@@ -56,10 +54,8 @@ INPUT_BINS = 6
 MOST_FACTORS = 6
 TAIL = 0.05  # The sides are fitted for a 90% interval, and scaled for others.
 LEAST_SIDE = 0.08  # As a share of both. A narrower side would turn small errors into huge sizes.
-PREDICTION_BITS = 40  # Predictions that agree this far are ties.
 LEAST_ERROR = 3e-5  # Of the target's range. Less is rounding, which the stored model does anew.
 CLEARANCE = (1.07, 0.06)  # A size is so many times the one this share of the ranks lower, at least.
 
 # Levenberg-Marquardt
 DAMPING_TRIES = 12  # For one step. More rescue a few fits, and slow down those that have converged.
-LEAST_DAMPING = 1e-14  # Less would be lost in rounding.

@@ -11,6 +11,8 @@ from kaurysohn.support.arrays import Floats, Singles
 from kaurysohn.train.common import constants
 from kaurysohn.train.common.objective import Objective
 
+_LARGEST_EXPONENT = 30  # Keeps exponentials within float32.
+
 
 def objective_of(
     schema: Schema, targets: Floats, weights: Floats, loss: Loss, known: Floats | None = None
@@ -230,4 +232,4 @@ class Deviance(Objective):
 
 
 def _bounded_exp(exponents: Any) -> Any:
-    return np.exp(exponents.clip(-constants.LARGEST_EXPONENT, constants.LARGEST_EXPONENT))
+    return np.exp(exponents.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT))

@@ -11,6 +11,8 @@ import numpy as np
 
 from kaurysohn.train.common import constants
 
+_LEAST_DAMPING = 1e-14  # Less would be lost in rounding.
+
 Point = TypeVar("Point")
 
 
@@ -38,7 +40,7 @@ def minimise(
                 cost = np.inf
             if cost < 1:
                 point = moved
-                damping = max(damping / (2 if attempt else 5), constants.LEAST_DAMPING)
+                damping = max(damping / (2 if attempt else 5), _LEAST_DAMPING)
                 break
             damping *= 4 if attempt < 4 else 16
         else:

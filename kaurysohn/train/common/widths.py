@@ -18,6 +18,8 @@ from kaurysohn.train.common import constants
 from kaurysohn.train.common.problem import Validation
 from kaurysohn.train.common.rows import sample_by_weight
 
+_PREDICTION_BITS = 40  # Predictions that agree this far are ties.
+
 
 def calibrated(validation: Validation, like: Uncertainty | None = None) -> Residuals | None:
     """From the held-out errors of quantities. A group counts as one observation.
@@ -75,7 +77,7 @@ def _ranked(sizes: Floats, count: int) -> Residuals:
 def _predictions(y: Floats, errors: Floats) -> Floats:
     """Rounded, so that equal ones stay equal: their last bits would give the targets away."""
     size = np.quantile(np.abs(y) + np.abs(errors), 0.99, axis=0)
-    step = np.ldexp(1.0, np.frexp(size)[1].clip(-900) - constants.PREDICTION_BITS)
+    step = np.ldexp(1.0, np.frexp(size)[1].clip(-900) - _PREDICTION_BITS)
     return np.asarray(np.round((y - errors) / step) * step)
 
 

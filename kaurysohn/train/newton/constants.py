@@ -17,8 +17,14 @@ REACH = 3.0  # Outer functions span this far to either side of zero.
 SEGMENTS = (2, 8, 32, 256)
 GAINS = (1.0, 0.4, 0.1, 0.05)  # Each level's share of a step, at first.
 QUANTILE_SHARES = (0.7, 0.7, 0.9, 0.9)  # 0 spaces nodes evenly, 1 by quantiles.
+SYMBOL_WEIGHT = 0.75  # A symbolic input's gain and its start, beside a number's. More fits noise.
 LEVELS_AT_START = 2
 ROWS_PER_FINEST_NODE = 8
+
+# Screening. Fewer idle inputs at full strength add less noise, and hide more interactions.
+IDLE_INPUTS = 8
+ROWS_PER_IDLE_INPUT = 1000
+IDLE_POWER = 1.5
 
 # Score tests. Lower bars activate fine levels sooner, and let them fit more noise.
 TEST_EVERY = 2  # In rounds, at first; later a quarter of those done.

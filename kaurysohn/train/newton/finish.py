@@ -88,6 +88,12 @@ def finished(training: Training) -> Fit[Model]:
     final_shift = shift - training.drift * calibration if shift.any() else shift
     blend = _rules(training, calibration, shift, final_shift)
     blend = blend or Blend([], [], 1.0, training.validation.astype(np.int64), scores + shift)
+    shift = final_shift * blend.kept
+    if blend.rules and problem.loss.is_robust:
+        # Rules minimise a rounded loss, and so move the scores off their quantile again.
+        goals, weights = objective.goals[blend.members], training.rows.weights[blend.members]
+        further = objective.shift(blend.scores, goals, weights)
+        shift, blend = shift + further, replace(blend, scores=blend.scores + further)
     scale = objective.scale * calibration * blend.kept
     layers = training.forest.layers(training.final, problem.sample_x, scale)
     answers = problem.answers(training.held, blend.members, objective, blend.scores)
@@ -96,7 +102,6 @@ def finished(training: Training) -> Fit[Model]:
         if not objective.classifies:
             answers = answers - training.offset.optimism[blend.members]
     validation = Validation(problem, training.held, blend.members, answers)
-    shift = final_shift * blend.kept
     model = model_of(problem, objective, layers, shift, blend, training.control.engine)
     losses = [objective.reported(loss) for loss in training.schedule.losses]
     epochs = np.arange(1, len(losses) + 1) * training.schedule.records / training.schedule.epoch

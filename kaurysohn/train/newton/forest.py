@@ -189,7 +189,7 @@ def starting_weights(
     starts = grid.axis_starts(axes)
     inner = np.zeros((starts[-1] + 1, trees * addends))
     started = set()
-    for start, axis in zip(starts, axes, strict=False):
+    for start, axis, level in zip(starts, axes, levels, strict=False):
         if axis.input in started:
             continue
         started.add(axis.input)
@@ -197,10 +197,10 @@ def starting_weights(
         strength = rng.normal(size=inner.shape[1]) * np.abs(rng.normal(size=inner.shape[1]))
         profile: Floats
         if axis.symbolic:
-            profile = rng.normal(size=(axis.size, inner.shape[1]))
+            profile = rng.normal(0, constants.SYMBOL_WEIGHT, (axis.size, inner.shape[1]))
         else:
             profile = _standard_line(axis, ascending[axis.input])[:, None]
-        inner[start : start + axis.size] = profile * strength
+        inner[start : start + axis.size] = profile * strength * level.prior_weight**0.5
     few = rng.choice(len(sample), min(len(sample), CENTRING_ROWS), replace=False)
     sums = grid.basis(axes, sample, few) @ inner[:-1]
     inner[: starts[1]] -= sums.mean(axis=0)

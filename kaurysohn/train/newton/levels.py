@@ -22,6 +22,8 @@ class GridLevel:
     axis: Axis
     gain: float
     is_active: bool = True
+    # Below 1 for an input that screening found idle.
+    prior_weight: float = 1.0
     # 1 or -1 for an input with a monotone constraint.
     direction: int = 0
 
@@ -41,7 +43,7 @@ def grid_levels(
         column = np.ascontiguousarray(x[:, index])
         if item.levels:
             axis = grid.symbolic_axis(index, item, column)
-            levels.append(GridLevel(axis, constants.GAINS[0]))
+            levels.append(GridLevel(axis, constants.SYMBOL_WEIGHT))
             continue
         values = NumericInput(column, problem.ascending[index], design.spacing)
         grids = values.default_grids() if ask is None else values.grids_to(ask)

@@ -81,7 +81,7 @@ def _ridge(x: Floats, goals: Floats, held: HoldOut) -> tuple[Floats, Floats] | N
 def _log_odds(fits: Floats, objective: Objective, weights: Floats) -> Floats:
     """[fits and a constant, scores]: a logistic regression on the fits to 0 and 1.
 
-    Those fits span the directions that fold the classes, as in discriminant analysis.
+    Those fits span the directions that separate the classes, as in discriminant analysis.
     """
     inputs, weights = np.column_stack([fits, np.ones(len(fits))]), weights / weights.mean()
     shape = inputs.shape[1], fits.shape[1]

@@ -8,11 +8,14 @@ import copy
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtri
 
-from kaurysohn.support.arrays import Floats
+from kaurysohn.support.arrays import Floats, Ints, Mask
 from kaurysohn.train.common import grid
 from kaurysohn.train.newton import constants
 from kaurysohn.train.newton.levels import GridLevel
+
+SIGNIFICANCE = 0.05
 
 
 def score_statistics(sums: Floats, by_chance: Floats) -> Floats:
@@ -29,27 +32,52 @@ def evidence_of(gain: Any, extra_nodes: Any, sigmas: Any, least: float) -> Any:
     return (gain - extra_nodes) / np.maximum(sigmas * np.sqrt(2 * extra_nodes), least)
 
 
-def adapt_levels(levels: list[GridLevel], basis: Any, residuals: Floats) -> list[GridLevel]:
-    """Raise the gain of levels that still have something to learn, and give those activated."""
-    starts, squares = grid.axis_starts([level.axis for level in levels])[:-1], copy.copy(basis)
-    squares.data = basis.data**2
-    by_chance = squares.T @ (residuals**2).sum(axis=1)
-    # One cluster of like rows would light up a node of every input, so each node is capped.
-    by_node = score_statistics(basis.T @ residuals, by_chance).clip(max=constants.MOST_NODE_SCORE)
-    scores = np.add.reduceat(by_node, starts)
-    nodes = np.add.reduceat(by_chance > 0, starts).clip(1)
-    growth = scores / nodes - np.sqrt(2 / nodes)
-    is_finest = nodes > 2 * constants.SEGMENTS[-2]
-    sigmas = np.where(is_finest, constants.FINEST_SIGMAS, constants.ACTIVATION_SIGMAS)
-    least = constants.ACTIVATION_SHARE * len(residuals)
-    evidence = evidence_of(np.diff(scores, prepend=0), np.diff(nodes, prepend=0), sigmas, least)
-    activated = []
-    for place in np.flatnonzero((growth > 1) & (nodes > constants.FEW_NODES)):
-        level = levels[place]
-        if not level.is_active and evidence[place] > 1:
-            level.is_active = True
-            activated.append(level)
-        if level.is_active:
-            gain = level.gain * min(growth[place], constants.MOST_GAIN)
-            level.gain = min(gain, constants.MOST_GAIN)
-    return activated
+class LevelTests:
+    """Tests every level, active or not, on the training rows `x`."""
+
+    def __init__(self, levels: list[GridLevel], x: Floats) -> None:
+        self.levels, axes = levels, [level.axis for level in levels]
+        self._starts = grid.axis_starts(axes)[:-1]
+        self._basis = grid.basis(axes, x, np.arange(len(x))).T
+        self._squares = copy.copy(self._basis)
+        self._squares.data = self._basis.data**2
+
+    def statistics(self, residuals: Floats) -> tuple[Floats, Ints]:
+        """Each level's summed statistic, and the number of its nodes that have rows."""
+        by_chance = self._squares @ (residuals**2).sum(axis=1)
+        by_node = score_statistics(self._basis @ residuals, by_chance)
+        # One cluster of like rows would light up a node of every input, so each node is capped.
+        summed = np.add.reduceat(by_node.clip(max=constants.MOST_NODE_SCORE), self._starts)
+        return summed, np.add.reduceat(by_chance > 0, self._starts).clip(1)
+
+    def are_significant(self, statistics: Floats, nodes: Ints) -> Mask:
+        """With Bonferroni's correction for the number of inputs."""
+        inputs = self.levels[-1].axis.input + 1
+        return np.asarray(statistics > chdtri(nodes, SIGNIFICANCE / inputs))
+
+    @property
+    def can_adapt(self) -> bool:
+        few = constants.FEW_NODES
+        return any(level.prior_weight < 1 or level.axis.size > few for level in self.levels)
+
+    def adapt(self, residuals: Floats) -> list[GridLevel]:
+        """Raise the gain of levels that still have something to learn, and give those activated."""
+        scores, nodes = self.statistics(residuals)
+        growth = scores / nodes - np.sqrt(2 / nodes)
+        is_finest = nodes > 2 * constants.SEGMENTS[-2]
+        sigmas = np.where(is_finest, constants.FINEST_SIGMAS, constants.ACTIVATION_SIGMAS)
+        least = constants.ACTIVATION_SHARE * len(residuals)
+        evidence = evidence_of(np.diff(scores, prepend=0), np.diff(nodes, prepend=0), sigmas, least)
+        is_screened = [level.prior_weight < 1 for level in self.levels]
+        is_fine = nodes > constants.FEW_NODES
+        may_grow = np.where(is_screened, self.are_significant(scores, nodes), is_fine)
+        activated = []
+        for place in np.flatnonzero((growth > 1) & may_grow):
+            level = self.levels[place]
+            if not level.is_active and evidence[place] > 1:
+                level.is_active = True
+                activated.append(level)
+            if level.is_active:
+                gain = level.gain * min(growth[place], constants.MOST_GAIN)
+                level.gain = np.clip(gain, constants.GAINS[-1], constants.MOST_GAIN)
+        return activated

@@ -1,13 +1,12 @@
 """One fit of the solver `newton` while it runs: its rows, its forest, and what a round changes."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from kaurysohn.columns.loss import SQUARED
 from kaurysohn.support import limits
-from kaurysohn.support.arrays import Floats, Ints, Mask, Singles
+from kaurysohn.support.arrays import Floats, Ints, Mask, Singles, take_rows
 from kaurysohn.train.common import grid
 from kaurysohn.train.common.blending import StartBoosting
 from kaurysohn.train.common.constants import FOLDS, SAMPLE_ROWS
@@ -32,7 +31,8 @@ from kaurysohn.train.newton.monotone import MonotoneProjection
 from kaurysohn.train.newton.offset import Offset
 from kaurysohn.train.newton.ridge import ridge_offset
 from kaurysohn.train.newton.schedule import Schedule
-from kaurysohn.train.newton.score_tests import adapt_levels
+from kaurysohn.train.newton.score_tests import LevelTests
+from kaurysohn.train.newton.screening import screen
 from kaurysohn.train.newton.season import trend_and_season
 
 
@@ -59,7 +59,8 @@ class Training:
         self.boosting = boost(problem, self.held, self.objective, self.trees, control.part(0, 0))
         if self.boosting:
             self.objective.adapt(self.objective.starts, self.objective.goals)
-        self.tested, self._tested_basis = self._rows_to_test(folds)
+        self.tested = self._rows_to_test(folds)
+        self._tests = self._screened_tests()
         self._next_test = constants.TEST_EVERY
         self.forest = self._initial_forest(design, options)
         self.projection = MonotoneProjection(self.forest) if any(problem.directions) else None
@@ -105,17 +106,26 @@ class Training:
             held_out.append(rng.permutation(validation)[:most].copy())
         return visits, held_out
 
-    def _rows_to_test(self, folds: Ints) -> tuple[list[Order], Any]:
-        """Each tree is tested on an eighth that it trains on, so no row is tested twice.
-
-        Also gives the basis of all levels at those rows.
-        """
+    def _rows_to_test(self, folds: Ints) -> list[Order]:
+        """Each tree is tested on an eighth that it trains on, so no row is tested twice."""
         trees, rng = min(self.trees, self.held.count), self.problem.rng
         most = min(SAMPLE_ROWS, constants.TESTED_CELLS // len(self.levels)) // trees + 1
         eighths = (np.flatnonzero(folds == (tree + 1) % self.held.count) for tree in range(trees))
-        tested = [rng.permutation(eighth)[:most].astype(np.int32) for eighth in eighths]
-        axes, rows = [level.axis for level in self.levels], self.rows.index[np.concatenate(tested)]
-        return tested, grid.basis(axes, self.problem.data.x, rows)
+        return [rng.permutation(eighth)[:most].astype(np.int32) for eighth in eighths]
+
+    def _screened_tests(self) -> LevelTests:
+        rows = np.concatenate(self.tested)
+        x = take_rows(self.problem.data.x, self.rows.index[rows])
+        tests = LevelTests(self.levels, x)
+        if self.holds_out:
+            screen(tests, x, self._tested_residuals(self.objective.start_of(rows)), len(self.rows))
+        return tests
+
+    def _tested_residuals(self, scores: Floats) -> Floats:
+        rows = np.concatenate(self.tested)
+        residuals = self.objective.losses_and_residuals(scores, self.objective.goals[rows])[1]
+        weights = self.rows.weights[rows]
+        return np.asarray(residuals * (weights / weights.mean())[:, None])
 
     def _initial_forest(self, design: Design, options: Newton) -> Forest:
         problem, objective = self.problem, self.objective
@@ -182,8 +192,7 @@ class Training:
             self.best_scores, self._best_influence = scores, self.forest.influence
             self.objective.adapt(scores, self.goals)
         is_due = (age := len(schedule.losses)) >= self._next_test or schedule.finished
-        can_adapt = any(level.axis.size > constants.FEW_NODES for level in self.levels)
-        if is_due and can_adapt and self.holds_out and schedule.share_done < 1:
+        if is_due and self._tests.can_adapt and self.holds_out and schedule.share_done < 1:
             self._next_test = age + max(constants.TEST_EVERY, age // 4)
             self._refine()
         if schedule.finished:
@@ -205,14 +214,9 @@ class Training:
         return np.asarray(self.held.folds == tree % self.held.count)
 
     def _refine(self) -> None:
-        trees, rows = range(len(self.tested)), np.concatenate(self.tested)
-        scores = np.concatenate(
-            self.control.kernels("newton").scores(self.forest, trees, self.tested)
-        )
-        goals, weights = self.objective.goals[rows], self.rows.weights[rows]
-        residuals = self.objective.losses_and_residuals(scores, goals)[1]
-        residuals *= (weights / weights.mean())[:, None]
-        if activated := adapt_levels(self.levels, self._tested_basis, residuals):
+        trees = range(len(self.tested))
+        scores = self.control.kernels("newton").scores(self.forest, trees, self.tested)
+        if activated := self._tests.adapt(self._tested_residuals(np.concatenate(scores))):
             count, nodes, addends = self.forest.live.inner.shape
             nodes += sum(level.axis.size for level in activated)
             if count * nodes * addends < limits.PARAMETERS // 4:

@@ -68,6 +68,7 @@ STRENGTHS = (0.4, 0.7, 1.0, 1.3)  # Tried for the second.
 # that the second stage replaces. Classes take the last.
 REPLACED = ((0, 0.03, 0.2, 0.6), (0, 0.2, 0.2, 0.4))
 PRIOR_PENALTY = 0.6  # In log likelihood, for having rules at all.
+VARIANCE_SHARE = 0.8  # Of one smooth tree's variance, that the mean of them all is rid of.
 WEIGHT_IN_BLOCKS = 0.25  # Rows of one group or stretch of time err together, so each counts less.
 LEAST_WEIGHT = 0.1  # A candidate less likely than this, beside the best, is left out of the mean.
 

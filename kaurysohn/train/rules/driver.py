@@ -73,6 +73,7 @@ class TwoStageBoosting:
         self._least_gain = evidence * constants.PROGRESS / effort**2
         start = self._objective.start_of(self.members).T.astype(np.float32)
         self._start: Singles = np.tile(start, (self.folds + 1, 1, 1))
+        self._variance_loss = 0.0
         self._first_rules, self._first_scores = self._first_stage()
 
     def _first_stage(self) -> tuple[list[Rule], Singles]:
@@ -92,12 +93,28 @@ class TwoStageBoosting:
                 break
         return best
 
-    def _log_likelihood(self, held_out: Floats) -> float:
-        return self._evidence * self._objective.log_likelihood(self._booster.loss(held_out))
+    def _log_likelihood(self, held_out: Floats, kept: float = 1.0) -> float:
+        """Of scores that have `kept` this share of the smooth trees'.
+
+        A held-out score is one tree's. The model has the mean of all, which varies less.
+        """
+        loss = self._booster.loss(held_out)
+        loss = max(loss - self._variance_loss * kept**2, loss / 10)
+        return self._evidence * self._objective.log_likelihood(loss)
+
+    def _loss_from_variance(self, smooth: Singles, held_out: Floats) -> float:
+        """What one tree loses beside the mean of many, by how two other trees differ."""
+        booster = self._booster
+        first, second = (booster.held_out(np.roll(smooth[:-1], -step, axis=0)) for step in (1, 2))
+        deviations = (first - second) / math.sqrt(2)
+        loss = booster.loss(held_out)
+        disturbed = (booster.loss(held_out + deviations) + booster.loss(held_out - deviations)) / 2
+        return min(disturbed - loss, loss / 2) * constants.VARIANCE_SHARE
 
     def finish(self, learned: Floats, out_of_fold: Floats) -> Blend | None:
         booster, smooth = self._booster, learned.transpose(0, 2, 1).astype(np.float32, order="C")
         without_rules = booster.held_out(self._start + smooth)
+        self._variance_loss = self._loss_from_variance(smooth, without_rules)
         replaced = self._share_to_replace(without_rules)
         pairs, of_pairs = self._pairs(without_rules, out_of_fold)
         smooth += of_pairs
@@ -106,12 +123,13 @@ class TwoStageBoosting:
         first_share = self._first_share(without_rules)
         trees = [rule.tree(first_share) for rule in self._first_rules if first_share]
         base = self._start + first_share * self._first_scores + (1 - first_share) * smooth
-        taken_away = replaced * (1 - first_share) * smooth
-        later_trees, strength, held_out = self._second_stage(base, taken_away)
+        later_trees, strength, held_out = self._second_stage(
+            base, smooth, 1 - first_share, replaced
+        )
         trees += later_trees
 
         kept = (1 - first_share) * (1 - strength * replaced)
-        gain = self._log_likelihood(held_out) - self._log_likelihood(without_rules)
+        gain = self._log_likelihood(held_out, kept) - self._log_likelihood(without_rules)
         members = self.members[booster.validation_rows]
         if trees and gain > constants.PRIOR_PENALTY:
             return Blend(trees, pairs, kept, members, held_out)
@@ -130,7 +148,8 @@ class TwoStageBoosting:
             return 0.0
         change = self._booster.held_out(self._start + self._first_scores) - without_rules
         log_posteriors = [
-            self._log_likelihood(without_rules + share * change) - constants.PRIOR_PENALTY * share
+            self._log_likelihood(without_rules + share * change, 1 - share)
+            - constants.PRIOR_PENALTY * share
             for share in constants.SHARES
         ]
         return float(_posterior(log_posteriors) @ constants.SHARES)
@@ -150,14 +169,17 @@ class TwoStageBoosting:
         return tables, added * strength
 
     def _second_stage(
-        self, base: Singles, taken_away: Singles
+        self, base: Singles, smooth: Singles, kept: float, replaced: float
     ) -> tuple[list[ObliviousTree], float, Floats]:
-        """The rules, their strength, and the held-out scores with them."""
+        """The rules, their strength, and the held-out scores with them.
+
+        `base` has `kept` a share of the `smooth` scores, and of that a share is to be `replaced`.
+        """
         booster, start = self._booster, self._booster.held_out(base)
         stage = constants.SECOND_STAGE.for_folds(self.folds, self._effort)
-        scores = base - taken_away
+        scores = base - replaced * kept * smooth
         booster.adapt(start)
-        without_rules = self._log_likelihood(start)
+        without_rules = self._log_likelihood(start, kept)
         candidates = [_Candidate(0, 0.0, 0 * start, without_rules + constants.PRIOR_PENALTY)]
         rules: list[Rule] = []
         stopping, rounds = EarlyStopping(), 0
@@ -170,7 +192,8 @@ class TwoStageBoosting:
             whole_change = booster.held_out(scores) - start
             for strength in constants.STRENGTHS:
                 change = strength * whole_change
-                log_likelihood = self._log_likelihood(start + change)
+                still_kept = kept * (1 - strength * replaced)
+                log_likelihood = self._log_likelihood(start + change, still_kept)
                 candidates.append(_Candidate(len(rules), strength, change, log_likelihood))
             latest = max(each.log_likelihood for each in candidates[-len(constants.STRENGTHS) :])
             stopping.improves(latest, self._least_gain)

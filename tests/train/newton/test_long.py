@@ -70,6 +70,8 @@ class TestOnSmallBlocks:
     def test_rules_and_pairs_learn_what_curves_cannot(self):
         rng = np.random.default_rng(0)
         (shop, item), a = rng.integers(25, size=(2, 14_000)), rng.random((2, 14_000))
+        # Otherwise most of the error is where a threshold falls between two bins' edges.
+        a = a.round(2)
         X = pd.DataFrame(
             {"shop": pd.Categorical(shop), "item": pd.Categorical(item), "a": a[0], "b": a[1]}
         )

@@ -83,7 +83,7 @@ def test_two_inputs_that_act_only_together_are_found_among_many():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(4000, 50))
     truth = x[:, 0] + np.tanh(2 * x[:, 20]) * np.tanh(2 * x[:, 41])
-    model = UrysohnTreeRegressor(random_state=0)
+    model = UrysohnTreeRegressor(solver={"rules": False}, random_state=0)
     model.fit(x[:3000], truth[:3000] + rng.normal(0, 0.3, 3000))
     assert np.std(model.predict(x[3000:]) - truth[3000:]) < 0.2
 
