@@ -32,8 +32,7 @@ from kaurysohn.train.rules.long.constants import STAGE
 WHOLE, RESEEDED = "nothing", "nothing, but with another seed"
 # Their losses are so near zero that a ratio of two says little.
 _NEARLY_EXACT = ["banknote", "car"]
-# A law is hard if the first of these efforts misses it. The second is that of the comparison.
-_EASY_EFFORT, _EFFORT = 0.015, 0.3
+_EFFORT = 0.3
 _DRAW_FEATURES = booster.draw_features
 
 # For each step, the values that switch it off, by their names in `kaurysohn.train`.
@@ -139,9 +138,9 @@ def on_tables(
         ]
 
 
-def _search(law: laws.Law, switches: dict[str, Any], seed: int, effort: float) -> laws.Outcome:
+def _search(law: laws.Law, switches: dict[str, Any], seed: int) -> laws.Outcome:
     with without(switches):
-        return laws.trial(law, seed=seed, effort=effort)
+        return laws.trial(law, seed=seed, effort=_EFFORT)
 
 
 def on_laws(folder: Path) -> Iterator[list[str]]:
@@ -149,13 +148,11 @@ def on_laws(folder: Path) -> Iterator[list[str]]:
     clean = [(name, law) for name, each in lists for law in each if not law.noise]
     pool = Parallel(-1)
 
-    def outcomes(switches: dict[str, Any], seed: int = 11, effort: float = _EFFORT) -> Any:
-        found = pool(delayed(_search)(law, switches, seed, effort) for _, law in cases)
+    def outcomes(switches: dict[str, Any], seed: int = 11) -> Any:
+        found = pool(delayed(_search)(law, switches, seed) for _, law in cases)
         return pd.DataFrame(found, [name for name, _ in cases])
 
     cases = [(name, law) for name, law in clean if law.is_developed_on]
-    is_easy = outcomes({}, 10, _EASY_EFFORT).is_right
-    cases = [case for case, easy in zip(cases, is_easy, strict=True) if not easy]
     whole = outcomes({})
     for step in (RESEEDED, *SEARCH):
         found = outcomes(SEARCH.get(step, {}), 11 + 100 * (step == RESEEDED))

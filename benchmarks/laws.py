@@ -21,7 +21,6 @@ import pandas as pd
 import sympy
 from common import publish, table, timed
 from law_families import FAMILIES
-from law_units import UNITS
 from scipy.optimize import least_squares
 from threadpoolctl import threadpool_limits
 
@@ -160,19 +159,13 @@ class Outcome(NamedTuple):
     is_peer_right: bool
 
 
-def trial(
-    law: Law, with_peer: bool = False, with_units: bool = False, seed: int = SEED, effort: float = 1
-) -> Outcome:
+def trial(law: Law, with_peer: bool = False, seed: int = SEED, effort: float = 1) -> Outcome:
     rng = np.random.default_rng([seed, law.number])
     law = replace(law, variables=[law.variables[j] for j in rng.permutation(len(law.variables))])
-    more: dict[str, Any] = {"random_state": seed, "effort": effort}
-    if with_units:
-        more["target_unit"], each = UNITS[law.name]
-        more["units"] = {f"x{j}": each[v["name"]] for j, v in enumerate(law.variables)}
     with silenced(), warnings.catch_warnings(action="ignore"), threadpool_limits(1):
         x, y = law.rows(rng)
         y = y + rng.normal(0, law.noise * np.sqrt(np.mean(y**2)), len(y))
-        found, seconds = timed(lambda: ours(x, y, **more))
+        found, seconds = timed(lambda: ours(x, y, random_state=seed, effort=effort))
         is_right = is_recovered(found, law, rng, law.noise > 0)
         is_strictly_right = is_right and is_recovered(found, law, rng, law.noise > 0, True)
         is_peer_right = False
@@ -244,14 +237,6 @@ def recovery(label: str, laws: list[Law], run: Callable[..., Any]) -> list[str]:
     return row
 
 
-def by_units(label: str, laws: list[Law], run: Callable[..., Any]) -> list[str]:
-    laws = [law for law in laws if law.name in UNITS]
-    both = (
-        run(trial, laws, [False] * len(laws), [is_given] * len(laws)) for is_given in (False, True)
-    )
-    return [label, *(_share([outcome[0] for outcome in each]) for each in both)]
-
-
 def main() -> None:
     folder, *wanted = (argument for argument in sys.argv[1:] if not argument.startswith("--"))
     every = dict(sets(Path(folder)))
@@ -273,9 +258,6 @@ def main() -> None:
         ]
         if rows:
             publish("laws", table([*header, "seconds on one core: median; most"], rows))
-        if not wanted or "units" in wanted:
-            rows = [by_units(*each, pool.map) for each in every.items() if "%" in each[0]]
-            publish("laws-units", table(["twenty laws", "without units", "with units"], rows))
 
 
 if __name__ == "__main__":
