@@ -206,7 +206,8 @@ def test_more_folds_than_rows(rows, message):
 def test_a_class_or_value_that_one_fold_lacks(change):
     tree = ("--set", "models.paper={solver: {name: descent, epochs: 2}}")
     table = write(smooth_table(40).assign(**change))
-    results = results_of("cv", table, "--target", "y", "--compare", *QUICK_FLAGS, *tree)
+    flags = ("--target", "y", "--compare", "--folds", 3)
+    results = results_of("cv", table, *flags, *QUICK_FLAGS, *tree)
     for model in results["models"].values():
         assert 0 < model["metrics"][results["metric"]]["mean"] < 5
 

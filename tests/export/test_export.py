@@ -1,6 +1,7 @@
 import ctypes
 import re
 import subprocess
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -34,7 +35,13 @@ def table(rows, seed):
     ids=str,
 )
 def case(request):
-    shape, task = request.param
+    model, *rows_and_answers = fitted(*request.param)
+    model.save("m.json")
+    return rows_and_answers
+
+
+@cache
+def fitted(shape, task):
     frame = table(300, 0)
     price = frame.pop("price")
     y = {
@@ -52,7 +59,6 @@ def case(request):
         # The first rule and a later one each become a part, between two parts of rules.
         for rule in (64, 66):
             model.set_function("area", model.get_function("area", rule) + 0.25, rule)
-    model.save("m.json")
     fresh = table(60, 1).drop(columns="price")
     fresh.loc[:3, "area"] = [np.nan, -1e300, np.inf, frame.area.min()]
     fresh.loc[4:5, "city"] = ["Atlantis", None]
@@ -69,7 +75,7 @@ def case(request):
         model.predict(fresh).reshape(len(fresh), -1) if estimator is UrysohnTreeClassifier else None
     )
     days = (fresh.sold - pd.Timestamp(0)) / pd.Timedelta(days=1)
-    return fresh.assign(sold=days), answers, labels
+    return model, fresh.assign(sold=days), answers, labels
 
 
 def exported(to, precision, *flags):
