@@ -50,7 +50,9 @@ class _ParameterCounter:
 
     def __init__(self, student: Student, counts: list[int]) -> None:
         structure = self._structure = student.structure
-        self.size, self._left = structure.size, counts
+        # A cut that puts a blank into a group of levels saves nothing, so one more is allowed for.
+        spare = sum(term.has_blank_level and not term.blank_is_grouped for term in structure.inner)
+        self.size, self._left = structure.size + spare, counts
         self._firsts = np.cumsum([0, *counts])
         self._owners = np.repeat(np.arange(len(counts)), counts)
         self._keys = [
@@ -77,6 +79,7 @@ class _ParameterCounter:
         gone = keys[place + 1 : place + 2] if place < len(keys) - 2 else []
         if not self._left[number]:
             gone = list({*keys[:1], *keys[-1:]})
+            self.size -= self._structure.terms[number].has_blank_level
         self._users.subtract(gone)
         self.size -= 1 + (not self._left[number]) + sum(not self._users[key] for key in gone)
         self.savings[cut] = 0

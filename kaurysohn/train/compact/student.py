@@ -41,6 +41,14 @@ class Term:
     def size(self) -> int:
         return int(self.marks.max()) + 1 if self.symbolic else len(self.marks)
 
+    @property
+    def has_blank_level(self) -> bool:
+        return self.symbolic and self.knot_grid.axis.has_blank
+
+    @property
+    def blank_is_grouped(self) -> bool:
+        return bool(self.marks[-1] in self.marks[:-1])
+
     @cached_property
     def knots(self) -> Ints:
         """The slots that are nodes."""
@@ -155,7 +163,9 @@ class Structure:
             for term in terms
             for knot in term.knots.tolist()
         }
-        return int(self.starts[-1]) + len(positions)
+        # A model stores a blank's value by itself, even if a group of levels has the same.
+        repeated = sum(term.has_blank_level and term.blank_is_grouped for term in self.inner)
+        return int(self.starts[-1]) + len(positions) + repeated
 
     def place(self, number: int) -> slice:
         return slice(self.starts[number], self.starts[number + 1])

@@ -44,6 +44,14 @@ def test_the_budget_holds_and_is_counted_as_the_file_stores_it(budget):
     np.testing.assert_array_equal(load("m.json").predict(frame), model.predict(frame))
 
 
+@pytest.mark.parametrize("budget", [8, 12])
+def test_the_budget_holds_where_blanks_act_like_some_levels(budget):
+    codes = np.random.default_rng(0).integers(4, size=(400, 6))
+    X = pd.DataFrame(np.array(["a", "b", "c", None], object)[codes]).add_prefix("s")
+    model = compact(parameters=budget).fit(X, (codes % 2).sum(axis=1))
+    assert budget / 2 <= model.n_parameters_ <= budget
+
+
 def plain_table(rows=3000, seed=0):
     rng = np.random.default_rng(seed)
     frame = pd.DataFrame(rng.uniform(-1, 1, (rows, 6)), columns=[*"abcd", "idle", "spare"])
