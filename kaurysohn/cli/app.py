@@ -15,7 +15,7 @@ from kaurysohn.cli import cv, data, explain, export, fit, init, predict, run, sc
 from kaurysohn.cli.command import INTERRUPTED
 from kaurysohn.support.version import __version__
 
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 
 
 class _PlainSwitches:

@@ -21,9 +21,10 @@ class Loss(NamedTuple):
         """Whether a row's influence is bounded, however far off it lies."""
         return self.name in ("absolute", "huber", "quantile")
 
-    @property
-    def metric(self) -> str:
+    def metric(self, classifies: bool = False) -> str:
         """The name of the metric that a model of this loss is judged by."""
+        if classifies:
+            return "log_loss"
         if self.is_log:
             return f"{self.name}_deviance"
         return {"squared": "rmse", "quantile": "pinball"}.get(self.name, "mae")

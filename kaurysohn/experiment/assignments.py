@@ -61,7 +61,7 @@ class Outcome:
 
 def primary_metric(protocol: Protocol, data: Dataset) -> str:
     """The one by which restarts, sweeps and comparisons are decided."""
-    return protocol.metric or ("log_loss" if data.schema.classifies else data.loss.metric)
+    return protocol.metric or data.loss.metric(data.schema.classifies)
 
 
 def as_scored(loaded: Source, candidate: Candidate) -> Source:
@@ -148,10 +148,10 @@ def _best_outcome(
         return metrics.as_loss(metric, scores[metric])
 
     best = min(fits, key=selection_loss) if len(fits) > 1 else fits[0]
-    outcome = outcome_of(best)
     is_ours = not isinstance(best.model, ReferenceModel)
     return replace(
-        outcome, rows=split.test, answers=answers(best, split.test), training_rows=len(split.train),
+        outcome_of(best), rows=split.test, answers=answers(best, split.test),
+        training_rows=len(split.train),
         free_run=fed_back_scores(best.model, data, split.test, engine) if is_ours else None,
     )  # fmt: skip
 

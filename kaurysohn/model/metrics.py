@@ -52,7 +52,7 @@ def metric_names(data: Dataset) -> tuple[str, ...]:
 
 
 def _other_losses(data: Dataset) -> dict[str, Loss]:
-    return {loss.metric: loss for loss in data.losses if loss.name != "squared"}
+    return {loss.metric(): loss for loss in data.losses if loss.name != "squared"}
 
 
 def as_loss(metric: str, value: float | None) -> float:

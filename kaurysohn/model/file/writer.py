@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 # The sums whose sections stand in the top level: the file's kind, and its lowest version.
 _FLAT = {("layers",): (None, 1), ("layers", "rules"): (None, 3), ("sparse",): ("compact", 3)}
+_plain = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
 
 
 def save_model(model: "Model | DynamicModel", path: Path) -> None:
@@ -97,10 +98,6 @@ def _input_entry(model: Model, index: int, functions: dict[str, Any]) -> dict[st
 
 def _given(entry: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in entry.items() if value is not None}
-
-
-def _plain(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False, allow_nan=False)
 
 
 def _lay_out(value: Any, indent: str) -> Iterator[str]:

@@ -106,7 +106,7 @@ class Problem:
 
     @property
     def metric(self) -> str:
-        return "log_loss" if self.data.schema.classifies else self.loss.metric
+        return self.loss.metric(self.data.schema.classifies)
 
     @property
     def centring_x(self) -> Floats:

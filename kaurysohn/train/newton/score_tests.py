@@ -68,9 +68,9 @@ class LevelTests:
         sigmas = np.where(is_finest, constants.FINEST_SIGMAS, constants.ACTIVATION_SIGMAS)
         least = constants.ACTIVATION_SHARE * len(residuals)
         evidence = evidence_of(np.diff(scores, prepend=0), np.diff(nodes, prepend=0), sigmas, least)
-        is_screened = [level.prior_weight < 1 for level in self.levels]
-        is_fine = nodes > constants.FEW_NODES
-        may_grow = np.where(is_screened, self.are_significant(scores, nodes), is_fine)
+        is_screened = np.array([level.prior_weight < 1 for level in self.levels])
+        may_grow = nodes > constants.FEW_NODES
+        may_grow[is_screened] = self.are_significant(scores[is_screened], nodes[is_screened])
         activated = []
         for place in np.flatnonzero((growth > 1) & may_grow):
             level = self.levels[place]

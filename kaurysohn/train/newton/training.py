@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from kaurysohn.columns.loss import SQUARED
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints, Mask, Singles, take_rows
 from kaurysohn.train.common import grid
@@ -75,9 +74,8 @@ class Training:
         # How far those rounds moved the mean score.
         self.drift: Floats | float = 0.0
         self.clipping = None
-        is_squared = problem.loss == SQUARED and not self.objective.classifies
         is_few = self.holds_out and len(self.rows) < constants.FEW_ROWS
-        if is_squared and is_few and not options.epochs:
+        if self.objective.is_squared and is_few and not options.epochs:
             self.clipping = ResidualClipping(len(self.rows), self.goals, self.weights)
         constant_loss = self.objective.loss(self.best_scores, self.goals, self.weights)
         if self.projection:
@@ -142,10 +140,8 @@ class Training:
         grid.check_size(shape[0] * shape[2] * (inner_nodes + shape[1] * nodes))
         weights = starting_weights(levels, problem.sample_x, problem.ascending, shape, problem.rng)
         axes = [level.axis for level in levels]
-        positions, heads = (
-            encoded(axes, problem.data.x, self.rows.index),
-            heads_of(problem.data.schema),
-        )
+        positions = encoded(axes, problem.data.x, self.rows.index)
+        heads = heads_of(problem.data.schema)
         goals = objective.goals.astype(np.float32, order="C")
         starts = objective.starts.astype(np.float32, order="C")
         return Forest(levels, positions, goals, starts, heads, addends, weights, weights.copy())

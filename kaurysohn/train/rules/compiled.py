@@ -63,7 +63,8 @@ def choose(
     places, cuts = np.zeros(depth, np.int64), np.zeros(depth, np.int64)
     gains = np.zeros(depth, np.float32)
     parent, target = np.zeros(1 << depth, np.int64), np.zeros((1 << depth, 2), np.uint8)
-    whole[0] = packed.sum()
+    for amount in packed:
+        whole[0] += amount
     # The leaves from `old` on are new, and the first `moving` of the `moved` rows are in those.
     old, leaves, moving = 0, 1, count
 
@@ -71,11 +72,8 @@ def choose(
         flat = below.reshape(-1)
         flat[old * slots : leaves * slots] = 0
         for j in range(len(features)):
-            column, into, shift = (
-                bins[features[j]],
-                flat[starts[j] :],
-                np.uint8(shifts[features[j]]),
-            )
+            column, into = bins[features[j]], flat[starts[j] :]
+            shift = np.uint8(shifts[features[j]])
             for i in range(moving):
                 into[place[i] + np.uint32(column[moved[i]] >> shift)] += amounts[i]
         for leaf in range(old, leaves):
@@ -106,7 +104,10 @@ def choose(
         if best < 0:
             depth = condition
             break
-        j, old = int(np.searchsorted(starts, best, side="right")) - 1, leaves
+        # Not `np.searchsorted`, with which loading this kernel would import all of Numba's NumPy.
+        j, old = 0, leaves
+        while starts[j + 1] <= best:
+            j += 1
         cut = ((best - starts[j] + 1) << shifts[features[j]]) - 1
         places[condition], cuts[condition] = j, cut
         gains[condition] = np.float64(total[best]) / (noise + 1e-30)
@@ -145,10 +146,8 @@ def add_tree(
     """
     folds, outputs, count = len(scores) - 1, scores.shape[1], scores.shape[2]
     sums = leaves_of(bins, features, cuts)
-    in_fold, values = (
-        np.empty(len(leaf_of), np.float32),
-        np.empty((outputs, len(leaf_of)), np.float32),
-    )
+    in_fold = np.empty(len(leaf_of), np.float32)
+    values = np.empty((outputs, len(leaf_of)), np.float32)
     by_sum, by_leaf = np.empty((len(leaf_of), 4)), np.empty((len(leaf_of), 4))
     for c in range(outputs):
         by_sum[:], by_leaf[:] = 0, 0

@@ -88,10 +88,7 @@ def leaves_of(bins: Bins, features: Ints, cuts: Ints) -> Bins:
 
 
 def histogram(cells: Bins, size: int, gradients: Singles, hessians: Singles) -> Floats:
-    each = [
-        [np.bincount(cells, feature, size) for feature in features]
-        for features in (gradients, hessians)
-    ]
+    each = [[np.bincount(cells, row, size) for row in rows] for rows in (gradients, hessians)]
     return np.array(each, dtype=float).transpose(1, 2, 0)
 
 

@@ -68,13 +68,11 @@ class Boosting:
         """Those up to the best round, and the scores with them."""
         if not len(self._features.sizes):
             return [], scores
-        checkpoint, most_rounds = (
-            self._control.checkpoint,
-            constants.STAGE.rounds * self._effort + 2,
-        )
+        checkpoint = self._control.checkpoint
+        most_rounds = constants.STAGE.rounds * self._effort + 2
         progress = checkpoint.load("rules") or _Progress(np.zeros(len(self._features.sizes)))
-        best = self._advanced(scores, [*chain(*progress.rounds[: progress.best])], [])[0]
-        scores = self._advanced(best, [*chain(*progress.rounds[progress.best : -1])], [])[0]
+        best = self._replayed(scores, progress.rounds[: progress.best])
+        scores = self._replayed(best, progress.rounds[progress.best : -1])
         while (
             progress.stopping.stalled < constants.PATIENCE and len(progress.rounds) <= most_rounds
         ):
@@ -83,9 +81,11 @@ class Boosting:
             scores = self._round(progress, scores)
             best = best if progress.stopping.stalled else scores
             checkpoint.save("rules", progress)
-        return [
-            self._features.tree(*rule) for rule in chain(*progress.rounds[: progress.best])
-        ], best
+        kept = chain(*progress.rounds[: progress.best])
+        return [self._features.tree(*rule) for rule in kept], best
+
+    def _replayed(self, scores: Scores, rounds: list[list[tuple[Splits, Singles]]]) -> Scores:
+        return self._advanced(scores, [*chain(*rounds)], [])[0] if rounds else scores
 
     def _round(self, progress: _Progress, scores: Scores) -> Scores:
         turn, searches = len(progress.rounds), {}
