@@ -52,7 +52,7 @@ benchmarks: .venv/has-benchmarks
 	$(BIN)/python benchmarks/compact.py "$(TABLES)" --write
 	$(BIN)/python benchmarks/losses.py "$(TABLES)" --write
 	$(BIN)/python benchmarks/gather.py build/tables
-	$(BIN)/python benchmarks/ablation.py "$(TABLES)" build/tables "$(RECORDINGS)/laws" --write
+	$(BIN)/python benchmarks/ablation.py "$(TABLES)" "$(RECORDINGS)/small" build/tables "$(RECORDINGS)/laws" --write
 	$(BIN)/python benchmarks/laws.py "$(RECORDINGS)/laws" --write
 	$(BIN)/python benchmarks/measured.py "$(RECORDINGS)/laws/measured" --write
 	$(BIN)/python benchmarks/races.py --write

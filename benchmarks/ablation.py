@@ -1,6 +1,6 @@
 """What each step of a trainer earns: the whole fit, beside one with that step switched off.
 
-Usage: ablation.py TABLES GATHERED LAWS [TRAINER...] [--write]. docs/benchmarks.md has the method.
+Usage: ablation.py TABLES SMALL GATHERED LAWS [TRAINER...] [--write]. See docs/benchmarks.md.
 """
 
 import re
@@ -33,6 +33,7 @@ WHOLE, RESEEDED = "nothing", "nothing, but with another seed"
 # Their losses are so near zero that a ratio of two says little.
 _NEARLY_EXACT = ["banknote", "car"]
 _EFFORT = 0.3
+_LONG_ROWS = 12_000
 _DRAW_FEATURES = booster.draw_features
 
 # For each step, the values that switch it off, by their names in `kaurysohn.train`.
@@ -62,7 +63,6 @@ DEFAULT: Steps = {
 COMPACT: Steps = {
     "made-up rows": {"compact.training.between_neighbours": lambda x, parents, *_: x[parents]},
     "the second teacher": {"compact.constants.SECOND_TEACHER": 0},
-    "principal Hessian directions": {"compact.constants.WHITENED_SHAPES": 1},
     "the last stages": {"compact.constants.LAST_STAGES": -9},
     "the three steps for plain curves": {
         "compact.search.folded": lambda student: student,
@@ -112,7 +112,8 @@ def _fits(name: str, case: Table, seed: int, steps: Steps, kind: str) -> list[di
     task = partial(UrysohnTreeClassifier if classes else UrysohnTreeRegressor, kind=kind, n_jobs=1)
     (train, test), rows = folds_of(x, seed)[0], []
     for step in (WHOLE, RESEEDED, *steps):
-        with without(steps.get(step, {})):
+        threshold = {"fit.LONG_TABLE_ROWS": _LONG_ROWS} if steps == LONG else {}
+        with without(steps.get(step, {}) | threshold):
             model = task(random_state=seed + 100 * (step == RESEEDED))
             model.fit(x.iloc[train], y[train])
             loss = loss_of(model, x.iloc[test], y[test], classes)
@@ -168,6 +169,12 @@ def _read_all(*folders: Path) -> dict[str, Table]:
     return {name_of(path): read(path) for folder in folders for path in tables_in(folder)}
 
 
+def _real_long(tables: Path, gathered: Path) -> dict[str, Table]:
+    """Few real tables are long, so the longest of the others are trained as if they were."""
+    longest = {name: case for name, case in _read_all(tables).items() if len(case[1]) > _LONG_ROWS}
+    return _read_all(gathered / "long") | longest
+
+
 def _made_up_long() -> dict[str, Table]:
     rng, found = np.random.default_rng(3), {}
     for make in (long_tables.sales, long_tables.determinants):
@@ -179,14 +186,14 @@ def _made_up_long() -> dict[str, Table]:
 
 def main() -> None:
     arguments = [argument for argument in sys.argv[1:] if argument != "--write"]
-    tables, gathered, folder = map(Path, arguments[:3])
+    tables, small, gathered, folder = map(Path, arguments[:4])
     trainers: dict[str, Callable[[], Iterator[list[str]]]] = {
         "default": lambda: on_tables(_read_all(tables, gathered), made_up_tables(), DEFAULT, 2),
-        "compact": lambda: on_tables(_read_all(tables), {}, COMPACT, 2, "compact"),
-        "long": lambda: on_tables(_read_all(gathered / "long"), _made_up_long(), LONG, 1),
+        "compact": lambda: on_tables(_read_all(tables, small), {}, COMPACT, 2, "compact"),
+        "long": lambda: on_tables(_real_long(tables, gathered), _made_up_long(), LONG, 1),
         "search": lambda: on_laws(folder),
     }
-    new = {name: [[name, *row] for row in trainers[name]()] for name in arguments[3:] or trainers}
+    new = {name: [[name, *row] for row in trainers[name]()] for name in arguments[4:] or trainers}
     # A trainer that was not asked for keeps its rows.
     shown = PAGE.read_text(encoding="utf-8").split("<!-- ablation -->")[1].split("<!-- end")[0]
     old = [line.split(" | ") for line in re.findall(r"^\| (.*) \|$", shown, re.MULTILINE)]

@@ -41,7 +41,8 @@ def read(path: Path) -> tuple[pd.DataFrame, Any, bool]:
     y = x.pop(x.columns[-1])
     classes = not pd.api.types.is_numeric_dtype(y) or y.nunique() == 2
     if (index := path.with_name("index.csv")).exists():
-        classes = pd.read_csv(index, index_col="name").task[name_of(path)] != "regression"
+        facts = pd.read_csv(index, index_col="name").loc[name_of(path)]
+        classes = facts.get("task", "regression") != "regression"
     x = x.astype(dict.fromkeys(x.select_dtypes(exclude="number").columns, "category"))
     return x, pd.factorize(y, sort=True)[0] if classes else y.to_numpy(float), classes
 

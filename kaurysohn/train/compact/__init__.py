@@ -2,8 +2,8 @@
 
 It minimises the loss against the teacher's answers (knowledge distillation), on the real rows and
 on new ones between neighbours (as in MUNGE), with a penalty on the student's size. Stages of rising
-size grow the student by score tests and principal Hessian directions, fit it by preconditioned
-L-BFGS, and prune it by the optimal brain surgeon.
+size grow the student by score tests, fit it by preconditioned L-BFGS, and prune it by the optimal
+brain surgeon.
 
 Read `driver`, then the data (`training`, `transfer_set`, `batch`, `knot_grid`), the `student`, and
 the `search`. A stage uses `histograms`, `grow`, `refine`, `ridges`, `step`, `prune`, `fold` and

@@ -65,10 +65,9 @@ NEW_KNOTS = 2
 LEAST_FOR_ADDENDS = 20  # In a smaller student, one would push out everything else.
 SIZE_PER_NEW_ADDEND = 200
 ADDEND_BONUS = 3.0  # An addend gains this much more once its inner functions are fitted.
-MOST_INPUTS = 6
+MOST_INPUTS = 12
 MOST_SHAPES = 400
-WHITENED_SHAPES = 48
-DIRECTIONS = 6  # Principal ones, and as many pairs.
+PAIRS = 6
 OUTER_KNOTS = (-1.5, -0.5, 0.5, 1.5)
 
 # The finished form

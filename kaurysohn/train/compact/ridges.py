@@ -1,8 +1,7 @@
 """New addends. A ridge is a weighted sum of simple shapes of a few inputs.
 
-The ridges tried are those along which the residuals curve most (principal Hessian directions), the
-strongest pairs, and the sum of the main effects. Those win that an outer function can do
-most with.
+The ridges tried are the sums and differences of the pairs whose product follows the residuals most,
+and the sum of the main effects. Those win that an outer function can do most with.
 """
 
 import numpy as np
@@ -126,36 +125,19 @@ class _Shapes:
         curvature = ((self.rows * residuals) @ self.rows.T).astype(float)
         curvature[self.sources == self.sources[:, None]] = 0
         covariance = ((self.rows * histograms.batch.weights) @ self.rows.T).astype(float)
-        by_curvature = np.argsort(-np.abs(curvature).max(axis=1), kind="stable")
-        leading = by_curvature[: constants.WHITENED_SHAPES]
-        block = np.ix_(leading, leading)
-        variances, axes = np.linalg.eigh(covariance[block])
-        whitening = axes / np.sqrt(variances.clip(0) + 0.05)
-        strengths, directions = np.linalg.eigh(whitening.T @ curvature[block] @ whitening)
-        strongest = np.argsort(-np.abs(strengths), kind="stable")[: constants.DIRECTIONS]
-        principal = np.zeros((len(strongest), count))
-        principal[:, leading] = (whitening @ directions[:, strongest]).T
-        pairs = np.argsort(-np.abs(np.triu(curvature)), axis=None, kind="stable")[
-            : constants.DIRECTIONS
-        ]
-        first, second = np.eye(count)[list(np.unravel_index(pairs, curvature.shape)),]
-        ridges = [
-            *(self._thinned(ridge, constants.MOST_INPUTS) for ridge in principal),
-            *(self._thinned(ridge, 3) for ridge in principal[:3]),
-            *(first + second),
-            *(first - second),
-            self._thinned(np.array(self._main), 2 * constants.MOST_INPUTS),
-        ]
+        strongest = np.argsort(-np.abs(np.triu(curvature)), axis=None, kind="stable")
+        pairs = np.unravel_index(strongest[: constants.PAIRS], curvature.shape)
+        first, second = np.eye(count)[list(pairs),]
+        ridges = [*(first + second), *(first - second), self._largest_main_effects()]
         ridges = [self._allowed(ridge) for ridge in ridges]
         joint = [ridge for ridge in ridges if len(set(self.sources[ridge != 0])) > 1]
         found = np.array(joint or first)
         variances = np.abs(((found @ covariance) * found).sum(axis=1, keepdims=True))
         return found / np.sqrt(variances + 1e-9)
 
-    def _thinned(self, ridge: Floats, most: int) -> Floats:
-        sizes = np.bincount(self.sources, np.abs(ridge))
-        bar = max(np.sort(sizes)[-most:][0], min(0.15 * sizes.max(), np.sort(sizes)[-2]))
-        return ridge * (sizes[self.sources] >= bar)
+    def _largest_main_effects(self) -> Floats:
+        sizes = np.array(self._main)
+        return sizes * (sizes >= np.sort(sizes)[-constants.MOST_INPUTS :][0])
 
     def _allowed(self, ridge: Floats) -> Floats:
         """Without the constrained inputs that would go the wrong way."""

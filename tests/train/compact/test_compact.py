@@ -219,14 +219,16 @@ def test_curves_are_smoothed_only_as_far_as_held_out_rows_cannot_tell(monkeypatc
     calls = []
     monkeypatch.setattr(driver, "smoothed", lambda *given: calls.append(given) or (given[0], 1.0))
     rng = np.random.default_rng(0)
-    x = rng.uniform(-2, 2, (600, 2))
-    compact().fit(x, np.sin(2 * x[:, 0]) + x[:, 1] ** 2 + rng.normal(0, 0.7, 600))
-    [(chosen, rows, _)] = calls
+    for x in rng.uniform(-2, 2, (3, 600, 2)):
+        compact().fit(x, np.sin(2 * x[:, 0]) + x[:, 1] ** 2 + rng.normal(0, 0.7, 600))
 
     def bending(stage):
         return sum(np.abs(term.bends @ values).sum() for term, values in stage.student.inner)
 
-    stage, factor = search.smoothed(chosen, rows, lambda _: chosen.loss)
-    assert factor > 1
-    assert bending(stage) < 0.9 * bending(chosen)
+    ratios = []
+    for chosen, rows, _ in calls:
+        stage, factor = search.smoothed(chosen, rows, lambda _, loss=chosen.loss: loss)
+        assert factor > 1
+        ratios.append(bending(stage) / bending(chosen))
+    assert np.mean(ratios) < 0.9
     assert search.smoothed(chosen, rows, lambda _: 1.01 * chosen.loss) == (chosen, 1.0)
