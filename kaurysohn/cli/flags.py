@@ -81,7 +81,7 @@ class ReadFlags:
     skip_rows: Annotated[int | None, _flag(_READING, "N", "Lines above the table.")] = None
     skip_footer: Annotated[int | None, _flag(_READING, "N", "Lines under the table.")] = None
     sheet: Annotated[str | None, _flag(_READING, "NAME", "A sheet's name, or its number.")] = None
-    date_order: Annotated[str | None, _flag(_READING, "ORDER", "dmy or mdy.")] = None
+    date_order: Annotated[str | None, _flag(_READING, "ORDER", "dmy, mdy or ymd.")] = None
     missing: Annotated[
         list[str] | None, _flag(_READING, "TEXT", "One more spelling of a blank.")
     ] = None

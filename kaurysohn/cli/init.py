@@ -23,7 +23,7 @@ def init(
     reading: ReadFlags,
     output: OptionalOutput = None,
 ) -> None:
-    """Print a commented config with the inferred column types.
+    """Print a commented config with the inferred column types, and show the rows as read.
 
     Example: kau init sales.csv --target price -o sales.yaml
     """
@@ -33,6 +33,8 @@ def init(
     from kaurysohn.experiment.request import Request, config_path, plan_for
     from kaurysohn.experiment.resources import resources_for
     from kaurysohn.experiment.starter import starter_config
+    from kaurysohn.render.preview import preview
+    from kaurysohn.render.terminal import print_table
     from kaurysohn.train.common.advice import advise
     from kaurysohn.train.common.design import Design
     from kaurysohn.train.common.loss_checks import check_exposure, check_targets
@@ -47,6 +49,7 @@ def init(
         opened = open_rows(config.data, config.protocol.seed, plan.dynamic, resources, quiet=True)
         loaded = opened if isinstance(opened, Loaded) else sampled(opened, config.data)
     data = loaded.data
+    print_table(preview(data, is_sample=loaded is not opened), stderr=True)
     design = plan.candidates[0].method
     assert isinstance(design, Design)
     directions_of(design, data.schema)

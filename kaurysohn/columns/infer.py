@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
 
@@ -9,30 +10,32 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from kaurysohn.columns.dates import LEAST_COMPACT_DATE, are_compact_dates, looks_like_date
 from kaurysohn.columns.dtypes import is_nested
 from kaurysohn.columns.durations import are_durations
 from kaurysohn.columns.encode import level_numbers, readable_days, refuse_strays
-from kaurysohn.columns.levels import find_levels, look_alikes
-from kaurysohn.columns.notation import Notation, Parsed, holds_numbers, is_blank_word
-from kaurysohn.columns.numbers import parse_number
+from kaurysohn.columns.levels import DOUBTFUL_BLANKS, are_truth_values, find_levels, look_alikes
+from kaurysohn.columns.notation import FILE_SPAN, Notation, Parsed, holds_numbers, is_blank_word
+from kaurysohn.columns.numbers import is_open_ended, parse_number
 from kaurysohn.columns.schema import ColumnType
-from kaurysohn.errors import InputError, quote, shell_word
+from kaurysohn.columns.stamps import LEAST_COMPACT_DATE, are_compact_dates, looks_like_date
+from kaurysohn.errors import InputError, listing, quote, shell_word
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.notices import log
 
 _IDENTIFIER_NAME = re.compile(
-    r"(?i:(.*[\W_])?(id|uuid|guid)|id[\W_].*|index|idx|row[\W_]?(number|num|no|id)?|unnamed: 0)"
-    r"|.*[a-z](Id|ID)"
+    r"(?i:(.*[\W_])?(id|uuid|guid)|id[\W_].*|index|idx|row[\W_]?(number|num|no|id)?)"
+    r"|(?i:unnamed: 0(\.\d+)*)|.*[a-z](Id|ID)"
 )
 ROW_NUMBERS = "row numbers"
 _FEW_VALUES = 12
 _MANY_VALUES = 20
 _TARGET_CODES = 10
 _COUNTER_NAME = re.compile(
-    r"(?i)column_\d+|unnamed: \d+|#|n[or]?\.?|n°|num(ber)?|s(l|r|erial)?[\W_]*(no|number)\.?|serial"
-    r"|obs(ervation)?|rec(ord)?|row[\W_]?names?|line|case|\.\.\.1|_c0"
+    r"(?i)column_\d+|unnamed: \d+(\.\d+)*|(__index_)?level_\d(__)?|index|idx|id|#"
+    r"|n[or]?\.?|n°|num(ber)?|s(l|r|erial)?[\W_]*(no|number)\.?|serial"
+    r"|obs(ervation)?|rec(ord)?"
+    r"|row[\W_]?(names?|number|num|no|id)?|line|case|\.\.\.\d|x\.1|_c0"
 )
 _DRESSED_NUMBER = re.compile(r"[<>~≈]? ?[-+]?\d*[.,]?\d+ ?[^\d\s]{1,8}|[<>~≈] ?[\d.,]+")
 _CALENDAR_NAME = re.compile(
@@ -73,6 +76,12 @@ def read_column(
     if declared == "date":
         return TypedColumn("date", readable_days(column, notation, None, _RETYPE))
     parsed = notation.numbers(frame, name, expected=declared == "number")
+    if (
+        declared is None
+        and parsed.stray.any()
+        and are_truth_values(notation.cells(column).counts())
+    ):
+        return _symbols(column, notation)
     if declared is None and parsed.stray.any() and not _has_mere_strays(column, parsed, notation):
         counts = notation.cells(column).counts()
         if _is_mostly_unique(name, counts):
@@ -84,7 +93,9 @@ def read_column(
             return TypedColumn("symbol", np.zeros(len(column)), doubt=doubt)
         return _symbols(column, notation)
     values = refuse_strays(parsed, column, notation, "a number", "" if is_target else _RETYPE)
-    return TypedColumn("number", values, doubt=None if declared else _numeric_doubt(name, values))
+    if declared:
+        return TypedColumn("number", values)
+    return TypedColumn("number", values, doubt=_numeric_doubt(column, values, notation))
 
 
 def _evident_type(column: pd.Series, notation: Notation, is_target: bool) -> ColumnType | None:
@@ -95,6 +106,8 @@ def _evident_type(column: pd.Series, notation: Notation, is_target: bool) -> Col
         return None
     first = _first_texts(column, notation)
     if _holds_codes(column, first, notation, _TARGET_CODES if is_target else limits.LEVELS):
+        return "symbol"
+    if _holds_a_short_scale(column, first, notation):
         return "symbol"
     return "date" if _holds_dates(column, first, notation, compact=not is_target) else None
 
@@ -131,12 +144,21 @@ def _symbols(column: pd.Series, notation: Notation) -> TypedColumn:
     counts = notation.cells(column).counts()
     check_level_count(len(counts), str(column.name))
     levels = find_levels(counts)
+    if are_truth_values(counts) and len(spellings := _spellings(counts)) > len(levels):
+        notation.say_once(
+            f"Column {quote(column.name)} has yes and no in several spellings: "
+            f"{listing(spellings, 6)}. They are read as {listing(levels)}."
+        )
     if pair := look_alikes(levels):
         notation.say_once(
             f"Column {quote(column.name)} has levels that look alike and are kept apart, such as "
             f"{quote(pair[0])} and {quote(pair[1])}. If they mean the same, spell them one way."
         )
     return TypedColumn("symbol", level_numbers(column, levels, notation).values, levels)
+
+
+def _spellings(cells: Iterable[str]) -> list[str]:
+    return sorted({cell.casefold() for cell in cells} - DOUBTFUL_BLANKS)
 
 
 def _first_texts(column: pd.Series, notation: Notation) -> list[str]:
@@ -171,12 +193,20 @@ def _holds_codes(column: pd.Series, first: list[str], notation: Notation, most: 
     return are_levels
 
 
+def _holds_a_short_scale(column: pd.Series, first: list[str], notation: Notation) -> bool:
+    """Whether a few numbers end in a class, as 0, 1, 2 and 3+ do."""
+    if holds_numbers(column) or len(set(first)) > _FEW_VALUES:
+        return False
+    texts = notation.cells(column).counts()
+    return len(texts) <= _FEW_VALUES and any(map(is_open_ended, texts))
+
+
 def _holds_dates(column: pd.Series, first: list[str], notation: Notation, compact: bool) -> bool:
     if types.is_datetime64_any_dtype(column.dtype):
         return True
     name = str(column.name)
-    if compact and are_compact_dates(name, set(first)):
-        texts = {text for text in notation.cells(column).counts() if not is_blank_word(text)}
+    if compact and are_compact_dates(name, list(dict.fromkeys(first))):
+        texts = [text for text in notation.cells(column).counts() if not is_blank_word(text)]
         if are_compact_dates(name, texts):
             notation.say_once(
                 f"Column {quote(name)}: {quote(first[0])} is read as a date. If it is none, "
@@ -219,13 +249,19 @@ def _is_mostly_unique(name: str, counts: Counter[str]) -> bool:
     return len(counts) > _MANY_VALUES and len(counts) > 0.6 * counts.total()
 
 
-def _numeric_doubt(name: str, values: Floats) -> str | None:
+def _numeric_doubt(column: pd.Series, values: Floats, notation: Notation) -> str | None:
     if len(values) < 5 or not np.isfinite(values).all() or (values[:100] % 1).any():
         return None
-    is_index = _COUNTER_NAME.fullmatch(name) or _IDENTIFIER_NAME.fullmatch(name)
-    counts_up = values[0] in (0, 1) and len(values) > _FEW_VALUES and (np.diff(values) == 1).all()
-    if is_index and counts_up:
+    name, steps = str(column.name), np.diff(values)
+    is_counter, is_identifier = _COUNTER_NAME.fullmatch(name), _IDENTIFIER_NAME.fullmatch(name)
+    if is_counter and notation.files:
+        # Each file may count its own rows.
+        steps = steps[np.diff(column.index // FILE_SPAN) == 0]
+    counts_up = values[0] in (0, 1) and len(steps) >= _FEW_VALUES and (steps == 1).all()
+    # What counts is written 0, 1, 2. What is written 0.0, 1.0, 2.0 was measured.
+    is_measured = isinstance(first := column.iloc[0], str) and not first.strip().isdecimal()
+    if counts_up and (is_counter or is_identifier) and not is_measured:
         return ROW_NUMBERS
-    if _IDENTIFIER_NAME.fullmatch(name) and len(np.unique(values)) > 0.95 * len(values):
+    if is_identifier and len(np.unique(values)) > 0.95 * len(values):
         return "identifiers"
     return None

@@ -44,11 +44,23 @@ def _order(level: str) -> tuple[int, float, str, str]:
 def are_yes_or_no(cells: Iterable[str]) -> bool:
     """Among such words, a doubtful blank is a blank."""
     words = {cell.casefold() for cell in cells} - DOUBTFUL_BLANKS
-    return bool(words) and (words <= YES_NO or words == {"y", "n"})
+    return words == {"y", "n"} or are_truth_values(words)
+
+
+def are_truth_values(cells: Iterable[str]) -> bool:
+    """Whether all say yes or no, in words or as 1 and 0, and some do so in a whole word."""
+    words = {cell.casefold() for cell in cells} - DOUBTFUL_BLANKS
+    return bool(words & YES_NO) and all(_loose_key(word) in ("0.0", "1.0") for word in words)
 
 
 def find_levels(counts: Counter[str]) -> tuple[str, ...]:
-    """Sorted levels. Yes/no words in any letter case are one level, in the commonest spelling."""
+    """Sorted levels. Ways to write one truth value are one level, under its commonest word."""
+    if are_truth_values(counts):
+        words = sorted(
+            counts, key=lambda cell: (cell.casefold() not in YES_NO, -counts[cell], cell)
+        )
+        by_truth = {_loose_key(cell): cell for cell in reversed(words)}
+        return tuple(by_truth[truth] for truth in ("0.0", "1.0") if truth in by_truth)
     yes_no = are_yes_or_no(counts)
     spellings: dict[str, str] = {}
     for cell in sorted(counts, key=lambda cell: (-counts[cell], cell)):
@@ -59,10 +71,10 @@ def find_levels(counts: Counter[str]) -> tuple[str, ...]:
 
 
 def look_alikes(levels: Sequence[str]) -> tuple[str, str] | None:
-    """The first two levels that differ only in letter case, spacing or Unicode form."""
+    """The first two levels that differ only in letter case, spacing, Unicode or number form."""
     seen: dict[str, str] = {}
     for level in levels:
-        if (first := seen.setdefault(_folded(level), level)) != level:
+        if (first := seen.setdefault(_loose_key(level), level)) != level:
             return first, level
     return None
 

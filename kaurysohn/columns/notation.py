@@ -2,21 +2,23 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from copy import deepcopy
 from dataclasses import dataclass, field
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
 from kaurysohn.columns import quick
-from kaurysohn.columns.dates import are_dotted_times, order_evidence, parse_time, serial_seconds
+from kaurysohn.columns.date_order import OrderEvidence, order_evidence
 from kaurysohn.columns.durations import are_durations, parse_duration
 from kaurysohn.columns.levels import DOUBTFUL_BLANKS
 from kaurysohn.columns.numbers import decimal_evidence, parse_bound, parse_number
 from kaurysohn.columns.schema import Column
+from kaurysohn.columns.stamps import are_dotted_times, parse_time, serial_seconds
 from kaurysohn.columns.zones import Times, on_training_clock
 from kaurysohn.errors import InputError, listing, quote
 from kaurysohn.support.arrays import Floats, Ints, Mask
@@ -38,6 +40,8 @@ _FLAGGED = re.compile(r"(:|[-+]?[\d.,]+) +([bcdefnprsuz]{1,3})")
 _FOOTER_HINT_LINES = 5
 # In a table of many files, a row's label is its file's number times this, plus its line.
 FILE_SPAN = 2**40
+# For a cell such as 1,234, the decimal marks that are proved outside its column.
+MarksElsewhere = Callable[[str], set[str]]
 
 
 class Cells(NamedTuple):
@@ -98,7 +102,7 @@ class Notation:
     symbolic: Collection[str] = ()
     ending: Ending | None = None
     percentages: set[str] = field(default_factory=set)
-    _elapsed: set[str] = field(default_factory=set)
+    elapsed: set[str] = field(default_factory=set)
     _said: set[str] = field(default_factory=set)
 
     def place(self, column: pd.Series, position: int) -> str:
@@ -111,11 +115,13 @@ class Notation:
             return self.source, label
         return self.files[label // FILE_SPAN], label % FILE_SPAN
 
-    def take_over(self, of_file: "Notation") -> None:
-        """What one of the table's files has shown of its conventions."""
-        self.row_word, self.delimiter = of_file.row_word, self.delimiter or of_file.delimiter
-        self.decimal = self.decimal or of_file.decimal
-        self.symbolic = {*self.symbolic, *of_file.symbolic}
+    def names_in(self, frame: pd.DataFrame) -> list[str]:
+        """The table's columns, of which a chunk of many files may lack some."""
+        return list(frame.columns)
+
+    def copy_for(self, frame: pd.DataFrame) -> Self:
+        """For reading these rows on their own, with no effect on how others are read."""
+        return deepcopy(self)
 
     def advice(self, with_flags: str, in_python: str) -> str:
         """Flags help only with a file."""
@@ -139,7 +145,10 @@ class Notation:
 
     def numbers(self, frame: pd.DataFrame, name: str, expected: bool = False) -> Parsed:
         """Elapsed times are seconds. Where numbers are `expected`, so is a column of 12:30s."""
-        column = frame[name]
+        return self.column_numbers(frame[name], expected, lambda _: self.proven_marks(frame))
+
+    def column_numbers(self, column: pd.Series, expected: bool, marks: MarksElsewhere) -> Parsed:
+        name = str(column.name)
         if types.is_complex_dtype(column.dtype):
             raise InputError(f"Complex data not supported: split column {quote(name)} in two.")
         if types.is_timedelta64_dtype(column.dtype):
@@ -147,26 +156,22 @@ class Notation:
         if types.is_numeric_dtype(column.dtype):
             values = column.to_numpy(dtype=float, na_value=np.nan)
             return Parsed(self._without_codes(values), np.zeros(len(column), dtype=bool))
-        if (plain := self._plain_numbers(frame, name)) is not None:
+        if (plain := self._plain_numbers(column, marks)) is not None:
             return Parsed(self._without_codes(plain), np.zeros(len(column), dtype=bool))
         cells = self.cells(column)
-        decimal = self._decimal(frame, name, cells.texts)
-        elapsed = self._is_elapsed(name, cells.texts, expected)
+        decimal = self._decimal(column, cells.texts, marks)
+        self._note_elapsed(name, cells.texts, expected)
         values = np.array([parse_number(text, decimal) for text in cells.texts])
-        if elapsed and (unread := np.flatnonzero(np.isnan(values))).size:
+        if name in self.elapsed and (unread := np.flatnonzero(np.isnan(values))).size:
             values[unread] = [parse_duration(cells.texts[place]) for place in unread]
-        if any("%" in text for text in compress(cells.texts, ~np.isnan(values))):
-            self.percentages.add(name)
+        self._note_percentages(name, cells.texts, values)
         self._read_bounds(name, cells.texts, values, decimal, expected)
         parsed = _by_row(cells, self._flagged_numbers(name, cells.texts, values, decimal))
         return Parsed(self._without_codes(parsed.values), parsed.stray)
 
     def days(self, column: pd.Series, trained: Column | None = None) -> Parsed:
         """Days since 1970 on the local clock: that of the `trained` column, if there is one."""
-        if types.is_datetime64_any_dtype(column.dtype):
-            times, stray = Times.of(column), np.zeros(len(column), dtype=bool)
-        else:
-            times, stray = self._written_times(column, trained.date_order if trained else None)
+        times, stray = self.times(column, trained)
         if trained is None:
             self.zones[str(column.name)] = times.zones
             return Parsed(times.clock / 86400, stray)
@@ -181,32 +186,16 @@ class Notation:
             self._said.add(notice)
             log.warning(notice)
 
-    def _written_times(self, column: pd.Series, usual_order: str | None) -> tuple[Times, Mask]:
-        """`usual_order` settles dates that read both ways when nothing in the column does."""
-        texts, name = quick.text_array(column), str(column.name)
-        plain = None if texts is None or self.missing else quick.iso_seconds(texts)
-        if plain is not None:
-            return Times(plain, np.full(len(plain), np.nan)), np.zeros(len(plain), dtype=bool)
-        cells, order = self.cells(column), self.date_orders.get(name)
-        if order is None and (
-            usual_order == "hms" if usual_order else are_dotted_times(name, cells.texts)
-        ):
-            order = "hms"
-        order = order or self.date_order
-        if order is None:
-            order, ambiguous = order_evidence(cells.texts)
-            order = order or usual_order
-            if order is None and ambiguous:
-                row = int(np.argmax(cells.codes == cells.texts.index(ambiguous)))
-                raise InputError(
-                    f"{self.place(column, row)}: the date {quote(ambiguous)} may have the day or "
-                    "the month first. "
-                    + self.advice(
-                        "Say which with --date-order dmy or --date-order mdy, or write the dates "
-                        "year first.",
-                        "Convert the column with pandas.to_datetime and its format.",
-                    )
-                )
+    def times(self, column: pd.Series, trained: Column | None) -> tuple[Times, Mask]:
+        """As they are written, and which cells are no times."""
+        none = np.zeros(len(column), dtype=bool)
+        if types.is_datetime64_any_dtype(column.dtype):
+            return Times.of(column), none
+        if (plain := self.iso_seconds(column)) is not None:
+            return Times(plain, np.full(len(plain), np.nan)), none
+        cells, name = self.cells(column), str(column.name)
+        order = self.date_orders.get(name)
+        order = order or self._date_order(column, cells, trained.date_order if trained else None)
         if order:
             self.date_orders[name] = order
         clock, offsets = np.array([parse_time(text, order) for text in cells.texts]).T
@@ -221,21 +210,67 @@ class Notation:
         parsed = _by_row(cells, serials)
         return Times(parsed.values, offsets[cells.codes]), parsed.stray
 
-    def _is_elapsed(self, name: str, texts: list[str], expected: bool) -> bool:
-        if name not in self._elapsed and are_durations(texts, or_clocks=expected):
-            self._elapsed.add(name)
+    def iso_seconds(self, column: pd.Series) -> Floats | None:
+        texts = None if self.missing else quick.text_array(column)
+        return None if texts is None else quick.iso_seconds(texts)
+
+    def _date_order(self, column: pd.Series, cells: Cells, usual: str | None) -> str | None:
+        """The `usual` one settles dates that read several ways."""
+        if usual == "hms" if usual else are_dotted_times(str(column.name), cells.texts):
+            return "hms"
+        if (found := order_evidence(cells.texts)) is None:
+            return self.date_order or usual
+        # Only a year of two digits can be taken for another field.
+        if self.date_order and (self.date_order != "ymd" or found.has_short_years):
+            return self.date_order
+        if usual in found.possible:
+            is_contradicted = found.runs_evenly and found.likeliest != usual
+            found = found._replace(
+                likeliest=usual, rival=found.likeliest if is_contradicted else None
+            )
+        place = self.place(column, int(np.argmax(cells.codes == cells.texts.index(found.example))))
+        if found.is_open:
+            raise InputError(
+                f"{place}: the date {quote(found.example)} may have the day or the month first. "
+                + self.advice(
+                    f"Say which with {_order_flags(found)}, or write the dates as 2024-01-31.",
+                    "Convert the column with pandas.to_datetime and its format.",
+                )
+            )
+        if found.likeliest and found.rival:
+            self.say_once(
+                f"{place}: {quote(found.example)} is read as {_in_words(found.likeliest)}. If it "
+                f"is {_in_words(found.rival)}, "
+                + self.advice(
+                    f"give --date-order {found.rival}.", "convert it with pandas.to_datetime."
+                )
+            )
+        return found.likeliest
+
+    def _note_elapsed(self, name: str, texts: list[str], expected: bool) -> None:
+        if name not in self.elapsed and are_durations(texts, or_clocks=expected):
+            self.elapsed.add(name)
             log.info(f"Column {quote(name)} holds elapsed times. They are read as seconds.")
-        return name in self._elapsed
 
     def _is_blank(self, text: str) -> bool:
         return text in self.missing or (text.casefold() in _BLANKS and text not in self.levels)
 
-    def _plain_numbers(self, frame: pd.DataFrame, name: str) -> Floats | None:
-        if (texts := quick.text_array(frame[name])) is None:
+    def _note_percentages(self, name: str, texts: list[str], values: Floats) -> None:
+        if not any("%" in text for text in compress(texts, ~np.isnan(values))):
+            return
+        self.percentages.add(name)
+        if bare := [text for text in compress(texts, np.abs(values) > 0) if "%" not in text]:
+            self.say_once(
+                f"Column {quote(name)} has percentages, and numbers with no percent sign. Those "
+                f"are read as percentages too, such as {quote(bare[0] + '%')} for {quote(bare[0])}."
+            )
+
+    def _plain_numbers(self, column: pd.Series, marks: MarksElsewhere) -> Floats | None:
+        if (texts := quick.text_array(column)) is None:
             return None
         blanks = _BLANK_NUMBERS | (_BLANKS - set(map(str.casefold, self.levels)))
         return quick.plain_numbers(
-            texts, blanks, lambda: self._decimal(frame, name, quick.telling_cells(texts))
+            texts, blanks, lambda: self._decimal(column, quick.telling_cells(texts), marks)
         )
 
     def _without_codes(self, values: Floats) -> Floats:
@@ -253,8 +288,8 @@ class Notation:
         values[unread] = [parse_bound(texts[place], decimal) for place in unread]
         for place in unread[~np.isnan(values[unread])][:1]:
             self.say_once(
-                f"Column {quote(name)} has bounds among its numbers. Each is read as the next "
-                f"number beyond it, such as {values[place]:.12g} for {quote(texts[place])}."
+                f"Column {quote(name)} has bounds among its numbers. Each is read as the nearest "
+                f"number that it allows, such as {values[place]:.12g} for {quote(texts[place])}."
             )
 
     def _flagged_numbers(self, name: str, texts: list[str], values: Floats, decimal: str) -> Floats:
@@ -277,31 +312,32 @@ class Notation:
         )
         return values
 
-    def _decimal(self, frame: pd.DataFrame, name: str, texts: Any) -> str:
+    def _decimal(self, column: pd.Series, texts: Any, marks: MarksElsewhere) -> str:
+        name = str(column.name)
         if known := self.decimal or self.decimals.get(name):
             return known
         mark, ambiguous = decimal_evidence(texts)
         if mark is None and ambiguous is not None:
-            mark = self._settle_decimal(frame, name, ambiguous)
+            mark = self._settle_decimal(column, ambiguous, marks(ambiguous))
         if mark:
             self.decimals[name] = mark
         return mark or "."
 
-    def _settle_decimal(self, frame: pd.DataFrame, name: str, cell: str) -> str:
-        """Decide on a column of cells like 1,234 from the other columns, else the delimiter."""
-        if len(marks := self._proven_marks(frame)) == 1:
-            return marks.pop()
+    def _settle_decimal(self, column: pd.Series, cell: str, marks: set[str]) -> str:
+        """Decide on a column of cells like 1,234 from the `marks`, else the delimiter."""
+        if len(marks) == 1:
+            return min(marks)
         if "." in cell and self.delimiter != ";":
             return "."
         if self.delimiter == ",":
             self.say_once(
-                f"Column {quote(name)}: the comma in {quote(cell)} is read as a thousands "
+                f"Column {quote(column.name)}: the comma in {quote(cell)} is read as a thousands "
                 'separator. If it is a decimal comma, give --decimal ",".'
             )
             return "."
-        row = int(np.argmax(frame[name].map(as_text) == cell))
+        row = int(np.argmax(column.map(as_text) == cell))
         raise InputError(
-            f"{self.place(frame[name], row)}: the mark in {quote(cell)} may be a decimal mark or "
+            f"{self.place(column, row)}: the mark in {quote(cell)} may be a decimal mark or "
             "a thousands separator. "
             + self.advice(
                 'Say which mark is decimal with --decimal "." or --decimal ",".',
@@ -309,12 +345,20 @@ class Notation:
             )
         )
 
-    def _proven_marks(self, frame: pd.DataFrame) -> set[str]:
+    def proven_marks(self, frame: pd.DataFrame) -> set[str]:
         marks = set(self.decimals.values())
         for _, column in frame.head(500).items() if not marks else ():
             mark, _ = decimal_evidence(cell for cell in column if isinstance(cell, str))
             marks |= {mark} if mark else set()
         return marks
+
+
+def _order_flags(found: OrderEvidence) -> str:
+    return " or ".join(f"--date-order {order}" for order in found.possible)
+
+
+def _in_words(order: str) -> str:
+    return ", ".join({"d": "day", "m": "month", "y": "year"}[letter] for letter in order)
 
 
 def _by_row(cells: Cells, values: Floats) -> Parsed:

@@ -15,7 +15,13 @@ _PLAIN_SIGNS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
 # The full-width forms of ASCII, which East Asian keyboards type.
 _PLAIN_SIGNS |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _INFINITE = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
-_BOUND = re.compile(r"(<=|>=|[<>≤≥])\s*(.{1,60})")
+_BOUND = re.compile(
+    r"(?i)(<=|>=|[<>≤≥]|under|below|over|above|(?:less|more) than|up to)\s*(.{1,60})"
+)
+_OPEN_END = re.compile(r"(?i)(.{1,60}?) ?(?:\+|(?:or|and) (?:more|over|above|less|under|below))")
+_BOUND_SIGNS = dict.fromkeys(("<", "under", "below", "less than"), -1)
+_BOUND_SIGNS |= dict.fromkeys((">", "over", "above", "more than"), 1)
+_SAME_CURRENCY = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥"}
 _LONGEST = 400
 
 
@@ -44,16 +50,32 @@ def parse_number(cell: str, decimal: str) -> float:
     return -value if signs in ("-", "()") else value
 
 
+def unit_of(cell: str) -> str:
+    """The percent sign or the currency that a number is written with, if any."""
+    found = re.search(_UNIT, cell)
+    return _SAME_CURRENCY.get(found[0], found[0]) if found else ""
+
+
+def is_open_ended(cell: str) -> bool:
+    """Whether it is a bound as the ends of scales are written: 30+, or under 18."""
+    is_bound = not math.isnan(parse_bound(cell.replace(",", ""), "."))
+    return is_bound and not cell.startswith(tuple("<>≤≥"))
+
+
 def parse_bound(cell: str, decimal: str) -> float:
-    """A cell such as <0.5 or >20, as one unit of its last digit beyond: 0.4 or 21. Else NaN."""
-    if not (match := _BOUND.fullmatch(cell)) or not math.isfinite(
-        bound := parse_number(match[2], decimal)
-    ):
+    """A cell such as <0.5 or >20, as one unit of its last digit beyond: 0.4 or 21. Else NaN.
+
+    A bound that includes its number, such as ≤3 or 30+, is that number.
+    """
+    if open_end := _OPEN_END.fullmatch(cell):
+        return parse_number(open_end[1], decimal)
+    match = _BOUND.fullmatch(cell)
+    if not (match and math.isfinite(bound := parse_number(match[2], decimal))):
         return math.nan
     fraction = re.search(rf"[{decimal}](\d*)", match[2])
     exponent = re.search(r"\d[eE]([-+]?\d{1,2})$", match[2])
     digits = len(fraction[1] if fraction else "") - int(exponent[1] if exponent else 0)
-    return round(bound + {"<": -1, ">": 1}.get(match[1], 0) * 10.0**-digits, digits)
+    return round(bound + _BOUND_SIGNS.get(match[1].lower(), 0) * 10.0**-digits, digits)
 
 
 def decimal_evidence(cells: Iterable[str], enough: int = 50) -> tuple[str | None, str | None]:
@@ -63,7 +85,8 @@ def decimal_evidence(cells: Iterable[str], enough: int = 50) -> tuple[str | None
     for cell in cells:
         if "." not in cell and "," not in cell:
             continue
-        point, comma = parse_number(cell, "."), parse_number(cell, ",")
+        number = cell.strip("<>=≤≥+ ")
+        point, comma = parse_number(number, "."), parse_number(number, ",")
         if math.isnan(point) != math.isnan(comma):
             votes["," if math.isnan(point) else "."] += 1
             if sum(votes.values()) == enough:

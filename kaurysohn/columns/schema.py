@@ -9,6 +9,8 @@ from typing import Literal
 from kaurysohn.errors import InputError, quote, suggest
 
 ColumnType = Literal["number", "symbol", "date", "ignored", "target"]
+# The last is that of times which are written with dots.
+DateOrder = Literal["dmy", "mdy", "ymd", "hms"]
 Label = bool | int | float | str
 
 
@@ -16,7 +18,7 @@ Label = bool | int | float | str
 class Column:
     name: str
     type: ColumnType
-    date_order: Literal["dmy", "mdy", "hms"] | None = None
+    date_order: DateOrder | None = None
     # The zones of the training times; see `zones.on_training_clock`.
     zones: tuple[str, ...] | None = None
     # Whether its numbers were written as percentages, so that 12% was read as 12.

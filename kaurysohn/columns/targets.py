@@ -9,7 +9,7 @@ import pandas as pd
 
 from kaurysohn.columns.encode import level_numbers, match_columns, refuse_strays
 from kaurysohn.columns.infer import read_column, refuse_huge
-from kaurysohn.columns.levels import DOUBTFUL_BLANKS, YES_NO, match_levels
+from kaurysohn.columns.levels import DOUBTFUL_BLANKS, are_truth_values, match_levels
 from kaurysohn.columns.notation import Notation, as_text, is_blank_word
 from kaurysohn.columns.schema import Label, Target
 from kaurysohn.columns.sentinels import hint_at_codes
@@ -101,7 +101,7 @@ def _classes(frame: pd.DataFrame, name: str, notation: Notation) -> tuple[Target
     else:
         levels = list(read_column(frame, name, notation, "symbol").levels or ())
         # scikit-learn's metrics expect plain sorted order; 'no' stays before 'YES' all the same.
-        levels = levels if {level.casefold() for level in levels} <= YES_NO else sorted(levels)
+        levels = levels if are_truth_values(levels) else sorted(levels)
         labels, codes = list(levels), level_numbers(frame[name], levels, notation).values
         for label in levels:
             if label.casefold() in DOUBTFUL_BLANKS:

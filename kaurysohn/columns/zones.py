@@ -3,6 +3,7 @@
 import re
 import zoneinfo
 from collections import Counter
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,27 @@ def is_zone(name: str) -> bool:
         return bool(name == "UTC" or _OFFSET.fullmatch(name) or zoneinfo.ZoneInfo(name))
     except (KeyError, ValueError, OSError):
         return False
+
+
+def on_one_clock(times: Times, by_file: Mapping[str, Times]) -> tuple[Times, str | None]:
+    """The `times` of many files on the clock of the first that has a zone, and what to say."""
+    zones = {file: of_file.zones for file, of_file in by_file.items() if of_file.zones}
+    if not zones:
+        return times, None
+    first = next(iter(zones))
+    times = times._replace(zone=by_file[first].zone)
+    if not (others := [file for file in zones if not set(zones[file]) <= set(zones[first])]):
+        return times, None
+    both = (
+        f"has the time zone {zones[first][0]} in {first}, and {zones[others[0]][-1]} in {others[0]}"
+    )
+    if not times.zone and np.nanmax(times.offsets) - np.nanmin(times.offsets) <= _DAYLIGHT_SAVING:
+        return times, f"{both}. That is taken for summer time"
+    clock = on_training_clock(times, zones[first])[0]
+    if np.array_equal(clock, times.clock, equal_nan=True):
+        return times, None
+    moved = Times(clock, np.round(times.offsets + clock - times.clock), times.zone)
+    return moved, f"{both}. All times are moved to the first"
 
 
 def on_training_clock(times: Times, zones: tuple[str, ...] | None) -> tuple[Floats, str | None]:

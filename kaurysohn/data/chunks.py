@@ -10,7 +10,8 @@ import pandas as pd
 from kaurysohn.columns.dtypes import plain_frame
 from kaurysohn.columns.encode import Encoder
 from kaurysohn.columns.notation import Notation
-from kaurysohn.columns.schema import Schema
+from kaurysohn.columns.schema import Schema, fold_name
+from kaurysohn.data.agreement import Leeway
 from kaurysohn.data.config import ReadOptions
 from kaurysohn.data.reader import Table, open_table
 from kaurysohn.errors import InputError
@@ -24,7 +25,12 @@ def open_for(schema: Schema, path: Path, options: ReadOptions) -> AbstractContex
     """Open a table for a trained model. Its columns' names help to find the header."""
     names = [column.name for column in schema.columns]
     loose = [column.name for column in schema.columns if column.type in ("symbol", "ignored")]
-    return open_table(path, options, names, loose)
+    used = [column.name for column in schema.columns if column.type != "ignored"]
+    used += filter(None, (schema.weight, schema.time, schema.series, schema.exposure))
+    needed = set(map(fold_name, used))
+    return open_table(
+        path, options, names, Leeway(loose, lambda name: fold_name(name) not in needed)
+    )
 
 
 def encoded_chunks(schema: Schema, table: Table) -> Iterator[tuple[pd.DataFrame, Floats]]:

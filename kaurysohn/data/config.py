@@ -29,7 +29,7 @@ class ReadOptions(Options):
     skip_footer: int | None = Field(default=None, ge=0, le=10**9)
     sheet: str | None = None
     names: Texts = ()
-    date_order: Literal["dmy", "mdy"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
     missing: Texts = ()
     not_missing: Texts = ()
 
@@ -99,12 +99,6 @@ class Data(Options):
         roles = self.time, self.series, self.exposure, self.sigma
         lists = self.target, self.symbolic, self.numeric, self.ignore, self.dates
         return [*chain(*lists), *filter(None, roles)]
-
-    @property
-    def loose_columns(self) -> list[str]:
-        """Those whose type may differ from file to file."""
-        given = [*self.symbolic, *self.ignore, *filter(None, (self.group, self.series))]
-        return [*given, *(name for text in given for name in text.split(","))]
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

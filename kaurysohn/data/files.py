@@ -2,11 +2,12 @@
 
 import os
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote
 
+from kaurysohn.columns.stamps import looks_like_date
 from kaurysohn.data.source import NO_TABLE
 from kaurysohn.errors import InputError, listing, quote
 from kaurysohn.support.notices import log
@@ -59,6 +60,7 @@ def table_files(path: Path, expected: Collection[str] = ()) -> list[File]:
             f"{path}: {len(passed_over):,} file(s) are empty, are documents or have a path that "
             f"starts with '_', and are not read: {listing(passed_over, 3)}."
         )
+    _announce_idle_folders(path, (file.path.parent.relative_to(root) for file in files))
     if not files and root == path:
         raise InputError(f"{path} is a folder with no table in it. Give the path of a table.")
     if not files:
@@ -93,5 +95,36 @@ def _natural_order(path: Path) -> list[str]:
 
 
 def _partitions(folder: Path) -> dict[str, str]:
-    matches = filter(None, map(_PARTITION.fullmatch, folder.parts))
-    return {unquote(m[1]): "" if m[2] == _BLANK_PARTITION else unquote(m[2]) for m in matches}
+    return {name: cell for name, (cell, _) in _stated_cells(folder).items()}
+
+
+def _stated_cells(folder: Path) -> dict[str, tuple[str, list[str]]]:
+    """Each partition's value, and the folders under it that state nothing.
+
+    A value's slashes make such folders. Only where they complete a date is that beyond doubt.
+    """
+    values: dict[str, list[str]] = {}
+    latest: list[str] = []
+    for part in folder.parts:
+        if match := _PARTITION.fullmatch(part):
+            latest = values[unquote(match[1])] = [match[2]]
+        else:
+            latest.append(part)
+    stated = {}
+    for name, (value, *below) in values.items():
+        if below and looks_like_date(date := "/".join([value, *below[:2]])):
+            value, below = date, below[2:]
+        stated[name] = "" if value == _BLANK_PARTITION else unquote(value), below
+    return stated
+
+
+def _announce_idle_folders(path: Path, folders: Iterable[Path]) -> None:
+    for folder in folders:
+        for name, (cell, below) in _stated_cells(folder).items():
+            if below:
+                log.warning(
+                    f"{path}: in {quote(folder, 200)}, the column {quote(name)} is read as "
+                    f"{quote(cell)}, and the folder {quote(below[0])} states nothing. If that is "
+                    "the rest of the value, write its slashes as %2F in one folder's name."
+                )
+                return

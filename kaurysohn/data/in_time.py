@@ -27,9 +27,9 @@ def ordered_for_training(
     if time is None and has_memory:
         found: dict[bool, dict[str, Floats]] = {False: {}, True: {}}
         may_hold_dates = (None, "date", "ignored")
+        trial = notation.copy_for(frame)
         for name in (name for name in frame.columns if roles.declared.get(name) in may_hold_dates):
             with silenced(), suppress(InputError):
-                trial = replace(notation, date_orders={}, zones={}, _said=set())
                 if roles.declared.get(name) == "date" or holds_dates(frame[name], trial):
                     days = trial.days(frame[name], Column(name, "date")).values
                     found[roles.declared.get(name) == "ignored"][name] = days[timeline.order]

@@ -29,6 +29,7 @@ from kaurysohn.columns.targets import encode_targets, read_targets, with_positiv
 from kaurysohn.columns.timeline import SERIES_SPAN
 from kaurysohn.columns.weights import group_numbers, read_sigma, read_weights, weights_for
 from kaurysohn.data import catalogue
+from kaurysohn.data.agreement import Leeway
 from kaurysohn.data.chunks import gather, in_span, joined, open_for, whole_frame
 from kaurysohn.data.config import Data, ReadOptions
 from kaurysohn.data.generators import GENERATORS
@@ -112,7 +113,7 @@ def typed_rows(frame: pd.DataFrame, notation: Notation, config: Data, dynamic: b
         raise InputError(
             f"{notation.source} has a header but no rows{' in that span' * bool(config.span)}."
         )
-    names = list(frame.columns)
+    names = notation.names_in(frame)
     roles, target_names = roles_of(config, names)
     time, series = (
         name and find_column(name, names, key)
@@ -123,7 +124,7 @@ def typed_rows(frame: pd.DataFrame, notation: Notation, config: Data, dynamic: b
         timeline = ordered_for_training(frame, notation, time, series, roles, has_memory, dynamic)
         frame = frame.iloc[timeline.order] if time or series else frame
     if dynamic:
-        undeclared = (name for name in names if name not in roles.declared)
+        undeclared = (name for name in frame if name not in roles.declared)
         dates = [name for name in undeclared if holds_dates(frame[name], notation)]
         unused = [*dates, *filter(None, (time, series))]
         roles = Roles({**dict.fromkeys(unused, "ignored"), **roles.declared})
@@ -251,7 +252,7 @@ def read_chunks(config: Data, seed: int) -> tuple[list[pd.DataFrame], Notation]:
         frame = GENERATORS[config.generator](config.rows or 0, rng)
         return list(in_span([frame], config.span)), Notation(config.generator)
     path = Path(config.file or catalogue.fetch(catalogue.entry_named(config.dataset or "")))
-    with open_table(path, config.read, config.named_columns, config.loose_columns) as table:
+    with open_table(path, config.read, config.named_columns, Leeway.of(config)) as table:
         return gather(in_span(table.frames, config.span), table.notation), table.notation
 
 

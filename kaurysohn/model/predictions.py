@@ -176,5 +176,5 @@ def predictions(
             _add_contributions(columns, schema, explainer, x)
         carried: dict[str, object] = {}
         for name in find_columns(keep, list(frame.columns), "--keep"):
-            add_column(carried, name, frame[name].to_numpy(), taken=columns)
+            add_column(carried, name, frame[name].array, taken=columns)
         yield pd.DataFrame(carried | columns)

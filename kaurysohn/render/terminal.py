@@ -24,7 +24,7 @@ from kaurysohn.render.text import printable
 _STYLES = {"better": "green", "consistent": "green", "unclear": "yellow"}
 _STYLES |= {"worse": "bold red", "failed": "bold red"}
 # Columns that may wrap, and the other columns of words.
-_NAMES = ("model", "values", "dataset", "title", "status", "formula")
+_NAMES = ("model", "values", "dataset", "title", "column", "status", "formula")
 _WORDS = ("metric", "verdict", "pick", "setting", "constant", "unit")
 _SECONDS_TO_ESTIMATE, _SECONDS_BETWEEN_LINES = 3, 30
 
@@ -44,8 +44,8 @@ def print_line(message: str) -> None:
     _console().print(printable(message), soft_wrap=True)
 
 
-def print_table(table: TextTable) -> None:
-    console, rows = _console(), [list(map(printable, row)) for row in table.rows]
+def print_table(table: TextTable, stderr: bool = False) -> None:
+    console, rows = _console(stderr), [list(map(printable, row)) for row in table.rows]
     width = sum(max(map(len, column)) + 2 for column in zip(table.header, *rows, strict=True))
     tight = width > console.width
     padding = (0, int(not tight), 0, 0)

@@ -4,8 +4,8 @@ import pytest
 from helpers import dataset_of, sales, write
 
 from kaurysohn import InputError, UrysohnTreeRegressor
-from kaurysohn.columns.dates import parse_time
 from kaurysohn.columns.numbers import parse_number
+from kaurysohn.columns.stamps import parse_time
 from kaurysohn.support import limits
 
 ROWS = 60

@@ -14,8 +14,7 @@ from kaurysohn.columns.notation import Notation
 from kaurysohn.data.config import ReadOptions
 from kaurysohn.data.encodings import detect_encoding
 from kaurysohn.data.formats.binary import chunk_rows
-from kaurysohn.data.layout.body import frame_of
-from kaurysohn.data.layout.head import unique_names
+from kaurysohn.data.frames import frame_of, unique_names
 from kaurysohn.data.layout.rows import Row
 from kaurysohn.data.source import failing_clearly
 from kaurysohn.errors import InputError

@@ -1,4 +1,4 @@
-"""Formats whose columns carry their types: Parquet, Feather, NumPy and Stata."""
+"""Formats whose columns carry their types: NumPy and Stata."""
 
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -7,16 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 from numpy.typing import NDArray
 
-from kaurysohn.data.layout.head import unique_names
-from kaurysohn.data.source import check_expansion, check_unpacked, failing_clearly, first_bytes
+from kaurysohn.data.frames import unique_names
+from kaurysohn.data.source import failing_clearly, first_bytes
 from kaurysohn.errors import InputError
 from kaurysohn.support import limits
 from kaurysohn.support.notices import log
-
-_BUFFER_BYTES = 2**16
 
 
 def in_chunks(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
@@ -33,62 +30,6 @@ def chunk_rows(width: int) -> int:
 def check_cells(rows: int, width: int, name: str) -> None:
     limits.check(width, limits.COLUMNS, f"Columns in {name}", "Is the table on its side?")
     limits.check(rows * width, limits.CELLS, f"Cells in {name}", "Split the file.")
-
-
-def _from_batches(
-    batches: Iterable[Any], schema: pa.Schema, name: str, first_row: int = 1
-) -> Iterator[pd.DataFrame]:
-    check_cells(0, len(schema), name)
-    kept = [i for i, column in enumerate(schema.names) if not column.startswith("__index_level_")]
-    names, start = unique_names([schema.names[place] for place in kept], name), first_row
-    for batch in batches:
-        for offset in range(0, len(batch), step := chunk_rows(len(names))):
-            part = pa.table(batch.slice(offset, step).select(kept).columns, names)
-            yield part.to_pandas().set_axis(pd.RangeIndex(start, start := start + len(part)))
-    if start == first_row:
-        yield pd.DataFrame(columns=names)
-
-
-def parquet_frames(path: Path, name: str, row_groups: range | None) -> Iterator[pd.DataFrame]:
-    import pyarrow.parquet
-
-    # Without a buffer, a whole row group is read at once, however large.
-    reading = {"buffer_size": _BUFFER_BYTES, "pre_buffer": False}
-    with failing_clearly(name, "Parquet"), pyarrow.parquet.ParquetFile(path, **reading) as file:
-        schema, row_groups = file.schema_arrow, row_groups or range(file.num_row_groups)
-        groups = list(map(file.metadata.row_group, range(row_groups.stop)))
-        sizes = [group.total_byte_size for group in groups]
-        check_unpacked(max(sizes, default=0), path, name)
-        check_expansion(sum(sizes), path, name)
-        first_row = 1 + sum(group.num_rows for group in groups[: row_groups.start])
-        batches = file.iter_batches(chunk_rows(len(schema)), list(row_groups))
-        yield from _from_batches(batches, schema, name, first_row)
-
-
-def parquet_stretches(path: Path, cells: int) -> list[range]:
-    """Row groups that together have about so many cells. A file of another format has none."""
-    import pyarrow.parquet
-
-    try:
-        facts = pyarrow.parquet.read_metadata(path)
-    except (pa.ArrowException, OSError):
-        return []
-    groups = facts.num_row_groups
-    step = max(1, cells * groups // max(1, facts.num_rows * facts.num_columns))
-    return [range(start, min(start + step, groups)) for start in range(0, groups, step)]
-
-
-def feather_frames(path: Path, name: str) -> Iterator[pd.DataFrame]:
-    def batches(reader: Any) -> Iterator[Any]:
-        size = 0
-        for batch in map(reader.get_batch, range(reader.num_record_batches)):
-            check_unpacked(batch.nbytes, path, name)
-            check_expansion(size := size + batch.nbytes, path, name)
-            yield batch
-
-    with failing_clearly(name, "Feather"), pa.OSFile(str(path)) as stream:
-        reader = pa.ipc.open_file(stream)
-        yield from _from_batches(batches(reader), reader.schema, name)
 
 
 def numpy_frame(path: Path, name: str) -> tuple[pd.DataFrame, bool]:

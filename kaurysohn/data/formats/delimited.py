@@ -13,9 +13,9 @@ from typing import IO, Any
 
 from kaurysohn.data.config import ReadOptions
 from kaurysohn.data.encodings import detect_encoding
-from kaurysohn.data.formats.dialects import END, Dialect, sniff
+from kaurysohn.data.formats.dialects import END, Reading, readings_of
+from kaurysohn.data.formats.doubts import announce_rival, refuse_wrapped
 from kaurysohn.data.formats.quick import split_quickly
-from kaurysohn.data.layout.block import Layout
 from kaurysohn.data.layout.body import TAIL_LINES, Piece
 from kaurysohn.data.layout.rows import WORD, Row, lines_of
 from kaurysohn.errors import InputError
@@ -45,16 +45,20 @@ class DelimitedFile:
             for size in _WINDOWS:
                 is_whole = _extend(window, lines, size + (options.skip_footer or 0))
                 shown = _without_footer(window, options.skip_footer)
-                found = sniff(shown, skip + 1, options, expected)
-                if is_whole or len(window) < size or (found and self._runs_to_the_end(*found)):
+                found = readings_of(shown, skip + 1, options, expected)
+                if is_whole or len(window) < size or (found and self._runs_to_the_end(found[0])):
                     break
-        if found is None:
+        if not found:
             skipped = " once those lines are skipped" * bool(skip or options.skip_footer)
             raise InputError(f"{name} is empty{skipped}. It needs a header and rows.")
-        self.dialect, self.layout = found
+        _, self.dialect, self.layout = found[0]
+        refuse_wrapped(found, name, options)
+        last_line = skip + len(_without_footer(window, 1)) + 1 if is_whole else None
+        announce_rival(found, name, options, last_line)
 
-    def _runs_to_the_end(self, dialect: Dialect, layout: Layout) -> bool:
+    def _runs_to_the_end(self, reading: Reading) -> bool:
         """Whether the table fills the window's end, and like rows stand near the file's end."""
+        _, dialect, layout = reading
         if sum(map(layout.profile.resembles, layout.rows[-100:])) < 60:
             return False
         with open(self._path, "rb") as stream:

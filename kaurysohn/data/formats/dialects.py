@@ -4,10 +4,11 @@ import csv
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from kaurysohn.data.config import WHITESPACE, ReadOptions
 from kaurysohn.data.formats.fixed_width import column_edges, cut_at
-from kaurysohn.data.layout.block import Layout, find_layout
+from kaurysohn.data.layout.block import Layout, find_layouts
 from kaurysohn.data.layout.rows import VALUE, WORD, Row, has_comment_mark, kind_of
 
 # Fed in after the last line. If it ends up inside a cell, a quote was left open.
@@ -72,30 +73,41 @@ class Dialect:
         return [bare or quoted.replace(mark * 2, mark) for quoted, bare in words]
 
 
-def sniff(
+class Reading(NamedTuple):
+    """One way to find a table in a text, and how likely it is the one that was meant."""
+
+    merit: float
+    dialect: Dialect
+    layout: Layout
+
+
+def readings_of(
     lines: Sequence[str], number: int, options: ReadOptions, expected: Collection[str]
-) -> tuple[Dialect, Layout] | None:
-    """The dialect under which the lines, numbered from `number`, hold the likeliest table."""
+) -> list[Reading]:
+    """Of lines that are numbered from `number`, the likeliest first."""
     text, texts = "".join(lines), dict(enumerate(lines, number))
-    found: list[tuple[float, Dialect, Layout]] = []
+    found: list[Reading] = []
 
-    def attempt(dialect: Dialect) -> Layout | None:
+    def attempt(dialect: Dialect) -> list[Layout]:
         spaced = texts if dialect.delimiter == WHITESPACE and not dialect.edges else None
-        layout = find_layout(_sample(dialect, lines, number), options, expected, spaced)
-        if layout is not None:
-            found.append((layout.merit * _plausibility(dialect, layout), dialect, layout))
-        return layout
+        layouts = find_layouts(_sample(dialect, lines, number), options, expected, spaced)
+        for layout in layouts:
+            found.append(Reading(layout.merit * _plausibility(dialect, layout), dialect, layout))
+        return layouts
 
-    for delimiter in [options.delimiter] if options.delimiter else _DELIMITERS:
-        if options.delimiter or delimiter in (",", WHITESPACE) or delimiter in text:
-            layout = attempt(Dialect(delimiter, mark := _quote_mark(text, delimiter)))
-            if delimiter != WHITESPACE and (f"\\{mark}" in text or f"\\{delimiter}" in text):
-                attempt(Dialect(delimiter, mark, escapes=True))
-            if delimiter == WHITESPACE and layout and (edges := column_edges(layout, texts)):
-                attempt(Dialect(WHITESPACE, edges=edges))
-            if delimiter == WHITESPACE and _TOUCHING.search(text):
-                attempt(Dialect(WHITESPACE, touching=True))
-    return max(found, key=lambda attempt: attempt[0])[1:] if found else None
+    def occurs(delimiter: str) -> bool:
+        marks = " \t" if delimiter == WHITESPACE else delimiter
+        return delimiter == "," or any(mark in text for mark in marks)
+
+    for delimiter in [options.delimiter] if options.delimiter else filter(occurs, _DELIMITERS):
+        layouts = attempt(Dialect(delimiter, mark := _quote_mark(text, delimiter)))
+        if delimiter != WHITESPACE and (f"\\{mark}" in text or f"\\{delimiter}" in text):
+            attempt(Dialect(delimiter, mark, escapes=True))
+        if delimiter == WHITESPACE and layouts and (edges := column_edges(layouts[0], texts)):
+            attempt(Dialect(WHITESPACE, edges=edges))
+        if delimiter == WHITESPACE and _TOUCHING.search(text):
+            attempt(Dialect(WHITESPACE, touching=True))
+    return sorted(found, key=lambda reading: -reading.merit)
 
 
 def _sample(dialect: Dialect, lines: Sequence[str], number: int) -> Iterator[Row]:

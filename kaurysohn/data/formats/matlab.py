@@ -13,7 +13,7 @@ import pandas as pd
 
 from kaurysohn.columns.notation import as_text
 from kaurysohn.data.formats.binary import frame_from
-from kaurysohn.data.layout.head import unique_names
+from kaurysohn.data.frames import unique_names
 from kaurysohn.data.source import check_unpacked, failing_clearly, first_bytes
 from kaurysohn.errors import InputError, import_extra, listing
 from kaurysohn.support import limits

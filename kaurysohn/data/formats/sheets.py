@@ -10,8 +10,10 @@ from kaurysohn.columns.notation import as_text
 from kaurysohn.columns.schema import fold_name, match_name
 from kaurysohn.data.config import ReadOptions
 from kaurysohn.data.formats.binary import chunk_rows
+from kaurysohn.data.formats.dialects import Dialect, Reading
+from kaurysohn.data.formats.doubts import announce_rival
 from kaurysohn.data.formats.workbooks import Percentage, Sheet
-from kaurysohn.data.layout.block import find_layout
+from kaurysohn.data.layout.block import find_layouts
 from kaurysohn.data.layout.body import TAIL_LINES, Piece
 from kaurysohn.data.layout.rows import VALUE, Row
 from kaurysohn.errors import InputError, listing, quote, suggest
@@ -39,7 +41,8 @@ class SheetFile:
         while True:
             size = max(_WINDOW_ROWS, 4 * len(self._window))
             self._window += islice(self._rows, size - len(self._window))
-            layout = find_layout(self._window, options, expected)
+            layouts = find_layouts(self._window, options, expected)
+            layout = layouts[0] if layouts else None
             # Two columns of keys and values may be a preamble that goes on.
             if (
                 len(self._window) < size
@@ -50,6 +53,10 @@ class SheetFile:
         if layout is None:
             raise InputError(f"{name} is empty. It needs a header and rows.")
         self.layout = layout
+        is_whole = len(self._window) < size
+        last_row = self._window[-1].number + (options.skip_footer or 0) if is_whole else None
+        readings = [Reading(each.merit, Dialect(""), each) for each in layouts]
+        announce_rival(readings, name, options, last_row, "row")
 
     def pieces(self, is_clean: object) -> Generator[Piece, None, None]:
         first, step = self.layout.first_number, chunk_rows(self.layout.profile.width)
@@ -104,7 +111,7 @@ def _merit(top: list[Sequence[Any]], expected: Collection[str]) -> tuple[int, ..
     width, wanted = max(len(row.cells) for row in rows), set(map(fold_name, expected))
     rows = [Row(row.number, row.cells + [""] * (width - len(row.cells))) for row in rows]
     anywhere = len(wanted & {fold_name(cell) for row in rows for cell in row.cells})
-    layout = find_layout(rows, ReadOptions(), expected)
+    layout = next(iter(find_layouts(rows, ReadOptions(), expected)), None)
     if not (layout and layout.rows and (named := len(wanted & set(map(fold_name, layout.names))))):
         return 0, False, anywhere
     return named, VALUE in layout.profile.kinds, anywhere

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from kaurysohn.columns.schema import fold_name
 from kaurysohn.data.config import ReadOptions
-from kaurysohn.data.layout.names import NameFinder, is_metadata
+from kaurysohn.data.layout.names import NameFinder, is_metadata, tidy
+from kaurysohn.data.layout.notes import second_table
 from kaurysohn.data.layout.rows import BLANK, VALUE, WORD, Line, Profile, Row, kind_of, lines_of
 
 _TRIED_BLOCKS = 5
@@ -44,18 +45,15 @@ class Layout:
         return self.lines[self.start - 1].number + 1 if not self.rows else self.rows[0].number
 
 
-def find_layout(
+def find_layouts(
     rows: Iterable[Row], options: ReadOptions, expected: Collection[str],
     spaced: Mapping[int, str] | None = None,
-) -> Layout | None:  # fmt: skip
-    """None if all rows are empty. For `expected` and `spaced`, see `NameFinder`."""
+) -> list[Layout]:  # fmt: skip
+    """The likeliest first. For `expected` and `spaced`, see `NameFinder`."""
     lines = lines_of(rows, options.missing)
-    blocks = sorted(
-        _blocks(lines),
-        key=lambda block: -_weight(lines[block.start : block.stop], spaced is not None),
-    )
+    blocks = sorted(_blocks(lines), key=lambda block: -_weight(lines, block, spaced is not None))
     layouts = (_around(block, lines, options, expected, spaced) for block in blocks[:_TRIED_BLOCKS])
-    return max(layouts, key=lambda layout: layout.merit, default=None)
+    return sorted(layouts, key=lambda layout: -layout.merit)
 
 
 def _blocks(lines: Sequence[Line]) -> Iterator[range]:
@@ -76,16 +74,19 @@ def _agree(above: Line, below: Line) -> bool:
     return sum(a != b for a, b in pairs) <= len(pairs) / 3
 
 
-def _weight(rows: Sequence[Line], is_spaced: bool, count: float | None = None) -> float:
+def _weight(lines: Sequence[Line], block: range, is_spaced: bool, count: float = 0) -> float:
     """Grows with the rows and their values, but hardly with the length of a preamble."""
-    count, some = count or len(rows), rows[:_PROFILED_ROWS]
+    count, some = count or len(block), [lines[place] for place in block[:_PROFILED_ROWS]]
     values = sum(line.kinds.count(VALUE) for line in some) / len(some)
     words = sum(line.kinds.count(WORD) for line in some) / len(some)
     last = some[-1]
-    is_keyed = last.kinds[0] == WORD and (
-        last.filled <= 2 or any(re.search("[:=]$", cell.strip()) for cell in last.cells)
-    )
-    if is_keyed or (is_spaced and words > 2 * values):
+    # Settings have a key each, more words than values, and a table under them.
+    are_settings = len({line.cells[0] for line in some}) == len(some) and words > values
+    are_settings &= any(VALUE in line.kinds for line in lines[block.stop + 2 : block.stop + 9])
+    is_paired = last.filled <= 2 or any(re.search("[:=]$", cell.strip()) for cell in last.cells)
+    if (last.kinds[0] == WORD and (is_paired or are_settings)) or (
+        is_spaced and words > 2 * values
+    ):
         count = min(count, _PREAMBLE_ROWS * (count / _PREAMBLE_ROWS) ** 0.1)
     return count * math.sqrt(values + 0.3) * (0.05 if last.is_comment else 1)
 
@@ -120,9 +121,9 @@ def _around(
         if header and not all(line.is_comment for line in lines[:header]):
             header, names = None, []
             if len(lines[0].cells) == profile.width and VALUE not in lines[0].kinds:
-                header, names = 0, [" ".join(cell.split()) for cell in lines[0].cells]
+                header, names = 0, tidy(lines[0].cells)
     if options.header and header is None:
-        header, names = start, [" ".join(cell.split()) for cell in lines[start].cells]
+        header, names = start, tidy(lines[start].cells)
     if header is not None:
         start = header + 1
         while start < min(len(lines), max(block.start, header + 2) + 3) and is_metadata(
@@ -131,11 +132,15 @@ def _around(
             start += 1
     elif options.skip_rows is None:
         start = _past_titles(lines, start, profile)
-    widths = [len(line.cells) for line in lines[start:] if profile.is_like(line)]
+    rows = lines[start:][: second_table(lines[start:], profile, names)]
+    widths = [len(line.cells) for line in rows if profile.is_like(line)]
     full = widths.count(profile.width)
+    too_long = sum(width > max(profile.width, len(names)) for width in widths)
+    # A row that this reading would have to refuse counts against it, and a short one half for it.
+    count = max(full + min(len(widths) - full - too_long, full) / 2 - too_long, 0)
     # A line or two are no pattern by which to claim a long table.
-    count = min(full + min(len(widths) - full, full) / 2, 10 * len(members))
-    merit = _weight(members, spaced is not None, count or 0.3)
+    count = min(count, 10 * len(members))
+    merit = _weight(lines, block, spaced is not None, count or 0.3)
     merit *= 1.5 if len(names) >= profile.width else 1
     merit *= (1 + finder.hits(names)) ** 2
     return Layout(lines, profile, header, names, start, merit)
@@ -178,7 +183,10 @@ def _past_titles(lines: Sequence[Line], start: int, profile: Profile) -> int:
     if start + 2 < len(lines) and all(map(profile.matches, lines[start + 1 : start + 3])):
         first = lines[start]
         is_lone_word = first.filled == 1 and first.kinds[0] == WORD and profile.width > 1
-        if len(first.cells) != profile.width or (is_lone_word and not profile.recurring(first)):
+        is_odd = sum(len(line.cells) == len(first.cells) for line in lines[start : start + 30]) < 3
+        if (is_odd and len(first.cells) != profile.width) or (
+            is_lone_word and not profile.recurring(first)
+        ):
             return start + 1
         return start + _counts(first, lines[start + 1 :], profile)
     return start

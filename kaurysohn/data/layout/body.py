@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kaurysohn.columns.notation import Ending, Notation
-from kaurysohn.data.config import ReadOptions
+from kaurysohn.data.config import WHITESPACE, ReadOptions
+from kaurysohn.data.frames import frame_of, text_frame
 from kaurysohn.data.layout.block import Layout
 from kaurysohn.data.layout.head import announce_head, column_names
 from kaurysohn.data.layout.left_out import LeftOut, leave_out
@@ -36,19 +37,6 @@ class Piece(NamedTuple):
     is_last: bool = False
     # The file's last line has no line end.
     may_be_cut: bool = False
-
-
-def text_frame(columns: Sequence[pa.Array], names: Sequence[str], index: Any) -> pd.DataFrame:
-    arrays = map(pd.arrays.ArrowExtensionArray, columns)
-    return pd.DataFrame(dict(zip(names, arrays, strict=True)), index=index, copy=False)
-
-
-def frame_of(rows: Sequence[Row], names: Sequence[str]) -> pd.DataFrame:
-    """From rows that have one cell for each name, indexed by their numbers."""
-    cells = pa.array([cell for row in rows for cell in row.cells], pa.string())
-    cells, order = pc.ascii_ltrim(cells, " "), np.arange(len(rows)) * len(names)
-    columns = [cells.take(order + place) for place in range(len(names))]
-    return text_frame(columns, names, np.array([row.number for row in rows], dtype=np.int64))
 
 
 def _sparse_rows(columns: Sequence[pa.Array]) -> set[tuple[str, ...]]:
@@ -153,16 +141,14 @@ class Body:
     def _is_note(self, row: Row) -> bool:
         width = self._profile.width
         is_full = (
-            len(row.cells) in (width, self._width)
-            and "".join(row.cells[max(width // 2, 1) :]).strip()
+            len(row.cells) in (width, self._width) and "".join(row.cells[width // 2 :]).strip()
         )
-        if is_full or width == 1:
+        # Only spaces part a message into as many cells as a row has.
+        if (is_full and self._notation.delimiter != WHITESPACE) or width == 1:
             return False
         # The keys of the preamble come again where another run of the same table begins.
-        is_key = (row.cells[0].strip(), len(row.cells)) in self._head_shapes and row.cells[
-            0
-        ].strip()
-        line = self._line(row)
+        key, line = row.cells[0].strip(), self._line(row)
+        is_key = key and not is_full and (key, len(row.cells)) in self._head_shapes
         return is_message(line, self._profile) or bool(is_key and not self._profile.recurring(line))
 
     def _without_leading_total(self, frame: pd.DataFrame, count: int, footer: int) -> pd.DataFrame:

@@ -6,39 +6,14 @@ from collections.abc import Sequence
 
 from kaurysohn.columns.notation import Notation
 from kaurysohn.data.config import ReadOptions
+from kaurysohn.data.frames import unique_names
 from kaurysohn.data.layout.block import Layout
 from kaurysohn.data.layout.left_out import leave_out
 from kaurysohn.data.layout.rows import WORD, Line
-from kaurysohn.errors import InputError, listing, quote
-from kaurysohn.support import limits
+from kaurysohn.errors import InputError, listing
 from kaurysohn.support.notices import log
 
 _SHORT_TABLE = 300
-
-
-def positional_name(position: int) -> str:
-    return f"column_{position + 1}"
-
-
-def unique_names(given: Sequence[str], source: str) -> list[str]:
-    """Blank names go by position, and one that stands again gets `_2`, `_3` and so on."""
-    limits.check(len(given), limits.COLUMNS, f"Columns in {source}", "Is the table on its side?")
-    stated = [name or positional_name(place) for place, name in enumerate(given)]
-    taken, seen, names, renamed = set(stated), Counter[str](), [], []
-    for place, name in enumerate(stated, 1):
-        unique = name
-        while seen[name] and unique in taken:
-            seen[name] += 1
-            unique = f"{name}_{seen[name]}"
-        if unique != name:
-            renamed.append(f"column {place} to {quote(unique)}")
-        seen[name] = seen[name] or 1
-        taken.add(unique)
-        names.append(unique)
-    if renamed:
-        more = f", and {len(renamed) - 10:,} more" if renamed[10:] else ""
-        log.warning(f"{source} repeats names. Renamed: {', '.join(renamed[:10])}{more}.")
-    return names
 
 
 def column_names(layout: Layout, source: str, is_comma_separated: bool) -> list[str]:

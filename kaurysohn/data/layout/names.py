@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import pairwise, zip_longest
 from typing import Any
 
-from kaurysohn.columns.dates import looks_like_date
 from kaurysohn.columns.schema import fold_name
+from kaurysohn.columns.stamps import looks_like_date
+from kaurysohn.data.layout.name_lists import name_lists, without_lead
 from kaurysohn.data.layout.rows import (
     BLANK,
     JUDGED_COLUMNS,
@@ -67,7 +68,7 @@ class NameFinder:
     def _merit(self, place: int, names: list[str]) -> tuple[float, ...]:
         filled = [name for name in names if name]
         are_units = sum(map(is_unit, filled)) > len(filled) / 2
-        wordy = sum(map(is_prose, filled)) > len(filled) / 2
+        wordy = sum(is_prose(name) or "=" in name for name in filled) > len(filled) / 2
         # Keys with values, and prose between spaces, can pass for names, and stand above them.
         # Other lines that are as good stand below them.
         is_upper = are_units or (self._spaced is None and self._profile.width > 2)
@@ -93,7 +94,7 @@ class NameFinder:
         for place in range(self._start, min(self._start + 2 * _REACH, len(self._lines))):
             line, below = self._lines[place], self._lines[place + 1 : place + 200]
             below = [row for row in below if len(row.cells) == self._profile.width]
-            names = _tidy(line.cells)
+            names = tidy(line.cells)
             if self._is_header(line, names, below, is_first=place == self._start):
                 yield place, names
             if self._profile.values(line) and VALUE in self._profile.kinds:
@@ -137,7 +138,7 @@ class NameFinder:
         profile, seen_comment, is_past_prose = self._profile, False, False
         for place in range(self._start - 1, max(self._start - 1 - _REACH, -1), -1):
             line = self._lines[place]
-            names = self._names_in(line)
+            names = self._names_in(place)
             if names is not None and not (
                 line.is_rule or profile.recurring(line) > line.filled / 2
             ):
@@ -160,69 +161,50 @@ class NameFinder:
                 is_past_prose |= seen_comment or not any(map(is_unit, line.cells[1:]))
                 seen_comment = True
 
-    def _names_in(self, line: Line) -> list[str] | None:
+    def _names_in(self, place: int) -> list[str] | None:
         """The line as names, if they fit the columns."""
-        width, names = self._profile.width, _tidy(line.cells)
-        if self._spaced is not None:
-            return self._spaced_names(line)
-        if line.is_comment and len(names) > 1 and re.match(r"\W+\s|\W*\w+:\s", names[0]):
-            names[0] = re.sub(r"^\W+(?:\w+:\s+)?", "", names[0])
+        line, width = self._lines[place], self._profile.width
+        if self._spaced is not None or (len(line.cells) == 1 < width):
+            return self._listed_names(line)
+        names = tidy(line.cells)
+        # In '#rooms' the mark is a part of the name, unless other comments stand beside it.
+        comments = sum(near.is_comment for near in self._lines[max(place - 1, 0) : place + 2])
+        if comments > 1 or re.match(r'[#%!/]+(\s|\w+:\s)|\w+ ?= ?"', names[0]):
+            names[0] = without_lead(names[0]).strip(' "')
         filled = [name for name in names if name]
         if len(filled) <= sum(self._used) / 2 and not (len(filled) == 1 and not names[0]):
             return None
-        if sum(kind_of(name) == VALUE for name in filled) > len(filled) / 2 and not _is_scale(
-            _values(line)
-        ):
+        if not _are_names(filled):
             return names if self.hits(names) and len(names) == width else None
         if len(names) == width or (len(names) == width + 1 and not names[-1]):
             return names
         # Of another width, it is a faulty header only if nothing stands between it and the table.
-        is_adjacent = (
-            line is self._lines[self._start - 1] and not self._lines[self._start].after_gap
-        )
-        is_likely = (
-            is_adjacent
-            and not line.is_comment
-            and VALUE not in line.kinds
-            and not any(map(is_prose, names))
-        )
-        return names if len(filled) > 1 and (is_likely or self.hits(names)) else None
+        is_adjacent = place == self._start - 1 and not self._lines[self._start].after_gap
+        is_wordy = line.is_comment or VALUE in line.kinds or any(map(is_prose, names))
+        is_likely = (is_adjacent and not is_wordy) or self.hits(names)
+        return names if len(filled) > 1 and is_likely else None
 
-    def _spaced_names(self, line: Line) -> list[str] | None:
-        assert self._spaced is not None
-        width, text = self._profile.width, self._spaced[line.number]
-        text = re.sub(r"^\s*(?:[#%!]+|//)?", lambda mark: " " * len(mark[0]), text)
-        cells = line.cells if not line.is_comment else text.split()
-        is_labelled = bool(cells) and (cells[0].endswith(":") or cells[0].startswith("~"))
-        for names in (
-            cells[is_labelled:],
-            [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', text)][is_labelled:],
-            re.findall(r"\S+(?: ?[(\[][^)\]]*[)\]])?", text)[is_labelled:],
-            re.split(r"\s{2,}|\t", text.strip())[is_labelled:],
-        ):
-            values = sum(kind_of(name) == VALUE for name in names)
-            if (
-                len(names) == width
-                and (values <= width / 2 or _is_scale([n for n in names if kind_of(n) == VALUE]))
-                and _SMALL_WORDS.isdisjoint(names)
-                and not (line.is_comment and self._is_misaligned(text))
-            ):
-                return [name.rstrip(",") for name in _tidy(names)]
+    def _listed_names(self, line: Line) -> list[str] | None:
+        """Those of a line that the table's delimiter does not part, or parts too often."""
+        width, is_spaced = self._profile.width, self._spaced is not None
+        text = (self._spaced or {}).get(line.number, line.cells[0])
+        for names, is_marked in name_lists(text):
+            fits = len(names) == width and _are_names(names) and _SMALL_WORDS.isdisjoint(names)
+            is_likely = is_spaced or is_marked or self.hits(names)
+            if fits and is_likely and not (line.is_comment and self._is_misaligned(text)):
+                return tidy(names)
         # R writes no name over its row names.
         are_labelled = text[:1].isspace() and self._profile.kinds[0] == WORD
-        is_likely = are_labelled or text.lstrip().startswith('"') or self.hits(cells)
-        is_short = len(cells) == width - 1 and not line.is_comment and VALUE not in line.kinds
-        return _tidy(cells) if is_short and is_likely else None
+        is_likely = are_labelled or text.lstrip().startswith('"')
+        is_likely = is_likely or (width > 2 and self.hits(line.cells))
+        is_short = len(line.cells) == width - 1 and not line.is_comment and VALUE not in line.kinds
+        return tidy(line.cells) if is_spaced and is_short and is_likely else None
 
     def _is_misaligned(self, text: str) -> bool:
         """Whether words that were spaced out over the columns leave one of them without a name."""
-        assert self._spaced is not None
-        row = self._spaced[self._lines[self._start].number].rstrip()
-        if (
-            "  " not in text.rstrip()[1:]
-            or "\t" in text + row
-            or abs(len(text.rstrip()) - len(row)) > len(row) / 4
-        ):
+        row = (self._spaced or {}).get(self._lines[self._start].number, "").rstrip()
+        text = without_lead(text).rstrip()
+        if "  " not in text[1:] or "\t" in text + row or abs(len(text) - len(row)) > len(row) / 4:
             return False
         words, cells = (
             [sum(m.span()) for m in re.finditer(r"\S+", string)] for string in (text, row)
@@ -252,8 +234,14 @@ def is_metadata(line: Line, profile: Profile, below: Sequence[Line]) -> bool:
     return rises and misfits == [line.cells[0].strip()]
 
 
-def _tidy(cells: Sequence[str]) -> list[str]:
+def tidy(cells: Sequence[str]) -> list[str]:
     return [" ".join(cell.split()) for cell in cells]
+
+
+def _are_names(cells: list[str]) -> bool:
+    """Whether most are words, or the values among them run as names do."""
+    values = [cell for cell in cells if kind_of(cell) == VALUE]
+    return len(values) <= len(cells) / 2 or _is_scale(values)
 
 
 def _values(line: Line) -> list[str]:

@@ -20,7 +20,7 @@ def first_note(
 
     What follows the last sound row directly, and could be a damaged row, is not a note.
     """
-    if (second := _second_table(lines, profile, header)) is not None:
+    if (second := second_table(lines, profile, header)) is not None:
         lines = lines[:second]
     start = len(lines)
     while start and not _is_sound(lines[start - 1], profile, widths):
@@ -32,7 +32,7 @@ def first_note(
     return start - is_stub
 
 
-def _second_table(lines: Sequence[Line], profile: Profile, header: Sequence[str]) -> int | None:
+def second_table(lines: Sequence[Line], profile: Profile, header: Sequence[str]) -> int | None:
     """The place of other names, after a gap or a title, which our header does not follow."""
     names, found = [cell.strip() for cell in header], None
     for place, line in enumerate(lines[:-1]):
@@ -49,18 +49,19 @@ def _second_table(lines: Sequence[Line], profile: Profile, header: Sequence[str]
 
 
 def is_message(line: Line, profile: Profile) -> bool:
-    """Whether a line among the rows is words that fill few cells, as a logger or a title leaves."""
-    if len(line.cells) == profile.width:
-        is_padded = line.filled <= profile.width / 2 and not profile.recurring(line)
-        return (
-            is_padded
-            and bool(profile.misfits(line))
-            and profile.values(line) <= (line.kinds[0] == VALUE)
-        )
-    if len(line.cells) > profile.width:
-        return VALUE not in line.kinds and bool(profile.misfits(line))
-    is_unknown = line.filled == 1 and line.kinds[0] == WORD and not profile.recurring(line)
-    return bool(profile.misfits(line)) or (is_unknown and VALUE in profile.kinds)
+    """Whether a line among the rows is words, as a logger or a title leaves, and no damaged row."""
+    misfits, values = profile.misfits(line), line.kinds.count(VALUE)
+    if len(line.cells) < profile.width:
+        is_unknown = line.filled == 1 and line.kinds[0] == WORD and not profile.recurring(line)
+        return bool(misfits) or (is_unknown and VALUE in profile.kinds)
+    if not misfits or values > profile.kinds.count(VALUE) / 2 or profile.recurring(line):
+        return False
+    if line.filled <= profile.width / 2:
+        return profile.values(line) <= (line.kinds[0] == VALUE)
+    # As many words as columns, and nothing else, may be the names of another table.
+    is_unlike_names = len(line.cells) > profile.width or values or not line.cells[0][:1].isalnum()
+    is_varied = len(set(line.cells)) > line.filled / 2 and line.kinds.count(WORD) > max(values, 1)
+    return is_varied and bool(is_unlike_names)
 
 
 def is_cut(last: Line, above: Sequence[Line], width: int) -> bool:

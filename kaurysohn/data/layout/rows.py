@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from kaurysohn.columns.dates import looks_like_date
-from kaurysohn.columns.durations import parse_duration
+from kaurysohn.columns.durations import is_duration
 from kaurysohn.columns.notation import is_blank_word
-from kaurysohn.columns.numbers import parse_number
+from kaurysohn.columns.numbers import parse_bound, parse_number
+from kaurysohn.columns.stamps import looks_like_date
 
 VALUE, WORD, BLANK = "v", "w", " "
 # Enough columns to tell what a row is.
@@ -46,10 +46,11 @@ def kind_of(cell: str) -> str:
 
 @lru_cache(maxsize=2**14)
 def _kind_of_text(cell: str) -> str:
-    if is_blank_word(cell):
+    # A bound such as <5 may be a value or a name, and so tells as little as a blank.
+    if is_blank_word(cell) or not math.isnan(parse_bound(cell.replace(",", ""), ".")):
         return BLANK
-    is_number = not (math.isnan(value_of(cell)) and math.isnan(parse_duration(cell)))
-    return VALUE if is_number or looks_like_date(cell) else WORD
+    is_number = not math.isnan(value_of(cell))
+    return VALUE if is_number or is_duration(cell) or looks_like_date(cell) else WORD
 
 
 def has_comment_mark(cell: str) -> bool:

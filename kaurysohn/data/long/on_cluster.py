@@ -6,14 +6,14 @@ from typing import NamedTuple
 import pandas as pd
 
 from kaurysohn.columns.notation import Notation
-from kaurysohn.data.agreement import Agreement, Outline
+from kaurysohn.data.agreement import Agreement, Leeway, Outline
 from kaurysohn.data.chunks import gather, in_span, joined
 from kaurysohn.data.config import Data
 from kaurysohn.data.files import File, table_files
-from kaurysohn.data.formats.binary import parquet_stretches
+from kaurysohn.data.formats.arrow import parquet_stretches
 from kaurysohn.data.loading import read_chunks
 from kaurysohn.data.long.survey import Chunks
-from kaurysohn.data.reader import notation_for, open_part
+from kaurysohn.data.reader import joined_notation, open_part
 from kaurysohn.data.source import STANDARD_INPUT
 from kaurysohn.errors import InputError
 from kaurysohn.support.notices import as_texts, held_back
@@ -24,6 +24,7 @@ _PIECE_CELLS = 4_000_000
 
 
 class _Piece(NamedTuple):
+    file: int
     rows: int
     outline: Outline
     notation: Notation
@@ -45,14 +46,13 @@ def read_on_cluster(config: Data, seed: int, pool: Pool, tick: Tick) -> Chunks:
         for row_groups in stretches[number]
     ]
     frames, pieces = zip(*pool.keep_and_run(calls, tick), strict=True)
-    notation, agreement = notation_for(path, config.read), Agreement(config.loose_columns)
-    notation.files = tuple(str(file.path) for file in files)
+    notation, agreement = joined_notation(path, files, config.read), Agreement(Leeway.of(config))
     for piece in pieces:
         pool.say(piece.notices)
         agreement.check(piece.outline)
-        notation.take_over(piece.notation)
+        notation.add_file(piece.file, piece.notation, list(piece.outline.facts))
     chunks = Chunks(
-        list(frames), [piece.rows for piece in pieces], len(pieces[0].outline.kinds), notation
+        list(frames), [piece.rows for piece in pieces], len(pieces[0].outline.facts), notation
     )
     return chunks if config.span is None else _within(chunks, config.span, pool)
 
@@ -79,7 +79,7 @@ def _read_piece(
     opening = open_part(file, number, config.read, config.named_columns, row_groups)
     with held_back() as notices, opening as (table, outline):
         frame = joined(gather(table.frames, table.notation))
-    return frame, _Piece(len(frame), outline, table.notation, as_texts(notices))
+    return frame, _Piece(number, len(frame), outline, table.notation, as_texts(notices))
 
 
 def _within(chunks: Chunks, span: tuple[int, int], pool: Pool) -> Chunks:

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow
 
 from kaurysohn.columns.notation import Notation
+from kaurysohn.data.agreement import Leeway
 from kaurysohn.data.chunks import from_the_start, gather_within, in_span, joined
 from kaurysohn.data.config import Data
 from kaurysohn.data.description import announce
@@ -101,7 +102,7 @@ def _whole_or_long(
         log.info("Resuming: the table is read from the cache.")
         return LongTable(**stored, pool=resources.disk_pool(), room=resources.room)
     if (chunks := cache.load("chunks")) is None:
-        with open_table(path, config.read, config.named_columns, config.loose_columns) as table:
+        with open_table(path, config.read, config.named_columns, Leeway.of(config)) as table:
             frames, notation = in_span(table.frames, config.span), table.notation
             first, fits = gather_within(frames, resources.room / copies)
             if not fits and (dynamic or config.lags):

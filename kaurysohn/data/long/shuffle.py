@@ -1,6 +1,5 @@
 """From chunks of cells to a long table: each row is encoded, and dealt to a random block."""
 
-from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -33,7 +32,8 @@ def long_table(
     schema = found.layout.schema
     count = block_count(sum(chunks.rows), schema)
     pairs = zip(chunks.frames, chunks.starts, strict=True)
-    calls = [call(_encoded, frame, start, found, count, of_blocks) for frame, start in pairs]
+    shared = pool.share(found)
+    calls = [call(_encoded, frame, start, shared, count, of_blocks) for frame, start in pairs]
     blocks, reports = pool.deal(calls, count, tick)
     for _, notices in reports:
         pool.say(notices)
@@ -54,7 +54,7 @@ def _encoded(
 ) -> tuple[Dealt, tuple[tuple[int, int, int], list[tuple[int, str]]]]:
     """Also gives the rows that are kept and that lack a target or exposure, and any notices."""
     with held_back() as notices:
-        data = _dataset(plain_frame(frame), start, found, deepcopy(found.notation))
+        data = _dataset(plain_frame(frame), start, found, found.notation.copy_for(frame))
     is_kept = labelled = ~np.isnan(data.y).any(axis=1)
     idle = 0 if data.exposure is None else int((labelled & (data.exposure == 0)).sum())
     for factors in (data.weights, data.exposure):

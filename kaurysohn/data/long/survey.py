@@ -98,10 +98,12 @@ def survey(chunks: Chunks, config: Data, pool: Pool, salt: int) -> Survey:
 def _without_counters(frame: pd.DataFrame, notation: Notation, config: Data) -> Data:
     """Only rows that follow each other show that a column counts them."""
     head = plain_frame(frame.head(_HEAD_ROWS))
-    declared, counters = roles_of(config, list(head.columns))[0].declared, []
+    declared, counters = roles_of(config, notation.names_in(head))[0].declared, []
     for name in (name for name in head if name not in declared and name != config.time):
         with silenced(), suppress(InputError):
-            counters += [name] * (read_column(head, name, deepcopy(notation)).doubt == ROW_NUMBERS)
+            counters += [name] * (
+                read_column(head, name, notation.copy_for(head)).doubt == ROW_NUMBERS
+            )
     if len(counters) + len(declared) == head.shape[1]:
         return config
     for name in counters:
@@ -188,7 +190,8 @@ def _settled(
             {text: min(rows, _TELLING_ROWS) for text, rows in counts[target.name].items()}
         )
         columns[target.name] = pd.Series(list(few.elements()), dtype=object)
-    frame, plain = pd.DataFrame(columns).fillna(""), replace(notation, files=())
+    frame = pd.DataFrame(columns).fillna("")
+    plain = Notation(notation.source, delimiter=notation.delimiter, decimal=notation.decimal)
     with silenced():
         return read_targets(
             frame, list(frame), "classification" if targets[0].classes is not None else task, plain

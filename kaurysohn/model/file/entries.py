@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from kaurysohn.columns.loss import LossName
-from kaurysohn.columns.schema import ColumnType, Label, Schema
+from kaurysohn.columns.schema import ColumnType, DateOrder, Label, Schema
 from kaurysohn.errors import InputError, suggest
 from kaurysohn.model.model import Link, SolverName
 from kaurysohn.model.parts.formula import Formula
@@ -30,7 +30,7 @@ PARTS: dict[str, type[Part]] = {
 class ColumnEntry(Entry):
     name: str
     type: ColumnType
-    date_order: Literal["dmy", "mdy", "hms"] | None = None
+    date_order: DateOrder | None = None
     zones: list[str] | None = Field(default=None, max_length=limits.LEVELS)
     percent: bool | None = None
 

@@ -60,7 +60,8 @@ def document_of(model: "Model | DynamicModel") -> dict[str, Any]:
     has_positive = any(target.positive is not None for target in schema.targets)
     if newest or has_positive or any(column.percent for column in schema.columns):
         version = 4
-    if "signs" in residuals:
+    has_year_first = any(column.date_order == "ymd" for column in schema.columns)
+    if "signs" in residuals or has_year_first:
         version = 5
     return {
         "format": FORMAT,
