@@ -89,7 +89,8 @@ def main() -> None:
         encoding = None if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
-        app(prog_name="kau")
+        # A pattern of files is one argument, which Typer would expand on Windows even in quotes.
+        app(prog_name="kau", windows_expand_args=False)
     except SystemExit as stop:
         if stop.code != INTERRUPTED:
             raise

@@ -25,6 +25,10 @@ from kaurysohn.support.notices import log
 from kaurysohn.support.version import __version__
 
 _BINARIES = {"linux": "linux{}/{}.so", "darwin": "darwin{}/{}.dylib", "win32": "win{}/{}.dll"}
+_X86 = ("x86_64", "amd64", "x86", "i386", "i686")
+# The 19th byte of a Linux binary tells its processor.
+_ELF, _ELF_X86 = b"\x7fELF", (3, 62)
+_FLAGS = ("-std=c99", "-O2", "-shared", "-fPIC", "-DFMI2_OVERRIDE_FUNCTION_PREFIX")
 # XML cannot hold these, and the standard forbids tabs and line ends in a name.
 _UNWRITABLE = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -67,6 +71,7 @@ def _description(model: DynamicModel, name: str, guid: str, step: float) -> byte
     kind = SubElement(root, "CoSimulation", dict.fromkeys(abilities, "true"), modelIdentifier=name)
     kind.set("canGetAndSetFMUstate", "true")
     SubElement(SubElement(kind, "SourceFiles"), "File", name=f"{name}.c")
+    SubElement(SubElement(root, "LogCategories"), "Category", name="logStatusError")
     times = {"startTime": "0", "stopTime": repr(model.settling * step), "stepSize": repr(step)}
     SubElement(root, "DefaultExperiment", times)
     variables, taken = SubElement(root, "ModelVariables"), {"time"}
@@ -105,25 +110,48 @@ def _description(model: DynamicModel, name: str, guid: str, step: float) -> byte
 
 def _binary(source: str, name: str) -> dict[str, bytes]:
     """For this machine, by its path in the archive. There is none if it cannot be compiled."""
-    found = [path for path in map(shutil.which, ("cc", "gcc", "clang")) if path]
-    compiler = shlex.split(os.environ.get("CC", "")) or found[:1]
-    problem = (
-        "no C compiler was found"
-        if sys.platform in _BINARIES
-        else "this system has no folder in one"
-    )
-    if compiler and sys.platform in _BINARIES:
-        with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "unit.c").write_text(source, encoding="utf-8")
-            command = [*compiler, "-std=c99", "-O2", "-shared", "-fPIC", "-o", "unit.out", "unit.c"]
-            try:
-                subprocess.run(command, cwd=folder, capture_output=True, check=True)
-                path = _BINARIES[sys.platform].format(platform.architecture()[0][:2], name)
-                return {f"binaries/{path}": Path(folder, "unit.out").read_bytes()}
-            except (OSError, subprocess.CalledProcessError):
-                problem = f"the compiler {compiler[0]!r} failed"
+    compiler = _compiler()
+    # Simulators on a Mac look in one folder, whatever its processor.
+    is_x86 = platform.machine().lower() in _X86 or sys.platform == "darwin"
+    remedy = "Install gcc or clang and export again, or let"
+    if sys.platform not in _BINARIES or not is_x86:
+        problem, remedy = "FMI 2.0 has no folder for this system and processor", "Let"
+    elif not compiler:
+        problem = "no C compiler was found"
+    elif (binary := _compiled(source, compiler)) is None:
+        problem = f"the compiler {compiler[0]!r} failed"
+    elif binary.startswith(_ELF) and binary[18] not in _ELF_X86:
+        problem, remedy = f"the compiler {compiler[0]!r} builds for no x86 processor", "Let"
+    else:
+        path = _BINARIES[sys.platform].format(platform.architecture()[0][:2], name)
+        return {f"binaries/{path}": binary}
     log.warning(
-        f"The FMU holds its C source and no binary, because {problem}. Install gcc or clang and "
-        "export again, or let your simulator compile the source."
+        f"The FMU holds its C source and no binary, because {problem}. {remedy} your simulator "
+        "compile the source."
     )
     return {}
+
+
+def _compiler() -> list[str]:
+    """Its command, from CC or else from the search path. It is empty if there is none."""
+    given = os.environ.get("CC", "")
+    if shutil.which(given):
+        return [given]
+    # On Windows, a backslash parts folders and escapes nothing.
+    escaped = given.replace("\\", "\\\\") if sys.platform == "win32" else given
+    try:
+        words = shlex.split(escaped)
+    except ValueError:
+        words = [given]
+    return words or [path for path in map(shutil.which, ("cc", "gcc", "clang")) if path][:1]
+
+
+def _compiled(source: str, compiler: list[str]) -> bytes | None:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "unit.c").write_text(source, encoding="utf-8")
+        command = [*compiler, *_FLAGS, "-o", "unit.out", "unit.c"]
+        try:
+            subprocess.run(command, cwd=folder, capture_output=True, check=True)
+            return Path(folder, "unit.out").read_bytes()
+        except (OSError, subprocess.CalledProcessError):
+            return None

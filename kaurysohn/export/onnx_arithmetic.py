@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 _DIRECT = {"+": "Add", "-": "Sub", "*": "Mul", "/": "Div", "**": "Pow"}
-_DIRECT |= {
-    name: name.capitalize() for name in ("neg", "exp", "log", "sqrt", "abs", "sin", "cos", "tanh")
-}
+_DIRECT |= {name: name.capitalize() for name in ("neg", "exp", "log", "sqrt", "abs", "sin", "tanh")}
 
 
 class Arithmetic:
@@ -31,30 +29,35 @@ class Arithmetic:
             return op("Where", op("Equal", x, x), op("Sign", x), x)
         if function == "log10":
             return op("Div", op("Log", x), np.log(10))
+        if function == "cos":
+            return self._cos(x)
         if function == "tan":
-            return op("Div", op("Sin", x), op("Cos", x))
+            return op("Div", op("Sin", x), self._cos(x))
         if function in ("cosh", "sinh"):
             cosh = op("Mul", op("Add", op("Exp", x), op("Exp", op("Neg", x))), 0.5)
             return cosh if function == "cosh" else op("Mul", cosh, op("Tanh", x))
         if function == "atan":
             return self._atan(x)
-        root = op("Sqrt", op("Mul", op("Sub", 1.0, x), op("Add", 1.0, x)))
-        return (
-            self._atan(op("Div", x, root))
-            if function == "asin"
-            else op(
-                "Mul",
-                self._atan(op("Div", op("Sqrt", op("Sub", 1.0, x)), op("Sqrt", op("Add", 1.0, x)))),
-                2.0,
-            )
-        )
+        below, above = op("Sqrt", op("Sub", 1.0, x)), op("Sqrt", op("Add", 1.0, x))
+        if function == "asin":
+            return self._atan(op("Div", x, op("Mul", below, above)))
+        return op("Mul", self._atan(op("Div", below, above)), 2.0)
+
+    def _cos(self, x: Any) -> str:
+        """onnxruntime 1.20 has no Cos for doubles. This is sin 2x / (2 sin x), and 1 near zero.
+
+        Doubling an angle is exact, and adding a quarter turn to it would not be.
+        """
+        op = self._op
+        ratio = op("Div", op("Sin", op("Add", x, x)), op("Mul", op("Sin", x), 2.0))
+        return op("Where", op("Less", op("Abs", x), 1e-9), op("Exp", op("Sub", x, x)), ratio)
 
     def _atan(self, x: Any) -> str:
         """In single precision, and then the small angle that is left, which equals its tangent."""
         op = self._op
         x = op("Where", op("Greater", op("Abs", x), 1e18), op("Mul", op("Sign", x), 1e18), x)
         angle = self._cast(op("Atan", self._cast(x, np.float32)), float)
-        sine, cosine = op("Sin", angle), op("Cos", angle)
+        sine, cosine = op("Sin", angle), self._cos(angle)
         left = op(
             "Div", op("Sub", op("Mul", x, cosine), sine), op("Add", cosine, op("Mul", x, sine))
         )

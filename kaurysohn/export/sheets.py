@@ -98,6 +98,7 @@ class Tables:
         for row, key in enumerate(keys, 2):
             if isinstance(key, str):
                 write_text(self._sheet.cell(row, first), key)
+                self._sheet.cell(row, first).number_format = "@"
             else:
                 self._sheet.cell(row, first, key if isinstance(key, int) else float(key))
         for row, value in enumerate(values, 2):

@@ -6,6 +6,7 @@ cell for each function. The second sheet holds the functions' tables.
 
 import io
 from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,8 @@ from kaurysohn.support.version import __version__
 _EPOCH = 25_569
 # Characters in one cell, well within what a spreadsheet takes.
 _LONGEST = 1000
+# Excel nests 64 functions, and two stand around a formula.
+_DEEPEST = 60
 _NO_RULES = "A workbook cannot hold rules. Fit a compact one, with `kau fit --kind compact`."
 _NOTES = (
     f"A Kolmogorov-Arnold model, exported by kaurysohn {__version__}.",
@@ -114,6 +117,10 @@ class _Writer:
     def _field(self, field: Input, place: int, sources: list[int]) -> str:
         """An input cell, which starts at a usual value. An exposure starts at 1."""
         cell = self.cases.add(field_name(field), None, "input")
+        if field.levels:
+            # In any other format, a symbol such as 007 or 1-2 is typed in as a number or a date.
+            self.cases.sheet.column_dimensions[cell[:-1]].number_format = "@"
+            self.cases.sheet[cell].number_format = "@"
         if place not in sources:
             self.cases.sheet[cell] = 1
             return cell
@@ -206,7 +213,9 @@ class _Writer:
             else:
                 name = {"**": "POWER", "log": "LN"}.get(function, function.upper())
                 text = f"{name}({','.join(arguments)})"
-            return self.cases.add("part of the formula", text) if len(text) > _LONGEST else text
+            depth = max(accumulate((letter == "(") - (letter == ")") for letter in text))
+            is_full = len(text) > _LONGEST or depth >= _DEEPEST
+            return self.cases.add("part of the formula", text) if is_full else text
 
         given = [f"ISNUMBER({self._inputs[index]})" for index in input_numbers(expression)]
         value = f"IF(AND(TRUE,{','.join(given or ['TRUE'])}),{fold(expression, leaf, apply)},NA())"

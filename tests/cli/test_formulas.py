@@ -7,6 +7,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import onnx
 import onnxruntime
 import pandas as pd
 import pytest
@@ -172,3 +173,23 @@ def test_the_page_typesets_the_formula_and_keeps_names_as_text():
     assert {"predicted against measured", "residuals", "size against error", "effect: v"} <= set(
         drawn
     )
+
+
+def test_the_onnx_graph_has_no_cosine_which_older_runtimes_lack_for_doubles(expected):
+    kau("export", "m.json", "--to", "onnx", "-o", "m.onnx")
+    assert not {"Cos", "Tan"} & {node.op_type for node in onnx.load("m.onnx").graph.node}
+    fit(rows()[["u"]].assign(y=np.cos(rows().u)), "--formula", "cos(u)")
+    kau("export", "m.json", "--to", "onnx", "-o", "m.onnx")
+    angles = np.array([0, 1e-300, -1e-8, np.pi / 2, np.pi, -2 * np.pi, 1e4])
+    found = onnxruntime.InferenceSession("m.onnx").run(None, {"u": angles})[0]
+    np.testing.assert_allclose(found, np.cos(angles), 1e-11, 1e-15)
+
+
+@needs_libreoffice
+def test_a_deep_formula_is_split_over_cells():
+    fit(rows()[["u"]].assign(y=rows().u), "--formula", "a*" + "cos(" * 36 + "u" + ")^2" * 36)
+    book = filled("m", NEW[["u"]][:3])
+    for cell in book["Model"][2][1:]:
+        assert np.cumsum([(c == "(") - (c == ")") for c in cell.value]).max() <= 64
+    wanted = load("m.json").predict(NEW[["u"]][:3])
+    np.testing.assert_allclose(recalculated({"m": book})["m"].prediction[1:], wanted)

@@ -87,3 +87,10 @@ def test_what_a_workbook_cannot_hold_is_refused():
     assert "--to c" in refused("export", SAMPLES / "model-v2-dynamic.json", *flags)
     assert "double" in refused("export", SAMPLES / "model-v1.json", *flags, "--precision", "single")
     assert not Path("m.xlsx").exists()
+
+
+def test_cells_for_symbols_are_formatted_as_text():
+    kau("export", SAMPLES / "model-v3-compact.json", "--to", "xlsx", "-o", "m.xlsx")
+    sheet = openpyxl.load_workbook("m.xlsx")["Model"]
+    assert [cell.number_format for cell in sheet[2][:2]] == ["General", "@"]
+    assert sheet.column_dimensions["B"].number_format == "@"

@@ -113,7 +113,8 @@ class FormulaFit:
         start, names, found = self._design.start, constant_names(expression), None
         rows = self._rows.take(np.sort(self._validator.sample))
         if len(start) == len(names):
-            found = from_start(expression, {name: start[name] for name in names}, rows)
+            given = {name: start[name] for name in names}
+            found = from_start(expression, given, rows) if names else given
         if found is None or (names and _is_stuck(expression, found, rows)):
             effort, rng = self._design.effort, self._problem.rng
             other = from_anywhere(expression, start, rows, effort, rng, self._control)

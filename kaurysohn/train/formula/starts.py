@@ -153,7 +153,10 @@ def _waves(x: Floats, y: Floats) -> Floats:
         return np.zeros(0)
     grid = np.arange(2, np.pi * len(np.unique(x)), _FREQUENCY_STEP)
     level = y - np.polyval(np.polyfit(places := (x - x.mean()) / span, y, 1), places)
-    power = np.nan_to_num(signal.lombscargle(places, level / (np.abs(level).max() or 1), grid))
+    level /= np.abs(level).max() or 1
+    # SciPy makes several arrays of all rows by all frequencies.
+    bands = np.array_split(grid, 1 + len(x) * len(grid) // 2**17)
+    power = np.nan_to_num(np.hstack([signal.lombscargle(places, level, band) for band in bands]))
     peaks = signal.find_peaks(power)[0]
     angular = grid[peaks[np.argsort(-power[peaks])[:5]]] / span
     return np.concatenate([angular, angular / (2 * np.pi), 1 / angular, 2 * np.pi / angular])
@@ -201,7 +204,10 @@ def from_anywhere(
         parents = rng.geometric(CHANCES["best parent"], len(points)).clip(max=len(best)) - 1
         if generation:
             points = np.where(is_kept, best[parents], points)
-        ranked = _distinct(points, projection.projected(points)[1])[0]
+        # Each point takes a slope for every row and linear constant.
+        batches = np.array_split(points, 1 + len(projection.linear) // 4)
+        drawn = np.hstack([projection.projected(batch)[1] for batch in batches])
+        ranked = _distinct(points, drawn)[0]
         # The best draws are often alike, so others are fitted too.
         ranks = np.geomspace(1, len(ranked) / 3 + 1, constants.FITTED_DRAWS).astype(int) - 1
         ranks += np.arange(constants.FITTED_DRAWS)
