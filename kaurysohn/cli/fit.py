@@ -106,7 +106,8 @@ def fit(
     if formula:
         terminal.print_line(formula_text.equation(formula, trained.schema))
     unknown = "No rows were held out, so its error is not known. `kau cv` measures it."
-    terminal.print_line(held_out.in_words() if held_out else unknown)
+    for line in held_out.sentences() if held_out else [unknown]:
+        terminal.print_line(line)
     if held_out and held_out.trade_off[1:]:
         terminal.print_table(_trade_off(held_out, name))
     if formula:

@@ -27,6 +27,7 @@ def init(
 
     Example: kau init sales.csv --target price -o sales.yaml
     """
+    from kaurysohn.data.footprint import Demand
     from kaurysohn.data.loading import Loaded
     from kaurysohn.data.long.opening import open_rows
     from kaurysohn.experiment.long_splits import sampled
@@ -46,7 +47,8 @@ def init(
     plan = plan_for(Request(table, columns.flags() | reading.flags() | shape.flags()))
     config = plan.config
     with resources_for("init", config.data, None, 1, "numpy") as resources:
-        opened = open_rows(config.data, config.protocol.seed, plan.dynamic, resources, quiet=True)
+        seed = config.protocol.seed
+        opened = open_rows(config.data, seed, plan.dynamic, resources, Demand(), quiet=True)
         loaded = opened if isinstance(opened, Loaded) else sampled(opened, config.data)
     data = loaded.data
     print_table(preview(data, is_sample=loaded is not opened), stderr=True)

@@ -57,4 +57,9 @@ def score(
         header.append("if the output stays as it is")
         rows = [[*row, number(row[0], found["persistence"][row[0]])] for row in rows]
     note = "If the model was trained or tuned on these rows, the scores are optimistic."
+    if by_target := found.get("targets"):
+        header = ["metric", *by_target, "mean", *header[2:]]
+        for row in rows:
+            own = (number(row[0], of[row[0]]) if row[0] in of else "" for of in by_target.values())
+            row[1:1] = own
     terminal.print_table(TextTable("", header, rows, [note]))

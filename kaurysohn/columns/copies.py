@@ -9,6 +9,7 @@ import pandas as pd
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.ranks import row_ranks
+from kaurysohn.columns.rounded_copies import originals_of, with_exact_copies
 from kaurysohn.support.arrays import Floats, Ints, Mask
 from kaurysohn.support.notices import log
 
@@ -43,16 +44,20 @@ def are_copied(data: Dataset, index: Ints, repeats: Ints) -> tuple[Mask, bool]:
 
 def find_copies(data: Dataset) -> Ints | None:
     """A number for each row, shared by its copies. None unless copies are far too common."""
-    if data.schema.longest_lag or _are_nearly_all_distinct(data):
+    if data.schema.longest_lag:
+        return None
+    data = with_exact_copies(data, originals := originals_of(data))
+    if _are_nearly_all_distinct(data):
         return None
     _, index, inverse, repeats = np.unique(row_ranks(data), True, True, True)
     copied, are_common = are_copied(data, index, repeats)
     if not are_common:
         return None
+    nearly = "" if originals is None else ", some of them rounded"
     log.warning(
-        f"{(repeats[copied] - 1).sum():,} of {len(data):,} rows are copies of other rows, far more "
-        "than chance explains, as after a join or oversampling. Copies are kept on one side of "
-        "every split."
+        f"{(repeats[copied] - 1).sum():,} of {len(data):,} rows are copies of other rows{nearly}, "
+        "far more than chance explains, as after a join or oversampling. Copies are kept on one "
+        "side of every split."
     )
     return np.where(copied[inverse], index[inverse], np.arange(len(data)))
 
@@ -67,6 +72,7 @@ def _are_nearly_all_distinct(data: Dataset) -> bool:
 
 def announce_shared_rows(data: Dataset, test_start: int, name: str) -> None:
     """The user chose this split, so rows that stand on both sides of it are only pointed out."""
+    data = with_exact_copies(data, originals_of(data))
     _, index, inverse, repeats = np.unique(row_ranks(data), True, True, True)
     in_training = np.isin(inverse[test_start:], inverse[:test_start])
     shared = int((in_training & are_copied(data, index, repeats)[0][inverse[test_start:]]).sum())

@@ -25,9 +25,12 @@ _BARE_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})([.,]\d+)?")
 def read_targets(
     frame: pd.DataFrame, names: Sequence[str], task: str, notation: Notation
 ) -> tuple[tuple[Target, ...], Floats]:
-    """The targets, and [rows, targets] of their values or class numbers, NaN where blank."""
-    if task == "auto":
-        tasks = {_infer_task(frame, name, notation) for name in names}
+    """The targets, and [rows, targets] of their values or class numbers, NaN where blank.
+
+    The task is inferred if it is 'auto', or if it is 'quantities', where numbers are no classes.
+    """
+    if task in ("auto", "quantities"):
+        tasks = {_infer_task(frame, name, notation, task == "auto") for name in names}
         if len(tasks) > 1:
             raise InputError(
                 "Some targets look like classes and others like quantities. One model does one "
@@ -63,7 +66,7 @@ def encode_targets(
     return tuple(widened), np.column_stack(values)
 
 
-def _infer_task(frame: pd.DataFrame, name: str, notation: Notation) -> str:
+def _infer_task(frame: pd.DataFrame, name: str, notation: Notation, may_be_codes: bool) -> str:
     typed = read_column(frame, name, notation, is_target=True)
     if typed.type == "date" or (typed.type == "symbol" and typed.doubt):
         raise InputError(
@@ -72,6 +75,8 @@ def _infer_task(frame: pd.DataFrame, name: str, notation: Notation) -> str:
         )
     if typed.type == "symbol":
         return "classification"
+    if not may_be_codes:
+        return "regression"
     distinct, counts = np.unique(typed.values[~np.isnan(typed.values)], return_counts=True)
     if len(distinct) == 2 and (counts.sum() > 3 or distinct.tolist() == [0, 1]):
         return "classification"

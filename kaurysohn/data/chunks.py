@@ -13,12 +13,13 @@ from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Schema, fold_name
 from kaurysohn.data.agreement import Leeway
 from kaurysohn.data.config import ReadOptions
+from kaurysohn.data.footprint import working_bytes
 from kaurysohn.data.reader import Table, open_table
 from kaurysohn.errors import InputError
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats
 
-_BYTES_PER_ROW, _BYTES_PER_CELL, _OBJECT_BYTES = 150, 24, 60
+_OBJECT_BYTES = 60
 
 
 def open_for(schema: Schema, path: Path, options: ReadOptions) -> AbstractContextManager[Table]:
@@ -78,7 +79,9 @@ def gather(frames: Iterable[pd.DataFrame], notation: Notation) -> list[pd.DataFr
     return chunks
 
 
-def gather_within(frames: Iterator[pd.DataFrame], room: float) -> tuple[list[pd.DataFrame], bool]:
+def gather_within(
+    frames: Iterator[pd.DataFrame], room: float, extra_columns: int = 0
+) -> tuple[list[pd.DataFrame], bool]:
     """The first chunks, and whether they are all, and could be worked on in `room` bytes."""
     chunks, cells = [], 0
     for frame in frames:
@@ -87,7 +90,8 @@ def gather_within(frames: Iterator[pd.DataFrame], room: float) -> tuple[list[pd.
         held = frame.memory_usage().sum() + _OBJECT_BYTES * len(frame) * sum(
             dtype.name == "object" for dtype in frame.dtypes
         )
-        cells, room = cells + frame.size, room - 2 * held - working_bytes(*frame.shape)
+        cells += frame.size
+        room -= 2 * held + working_bytes(len(frame), frame.shape[1] + extra_columns)
         if room < 0 or cells > limits.CELLS:
             return chunks, False
     return chunks, True
@@ -100,11 +104,6 @@ def from_the_start(
     while gathered:
         yield gathered.pop(0)
     yield from rest
-
-
-def working_bytes(rows: int, columns: int) -> int:
-    """About what a fit takes, beside the table as it was read."""
-    return rows * (_BYTES_PER_ROW + _BYTES_PER_CELL * columns)
 
 
 def joined(frames: list[pd.DataFrame]) -> pd.DataFrame:

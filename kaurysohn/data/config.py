@@ -82,6 +82,19 @@ class Data(Options):
         default_factory=dict
     )
     read: ReadOptions = ReadOptions()
+    _wants_quantities: bool = False
+
+    def wanting_quantities(self) -> Self:
+        """For a model that can fit nothing else. Targets that are numbers are then no classes."""
+        other = self.model_copy()
+        other._wants_quantities = True
+        return other
+
+    @property
+    def asked_task(self) -> str:
+        """`task`, or 'quantities' where only words are to be taken for classes."""
+        wants = self._wants_quantities or self.exposure or self.sigma
+        return "quantities" if wants and self.task == "auto" else self.task
 
     @model_validator(mode="before")
     @classmethod

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -37,7 +38,7 @@ from kaurysohn.data.in_time import encode_in_time, ordered_for_training
 from kaurysohn.data.reader import open_table
 from kaurysohn.errors import InputError, quote
 from kaurysohn.support.arrays import Floats, Ints
-from kaurysohn.support.notices import log
+from kaurysohn.support.notices import log, silenced
 from kaurysohn.support.seeds import Purpose, seed_for
 
 
@@ -88,6 +89,18 @@ def load_chunks(
     return with_test_file(Loaded(data, dropped, copies=copies, dynamic=dynamic), config)
 
 
+def model_size(chunks: list[pd.DataFrame], notation: Notation, config: Data) -> tuple[int, int]:
+    """About how many inputs and scores these cells give. Any fault is left for their reading."""
+    with silenced(), suppress(InputError):
+        roles, names = roles_of(config, notation.names_in(chunks[0]))
+        unused = [kind for kind in roles.declared.values() if kind in ("ignored", "target")]
+        frame = plain_frame(joined([chunk[names] for chunk in chunks]))
+        targets = read_targets(frame, names, config.asked_task, notation.copy_for(frame))[0]
+        scores = sum(len(target.classes or [None]) for target in targets)
+        return chunks[0].shape[1] - len(unused), scores
+    return 1, 1
+
+
 def check_classes(targets: Iterable[Target]) -> None:
     for target in targets:
         if target.classes is not None and len(target.classes) < 2:
@@ -132,7 +145,7 @@ def typed_rows(frame: pd.DataFrame, notation: Notation, config: Data, dynamic: b
         roles = replace(roles, declared={series: "symbol", **roles.declared})
     # Saying that the target is symbolic is another way to ask for classes.
     symbolic = set(find_columns(config.symbolic, names, "symbolic")) & set(target_names)
-    usual = "classification" if symbolic else "regression" if dynamic else "auto"
+    usual = "classification" if symbolic else "regression" if dynamic else config.asked_task
     task = usual if config.task == "auto" else config.task
     targets, y = read_targets(frame, target_names, task, notation)
     if config.positive is not None:

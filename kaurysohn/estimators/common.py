@@ -96,6 +96,7 @@ class Fitted(BaseEstimator, Generic[Held]):
     def held_out_(self) -> dict[str, Any] | None:
         """The `metric` on held-out rows of the `model`, of a `constant` and of a `linear` model.
 
+        Of several targets, those are means, and `targets` has each one's own by its name.
         It is None if the solver held no rows out, and after an edit or a `partial_fit`.
         """
         held_out = self._fitted_model().held_out

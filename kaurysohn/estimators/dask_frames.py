@@ -19,7 +19,7 @@ from kaurysohn.data.long.survey import Chunks
 from kaurysohn.data.long.table import LongTable
 from kaurysohn.errors import InputError, quote
 from kaurysohn.support.arrays import Floats
-from kaurysohn.support.dask import noticing_loss
+from kaurysohn.support.dask import noticing_loss, prepared
 from kaurysohn.support.memory import memory_cap
 from kaurysohn.support.pools.cache import cache_for
 from kaurysohn.support.pools.cluster import ClusterPool
@@ -105,8 +105,8 @@ def long_table_of(
     )
     notation = Notation(files=tuple(f"partition {number}" for number in range(len(parts))))
     notation.symbolic = set(intake.with_text_names(X._meta).select_dtypes("category"))
-    with cache_for() as cache:
-        resources = Resources(memory_cap(None), control.threads, control.engine, cache, _client())
+    with cache_for() as cache, prepared(client := _client(), control.engine):
+        resources = Resources(memory_cap(None), control.threads, control.engine, cache, client)
         table = _gathered(parts, notation, config, seed, resources)
         columns = (c for c in table.schema.columns if c.name not in map(_helper, per_row))
         schema = replace(table.schema, columns=tuple(columns), targets=targets, weight=None)
@@ -132,7 +132,7 @@ def _gathered(
         frames = (part.compute() for part in parts)
         chunks = spooled(frames, notation, resources.disk_pool(), resources.status)
         return shuffled_on_disk(chunks, config, seed, resources)
-    pool = ClusterPool(resources.client, resources.engine)
+    pool = ClusterPool(resources.client)
     with noticing_loss():
         kept = pool.adopt(parts)
     rows, widths = zip(*pool.run([call(np.shape, frame) for frame in kept]), strict=True)

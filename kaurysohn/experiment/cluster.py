@@ -2,16 +2,14 @@
 
 import itertools
 import time
-import uuid
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 from kaurysohn.data.loading import Loaded
 from kaurysohn.experiment.assignments import Assignment, Outcome
 from kaurysohn.experiment.folder import RunFolder
 from kaurysohn.experiment.runner import Progress
-from kaurysohn.support.dask import POLL_SECONDS, noticing_loss, unfit_cluster, worker_threads
+from kaurysohn.support.dask import POLL_SECONDS, noticing_loss, worker_threads
 from kaurysohn.support.engines import Engine
 
 
@@ -20,15 +18,11 @@ def run_on_cluster(
     engine: Engine, progress: Progress,
 ) -> None:  # fmt: skip
     from kaurysohn.experiment.cluster_worker import SharedData, work
+    from kaurysohn.support.dask_plugin import plugged_in
 
-    name = f"kaurysohn-{uuid.uuid4().hex}"
-    try:
-        client.register_plugin(SharedData(loaded, engine), name=name)
-    except Exception as error:
-        raise unfit_cluster(error) from None
     waiting = iter(enumerate(assignments))
     running: dict[Any, Assignment] = {}
-    try:
+    with plugged_in(client, SharedData(loaded, engine)) as name:
         while True:
             with noticing_loss():
                 # A short queue keeps finished answers from piling up on the workers.
@@ -42,10 +36,6 @@ def run_on_cluster(
                     assignment = running.pop(future)
                     folder.record(assignment, _outcomes(future, assignment))
                     progress(assignment, 1.0)
-    finally:
-        with suppress(Exception):
-            if client.status == "running":
-                client.unregister_worker_plugin(name)
 
 
 def _finished(futures: list[Any]) -> list[Any]:

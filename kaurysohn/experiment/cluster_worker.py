@@ -3,27 +3,25 @@
 import threading
 from typing import Any
 
-from distributed import WorkerPlugin, get_worker
+from distributed import get_worker
 
 from kaurysohn.data.loading import Loaded
-from kaurysohn.errors import InputError
 from kaurysohn.experiment.assignments import Assignment, Outcome, run_assignment
-from kaurysohn.support.engines import Engine, resolve_engine
-from kaurysohn.support.version import __version__
+from kaurysohn.support.dask_plugin import Preparation, check_worker
+from kaurysohn.support.engines import Engine
 from kaurysohn.train.common.control import Control
 
 
-class SharedData(WorkerPlugin):
+class SharedData(Preparation):
     """The scheduler sends a plugin once to each worker, also to one that joins later."""
 
     def __init__(self, loaded: Loaded, engine: Engine) -> None:
-        self.loaded, self.engine, self.version = loaded, engine, __version__
+        super().__init__(engine)
+        self.loaded = loaded
 
     def setup(self, worker: Any) -> None:
         self.cancel = threading.Event()
-        if self.version != __version__:
-            raise InputError(f"a worker has kaurysohn {__version__}, not {self.version}")
-        resolve_engine(self.engine)
+        super().setup(worker)
 
     def teardown(self, worker: Any) -> None:
         """Dask cannot stop a running function, so the fits are told to stop themselves."""
@@ -31,5 +29,6 @@ class SharedData(WorkerPlugin):
 
 
 def work(plugin_name: str, assignment: Assignment) -> list[Outcome]:
+    check_worker()
     shared: Any = get_worker().plugins[plugin_name]
     return run_assignment(assignment, shared.loaded, Control(shared.engine, cancel=shared.cancel))

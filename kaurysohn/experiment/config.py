@@ -22,6 +22,9 @@ Metric = Literal[
     "errors",
     "log_loss",
     "auc",
+    "average_precision",
+    "recall",
+    "precision",
 ]
 ProtocolKind = Literal["kfold", "grouped", "forward", "holdout", "ordered", "test_file", "train"]
 FOLDED = ("kfold", "grouped", "forward")

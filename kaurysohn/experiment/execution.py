@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
-from kaurysohn.data.chunks import working_bytes
+from kaurysohn.data.footprint import working_bytes
 from kaurysohn.data.loading import Loaded
 from kaurysohn.data.long.opening import Resources, open_rows
 from kaurysohn.errors import InputError, shell_word
@@ -59,8 +59,7 @@ def execute(
     with resources_for(("run", plan.resolved), data, *using) as resources:
         with venue.progress_bar(plan.name, 1) as report:
             resources, seed = replace(resources, status=report.status), plan.config.protocol.seed
-            # A fit has a copy of its training rows.
-            opened = open_rows(data, seed, plan.dynamic, resources, copies=2)
+            opened = open_rows(data, seed, plan.dynamic, resources, plan.demand)
             loaded = opened if isinstance(opened, Loaded) else sampled(opened, data)
         runner.check_plan(plan, loaded, engine)
         if folder is None:
@@ -110,7 +109,10 @@ def _fit(
             control = Control(engine, venue.threads, on_status=report.status, checkpoint=checkpoint)
             run_streamed(assignments, loaded, folder, control, progress)
         elif (client := resources.client) is None:
-            threads = min(venue.threads, resources.room // working_bytes(*loaded.data.x.shape) or 1)
+            rows, columns = loaded.data.x.shape
+            scores = len(loaded.data.schema.score_names)
+            each = working_bytes(rows, columns + plan.demand.extra_columns, scores)
+            threads = min(venue.threads, resources.room // each or 1)
             runner.run_locally(assignments, loaded, folder, engine, threads, progress)
         else:
             cluster.run_on_cluster(client, assignments, loaded, folder, engine, progress)

@@ -27,7 +27,7 @@ from kaurysohn.support.seeds import Purpose, seed_for
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Design
 from kaurysohn.train.long import fit_blocks
-from kaurysohn.train.streamed import announce_sample, is_fitted_whole
+from kaurysohn.train.streamed import affordable_rows, announce_sample, is_fitted_whole
 
 # Of the progress bar. The rest is scoring.
 _FITTING_SHARE = 0.9
@@ -44,7 +44,7 @@ def run_streamed(
     for name, method in {a.candidate.name: a.candidate.method for a in assignments}.items():
         is_whole = isinstance(method, Design) and is_fitted_whole(loaded.table, method)
         if not is_whole and method != Reference(kind="baseline"):
-            announce_sample(loaded.table, f"The model {quote(name)}")
+            announce_sample(loaded.table, method, f"The model {quote(name)}")
     for assignment in assignments:
         outcomes = []
         for place in assignment.splits:
@@ -76,7 +76,8 @@ def _outcome(
         fit = fit_blocks(table, train, method, seed, control.part(0, _FITTING_SHARE))
         model, outcome = pool.share(fit.model), outcome_of(fit)
     else:
-        sample = table.sample(table.affordable, train.of, float(train.mask(loaded.records).mean()))
+        share = float(train.mask(loaded.records).mean())
+        sample = table.sample(affordable_rows(table, method), train.of, share)
         there = control.part(0, _FITTING_SHARE) if pool.is_local else Control(control.engine)
         fitting = call(_fit_sample, sample, table.layout, losses, method, place, protocol, there)
         [(model, outcome)] = pool.keep_and_run([fitting])

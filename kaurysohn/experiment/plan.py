@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from kaurysohn.columns.loss import SQUARED, Loss
+from kaurysohn.data.footprint import Demand
 from kaurysohn.errors import InputError, quote, suggest
 from kaurysohn.experiment.config import Config, ModelProtocol, Persistence, Protocol, Reference
 from kaurysohn.support import limits
@@ -60,9 +61,21 @@ class Plan:
     def dynamic(self) -> bool:
         return any(map(_is_dynamic, self.candidates))
 
+    @property
+    def demand(self) -> Demand:
+        designs = [each.method for each in self.candidates if isinstance(each.method, Design)]
+        extra_columns = max((design.extra_columns for design in designs), default=0)
+        # A fit has a copy of its training rows.
+        return Demand(2, extra_columns, any(design.is_forest for design in designs))
+
 
 def _is_dynamic(candidate: Candidate) -> bool:
     return isinstance(candidate.method, Design) and candidate.method.has_state
+
+
+def _fits_only_quantities(candidate: Candidate) -> bool:
+    design = candidate.method
+    return isinstance(design, Design) and (design.is_closed_form or design.objective != SQUARED)
 
 
 def make_plan(content: Any, name: str, place: Place) -> Plan:
@@ -110,6 +123,8 @@ def make_plan(content: Any, name: str, place: Place) -> Plan:
     fits = sum(item.repeats * item.fold_count * item.restarts for item in protocols)
     limits.check(fits, limits.FITS, "Fits", "Use fewer folds, repeats, restarts or candidates.")
     stated = _stated(content, resolved)
+    if any(map(_fits_only_quantities, candidates)):
+        config = config.model_copy(update={"data": config.data.wanting_quantities()})
     return Plan(config.name or name, config, _with_losses(candidates), resolved, stated)
 
 

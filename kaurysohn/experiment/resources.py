@@ -5,7 +5,7 @@ from contextlib import contextmanager, nullcontext
 
 from kaurysohn.data.config import Data
 from kaurysohn.data.long.opening import Resources, sources_of
-from kaurysohn.support.dask import connect
+from kaurysohn.support.dask import connect, prepared
 from kaurysohn.support.engines import Engine
 from kaurysohn.support.memory import announce_overrun, memory_cap
 from kaurysohn.support.pools.cache import cache_for
@@ -23,6 +23,7 @@ def resources_for(
     sources = sources, engine, cap, bool(scheduler)
     with (
         connect(scheduler) if scheduler else nullcontext() as client,
+        prepared(client, engine),
         cache_for(command, sources) as cache,
     ):
         yield Resources(cap, threads, engine, cache, client)

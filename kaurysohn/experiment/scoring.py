@@ -22,6 +22,7 @@ from kaurysohn.model.dynamic.runs import last_known
 from kaurysohn.model.feedback import Feedback
 from kaurysohn.model.novelty import Novelty, announce_novelty
 from kaurysohn.model.predictions import Running, with_all_classes
+from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.notices import Relay, as_texts, held_back, log
 from kaurysohn.support.pools.local import LocalPool
@@ -93,7 +94,7 @@ def score_table(
 ) -> dict[str, Any]:  # fmt: skip
     """docs/reference/commands.md lists the keys. A table that needs more `room` is streamed."""
     with chunks.open_for(model.schema, path, options) as table:
-        frames, fits = chunks.gather_within(table.frames, room)
+        frames, fits = chunks.gather_within(table.frames, room, 3 * (len(model.score_names) - 1))
         if not (fits or model.has_state or model.schema.longest_lag):
             whole = replace(table, frames=chunks.from_the_start(frames, table.frames))
             return _score_streamed(model, whole, engine)
@@ -113,7 +114,7 @@ def score_table(
     if not model.has_state:
         announce_novelty(model, data.x)
     answers = answer_rows(model, data, rows, warm, engine, ahead)
-    found = {"rows": len(rows), "metrics": metrics.score(data, rows, answers)}
+    found = {"rows": len(rows)} | _scores(data, metrics.tally(data, rows, answers))
     found["one_step_ahead"] = model.schema.uses_past_targets
     if ahead:
         unchanged = persistence_answers(data, rows, warm, ahead)
@@ -127,7 +128,10 @@ def _score_streamed(model: Any, table: Table, engine: str) -> dict[str, Any]:
     threads = min(joblib.cpu_count(), _MOST_THREADS)
     tallies: list[metrics.Tally] = []
     scored = dropped = undefined = 0
-    for frame, x in chunks.encoded_chunks(schema, table):
+    # Each row takes several numbers for each of its scores.
+    step = max(1, limits.CHUNK_CELLS // len(schema.score_names))
+    parts = (f.iloc[start : start + step] for f in table.frames for start in range(0, len(f), step))
+    for frame, x in chunks.encoded_chunks(schema, replace(table, frames=parts)):
         with held_back() as notices:
             data = labelled(schema, plain_frame(frame), x, table.notation)
         for notice in as_texts(notices):
@@ -149,5 +153,10 @@ def _score_streamed(model: Any, table: Table, engine: str) -> dict[str, Any]:
     if dropped:
         log.warning(f"{source}: {dropped:,} row(s) with no target or exposure dropped.")
     announce_undefined(undefined, scored)
-    scores = metrics.combine(metrics.target_scores(data, tallies))
-    return {"rows": scored, "metrics": scores, "one_step_ahead": False}
+    return {"rows": scored, **_scores(data, tallies), "one_step_ahead": False}
+
+
+def _scores(data: Dataset, tallies: list[metrics.Tally]) -> dict[str, Any]:
+    each, names = metrics.target_scores(data, tallies), [t.name for t in data.schema.targets]
+    by_target = {"targets": dict(zip(names, each, strict=True))} if names[1:] else {}
+    return {"metrics": metrics.combine(each), **by_target}

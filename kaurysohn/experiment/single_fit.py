@@ -7,6 +7,7 @@ import numpy as np
 
 from kaurysohn.data.config import Data
 from kaurysohn.data.description import announce
+from kaurysohn.data.footprint import Demand
 from kaurysohn.data.loading import Loaded
 from kaurysohn.data.long.opening import Resources, open_on_cluster, open_rows
 from kaurysohn.errors import InputError
@@ -33,7 +34,8 @@ def fit_all_rows(
         engine, resources.threads, None, tick, resources.status, Checkpoint(resources.cache)
     )
     if resources.client is None:
-        opened = open_rows(config, seed, is_dynamic, resources)
+        demand = Demand(1, design.extra_columns, design.is_forest)
+        opened = open_rows(config, seed, is_dynamic, resources, demand)
     elif is_dynamic or config.lags:
         raise InputError(
             "A model with a state or with lags is fitted in the order of time, on one machine. "

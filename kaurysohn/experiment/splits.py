@@ -17,6 +17,7 @@ from kaurysohn.support.arrays import Ints
 from kaurysohn.support.notices import log
 from kaurysohn.support.seeds import Purpose, seed_for, small_seed
 from kaurysohn.train.common.advice import drifting_date
+from kaurysohn.train.common.drift import announce_drift
 
 
 @dataclass(frozen=True)
@@ -158,6 +159,8 @@ def announce_protocol(protocol: Protocol, loaded: Loaded) -> None:
     if idle := [key for key in takes if key in changed and not takes[key]]:
         log.warning(f"protocol: {listing(idle)} changes nothing in this protocol.")
     is_random = protocol.kind in ("kfold", "holdout") and not _has_memory(loaded)
+    if is_random:
+        announce_drift(loaded.data)
     if is_random and (name := drifting_date(loaded.data)):
         remedy = "set protocol.kind to forward"
         if "kind" not in protocol.model_fields_set:

@@ -118,6 +118,8 @@ def _model(
         if is_baseline:
             # Pooling constants that differ from fold to fold would invent a ranking.
             for repeat_scores in each:
+                if "average_precision" in repeat_scores:
+                    repeat_scores["average_precision"] = None
                 repeat_scores |= {"pearson": None} if "pearson" in repeat_scores else {}
                 repeat_scores |= {"auc": 0.5} if repeat_scores.get("auc") is not None else {}
         runs.append(metrics.combine(each))

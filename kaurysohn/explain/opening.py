@@ -81,8 +81,8 @@ def _held_out_in_words(held_out: HeldOut | None) -> str:
         )
     meaning = _METRICS.get(held_out.metric, "That is the mean loss, so lower is better.")
     return (
-        f"{held_out.in_words()} Held-out rows are those that the fit kept aside to test itself. "
-        f"{meaning} A useful model is well below the constant, which ignores every input."
+        f"{' '.join(held_out.sentences())} Held-out rows are those that the fit kept aside to test "
+        f"itself. {meaning} A useful model is well below the constant, which ignores every input."
     )
 
 

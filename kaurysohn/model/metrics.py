@@ -18,7 +18,8 @@ from kaurysohn.support.arrays import Floats, Ints
 
 REGRESSION = ("rmse", "nrmse", "pearson", "r2")
 CLASSIFICATION = ("accuracy", "errors", "log_loss", "auc")
-HIGHER_IS_BETTER = frozenset({"pearson", "r2", "accuracy", "auc"})
+TWO_CLASSES = ("average_precision", "recall", "precision")
+HIGHER_IS_BETTER = frozenset({"pearson", "r2", "accuracy", "auc", *TWO_CLASSES})
 _LEAST_PROBABILITY = 1e-15
 # Joined tallies keep so many distinct probabilities, for one class and for all of a target. More
 # are rounded to even steps of the log odds, within these bounds.
@@ -31,7 +32,8 @@ class Tally(NamedTuple):
     """What one target's scores follow from, for rows of this total `weight`.
 
     means       for quantities, the weighted means of the target, the prediction, the squared error
-                and each other loss; for classes, those of a right answer and the log loss
+                and each other loss; for classes, those of a right answer and the log loss, and
+                of the second class being true, being answered, and both
     covariance  of the first two of those
     ranges      the least and greatest target of the table, of the scored rows, and of the answers
     mistakes    the number of rows whose likeliest class is wrong
@@ -48,7 +50,10 @@ class Tally(NamedTuple):
 
 
 def metric_names(data: Dataset) -> tuple[str, ...]:
-    return CLASSIFICATION if data.schema.classifies else (*REGRESSION, *_other_losses(data))
+    if not data.schema.classifies:
+        return *REGRESSION, *_other_losses(data)
+    are_binary = all(len(target.classes or ()) == 2 for target in data.schema.targets)
+    return CLASSIFICATION + TWO_CLASSES * are_binary
 
 
 def _other_losses(data: Dataset) -> dict[str, Loss]:
@@ -75,6 +80,8 @@ def tally(data: Dataset, rows: Ints, answers: Floats, with_auc: bool = True) -> 
             is_right = predicted.argmax(axis=1) == actual
             given = predicted[np.arange(len(actual)), actual.astype(np.int64)]
             measures = [is_right, -np.log(given.clip(_LEAST_PROBABILITY))]
+            is_second, says_second = actual == 1, predicted.argmax(axis=1) == 1
+            measures += [is_second, says_second, is_second & says_second]
             mistakes = int((~is_right).sum())
             for label, probabilities in enumerate(predicted.T if with_auc else ()):
                 is_positive = actual == label
@@ -149,7 +156,7 @@ def target_scores(data: Dataset, tallies: Iterable[Tally]) -> list[Scores]:
     for one in tallies:
         values = _class_scores(one) if data.schema.classifies else _quantity_scores(one)
         defined = [float(v) if one.weight and math.isfinite(v) else None for v in values]
-        each.append(dict(zip(metric_names(data), defined, strict=True)))
+        each.append(dict(zip(metric_names(data), defined, strict=False)))
     return each
 
 
@@ -170,8 +177,19 @@ def _class_scores(tally: Tally) -> list[float]:
         for _, others, positives in (tally.ranks[1:] if len(tally.ranks) == 2 else tally.ranks)
         if positives.any() and others.any()
     ]
-    accuracy, log_loss = tally.means
-    return [accuracy, tally.mistakes, log_loss, sum(areas) / len(areas) if areas else np.nan]
+    auc = sum(areas) / len(areas) if areas else np.nan
+    accuracy, log_loss, positives, answered, hits = tally.means
+    of_second = [_average_precision(tally), hits / positives, hits / answered]
+    return [accuracy, tally.mistakes, log_loss, auc, *of_second]
+
+
+def _average_precision(tally: Tally) -> float:
+    """The mean of the precision at each row of the second class, were it the last one answered."""
+    if len(tally.ranks) != 2:
+        return np.nan
+    _, others, positives = tally.ranks[1][:, ::-1]
+    precisions = positives.cumsum() / (positives + others).cumsum()
+    return (positives * precisions).sum() / positives.sum()
 
 
 def score(data: Dataset, rows: Ints, answers: Floats) -> Scores:

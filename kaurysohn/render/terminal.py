@@ -50,9 +50,9 @@ def print_table(table: TextTable, stderr: bool = False) -> None:
     tight = width > console.width
     padding = (0, int(not tight), 0, 0)
     grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=padding)
-    for name in table.header:
+    for name in map(printable, table.header):
         side: Any = "left" if name in _NAMES + _WORDS else "right"
-        grid.add_column(name, justify=side, overflow="fold", no_wrap=name not in _NAMES)
+        grid.add_column(Text(name), justify=side, overflow="fold", no_wrap=name not in _NAMES)
     for row in rows:
         cells = (cell.replace(" ± ", "±").replace("± ", "±") if tight else cell for cell in row)
         grid.add_row(*(Text(cell, _STYLES.get(cell, "")) for cell in cells))

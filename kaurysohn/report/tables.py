@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from kaurysohn.model.metrics import TWO_CLASSES
 from kaurysohn.render.table import TextTable
 
 UNDEFINED = "undefined"
@@ -20,7 +21,7 @@ def number(metric: str, value: float | None, like: float | None = None) -> str:
     if metric == "errors":
         return f"{value:.2f}"
     size = abs(value if like is None else like) or abs(value)
-    if metric in ("pearson", "r2", "auc") and size < 100:
+    if metric in ("pearson", "r2", "auc", *TWO_CLASSES) and size < 100:
         return f"{value:z.4f}"
     if size and not 1e-5 <= size < 1e9:
         return f"{value:.3e}"
@@ -72,6 +73,10 @@ def _scores(results: dict[str, Any]) -> TextTable:
             verdict = entry.get("verdict", "")
             cells = [*_mean_cells(metric, model), _published(metric, entry), verdict]
             rows.append([label if metric == shown[0] else "", metric, *cells])
+        for target, scores in model.get("by_target", {}).items() if shown else ():
+            metric = results["metric"]
+            value = number(metric, scores.get(metric))
+            rows.append(["", f"{metric} of {target}", value, "", "", "", ""])
         for metric, value in model.get("free_run", {}).items() if shown else ():
             rows.append(["", f"{metric}, free run", number(metric, value), "", "", "", ""])
         if shown and model["protocol"] != results["protocol"]:
@@ -91,7 +96,9 @@ def _scores(results: dict[str, Any]) -> TextTable:
             "run, the model's own predictions take their place throughout each scored stretch."
         )
     if len(results["targets"]) > 1:
-        notes.append("Scores are means over the targets; results.json has each target's own.")
+        notes.append(
+            "Unless one is named, scores are means over the targets. results.json has all."
+        )
     header = ["model", "metric", "mean", "run-to-run", "new data", "published", "verdict"]
     return TextTable("Scores", header, rows, notes)
 

@@ -47,11 +47,16 @@ def noticing_loss() -> Iterator[None]:
         raise FitError(f"The scheduler was lost ({type(error).__name__}).") from None
 
 
-def unfit_cluster(error: Exception) -> InputError:
-    return InputError(
-        f"The cluster cannot take this run ({quote(error, 200)}). Install this release of "
-        "kaurysohn for the scheduler and for every worker."
-    )
+@contextmanager
+def prepared(client: Any, engine: str) -> Iterator[None]:
+    """Within it, a worker that lacks this release or engine fails. `client` may be None."""
+    if client is None:
+        yield
+        return
+    from kaurysohn.support.dask_plugin import Preparation, plugged_in
+
+    with plugged_in(client, Preparation(engine)):
+        yield
 
 
 def worker_threads(client: Any) -> dict[str, int]:

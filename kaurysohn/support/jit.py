@@ -25,7 +25,7 @@ _OWN_IMPORT = re.compile(r"^from (kaurysohn[\w.]*) import (\([^)]*|.*)", re.MULT
 class _Announcer(event.Listener):
     """Numba sends this event only when its cache cannot serve a function."""
 
-    announced = False
+    announced = has_warned = False
 
     def on_start(self, compilation: Any) -> None:
         module = compilation.data["dispatcher"].py_func.__module__ or ""
@@ -80,27 +80,46 @@ def kernel(function: Callable[..., Result]) -> Callable[..., Result]:
         compiled = numba.njit(function, cache=True, nogil=True, error_model="numpy")
     except RuntimeError:
         return numba.njit(function, nogil=True, error_model="numpy")
-    _load_without_the_compiler(getattr(compiled, "_cache", None))
+    _guard(getattr(compiled, "_cache", None))
     return compiled
 
 
-def _load_without_the_compiler(cache: Any) -> None:
-    """Numba imports its whole compiler before it reads a cached kernel, which takes half a second.
+def _guard(cache: Any) -> None:
+    """A cache that cannot be read or written then costs a compilation, and nothing more.
 
-    A kernel needs only the runtime. If Numba's cache is not as expected, it is left as it is.
+    If Numba's cache is not as expected, it is left as it is.
     """
-    if not (hasattr(cache, "load_overload") and hasattr(cache, "_load_overload")):
+    if not all(hasattr(cache, name) for name in ("_load_overload", "save_overload", "flush")):
         return
-    usual = cache.load_overload
+    usual_save = cache.save_overload
 
     def load(signature: Any, context: Any) -> Any:
+        # Numba's own method imports its whole compiler first, which takes half a second.
         rtsys.initialize(context)
-        with contextlib.suppress(OSError):
-            if (found := cache._load_overload(signature, context)) is not None:
-                return found
-        return usual(signature, context)
+        try:
+            return cache._load_overload(signature, context)
+        except Exception:
+            # A damaged index would also keep the new code from being saved.
+            with contextlib.suppress(OSError):
+                cache.flush()
+            return None
 
-    cache.load_overload = load
+    def save(signature: Any, compiled: Any) -> None:
+        try:
+            usual_save(signature, compiled)
+        except Exception as error:
+            _announce_unsaved(cache.cache_path, getattr(error, "strerror", None) or "it is damaged")
+
+    cache.load_overload, cache.save_overload = load, save
+
+
+def _announce_unsaved(folder: str, reason: str) -> None:
+    if not _Announcer.has_warned:
+        _Announcer.has_warned = True
+        log.warning(
+            f"The compiled engine cannot be kept in {folder} ({reason}), so it is compiled each "
+            "time. Name another folder in the environment variable NUMBA_CACHE_DIR."
+        )
 
 
 def inlined(function: Function) -> Function:

@@ -23,7 +23,7 @@ from kaurysohn.support.pools.local import LocalPool
 from kaurysohn.support.seeds import salt_of
 from kaurysohn.train.common.advice import announce_doubts
 from kaurysohn.train.common.assessment import assessed
-from kaurysohn.train.common.balance import balanced
+from kaurysohn.train.common.balance import balanced, training_scores
 from kaurysohn.train.common.constants import LONG_TABLE_ROWS
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Descent, Design, Newton
@@ -39,7 +39,8 @@ from kaurysohn.train.newton.additive import fit_additive
 from kaurysohn.train.newton.constants import FORESTS_TOGETHER, LONG_ROWS
 from kaurysohn.train.newton.driver import fit_newton
 from kaurysohn.train.newton.through_origin import fit_through_origin
-from kaurysohn.train.rules.driver import start_boosting
+from kaurysohn.train.rules.driver import are_wanted, start_boosting
+from kaurysohn.train.rules.rare import with_rare_groups
 
 Tasks = Iterable[tuple[Dataset, np.random.SeedSequence]]
 Fits = Sequence[Fit[Any] | FitError]
@@ -87,7 +88,20 @@ def _fit_layers(tasks: Tasks, design: Design, control: Control) -> Fits:
         )
     else:
         fits = [fit_additive(problem, design, options, control) for problem in problems]
-    return list(map(partial(balanced, control=control), fits, problems))
+    takes_rules = design.is_forest and are_wanted(design, options, problems[0].data.schema)
+    return [_finished(*pair, control, takes_rules) for pair in zip(fits, problems, strict=True)]
+
+
+def _finished(
+    fit: Fit[Model], problem: Problem, control: Control, takes_rules: bool = False
+) -> Fit[Model]:
+    """The last steps, which use all rows. They aim at the mean, as a robust loss does not."""
+    if problem.loss.is_robust:
+        return fit
+    model, scores = fit.model, training_scores(fit.model, problem, control)
+    if takes_rules:
+        model, scores = with_rare_groups(model, problem, scores)
+    return replace(fit, model=balanced(model, problem, scores))
 
 
 def _fit_compact(tasks: Tasks, design: Design, control: Control) -> Fits:
@@ -111,7 +125,7 @@ def _fit_compact(tasks: Tasks, design: Design, control: Control) -> Fits:
         return fit_newton([problem], Design(), chosen, control, boost)[0]
 
     return [
-        balanced(
+        _finished(
             Distillation(problem, design, partial(teach, problem), control).run(), problem, control
         )
         for problem in _problems(tasks, design)

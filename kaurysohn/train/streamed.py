@@ -23,13 +23,17 @@ from kaurysohn.train.long import fit_blocks
 
 def is_fitted_whole(table: LongTable, design: Design) -> bool:
     """Whether it learns block by block. A short table, as a cluster may be given, need not."""
-    return design.is_forest and table.rows > min(table.affordable, LONG_TABLE_ROWS - 1)
+    return design.is_forest and table.rows > min(table.affordable(), LONG_TABLE_ROWS - 1)
 
 
-def announce_sample(table: LongTable, name: str) -> None:
-    if table.rows > table.affordable:
+def affordable_rows(table: LongTable, method: object) -> int:
+    return table.affordable(method.extra_columns if isinstance(method, Design) else 0)
+
+
+def announce_sample(table: LongTable, method: object, name: str) -> None:
+    if table.rows > (affordable := affordable_rows(table, method)):
         log.warning(
-            f"{name} learns from a random sample, of about {table.affordable:,} of the "
+            f"{name} learns from a random sample, of about {affordable:,} of the "
             f"{table.rows:,} rows. Only a tree with the solver 'newton' learns from every row of "
             "such a table."
         )
@@ -40,15 +44,14 @@ def fit_streamed(
 ) -> Fit[Any]:
     """As `fit_one` does, with the notices that come before and after it."""
     pool, layout, is_whole = table.pool, table.layout, is_fitted_whole(table, design)
-    sample = table.sample(
-        min(LONG_SAMPLE_ROWS, block_rows(table.schema)) if is_whole else table.affordable
-    )
+    shown = min(LONG_SAMPLE_ROWS, block_rows(table.schema))
+    sample = table.sample(shown if is_whole else affordable_rows(table, design))
     pool.run_aloud([call(_advise, sample, layout, design, control.engine, in_python, is_whole)])
     if is_whole:
         fit = fit_blocks(table, Selection(), design, np.random.SeedSequence(seed), control)
         pool.run_aloud([call(_announce_doubts, sample, layout, fit.model.held_out)])
         return fit
-    announce_sample(table, f"A model of the kind '{design.kind}'")
+    announce_sample(table, design, f"A model of the kind '{design.kind}'")
     control = control if pool.is_local else Control(control.engine)
     return pool.run_aloud([call(_fit_sample, sample, layout, design, seed, control)])[0]
 

@@ -1,6 +1,7 @@
 """One fit on a Dask cluster, from files and from a Dask frame."""
 
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from helpers import KAU, STREAMED, caches, kau, refused, sales, smooth_table, wr
 from local_cluster import local_cluster, wait_for
 
 from kaurysohn import FitError, InputError, UrysohnTreeClassifier, UrysohnTreeRegressor
-from kaurysohn.support.dask import connect
+from kaurysohn.support.dask import connect, prepared
 from kaurysohn.support.pools.cluster import ClusterPool
 from kaurysohn.support.pools.pool import call
 
@@ -81,7 +82,7 @@ def test_a_lost_scheduler_is_a_clear_error():
         local_cluster(Path("cluster.log")) as (address, (scheduler, *_)),
         connect(address) as client,
     ):
-        pool = ClusterPool(client, "numpy")
+        pool = ClusterPool(client)
         with pytest.raises(FitError, match="scheduler was lost"):
             pool.run([call(time.sleep, 60)], lambda _: scheduler.kill())
 
@@ -124,3 +125,22 @@ def test_a_dask_frame_without_a_cluster_gives_the_estimator_of_its_rows():
     with pytest.raises(InputError, match="y must be a Dask series"):
         UrysohnTreeRegressor().fit(parts[inputs], frame.area)
     assert not caches()
+
+
+def test_a_worker_of_another_release_that_joins_late_does_no_work():
+    script = (
+        "import kaurysohn.support.version as v; v.__version__ = '0.1'\n"
+        "from dask.__main__ import main; main()"
+    )
+    with local_cluster(Path("cluster.log")) as (address, processes), connect(address) as client:
+        late = [sys.executable, "-c", script, "worker", address, "--no-nanny", "--no-dashboard"]
+        late += ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
+        with prepared(client, "numpy"):
+            processes.append(subprocess.Popen(late, stderr=subprocess.DEVNULL))
+            wait_for(lambda: len(client.nthreads()) == 3)
+            for worker in processes[1:3]:
+                worker.kill()
+            with pytest.raises(InputError, match=r"it has kaurysohn 0\.1, not"):
+                ClusterPool(client).run([call(abs, -1)])
+        plugins = client.run_on_scheduler(lambda dask_scheduler: [*dask_scheduler.worker_plugins])
+        assert not [name for name in plugins if name.startswith("kaurysohn")]

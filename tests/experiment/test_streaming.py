@@ -205,3 +205,28 @@ def test_two_commands_at_once_do_not_share_a_cache():
     second.save("fit", "second")
     second.close(remove=True)
     assert first.load("fit") == "first"
+
+
+def flipped(content):
+    return content[:-9] + bytes([content[-9] ^ 1]) + content[-8:]
+
+
+@pytest.mark.parametrize(
+    ("stage", "pattern", "damage"),
+    [
+        ("chunks", "rows/*", lambda content: content[:100]),
+        ("fit-tree", "rows/*", lambda content: b""),
+        ("fit-tree", "rows/*", flipped),
+        ("fit-tree", "rows/*", None),
+        ("fit-tree", "table.saved", lambda content: b""),
+        ("fit-tree", "fit-tree.saved", flipped),
+    ],
+)
+def test_a_damaged_cache_is_not_resumed(unbroken, monkeypatch, stage, pattern, damage):
+    with monkeypatch.context() as patch:
+        stop_after(patch, stage, 1, KeyboardInterrupt)
+        kau(*FIT, code=130)
+    path = min(caches()[0].glob(pattern))
+    path.write_bytes(damage(path.read_bytes())) if damage else path.unlink()
+    assert kau(*FIT).stderr.count("its cache is damaged") == 1
+    assert Path("m.json").read_bytes() == unbroken

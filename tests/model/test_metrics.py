@@ -52,6 +52,13 @@ def test_a_tally_of_any_parts_has_the_scores_of_the_whole(seed, classes, offset,
                 actual, first[:, 1] if classes == 2 else first, multi_class="ovr", **weighed
             ),
         }
+        if classes == 2:
+            chances = first[:, 1]
+            expected |= {
+                "average_precision": oracle.average_precision_score(actual, chances, **weighed),
+                "recall": oracle.recall_score(actual, chances > 0.5, **weighed),
+                "precision": oracle.precision_score(actual, chances > 0.5, **weighed),
+            }
     else:
         expected = {
             "r2": oracle.r2_score(actual, first, **weighed),

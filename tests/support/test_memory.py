@@ -1,7 +1,11 @@
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+from helpers import kau, smooth_table
 
+from kaurysohn.data.footprint import check_streaming
 from kaurysohn.support import memory
 
 
@@ -30,3 +34,26 @@ def test_the_default_cap_is_below_a_containers_limit(line, files, monkeypatch):
     assert limits == [700_000_000]
     monkeypatch.setattr(memory, "container_limits", lambda: limits)
     assert 500_000_000 < memory.memory_cap(None) < 700_000_000
+
+
+def fit_under(cap, frame, *flags, code=0):
+    frame.to_parquet("t.parquet")
+    fit = "fit", "t.parquet", "--target", "y", "--memory", cap, "-o", "m.json"
+    return kau(*fit, *flags, code=code).stderr
+
+
+def test_rows_that_fit_are_streamed_if_their_classes_or_constants_do_not():
+    frame = smooth_table(15_000)
+    assert "streamed" not in fit_under("400MB", frame, "--kind", "linear")
+    classes = frame.assign(y=pd.qcut(frame.y, 20).cat.codes.map("c{}".format))
+    assert "streamed" in fit_under("400MB", classes, "--kind", "linear")
+    formula = "+".join(f"k{n}*exp(-(a-{n / 30 - 1:.2f})^2*900)" for n in range(60))
+    assert "a random sample" in fit_under("400MB", frame, "--formula", formula)
+
+
+def test_a_tree_that_would_pass_the_cap_is_refused_with_the_memory_that_it_needs():
+    frame = pd.DataFrame(np.random.default_rng(0).random((3000, 600))).add_prefix("x")
+    said = fit_under("400MB", frame.assign(y=frame.x0), code=2)
+    assert "600 inputs needs about 900 MB" in said
+    assert "--memory 900MB" in said
+    check_streaming(600, 1, memory.memory_cap("900MB"))

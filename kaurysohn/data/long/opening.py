@@ -14,14 +14,15 @@ from kaurysohn.data.chunks import from_the_start, gather_within, in_span, joined
 from kaurysohn.data.config import Data
 from kaurysohn.data.description import announce
 from kaurysohn.data.files import table_files
-from kaurysohn.data.loading import Loaded, load_chunks, load_data
+from kaurysohn.data.footprint import Demand, check_streaming, working_bytes
+from kaurysohn.data.loading import Loaded, load_chunks, load_data, model_size
 from kaurysohn.data.long.on_cluster import read_on_cluster
 from kaurysohn.data.long.shuffle import long_table
 from kaurysohn.data.long.survey import Chunks
 from kaurysohn.data.long.table import LongTable
 from kaurysohn.data.reader import open_table
 from kaurysohn.data.source import STANDARD_INPUT
-from kaurysohn.support import memory
+from kaurysohn.support import limits, memory
 from kaurysohn.support.engines import Engine
 from kaurysohn.support.notices import log, silenced
 from kaurysohn.support.pools.cache import Cache
@@ -75,13 +76,13 @@ def open_rows(
     seed: int,
     dynamic: bool,
     resources: Resources,
-    copies: int = 1,
+    demand: Demand,
     quiet: bool = False,
 ) -> Loaded | LongTable:
-    """It fits if there is room for so many `copies`. For a user's file, the types are said."""
+    """For a user's file, the types are said."""
     if config.file is None:
         return load_data(config, seed, dynamic)
-    opened = _whole_or_long(config, seed, dynamic, resources, copies)
+    opened = _whole_or_long(config, seed, dynamic, resources, demand)
     if not quiet:
         announce(opened.data.schema if isinstance(opened, Loaded) else opened.schema)
     return opened
@@ -89,25 +90,31 @@ def open_rows(
 
 def open_on_cluster(config: Data, seed: int, resources: Resources) -> LongTable:
     """No row comes to this process."""
-    pool = ClusterPool(resources.client, resources.engine)
+    pool = ClusterPool(resources.client)
     chunks = read_on_cluster(config, seed, pool, resources.telling("reading"))
     return long_table(chunks, config, seed, pool, resources.room, resources.telling("shuffling"))
 
 
 def _whole_or_long(
-    config: Data, seed: int, dynamic: bool, resources: Resources, copies: int
+    config: Data, seed: int, dynamic: bool, resources: Resources, demand: Demand
 ) -> Loaded | LongTable:
     cache, path = resources.cache, Path(config.file or "")
-    if (stored := cache.load("table")) is not None:
+    stored = cache.load("table", lambda saved: DiskPool.are_intact(saved["blocks"]))
+    if stored is not None:
         log.info("Resuming: the table is read from the cache.")
         return LongTable(**stored, pool=resources.disk_pool(), room=resources.room)
-    if (chunks := cache.load("chunks")) is None:
+    chunks = cache.load("chunks", lambda saved: DiskPool.are_intact(saved.frames))
+    if chunks is None:
         with open_table(path, config.read, config.named_columns, Leeway.of(config)) as table:
             frames, notation = in_span(table.frames, config.span), table.notation
-            first, fits = gather_within(frames, resources.room / copies)
+            room = resources.room / demand.copies
+            first, fits = gather_within(frames, room, demand.extra_columns)
+            fits = fits and _has_room_for_scores(first, notation, config, room)
             if not fits and (dynamic or config.lags):
                 # All that is read is used, and that may be the whole recording after all.
                 fits = next(frames, None) is None
+            if not fits and demand.has_forest and not (config.lags or resources.client):
+                check_streaming(*model_size(first, notation, config), resources.cap)
             if not fits:
                 log.info(
                     f"{notation.source} does not fit in {memory.in_words(resources.cap)} of "
@@ -123,7 +130,21 @@ def _whole_or_long(
             frames = from_the_start(first, frames)
             chunks = spooled(frames, notation, resources.disk_pool(), resources.status)
         cache.save("chunks", chunks)
-    return shuffled_on_disk(chunks, config, seed, resources)
+    long = shuffled_on_disk(chunks, config, seed, resources)
+    if demand.has_forest:
+        # The first rows may have lacked some classes.
+        check_streaming(len(long.schema.inputs), len(long.schema.score_names), resources.cap)
+    return long
+
+
+def _has_room_for_scores(
+    chunks: list[pd.DataFrame], notation: Notation, config: Data, room: float
+) -> bool:
+    rows, columns = sum(map(len, chunks)), chunks[0].shape[1]
+    # Counting the classes takes a reading of the targets, which few rows can do without.
+    if working_bytes(rows, columns, max(limits.CLASSES, columns)) <= room:
+        return True
+    return working_bytes(rows, columns, model_size(chunks, notation, config)[1]) <= room
 
 
 def _plan(config: Data, dynamic: bool, resources: Resources) -> str:

@@ -16,6 +16,7 @@ from kaurysohn.columns.infer import ROW_NUMBERS, check_level_count, read_column
 from kaurysohn.columns.levels import find_levels
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.ranks import row_ranks
+from kaurysohn.columns.rounded_copies import originals_of
 from kaurysohn.columns.schema import Target, find_column
 from kaurysohn.columns.targets import MOST_CLASS_CODES, read_targets, with_positive
 from kaurysohn.data.chunks import joined
@@ -84,7 +85,7 @@ def survey(chunks: Chunks, config: Data, pool: Pool, salt: int) -> Survey:
             item.column: find_levels(counts[item.column]) for item in schema.inputs if item.levels
         }
         inputs = (replace(item, levels=levels.get(item.column)) for item in schema.inputs)
-        targets = _settled(schema.targets, counts, found.notation, config.task)
+        targets = _settled(schema.targets, counts, found.notation, config.asked_task)
         schema = replace(schema, inputs=tuple(inputs), targets=targets)
     check_classes(schema.targets)
     if config.positive is not None:
@@ -127,10 +128,11 @@ def _inferred(
     columns = {role: find_column(name, list(frame), role) for role, name in roles.items() if name}
     if sample.schema.time:
         sample = replace(sample, times=np.zeros(len(sample)))
+    task = config.asked_task
     few = (
         target.name
         for target, y in zip(sample.schema.targets, sample.y.T, strict=True)
-        if len(np.unique(y[~np.isnan(y)])) <= MOST_CLASS_CODES and config.task == "auto"
+        if len(np.unique(y[~np.isnan(y)])) <= MOST_CLASS_CODES and task == "auto"
     )
     return Survey(
         Layout.for_sample(sample, _units(sample), is_exact), notation, columns, tuple(few)
@@ -141,6 +143,12 @@ def _units(sample: Dataset) -> Units:
     """Where the sample has no equal rows, any that the table has are copies, and not chance."""
     if sample.groups is not None:
         return "groups"
+    if originals_of(sample) is not None:
+        log.warning(
+            "Many rows are copies of other rows but for their rounding. In a table this long, only "
+            "equal rows are kept on one side of a split, so the scores are optimistic. Round all "
+            "rows alike, or remove the copies."
+        )
     with silenced():
         are_distinct = len(np.unique(row_ranks(sample))) > 0.99 * len(sample)
         if are_distinct or find_copies(sample) is None:

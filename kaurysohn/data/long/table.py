@@ -9,7 +9,7 @@ import numpy as np
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.schema import Schema
-from kaurysohn.data.chunks import working_bytes
+from kaurysohn.data.footprint import working_bytes
 from kaurysohn.data.long.records import Layout, Selection, Units
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.pools.pool import Dealt, Kept, Pool, Records, call
@@ -40,7 +40,8 @@ class LongTable:
     def of(cls, data: Dataset, rows: Ints, weights: Floats | None, pool: Pool, salt: int) -> Self:
         """Some rows of a dataset that is in memory, with other weights."""
         units: Units = "rows" if data.groups is None else "groups"
-        times = data.origin.astype(float) if data.schema.longest_lag else None
+        is_in_time = data.schema.longest_lag or data.schema.time
+        times = data.origin.astype(float) if is_in_time else None
         data = replace(data, times=times, sigma=None)
 
         def part(places: Ints) -> Dataset:
@@ -62,10 +63,11 @@ class LongTable:
     def schema(self) -> Schema:
         return self.layout.schema
 
-    @property
-    def affordable(self) -> int:
+    def affordable(self, extra_columns: int = 0) -> int:
         """The rows of a sample. It is copied, and a compact fit makes up rows of its own."""
-        return min(_MOST_SAMPLE_ROWS, self.room // working_bytes(4, len(self.schema.inputs)))
+        inputs, scores = len(self.schema.inputs), len(self.schema.score_names)
+        each = working_bytes(3, inputs) + working_bytes(1, inputs + extra_columns, scores)
+        return min(_MOST_SAMPLE_ROWS, self.room // each)
 
     def sample(
         self, rows: int, choose: Callable[[Records], Records] = _EVERY_ROW.of, share: float = 1.0,

@@ -84,11 +84,15 @@ class ResidualsEntry(Entry):
     widths: list[WidthsEntry] = Field(default_factory=list)
 
 
-class HeldOutEntry(Entry):
-    metric: str
+class ErrorsEntry(Entry):
     model: float
     constant: float
     linear: float
+
+
+class HeldOutEntry(ErrorsEntry):
+    metric: str
+    targets: dict[str, ErrorsEntry] = Field(default_factory=dict, max_length=limits.COLUMNS)
 
 
 class BudgetEntry(Entry):

@@ -16,7 +16,7 @@ from kaurysohn.model.editing import without_addends
 from kaurysohn.model.file import entries
 from kaurysohn.model.file.entries import FORMAT, VERSION, SourceEntry, SumEntries, TableEntries
 from kaurysohn.model.file.residuals import residuals_of
-from kaurysohn.model.held_out import Budget, HeldOut
+from kaurysohn.model.held_out import Budget, Errors, HeldOut
 from kaurysohn.model.model import Model
 from kaurysohn.model.monotone import WORDS, announce_breaches
 from kaurysohn.model.section import require
@@ -120,8 +120,12 @@ def _column(entry: entries.ColumnEntry) -> Column:
 
 
 def _held_out(file: TableEntries) -> HeldOut | None:
+    if file.held_out is None:
+        return None
     trade_off = tuple(Budget(**entry.model_dump()) for entry in file.trade_off)
-    return HeldOut(**file.held_out.model_dump(), trade_off=trade_off) if file.held_out else None
+    means = file.held_out.model_dump()
+    targets = tuple((name, Errors(**errors)) for name, errors in means.pop("targets").items())
+    return HeldOut(**means, trade_off=trade_off, targets=targets)
 
 
 def _schema(file: TableEntries, sources: Sequence[SourceEntry]) -> Schema:

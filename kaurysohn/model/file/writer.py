@@ -61,7 +61,7 @@ def document_of(model: "Model | DynamicModel") -> dict[str, Any]:
     if newest or has_positive or any(column.percent for column in schema.columns):
         version = 4
     has_year_first = any(column.date_order == "ymd" for column in schema.columns)
-    if "signs" in residuals or has_year_first:
+    if "signs" in residuals or has_year_first or (held_out and held_out.targets):
         version = 5
     return {
         "format": FORMAT,

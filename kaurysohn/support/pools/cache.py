@@ -7,7 +7,7 @@ import shutil
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -87,17 +87,27 @@ class Cache:
         folder.mkdir(exist_ok=True)
         return folder
 
-    def load(self, name: str) -> Any:
-        """None if nothing was saved under this name."""
+    def load(self, name: str, is_intact: Callable[[Any], bool] = lambda value: True) -> Any:
+        """None if nothing was saved under this name.
+
+        If it is damaged, or what it refers to is, then all that was saved is dropped.
+        """
         if self.folder is None or not (path := self.folder / f"{name}.saved").exists():
             return None
-        return pickle.loads(path.read_bytes())
+        digest, _, content = path.read_bytes().partition(b"\n")
+        if digest == _digest(content) and is_intact(value := pickle.loads(content)):
+            return value
+        log.warning("This fit was stopped earlier, and its cache is damaged. It starts anew.")
+        for path in list(self.folder.glob("*.saved")):
+            path.unlink(missing_ok=True)
+        return None
 
     def save(self, name: str, value: object, always: bool = True) -> None:
         """Unless `always`, it is skipped if the last one was only just now."""
         if self._wanted and (always or time.monotonic() >= self._next_save):
             started = time.monotonic()
-            atomic.write_bytes(self._open() / f"{name}.saved", pickle.dumps(value))
+            content = pickle.dumps(value)
+            atomic.write_bytes(self._open() / f"{name}.saved", _digest(content) + b"\n" + content)
             took = time.monotonic() - started
             self._next_save = started + max(_LEAST_SECONDS, took / _SAVING_SHARE)
 
@@ -123,6 +133,10 @@ class Checkpoint(NamedTuple):
     def save(self, stage: str, value: object, always: bool = False) -> None:
         if self.cache:
             self.cache.save(f"{self.fit}-{stage}", value, always)
+
+
+def _digest(content: bytes) -> bytes:
+    return hashlib.sha256(content).hexdigest().encode()
 
 
 def _scratch_root() -> Path:

@@ -1,7 +1,6 @@
 """A pool of Dask workers, which keep its values. Dask recomputes those that a lost worker held."""
 
 import itertools
-import logging
 import math
 import operator
 import pickle
@@ -18,9 +17,7 @@ from typing import Any
 import numpy as np
 
 from kaurysohn.errors import FitError
-from kaurysohn.support.dask import POLL_SECONDS, noticing_loss, unfit_cluster, worker_threads
-from kaurysohn.support.engines import resolve_engine
-from kaurysohn.support.notices import log
+from kaurysohn.support.dask import POLL_SECONDS, noticing_loss, worker_threads
 from kaurysohn.support.pools.pool import (
     Call,
     Dealt,
@@ -33,7 +30,6 @@ from kaurysohn.support.pools.pool import (
     Value,
     replaced,
 )
-from kaurysohn.support.version import __version__
 
 # The shuffle splits records so many ways at each stage. More need fewer stages, and more tasks.
 _BRANCHES = 8
@@ -51,18 +47,13 @@ class _OnCluster(Kept[Value]):
 class ClusterPool(Pool):
     is_local = False
 
-    def __init__(self, client: Any, engine: str) -> None:
+    def __init__(self, client: Any) -> None:
         super().__init__()
         self._client, self._name = client, uuid.uuid4().hex[:12]
         self._numbers, self._counted = itertools.count(), -math.inf
         self._workers: list[str] = []
         with noticing_loss():
             self._count_workers()
-        try:
-            client.run_on_scheduler(_prepare, __version__, "numpy")
-            client.run(_prepare, __version__, engine)
-        except Exception as error:
-            raise unfit_cluster(error) from None
 
     def _count_workers(self) -> None:
         """Each is listed once for each of its threads, and in turn with the others."""
@@ -235,6 +226,9 @@ class _Task:
         return cls(Call(call.function, arguments)), futures
 
     def run(self, values: list[Any], first: Sequence[Any] = ()) -> Any:
+        from kaurysohn.support.dask_plugin import check_worker
+
+        check_worker()
         function, given = pickle.loads(self._call)
         return function(*first, *(replaced(each, lambda item: item.of(values)) for each in given))
 
@@ -258,14 +252,6 @@ def _sending_weights() -> Iterator[None]:
 def _on_a_copy(merge: Callable[..., Value], state: Value, *others: Any) -> Value:
     """Dask may need the earlier state again."""
     return merge(pickle.loads(pickle.dumps(state, pickle.HIGHEST_PROTOCOL)), *others)
-
-
-def _prepare(version: str, engine: str) -> None:
-    if version != __version__:
-        raise RuntimeError(f"it has kaurysohn {__version__}, not {version}")
-    resolve_engine(engine)
-    # Notices go back to the client, which decides whether to show them.
-    log.setLevel(logging.INFO)
 
 
 def _same(value: Value) -> Value:

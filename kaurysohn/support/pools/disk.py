@@ -4,6 +4,7 @@ import os
 import pickle
 import uuid
 import weakref
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,9 +22,10 @@ _BUFFER_BYTES = 2**24
 
 @dataclass(frozen=True, eq=False)
 class _OnDisk(Kept[Value]):
-    """A pickle or, with a `dtype`, bare records."""
+    """A pickle or, with a `dtype`, bare records. One that is lasting has a `checksum`."""
 
     path: Path
+    checksum: int | None = None
     dtype: np.dtype[Any] | None = None
 
 
@@ -35,14 +37,22 @@ class DiskPool(LocalPool):
         self._lasting, self._passing = cache.subfolder("rows"), cache.subfolder("work", fresh=True)
 
     def store(self, value: Value, lasting: bool = False) -> Kept[Value]:
-        kept: _OnDisk[Value] = _OnDisk(
-            (self._lasting if lasting else self._passing) / uuid.uuid4().hex
-        )
-        with open(kept.path, "wb") as stream:
+        path = (self._lasting if lasting else self._passing) / uuid.uuid4().hex
+        with open(path, "wb") as stream:
             pickle.dump(value, stream, pickle.HIGHEST_PROTOCOL)
-        if not lasting:
-            weakref.finalize(kept, kept.path.unlink, missing_ok=True)
+        if lasting:
+            return _OnDisk(path, _checksum(path))
+        kept: _OnDisk[Value] = _OnDisk(path)
+        weakref.finalize(kept, path.unlink, missing_ok=True)
         return kept
+
+    @staticmethod
+    def are_intact(handles: Sequence[Any]) -> bool:
+        """Whether the files of lasting values still hold what was written."""
+        try:
+            return all(_checksum(kept.path) == kept.checksum for kept in handles)
+        except OSError:
+            return False
 
     def keep_only(self, handles: Sequence[Any]) -> None:
         """Remove all other lasting values."""
@@ -67,6 +77,7 @@ class DiskPool(LocalPool):
     ) -> tuple[list[Kept[Records]], list[Result]]:
         stem, waiting, results = uuid.uuid4().hex, [], []
         paths = [self._lasting / f"{stem}-{block}" for block in range(count)]
+        checksums = dict.fromkeys(paths, 0)
         for dealt, result in self._each(calls, lambda pair: pair, tick):
             waiting.append(dealt)
             results.append(result)
@@ -75,6 +86,16 @@ class DiskPool(LocalPool):
                 continue
             shares, waiting = Dealt.joined(waiting).split(range(count + 1)), []
             for path, share in zip(paths, shares, strict=True):
+                content = share.records.view(np.uint8).data
+                checksums[path] = zlib.crc32(content, checksums[path])
                 with open(path, "ab") as stream:
-                    stream.write(share.records.view(np.uint8).data)
-        return [_OnDisk(path, dealt.records.dtype) for path in paths], results
+                    stream.write(content)
+        return [_OnDisk(path, checksums[path], dealt.records.dtype) for path in paths], results
+
+
+def _checksum(path: Path) -> int:
+    checksum = 0
+    with open(path, "rb") as stream:
+        while piece := stream.read(2**20):
+            checksum = zlib.crc32(piece, checksum)
+    return checksum

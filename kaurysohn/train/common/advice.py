@@ -12,12 +12,18 @@ from kaurysohn.support.arrays import Floats
 from kaurysohn.support.notices import log
 from kaurysohn.train.common import constants
 from kaurysohn.train.common.design import Design
+from kaurysohn.train.common.drift import announce_drift
+
+# A sensor's reading and a correction or two. That the reading tells the target is their purpose.
+_CALIBRATION_COLUMNS = 3
 
 
 def advise(design: Design, data: Dataset, in_python: bool = False, is_long: bool = False) -> None:
     """Before a fit. The advice names flags, or with `in_python` the estimators' arguments."""
     announce_settings(design, data, in_python, is_long)
     suggest_loss(design, data, in_python)
+    if not design.has_state:
+        announce_drift(data, in_python)
 
 
 def announce_settings(
@@ -79,20 +85,27 @@ def _advice(y: Floats) -> tuple[str, str, str] | None:
 
 def announce_doubts(held_out: HeldOut, data: Dataset, may_be_exact: bool) -> None:
     """After a fit: that it is hardly any use, or that it may be too good to be true."""
-    gain = 1 - held_out.model / held_out.constant if held_out.constant else 0.0
-    if gain < constants.LEAST_GAIN + 0.5 / len(data) ** 0.5:
-        log.warning(
-            f"The model is hardly better than a constant: its held-out {held_out.metric} is "
-            f"{held_out.model:.4g}, and a constant's is {held_out.constant:.4g}. The inputs say "
-            "little about the target, or there are too few rows to show it."
-        )
+    gains = []
+    for name, errors in held_out.targets or [("", held_out.errors)]:
+        gains.append(1 - errors.model / errors.constant if errors.constant else 0.0)
+        if gains[-1] < constants.LEAST_GAIN + 0.5 / len(data) ** 0.5:
+            log.warning(
+                f"The model is hardly better than a constant{f' for {quote(name)}' * bool(name)}: "
+                f"its held-out {held_out.metric} is {errors.model:.4g}, and a constant's is "
+                f"{errors.constant:.4g}. The inputs say little about the target, or there are too "
+                "few rows to show it."
+            )
     inputs, targets = data.schema.inputs, {target.name for target in data.schema.targets}
-    if may_be_exact or gain < 0.5 / len(targets) or len({item.column for item in inputs}) < 2:
+    columns = len({item.column for item in inputs})
+    if may_be_exact or max(gains) < 0.5 or columns < 2:
         return
     left = _left_by_neighbours(data, [j for j, i in enumerate(inputs) if i.column not in targets])
-    if names := [
+    names = [
         inputs[j].name for j in sorted(left, key=left.__getitem__) if left[j] < constants.GIVEAWAY
-    ]:
+    ]
+    if names and columns <= _CALIBRATION_COLUMNS:
+        log.info(f"One input alone accounts for nearly all of the target: {listing(names, 3)}.")
+    elif names:
         log.warning(
             f"One input alone nearly gives the target away: {listing(names, 3)}. If that is worked "
             "out from the target, or is not known when you predict, ignore the column."

@@ -15,6 +15,10 @@ from kaurysohn.train.common.problem import Validation
 
 
 def held_out_error(validation: Validation) -> float:
+    return float(_target_errors(validation).mean())
+
+
+def _target_errors(validation: Validation) -> Floats:
     """In the metric that `kau cv` decides by."""
     problem, held, members = validation.problem, validation.held, validation.members
     data, rows, answers = problem.data, held.rows.index[members], validation.answers
@@ -31,8 +35,10 @@ def held_out_error(validation: Validation) -> float:
     scored = replace(data, y=y, weights=weights, losses=(problem.loss,))
     tallies = metrics.tally(scored, np.arange(len(y)), answers, with_auc=False)
     metric = problem.metric
-    error = metrics.as_loss(metric, metrics.combine(metrics.target_scores(scored, tallies))[metric])
-    return float(error * validation.factor ** (0.5 if metric == "rmse" else 1))
+    errors = [
+        metrics.as_loss(metric, each[metric]) for each in metrics.target_scores(scored, tallies)
+    ]
+    return np.multiply(errors, validation.factor ** (0.5 if metric == "rmse" else 1))
 
 
 def assessed(
@@ -44,18 +50,20 @@ def assessed(
     problem, held, members = validation.problem, validation.held, validation.members
     objective = problem.objective(held.rows)
 
-    def error_of(scores: Floats) -> float:
+    def error_of(scores: Floats) -> Floats:
         answers = problem.answers(held, members, objective, scores)
-        return held_out_error(Validation(problem, held, members, answers))
+        return _target_errors(Validation(problem, held, members, answers))
 
-    model = linear = held_out_error(validation)
+    model = linear = _target_errors(validation)
     constant = error_of(objective.start_of(members))
-    if not is_linear and constant:
+    if not is_linear and constant.any():
         power = 2 if problem.loss.is_robust or problem.metric == "rmse" else 1
-        noise = min(model / constant, 1) ** power
+        noise = np.mean(model[constant > 0] / constant[constant > 0]).clip(max=1) ** power
         with one_blas_thread():
             linear = error_of(linear_scores(validation, objective, noise))
     trade_off = [
         Budget(budget, size, held_out_error(other)) for budget, (size, other) in by_budget.items()
     ]
-    return HeldOut(problem.metric, model, constant, linear, tuple(trade_off))
+    names = [target.name for target in problem.data.schema.targets]
+    held_out = HeldOut.of(problem.metric, names, [model, constant, linear])
+    return held_out._replace(trade_off=tuple(trade_off))

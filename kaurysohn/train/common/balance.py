@@ -16,7 +16,7 @@ from kaurysohn.support.arrays import Floats
 from kaurysohn.support.blas import one_blas_thread
 from kaurysohn.train.common import constants
 from kaurysohn.train.common.control import Control
-from kaurysohn.train.common.problem import Fit, Problem
+from kaurysohn.train.common.problem import Problem
 from kaurysohn.train.common.rows import rows_as_given
 
 # Adds up a function of some rows' scores, goals and weights, and of more arguments, over all rows.
@@ -61,19 +61,22 @@ def _class_sums(
     return np.vstack([hessian, weights @ (goals[:, columns] - shares)])
 
 
-def balanced(fit: Fit[Model], problem: Problem, control: Control) -> Fit[Model]:
-    """For a table in memory."""
-    if problem.loss.is_robust:
-        return fit
-    model, rows, blocks = fit.model, rows_as_given(problem.data), []
-    for start in range(0, len(rows), constants.SAMPLE_ROWS):
+def training_scores(model: Model, problem: Problem, control: Control) -> Floats:
+    blocks = []
+    for start in range(0, len(problem.data), constants.SAMPLE_ROWS):
         control.tick(1.0)
         x = problem.data.x[start : start + constants.SAMPLE_ROWS]
         blocks.append(model.scores(x, control.engine))
-    scores, goals = np.vstack(blocks), problem.goals(rows)
+    return np.vstack(blocks)
+
+
+def balanced(model: Model, problem: Problem, scores: Floats) -> Model:
+    """For a table in memory, from the model's `training_scores`."""
+    rows = rows_as_given(problem.data)
+    goals = problem.goals(rows)
     weights = rows.weights * (len(problem.rows) / np.sort(rows.weights).sum())
     # Sums round by their order, which must not be the table's.
     order = np.lexsort((weights, *goals.T, scores[:, 0]))
     block = scores[order], goals[order], weights[order]
     shift = balancing_shift(model.schema, problem.loss, lambda sums, *more: sums(*block, *more))
-    return replace(fit, model=replace(model, intercept=model.intercept + shift))
+    return replace(model, intercept=model.intercept + shift)

@@ -45,12 +45,13 @@ class BlockHoldOut:
 
     def _in_stretches(self, sample: Records) -> Self:
         inputs = enumerate(self.layout.schema.inputs)
+        has_lags = self.layout.schema.longest_lag
         dates: list[int | None] = [index for index, item in inputs if item.part == "time"]
-        for date in [None] if self.layout.schema.longest_lag else dates:
+        for date in [None] if "times" in self.layout.extras else dates:
             days = replace(self, date=date)._days(sample)
             distinct = np.unique(days[~np.isnan(days)])
             if len(distinct) >= 2 * constants.FOLDS and (date is None or not is_clock(days)):
-                count = constants.LAG_STRETCHES if date is None else constants.DATE_STRETCHES
+                count = constants.LAG_STRETCHES if has_lags else constants.DATE_STRETCHES
                 edges = distinct[np.unique(np.arange(1, count) * len(distinct) // count)]
                 return replace(self, date=date, edges=edges)
         return self

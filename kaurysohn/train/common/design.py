@@ -1,5 +1,6 @@
 """What to fit: a model's shape and its solver. docs/reference/config.md explains each key."""
 
+import re
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -217,6 +218,11 @@ class Design(Options):
     @property
     def budget(self) -> int:
         return self.parameters or limits.USUAL_BUDGET
+
+    @property
+    def extra_columns(self) -> int:
+        """A fit takes as much memory as so many more columns: a formula's, for its slopes."""
+        return 3 * len(set(re.findall(r"[^\W\d]\w*", self.formula or "")))
 
     @property
     def usual_nodes(self) -> int | None:

@@ -3,9 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.dates import is_clock
+from kaurysohn.columns.timeline import SERIES_SPAN
 from kaurysohn.support.arrays import Ints, Mask
 from kaurysohn.support.notices import log
 from kaurysohn.train.common import constants
@@ -48,6 +50,8 @@ def hold_out(data: Dataset, rows: Rows, rng: np.random.Generator) -> HoldOut:
         blocks = np.arange(len(rows)) * min(constants.LAG_STRETCHES, len(rows)) // len(rows)
         folds[np.argsort(data.origin[index], kind="stable")] = blocks % constants.FOLDS
         return replace(held, in_blocks=True)
+    if data.schema.time:
+        return replace(held, folds=_stretches_of_time(data.origin[index]), in_blocks=True)
     if (stretches := _stretches_of_dates(data, index, rng)) is not None:
         return replace(held, folds=stretches, in_blocks=True)
     # Dealing in turn gives each fold its share of every class.
@@ -55,6 +59,16 @@ def hold_out(data: Dataset, rows: Rows, rng: np.random.Generator) -> HoldOut:
     classes = data.y[index, 0] if data.schema.classifies else np.zeros(len(rows))
     folds[np.lexsort((shuffled, classes))] = np.arange(len(rows)) % constants.FOLDS
     return held
+
+
+def _stretches_of_time(origin: Ints) -> Ints:
+    """Fold k is stretch k of every series. Shorter stretches could be bridged from their ends."""
+    in_series = pd.Series(origin).groupby(origin // SERIES_SPAN)
+    shares = (in_series.rank("first") - 0.5) / in_series.transform("size")
+    if in_series.size().median() < constants.FOLDS:
+        # Series that are too short to cut are held out whole.
+        return np.asarray(in_series.ngroup() % constants.FOLDS)
+    return (shares.to_numpy() * constants.FOLDS).astype(np.int64)
 
 
 def _stretches_of_dates(data: Dataset, index: Ints, rng: np.random.Generator) -> Ints | None:

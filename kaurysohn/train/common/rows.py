@@ -9,6 +9,7 @@ from kaurysohn.columns.copies import are_copied
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.frequencies import frequency_cells, observation_counts
 from kaurysohn.columns.ranks import row_ranks
+from kaurysohn.columns.rounded_copies import originals_of, with_exact_copies
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.common import constants
 
@@ -46,6 +47,14 @@ def observations(data: Dataset) -> Rows:
     Copies of a row are merged into one heavier row, so a weight of 2 is the same as a row given
     twice. Rows that recur by chance stay apart, and a frequency table is written out in full.
     """
+    if (originals := originals_of(data)) is None:
+        return _merged(data)
+    rows = _merged(with_exact_copies(data, originals))
+    # A copy in another group must stay in that group, whose number the row has.
+    return rows if data.groups is not None else Rows(originals[rows.index], rows.weights)
+
+
+def _merged(data: Dataset) -> Rows:
     weights = np.ones(len(data)) if data.weights is None else data.weights
     _, index, inverse, repeats = np.unique(row_ranks(data), True, True, True)
     if frequency_cells(data) is not None:

@@ -106,7 +106,7 @@ def fit_dynamic(
         noise=growth.at(np.array([warm_up]))[0].clip(1e-6 * units.y_unit),
         rows=len(data),
         growth=growth,
-        held_out=_held_out(found, units.y_unit),
+        held_out=_held_out(found, units.y_unit, [target.name for target in schema.targets]),
         sample_time=sample_time_of(design, schema),
         usual_swings=_usual_swings(x, series, len(data)),
         noise_model=units.noise_model(noise.model),
@@ -118,15 +118,14 @@ def fit_dynamic(
     )
 
 
-def _held_out(found: Identified, units: Floats) -> HeldOut:
+def _held_out(found: Identified, units: Floats, names: list[str]) -> HeldOut:
     constant = []
     for fold in found.winner.validation.folds:
         fitted = fold.record.goals[rows_of(fold.fitted)]
         mean = np.nansum(fitted, axis=0) / (~np.isnan(fitted)).sum(axis=0).clip(1)
         constant.append(fold.goals - mean)
     compared = map(np.vstack, (found.winner.residuals, constant, found.linear.residuals))
-    model, level, linear = (float((root_mean_square(errors) * units).mean()) for errors in compared)
-    return HeldOut("rmse", model, level, linear)
+    return HeldOut.of("rmse", names, [root_mean_square(errors) * units for errors in compared])
 
 
 def _usual_swings(x: Floats, series: Ints, rows: int) -> Floats:

@@ -6,6 +6,6 @@ out a part of the rows, and their pooled loss decides how many rules there are a
 count, by Bayesian model averaging over a few candidates.
 
 Read `driver` (the two stages, and the blend), `booster` (one more round), `bins`, `vectorised` and
-`compiled` (the kernels), `pairs` (effects of two symbolic inputs together), and `constants`.
-`long/` boosts on a table of many blocks.
+`compiled` (the kernels), `pairs` (effects of two symbolic inputs together), `rare` (a few rows
+that stand apart) and `constants`. `long/` boosts on a table of many blocks.
 """

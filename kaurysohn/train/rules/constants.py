@@ -32,6 +32,19 @@ class StageOptions(NamedTuple):
         return self._replace(rounds=math.ceil(self.rounds * fewer**0.7 * effort), rate=rate)
 
 
+class RareOptions(NamedTuple):
+    """For `rare`. Lower bars find smaller groups, and more that are chance."""
+
+    least_rows: int = 8192  # In a shorter table, training visits every row often enough.
+    share: float = 1 / 64  # Of the rows, that a group has at most.
+    least_statistic: float = 20.0  # Chi-squared, with one degree of freedom.
+    least_agreeing: float = 8.0  # As if so many rows had the same residual.
+    most_rules: int = 8
+    prior: float = 0.1  # In rows. It keeps the log odds of a pure group finite.
+    steps: int = 40
+
+
+RARE = RareOptions()
 FIRST_STAGE = StageOptions(32, 6, 0.4, least_gain=3.0, jitter=0.0, bins=256, inputs=(12, 0.5, 48))
 SECOND_STAGE = StageOptions(100, 7, 0.25, least_gain=0.0, jitter=1.1, bins=64, inputs=(10, 0.5, 40))
 FIXED_POINT = 2.0**29  # Sums of gradients and of Hessians are scaled to this, to fit in 32 bits.
