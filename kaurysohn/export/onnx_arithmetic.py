@@ -44,13 +44,10 @@ class Arithmetic:
         return op("Mul", self._atan(op("Div", below, above)), 2.0)
 
     def _cos(self, x: Any) -> str:
-        """onnxruntime 1.20 has no Cos for doubles. This is sin 2x / (2 sin x), and 1 near zero.
-
-        Doubling an angle is exact, and adding a quarter turn to it would not be.
-        """
+        """onnxruntime 1.20 has no Cos for doubles. Halving an angle, unlike a shift, is exact."""
         op = self._op
-        ratio = op("Div", op("Sin", op("Add", x, x)), op("Mul", op("Sin", x), 2.0))
-        return op("Where", op("Less", op("Abs", x), 1e-9), op("Exp", op("Sub", x, x)), ratio)
+        sine = op("Sin", op("Mul", x, 0.5))
+        return op("Sub", 1.0, op("Mul", op("Mul", sine, sine), 2.0))
 
     def _atan(self, x: Any) -> str:
         """In single precision, and then the small angle that is left, which equals its tangent."""
