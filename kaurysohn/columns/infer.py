@@ -1,5 +1,6 @@
 """Deciding what a column is: a number, a symbol, a date, or nothing that a model can use."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -215,7 +216,7 @@ def _holds_dates(column: pd.Series, first: list[str], notation: Notation, compac
             return True
     if holds_numbers(column) or types.is_timedelta64_dtype(column.dtype):
         return False
-    dates = sum(looks_like_date(text) and np.isnan(parse_number(text, ".")) for text in first)
+    dates = sum(math.isnan(parse_number(text, ".")) and looks_like_date(text) for text in first)
     if dates <= len(first) / 2:
         return False
     may_be_elapsed = are_durations(first, or_clocks=True)

@@ -32,6 +32,7 @@ def _digits_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     return re.compile(rf"(?:\d+|{grouped}|{lakhs})(?:{point}\d*)?|{point}\d+")
 
 
+_PLAIN = re.compile(r"-?[0-9]+\.?[0-9]*")
 _DIGITS = {".": _digits_pattern(".", ","), ",": _digits_pattern(",", ".")}
 
 
@@ -39,6 +40,8 @@ def parse_number(cell: str, decimal: str) -> float:
     """The cell's value, or NaN if it is no number. A percent sign is dropped, not divided by."""
     if len(cell) > _LONGEST:
         return math.nan
+    if decimal == "." and _PLAIN.fullmatch(cell):
+        return float(cell)
     match = _DRESSED.fullmatch(" ".join(cell.translate(_PLAIN_SIGNS).split()))
     if match is None:
         return float(cell.replace("∞", "inf")) if _INFINITE.fullmatch(cell) else math.nan

@@ -4,6 +4,7 @@ Each function gives what reading the cells one by one would, or else nothing.
 """
 
 from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import pyarrow.compute as pc
 
 from kaurysohn.support.arrays import Floats
 
+_CELLS_FOR_A_THREAD = 50_000
 _SWAP_MARKS = bytes.maketrans(b",.", b".,")
 _AMBIGUOUS = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 _CLOCK = r"([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9](\.[0-9]{1,6})?)?"
@@ -84,10 +86,22 @@ def _with_points(texts: pa.Array) -> pa.Array:
     return pa.chunked_array(chunks, texts.type)
 
 
+def _as_floats(texts: pa.Array) -> pa.Array:
+    """Arrow casts in one thread, and lets others run meanwhile."""
+    threads = min(pa.cpu_count(), len(texts) // _CELLS_FOR_A_THREAD)
+    if threads < 2:
+        return texts.cast(pa.float64())
+    step = -(-len(texts) // threads)
+    parts = [texts[start : start + step] for start in range(0, len(texts), step)]
+    with ThreadPoolExecutor(threads) as pool:
+        numbers = list(pool.map(lambda part: part.cast(pa.float64()), parts))
+    return pa.chunked_array([c for part in numbers for c in getattr(part, "chunks", [part])])
+
+
 def _cast(texts: pa.Array, mark: str) -> Floats | None:
     texts = _with_points(texts) if mark == "," else texts
     try:
-        numbers = pc.cast(texts, pa.float64())
+        numbers = _as_floats(texts)
     except pa.ArrowInvalid:
         return None
     values: Floats = numbers.to_numpy(zero_copy_only=False)

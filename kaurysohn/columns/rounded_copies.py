@@ -5,6 +5,7 @@ table that happens by chance, and rows at twice that distance are then at least 
 """
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import scipy
@@ -26,7 +27,7 @@ _SINGLE_DIGITS = range(7, 10)
 
 def originals_of(data: Dataset) -> Ints | None:
     """For each row, one row that stands for all its roundings. None unless those are common."""
-    table = _Table(data)
+    table = _Table(data, "quicksort")
     if table.key is None:
         return None
     sample = np.unique(np.linspace(0, len(data) - 1, _SAMPLE_ROWS).astype(np.int64))
@@ -34,6 +35,8 @@ def originals_of(data: Dataset) -> Ints | None:
     near, further = (len(np.unique(rows[side])) for side in (distances < 1, distances >= 1))
     if near < max(_LEAST_ROWS, _LEAST_SHARE * len(sample), _FAR_MORE * further):
         return None
+    # This sort is slower, but gives the same originals on every machine.
+    table = _Table(data, "stable")
     chunks = np.array_split(np.arange(len(data)), len(data) // _ROWS_AT_ONCE + 1)
     rows, others, distances = map(np.concatenate, zip(*map(table.pairs, chunks), strict=True))
     links = rows[distances < 1], others[distances < 1]
@@ -51,7 +54,7 @@ def with_exact_copies(data: Dataset, originals: Ints | None) -> Dataset:
 class _Table:
     """The inputs and targets, in the `order` of the `key`, which is the column with most values."""
 
-    def __init__(self, data: Dataset) -> None:
+    def __init__(self, data: Dataset, sort: Literal["quicksort", "stable"]) -> None:
         self._columns = [*data.x.T, *data.y.T]
         step = len(data) // _SAMPLE_ROWS + 1
         sample = np.sort(np.hstack([data.x[::step], data.y[::step]]), axis=0)
@@ -63,7 +66,7 @@ class _Table:
         self._finest_first = np.argsort(-counts, kind="stable")
         self.key = int(counts.argmax()) if counts.max() >= _LEAST_VALUES else None
         if self.key is not None:
-            self.order = np.argsort(self._columns[self.key], kind="stable")
+            self.order = np.argsort(self._columns[self.key], kind=sort)
             self._keys = self._columns[self.key][self.order]
 
     def pairs(self, places: Ints) -> tuple[Ints, Ints, Floats]:

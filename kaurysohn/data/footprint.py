@@ -11,7 +11,7 @@ _ROWS_IN_FOLDS = 30_000
 # What a streamed tree takes, whatever its rows. A lower cap is allowed, and may be passed.
 _STREAMED_BYTES = 600 * 10**6
 _FEW_INPUTS, _STREAMED_PER_INPUT = 100, 500_000
-_FEW_SCORES, _STREAMED_PER_SCORE = 10, 3_000_000
+_FEW_SCORES, _STREAMED_PER_SCORE = 100, 2_000_000
 
 
 class Demand(NamedTuple):

@@ -37,6 +37,7 @@ from kaurysohn.data.generators import GENERATORS
 from kaurysohn.data.in_time import encode_in_time, ordered_for_training
 from kaurysohn.data.reader import open_table
 from kaurysohn.errors import InputError, quote
+from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.notices import log, silenced
 from kaurysohn.support.seeds import Purpose, seed_for
@@ -94,7 +95,8 @@ def model_size(chunks: list[pd.DataFrame], notation: Notation, config: Data) -> 
     with silenced(), suppress(InputError):
         roles, names = roles_of(config, notation.names_in(chunks[0]))
         unused = [kind for kind in roles.declared.values() if kind in ("ignored", "target")]
-        frame = plain_frame(joined([chunk[names] for chunk in chunks]))
+        step = 1 + sum(map(len, chunks)) // (20 * limits.CLASSES)
+        frame = plain_frame(joined([chunk[names].iloc[::step] for chunk in chunks]))
         targets = read_targets(frame, names, config.asked_task, notation.copy_for(frame))[0]
         scores = sum(len(target.classes or [None]) for target in targets)
         return chunks[0].shape[1] - len(unused), scores

@@ -59,9 +59,7 @@ def _at_delimiter(block: str, dialect: Dialect, width: int) -> list[pa.Array] | 
     try:
         table = pyarrow.csv.read_csv(
             pa.py_buffer(content),
-            pyarrow.csv.ReadOptions(
-                column_names=names, use_threads=False, block_size=len(content) + 1
-            ),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=len(content) // 4 + 2**16),
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter, quote_char=is_quoted and mark, newlines_in_values=is_quoted
             ),
