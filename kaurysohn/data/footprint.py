@@ -1,5 +1,6 @@
 """About how much memory a fit takes. The sizes were measured on Linux, with two threads."""
 
+import math
 from typing import NamedTuple
 
 from kaurysohn.errors import InputError
@@ -10,7 +11,8 @@ _BYTES_PER_ROW, _BYTES_PER_CELL, _BYTES_PER_SCORE = 150, 24, 150
 _ROWS_IN_FOLDS = 30_000
 # What a streamed tree takes, whatever its rows. A lower cap is allowed, and may be passed.
 _STREAMED_BYTES = 600 * 10**6
-_FEW_INPUTS, _STREAMED_PER_INPUT = 100, 500_000
+# Wider blocks have fewer rows, so what more inputs add grows only as the root of their number.
+_FEW_INPUTS, _STREAMED_PER_ROOT_INPUT = 100, 30_000_000
 _FEW_SCORES, _STREAMED_PER_SCORE = 100, 2_000_000
 
 
@@ -34,9 +36,9 @@ def working_bytes(rows: int, columns: int, scores: int = 1) -> int:
 
 def check_streaming(inputs: int, scores: int, cap: int) -> None:
     """Streaming bounds the rows in memory, but a tree grows with its inputs and its scores."""
-    for_inputs = _STREAMED_PER_INPUT * max(inputs - _FEW_INPUTS, 0)
+    for_inputs = _STREAMED_PER_ROOT_INPUT * max(inputs - _FEW_INPUTS, 0) ** 0.5
     for_scores = _STREAMED_PER_SCORE * max(scores - _FEW_SCORES, 0)
-    needed = round(_STREAMED_BYTES + for_inputs + for_scores + 0.49e8, -8)
+    needed = 10**8 * math.ceil((_STREAMED_BYTES + for_inputs + for_scores) / 10**8)
     if needed <= max(cap, _STREAMED_BYTES):
         return
     cause, what = (inputs, "inputs") if for_inputs > for_scores else (scores, "classes or targets")

@@ -54,6 +54,6 @@ def test_rows_that_fit_are_streamed_if_their_classes_or_constants_do_not():
 def test_a_tree_that_would_pass_the_cap_is_refused_with_the_memory_that_it_needs():
     frame = pd.DataFrame(np.random.default_rng(0).random((3000, 600))).add_prefix("x")
     said = fit_under("400MB", frame.assign(y=frame.x0), code=2)
-    assert "600 inputs needs about 900 MB" in said
-    assert "--memory 900MB" in said
-    check_streaming(600, 1, memory.memory_cap("900MB"))
+    assert "600 inputs needs about 1.3 GB" in said
+    assert "--memory 1.3GB" in said
+    check_streaming(600, 1, memory.memory_cap("1.3GB"))
