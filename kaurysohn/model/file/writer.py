@@ -6,6 +6,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pydantic_core import to_json
+
 from kaurysohn.columns.loss import SQUARED
 from kaurysohn.columns.schema import Label
 from kaurysohn.errors import InputError, quote
@@ -103,6 +105,12 @@ def _given(entry: dict[str, Any]) -> dict[str, Any]:
 
 def _lay_out(value: Any, indent: str) -> Iterator[str]:
     """JSON in which whatever holds only plain values stands on one line."""
+    if isinstance(value, list) and value and isinstance(value[0], float):
+        # This writes numbers several times as fast, but would let NaN pass.
+        line = to_json(value)
+        if not line.translate(None, b"0123456789.e+-,[]"):
+            yield line.decode().replace(",", ", ")
+            return
     members = list(value.values()) if isinstance(value, dict) else value
     sample = members if isinstance(value, dict) else members[:1] if isinstance(value, list) else ()
     if not any(isinstance(member, dict | list) for member in sample):
