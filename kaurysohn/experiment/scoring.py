@@ -94,7 +94,9 @@ def score_table(
 ) -> dict[str, Any]:  # fmt: skip
     """docs/reference/commands.md lists the keys. A table that needs more `room` is streamed."""
     with chunks.open_for(model.schema, path, options) as table:
-        frames, fits = chunks.gather_within(table.frames, room, 3 * (len(model.score_names) - 1))
+        frames, fits = chunks.gather_within(
+            table.frames, room, 3 * (len(model.schema.score_names) - 1)
+        )
         if not (fits or model.has_state or model.schema.longest_lag):
             whole = replace(table, frames=chunks.from_the_start(frames, table.frames))
             return _score_streamed(model, whole, engine)
