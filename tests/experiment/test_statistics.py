@@ -70,6 +70,10 @@ def test_classification_metrics(count):
         "log_loss": oracle.log_loss(y, shares),
         "auc": oracle.roc_auc_score(y, shares[:, 1] if count == 2 else shares, multi_class="ovr"),
     }
+    if count == 2:
+        expected["average_precision"] = oracle.average_precision_score(y, shares[:, 1])
+        expected["recall"] = oracle.recall_score(y, shares[:, 1] > 0.5)
+        expected["precision"] = oracle.precision_score(y, shares[:, 1] > 0.5)
     assert score(y, shares, tuple(range(count))) == pytest.approx(expected)
 
 
