@@ -10,14 +10,14 @@ airfoil: .venv/has-all
 	$(BIN)/kau run configs/airfoil.yaml
 
 test: .venv/has-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 # The tests again, with each direct dependency at the oldest release that pyproject.toml allows.
 test-lowest: .venv/has-dev
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
 	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --editable ".[dev]"
-	.venv/lowest/bin/pytest -q -n auto --maxprocesses 4 -W default
+	.venv/lowest/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal -W default
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

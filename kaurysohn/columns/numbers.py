@@ -32,7 +32,7 @@ def _digits_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     return re.compile(rf"(?:\d+|{grouped}|{lakhs})(?:{point}\d*)?|{point}\d+")
 
 
-_PLAIN = re.compile(r"-?[0-9]+\.?[0-9]*")
+_PLAIN = re.compile(r"-?[0-9]+(?:(?P<mark>[.,])(?P<fraction>[0-9]*))?")
 _DIGITS = {".": _digits_pattern(".", ","), ",": _digits_pattern(",", ".")}
 
 
@@ -40,8 +40,12 @@ def parse_number(cell: str, decimal: str) -> float:
     """The cell's value, or NaN if it is no number. A percent sign is dropped, not divided by."""
     if len(cell) > _LONGEST:
         return math.nan
-    if decimal == "." and _PLAIN.fullmatch(cell):
-        return float(cell)
+    if plain := _PLAIN.fullmatch(cell):
+        if plain["mark"] in (None, decimal):
+            return float(cell.replace(",", "."))
+        # Three digits after the other mark may be thousands.
+        if len(plain["fraction"]) != 3:
+            return math.nan
     match = _DRESSED.fullmatch(" ".join(cell.translate(_PLAIN_SIGNS).split()))
     if match is None:
         return float(cell.replace("∞", "inf")) if _INFINITE.fullmatch(cell) else math.nan
