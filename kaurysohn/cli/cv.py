@@ -37,7 +37,10 @@ def cv(
     ] = None,
     compare: Annotated[
         bool,
-        typer.Option("--compare", help="Add linear, single-operator, compact and boosted models."),
+        typer.Option(
+            "--compare",
+            help="Add linear, single-operator, compact, boosted and, for few rows, kriging models.",
+        ),
     ] = False,
     warm_up: WarmUpFlag = None,
     ahead: AheadFlag = None,

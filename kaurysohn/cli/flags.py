@@ -110,7 +110,8 @@ class ColumnFlags:
         str | None, _flag(_COLUMNS, "COL", "Time at risk, to which the target is proportional.")
     ] = None
     sigma: Annotated[
-        str | None, _flag(_COLUMNS, "COL", "The target's measurement errors, for a formula.")
+        str | None,
+        _flag(_COLUMNS, "COL", "The target's measurement errors, for kriging or a formula."),
     ] = None
     ignore: Annotated[
         list[str] | None, _flag(_COLUMNS, "COL", "Leave out. Repeat it, or give a,b,c.")
@@ -131,8 +132,12 @@ class ColumnFlags:
 @dataclass
 class ModelFlags:
     kind: Annotated[
-        Literal["tree", "compact", "urysohn", "linear", "dynamic", "formula"] | None,
-        _flag(_MODEL, "KIND", "tree (the default), compact, formula, urysohn, linear or dynamic."),
+        Literal["tree", "compact", "kriging", "urysohn", "linear", "dynamic", "formula"] | None,
+        _flag(
+            _MODEL,
+            "KIND",
+            "tree (the default), compact, kriging, formula, urysohn, linear or dynamic.",
+        ),
     ] = None
     effort: Annotated[
         float | None, _flag(_MODEL, "N", "Take about N times as long, for a better model.")

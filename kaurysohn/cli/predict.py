@@ -33,6 +33,10 @@ def predict(
         float | None,
         typer.Option(metavar="LEVEL", help="Add `lower` and `upper`, such as for 0.9."),
     ] = None,
+    band: Annotated[
+        float | None,
+        typer.Option(metavar="LEVEL", help="Add `band_lower` and `band_upper`, for the true mean."),
+    ] = None,
     contributions: Annotated[
         bool, typer.Option("--contributions", help="Add each input's part in the score.")
     ] = False,
@@ -60,6 +64,6 @@ def predict(
     with open_for(model.schema, table, reading.options()) as opened:
         to_file = output is not None and str(output) != "-"
         with atomic.writing(output) if output and to_file else nullcontext(sys.stdout) as stream:
-            wanted = keep or [], interval, engine, running, contributions
+            wanted = keep or [], interval, engine, running, contributions, band
             write_csv(predictions(model, opened, *wanted), stream, verbatim)
             stream.flush()

@@ -68,14 +68,15 @@ class BaseTree(FittedTree):
         classes: Any,
         groups: Any = None,
         exposure: Any = None,
+        sigma: Any = None,
     ) -> Self:
         if is_dask_frame(X) and classes is None:
             design = self._design(list(intake.with_text_names(X._meta).columns))
             per_row = {"sample_weight": sample_weight, "groups": groups, "exposure": exposure}
-            return self._fit_partitions(X, y, per_row, lambda _: design)
+            return self._fit_partitions(X, y, per_row | {"sigma": sigma}, lambda _: design)
         given = self._as_frame(X)
         design = self._design(list(intake.with_text_names(given).columns))
-        data = self._training_data(given, y, sample_weight, classes, groups, exposure)
+        data = self._training_data(given, y, sample_weight, classes, groups, exposure, sigma)
         if self.pos_label is not None:
             targets, values = with_positive(
                 data.schema.targets, data.y, self.pos_label, "pos_label"

@@ -63,6 +63,7 @@ class FittedTree(TableEstimator):
         return self
 
     def _find(self, input: str | int, operator: int, layer: int) -> tuple[int, int]:
+        editing.check_has_functions(self._model)
         widths = [len(self._model.schema.inputs), *self._model.widths]
         depth = len(self._model.widths)
         _check_number("layer", layer + depth if layer < 0 else layer, depth)

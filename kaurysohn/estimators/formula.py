@@ -1,7 +1,7 @@
 """The regressor that finds a formula, or fits a given one."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,11 +9,7 @@ import pandas as pd
 from sklearn.utils import Tags, column_or_1d
 
 from kaurysohn.columns import intake
-from kaurysohn.columns.dataset import Dataset
-from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Schema
-from kaurysohn.columns.weights import read_sigma
-from kaurysohn.estimators.common import as_column
 from kaurysohn.estimators.dask_frames import is_dask_frame
 from kaurysohn.estimators.quantities import Quantities
 from kaurysohn.estimators.table import Columns
@@ -120,8 +116,8 @@ class UrysohnFormulaRegressor(Quantities):
         if isinstance(y, np.ndarray) and y.shape[1:] == (1,):
             y = column_or_1d(y, warn=True)
         given = self._as_frame(X)
-        data = self._training_data(given, y, sample_weight, None, groups, exposure)
-        return self._fit_to(_with_sigma(data, sigma), self._design(data.schema), given)
+        data = self._training_data(given, y, sample_weight, None, groups, exposure, sigma)
+        return self._fit_to(data, self._design(data.schema), given)
 
     def _design(self, schema: Schema) -> Design:
         names = intake.feature_names(schema)
@@ -180,10 +176,3 @@ class UrysohnFormulaRegressor(Quantities):
 
         formula = self._formula
         return to_sympy(formula.expression, self._model.schema.input_names, formula.values)
-
-
-def _with_sigma(data: Dataset, given: Any) -> Dataset:
-    if given is None:
-        return data
-    column = as_column(given, "sigma", len(data))
-    return replace(data, sigma=read_sigma(column, "sigma", Notation(), data.y))

@@ -32,7 +32,14 @@ class Quantities(RegressorMixin, TableEstimator):
     ) -> tuple[Floats, Floats]:
         """Lower and upper ends, which should hold the share `level` of the true values."""
         interval = self._fitted_model().interval(level)
-        return interval_ends(interval, *self._answers(X), self._exposure(X, exposure))
+        return interval_ends(interval, *self._answers(X, True), self._exposure(X, exposure))
+
+    def predict_band(
+        self, X: Any, level: float = 0.95, exposure: Any = None
+    ) -> tuple[Floats, Floats]:
+        """Lower and upper ends for the true mean, with no measurement noise. It needs kriging."""
+        band = self._fitted_model().band(level)
+        return interval_ends(band, *self._answers(X), self._exposure(X, exposure))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, exposure: Any = None) -> float:
         """The R² of the predictions."""

@@ -15,10 +15,10 @@ from kaurysohn.columns.dataset import Dataset, Roles, read_inputs
 from kaurysohn.columns.encode import Encoder
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Column, ColumnType, Schema, Target, find_column
-from kaurysohn.columns.weights import group_numbers
+from kaurysohn.columns.weights import group_numbers, read_sigma
 from kaurysohn.errors import InputError, quote
 from kaurysohn.estimators import dask_frames
-from kaurysohn.estimators.common import Fitted, target_names
+from kaurysohn.estimators.common import Fitted, as_column, target_names
 from kaurysohn.estimators.exposure import with_exposure
 from kaurysohn.model.effects import Effects
 from kaurysohn.model.model import Model
@@ -56,6 +56,7 @@ class TableEstimator(Fitted[Model]):
         classes: Any,
         groups: Any,
         exposure: Any,
+        sigma: Any,
     ) -> Dataset:
         frame = intake.with_text_names(given)
         targets, values, weights = self._labels(frame, y, sample_weight, classes, is_first=True)
@@ -66,6 +67,9 @@ class TableEstimator(Fitted[Model]):
         schema = replace(schema, columns=schema.columns + named)
         groups = _group_numbers(groups, len(x))
         data = Dataset(schema, x, values, np.arange(len(x)), weights, groups)
+        if sigma is not None:
+            column = as_column(sigma, "sigma", len(data))
+            data = replace(data, sigma=read_sigma(column, "sigma", Notation(), data.y))
         return with_exposure(data, exposure, frame)
 
     def _fit_to(self, data: Dataset, design: Design, given: pd.DataFrame) -> Self:
@@ -151,12 +155,13 @@ class TableEstimator(Fitted[Model]):
             declared.setdefault(name, "number")
         return Roles(declared)
 
-    def _answers(self, X: Any) -> tuple[Floats, Floats, Floats]:
+    def _answers(self, X: Any, with_intervals: bool = False) -> tuple[Floats, Floats, Floats]:
         """Also gives the scales of the rows' intervals, and their encoded inputs."""
         model = self._fitted_model()
         if not self._reads_in_time:
-            return model.answers(x := self._encode(X), self.engine), np.ones((len(x), 1)), x
-        return answer_frame(model, self._named(X), Notation(), self.engine)[1:]
+            x = self._encode(X, with_intervals)
+            return model.answers(x, self.engine), np.ones((len(x), 1)), x
+        return answer_frame(model, self._named(X), Notation(), self.engine, with_intervals)[1:]
 
     @property
     def _reads_in_time(self) -> bool:
@@ -186,12 +191,12 @@ class TableEstimator(Fitted[Model]):
             columns = pd.MultiIndex.from_product([scores, columns], names=["score", "input"])
         return pd.DataFrame(parts, X.index if isinstance(X, pd.DataFrame) else None, columns)
 
-    def _encode(self, X: Any) -> Floats:
+    def _encode(self, X: Any, with_intervals: bool = False) -> Floats:
         model = self._fitted_model()
         encoder = Encoder(model.schema, Notation())
         x = encoder.encode(self._named(X))
         encoder.report()
-        announce_novelty(model, x)
+        announce_novelty(model, x, with_intervals)
         return x
 
     @property

@@ -32,9 +32,10 @@ class UrysohnTreeRegressor(Quantities, BaseTree):
 
     Parameters
     ----------
-    kind : {"tree", "compact", "urysohn", "linear"}, default="tree"
-        "tree" is the most accurate, and "compact" is small enough to read. "urysohn" adds up one
-        curve for each input, and "linear" one straight line.
+    kind : {"tree", "compact", "kriging", "urysohn", "linear"}, default="tree"
+        "tree" suits any table, and "compact" is small enough to read. "kriging" is a Gaussian
+        process, for up to 5,000 rows, which keeps its training rows. "urysohn" adds up one curve
+        for each input, and "linear" one straight line.
     parameters : int, optional
         The most numbers that a compact model may have. The default is 1,000.
     effort : float, default=1
@@ -90,20 +91,22 @@ class UrysohnTreeRegressor(Quantities, BaseTree):
     """
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, exposure: Any = None
-    ) -> Self:
+        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, exposure: Any = None,
+        sigma: Any = None,
+    ) -> Self:  # fmt: skip
         """Fit on an array, a raw DataFrame or a Dask frame. `y` has one column for each target.
 
         Rows with equal `groups`, such as those of one subject, are held out together. `exposure`
-        is each row's time at risk, to which its count or amount is proportional.
+        is each row's time at risk, to which its count or amount is proportional. `sigma` is the
+        standard deviation of each row's measurement, or one for all. Only kriging uses it.
         """
-        return self._fit(X, y, sample_weight, None, groups, exposure)
+        return self._fit(X, y, sample_weight, None, groups, exposure, sigma)
 
     def partial_fit(self, X: Any, y: Any, sample_weight: Any = None, exposure: Any = None) -> Self:
         """Learn from more rows, by one pass over them. It also works on a loaded model.
 
         On a new estimator this is `fit`. That fixes the nodes, levels and rules for good, so give
-        it a representative batch. A compact model cannot be updated.
+        it a representative batch. A compact model and kriging cannot be updated.
         """
         step = self._continue if self.__sklearn_is_fitted__() else self._fit
         return step(X, y, sample_weight, None, exposure=exposure)
@@ -117,7 +120,7 @@ class UrysohnTreeClassifier(ClassifierMixin, BaseTree):
     Parameters
     ----------
     kind : {"tree", "compact", "urysohn", "linear"}, default="tree"
-        "tree" is the most accurate, and "compact" is small enough to read. "urysohn" adds up one
+        "tree" suits any table, and "compact" is small enough to read. "urysohn" adds up one
         curve for each input, and "linear" one straight line.
     parameters : int, optional
         The most numbers that a compact model may have. The default is 1,000.

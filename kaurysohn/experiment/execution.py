@@ -17,12 +17,17 @@ from kaurysohn.experiment.folder import RESULTS, RunFolder
 from kaurysohn.experiment.long_runner import run_streamed
 from kaurysohn.experiment.long_splits import Sampled, sampled
 from kaurysohn.experiment.plan import Plan
-from kaurysohn.experiment.request import Request
+from kaurysohn.experiment.request import Request, plan_for
 from kaurysohn.experiment.resources import resources_for
+from kaurysohn.support import limits
 from kaurysohn.support.engines import Engine, resolve_engine
 from kaurysohn.support.notices import log
 from kaurysohn.support.pools.cache import Checkpoint
 from kaurysohn.train.common.control import Control
+from kaurysohn.train.common.design import Design
+
+# Up to so many rows, `--compare` adds kriging.
+_COMPARED_ROWS = 1000
 
 
 class Report(Protocol):
@@ -61,6 +66,8 @@ def execute(
             resources, seed = replace(resources, status=report.status), plan.config.protocol.seed
             opened = open_rows(data, seed, plan.dynamic, resources, plan.demand)
             loaded = opened if isinstance(opened, Loaded) else sampled(opened, data)
+        if request.compare and folder is None and _may_add_kriging(plan, loaded):
+            plan = plan_for(request := replace(request, with_kriging=True))
         runner.check_plan(plan, loaded, engine)
         if folder is None:
             folder = RunFolder.create(venue.out, request, plan, loaded.checksum(), engine)
@@ -84,6 +91,17 @@ def execute(
     # Release 1.1 told of a free run only in the protocol's text.
     results.setdefault("simulated", "free run" in results["protocol"])
     return dict(results) | {"folder": str(folder.path)}
+
+
+def _may_add_kriging(plan: Plan, loaded: Loaded) -> bool:
+    """It takes neither another loss nor a constraint, and a longer table would take minutes."""
+    designs = [each.method for each in plan.candidates if isinstance(each.method, Design)]
+    is_plain = all(d.loss == "squared" and not (d.increasing or d.decreasing) for d in designs)
+    is_named = "kriging" in plan.config.models or any(d.kind == "kriging" for d in designs)
+    schema = loaded.data.schema
+    is_small = loaded.rows <= _COMPARED_ROWS and len(schema.inputs) <= limits.KRIGING_INPUTS
+    is_small &= sum(schema.level_counts) <= limits.KRIGING_LEVELS
+    return is_plain and is_small and not (is_named or plan.dynamic or schema.classifies)
 
 
 def _fit(

@@ -75,7 +75,7 @@ def _is_dynamic(candidate: Candidate) -> bool:
 
 def _fits_only_quantities(candidate: Candidate) -> bool:
     design = candidate.method
-    return isinstance(design, Design) and (design.is_closed_form or design.objective != SQUARED)
+    return isinstance(design, Design) and (design.takes_sigma or design.objective != SQUARED)
 
 
 def make_plan(content: Any, name: str, place: Place) -> Plan:
@@ -163,7 +163,7 @@ def _expand(
     merged = shared.model_dump() | unsplit | changes
     protocol = validate(Protocol, merged, lambda _: place(("protocol",)))
     # Trees with these names stay trees, as configs from before those kinds expect.
-    is_old_tree = family in ("dynamic", "formula") or (
+    is_old_tree = family in ("dynamic", "formula", "kriging") or (
         family == "compact" and "parameters" not in block
     )
     if not is_old_tree and family in choices(Design, "kind") + choices(Reference, "kind"):

@@ -32,6 +32,7 @@ class Request:
     """Plain values only, so that a run can store its request and be resumed from it.
 
     `flags` maps dotted keys to values, and `settings` holds 'dotted.key=YAML' texts.
+    `with_kriging` is set for a comparison once its table is known to suit that kind.
     """
 
     source: str
@@ -40,6 +41,7 @@ class Request:
     cross_validate: bool = False
     compare: bool = False
     folder: str = "."
+    with_kriging: bool = False
 
 
 def built_in_names() -> list[str]:
@@ -121,11 +123,13 @@ def _apply(request: Request, content: dict[str, Any]) -> list[KeyPath]:
     content.setdefault("models", {"default": {}})
     models = _block(content, "models")
     if request.compare:
-        if "formula" in request.flags or request.flags.get("kind") == "formula":
-            # The formula takes the default tree's name, and is to be compared with that tree.
+        if "formula" in request.flags or request.flags.get("kind") in ("formula", "kriging"):
+            # That model takes the default tree's name, and is to be compared with that tree.
             models.setdefault("tree", {})
         models.setdefault("compact", {"kind": "compact"})
         models |= {name: {} for name in _COMPARED if name not in models}
+        if request.with_kriging:
+            models["kriging"] = {"kind": "kriging"}
         content["models"] = models = {name: models[name] for name in _COMPARED} | models
     dropped = ["repeats"] if "protocol.repeats" in request.flags else []
     if request.cross_validate:

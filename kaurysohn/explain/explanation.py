@@ -15,6 +15,7 @@ from kaurysohn.data.config import ReadOptions
 from kaurysohn.data.sample import Sample, read_sample, start_of_recording
 from kaurysohn.errors import InputError
 from kaurysohn.explain import plots
+from kaurysohn.explain.certainty import certainty_section
 from kaurysohn.explain.dynamic import dynamic_sections
 from kaurysohn.explain.formula import formula_section, later_sections
 from kaurysohn.explain.opening import MOST_TARGETS, lead, measured_targets, quality
@@ -154,6 +155,11 @@ class _Explanation:
             text = (
                 f"It is a single operator, which adds up one curve for each input. It has {size}."
             )
+        elif model.kriging:
+            text = (
+                "It is a Gaussian process, also called kriging. It adds up one smooth term for "
+                f"each training row, and so holds those rows. It has {size}."
+            )
         elif self.whole:
             text = f"It is a compact tree, which adds up a few terms. It has {size}."
         else:
@@ -200,8 +206,10 @@ class _Explanation:
         yield self.importance()
         for index in range(min(len(self.schema.targets), MOST_TARGETS)):
             yield self._effects(index)
+        if self.model.kriging and self.model.uncertainty:
+            yield certainty_section(self.effects, self.inputs)
         yield from self.interactions()
-        if not (self.effects.is_exact or self.whole) and self.addends:
+        if self.model.addend_count and not self.whole and self.addends:
             yield from self._tree()
 
     def importance(self) -> Section:

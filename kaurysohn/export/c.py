@@ -1,4 +1,4 @@
-"""A model as one C99 file. Only a formula needs a header or a library, that of mathematics."""
+"""A model as one C99 file. Only a formula and kriging need a library, that of mathematics."""
 
 import re
 from collections import defaultdict
@@ -19,6 +19,8 @@ from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.dynamic.noise import ERROR_BOUND
 from kaurysohn.model.dynamic.signals import signal_sources
 from kaurysohn.model.expression.nodes import Call, Constant, Expression, Leaf, Variable, fold, walk
+from kaurysohn.model.kriging import inputs, kernel
+from kaurysohn.model.kriging.process import Process
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import CLIP_MARGIN, Model
 from kaurysohn.model.parts.part import Sparsity
@@ -168,6 +170,20 @@ class _Source:
             choices=sorted(used & _OWN_FUNCTIONS),
         )  # fmt: skip
 
+    def krige(self, processes: Sequence[Process]) -> str:
+        sites = processes[0].sites
+        counts = {
+            "level_counts": list(self._levels),
+            "slot_starts": list(accumulate(map(len, sites.scaling.slot_marks), initial=0)),
+            "row_slots": sites.scaling.slots(sites.x).ravel().tolist(),
+        }
+        return self._call(
+            "kriging.c", "kriging", "x", numbers=_kriging_tables(processes), counts=counts,
+            rows=len(sites.x), inputs=len(self._levels), reach=inputs.REACH,
+            slot_distance=inputs.SLOT_DISTANCE, bumps=len(kernel.BUMP_CENTRES),
+            bump_width=kernel.BUMP_WIDTH, bump_reach=kernel.BUMP_REACH,
+        )  # fmt: skip
+
     def intercept(self, values: Floats) -> str:
         return f"{self._prefix}_intercept"
 
@@ -198,6 +214,33 @@ def _sparse_tables(
     return tables
 
 
+def _kriging_tables(processes: Sequence[Process]) -> dict[str, list[float]]:
+    """The arrays of numbers that templates/kriging.c reads."""
+    scaling = processes[0].sites.scaling
+    count = len(scaling.lows)
+    tables = defaultdict(list, bump_centres=kernel.BUMP_CENTRES.tolist())
+    tables |= {name: getattr(scaling, name).tolist() for name in ("lows", "spans", "fills")}
+    for process in processes:
+        offset, slopes, heights = process.effects()
+        slot_effects = [
+            marks @ slopes[count:][scaling.mark_inputs == index]
+            for index, marks in enumerate(scaling.slot_marks)
+        ]
+        own: dict[str, Any] = {
+            "offsets": offset,
+            "slopes": slopes[:count],
+            "heights": heights,
+            "slot_effects": np.concatenate(slot_effects),
+            "row_values": process.embedding.coordinates[:, :count],
+            "weights": process.weights,
+        }
+        own |= {n: getattr(process.kernel, n) for n in ("lengths", "bends", "smooth", "rough")}
+        own |= {f"target_{name}s": value for name, value in process.transform._asdict().items()}
+        for name, values in own.items():
+            tables[name] += np.ravel(values).tolist()
+    return tables
+
+
 def to_c(model: Model, prefix: str, real: Real) -> str:
     schema, source = model.schema, _Source(model.schema, prefix, real)
     fields, sources = fields_of(schema)
@@ -209,6 +252,7 @@ def to_c(model: Model, prefix: str, real: Real) -> str:
         result=model.written(source),
         link=model.link,
         has_domain=model.has_domain,
+        has_curves=bool(model.curves),
         classifies=schema.classifies,
         log_bound=log_bound(real),
         margin=CLIP_MARGIN,

@@ -26,6 +26,8 @@ def exported(
         )
     if to != "xlsx" and (names := [c.name for c in model.schema.columns if c.percent]):
         log.warning(f"Pass {listing(names, 5)} in percent, as in training: 12 for 12%.")
+    if isinstance(model, Model) and model.kriging and to in ("c", "onnx"):
+        log.warning("A kriging model holds its training rows, and so does this export.")
     if to in ("latex", "python"):
         if model.formula is None:
             raise InputError(

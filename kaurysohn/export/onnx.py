@@ -11,10 +11,12 @@ from kaurysohn.columns.schema import Input, Target
 from kaurysohn.errors import import_extra
 from kaurysohn.export.fields import blank_codes, exposure_field, field_name, fields_of
 from kaurysohn.export.onnx_arithmetic import Arithmetic
+from kaurysohn.export.onnx_kriging import KrigingGraph
 from kaurysohn.export.precision import Real, input_bound, log_bound
 from kaurysohn.model.conditions import Conditions, Leaves
 from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.expression.nodes import Constant, Expression, Leaf, Variable, fold
+from kaurysohn.model.kriging.process import Process
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import CLIP_MARGIN, Link, Model
 from kaurysohn.model.parts.part import Sparsity
@@ -219,6 +221,10 @@ class _Operations:
         # A formula that reads no input still needs one value for each row.
         rows = op("Concat", op("Shape", self._x[0], end=1), [1], axis=0)
         return op("Expand", arithmetic.finite(fold(expression, leaf, arithmetic.apply)), rows)
+
+    def krige(self, processes: Sequence[Process]) -> str:
+        graph = KrigingGraph(self._op, processes[0].sites.scaling, self._x)
+        return self._op("Concat", *map(graph.mean, processes), axis=1)
 
     def intercept(self, values: Floats) -> str:
         return self._graph.constant(values)

@@ -14,6 +14,7 @@ from kaurysohn.model.dynamic.model import INPUT_BOUND, DynamicModel
 from kaurysohn.model.dynamic.system import System
 from kaurysohn.model.expression.arithmetic import evaluate
 from kaurysohn.model.expression.nodes import Expression
+from kaurysohn.model.kriging.process import Process
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import LOG_BOUND, Model
 from kaurysohn.model.parts.part import Sparsity
@@ -122,6 +123,12 @@ class _InSingle:
     def calculate(self, expression: Expression, constants: Mapping[str, float]) -> Any:
         _check_range(np.array([*constants.values()]))
         return evaluate(expression, self._x, constants)[:, None]
+
+    def krige(self, processes: Sequence[Process]) -> Any:
+        raise InputError(
+            "Kriging needs double precision, because its terms are large and cancel. Leave out "
+            "--precision, or fit the default kind, which learns from kriging."
+        )
 
     def intercept(self, values: Floats) -> Any:
         _check_range(values)

@@ -26,6 +26,7 @@ from kaurysohn.model.expression.nodes import (
     input_numbers,
 )
 from kaurysohn.model.function import Function
+from kaurysohn.model.kriging.process import Process
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import CLIP_MARGIN, LOG_BOUND, Model
 from kaurysohn.model.parts.part import Sparsity
@@ -40,7 +41,7 @@ _EPOCH = 25_569
 _LONGEST = 1000
 # Excel nests 64 functions, and two stand around a formula.
 _DEEPEST = 60
-_NO_RULES = "A workbook cannot hold rules. Fit a compact one, with `kau fit --kind compact`."
+_TOO_MUCH = "A workbook cannot hold {}. Fit a compact one, with `kau fit --kind compact`."
 _NOTES = (
     f"A Kolmogorov-Arnold model, exported by kaurysohn {__version__}.",
     "Type a case into the yellow cells of the sheet Model. An empty cell is a blank.",
@@ -192,10 +193,10 @@ class _Writer:
         return given
 
     def compare(self, conditions: Conditions) -> list[str]:
-        raise InputError(_NO_RULES)
+        raise InputError(_TOO_MUCH.format("rules"))
 
     def select(self, answers: list[str], leaves: Leaves) -> list[str]:
-        raise InputError(_NO_RULES)
+        raise InputError(_TOO_MUCH.format("rules"))
 
     def calculate(self, expression: Expression, constants: Mapping[str, float]) -> list[str]:
         table, places = self.tables.place("constants", constants, constants.values()), [*constants]
@@ -220,6 +221,9 @@ class _Writer:
         given = [f"ISNUMBER({self._inputs[index]})" for index in input_numbers(expression)]
         value = f"IF(AND(TRUE,{','.join(given or ['TRUE'])}),{fold(expression, leaf, apply)},NA())"
         return [self.cases.add("formula", value)]
+
+    def krige(self, processes: Sequence[Process]) -> list[str]:
+        raise InputError(_TOO_MUCH.format("kriging"))
 
     def intercept(self, values: Floats) -> list[str]:
         pairs = zip(self.model.score_names, values, strict=True)

@@ -12,6 +12,16 @@ from kaurysohn.model.parts.sparse import Addend, SparseAddends
 from kaurysohn.support.arrays import Floats
 
 
+def check_has_functions(model: Model) -> None:
+    if model.formula:
+        raise InputError("A formula has no addends to drop. Edit its text or its constants.")
+    if not model.curves:
+        raise InputError(
+            "Kriging stores no curves to read, edit or drop. Fit the default kind, which learns "
+            "from kriging, and edit that."
+        )
+
+
 def _locate(model: Model, layer: int, operator: int, index: int) -> tuple[int, int, int]:
     """The number of a function's part, and its operator and input as that part numbers them."""
     place, number = model.find_addend(index if layer else operator)
@@ -60,8 +70,7 @@ def _by_itself(model: Model, addend: int) -> SparseAddends:
 
 
 def without_addends(model: Model, dropped: Collection[int]) -> Model:
-    if not model.curves:
-        raise InputError("A formula has no addends to drop. Edit its text or its constants.")
+    check_has_functions(model)
     if not (count := model.addend_count):
         raise InputError("A single operator has no addends to drop. Zero a function instead.")
     if unknown := [addend for addend in dropped if addend not in range(count)]:

@@ -14,6 +14,7 @@ from kaurysohn.model.conditions import Condition
 from kaurysohn.model.held_out import HeldOut
 from kaurysohn.model.layer import Layer, side_by_side
 from kaurysohn.model.parts.formula import Formula
+from kaurysohn.model.parts.kriging import Kriging
 from kaurysohn.model.parts.part import Attribution, Curves, Operations, Part, Rescorer, Value
 from kaurysohn.model.spread import Spread, draw_rows
 from kaurysohn.model.uncertainty.protocol import Bounds, Uncertainty
@@ -75,15 +76,19 @@ class Model:
     @property
     def kind(self) -> str:
         """The design that gives models like this one."""
+        if not self.curves:
+            return self.parts[0].kind
         if [part.kind for part in self.parts] == ["sparse"]:
             return "compact"
-        if self.formula:
-            return "formula"
         return "tree" if self.addend_count else "urysohn"
 
     @property
     def formula(self) -> Formula | None:
         return self.parts[0] if isinstance(self.parts[0], Formula) else None
+
+    @property
+    def kriging(self) -> Kriging | None:
+        return self.parts[0] if isinstance(self.parts[0], Kriging) else None
 
     @property
     def has_domain(self) -> bool:
@@ -140,7 +145,8 @@ class Model:
     def training_ranges(self) -> Floats:
         """[inputs, 2]. Thresholds do not reach the ends, so for rules alone the spreads must."""
         known = map(np.append, self.nodes, (spread.values for spread in self.spreads))
-        return np.array([(values.min(), values.max()) for values in known])
+        pairs = zip(self.spreads, known, strict=True)
+        return np.array([spread.ends or (values.min(), values.max()) for spread, values in pairs])
 
     @cached_property
     def layers(self) -> tuple[Layer, ...]:
@@ -195,6 +201,14 @@ class Model:
                 "default solver, on at least 16 distinct rows, and two groups if there are any."
             )
         return self.uncertainty.interval(level)
+
+    def band(self, level: float) -> Bounds:
+        if self.uncertainty is None or (band := self.uncertainty.band(level)) is None:
+            raise InputError(
+                "This model cannot tell its own error from the noise, so it has no band. Fit with "
+                "the kind 'kriging', on three or more rows or groups, or ask for an interval."
+            )
+        return band
 
 
 def probabilities(scores: Floats, link: Link) -> Floats:

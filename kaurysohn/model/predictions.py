@@ -41,9 +41,9 @@ def with_all_classes(answers: Floats, trained: Schema, full: Schema) -> Floats:
 
 
 def answer_columns(
-    schema: Schema, answers: Floats, ends: Floats | None = None
+    schema: Schema, answers: Floats, ends: Floats | None = None, band: Floats | None = None
 ) -> dict[str, object]:
-    """`prediction`, then class probabilities or interval ends; with several targets, of each."""
+    """`prediction`, then class probabilities or ends; with several targets, of each."""
     columns: dict[str, object] = {}
     for index, (target, part) in enumerate(zip(schema.targets, schema.answer_slices, strict=True)):
         suffix, block = f"_{target.name}" if len(schema.targets) > 1 else "", answers[:, part]
@@ -55,6 +55,8 @@ def answer_columns(
             columns[f"prediction{suffix}"] = block[:, 0]
             if ends is not None:
                 columns[f"lower{suffix}"], columns[f"upper{suffix}"] = ends[:, :, index]
+            if band is not None:
+                columns[f"band_lower{suffix}"], columns[f"band_upper{suffix}"] = band[:, :, index]
     return columns
 
 
@@ -95,13 +97,15 @@ class Running(NamedTuple):
     sample_time: float | None = None
 
 
-def answer_frame(model: Model, frame: pd.DataFrame, notation: Notation, engine: str) -> Answered:
+def answer_frame(
+    model: Model, frame: pd.DataFrame, notation: Notation, engine: str, with_intervals: bool = False
+) -> Answered:
     """A whole table, which is run through in time order and comes back in its own."""
     timeline, x = encode_in_time(model.schema, frame, notation, bool(model.schema.longest_lag))
     feedback, back = Feedback(model, engine), np.argsort(timeline.order)
     answers, is_usual = feedback.answers(x, timeline.origin)
     feedback.report()
-    announce_novelty(model, x)
+    announce_novelty(model, x[back], with_intervals)
     return Answered(frame, answers[back], plain_scales(is_usual[back]), x[back])
 
 
@@ -132,8 +136,10 @@ def _simulate_frame(
     return Answered(frame, outputs[back], scales[back], x[back])
 
 
-def _answer_chunks(model: Model, table: Table, engine: str) -> Iterator[Answered]:
-    novelty, feedback, start = Novelty(model), Feedback(model, engine), 0
+def _answer_chunks(
+    model: Model, table: Table, engine: str, with_intervals: bool
+) -> Iterator[Answered]:
+    novelty, feedback, start = Novelty(model, with_intervals), Feedback(model, engine), 0
     for frame, x in encoded_chunks(model.schema, table):
         if model.schema.longest_lag:
             refuse_backwards(model.schema, x, table.notation.source)
@@ -147,8 +153,13 @@ def _answer_chunks(model: Model, table: Table, engine: str) -> Iterator[Answered
 def predictions(
     model: "Model | DynamicModel", table: Table, keep: Sequence[str], level: float | None,
     engine: str, running: Running, with_contributions: bool = False,
+    band_level: float | None = None,
 ) -> Iterator[pd.DataFrame]:  # fmt: skip
-    explainer = None
+    explainer = band = None
+    if band_level is not None:
+        if not isinstance(model, Model):
+            raise InputError("A dynamic model has no band. Ask for an interval.")
+        band = model.band(band_level)
     if with_contributions:
         if not isinstance(model, Model):
             raise InputError(
@@ -164,14 +175,16 @@ def predictions(
         )
     else:
         interval = None if level is None else model.interval(level)
-        parts = _answer_chunks(model, table, engine)
+        parts = _answer_chunks(model, table, engine, bool(interval))
         if schema.time or schema.series:
-            parts = iter([answer_frame(model, whole_frame(schema, table), notation, engine)])
+            whole = whole_frame(schema, table)
+            parts = iter([answer_frame(model, whole, notation, engine, bool(interval))])
     for frame, answers, scales, x in parts:
         exposure = exposure_for(schema, frame, table.notation)
         ends = interval(answers, x, scales, exposure) if interval else None
+        band_ends = band(answers, x, scales, exposure) if band else None
         answers = answers if exposure is None else answers * exposure[:, None]
-        columns = answer_columns(schema, answers, ends)
+        columns = answer_columns(schema, answers, ends, band_ends)
         if explainer:
             _add_contributions(columns, schema, explainer, x)
         carried: dict[str, object] = {}

@@ -1,5 +1,6 @@
 """What the sections of a model file are checked with. Nothing in a file is trusted."""
 
+from collections.abc import Sized
 from typing import Annotated
 
 import numpy as np
@@ -35,5 +36,5 @@ def rising_nodes(nodes: list[float], place: str) -> Floats:
     return np.array(nodes, dtype=float)
 
 
-def require_values(values: list[float], count: int, place: str, what: str = "nodes") -> None:
+def require_values(values: Sized, count: int, place: str, what: str = "nodes") -> None:
     require(len(values) == count, place, f"has {len(values)} values for {count} {what}")

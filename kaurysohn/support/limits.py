@@ -16,6 +16,10 @@ DYNAMIC_LEVELS = 12
 # Rows of dead time, where each becomes a state of a dense matrix.
 DELAY_STATES = 2_000
 COMPACT_PARAMETERS = 10_000
+# Kriging's time grows with the cube of the rows, and its memory with their square.
+KRIGING_ROWS = 5_000
+KRIGING_INPUTS = 200
+KRIGING_LEVELS = 1_000
 LAG = 1_000_000
 CELLS = 500_000_000
 SHEET_CELLS = 50_000_000

@@ -19,9 +19,10 @@ from kaurysohn.errors import FitError, InputError
 from kaurysohn.model.model import Model
 from kaurysohn.support import limits
 from kaurysohn.support.engines import Engine
+from kaurysohn.support.notices import log
 from kaurysohn.support.pools.local import LocalPool
 from kaurysohn.support.seeds import salt_of
-from kaurysohn.train.common.advice import announce_doubts
+from kaurysohn.train.common.advice import announce_better_kind, announce_doubts
 from kaurysohn.train.common.assessment import assessed
 from kaurysohn.train.common.balance import balanced, training_scores
 from kaurysohn.train.common.constants import LONG_TABLE_ROWS
@@ -35,12 +36,14 @@ from kaurysohn.train.common.rows import observations
 from kaurysohn.train.descent.driver import fit_descent
 from kaurysohn.train.dynamic.checks import check_record
 from kaurysohn.train.formula.checks import check_formula
+from kaurysohn.train.kriging.driver import fit_kriging
 from kaurysohn.train.newton.additive import fit_additive
 from kaurysohn.train.newton.constants import FORESTS_TOGETHER, LONG_ROWS
 from kaurysohn.train.newton.driver import fit_newton
 from kaurysohn.train.newton.through_origin import fit_through_origin
 from kaurysohn.train.rules.driver import are_wanted, start_boosting
 from kaurysohn.train.rules.rare import with_rare_groups
+from kaurysohn.train.teaching import is_teachable, taught
 
 Tasks = Iterable[tuple[Dataset, np.random.SeedSequence]]
 Fits = Sequence[Fit[Any] | FitError]
@@ -83,13 +86,25 @@ def _fit_layers(tasks: Tasks, design: Design, control: Control) -> Fits:
     if not design.intercept:
         return [fit_through_origin(problem, control) for problem in problems]
     if design.is_forest:
-        fits = fit_newton(
-            problems, design, options, control, partial(start_boosting, design, options)
-        )
+        fits = _fit_trees(problems, design, options, control)
     else:
         fits = [fit_additive(problem, design, options, control) for problem in problems]
     takes_rules = design.is_forest and are_wanted(design, options, problems[0].data.schema)
     return [_finished(*pair, control, takes_rules) for pair in zip(fits, problems, strict=True)]
+
+
+def _fit_trees(
+    problems: Sequence[Problem], design: Design, options: Newton, control: Control
+) -> list[Fit[Model]]:
+    """Smooth trees with boosted rules. On a short table, kriging then teaches them."""
+    are_taught = [is_teachable(problem, design, options) for problem in problems]
+    halfway = 0.3 if any(are_taught) else 1
+    boost = partial(start_boosting, design, options)
+    fits = fit_newton(problems, design, options, control.part(0, halfway), boost)
+    for place in np.flatnonzero(are_taught).tolist():
+        progress = control.part(*np.interp([place, place + 1], [0, len(fits)], [halfway, 1]))
+        fits[place] = taught(fits[place], problems[place], options, progress)
+    return fits
 
 
 def _finished(
@@ -121,8 +136,7 @@ def _fit_compact(tasks: Tasks, design: Design, control: Control) -> Fits:
                 "trees": options.trees and -(-options.trees // 2),
             }
             chosen = options.model_copy(update=halves)
-        boost = partial(start_boosting, Design(), chosen)
-        return fit_newton([problem], Design(), chosen, control, boost)[0]
+        return _fit_trees([problem], Design(), chosen, control)[0]
 
     return [
         _finished(
@@ -130,6 +144,24 @@ def _fit_compact(tasks: Tasks, design: Design, control: Control) -> Fits:
         )
         for problem in _problems(tasks, design)
     ]
+
+
+def _check_kriging(data: Dataset, design: Design, engine: Engine) -> None:
+    if data.schema.classifies:
+        raise InputError(
+            "Kriging predicts quantities, and not classes. For classes use the default kind, "
+            "'tree'. If the target is a quantity, give --task regression."
+        )
+
+
+def _fit_kriging(tasks: Tasks, design: Design, control: Control) -> Fits:
+    fits = (
+        fit_kriging(Problem(data, seed), design.effort, control, data.sigma) for data, seed in tasks
+    )
+    notice = (
+        "A kriging model holds its training inputs, and their targets can be worked out from it."
+    )
+    return [replace(fit, announce=partial(log.info, notice)) for fit in fits]
 
 
 def _fit_dynamic(tasks: Tasks, design: Design, control: Control) -> Fits:
@@ -144,8 +176,7 @@ def _fit_formula(tasks: Tasks, design: Design, control: Control) -> Fits:
     from kaurysohn.train.formula.driver import FormulaFit
 
     def teach(seed: np.random.SeedSequence, data: Dataset) -> Fit[Model]:
-        boost = partial(start_boosting, Design(), Newton())
-        return fit_newton([Problem(data, seed)], Design(), Newton(), control.part(1, 1), boost)[0]
+        return _fit_trees([Problem(data, seed)], Design(), Newton(), control.part(1, 1))[0]
 
     return [
         FormulaFit(data, seed, design, control, partial(teach, seed)).result()
@@ -163,6 +194,7 @@ _KINDS = {
     "urysohn": _Kind(_check_table, _fit_layers),
     "tree": _Kind(_check_table, _fit_layers),
     "compact": _Kind(_check_compact, _fit_compact),
+    "kriging": _Kind(_check_kriging, _fit_kriging),
     "dynamic": _Kind(check_record, _fit_dynamic),
     "formula": _Kind(check_formula, _fit_formula),
 }
@@ -231,4 +263,7 @@ def fit_one(data: Dataset, design: Design, seed: int, control: Control) -> Fit[A
     if fit.model.held_out:
         may_be_exact = design.has_state or design.is_closed_form
         announce_doubts(fit.model.held_out, data.as_rates(), may_be_exact)
+        if not (may_be_exact or any(fit.model.directions)):
+            errors = fit.model.held_out
+            announce_better_kind("linear", errors.model, errors.linear, len(data))
     return fit

@@ -25,7 +25,8 @@ from kaurysohn.train.newton.online import project
 def trainable_layers(model: Model) -> tuple[Layer, ...]:
     if isinstance(first := model.parts[0], Layers):
         return first.layers
-    what = "A compact model" if model.kind == "compact" else "A model of rules alone"
+    names = {"compact": "A compact model", "kriging": "A kriging model"}
+    what = names.get(model.kind, "A model of rules alone")
     raise InputError(f"{what} is chosen on all its rows at once. Call fit on them.")
 
 

@@ -17,6 +17,7 @@ TABLE_KINDS = {
     "urysohn": {},
     "tree": {},
     "compact": {"parameters": 120, "solver": {"name": "marquardt", "effort": 0.4}},
+    "kriging": {"solver": {"name": "marquardt", "effort": 0.4}},
     "formula": {"solver": {"name": "marquardt", "effort": 0.08}},
 }
 # Kinds that are fitted to a recording, which `test_recordings` checks.
@@ -55,7 +56,12 @@ class Case:
 
     @property
     def has_curves(self):
-        """Only such a kind takes symbols, blanks, classes and other losses, or can be edited."""
+        """Only such a kind takes classes and other losses, or can be edited."""
+        return self.kind not in ("formula", "kriging")
+
+    @property
+    def takes_symbols(self):
+        """And blanks."""
         return self.kind != "formula"
 
     @property
@@ -71,7 +77,7 @@ class Case:
         return keys | ({"quantile": QUANTILE} if self.task == "quantile" else {})
 
     def estimator(self, **more):
-        if not self.has_curves:
+        if self.kind == "formula":
             effort = self.keys["solver"]["effort"]
             return UrysohnFormulaRegressor(
                 **{"random_state": 0, "n_jobs": 1, "effort": effort} | more
@@ -136,7 +142,7 @@ class Case:
         X = pd.DataFrame(rng.uniform(-1, 1, (rows, 3)).round(4), columns=["a", "b", "idle"])
         X["site"] = rng.choice(["north", "south", "west"], rows)
         signal = X.a + 0.6 * np.sin(3 * X.b) + 0.5 * (X.site == "west") * (1 + X.a)
-        if self.has_curves:
+        if self.takes_symbols:
             X.loc[rng.random(rows) < 0.05, "b"] = np.nan
         else:
             X["site"] = 1.0 * (X.site == "west")

@@ -33,7 +33,7 @@ def new_rows(case):
     new = raw_table(case, 12, 1)[0]
     new.loc[1:2, "a"] = ["900%", None]
     new.loc[3:4, "b"] = [CODE, -1e30]
-    new.loc[5:6, "site"] = ["Atlantis", None] if case.has_curves else [7, np.nan]
+    new.loc[5:6, "site"] = ["Atlantis", None] if case.takes_symbols else [7, np.nan]
     return new
 
 
@@ -69,7 +69,9 @@ def test_the_command_python_the_file_a_pickle_c_and_onnx_agree(case):
     new["a"] = new.a.str.rstrip("%").astype(float)
     assert "12 for 12%" in kau("export", "m.json", "--to", "onnx", "-o", "m.onnx").stderr
     feed = {name: column.to_numpy(float) for name, column in new.drop(columns="site").items()}
-    feed["site"] = new.site.fillna("").to_numpy(object) if case.has_curves else new.site.to_numpy()
+    feed["site"] = (
+        new.site.fillna("").to_numpy(object) if case.takes_symbols else new.site.to_numpy()
+    )
     answers = onnxruntime.InferenceSession("m.onnx").run(None, feed)[-1]
     np.testing.assert_allclose(answers.reshape(expected.shape), expected, rtol=1e-9)
 
@@ -77,7 +79,7 @@ def test_the_command_python_the_file_a_pickle_c_and_onnx_agree(case):
     subprocess.run([*LINK_ALONE, "m.c", "-o", "m.so", *["-lm"] * (not case.has_curves)], check=True)
     library = ctypes.CDLL(Path("m.so").absolute())
     library.kau_level.restype = ctypes.c_double
-    if case.has_curves:
+    if case.takes_symbols:
         new["site"] = [library.kau_level(3, site.encode()) for site in feed["site"]]
     for row, wanted in zip(new.to_numpy(), expected, strict=True):
         output = (ctypes.c_double * len(wanted))()
@@ -93,7 +95,7 @@ def test_a_workbook_agrees_or_is_refused():
         if case.task not in ("squared", "poisson", "three classes"):
             continue
         answers, new = fit_by_command(case, name := f"m{number}")[1], new_rows(case)
-        if load(f"{name}.json").n_parameters_ > 10_000:
+        if load(f"{name}.json").n_parameters_ > 10_000 or case.kind == "kriging":
             refusal = kau("export", f"{name}.json", "--to", "xlsx", "-o", "m.xlsx", code=2).stderr
             assert "--kind compact" in refusal
             continue

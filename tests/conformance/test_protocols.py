@@ -1,6 +1,7 @@
 """What the protocols of a part and of uncertainty promise, for every kind."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from kinds import every
 
@@ -73,3 +74,33 @@ def test_a_model_that_held_nothing_out_refuses_an_interval(case):
     assert case.fitted().held_out_ is None
     with pytest.raises(InputError, match="no held-out residuals"):
         case.fitted().predict_interval(case.table()[0])
+
+
+@every(lambda case: case.task in ("squared", "gamma") and case.validates)
+def test_a_row_in_a_gap_or_beyond_the_range_gets_a_wider_interval_or_is_named(case, caplog):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"a": np.r_[rng.uniform(0, 4, 60), rng.uniform(6.5, 10, 60)]})
+    model = case.fit(X, case.draw(2 * np.sin(X.a.to_numpy()), rng))
+    caplog.clear()
+    usual = np.ptp(model.predict_interval(X), axis=0).mean()
+    assert not caplog.text
+    for place, words in ((5.2, "in a gap"), (12, "far outside")):
+        caplog.clear()
+        # One such row among many is enough.
+        widths = np.ptp(model.predict_interval(X.assign(a=np.r_[X.a[:-1], place])), axis=0)
+        assert (words in caplog.text and "rows are: 120." in caplog.text) or (
+            case.kind == "kriging" and widths[-1] > 1.1 * usual
+        )
+
+
+@every(lambda case: case.task == "squared" and case.validates)
+def test_thirty_rows_give_an_interval_and_only_a_posterior_a_band(case):
+    model, (new, y) = case.fit(*case.table(30)), case.table(1000, seed=1)
+    lower, upper = model.predict_interval(new, 0.9)
+    assert np.mean((lower <= y) & (y <= upper)) > 0.75
+    if case.kind != "kriging":
+        with pytest.raises(InputError, match="no band"):
+            model.predict_band(new)
+        return
+    inner_lower, inner_upper = model.predict_band(new, 0.9)
+    assert ((lower < inner_lower) & (inner_lower < inner_upper) & (inner_upper < upper)).all()

@@ -50,10 +50,10 @@ def test_a_small_grid_gives_the_means_of_its_cells(case):
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"p": rng.choice(list("ab"), 3000), "q": rng.choice(list("xy"), 3000)})
     # Only a tree can hold an interaction, so a single operator is asked for a sum.
-    X["q"] = X.q if case.kind in ("tree", "compact", "formula") else "x"
+    X["q"] = X.q if case.kind in ("tree", "compact", "formula", "kriging") else "x"
     y = case.draw((1.0 * (X.p == "a") - 1.5 * ((X.p == "b") & (X.q == "x"))).to_numpy(), rng)
     y = y if case.classifies else np.ceil(y)
-    X = X if case.has_curves else 1.0 * X.isin(["a", "x"])
+    X = X if case.takes_symbols else 1.0 * X.isin(["a", "x"])
     answers = case.answers(case.fit(X, y), X)
     for rows in X.groupby(["p", "q"]).indices.values():
         spread = y[rows].std() if case.validates and not case.classifies else 0.5
@@ -86,7 +86,8 @@ def test_no_small_table_gives_a_model_far_worse_than_a_constant(case, rows, idle
         assert loss < (1 + 2 / rows**0.5) * case.loss(y[rows:], case.constant(y[:rows]))
 
 
-# A law has no free offset by which it could be balanced, and the paper's solver has no such step.
+# A law has no free offset by which it could be balanced, and kriging must still meet exact rows.
+# The paper's solver has no such step.
 @every(lambda case: case.predicts_the_mean and case.has_curves and case.validates)
 def test_predictions_add_up_to_the_training_total(case):
     (X, y), rng = case.table(), np.random.default_rng(3)

@@ -38,7 +38,7 @@ MODEL_KEYS = {
 # The estimators of trees have no such arguments. A config is refused them.
 DYNAMIC_KEYS = ("states", "delay", "sample_time")
 FORMULA_KEYS = ("formula", "start", "units")
-CURVE_KINDS = [kind for kind in TABLE_KINDS if Case(kind, "squared").has_curves]
+TREE_ESTIMATOR_KINDS = [kind for kind in TABLE_KINDS if kind != "formula"]
 SOLVER_KEYS = {
     "newton": {"trees": 3, "epochs": 2, "step": 0.3, "rules": True, "smoothing": 0}
     | {"effort": 2, "replicas": 3},
@@ -79,18 +79,18 @@ def has_effect(kind, before, after):
 
 @pytest.mark.parametrize("key", MODEL_KEYS)
 def test_only_a_formula_takes_its_keys_and_it_takes_no_others(key):
-    for kind in [*CURVE_KINDS, "dynamic"] if key in FORMULA_KEYS else ["formula"]:
+    for kind in [*TREE_ESTIMATOR_KINDS, "dynamic"] if key in FORMULA_KEYS else ["formula"]:
         with pytest.raises(InputError, match=key):
             validate(Design, {"kind": kind, key: MODEL_KEYS[key]})
 
 
-@pytest.mark.parametrize("kind", CURVE_KINDS)
+@pytest.mark.parametrize("kind", TREE_ESTIMATOR_KINDS)
 @pytest.mark.parametrize("key", [k for k in MODEL_KEYS if k not in DYNAMIC_KEYS + FORMULA_KEYS])
 def test_a_model_key_takes_effect_or_is_refused(kind, key):
     assert has_effect(kind, {}, {key: MODEL_KEYS[key]})
 
 
-@pytest.mark.parametrize("kind", CURVE_KINDS)
+@pytest.mark.parametrize("kind", TREE_ESTIMATOR_KINDS)
 @pytest.mark.parametrize(
     ("name", "key"), [(name, key) for name, keys in SOLVER_KEYS.items() for key in keys]
 )
@@ -148,7 +148,7 @@ def test_effort_reaches_the_models_that_search_and_is_otherwise_named():
     flags = (write(X.assign(y=y)), "--target", "y", "--effort", 0.25)
     models = results_of("cv", *flags, "--compare", "--folds", 2)["config"]["models"]
     efforts = [(model.get("solver") or {}).get("effort", 1) for model in models.values()]
-    assert efforts == [1, 1, 0.25, 0.25, 1]
+    assert efforts == [1, 1, 0.25, 0.25, 1, 0.25]
     assert "'effort' changes nothing" in kau("fit", *flags, "--kind", "linear", "-o", "m").stderr
     descent = ("--set", "models.default.solver=descent")
     assert "more 'epochs'" in kau("fit", *flags, *descent, "-o", "m", code=2).stderr

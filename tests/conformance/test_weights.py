@@ -18,7 +18,7 @@ def test_a_weight_counts_rows_whatever_its_unit(case):
     X, y = case.table(300)
     counts = np.random.default_rng(0).choice([0, 1, 2], len(X), p=[0.1, 0.7, 0.2])
     # A row of no weight may be anything.
-    X.loc[counts == 0, ["a", "site"]] = 1e6, "nowhere" if case.has_curves else -5.0
+    X.loc[counts == 0, ["a", "site"]] = 1e6, "nowhere" if case.takes_symbols else -5.0
     new, rows = case.table(200, seed=1)[0], np.arange(len(X)).repeat(counts)
     written_out = case.answers(case.fit(X.iloc[rows], y[rows]), new)
     for weights in (counts * 0.0137, np.where(counts == 2, 2.001, counts)):
@@ -36,7 +36,7 @@ def test_a_frequency_table_teaches_what_its_long_form_would(case, unit, request)
     long = pd.DataFrame({"site": rng.choice(list("abcde"), 6000)})
     y = case.draw(long.site.map(dict(zip("abcde", [-1, 1, 0, 0.5, -0.4], strict=True))).values, rng)
     long["y"] = y if case.classifies else y.round()
-    if not case.has_curves:
+    if not case.takes_symbols:
         long["site"] = long.site.map(dict(zip("abcde", [-1, 1, 0, 0.5, -0.4], strict=True)))
     counts = long.value_counts().reset_index()
     # An epoch has as many visits as the table has rows, and `descent` counts epochs.
@@ -44,11 +44,13 @@ def test_a_frequency_table_teaches_what_its_long_form_would(case, unit, request)
     model = case.estimator(**more)
     model.fit(counts[["site"]], counts.y, sample_weight=counts["count"] * unit)
     # A formula does not fit each site by itself.
-    pooled = None if case.has_curves else case.fit(long[["site"]], long.y)
+    pooled = None if case.takes_symbols else case.fit(long[["site"]], long.y)
     for site, rows in long.groupby("site"):
         spread = rows.y.std() if case.validates and not case.classifies else 0.5
         found = case.answers(model, pd.DataFrame({"site": [site]}))[0]
-        expected = case.constant(rows.y) if case.has_curves else pooled.predict(rows[["site"]])[0]
+        expected = (
+            case.constant(rows.y) if case.takes_symbols else pooled.predict(rows[["site"]])[0]
+        )
         np.testing.assert_allclose(found, expected, atol=0.07 * spread)
 
 

@@ -1,6 +1,8 @@
 {% if has_domain %}
 /* A formula, exported by kaurysohn {{ version }}. C99, with no heap; link it with -lm. The output is
  * NaN for a blank input, and outside the formula's domain.
+{% elif not has_curves %}
+/* A Gaussian process, exported by kaurysohn {{ version }}. C99, with no heap; link it with -lm.
 {% else %}
 /* A Kolmogorov-Arnold model, exported by kaurysohn {{ version }}. C99; no header, library or heap.
 {% endif %}

@@ -13,7 +13,7 @@ from kaurysohn.model.dynamic.noise import NoiseModel
 from kaurysohn.model.dynamic.signals import signal_sources
 from kaurysohn.model.dynamic.system import System
 from kaurysohn.model.file.entries import ResidualsEntry, TableEntries
-from kaurysohn.model.file.residuals import residuals_of
+from kaurysohn.model.file.uncertainty import residuals_of
 from kaurysohn.model.section import Entry, require
 from kaurysohn.model.uncertainty.residuals import Residuals
 from kaurysohn.support import limits

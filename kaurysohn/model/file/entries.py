@@ -7,8 +7,10 @@ from pydantic import Field
 from kaurysohn.columns.loss import LossName
 from kaurysohn.columns.schema import ColumnType, DateOrder, Label, Schema
 from kaurysohn.errors import InputError, suggest
+from kaurysohn.model.kriging.entries import ProcessEntry, Size
 from kaurysohn.model.model import Link, SolverName
 from kaurysohn.model.parts.formula import Formula
+from kaurysohn.model.parts.kriging import Kriging
 from kaurysohn.model.parts.layers import FunctionsEntry, Layers, OuterLayers
 from kaurysohn.model.parts.pairs import PairEffects
 from kaurysohn.model.parts.part import Curves, Part
@@ -23,8 +25,9 @@ FORMAT = "kaurysohn-model"
 VERSION = 5
 # A new kind of part is registered here.
 PARTS: dict[str, type[Part]] = {
-    part.kind: part for part in (Layers, SparseAddends, Rules, PairEffects, Formula)
+    part.kind: part for part in (Layers, SparseAddends, Rules, PairEffects, Formula, Kriging)
 }
+Stretch = Annotated[Numbers, Field(min_length=2, max_length=2)]
 
 
 class ColumnEntry(Entry):
@@ -44,6 +47,8 @@ class TargetEntry(Entry):
 class SpreadEntry(Entry):
     values: Numbers
     shares: list[Annotated[float, Field(ge=0, le=1.000001)]]
+    gaps: list[Stretch] = Field(default_factory=list)
+    ends: Stretch | None = None
 
 
 class SourceEntry(Entry):
@@ -82,6 +87,17 @@ class ResidualsEntry(Entry):
     sizes: list[Annotated[Numbers, Field(min_length=1)]]
     signs: list[Annotated[str, Field(pattern="^[+-]*$")]] | None = None
     widths: list[WidthsEntry] = Field(default_factory=list)
+
+
+class CalibrationEntry(Entry):
+    scale: Size
+    alternatives: list[ProcessEntry] = Field(min_length=1, max_length=100)
+
+
+class PosteriorEntry(Entry):
+    count: int = Field(ge=1, le=limits.KRIGING_ROWS)
+    usual_exposure: float = Field(gt=0, le=limits.MAGNITUDE)
+    targets: list[CalibrationEntry]
 
 
 class ErrorsEntry(Entry):
@@ -129,6 +145,7 @@ class SumEntries(TableEntries):
     intercept: Numbers
     inputs: list[SourceEntry] = Field(min_length=1, max_length=limits.COLUMNS)
     residuals: ResidualsEntry | None = None
+    posterior: PosteriorEntry | None = None
 
     def read_parts(self, schema: Schema) -> list[Part]:
         raise NotImplementedError

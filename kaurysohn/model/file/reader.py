@@ -15,7 +15,7 @@ from kaurysohn.errors import InputError, quote
 from kaurysohn.model.editing import without_addends
 from kaurysohn.model.file import entries
 from kaurysohn.model.file.entries import FORMAT, VERSION, SourceEntry, SumEntries, TableEntries
-from kaurysohn.model.file.residuals import residuals_of
+from kaurysohn.model.file.uncertainty import posterior_of, residuals_of
 from kaurysohn.model.held_out import Budget, Errors, HeldOut
 from kaurysohn.model.model import Model
 from kaurysohn.model.monotone import WORDS, announce_breaches
@@ -105,9 +105,10 @@ def _sum_model(file: SumEntries) -> Model:
         residuals, directions if any(directions) else (), loss, _held_out(file),
     ).without_idle_columns()  # fmt: skip
     is_plain = file.link == "identity" and not any(file.intercept) and not any(directions)
-    require(
-        is_plain or not model.formula, "parts", "a formula takes no intercept, link or constraint"
-    )
+    rule = "a formula or kriging takes no intercept, link or constraint"
+    require(is_plain or model.curves, "parts", rule)
+    if file.posterior:
+        model = replace(model, uncertainty=posterior_of(file.posterior, model.kriging))
     try:
         return without_addends(model, file.drop_addends) if file.drop_addends else model
     except InputError as error:
@@ -169,4 +170,5 @@ def _spread(entry: SourceEntry, place: str) -> Spread:
     if entry.levels:
         numbered = np.isin(values, np.arange(len(entry.levels))).all()
         require(numbered, place, "values must be level numbers, from 0")
-    return Spread(values, shares)
+    gaps = tuple((low, high) for low, high in entry.spread.gaps)
+    return Spread(values, shares, gaps, tuple(entry.spread.ends or ()))

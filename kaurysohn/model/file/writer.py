@@ -39,7 +39,8 @@ def save_model(model: "Model | DynamicModel", path: Path) -> None:
 def document_of(model: "Model | DynamicModel") -> dict[str, Any]:
     """A model that needs no newer key is written so that older releases open it too."""
     schema = model.schema
-    residuals = model.uncertainty.section(schema) if model.uncertainty else {}
+    uncertainty = {each.key: each.section(schema)} if (each := model.uncertainty) else {}
+    residuals = uncertainty.get("residuals", {})
     roles = _given({"weight": schema.weight, "time": schema.time, "series": schema.series})
     if not isinstance(model, Model):
         from kaurysohn.model.file.dynamic import entries_of
@@ -63,7 +64,10 @@ def document_of(model: "Model | DynamicModel") -> dict[str, Any]:
     if newest or has_positive or any(column.percent for column in schema.columns):
         version = 4
     has_year_first = any(column.date_order == "ymd" for column in schema.columns)
-    if "signs" in residuals or has_year_first or (held_out and held_out.targets):
+    is_newer = isinstance(model, Model) and (
+        model.kriging or any(s.gaps or s.ends for s in model.spreads)
+    )
+    if is_newer or "signs" in residuals or has_year_first or (held_out and held_out.targets):
         version = 5
     return {
         "format": FORMAT,
@@ -76,7 +80,8 @@ def document_of(model: "Model | DynamicModel") -> dict[str, Any]:
         **roles,
         **newest,
         **body,
-        "residuals": residuals or None,
+        "residuals": None,
+        **uncertainty,
     }
 
 
@@ -96,7 +101,9 @@ def _input_entry(model: Model, index: int, functions: dict[str, Any]) -> dict[st
     monotone = WORDS.get(model.directions[index]) if model.directions else None
     entry = {"column": item.column, "part": item.part, "lag": item.lag or None}
     entry = _given(entry | {"levels": item.levels, "monotone": monotone} | functions)
-    return entry | {"spread": {"values": spread.values.tolist(), "shares": spread.shares.tolist()}}
+    typical = {"values": spread.values.tolist(), "shares": spread.shares.tolist()}
+    stretches = {"gaps": list(map(list, spread.gaps)) or None, "ends": list(spread.ends) or None}
+    return entry | {"spread": typical | _given(stretches)}
 
 
 def _given(entry: dict[str, Any]) -> dict[str, Any]:

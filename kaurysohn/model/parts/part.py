@@ -11,6 +11,7 @@ from kaurysohn.columns.schema import Schema
 from kaurysohn.model.conditions import Condition, Conditions, Leaves
 from kaurysohn.model.expression.nodes import Expression
 from kaurysohn.model.function import Function
+from kaurysohn.model.kriging.process import Process
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.section import Entry
 from kaurysohn.model.spread import Spread
@@ -44,6 +45,9 @@ class Operations(Protocol[Value]):
 
     def calculate(self, expression: Expression, constants: Mapping[str, float]) -> Value:
         """One score from the model's inputs. It is a blank where that has no finite value."""
+
+    def krige(self, processes: Sequence[Process]) -> Value:
+        """The mean of each process, all of which have the same sites."""
 
     def intercept(self, values: Floats) -> Value: ...
 

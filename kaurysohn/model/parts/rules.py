@@ -193,6 +193,11 @@ class Rules(Curves):
     def with_addends(self, kept: Sequence[int]) -> Self:
         return replace(self, trees=tuple(self.trees[addend] for addend in kept))
 
+    def scaled(self, factors: Floats) -> Self:
+        """With each score times its factor."""
+        trees = (tree._replace(values=tree.values * factors) for tree in self.trees)
+        return replace(self, trees=tuple(trees))
+
     def conditions(self, addend: int) -> tuple[Condition, ...]:
         return self.trees[addend].conditions
 

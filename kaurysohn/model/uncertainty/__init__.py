@@ -1,1 +1,1 @@
-"""How sure a model of quantities is. Read `protocol`, and then `residuals`, which follows it."""
+"""How sure a model of quantities is. Read `protocol`; `residuals` and `posterior` follow it."""

@@ -1,11 +1,12 @@
 """The protocol of a model's uncertainty. Code outside `model/` uses it, and nothing else."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from kaurysohn.columns.schema import Schema
+from kaurysohn.errors import InputError
 from kaurysohn.support.arrays import Floats, Mask
 
 
@@ -23,14 +24,25 @@ class Bounds(Protocol):
 class Uncertainty(Protocol):
     """Bounds are made before any row is read, so a level that cannot be had is refused at once."""
 
+    # Its name in a model file.
+    key: ClassVar[str]
+
     def quantiles(self, levels: Sequence[float]) -> Bounds:
         """A new measurement lies below each bound with the probability of its level."""
 
     def interval(self, level: float) -> Bounds:
         """Two quantiles, between which a new measurement lies with this probability."""
 
+    def band(self, level: float) -> Bounds | None:
+        """The true mean lies between these with this probability, if that can be told."""
+
     def section(self, schema: Schema) -> dict[str, Any]:
         """Its entry in the model file."""
+
+
+def check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise InputError(f"An interval's level is between 0 and 1, such as 0.9, not {level}.")
 
 
 def plain_scales(is_usual: Mask) -> Floats:

@@ -4,14 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from kaurysohn.columns.schema import Schema
 from kaurysohn.errors import InputError
 from kaurysohn.model.function import Function
-from kaurysohn.model.uncertainty.protocol import Bounds
+from kaurysohn.model.uncertainty.protocol import Bounds, check_level
 from kaurysohn.support.arrays import Floats, Mask
 
 MOST_RANKS = 1001
@@ -69,6 +69,8 @@ class Residuals:
     widths: tuple[Widths, ...] = ()
     signs: Floats | None = None
 
+    key: ClassVar[str] = "residuals"
+
     @classmethod
     def of(cls, residuals: Floats) -> "Residuals":
         ranked = np.take_along_axis(residuals, np.argsort(np.abs(residuals), axis=0), axis=0)
@@ -80,6 +82,9 @@ class Residuals:
         """Both ends have the size that holds this share, so the two tails need not be alike."""
         size = self._conformal(self.sizes, level, "intervals")
         return partial(self._bounds, np.array([-size, size]))
+
+    def band(self, level: float) -> None:
+        """Residuals cannot tell the model's own error from the noise."""
 
     def quantiles(self, levels: Sequence[float]) -> Bounds:
         """Without signs, errors are taken to be as likely below as above."""
@@ -99,8 +104,7 @@ class Residuals:
 
     def _conformal(self, ranked: Floats, level: float, what: str) -> Floats:
         """The split-conformal bound: the residual of rank ceil((count + 1) * level)."""
-        if not 0 < level < 1:
-            raise InputError(f"An interval's level is between 0 and 1, such as 0.9, not {level}.")
+        check_level(level)
         rank = math.ceil((self.count + 1) * level)
         if rank > self.count:
             raise InputError(

@@ -35,9 +35,10 @@ def announce_settings(
     is_long |= len(data) >= constants.LONG_TABLE_ROWS
     if getattr(design.solver, "replicas", None) and not (is_long and design.is_forest):
         log.warning("solver: 'replicas' changes nothing here. It is for a tree on a long table.")
-    if data.sigma is not None and not design.is_closed_form:
+    if data.sigma is not None and not design.takes_sigma:
         log.warning(
-            f"sigma changes nothing in a model of the kind '{design.kind}'. Only a formula uses it."
+            f"sigma changes nothing in a model of the kind '{design.kind}'. Only kriging and a "
+            "formula use it."
         )
     for target in data.schema.targets if design.increasing or design.decreasing else ():
         if target.positive is not None or len(target.classes or ()) != 2:
@@ -109,6 +110,15 @@ def announce_doubts(held_out: HeldOut, data: Dataset, may_be_exact: bool) -> Non
         log.warning(
             f"One input alone nearly gives the target away: {listing(names, 3)}. If that is worked "
             "out from the target, or is not known when you predict, ignore the column."
+        )
+
+
+def announce_better_kind(kind: str, error: float, its_error: float, rows: int) -> None:
+    """If that kind's held-out error is lower by a share that matters, and that chance is not."""
+    if its_error < error * (1 - constants.CLEAR_LEAD - 1 / rows**0.5):
+        log.warning(
+            f"The kind '{kind}' is clearly better on the held-out rows: its error is about "
+            f"{its_error:.3g}, against {error:.3g}. Fit again with that kind."
         )
 
 

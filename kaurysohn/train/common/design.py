@@ -50,7 +50,7 @@ SOLVERS: dict[str, type[Solver]] = {"descent": Descent, "newton": Newton, "marqu
 
 
 class Design(Options):
-    kind: Literal["tree", "compact", "urysohn", "linear", "dynamic", "formula"] = "tree"
+    kind: Literal["tree", "compact", "kriging", "urysohn", "linear", "dynamic", "formula"] = "tree"
     parameters: int | None = Field(default=None, ge=1, le=limits.COMPACT_PARAMETERS)
     states: int | None = Field(default=None, ge=1, le=limits.STATES)
     delay: dict[str, Annotated[int, Field(ge=0, le=limits.LAG)]] = Field(default_factory=dict)
@@ -137,9 +137,9 @@ class Design(Options):
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:
-        if self.kind == "compact":
+        if self.kind in ("compact", "kriging"):
             if isinstance(self.solver, Descent):
-                raise ValueError("the kind 'compact' takes the solver 'marquardt' or 'newton'")
+                raise ValueError(f"the kind '{self.kind}' takes the solver 'marquardt' or 'newton'")
         elif (self.kind in _MARQUARDT_KINDS) != isinstance(self.solver, Marquardt):
             kind = "formula" if self.is_closed_form else "dynamic"
             raise ValueError(f"the kind '{kind}' and the solver 'marquardt' go together")
@@ -160,8 +160,8 @@ class Design(Options):
     def _check_loss(self) -> Self:
         if self.loss != "squared" and not self.takes_any_loss:
             raise ValueError(
-                "the solver 'descent', dynamic models, formulas and 'intercept: false' have only "
-                "the loss 'squared'"
+                "the solver 'descent', kriging, dynamic models, formulas and 'intercept: false' "
+                "have only the loss 'squared'"
             )
         if self.quantile is not None and self.loss != "quantile":
             raise ValueError("'quantile' needs the loss 'quantile'")
@@ -187,8 +187,13 @@ class Design(Options):
         return self.has_outer_functions and isinstance(self.solver, Newton)
 
     @property
+    def takes_sigma(self) -> bool:
+        """Whether it has a model of the noise, which the user's measurement errors can inform."""
+        return self.kind in ("formula", "kriging")
+
+    @property
     def takes_any_loss(self) -> bool:
-        is_squared = self.has_state or self.is_closed_form or isinstance(self.solver, Descent)
+        is_squared = self.has_state or self.takes_sigma or isinstance(self.solver, Descent)
         return self.intercept and not is_squared
 
     @property
@@ -207,6 +212,8 @@ class Design(Options):
             keys = ["trees", "epochs", "step", "rules", "effort"]
             keys += ["smoothing"] * (not self.intercept)
             keys = ["root_alpha", "mu", "delta"] if isinstance(solver, Descent) else keys
+        elif self.kind == "kriging":
+            keys = ["trees", "epochs", "step", "rules", "smoothing"]
         elif self.has_outer_functions and isinstance(solver, Newton):
             keys = ["effort"] if solver.trees and solver.epochs and not solver.rules else []
         return [key for key in keys if key in solver.model_dump(exclude_defaults=True)]
@@ -244,5 +251,6 @@ _IDLE_KEYS = {
     "urysohn": (*_DYNAMIC_KEYS, *_FORMULA_KEYS, "parameters", *_TREE_KEYS),
     "linear": (*_DYNAMIC_KEYS, *_FORMULA_KEYS, "parameters", *_TREE_KEYS, *_NODE_KEYS),
     "dynamic": (*_FORMULA_KEYS, *_OF_CURVES),
+    "kriging": (*_DYNAMIC_KEYS, *_FORMULA_KEYS, *_OF_CURVES, *_TREE_KEYS),
     "formula": (*_DYNAMIC_KEYS, *_OF_CURVES, *_TREE_KEYS),
 }

@@ -16,6 +16,7 @@ from kaurysohn.model.parts.layers import Layers
 from kaurysohn.model.parts.part import Part
 from kaurysohn.model.propagation import propagate
 from kaurysohn.model.spread import Spread
+from kaurysohn.model.uncertainty.protocol import Uncertainty
 from kaurysohn.model.uncertainty.residuals import Residuals
 from kaurysohn.support.arrays import Floats, Ints, take_rows
 from kaurysohn.support.engines import Engine
@@ -49,6 +50,11 @@ class Validation:
     def errors(self) -> Floats:
         """For quantities."""
         return self.problem.data.y[self.held.rows.index[self.members]] - self.answers
+
+    def with_factor_applied(self) -> "Validation":
+        """For quantities: with each error grown by the `factor`, if that is above 1."""
+        growth = max(self.factor, 1) ** (0.5 if self.problem.metric != "mae" else 1)
+        return replace(self, answers=self.answers + (1 - growth) * self.errors, factor=1.0)
 
 
 @dataclass(frozen=True)
@@ -147,7 +153,7 @@ class Problem:
 
     def model(
         self, parts: tuple[Part, ...], intercept: Floats, solver: SolverName,
-        residuals: Residuals | None = None,
+        uncertainty: Uncertainty | None = None,
     ) -> Model:  # fmt: skip
         schema = self.data.schema
         spreads = tuple(
@@ -159,7 +165,7 @@ class Problem:
         directions = self.directions if any(self.directions) else ()
         rows, loss = len(self.data), self.loss
         return Model(
-            schema, intercept, parts, link, solver, spreads, rows, residuals, directions, loss
+            schema, intercept, parts, link, solver, spreads, rows, uncertainty, directions, loss
         )
 
 

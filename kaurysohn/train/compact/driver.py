@@ -95,8 +95,10 @@ class Distillation:
         # The teacher was validated on more rows. Its widths serve if its errors are like these.
         is_alike = chosen.loss < 2 * self.teachers_loss and self.teacher.schema == model.schema
         like = self.teacher.uncertainty if is_alike else None
-        model = replace(model, uncertainty=calibrated(self._held_out(chosen.student), like))
         final = model.parameter_count, self._validated(chosen.student)
+        is_few = len(self.held_out) < constants.INTERVAL_ROWS
+        validation = final[1].with_factor_applied() if is_few else self._held_out(chosen.student)
+        model = replace(model, uncertainty=calibrated(validation, like))
         return Fit(
             model, sizes, losses, name, "parameters", final[1], self._by_budget(stages, final)
         )

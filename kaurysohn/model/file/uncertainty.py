@@ -1,13 +1,30 @@
-"""Reading a model's held-out residuals, and the widths of its intervals, from a model file."""
+"""Reading a model's uncertainty from a model file: its held-out residuals, or its posterior."""
 
 import numpy as np
 
 from kaurysohn.columns.schema import Schema
-from kaurysohn.model.file.entries import ResidualsEntry, WidthsEntry
+from kaurysohn.errors import InputError
+from kaurysohn.model.file.entries import PosteriorEntry, ResidualsEntry, WidthsEntry
 from kaurysohn.model.function import Function
+from kaurysohn.model.kriging.entries import process_of
+from kaurysohn.model.parts.kriging import Kriging
 from kaurysohn.model.section import input_number, require, rising_nodes
+from kaurysohn.model.uncertainty.posterior import Calibration, Posterior
 from kaurysohn.model.uncertainty.residuals import Residuals, Widths
 from kaurysohn.support.arrays import Floats
+
+
+def posterior_of(entry: PosteriorEntry, part: Kriging | None) -> Posterior:
+    if part is None or len(entry.targets) != len(part.processes):
+        raise InputError("posterior: needs a part of the kind 'kriging', and each of its targets.")
+    calibrations = []
+    for number, target in enumerate(entry.targets):
+        place = f"posterior.targets.{number}.alternatives"
+        others = (
+            process_of(e, part.sites, f"{place}.{n}") for n, e in enumerate(target.alternatives)
+        )
+        calibrations.append(Calibration(tuple(others), target.scale))
+    return Posterior(part.processes, tuple(calibrations), entry.count, entry.usual_exposure)
 
 
 def residuals_of(entry: ResidualsEntry, schema: Schema) -> Residuals:

@@ -1,0 +1,33 @@
+"""Made-up rows among and around the real ones, by a smoothed bootstrap."""
+
+import numpy as np
+
+from kaurysohn.support.arrays import Floats
+from kaurysohn.train.common.problem import Problem
+from kaurysohn.train.kriging import constants
+
+
+def made_up_rows(problem: Problem, count: int, strays: Floats | float) -> Floats:
+    """Each is a real row that `strays` by about that share of an input's ranks."""
+    x, rng = problem.data.x[problem.rows.index], problem.rng
+    rows = x[np.arange(count) % len(x)]
+    for column, real, levels in zip(rows.T, x.T, problem.data.schema.level_counts, strict=True):
+        # Taking another row's value is the only way to change a level, a flag or a blank.
+        is_swapped = rng.random(count) < strays
+        column[is_swapped] = rng.choice(real, np.count_nonzero(is_swapped))
+        distinct = np.unique(real[~np.isnan(real)])
+        if levels or len(distinct) < 3:
+            continue
+        # A value that many rows share is likely to come again, so some keep theirs.
+        is_moved = rng.random(count) < max(len(distinct) / len(real), 0.5)
+        column[is_moved] = _strayed(column, distinct, strays * rng.normal(size=count))[is_moved]
+    return rows
+
+
+def _strayed(column: Floats, distinct: Floats, steps: Floats) -> Floats:
+    """Steps are taken in ranks, and are reflected a little beyond the ends of the range."""
+    share, margin = constants.OUTSIDE_SHARE, constants.MARGIN * np.ptp(distinct)
+    ranks = np.array([0, *np.linspace(share, 1 - share, len(distinct)), 1])
+    values = np.array([distinct[0] - margin, *distinct, distinct[-1] + margin])
+    places = np.interp(column, distinct, ranks[1:-1]) + steps
+    return np.asarray(np.interp(np.abs((places + 1) % 2 - 1), ranks, values))
