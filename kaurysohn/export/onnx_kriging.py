@@ -1,13 +1,14 @@
 """A Gaussian process's mean as ONNX operators. It follows `model/kriging/` step by step."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
 from kaurysohn.model.kriging.inputs import REACH, Scaling
 from kaurysohn.model.kriging.kernel import BUMP_CENTRES, BUMP_REACH, BUMP_WIDTH
 from kaurysohn.model.kriging.process import Process
+from kaurysohn.model.kriging.warp import rise_limits
+from kaurysohn.support.arrays import Floats
 
 
 class KrigingGraph:
@@ -40,19 +41,23 @@ class KrigingGraph:
         low, span, bend = process.transform
         return op("Add", op("Mul", self._unwarped(latent, bend), span), low)
 
-    def _clip(self, values: str, low: float, high: float) -> str:
+    def _clip(self, values: str, low: Floats | float, high: Floats | float) -> str:
         return self._op("Min", self._op("Max", values, low), high)
 
-    def _warped(self, unit: str, bends: Any) -> str:
-        op, inside = self._op, self._clip(unit, 0.0, 1.0)
-        grown = op("Add", op("Mul", inside, np.expm1(bends)), 1.0)
-        beyond = op("Div", op("Mul", op("Sub", unit, inside), np.expm1(bends)), grown)
+    def _warped(self, unit: str, bends: Floats) -> str:
+        op = self._op
+        rise = op("Mul", unit, np.expm1(bends))
+        held = self._clip(rise, *rise_limits(bends))
+        grown = op("Add", held, 1.0)
+        beyond = op("Div", op("Sub", rise, held), grown)
         return op("Div", op("Add", op("Log", grown), beyond), bends)
 
     def _unwarped(self, latent: str, bend: float) -> str:
-        op, inside = self._op, self._clip(latent, 0.0, 1.0)
-        grown = op("Exp", op("Mul", inside, bend))
-        beyond = op("Mul", op("Mul", op("Sub", latent, inside), bend), grown)
+        op = self._op
+        logarithm = op("Mul", latent, bend)
+        held = self._clip(logarithm, *np.log1p(rise_limits(bend)))
+        grown = op("Exp", held)
+        beyond = op("Mul", op("Sub", logarithm, held), grown)
         return op("Div", op("Add", op("Sub", grown, 1.0), beyond), np.expm1(bend))
 
     def _bumps(self, values: str) -> str:

@@ -138,12 +138,12 @@ def _fit_compact(tasks: Tasks, design: Design, control: Control) -> Fits:
             chosen = options.model_copy(update=halves)
         return _fit_trees([problem], Design(), chosen, control)[0]
 
-    return [
-        _finished(
-            Distillation(problem, design, partial(teach, problem), control).run(), problem, control
-        )
-        for problem in _problems(tasks, design)
-    ]
+    def distilled(problem: Problem) -> Fit[Model]:
+        has_kriging = is_teachable(problem, Design(), options)
+        fit = Distillation(problem, design, partial(teach, problem), control, has_kriging).run()
+        return _finished(fit, problem, control)
+
+    return list(map(distilled, _problems(tasks, design)))
 
 
 def _check_kriging(data: Dataset, design: Design, engine: Engine) -> None:

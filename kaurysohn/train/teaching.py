@@ -23,11 +23,11 @@ from kaurysohn.train.common.advice import announce_better_kind
 from kaurysohn.train.common.assessment import held_out_error
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Design, Newton
+from kaurysohn.train.common.made_up import made_up_rows
 from kaurysohn.train.common.problem import Fit, Problem, Validation
 from kaurysohn.train.common.widths import calibrated
 from kaurysohn.train.kriging import constants
 from kaurysohn.train.kriging.driver import fit_kriging
-from kaurysohn.train.kriging.made_up import made_up_rows
 from kaurysohn.train.newton.driver import fit_newton
 
 
@@ -69,7 +69,7 @@ def taught(fit: Fit[Model], problem: Problem, options: Newton, control: Control)
     student = _student(problem, blend, _noise(validation), options, control.part(0.6, 1))
     layers, intercept = problem.centred(student.layers, student.intercept, control.engine)
     # The student's misses of the blend, on rows that it has not seen, add to the held-out errors.
-    x = made_up_rows(problem, len(answers), constants.STRAY / 2)
+    x = made_up_rows(problem, len(answers), are_tests=True)
     validation = replace(validation, answers=answers + student.scores(x, control.engine) - blend(x))
     parts = (Layers(layers), *(part.scaled(1 - shares) for part in rules if shares.min() < 1))
     model = problem.model(parts, intercept, "newton", calibrated(validation))
@@ -130,7 +130,7 @@ def _student(
         for least, most in (constants.STUDENT_ROWS, constants.STUDENT_EPOCHS)
     )
     real = data.x[problem.rows.index]
-    x = np.vstack([real, made_up_rows(problem, count, rng.uniform(0, constants.STRAY, count))])
+    x = np.vstack([real, made_up_rows(problem, count)])
     rows = Dataset(data.schema, np.asfortranarray(x), label(x), np.arange(len(x)))
     seed = np.random.SeedSequence(int(rng.integers(2**63)))
     lesson = Problem(rows, seed, keep_order=True, directions=problem.directions)

@@ -9,18 +9,18 @@ static const double {{ p }}_{{ name }}[] = {{ table | map("number") | array }};
 static const {{ table | smallest_type }} {{ p }}_{{ name }}[] = {{ table | array }};
 {% endfor %}
 
-/* A shifted logarithm from 0 to 1, which goes on straight. */
+/* A shifted logarithm from 0 to 1. It goes on straight once its slope has doubled or halved. */
 static double {{ p }}_warp(double unit, double bend)
 {
-    double inside = fmin(fmax(unit, 0), 1), growth = expm1(bend);
-    return log1p(growth * inside) / bend + (unit - inside) * growth / bend / (1 + growth * inside);
+    double growth = expm1(bend), rise = growth * unit;
+    double held = fmin(fmax(rise, (fmin(growth, 0) - 1) / 2), 2 * fmax(growth, 0) + 1);
+    return (log1p(held) + (rise - held) / (1 + held)) / bend;
 }
 
 static double {{ p }}_unwarp(double value, double bend)
 {
-    double inside = fmin(fmax(value, 0), 1), growth = expm1(bend);
-    double unit = expm1(bend * inside) / growth;
-    return unit + (value - inside) * bend * (1 + growth * unit) / growth;
+    double held = fmin(fmax(bend * value, fmin(bend, 0) - log(2)), fmax(bend, 0) + log(2));
+    return (expm1(held) + (bend * value - held) * exp(held)) / expm1(bend);
 }
 
 /* An input's own curve: a sum of bumps. */

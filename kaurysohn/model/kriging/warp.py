@@ -2,7 +2,7 @@
 
 The bend is the logarithm of the slope at 0 over the slope at 1. So a bend of 0 is a straight line,
 and a bend of log(high / low) is the logarithm of a quantity that runs from `low` to `high`. Beyond
-0 and 1 the curve goes on straight.
+0 and 1 the curve goes on until its slope has doubled or halved, and is straight from there.
 """
 
 from typing import NamedTuple
@@ -22,14 +22,21 @@ def usable(bend: Floats | float) -> Floats:
     return np.where(np.abs(bend) < _LEAST_BEND, _LEAST_BEND, np.clip(bend, -MOST_BEND, MOST_BEND))
 
 
+def rise_limits(bend: Floats | float) -> tuple[Floats, Floats]:
+    """The curve is log(1 + rise) / bend, and is straight where the rise would pass these."""
+    growth = np.expm1(bend)
+    return (np.minimum(growth, 0) - 1) / 2, 2 * np.maximum(growth, 0) + 1
+
+
 def warped(unit: Floats, bend: Floats | float) -> Floats:
-    inside = unit.clip(0, 1)
-    return np.log1p(np.expm1(bend) * inside) / bend + (unit - inside) * slope(inside, bend)
+    rise = np.expm1(bend) * unit
+    held = np.clip(rise, *rise_limits(bend))
+    return np.asarray((np.log1p(held) + (rise - held) / (1 + held)) / bend)
 
 
 def slope(unit: Floats, bend: Floats | float) -> Floats:
     growth = np.expm1(bend)
-    return np.asarray(growth / bend / (1 + growth * unit.clip(0, 1)))
+    return np.asarray(growth / bend / (1 + np.clip(growth * unit, *rise_limits(bend))))
 
 
 def slope_by_bend(unit: Floats, bend: Floats | float) -> Floats:
@@ -38,9 +45,8 @@ def slope_by_bend(unit: Floats, bend: Floats | float) -> Floats:
 
 
 def unwarped(values: Floats, bend: float) -> Floats:
-    inside = values.clip(0, 1)
-    unit = np.expm1(bend * inside) / np.expm1(bend)
-    return np.asarray(unit + (values - inside) / slope(unit, bend))
+    held = np.clip(bend * values, *np.log1p(rise_limits(bend)))
+    return np.asarray((np.expm1(held) + (bend * values - held) * np.exp(held)) / np.expm1(bend))
 
 
 class Transform(NamedTuple):

@@ -58,5 +58,10 @@ LEAST_SIDE = 0.08  # As a share of both. A narrower side would turn small errors
 LEAST_ERROR = 3e-5  # Of the target's range. Less is rounding, which the stored model does anew.
 CLEARANCE = (1.07, 0.06)  # A size is so many times the one this share of the ranks lower, at least.
 
+# Made-up rows, from which a student learns. The further they stray, the more it must learn.
+STRAY = 0.75  # At most, as a share of an input's ranks.
+MARGIN = 0.1  # Of an input's range: how far beyond it they reach,
+OUTSIDE_SHARE = 0.03  # and the share of them that does so at each end.
+
 # Levenberg-Marquardt
 DAMPING_TRIES = 12  # For one step. More rescue a few fits, and slow down those that have converged.

@@ -19,7 +19,7 @@ MOST_REAL_ROWS = 60_000
 REAL_WEIGHT = 0.5  # The real rows' least share of the weight.
 HARD_LABEL_SHARE = 0.5  # A real row's own share of its goal; the rest is the teacher's.
 INTERVAL_ROWS = 20  # Fewer held-out rows give no 95% interval, so the teacher's errors are scaled.
-FEW_ROWS = 250  # Below this, two parts are held out, since one would be too noisy.
+FEW_ROWS = 250  # Below this, one held-out part is too noisy: two are, or the teacher is followed.
 SECOND_TEACHER = 8000  # Below this many rows, a second teacher learns from the held-out ones too.
 
 # Batches and steps. All trade time against how closely each stage is fitted.

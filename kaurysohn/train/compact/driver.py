@@ -2,9 +2,14 @@
 
 Some rows are held out from both the teacher and the student, and choose the size. The student of
 that size is then fitted to all rows.
+
+A short table has too few rows to spare. If kriging has helped its teacher, a student's loss is
+taken to be the teacher's held-out loss, plus its distance from the teacher on made-up rows.
 """
 
 from dataclasses import replace
+
+import numpy as np
 
 from kaurysohn.columns.loss import SQUARED
 from kaurysohn.model.model import Model
@@ -29,11 +34,14 @@ def _best(stages: list[Stage]) -> Stage:
 
 class Distillation:
     def __init__(
-        self, problem: Problem, design: Design, fit_teacher: FitTeacher, control: Control
-    ) -> None:
+        self, problem: Problem, design: Design, fit_teacher: FitTeacher, control: Control,
+        has_kriging: bool,
+    ) -> None:  # fmt: skip
+        """`has_kriging` tells that kriging will help the teacher."""
         self.problem, self.design = problem, design
         self.fit_teacher, self.control = fit_teacher, control
-        self.training = training = TrainingRows(problem, control)
+        follows_teacher = has_kriging and len(problem.rows) < constants.FEW_ROWS
+        self.training = training = TrainingRows(problem, control, follows_teacher)
         self.holds_out = bool(len(training.held_out))
         progress = control.part(0, constants.PROGRESS_MARKS[0])
         taught = fit_teacher(
@@ -45,6 +53,14 @@ class Distillation:
         training.objective.adapt(answers.T, training.objective.goals[held_out])
         self.validation = training.batch(held_out, answers)
         self.teachers_loss = self.validation.losses_and_residuals(answers)[0]
+        # What the teacher itself loses, where the validation rows are labelled by it.
+        self._base_loss = 0.0
+        if follows_teacher and taught.validation:
+            errors = taught.validation.errors / np.where(
+                scale := training.objective.scale, scale, 1
+            )
+            self._base_loss = self.teachers_loss = float((errors**2).mean(axis=0).sum() / 2) + 1e-12
+            self.validation = training.test_batch(self.teacher)
 
     @property
     def _has_second_teacher(self) -> bool:
@@ -60,7 +76,7 @@ class Distillation:
         return ForwardPass(TableLayout(student.structure), student.values, self.validation).scores
 
     def _validation_loss(self, student: Student) -> float:
-        return self.validation.losses_and_residuals(self._scores(student))[0]
+        return self.validation.losses_and_residuals(self._scores(student))[0] + self._base_loss
 
     @one_blas_thread()
     def run(self) -> Fit[Model]:
@@ -72,7 +88,8 @@ class Distillation:
         progress = self.control.part(taught_at, searched_at)
         stages = search(first, transfer_set, self._validation_loss, budget, progress)
         chosen, teacher, smoothing = _best(stages), self.teacher, 1.0
-        if self.holds_out:
+        is_validated = self.holds_out or self._base_loss > 0
+        if is_validated:
             chosen, smoothing = smoothed(chosen, transfer_set, self._validation_loss)
         if self._has_second_teacher:
             progress = self.control.part(searched_at, retaught_at)
@@ -90,13 +107,16 @@ class Distillation:
         model = self.problem.model((part,), intercept, "marquardt")
         sizes = [float(stage.student.structure.size) for stage in stages]
         losses = [(stage.loss / unit) ** (1 if objective.classifies else 0.5) for stage in stages]
-        if not self.holds_out:
+        if not is_validated:
             return Fit(model, sizes, losses, "training loss", "parameters")
         # The teacher was validated on more rows. Its widths serve if its errors are like these.
         is_alike = chosen.loss < 2 * self.teachers_loss and self.teacher.schema == model.schema
         like = self.teacher.uncertainty if is_alike else None
-        final = model.parameter_count, self._validated(chosen.student)
-        is_few = len(self.held_out) < constants.INTERVAL_ROWS
+        final = (
+            model.parameter_count,
+            self._validated(chosen.student if self.holds_out else student),
+        )
+        is_few = len(training.held_out) < constants.INTERVAL_ROWS
         validation = final[1].with_factor_applied() if is_few else self._held_out(chosen.student)
         model = replace(model, uncertainty=calibrated(validation, like))
         return Fit(
@@ -127,6 +147,8 @@ class Distillation:
         objective, scores = training.objective, self._scores(student).T.astype(float)
         if folds is None:
             return self._held_out(student)
+        if not self.holds_out:
+            return replace(folds, factor=self._validation_loss(student) / self._base_loss)
         rows = objective.goals[members], training.held.rows.weights[members]
         ratio = objective.loss(scores, *rows) / (
             objective.loss(self._teachers_scores.T, *rows) + 1e-300

@@ -10,6 +10,7 @@ from kaurysohn.model.model import Model
 from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.holdout import hold_out
+from kaurysohn.train.common.made_up import made_up_rows
 from kaurysohn.train.common.problem import Fit, Problem
 from kaurysohn.train.compact import constants
 from kaurysohn.train.compact.batch import Batch, as_goals
@@ -21,16 +22,21 @@ FitTeacher = Callable[[Dataset, bool, Control], Fit[Model]]
 
 
 class TrainingRows:
-    """Members are places in `held.rows`. The `held_out` ones are kept from the first teacher."""
+    """Members are places in `held.rows`. The `held_out` ones are kept from the first teacher.
 
-    def __init__(self, problem: Problem, control: Control) -> None:
-        self.problem, self._control = problem, control
+    If the student `follows_teacher`, none is held out, and it learns mostly from made-up rows.
+    """
+
+    def __init__(self, problem: Problem, control: Control, follows_teacher: bool) -> None:
+        self.problem, self._control, self.follows_teacher = problem, control, follows_teacher
         self.held = held = hold_out(problem.data, problem.rows, problem.rng)
         self.objective = problem.objective(held.rows)
         self.knot_grids = input_grids(problem)
         self.all_members = np.arange(len(held.rows))
         folds = 2 if len(held.rows) < constants.FEW_ROWS and held.count > 4 else 1
-        self.held_out = np.flatnonzero((held.folds >= 0) & (held.folds < folds))
+        self.held_out = np.flatnonzero(
+            (held.folds >= 0) & (held.folds < folds) & (not follows_teacher)
+        )
         self.taught = np.setdiff1d(self.all_members, self.held_out)
 
     def x(self, members: Ints) -> Floats:
@@ -59,6 +65,14 @@ class TrainingRows:
             self.problem.rng, self._control.kernels("compact"),
         )  # fmt: skip
 
+    def test_batch(self, teacher: Model) -> Batch:
+        """Made-up rows that no student learns from, with the teacher's scores as their goals."""
+        x = made_up_rows(self.problem, constants.LEAST_BATCH, are_tests=True)
+        real = self.batch(self.all_members, self.scores(teacher, self.x(self.all_members)))
+        weights = np.full(len(x), 1 / len(x), dtype=np.float32)
+        positions = positions_of(self.knot_grids, x)
+        return replace(real, positions=positions, goals=self.scores(teacher, x), weights=weights)
+
     def transfer_set(
         self, members: Ints, teacher: Model, size: int, outer_penalty: float
     ) -> TransferSet:
@@ -68,14 +82,18 @@ class TrainingRows:
         x = self.x(members)
         real = self.batch(members, scores := self.scores(teacher, x))
         wanted = max(constants.ROWS_PER_PARAMETER * size, constants.LEAST_BATCH)
-        count = min(wanted, constants.MADE_PER_ROW * len(x))
-        chances = real.weights.astype(float) / real.weights.sum(dtype=float)
-        made = between_neighbours(x, rng.choice(len(x), count, p=chances), self.knot_grids, rng)
+        if self.follows_teacher:
+            made, least_share = made_up_rows(self.problem, count := wanted), 0.0
+            real = replace(real, penalty=1 / count)
+        else:
+            count, least_share = min(wanted, constants.MADE_PER_ROW * len(x)), constants.REAL_WEIGHT
+            chances = real.weights.astype(float) / real.weights.sum(dtype=float)
+            made = between_neighbours(x, rng.choice(len(x), count, p=chances), self.knot_grids, rng)
         if calendar.slow:
             # Later dates pair the last trend with every season, so the student must see such pairs.
             made[:, calendar.trends] = made[rng.permutation(count)][:, calendar.trends]
         x = np.vstack([x, made])
-        share = max(constants.REAL_WEIGHT, len(real) / len(x))
+        share = max(least_share, len(real) / len(x))
         weights = np.append(real.weights * share, np.full(count, (1 - share) / count))
         scores = np.hstack([scores, self.scores(teacher, made)])
         taught = replace(

@@ -6,5 +6,5 @@ needs about a dozen steps. The error is that of leaving one row or group out, wi
 that were fitted without it.
 
 Read `sites`, `hyperparameters`, `evidence` and `driver`, in that order. `derivatives` serves
-`evidence`, and `made_up` serves `train/teaching.py`.
+`evidence`. `train/teaching.py` lets a process teach the default tree.
 """

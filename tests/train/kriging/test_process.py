@@ -62,7 +62,7 @@ def test_the_mean_and_the_variance_are_scikit_learns():
     theirs = (
         ConstantKernel(kernel.smooth) * RBF(kernel.lengths)
         + ConstantKernel(kernel.rough) * Matern(kernel.lengths, nu=1.5)
-        + ConstantKernel(kernel.linear) * DotProduct(0)
+        + ConstantKernel(kernel.linear) * DotProduct(1e-9)
         + ConstantKernel(kernel.constant)
     )
 

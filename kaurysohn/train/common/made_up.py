@@ -3,13 +3,14 @@
 import numpy as np
 
 from kaurysohn.support.arrays import Floats
+from kaurysohn.train.common import constants
 from kaurysohn.train.common.problem import Problem
-from kaurysohn.train.kriging import constants
 
 
-def made_up_rows(problem: Problem, count: int, strays: Floats | float) -> Floats:
-    """Each is a real row that `strays` by about that share of an input's ranks."""
+def made_up_rows(problem: Problem, count: int, are_tests: bool = False) -> Floats:
+    """Each is a real row that has strayed: some a little and some far, or for tests all alike."""
     x, rng = problem.data.x[problem.rows.index], problem.rng
+    strays = constants.STRAY * (0.5 if are_tests else rng.random(count))
     rows = x[np.arange(count) % len(x)]
     for column, real, levels in zip(rows.T, x.T, problem.data.schema.level_counts, strict=True):
         # Taking another row's value is the only way to change a level, a flag or a blank.
