@@ -49,6 +49,7 @@ benchmarks: .venv/has-benchmarks
 	$(BIN)/python benchmarks/dynamic.py "$(RECORDINGS)" --write
 	$(BIN)/python benchmarks/plants.py "$(RECORDINGS)/plants" --write
 	$(BIN)/python benchmarks/tabular.py "$(TABLES)" --write
+	$(BIN)/python benchmarks/few_rows.py "$(RECORDINGS)/small" --write
 	$(BIN)/python benchmarks/compact.py "$(TABLES)" --write
 	$(BIN)/python benchmarks/losses.py "$(TABLES)" --write
 	$(BIN)/python benchmarks/gather.py build/tables

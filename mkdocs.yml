@@ -31,6 +31,7 @@ nav:
   - Guides:
       - docs/guide/paper.md
       - docs/guide/predict.md
+      - docs/guide/few-runs.md
       - docs/guide/readable.md
       - docs/guide/formulas.md
       - docs/guide/simulate.md

@@ -23,7 +23,7 @@ from kaurysohn.train.common.advice import announce_better_kind
 from kaurysohn.train.common.assessment import held_out_error
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Design, Newton
-from kaurysohn.train.common.made_up import made_up_rows
+from kaurysohn.train.common.made_up import has_margin, made_up_rows
 from kaurysohn.train.common.problem import Fit, Problem, Validation
 from kaurysohn.train.common.widths import calibrated
 from kaurysohn.train.kriging import constants
@@ -73,7 +73,8 @@ def taught(fit: Fit[Model], problem: Problem, options: Newton, control: Control)
     validation = replace(validation, answers=answers + student.scores(x, control.engine) - blend(x))
     parts = (Layers(layers), *(part.scaled(1 - shares) for part in rules if shares.min() < 1))
     model = problem.model(parts, intercept, "newton", calibrated(validation))
-    model = replace(model, spreads=_with_ends(model.spreads, problem))
+    if has_margin(problem):
+        model = replace(model, spreads=_with_ends(model.spreads, problem))
     errors = held_out_error(validation), held_out_error(teacher.validation)
     announce = (
         None

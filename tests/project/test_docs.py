@@ -22,7 +22,8 @@ from kaurysohn.data.config import Data, ReadOptions
 from kaurysohn.experiment import config
 from kaurysohn.experiment.request import Request, plan_for
 from kaurysohn.model.file import dynamic, entries
-from kaurysohn.model.parts import formula, layers, rules, sparse
+from kaurysohn.model.kriging import entries as processes
+from kaurysohn.model.parts import formula, kriging, layers, rules, sparse
 from kaurysohn.train.common import design
 
 PACKAGE = ROOT / "kaurysohn"
@@ -125,7 +126,7 @@ def test_the_reference_has_a_row_for_every_config_key_and_no_other():
 def test_the_keys_of_stored_files_and_the_api_are_documented():
     named = [
         pair
-        for module in (entries, dynamic, formula, layers, rules, sparse)
+        for module in (entries, dynamic, formula, layers, rules, sparse, kriging, processes)
         for pair in vars(module).items()
     ]
     shapes = [entry for name, entry in named if name.endswith(("Entry", "File"))]

@@ -62,6 +62,9 @@ CLEARANCE = (1.07, 0.06)  # A size is so many times the one this share of the ra
 STRAY = 0.75  # At most, as a share of an input's ranks.
 MARGIN = 0.1  # Of an input's range: how far beyond it they reach,
 OUTSIDE_SHARE = 0.03  # and the share of them that does so at each end.
+MARGIN_ROWS = (
+    200  # From this many real rows on, few new ones lie beyond, and they reach no further.
+)
 
 # Levenberg-Marquardt
 DAMPING_TRIES = 12  # For one step. More rescue a few fits, and slow down those that have converged.

@@ -21,13 +21,20 @@ def made_up_rows(problem: Problem, count: int, are_tests: bool = False) -> Float
             continue
         # A value that many rows share is likely to come again, so some keep theirs.
         is_moved = rng.random(count) < max(len(distinct) / len(real), 0.5)
-        column[is_moved] = _strayed(column, distinct, strays * rng.normal(size=count))[is_moved]
+        strayed = _strayed(column, distinct, strays * rng.normal(size=count), has_margin(problem))
+        column[is_moved] = strayed[is_moved]
     return rows
 
 
-def _strayed(column: Floats, distinct: Floats, steps: Floats) -> Floats:
-    """Steps are taken in ranks, and are reflected a little beyond the ends of the range."""
-    share, margin = constants.OUTSIDE_SHARE, constants.MARGIN * np.ptp(distinct)
+def has_margin(problem: Problem) -> bool:
+    """Whether made-up rows reach a little past the range of the real ones."""
+    return len(problem.rows) < constants.MARGIN_ROWS
+
+
+def _strayed(column: Floats, distinct: Floats, steps: Floats, with_margin: bool) -> Floats:
+    """Steps are taken in ranks, and are reflected at the ends of the range or of its margin."""
+    share = constants.OUTSIDE_SHARE
+    margin = constants.MARGIN * np.ptp(distinct) if with_margin else 0
     ranks = np.array([0, *np.linspace(share, 1 - share, len(distinct)), 1])
     values = np.array([distinct[0] - margin, *distinct, distinct[-1] + margin])
     places = np.interp(column, distinct, ranks[1:-1]) + steps
