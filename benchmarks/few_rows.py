@@ -97,12 +97,11 @@ def joined(predict: Callable[[Split], Floats], splits: list[Split]) -> Floats:
     return np.hstack([predict(split) for split in splits])
 
 
-@silenced()
 def measure(splits: list[Split], names: list[str]) -> pd.DataFrame:
     truth = np.concatenate([split.truth for split in splits])
     measured = np.concatenate([split.measured for split in splits])
     found = {}
-    with threadpool_limits(1):
+    with threadpool_limits(1), silenced():
         # This loads the compiled code, which is no part of a fit.
         ours(splits[0]._replace(x=splits[0].x[:20], y=splits[0].y[:20]), "tree")
         theirs, their_time = timed(joined, peer, splits)

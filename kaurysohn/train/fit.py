@@ -25,7 +25,7 @@ from kaurysohn.support.seeds import salt_of
 from kaurysohn.train.common.advice import announce_better_kind, announce_doubts
 from kaurysohn.train.common.assessment import assessed
 from kaurysohn.train.common.balance import balanced, training_scores
-from kaurysohn.train.common.constants import LONG_TABLE_ROWS
+from kaurysohn.train.common.constants import LONG_TABLE_ROWS, NEGLIGIBLE_ERROR
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Descent, Design, Newton
 from kaurysohn.train.common.grid import check_least_size, requested_nodes
@@ -263,7 +263,8 @@ def fit_one(data: Dataset, design: Design, seed: int, control: Control) -> Fit[A
     if fit.model.held_out:
         may_be_exact = design.has_state or design.is_closed_form
         announce_doubts(fit.model.held_out, data.as_rates(), may_be_exact)
-        if not (may_be_exact or any(fit.model.directions)):
-            errors = fit.model.held_out
+        errors = fit.model.held_out
+        is_near_exact = errors.model < NEGLIGIBLE_ERROR * errors.constant
+        if not (may_be_exact or is_near_exact or any(fit.model.directions)):
             announce_better_kind("linear", errors.model, errors.linear, len(data))
     return fit

@@ -112,7 +112,7 @@ def test_a_sweep_ranks_picks_the_smallest_and_can_be_nested():
     assert "optimistic" in (results["folder"] / "summary.md").read_text()
 
 
-def test_compare_scores_six_models_with_paired_intervals():
+def test_compare_scores_every_kind_with_paired_intervals():
     results = results_of("cv", write(smooth_table(400)), "--target", "y", "--compare")
     assert set(results["models"]) == {
         "baseline",
@@ -121,6 +121,7 @@ def test_compare_scores_six_models_with_paired_intervals():
         "compact",
         "default",
         "boosting",
+        "kriging",
     }
     ours, base = (
         np.array([fold["metrics"]["rmse"] for fold in results["models"][name]["folds"]])

@@ -41,6 +41,7 @@ DENSE_LEVELS = 200  # With more levels in all, a sparse matrix is quicker.
 
 # When a fit is doubted. Looser bars give more notices that nobody needs.
 LEAST_GAIN = 0.02  # Over a constant's error; few rows must show more.
+NEGLIGIBLE_ERROR = 1e-4  # Of a constant's. Below it, no other kind is worth naming.
 CLEAR_LEAD = 0.15  # Of another kind's error; few rows must show more.
 GIVEAWAY = 0.02  # One input that leaves less than this share of the target's variance.
 DRIFT = 0.9  # A target drifts if its neighbours in time leave less than this share.

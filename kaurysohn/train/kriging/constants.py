@@ -31,6 +31,7 @@ ITERATIONS = 40
 DAMPING_TRIES = 6
 TOLERANCE = 0.1  # Of the log-likelihood.
 LONGEST_STEP = 2.0  # Of any one hyperparameter.
+NOISE_UNITS = 50  # Fewer settings cannot tell pure noise from a rough function.
 
 # Teaching the default tree. Wider limits and more work gain accuracy, and cost time.
 TAUGHT_ROWS = (5, 1000)

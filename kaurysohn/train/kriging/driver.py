@@ -15,6 +15,7 @@ from kaurysohn.train.common.holdout import HoldOut
 from kaurysohn.train.common.problem import Fit, Problem, Validation
 from kaurysohn.train.kriging import constants
 from kaurysohn.train.kriging.evidence import Evidence, Target, maximised
+from kaurysohn.train.kriging.hyperparameters import Hyperparameters
 from kaurysohn.train.kriging.sites import Measurements, measurements_of
 
 
@@ -94,9 +95,23 @@ class _Search:
             progress = control.part(fold / fits, fold / fits)
             vectors.append(maximised(target, target.prior.mean, self._effort, progress))
             by_fold.append(self._left_out(column, target, vectors[-1]))
+        if self._is_pure_noise(column, is_held_out, by_fold):
+            noise = Hyperparameters.of_pure_noise(self._measured.sites.x.shape[1])
+            constant = self._left_out(column, whole, noise)
+            return constant, [constant] * len(by_fold)
         start = min(vectors or [whole.prior.mean], key=lambda vector: Evidence(whole, vector).cost)
         vector = maximised(whole, start, self._effort, control.part(1 - 1 / fits, 1))
         return self._left_out(column, whole, vector), by_fold
+
+    def _is_pure_noise(self, column: int, is_held_out: list[Mask], by_fold: list[LeftOut]) -> bool:
+        """The priors expect a signal, and would find one. Held-out errors show if it is real."""
+        measured = self._measured
+        if measured.sites.groups is not None or measured.units.max() + 1 < constants.NOISE_UNITS:
+            return False
+        answers = np.select(is_held_out, [each.means for each in by_fold])[measured.site_of]
+        y, weights = measured.y[:, column], measured.weights
+        mean = np.average(y, weights=weights)
+        return bool(weights @ (y - answers) ** 2 > weights @ (y - mean) ** 2 > 0)
 
     def _left_out(self, column: int, like: Target, vector: Floats) -> LeftOut:
         return left_out(Evidence(Target(self._measured, column, like), vector))

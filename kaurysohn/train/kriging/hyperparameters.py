@@ -16,6 +16,7 @@ from kaurysohn.train.kriging import constants
 from kaurysohn.train.kriging.constants import Prior
 
 _BY_INPUT = 3
+_ABSENT = -20.0
 
 
 class Hyperparameters(NamedTuple):
@@ -35,6 +36,13 @@ class Hyperparameters(NamedTuple):
     def of(cls, vector: Floats) -> "Hyperparameters":
         single = len(cls._fields) - _BY_INPUT
         return cls(*vector[:-single].reshape(_BY_INPUT, -1), *vector[-single:])
+
+    @staticmethod
+    def of_pure_noise(inputs: int) -> Floats:
+        """The vector of a process that is a constant."""
+        vector = np.zeros(inputs * _BY_INPUT + len(Hyperparameters._fields) - _BY_INPUT)
+        vector[2 * inputs : -2] = _ABSENT
+        return vector
 
     def kernel(self, variance: float) -> Kernel:
         """For a target of this variance."""

@@ -31,6 +31,19 @@ def test_the_version_5_sample_has_signed_residuals():
     assert found.ravel().tolist() == [9.6, 10.3]
 
 
+def test_the_kriging_sample_predicts_as_it_did():
+    model, rows = load(SAMPLES / "model-v5-kriging.json"), pd.DataFrame({"x": [1.5, 6, None]})
+    found = [model.predict(rows), *model.predict_interval(rows), *model.predict_band(rows)]
+    stored = [
+        [2.597882, 3.675498, 2.725376],
+        [2.411362, 2.933118, -1.35933],
+        [2.778803, 4.309144, 5.024032],
+        [2.421917, 2.717616, -2.958426],
+        [2.768276, 4.459037, 5.455902],
+    ]
+    np.testing.assert_allclose(found, stored, atol=1e-6)
+
+
 def test_the_version_2_sample_reads_the_clock_of_its_zone():
     rows = pd.DataFrame({"when": ["2024-01-01T00:00Z", "2024-01-01 03:00", None]})
     assert load(SAMPLES / "model-v2.json").predict(rows).tolist() == [19, 13, 16]

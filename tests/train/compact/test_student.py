@@ -22,7 +22,7 @@ from kaurysohn.train.compact.training import TrainingRows
 @pytest.fixture
 def distillation(engine):
     problem = Problem(dataset_of(write(sales(300))), np.random.SeedSequence(0))
-    training = TrainingRows(problem, Control(engine))
+    training = TrainingRows(problem, Control(engine), follows_teacher=False)
     batch, student = (
         training.batch(training.all_members, training.objective.goals.T),
         Student.of([], [], np.zeros(1)),

@@ -33,9 +33,10 @@ def test_clipping_still_predicts_the_mean_where_rare_large_values_make_it():
 
 def test_the_refit_lowers_the_error_on_clean_data(monkeypatch):
     case = *smooth(500), *smooth(2000, 1)
-    closed = error(*case, solver={"rules": False})
+    untaught = {"rules": False, "trees": 8}
+    closed = error(*case, solver=untaught)
     monkeypatch.setattr(constants, "NOISY", 0)
-    assert closed < 0.98 * error(*case, solver={"rules": False})
+    assert closed < 0.98 * error(*case, solver=untaught)
 
 
 def test_refit_rounds_that_go_astray_are_dropped(monkeypatch):
@@ -45,7 +46,8 @@ def test_refit_rounds_that_go_astray_are_dropped(monkeypatch):
         monkeypatch.setattr(
             training.Schedule, "refit_rounds", lambda *given: change(refit_rounds(*given))
         )
-        return UrysohnTreeRegressor(solver={"rules": False}, random_state=0).fit(x, y).predict(x)
+        untaught = UrysohnTreeRegressor(solver={"rules": False, "trees": 8}, random_state=0)
+        return untaught.fit(x, y).predict(x)
 
     wild = predictions(
         lambda all_settings: [settings._replace(step=30.0) for settings in all_settings]

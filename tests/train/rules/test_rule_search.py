@@ -141,4 +141,5 @@ def test_a_constant_target_and_pure_noise_get_no_rules():
     x, _, _ = price_list(300, 0)
     for seed in range(6):
         y = np.random.default_rng(seed).normal(size=300) * seed
-        assert UrysohnTreeRegressor(random_state=seed).fit(x, y).n_addends_ == 256
+        untaught = UrysohnTreeRegressor(solver={"trees": 8}, random_state=seed)
+        assert untaught.fit(x, y).n_addends_ == 256
