@@ -65,6 +65,23 @@ def simulated() -> Iterator[list[Split]]:
                 yield [Split(x, noisy, new, truth, measured)]
 
 
+def shaped(function: Callable[[Floats], Floats], count: int, noise: float) -> list[Split]:
+    """Of six inputs, with `noise` as a share of the function's spread."""
+    rng, splits = np.random.default_rng(_SEED), []
+    for _ in range(5):
+        x = pd.DataFrame(rng.uniform(size=(count + 500, 6)), columns=[*"abcdef"])
+        truth = function(x.to_numpy())
+        y = truth + rng.normal(0, noise * truth.std(), len(x))
+        splits.append(Split(x[:count], y[:count], x[count:], truth[count:], y[count:]))
+    return splits
+
+
+def shapes() -> list[list[Split]]:
+    """The simulators are all smooth and curved, so here are a plane and a function with kinks."""
+    plane = shaped(lambda x: x.sum(axis=1), 40, 0.3)
+    return [plane, shaped(lambda x: np.abs(x[:, 0] - x[:, 1]) + x[:, :3].max(axis=1), 100, 0)]
+
+
 def real(folder: Path) -> Iterator[list[Split]]:
     for name in pd.read_csv(folder / "index.csv").name:
         x = pd.read_csv(folder / f"{name}.csv")
@@ -125,15 +142,16 @@ def measure(splits: list[Split], names: list[str]) -> pd.DataFrame:
 def main() -> None:
     folder, *names = (word for word in sys.argv[1:] if word != "--write")
     names = names or list(MODELS)
-    families = [
+    *families, special = [
         pd.concat(Parallel(-1)(delayed(measure)(splits, names) for splits in problems))
-        for problems in (simulated(), real(Path(folder)))
+        for problems in (simulated(), real(Path(folder)), shapes())
     ]
     rows = []
     for name in names:
         row = [name]
         for errors in (family.error[name] for family in families):
             row += [f"{figure:.2f}" for figure in (errors.median(), gmean(errors), errors.max())]
+        row += [f"{error:.2f}" for error in special.error[name]]
         every = pd.concat(families).loc[name]
         row += [
             f"{every.holds.median():.0%}",
@@ -150,7 +168,7 @@ def main() -> None:
         "mean",
         "worst",
     ]
-    header += ["90% interval holds: median", "least", "time: median"]
+    header += ["a plane", "kinks", "90% interval holds: median", "least", "time: median"]
     publish("few-rows", table(header, rows) + f"\nMeasured on: {hardware()}.")
 
 
