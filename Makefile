@@ -56,6 +56,7 @@ benchmarks: .venv/has-benchmarks
 	$(BIN)/python benchmarks/ablation.py "$(TABLES)" "$(RECORDINGS)/small" build/tables "$(RECORDINGS)/laws" --write
 	$(BIN)/python benchmarks/laws.py "$(RECORDINGS)/laws" --write
 	$(BIN)/python benchmarks/measured.py "$(RECORDINGS)/laws/measured" --write
+	$(BIN)/python benchmarks/intervals.py --write
 	$(BIN)/python benchmarks/races.py --write
 	$(BIN)/python benchmarks/reading.py --write
 	$(BIN)/python benchmarks/engines.py --write

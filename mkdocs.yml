@@ -34,6 +34,7 @@ nav:
       - docs/guide/few-runs.md
       - docs/guide/readable.md
       - docs/guide/formulas.md
+      - docs/guide/surfaces.md
       - docs/guide/simulate.md
       - docs/guide/ship.md
       - examples/README.md

@@ -43,7 +43,7 @@ class Law:
 
     @property
     def symbols(self) -> list[Any]:
-        return list(sympy.symbols(f"x:{len(self.variables)}"))
+        return list(sympy.symbols(f"x:{len(self.variables)}", real=True))
 
     @property
     def formula(self) -> Any:
@@ -143,7 +143,7 @@ def operon(x: Floats, y: Floats, seconds: float) -> Iterator[Any]:
     )  # fmt: skip
     model.fit(np.asfortranarray(x / units), y / unit)
     names = {
-        f"X{j + 1}": sympy.Symbol(f"x{j}") / (1 if size == 1 else size)
+        f"X{j + 1}": sympy.Symbol(f"x{j}", real=True) / (1 if size == 1 else size)
         for j, size in enumerate(units)
     }
     front = sorted(model.pareto_front_, key=lambda each: each["mean_squared_error"])

@@ -31,6 +31,9 @@ def draw_all(folders: Path, images: Path) -> None:
     _rounding(folders / "ship" / "noise.json").savefig(images / "ship.png")
     names = ["predicted against measured", "importance", "effect: frequency_hz"]
     _from_its_page(folders / "predict", "model.json", "new.csv", names, images / "predict.png")
+    runs = pd.read_csv(folders / "formulas" / "puromycin.csv")
+    enzyme = load(folders / "formulas" / "enzyme.json")
+    figures(enzyme, runs, runs.rate)["fit"].savefig(images / "enzyme.png", dpi=110)
     names = ["free run", "step: volts to flow", "steady state: volts to flow"]
     _from_its_page(folders / "simulate", "valve.json", "valve.csv", names, images / "simulate.png")
 

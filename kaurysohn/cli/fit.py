@@ -56,6 +56,7 @@ def fit(
     from kaurysohn.experiment.request import Request, config_path, plan_for
     from kaurysohn.experiment.resources import resources_for
     from kaurysohn.experiment.single_fit import fit_all_rows
+    from kaurysohn.model.estimate import constants_facts
     from kaurysohn.model.file.writer import save_model
     from kaurysohn.render import formula as formula_text
     from kaurysohn.render import terminal
@@ -81,6 +82,7 @@ def fit(
         # If this fails, the checkpoints stay.
         save_model(trained, output)
     size, held_out, formula = trained.parameter_count, trained.held_out, trained.formula
+    coefficients = () if design.has_state else trained.coefficients
     facts: dict[str, object] = {
         "model": name,
         "file": str(output),
@@ -95,6 +97,8 @@ def fit(
             facts["sample_time"] = trained.sample_time
         if formula:
             facts |= formula_text.facts(formula, trained.schema)
+        if coefficients:
+            facts["constants"] = constants_facts(coefficients)
         if held_out and held_out.trade_off:
             facts["trade_off"] = [budget._asdict() for budget in held_out.trade_off]
         typer.echo(json.dumps(facts))
@@ -112,6 +116,12 @@ def fit(
         terminal.print_table(_trade_off(held_out, name))
     if formula:
         _print_findings(formula, trained.schema)
+    if coefficients:
+        terminal.print_table(formula_text.coefficients_table(coefficients, trained.link))
+    elif design.kind == "linear":
+        terminal.print_line(
+            "It has no table of coefficients. The manual says why, under 'Coefficients'."
+        )
 
 
 def _print_findings(formula: "Formula", schema: "Schema") -> None:
@@ -122,8 +132,8 @@ def _print_findings(formula: "Formula", schema: "Schema") -> None:
     for line in formula_text.findings_in_words(formula):
         terminal.print_line(line)
     # An approximation has had its warning.
-    if not findings.approximation:
-        terminal.print_line(findings.verdict())
+    for line in [] if findings.approximation else formula_text.verdict(formula):
+        terminal.print_line(line)
     is_plain = findings.searched and findings.exact
     if any(constant.unit or not is_plain for constant in formula.constants):
         terminal.print_table(formula_text.constants_table(formula, schema))

@@ -132,11 +132,14 @@ class ColumnFlags:
 @dataclass
 class ModelFlags:
     kind: Annotated[
-        Literal["tree", "compact", "kriging", "urysohn", "linear", "dynamic", "formula"] | None,
+        Literal[
+            "tree", "compact", "kriging", "quadratic", "urysohn", "linear", "dynamic", "formula"
+        ]
+        | None,
         _flag(
             _MODEL,
             "KIND",
-            "tree (the default), compact, kriging, formula, urysohn, linear or dynamic.",
+            "tree (the default), compact, kriging, formula, quadratic, urysohn, linear or dynamic.",
         ),
     ] = None
     effort: Annotated[
@@ -171,6 +174,18 @@ class ModelFlags:
         list[str] | None,
         _flag(_MODEL, "NAME=VALUE", "A constant's starting value. None is needed."),
     ] = None
+    errors: Annotated[
+        Literal["absolute", "relative", "counts", "auto"] | None,
+        _flag(_MODEL, "KIND", "How a formula's noise grows: absolute, relative, counts or auto."),
+    ] = None
+    bound: Annotated[
+        list[str] | None,
+        _flag(_MODEL, "NAME=LOW:HIGH", "Limits on a constant, such as k=0: or share=0:1."),
+    ] = None
+    derive: Annotated[
+        list[str] | None,
+        _flag(_MODEL, "NAME=TEXT", "A quantity from the constants, such as half=log(2)*tau."),
+    ] = None
     unit: Annotated[
         list[str] | None,
         _flag(_MODEL, "COL=UNIT", "A column's unit, such as v=m/s, for a formula."),
@@ -180,21 +195,43 @@ class ModelFlags:
         pairs = {
             "delay": dict(map(_delay, self.delay or [])),
             "start": dict(map(_start, self.start or [])),
+            "bounds": dict(map(_bound, self.bound or [])),
+            "derived": dict(map(_derived, self.derive or [])),
             "units": dict(map(_unit, self.unit or [])),
         }
-        return _given(
-            asdict(self) | {"unit": None} | {key: value or None for key, value in pairs.items()}
-        )
+        renamed = dict.fromkeys(("bound", "derive", "unit"))
+        return _given(asdict(self) | renamed | {key: value or None for key, value in pairs.items()})
 
 
 def _start(text: str) -> tuple[str, float]:
-    name, _, value = text.partition("=")
+    name, _, value = text.rpartition("=")
     try:
         return name.strip(), float(value)
     except ValueError:
         raise InputError(
             f"--start {quote(text)}: write a constant and a number, such as b=0.5."
         ) from None
+
+
+def _bound(text: str) -> tuple[str, list[float | None]]:
+    name, _, ends = text.rpartition("=")
+    try:
+        low, high = (float(end) if end.strip() else None for end in ends.split(":"))
+    except ValueError:
+        raise InputError(
+            f"--bound {quote(text)}: write a constant and its limits, such as k=0:1. Either limit "
+            "may be left out, as in k=0:"
+        ) from None
+    return name.strip(), [low, high]
+
+
+def _derived(text: str) -> tuple[str, str]:
+    name, _, quantity = text.partition("=")
+    if not (name.strip() and quantity.strip()):
+        raise InputError(
+            f"--derive {quote(text)}: write a name and its formula, such as half=log(2)*tau."
+        )
+    return name.strip(), quantity
 
 
 def _unit(text: str) -> tuple[str, str]:

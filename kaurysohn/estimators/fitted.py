@@ -12,6 +12,7 @@ from kaurysohn.columns.schema import match_name
 from kaurysohn.errors import InputError, quote, suggest
 from kaurysohn.estimators.table import TableEstimator
 from kaurysohn.model import editing
+from kaurysohn.model.estimate import constants_frame
 from kaurysohn.model.monotone import announce_breaches
 
 
@@ -20,6 +21,16 @@ class FittedTree(TableEstimator):
     def n_addends_(self) -> int:
         """How many addends the root sums; 0 for a single operator."""
         return self._fitted_model().addend_count
+
+    @property
+    def constants_(self) -> pd.DataFrame:
+        """The coefficients of a linear model or a response surface, with their errors."""
+        if not (constants := self._fitted_model().constants):
+            raise AttributeError(
+                "Only the kinds 'linear' and 'quadratic' have constants_. A linear model lacks "
+                "them after an edit, and in the cases that the manual lists under 'Coefficients'."
+            )
+        return constants_frame(constants, "p_value")
 
     def get_function(self, input: str | int, operator: int = 0, layer: int = 0) -> pd.Series:
         """One function's nodal values, indexed by node or level.

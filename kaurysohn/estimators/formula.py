@@ -13,6 +13,7 @@ from kaurysohn.columns.schema import Schema
 from kaurysohn.estimators.dask_frames import is_dask_frame
 from kaurysohn.estimators.quantities import Quantities
 from kaurysohn.estimators.table import Columns
+from kaurysohn.model.estimate import Significance, constants_frame
 from kaurysohn.model.parts.formula import Formula
 from kaurysohn.support import limits
 from kaurysohn.support.options import validate
@@ -28,8 +29,16 @@ class UrysohnFormulaRegressor(Quantities):
     formula : str, optional
         Your own formula, such as "a*exp(-b*t) + c". Names that are not columns are constants to
         fit. The columns of an array are x0, x1 and so on. Without it, a formula is searched for.
+        "top[state]" is a constant for each level of the column "state".
     start : dict, optional
         Starting values for some or all constants of `formula`. None are needed.
+    errors : {"absolute", "relative", "counts", "auto"}, optional
+        Whether the noise is alike in all rows, grows in proportion to the prediction, or grows as
+        its root. "auto" takes the likeliest. The default is "absolute", and "auto" for a search.
+    bounds : dict, optional
+        The least and the greatest value of some constants, such as `{"k": (0, None)}`.
+    derived : dict, optional
+        Quantities to work out from the constants, such as `{"half": "log(2)*tau"}`.
     units : dict, optional
         Each input's unit, such as `{"v": "m/s"}`, with "1" for a pure number. They give each
         constant its unit, and a search prefers a formula whose constants need none.
@@ -37,8 +46,8 @@ class UrysohnFormulaRegressor(Quantities):
         The target's unit, which goes with `units`.
     effort : float, default=1
         The search may take about this many times as long.
-    numeric, ignore : list, optional
-        Columns to read as numbers, or to leave out, by name or by number from 0.
+    symbolic, numeric, ignore : list, optional
+        Columns to read as levels, to read as numbers, or to leave out, by name or by number from 0.
     engine : {"auto", "numba", "numpy"}, default="auto"
         What does the arithmetic. The search needs Numba.
     random_state : int or generator, optional
@@ -55,8 +64,14 @@ class UrysohnFormulaRegressor(Quantities):
         which one was `chosen`.
     constants_ : DataFrame
         By name, each constant's `value` and `standard_error`, the `lower` and `upper` ends of its
-        95% interval, and its `unit`.
-    errors_ : {"absolute", "relative"}
+        95% interval, and its `unit`. Derived quantities follow. An open end is infinite.
+    tests_ : DataFrame
+        The test of "lack of fit", if settings are replicated, and for each constant by level the
+        test of its levels being alike. Each has its F `statistic`, its `freedom` and
+        `error_freedom`, and its `p_value`.
+    aicc_ : float or None
+        The corrected Akaike criterion. Of formulas for the same rows, the lowest is the best.
+    errors_ : {"absolute", "relative", "counts"}
         The kind of error that the fit minimised.
     chi_squared_ : float or None
         The sum of the squared errors, each over its `sigma`, if that was given.
@@ -87,9 +102,13 @@ class UrysohnFormulaRegressor(Quantities):
 
     formula: str | None = None
     start: Mapping[str, float] | None = None
+    errors: str | None = None
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None
+    derived: Mapping[str, str] | None = None
     units: Mapping[Any, str] | None = None
     target_unit: str | None = None
     effort: float = 1.0
+    symbolic: Columns = None
     numeric: Columns = None
     ignore: Columns = None
     engine: str = "auto"
@@ -105,7 +124,7 @@ class UrysohnFormulaRegressor(Quantities):
         self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, exposure: Any = None,
         sigma: Any = None,
     ) -> Self:  # fmt: skip
-        """Fit on an array or a DataFrame of numbers. Rows with a blank input are left out.
+        """Fit on an array or a DataFrame. Rows with a blank input are left out.
 
         `sigma` is the standard deviation of each target's measurement, or one for all. The other
         arguments are those of `UrysohnTreeRegressor.fit`.
@@ -131,6 +150,9 @@ class UrysohnFormulaRegressor(Quantities):
             "kind": "formula",
             "formula": self.formula,
             "start": self.start or {},
+            "errors": self.errors,
+            "bounds": self.bounds or {},
+            "derived": self.derived or {},
             "units": units,
         }
         return validate(Design, keys | {"solver": {"effort": self.effort}})
@@ -157,10 +179,16 @@ class UrysohnFormulaRegressor(Quantities):
 
     @property
     def constants_(self) -> pd.DataFrame:
-        numbers = ["value", "standard_error", "lower", "upper"]
-        rows = [constant.model_dump() for constant in self._formula.constants]
-        frame = pd.DataFrame(rows, columns=["name", *numbers, "unit"]).set_index("name")
-        return frame.astype(dict.fromkeys(numbers, float))
+        return constants_frame(self._fitted_model().constants, "unit")
+
+    @property
+    def tests_(self) -> pd.DataFrame:
+        rows = [test.model_dump() for test in self._formula.findings.tests or []]
+        return pd.DataFrame(rows, columns=[*Significance.model_fields]).set_index("name")
+
+    @property
+    def aicc_(self) -> float | None:
+        return self._formula.findings.aicc
 
     @property
     def errors_(self) -> str:
@@ -171,7 +199,7 @@ class UrysohnFormulaRegressor(Quantities):
         return self._formula.findings.chi_squared
 
     def to_sympy(self) -> Any:
-        """The formula as a SymPy expression, whose symbols have the columns' names."""
+        """The formula as a SymPy expression, whose real symbols have the columns' names."""
         from kaurysohn.model.expression.symbolic import to_sympy
 
         formula = self._formula

@@ -37,7 +37,10 @@ class Quantities(RegressorMixin, TableEstimator):
     def predict_band(
         self, X: Any, level: float = 0.95, exposure: Any = None
     ) -> tuple[Floats, Floats]:
-        """Lower and upper ends for the true mean, with no measurement noise. It needs kriging."""
+        """Lower and upper ends for the true mean, with no measurement noise.
+
+        Kriging, a formula and a response surface have them.
+        """
         band = self._fitted_model().band(level)
         return interval_ends(band, *self._answers(X), self._exposure(X, exposure))
 

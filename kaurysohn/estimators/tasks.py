@@ -32,10 +32,11 @@ class UrysohnTreeRegressor(Quantities, BaseTree):
 
     Parameters
     ----------
-    kind : {"tree", "compact", "kriging", "urysohn", "linear"}, default="tree"
+    kind : {"tree", "compact", "kriging", "quadratic", "urysohn", "linear"}, default="tree"
         "tree" suits any table, and "compact" is small enough to read. "kriging" is a Gaussian
-        process, for up to 5,000 rows, which keeps its training rows. "urysohn" adds up one curve
-        for each input, and "linear" one straight line.
+        process, for up to 5,000 rows, which keeps its training rows. "quadratic" is a response
+        surface, for a designed experiment. "urysohn" adds up one curve for each input, and "linear"
+        one straight line.
     parameters : int, optional
         The most numbers that a compact model may have. The default is 1,000.
     effort : float, default=1
@@ -72,6 +73,9 @@ class UrysohnTreeRegressor(Quantities, BaseTree):
     ----------
     held_out_ : dict or None
         The error of the fit on rows that it kept aside, beside a constant's and a linear model's.
+    constants_ : DataFrame
+        For a linear model or a response surface: by term, each coefficient's `value` and
+        `standard_error`, the `lower` and `upper` ends of its 95% interval, and its `p_value`.
     feature_importances_ : ndarray
         How much the model relies on each column. They add up to 1.
     n_parameters_, n_addends_ : int
@@ -98,7 +102,7 @@ class UrysohnTreeRegressor(Quantities, BaseTree):
 
         Rows with equal `groups`, such as those of one subject, are held out together. `exposure`
         is each row's time at risk, to which its count or amount is proportional. `sigma` is the
-        standard deviation of each row's measurement, or one for all. Only kriging uses it.
+        standard deviation of each row's measurement, or one for all. Kriging and a surface use it.
         """
         return self._fit(X, y, sample_weight, None, groups, exposure, sigma)
 
@@ -294,9 +298,11 @@ def load(path: str | os.PathLike[str]) -> Any:
         simulator = UrysohnDynamicRegressor(sample_time=model.sample_time)
         simulator._adopt(model)
         return simulator
-    if formula := model.formula:
-        form = None if formula.findings.searched else formula.form(model.schema)
-        regressor = UrysohnFormulaRegressor(formula=form)
+    if (formula := model.formula) and not formula.findings.surface:
+        regressor = UrysohnFormulaRegressor()
+        if not formula.findings.searched:
+            errors = None if formula.findings.errors == "absolute" else formula.findings.errors
+            regressor.set_params(formula=formula.form(model.schema), errors=errors)
         regressor._adopt(model)
         return regressor
     task = UrysohnTreeClassifier if model.schema.classifies else UrysohnTreeRegressor

@@ -2,10 +2,12 @@
 
 import json
 from collections.abc import Callable, Hashable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
+
+import numpy as np
 
 from kaurysohn.data.footprint import working_bytes
 from kaurysohn.data.loading import Loaded
@@ -19,12 +21,13 @@ from kaurysohn.experiment.long_splits import Sampled, sampled
 from kaurysohn.experiment.plan import Plan
 from kaurysohn.experiment.request import Request, plan_for
 from kaurysohn.experiment.resources import resources_for
-from kaurysohn.support import limits
 from kaurysohn.support.engines import Engine, resolve_engine
 from kaurysohn.support.notices import log
+from kaurysohn.support.options import validate
 from kaurysohn.support.pools.cache import Checkpoint
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Design
+from kaurysohn.train.fit import check_design
 
 # Up to so many rows, `--compare` adds kriging.
 _COMPARED_ROWS = 1000
@@ -66,8 +69,8 @@ def execute(
             resources, seed = replace(resources, status=report.status), plan.config.protocol.seed
             opened = open_rows(data, seed, plan.dynamic, resources, plan.demand)
             loaded = opened if isinstance(opened, Loaded) else sampled(opened, data)
-        if request.compare and folder is None and _may_add_kriging(plan, loaded):
-            plan = plan_for(request := replace(request, with_kriging=True))
+        if request.compare and folder is None and (kinds := _more_kinds(plan, loaded, engine)):
+            plan = plan_for(request := replace(request, more_kinds=kinds))
         runner.check_plan(plan, loaded, engine)
         if folder is None:
             folder = RunFolder.create(venue.out, request, plan, loaded.checksum(), engine)
@@ -93,15 +96,19 @@ def execute(
     return dict(results) | {"folder": str(folder.path)}
 
 
-def _may_add_kriging(plan: Plan, loaded: Loaded) -> bool:
-    """It takes neither another loss nor a constraint, and a longer table would take minutes."""
+def _more_kinds(plan: Plan, loaded: Loaded, engine: Engine) -> list[str]:
+    """These take neither another loss nor a constraint, and are meant for short tables."""
     designs = [each.method for each in plan.candidates if isinstance(each.method, Design)]
     is_plain = all(d.loss == "squared" and not (d.increasing or d.decreasing) for d in designs)
-    is_named = "kriging" in plan.config.models or any(d.kind == "kriging" for d in designs)
-    schema = loaded.data.schema
-    is_small = loaded.rows <= _COMPARED_ROWS and len(schema.inputs) <= limits.KRIGING_INPUTS
-    is_small &= sum(schema.level_counts) <= limits.KRIGING_LEVELS
-    return is_plain and is_small and not (is_named or plan.dynamic or schema.classifies)
+    if plan.dynamic or not is_plain or loaded.rows > _COMPARED_ROWS:
+        return []
+    taken, kinds = [*plan.config.models, *(design.kind for design in designs)], []
+    # A surface would leave out the rows that have a blank.
+    for kind in ["quadratic"] * bool(np.isfinite(loaded.data.x).all()) + ["kriging"]:
+        with suppress(InputError):
+            check_design(validate(Design, {"kind": kind}), loaded.data, engine)
+            kinds += [kind] * (kind not in taken)
+    return kinds
 
 
 def _fit(

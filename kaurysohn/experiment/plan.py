@@ -163,7 +163,7 @@ def _expand(
     merged = shared.model_dump() | unsplit | changes
     protocol = validate(Protocol, merged, lambda _: place(("protocol",)))
     # Trees with these names stay trees, as configs from before those kinds expect.
-    is_old_tree = family in ("dynamic", "formula", "kriging") or (
+    is_old_tree = family in ("dynamic", "formula", "kriging", "quadratic") or (
         family == "compact" and "parameters" not in block
     )
     if not is_old_tree and family in choices(Design, "kind") + choices(Reference, "kind"):
@@ -195,8 +195,8 @@ def _expand(
 def _sweeps(block: dict[str, Any], path: Path) -> Iterator[tuple[Path, list[Any]]]:
     for key, value in block.items():
         here = (*path, key)
-        is_positions = path == ("positions",)
-        takes_a_list = is_positions or here in (("hidden",), ("increasing",), ("decreasing",))
+        has_lists = path in (("positions",), ("bounds",))
+        takes_a_list = has_lists or here in (("hidden",), ("increasing",), ("decreasing",))
         is_sweep = isinstance(value, list) and (
             not takes_a_list or (value and isinstance(value[0], list))
         )

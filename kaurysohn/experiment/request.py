@@ -21,7 +21,8 @@ from kaurysohn.support.options import choices, dotted
 _COMPARED = ("linear", "urysohn", "compact", "default", "boosting")
 _SHARED_FLAGS = ("increasing", "decreasing", "loss", "quantile")
 _DYNAMIC_FLAGS = ("delay", "sample_time")
-_MODEL_FLAGS = ("kind", "formula", "start", "units", *_SHARED_FLAGS, *_DYNAMIC_FLAGS)
+_FORMULA_FLAGS = ("start", "errors", "bounds", "derived", "units")
+_MODEL_FLAGS = ("kind", "formula", *_FORMULA_FLAGS, *_SHARED_FLAGS, *_DYNAMIC_FLAGS)
 _FILE_KEYS = ("file", "path", "test_file")
 # The keys that lead to a value in a config, and its new value.
 Change = tuple[tuple[str, ...], Any]
@@ -32,7 +33,7 @@ class Request:
     """Plain values only, so that a run can store its request and be resumed from it.
 
     `flags` maps dotted keys to values, and `settings` holds 'dotted.key=YAML' texts.
-    `with_kriging` is set for a comparison once its table is known to suit that kind.
+    `more_kinds` are added to a comparison once its table is known to suit them.
     """
 
     source: str
@@ -41,7 +42,7 @@ class Request:
     cross_validate: bool = False
     compare: bool = False
     folder: str = "."
-    with_kriging: bool = False
+    more_kinds: list[str] = field(default_factory=list)
 
 
 def built_in_names() -> list[str]:
@@ -123,13 +124,16 @@ def _apply(request: Request, content: dict[str, Any]) -> list[KeyPath]:
     content.setdefault("models", {"default": {}})
     models = _block(content, "models")
     if request.compare:
-        if "formula" in request.flags or request.flags.get("kind") in ("formula", "kriging"):
+        if "formula" in request.flags or request.flags.get("kind") in (
+            "formula",
+            "kriging",
+            "quadratic",
+        ):
             # That model takes the default tree's name, and is to be compared with that tree.
             models.setdefault("tree", {})
         models.setdefault("compact", {"kind": "compact"})
         models |= {name: {} for name in _COMPARED if name not in models}
-        if request.with_kriging:
-            models["kriging"] = {"kind": "kriging"}
+        models |= {kind: {"kind": kind} for kind in request.more_kinds}
         content["models"] = models = {name: models[name] for name in _COMPARED} | models
     dropped = ["repeats"] if "protocol.repeats" in request.flags else []
     if request.cross_validate:
@@ -174,7 +178,7 @@ def _flag_changes(flags: dict[str, Any], models: dict[str, Any]) -> Iterator[Cha
         names = [name for name in models if _is_ours(name, models)] if key in _SHARED_FLAGS else []
         if key in _DYNAMIC_FLAGS:
             names = [name for name in models if _block(models, name).get("kind") == "dynamic"]
-        if key in ("start", "units"):
+        if key in _FORMULA_FLAGS:
             names = [name for name in models if _is_formula(_block(models, name))]
         yield from ((("models", name, key), value) for name in names or [chosen])
 

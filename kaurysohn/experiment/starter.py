@@ -84,10 +84,11 @@ def starter_config(
         columns = list(_column_lines(data, kind))
         lines += [f"  {key}:" if columns else f"  {key}: []", *columns]
     flagged = {"loss", "quantile", "increasing", "decreasing", "delay", "sample_time"}
-    stated = design.model_dump(include=flagged, exclude_defaults=True)
+    flagged |= {"formula", "start", "errors", "bounds", "derived", "units"}
+    stated = design.model_dump(mode="json", include=flagged, exclude_defaults=True)
     keys = [f"    {key}: {_scalar(value)}" for key, value in stated.items()]
     sweep = "parameters: [200, 1000]" if design.kind == "compact" else "addends: [4, 16]"
-    keys.append(f"    # {sweep}  # a list makes a sweep")
+    keys += [f"    # {sweep}  # a list makes a sweep"] * (design.kind in ("tree", "compact"))
     rest = _MODEL_AND_PROTOCOL.format(
         model=design.kind, keys="\n".join(keys), kind=protocol.kind, folds=protocol.folds
     )

@@ -17,7 +17,7 @@ from kaurysohn.errors import InputError
 from kaurysohn.explain import plots
 from kaurysohn.explain.certainty import certainty_section
 from kaurysohn.explain.dynamic import dynamic_sections
-from kaurysohn.explain.formula import formula_section, later_sections
+from kaurysohn.explain.formula import constants_section, formula_section, later_sections
 from kaurysohn.explain.opening import MOST_TARGETS, lead, measured_targets, quality
 from kaurysohn.explain.pairs import pair_section
 from kaurysohn.explain.rules import rule_section
@@ -27,6 +27,7 @@ from kaurysohn.model.effects import Effects
 from kaurysohn.model.model import Model
 from kaurysohn.model.parts.sparse import SparseAddends
 from kaurysohn.render.canvas import SERIES, captioned, class_name
+from kaurysohn.render.formula import coefficients_table
 from kaurysohn.render.page import Section, write_page
 from kaurysohn.support.arrays import Floats
 from kaurysohn.support.limits import USUAL_BUDGET
@@ -114,8 +115,13 @@ def _page(
         read = tuple(model.schema.inputs[index] for index in effects.ranking if model.reads(index))
         explanation = _Explanation(effects, inputs, addends)
         title, sections = f"Model of {targets}", explanation.sections()
+        if model.coefficients:
+            sections = chain(
+                [constants_section(coefficients_table(model.coefficients, model.link))], sections
+            )
         if formula := model.formula:
-            title, first = f"Formula for {targets}", [formula_section(effects, formula)]
+            title = f"{'Response surface' if formula.findings.surface else 'Formula'} for {targets}"
+            first = [formula_section(effects, formula)]
             sections = later_sections(effects, formula, _measured_rates(model, sample), inputs)
             if len(read) > 1:
                 sections = chain(sections, [explanation.importance()], explanation.interactions())

@@ -6,13 +6,14 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from kaurysohn.explain.fit_figures import fit_section
 from kaurysohn.model.effects import Effects
 from kaurysohn.model.expression.typeset import MATHML
 from kaurysohn.model.parts.formula import Formula
 from kaurysohn.render import formula as formula_text
-from kaurysohn.render.canvas import FAINT, SERIES, captioned, panel
+from kaurysohn.render.canvas import SERIES, captioned, panel
 from kaurysohn.render.page import Section
-from kaurysohn.render.predictions import MOST_POINTS
+from kaurysohn.render.table import TextTable
 from kaurysohn.render.text import printable
 from kaurysohn.render.ticks import log_axis
 from kaurysohn.support.arrays import Floats
@@ -23,36 +24,34 @@ _WIDE = 200
 
 def formula_section(effects: Effects, formula: Formula) -> Section:
     schema = effects.model.schema
-    text = [formula.findings.verdict(), *formula_text.findings_in_words(formula)]
+    text = [*formula_text.verdict(formula), *formula_text.findings_in_words(formula)]
     return Section(
         "The formula",
-        [" ".join(text), "The text below is the whole model, and gives its predictions exactly."],
+        [*text, "The text below is the whole model, and gives its predictions exactly."],
         mathematics=Markup(printable(formula.typeset(schema, MATHML))),
         code=printable(formula_text.equation(formula, schema)),
     )
+
+
+def constants_section(table: TextTable) -> Section:
+    text = (
+        "A standard error is how far a constant would usually move if the rows were measured again."
+    )
+    return Section(f"Its {table.title.lower()}", [text], table=table)
 
 
 def later_sections(
     effects: Effects, formula: Formula, measured: tuple[Floats, Floats] | None, inputs: int
 ) -> Iterator[Section]:
     """`measured` are some rows and their targets."""
+    yield from fit_section(effects, formula, measured)
     if formula.constants:
-        text = (
-            "A standard error is how far a constant would usually move if the rows were measured "
-            "again."
-        )
-        yield Section(
-            "Its constants",
-            [text],
-            table=formula_text.constants_table(formula, effects.model.schema),
-        )
-    if shown := [
-        index for index in effects.ranking if formula.reads(index) and index in formula.ranges
-    ][:inputs]:
+        yield constants_section(formula_text.constants_table(formula, effects.model.schema))
+    numbers = [j for j in effects.ranking if formula.reads(j) and len(formula.nodes(j))]
+    if numbers[1:]:
+        shown = numbers[:inputs]
         names = effects.model.schema.input_names
-        drawn = {
-            f"effect: {names[index]}": _curve(effects, formula, index, measured) for index in shown
-        }
+        drawn = {f"effect: {names[index]}": _curve(effects, formula, index) for index in shown}
         text = (
             "Each plot moves one input through its training range, with any others at usual values."
         )
@@ -93,23 +92,16 @@ def _is_wide(values: Floats) -> bool:
     return bool(len(values) and values.min() > 0 and values.max() > _WIDE * values.min())
 
 
-def _curve(
-    effects: Effects, formula: Formula, index: int, measured: tuple[Floats, Floats] | None
-) -> Figure:
+def _curve(effects: Effects, formula: Formula, index: int) -> Figure:
     schema, ends = effects.model.schema, formula.ranges[index]
     points = (np.geomspace if _is_wide(ends) else np.linspace)(ends[0], ends[1], 400)
     rows = np.tile(formula.usual_row(effects.spreads), (len(points), 1))
     rows[:, index] = points
     figure, axes = panel(name := schema.inputs[index].name, name, schema.targets[0].name)
-    values, caption = formula.scores(rows)[:, 0], "The line is the formula."
-    heights = values
-    if measured and len(formula.inputs) == 1:
-        x, y = (each[:: len(each) // MOST_POINTS + 1] for each in measured)
-        axes.plot(x[:, index], y, "o", color=FAINT, alpha=0.6, markersize=3, markeredgewidth=0)
-        heights, caption = np.append(values, y), "The line is the formula, and each dot is a row."
+    values = formula.scores(rows)[:, 0]
     axes.plot(points, values, color=SERIES[0], linewidth=1.6)
     if _is_wide(ends):
         log_axis(axes, "x")
-        if _is_wide(heights[~np.isnan(heights)]):
+        if _is_wide(values[~np.isnan(values)]):
             log_axis(axes, "y")
-    return captioned(figure, caption)
+    return captioned(figure, "The line is the formula.")

@@ -145,6 +145,9 @@ class _Source:
         def leaf(node: Leaf) -> str:
             if isinstance(node, Constant):
                 return f"{self._prefix}_constants[{places.index(node.name)}]"
+            if isinstance(node, Variable) and (levels := self._levels[node.index]):
+                number = f"x[{node.index}]"
+                return f"({number} >= 0 && {number} < {levels} ? {number} : NAN)"
             return (
                 f"x[{node.index}]"
                 if isinstance(node, Variable)

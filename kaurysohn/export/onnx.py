@@ -213,6 +213,9 @@ class _Operations:
 
     def calculate(self, expression: Expression, constants: Mapping[str, float]) -> str:
         def leaf(node: Leaf) -> Any:
+            if isinstance(node, Variable) and (levels := self._inputs[node.index].levels):
+                numbers = np.append(np.arange(len(levels)), np.nan)[:, None]
+                return self._op("Gather", numbers, self._x[node.index])
             if isinstance(node, Variable):
                 return self._x[node.index]
             return constants[node.name] if isinstance(node, Constant) else node

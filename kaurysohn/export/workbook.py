@@ -203,7 +203,11 @@ class _Writer:
 
         def leaf(node: Leaf) -> str:
             if isinstance(node, Variable):
-                return self._inputs[node.index]
+                cell, is_symbolic = (
+                    self._inputs[node.index],
+                    self.model.schema.level_counts[node.index],
+                )
+                return f"IF({cell}=0,NA(),{cell}-1)" if is_symbolic else cell
             return (
                 table.value(places.index(node.name)) if isinstance(node, Constant) else repr(node)
             )

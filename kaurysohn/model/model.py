@@ -11,6 +11,7 @@ from kaurysohn.columns.loss import SQUARED, Loss
 from kaurysohn.columns.schema import Schema
 from kaurysohn.errors import InputError
 from kaurysohn.model.conditions import Condition
+from kaurysohn.model.estimate import FittedConstant
 from kaurysohn.model.held_out import HeldOut
 from kaurysohn.model.layer import Layer, side_by_side
 from kaurysohn.model.parts.formula import Formula
@@ -33,7 +34,8 @@ _MEDIAN_ROWS = 1000
 class Model:
     """Addends are numbered through the parts, one after another.
 
-    `directions` is empty, or has 1 or -1 for each input in which the model is monotone.
+    `directions` is empty, or has 1 or -1 for each input in which the model is monotone. A linear
+    model may have `coefficients`, which only describe it.
     """
 
     schema: Schema
@@ -47,6 +49,7 @@ class Model:
     directions: tuple[int, ...] = ()
     loss: Loss = SQUARED
     held_out: HeldOut | None = None
+    coefficients: tuple[FittedConstant, ...] = ()
 
     # A row's answer depends on no earlier row, as it does in a `DynamicModel`.
     has_state: ClassVar[bool] = False
@@ -76,6 +79,8 @@ class Model:
     @property
     def kind(self) -> str:
         """The design that gives models like this one."""
+        if self.formula and self.formula.findings.surface:
+            return "quadratic"
         if not self.curves:
             return self.parts[0].kind
         if [part.kind for part in self.parts] == ["sparse"]:
@@ -89,6 +94,11 @@ class Model:
     @property
     def kriging(self) -> Kriging | None:
         return self.parts[0] if isinstance(self.parts[0], Kriging) else None
+
+    @property
+    def constants(self) -> tuple[FittedConstant, ...]:
+        """Those of a formula, a response surface or a line, with any derived quantities."""
+        return self.formula.constants + self.formula.derived if self.formula else self.coefficients
 
     @property
     def has_domain(self) -> bool:
@@ -206,7 +216,8 @@ class Model:
         if self.uncertainty is None or (band := self.uncertainty.band(level)) is None:
             raise InputError(
                 "This model cannot tell its own error from the noise, so it has no band. Fit with "
-                "the kind 'kriging', on three or more rows or groups, or ask for an interval."
+                "the kind 'kriging' or 'quadratic', or a formula, on more rows than it has "
+                "constants and on two or more groups. Or ask for an interval."
             )
         return band
 

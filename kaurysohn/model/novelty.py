@@ -75,7 +75,7 @@ class Novelty:
         # The first rows have no history, whatever the table.
         blanks = self._blank - [item.lag for item in model.schema.inputs]
         blanks *= [not spread.blank_share for spread in model.spreads]
-        far, unknown = _FALLBACKS.get(model.kind, _OF_CURVES)
+        far, unknown = _FALLBACKS.get(model.parts[0].kind, _OF_CURVES)
         if any(spread.ends for spread in model.spreads):
             far = far.replace("its nearest end", "a value just past its nearest end")
         self._announce(far, self._outside * (self._outside > least))

@@ -1,5 +1,6 @@
 """Small Matplotlib figures in one style, and the same as inline SVG that follows a page's theme."""
 
+import base64
 import io
 import re
 import warnings
@@ -84,10 +85,7 @@ def legend(axes: Axes, labels: list[str]) -> None:
         text.set_text(for_plot(label, 12 if is_long else 26, 2))
 
 
-def inline_svg(figure: Figure) -> Markup:
-    """The figure is changed, and is not meant to be used again."""
-    for background in (figure.patch, *(axes.patch for axes in figure.axes)):
-        background.set_visible(False)
+def _svg(figure: Figure) -> str:
     hasten(figure)
     buffer = io.StringIO()
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "kaurysohn"}
@@ -97,7 +95,19 @@ def inline_svg(figure: Figure) -> Markup:
         # `savefig` would draw it twice.
         unsigned = dict.fromkeys(("Date", "Creator", "Format", "Type"))
         FigureCanvasSVG(figure).print_svg(buffer, metadata=unsigned)
-    svg = buffer.getvalue()
+    return buffer.getvalue()
+
+
+def svg_address(figure: Figure) -> str:
+    """A data URL of the figure as a file of its own, whose text can still be edited."""
+    return "data:image/svg+xml;base64," + base64.b64encode(_svg(figure).encode()).decode()
+
+
+def inline_svg(figure: Figure) -> Markup:
+    """The figure is changed, and is not meant to be used again."""
+    for background in (figure.patch, *(axes.patch for axes in figure.axes)):
+        background.set_visible(False)
+    svg = _svg(figure)
     svg = svg[svg.index("<svg") :]
 
     def themed(tag: re.Match[str]) -> str:
@@ -109,6 +119,8 @@ def inline_svg(figure: Figure) -> Markup:
     svg = re.sub(r"<!--.*?-->|<style.*?</style>", "", svg, flags=re.DOTALL)
     svg = re.sub(r"<[^>]+>", themed, svg)
     box = re.findall(r'viewBox="[^"]+"', svg)[0]
-    label = escape(figure.get_suptitle().replace(r"\$", "$").replace("\n", " "))
+    label = escape(
+        str(figure.get_suptitle() or figure.get_label()).replace(r"\$", "$").replace("\n", " ")
+    )
     # Matplotlib has escaped all text, and the label is escaped above.
     return Markup(f'<svg {box} role="img" aria-label="{label}"{svg[svg.index(">") :]}')

@@ -7,7 +7,7 @@ import jinja2
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from kaurysohn.render.canvas import inline_svg
+from kaurysohn.render.canvas import inline_svg, svg_address
 from kaurysohn.render.table import TextTable
 from kaurysohn.render.text import printable
 from kaurysohn.render.ticks import keep_labels_apart
@@ -20,6 +20,7 @@ class Section:
 
     `folded` is more code or more sections, by title, that show when the title is clicked.
     `mathematics` is the content of a MathML element, which browsers typeset by themselves.
+    Figures that are `for_paper` are larger, and have a link that saves them.
     """
 
     title: str
@@ -32,6 +33,7 @@ class Section:
     small: bool = False
     wide: bool = False
     mathematics: Markup | None = None
+    for_paper: bool = False
 
     def __post_init__(self) -> None:
         for figure in self.figures.values():
@@ -50,6 +52,6 @@ def write_page(path: Path, title: str, lead: str, sections: list[Section]) -> No
     environment = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters.update(svg=inline_svg, printable=printable)
+    environment.filters.update(svg=inline_svg, svg_address=svg_address, printable=printable)
     page = environment.get_template("page.html").render(title=title, lead=lead, sections=sections)
     atomic.write_text(path, page)

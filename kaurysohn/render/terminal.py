@@ -24,7 +24,7 @@ from kaurysohn.render.text import printable
 _STYLES = {"better": "green", "consistent": "green", "unclear": "yellow"}
 _STYLES |= {"worse": "bold red", "failed": "bold red"}
 # Columns that may wrap, and the other columns of words.
-_NAMES = ("model", "values", "dataset", "title", "column", "status", "formula")
+_NAMES = ("model", "values", "dataset", "title", "column", "status", "formula", "term")
 _WORDS = ("metric", "verdict", "pick", "setting", "constant", "unit")
 _SECONDS_TO_ESTIMATE, _SECONDS_BETWEEN_LINES = 3, 30
 

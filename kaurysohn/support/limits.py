@@ -31,10 +31,13 @@ CONFIG_BYTES = 2**20
 CONFIG_DEPTH = 20
 CONFIG_ALIASES = 1_000
 CONFIG_VALUES = 200_000
-FORMULA_CHARACTERS = 5_000
+FORMULA_CHARACTERS = 20_000
 FORMULA_NESTING = 40
 FORMULA_DEPTH = 150
 FORMULA_CONSTANTS = 100
+SURFACE_COLUMNS = 250
+# Past these, a linear model has no table of coefficients. Cells are its rows times its columns.
+COEFFICIENTS, COEFFICIENT_CELLS = 200, 5 * 10**6
 CANDIDATES = 10_000
 FITS = 1_000_000
 # Not a limit: the budget of a compact model that is given none.

@@ -37,6 +37,7 @@ from kaurysohn.train.descent.driver import fit_descent
 from kaurysohn.train.dynamic.checks import check_record
 from kaurysohn.train.formula.checks import check_formula
 from kaurysohn.train.kriging.driver import fit_kriging
+from kaurysohn.train.kriging.sites import check_width
 from kaurysohn.train.newton.additive import fit_additive
 from kaurysohn.train.newton.constants import FORESTS_TOGETHER, LONG_ROWS
 from kaurysohn.train.newton.driver import fit_newton
@@ -152,6 +153,7 @@ def _check_kriging(data: Dataset, design: Design, engine: Engine) -> None:
             "Kriging predicts quantities, and not classes. For classes use the default kind, "
             "'tree'. If the target is a quantity, give --task regression."
         )
+    check_width(data.schema.level_counts)
 
 
 def _fit_kriging(tasks: Tasks, design: Design, control: Control) -> Fits:
@@ -197,6 +199,7 @@ _KINDS = {
     "kriging": _Kind(_check_kriging, _fit_kriging),
     "dynamic": _Kind(check_record, _fit_dynamic),
     "formula": _Kind(check_formula, _fit_formula),
+    "quadratic": _Kind(check_formula, _fit_formula),
 }
 
 
@@ -258,6 +261,11 @@ def fit_one(data: Dataset, design: Design, seed: int, control: Control) -> Fit[A
         is_linear = design.kind == "linear" and design.intercept
         held_out = assessed(fit.validation, fit.by_budget, is_linear)
         fit = replace(fit, model=replace(fit.model, held_out=held_out))
+    if design.kind == "linear":
+        from kaurysohn.train.formula.coefficients import coefficients_of
+
+        coefficients = coefficients_of(fit.model, data, design.intercept)
+        fit = replace(fit, model=replace(fit.model, coefficients=coefficients))
     if fit.announce:
         fit.announce()
     if fit.model.held_out:

@@ -25,7 +25,11 @@ from kaurysohn.train.newton.online import project
 def trainable_layers(model: Model) -> tuple[Layer, ...]:
     if isinstance(first := model.parts[0], Layers):
         return first.layers
-    names = {"compact": "A compact model", "kriging": "A kriging model"}
+    names = {
+        "compact": "A compact model",
+        "kriging": "A kriging model",
+        "quadratic": "A response surface",
+    }
     what = names.get(model.kind, "A model of rules alone")
     raise InputError(f"{what} is chosen on all its rows at once. Call fit on them.")
 
@@ -61,4 +65,4 @@ def continue_fit(
         layers = project(model, layers, axes, problem, goals, span, visits, options, control)
     trained = Layers(made_monotone(layers, model.directions, first))
     parts = (trained, *model.parts[1:])
-    return replace(model, parts=parts, rows=model.rows + len(data), held_out=None)
+    return replace(model, parts=parts, rows=model.rows + len(data), held_out=None, coefficients=())

@@ -121,8 +121,7 @@ def test_sigma_start_and_units_reach_the_fit_and_an_edit_takes_effect():
         Path("m.json").write_text(json.dumps(document))
         assert message in kau("predict", "m.json", write(frame), code=2).stderr
     assert (
-        "Only kriging and a formula use it"
-        in fit(frame, "--sigma", "error", "--kind", "linear").stderr
+        "Only kriging, a formula and" in fit(frame, "--sigma", "error", "--kind", "linear").stderr
     )
     assert (
         "Only a formula can" in kau("export", "m.json", "--to", "latex", "-o", "x", code=2).stderr

@@ -18,6 +18,7 @@ TABLE_KINDS = {
     "tree": {},
     "compact": {"parameters": 120, "solver": {"name": "marquardt", "effort": 0.4}},
     "kriging": {"solver": {"name": "marquardt", "effort": 0.4}},
+    "quadratic": {},
     "formula": {"solver": {"name": "marquardt", "effort": 0.08}},
 }
 # Kinds that are fitted to a recording, which `test_recordings` checks.
@@ -57,12 +58,12 @@ class Case:
     @property
     def has_curves(self):
         """Only such a kind takes classes and other losses, or can be edited."""
-        return self.kind not in ("formula", "kriging")
+        return self.kind not in ("formula", "kriging", "quadratic")
 
     @property
     def takes_symbols(self):
         """And blanks."""
-        return self.kind != "formula"
+        return self.kind not in ("formula", "quadratic")
 
     @property
     def predicts_the_mean(self):

@@ -94,11 +94,11 @@ def test_a_row_in_a_gap_or_beyond_the_range_gets_a_wider_interval_or_is_named(ca
 
 
 @every(lambda case: case.task == "squared" and case.validates)
-def test_thirty_rows_give_an_interval_and_only_a_posterior_a_band(case):
+def test_thirty_rows_give_an_interval_and_only_a_model_of_the_noise_a_band(case):
     model, (new, y) = case.fit(*case.table(30)), case.table(1000, seed=1)
     lower, upper = model.predict_interval(new, 0.9)
     assert np.mean((lower <= y) & (y <= upper)) > 0.75
-    if case.kind != "kriging":
+    if case.has_curves:
         with pytest.raises(InputError, match="no band"):
             model.predict_band(new)
         return

@@ -50,7 +50,7 @@ def test_a_small_grid_gives_the_means_of_its_cells(case):
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"p": rng.choice(list("ab"), 3000), "q": rng.choice(list("xy"), 3000)})
     # Only a tree can hold an interaction, so a single operator is asked for a sum.
-    X["q"] = X.q if case.kind in ("tree", "compact", "formula", "kriging") else "x"
+    X["q"] = X.q if case.kind in ("tree", "compact") or not case.has_curves else "x"
     y = case.draw((1.0 * (X.p == "a") - 1.5 * ((X.p == "b") & (X.q == "x"))).to_numpy(), rng)
     y = y if case.classifies else np.ceil(y)
     X = X if case.takes_symbols else 1.0 * X.isin(["a", "x"])

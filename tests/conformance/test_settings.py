@@ -22,6 +22,9 @@ MODEL_KEYS = {
     "sample_time": 0.1,
     "formula": "c*a",
     "start": {"c": 2},
+    "errors": "relative",
+    "bounds": {"c": [0, None]},
+    "derived": {"d": "2*c"},
     "units": {"a": "m"},
     "addends": 3,
     "hidden": [3],
@@ -37,7 +40,7 @@ MODEL_KEYS = {
 }
 # The estimators of trees have no such arguments. A config is refused them.
 DYNAMIC_KEYS = ("states", "delay", "sample_time")
-FORMULA_KEYS = ("formula", "start", "units")
+FORMULA_KEYS = ("formula", "start", "errors", "bounds", "derived", "units")
 TREE_ESTIMATOR_KINDS = [kind for kind in TABLE_KINDS if kind != "formula"]
 SOLVER_KEYS = {
     "newton": {"trees": 3, "epochs": 2, "step": 0.3, "rules": True, "smoothing": 0}

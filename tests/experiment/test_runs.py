@@ -122,6 +122,7 @@ def test_compare_scores_every_kind_with_paired_intervals():
         "default",
         "boosting",
         "kriging",
+        "quadratic",
     }
     ours, base = (
         np.array([fold["metrics"]["rmse"] for fold in results["models"][name]["folds"]])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kaurysohn.model.expression.nodes import Constant, Expression, Leaf, Variable, fold
+from kaurysohn.model.expression.nodes import Constant, Expression, Leaf, Level, Variable, fold
 from kaurysohn.support.arrays import Floats
 
 # A constant may be an array, such as [starts, 1], against which the rows are broadcast.
@@ -53,7 +53,7 @@ _DERIVATIVES: dict[str, tuple[Callable[..., Any], ...]] = {
 }
 
 
-def _applied(function: str, *arguments: Any) -> Any:
+def applied(function: str, *arguments: Any) -> Any:
     if function == "pi":
         return np.pi
     return (_OPERATORS.get(function) or getattr(np, NUMPY_NAMES.get(function, function)))(
@@ -62,6 +62,9 @@ def _applied(function: str, *arguments: Any) -> Any:
 
 
 def _leaf(node: Leaf, x: Floats, values: Values) -> Any:
+    if isinstance(node, Level):
+        # Unlike a comparison, this keeps a blank.
+        return np.maximum(0, 1 - np.abs(x[:, node.index] - node.number))
     if isinstance(node, Variable):
         return x[:, node.index]
     return np.asarray(values[node.name] if isinstance(node, Constant) else node, x.dtype)
@@ -70,7 +73,7 @@ def _leaf(node: Leaf, x: Floats, values: Values) -> Any:
 @np.errstate(all="ignore")
 def evaluate(expression: Expression, x: Floats, values: Values) -> Floats:
     """[..., rows], in the precision of `x`. It is NaN where the expression has no finite value."""
-    found = fold(expression, lambda node: _leaf(node, x, values), _applied) + np.zeros(
+    found = fold(expression, lambda node: _leaf(node, x, values), applied) + np.zeros(
         len(x), x.dtype
     )
     return np.where(np.isfinite(found), found, np.nan)
@@ -78,21 +81,27 @@ def evaluate(expression: Expression, x: Floats, values: Values) -> Floats:
 
 @np.errstate(all="ignore")
 def derivatives(
-    expression: Expression, x: Floats, values: Values, by: Sequence[str | Variable]
+    expression: Expression,
+    x: Floats,
+    values: Values,
+    by: Sequence[str | Variable],
+    units: Floats | None = None,
 ) -> tuple[Floats, Floats]:
     """The values [..., rows], and their derivatives [..., rows, by], in forward mode.
 
     `by` has inputs, or the names of constants. A derivative that has no finite value, such as that
-    of 0**b by b, is taken for 0.
+    of 0**b by b, is taken for 0. Each is for a change by one of its `units`. Those are applied
+    first, so that the derivative by a tiny factor cannot overflow.
     """
+    seeds = dict(zip(by, np.ones(len(by)) if units is None else units, strict=True))
 
     def leaf(node: Leaf) -> tuple[Any, dict[Any, Any]]:
         key = node.name if isinstance(node, Constant) else node
-        return _leaf(node, x, values), {key: 1.0} if key in by else {}
+        return _leaf(node, x, values), {key: seeds[key]} if key in seeds else {}
 
     def apply(function: str, *arguments: tuple[Any, dict[Any, Any]]) -> tuple[Any, dict[Any, Any]]:
         given = [value for value, _ in arguments]
-        result = _applied(function, *given)
+        result = applied(function, *given)
         slopes: dict[Any, Any] = {}
         for derivative, (_, inner) in zip(_DERIVATIVES.get(function, ()), arguments, strict=True):
             outer = derivative(result, *given) if inner else 0.0
@@ -122,11 +131,11 @@ def shares(expression: Expression, x: Floats, usual: Floats, values: Values) -> 
 
     def apply(function: str, *arguments: tuple[Floats, dict[int, Floats]]) -> Any:
         given = [value for value, _ in arguments]
-        result = _applied(function, *given) + np.zeros(len(both))
+        result = applied(function, *given) + np.zeros(len(both))
         changes, parts = [result - result[-1]] * len(given), dict[int, Floats]()
         if len(given) == 2:
             (a, b), whole = given, changes[0]
-            lead = _applied(function, a, b[-1]) - _applied(function, a[-1], b)
+            lead = applied(function, a, b[-1]) - applied(function, a[-1], b)
             first = (whole + np.where(np.isfinite(lead), lead, 0)) / 2
             changes = [first, whole - first]
         for change, (value, inner) in zip(changes, arguments, strict=True):

@@ -1,7 +1,8 @@
 """An expression is a tree of calls, whose leaves are numbers, inputs and named constants."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial, reduce
 from typing import TypeVar
 
 Value = TypeVar("Value")
@@ -17,6 +18,14 @@ class Variable:
     """The model's input of this number."""
 
     index: int
+
+
+@dataclass(frozen=True)
+class Level(Variable):
+    """1 where a symbolic input has the level of this `number` and `name`, and 0 at its others."""
+
+    number: int
+    name: str
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,10 @@ def fold(
     if not isinstance(expression, Call):
         return leaf(expression)
     return apply(expression.function, *(fold(each, leaf, apply) for each in expression.arguments))
+
+
+def sum_of(terms: Iterable[Expression]) -> Expression:
+    return reduce(partial(call, "+"), terms)
 
 
 def walk(expression: Expression) -> Iterator[Expression]:

@@ -7,12 +7,23 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, NoReturn
 
 from kaurysohn.errors import InputError, quote, suggest
-from kaurysohn.model.expression.nodes import FUNCTIONS, PI, Constant, Expression, Variable, call
+from kaurysohn.model.expression.nodes import (
+    FUNCTIONS,
+    PI,
+    Constant,
+    Expression,
+    Level,
+    Variable,
+    call,
+)
 from kaurysohn.support import limits
 
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _NAME = re.compile(r"[^\W\d²³][^\W²³]*")
 _QUOTED = re.compile(r"`((?:[^`]|``)*)`|\"([^\"]*)\"|'([^']*)'")
+_WORD = r"(\s*`(?:[^`]|``)*`\s*|[^\]=`]*)"
+_LEVEL = re.compile(rf"\[{_WORD}==?{_WORD}\]")
+_SUBSCRIPTED = re.compile(rf"({_NAME.pattern})\[(`(?:[^`]|``)*`|[^\]`]*)\]")
 _SYMBOL = re.compile(r"\*\*|[-+*/^(),=²³−×·÷]")
 _SPELLINGS = {"^": "**", "−": "-", "×": "*", "·": "*", "÷": "/", "π": "pi", "ln": "log"}
 _SPELLINGS |= {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "Abs": "abs"}
@@ -26,23 +37,33 @@ _ADVICE = {
 }
 
 
+Levels = Sequence[Sequence[str] | None]
+
+
 class _Token(NamedTuple):
-    """Its `kind` is "number", "name", "column", "end", or the symbol itself."""
+    """Its `kind` is number, name, column, level, subscripted or end, or else the symbol."""
 
     kind: str
     text: str
     start: int
 
 
-def parse(text: str, inputs: Sequence[str], target: str | None = None) -> Expression:
-    """A name that is not one of the `inputs` is a constant. The text may begin with `target =`."""
+def parse(
+    text: str, inputs: Sequence[str], target: str | None = None, levels: Levels = ()
+) -> Expression:
+    """A name that is not one of the `inputs` is a constant. The text may begin with `target =`.
+
+    A constant's name may end in square brackets, as `top[state]` does. `levels` are each input's.
+    """
     limits.check(len(text), limits.FORMULA_CHARACTERS, "Characters in the formula", "Shorten it.")
-    return _Parser(text, inputs, target).whole()
+    return _Parser(text, inputs, target, levels).whole()
 
 
 class _Parser:
-    def __init__(self, text: str, inputs: Sequence[str], target: str | None) -> None:
-        self._text, self._target = text, target
+    def __init__(
+        self, text: str, inputs: Sequence[str], target: str | None, levels: Levels
+    ) -> None:
+        self._text, self._target, self._levels = text, target, dict(enumerate(levels))
         self._inputs = {_normal(name): index for index, name in enumerate(inputs)}
         self._inputs |= {name: index for index, name in enumerate(inputs)}
         names = [*inputs, *filter(None, [target])]
@@ -86,7 +107,10 @@ class _Parser:
             return _Token(
                 "column", name.replace("``", "`") if found[1] else name, start
             ), found.end()
-        for kind, pattern in (("number", _NUMBER), ("name", _NAME), ("", _SYMBOL)):
+        if (found := _SUBSCRIPTED.match(text, start)) and is_plain(found[1]):
+            return _Token("subscripted", found[0], start), found.end()
+        patterns = {"number": _NUMBER, "name": _NAME, "level": _LEVEL, "": _SYMBOL}
+        for kind, pattern in patterns.items():
             if found := pattern.match(text, start):
                 return _Token(
                     kind or _SPELLINGS.get(found[0], found[0]), found[0], start
@@ -171,6 +195,10 @@ class _Parser:
             if not math.isfinite(value := float(token.text)):
                 self._fail(token.start, "this number is too large. Rescale the columns.")
             return value
+        if token := self._take("subscripted"):
+            return Constant(token.text)
+        if token := self._take("level"):
+            return self._level(token)
         if opening := self._take("("):
             node = self._sum()
             return node if self._take(")") else self._stray(opening)
@@ -203,6 +231,20 @@ class _Parser:
             )
         return PI if word == "pi" else Constant(token.text)
 
+    def _level(self, token: _Token) -> Level:
+        [(column, level)] = _LEVEL.findall(token.text)
+        column, level = unquoted(column), unquoted(level)
+        index = self._inputs.get(column, -1)
+        if not (levels := self._levels.get(index)):
+            self._fail(
+                token.start,
+                f"{quote(column)} is not a symbolic input. If it is a column, read it as one with "
+                "--symbolic (in Python, symbolic=).",
+            )
+        if level not in levels:
+            self._fail(token.start, f"there is no level {quote(level)}. {suggest(level, levels)}")
+        return Level(index, levels.index(level), level)
+
     def _function(self, token: _Token, word: str) -> Expression:
         if word not in FUNCTIONS:
             for name in self._inputs:
@@ -227,6 +269,13 @@ class _Parser:
                 "decimals with a point.",
             )
         return self._call(token, word, *arguments)
+
+
+def unquoted(word: str) -> str:
+    """A column or a level that stands in square brackets, without any quotes around it."""
+    if not (found := _QUOTED.fullmatch(word := word.strip())):
+        return word
+    return found[1].replace("``", "`") if found.lastindex == 1 else found[found.lastindex or 0]
 
 
 def _normal(name: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import sympy
 
 from kaurysohn.errors import InputError
-from kaurysohn.model.expression.nodes import Constant, Expression, Leaf, Variable, fold
+from kaurysohn.model.expression.nodes import Constant, Expression, Leaf, Level, Variable, fold
 
 # Of a power of a number. SymPy would work a larger one out in full, however long that takes.
 _LARGEST_LOG = 1e5
@@ -26,15 +26,17 @@ _OWN: dict[str, Any] = {
 
 
 def to_sympy(expression: Expression, inputs: Sequence[str], values: Mapping[str, float]) -> Any:
-    """Fitted constants are floats, and whole numbers in the text are exact."""
+    """Symbols are real. Fitted constants are floats, and whole numbers in the text are exact."""
 
     def leaf(node: Leaf) -> Any:
+        if isinstance(node, Level):
+            return sympy.Symbol(f"[{inputs[node.index]}={node.name}]", real=True)
         if isinstance(node, Variable):
-            return sympy.Symbol(inputs[node.index])
+            return sympy.Symbol(inputs[node.index], real=True)
         if isinstance(node, Constant):
-            return (
-                sympy.Float(values[node.name]) if node.name in values else sympy.Symbol(node.name)
-            )
+            if node.name in values:
+                return sympy.Float(values[node.name])
+            return sympy.Symbol(node.name, real=True)
         return sympy.Integer(node) if node.is_integer() and abs(node) < 1e6 else sympy.Float(node)
 
     def apply(function: str, *arguments: Any) -> Any:

@@ -8,6 +8,7 @@ from kaurysohn.model.expression.nodes import (
     Constant,
     Expression,
     Leaf,
+    Level,
     Variable,
     call,
     fold,
@@ -31,13 +32,23 @@ def column_text(name: str) -> str:
 def as_text(expression: Expression, inputs: Sequence[str]) -> str:
     names = [column_text(name) for name in inputs]
     # A column can be named pi.
-    return written(expression, names, lambda word: "π" if word == "pi" and "pi" in inputs else word)
+    return written(
+        expression,
+        names,
+        lambda word: "π" if word == "pi" and "pi" in inputs else word,
+        lambda column, level: f"[{column}={level if level.isalnum() else column_text(level)}]",
+    )
 
 
-def written(expression: Expression, names: Sequence[str], spell: Callable[[str], str]) -> str:
-    """With these `names` for the inputs, and with functions as `spell` has them."""
+def written(
+    expression: Expression, names: Sequence[str], spell: Callable[[str], str],
+    spell_level: Callable[[str, str], str],
+) -> str:  # fmt: skip
+    """With these `names` for the inputs, and with functions and levels as they are spelt."""
 
     def leaf(node: Leaf) -> tuple[str, int]:
+        if isinstance(node, Level):
+            return spell_level(names[node.index], node.name), _ATOM
         if isinstance(node, Variable | Constant):
             return names[node.index] if isinstance(node, Variable) else node.name, _ATOM
         return number_text(node), _SIGN if math.copysign(1, node) < 0 else _ATOM

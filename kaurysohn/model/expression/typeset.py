@@ -5,10 +5,11 @@ SymPy would first rearrange it, and work its constants into new ones.
 
 import html
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from kaurysohn.model.expression.nodes import Constant, Expression, Leaf, Variable, fold
+from kaurysohn.model.expression.nodes import Constant, Expression, Leaf, Level, Variable, fold
 from kaurysohn.model.expression.text import number_text
 
 _SUM, _SIGN, _PRODUCT, _FRACTION, _POWER, _ATOM = range(6)
@@ -23,6 +24,22 @@ _LETTERS = dict(
 del _LETTERS["omicron"]
 _INDEXED = re.compile(r"([A-Za-z]+)(?:_?([0-9]+)|_([A-Za-z0-9]+))?")
 _LATEX_ESCAPES = {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
+
+
+# LaTeX has no command for the Greek letters that look like Latin ones.
+_LOOKALIKES = str.maketrans("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo")
+_COMMANDS = {letter: name for name, letter in _LETTERS.items()} | {"ς": "varsigma"}
+_COMMANDS |= {letter.upper(): name.title() for name, letter in _LETTERS.items()}
+
+
+def _for_latex(text: str) -> str:
+    """pdfLaTeX takes no Greek letter, subscript or superscript as a character."""
+    text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
+    text = re.sub(r"[\\^~#$%&_{}]", lambda m: _LATEX_ESCAPES.get(m[0], "\\" + m[0]), text)
+    return "".join(
+        rf"\ensuremath{{\{_COMMANDS[letter]}}}" if letter in _COMMANDS else letter
+        for letter in text
+    )
 
 
 class Markup(NamedTuple):
@@ -47,9 +64,7 @@ class Markup(NamedTuple):
 _LATEX_SIGNS = {"*": r" \, ", "×": r" \times ", ",": ", ", "neg": "-"}
 _MATHML_SIGNS = {"*": '<mspace width="0.25em"/>', "-": "<mo>−</mo>", "neg": "<mo>−</mo>"}
 LATEX = Markup(
-    escape=lambda text: re.sub(
-        r"[\\^~#$%&_{}]", lambda m: _LATEX_ESCAPES.get(m[0], "\\" + m[0]), text
-    ),
+    escape=_for_latex,
     greek=lambda name: f"\\{name}",
     letter="$1",
     word=r"\text{$1}",
@@ -111,7 +126,10 @@ class _Setter:
 
     def name(self, name: str) -> str:
         """A letter or a Greek one's name may have an index. Other names are set as words."""
-        markup, found = self._markup, _INDEXED.fullmatch(name)
+        first = unicodedata.normalize("NFKC", name[:1])
+        is_greek = first in _LETTERS.values() and not name[1:2].isalpha()
+        markup = self._markup
+        found = _INDEXED.fullmatch(_COMMANDS[first] + name[1:] if is_greek else name)
         if not (found and (len(found[1]) == 1 or found[1] in _LETTERS)):
             return _filled(markup.word, markup.escape(" ".join(name.split())))
         letter = _filled(markup.letter, markup.greek(found[1]) if found[1][1:] else found[1])
@@ -125,6 +143,8 @@ class _Setter:
         )
 
     def leaf(self, node: Leaf) -> _Piece:
+        if isinstance(node, Level):
+            return _Piece(self.name(f"[{self._inputs[node.index]} = {node.name}]"), _ATOM)
         if isinstance(node, Variable | Constant):
             name = self.name(self._inputs[node.index] if isinstance(node, Variable) else node.name)
             return _Piece(name, _ATOM)

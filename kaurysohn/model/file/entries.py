@@ -7,6 +7,7 @@ from pydantic import Field
 from kaurysohn.columns.loss import LossName
 from kaurysohn.columns.schema import ColumnType, DateOrder, Label, Schema
 from kaurysohn.errors import InputError, suggest
+from kaurysohn.model.estimate import FittedConstant
 from kaurysohn.model.kriging.entries import ProcessEntry, Size
 from kaurysohn.model.model import Link, SolverName
 from kaurysohn.model.parts.formula import Formula
@@ -17,6 +18,7 @@ from kaurysohn.model.parts.part import Curves, Part
 from kaurysohn.model.parts.rules import RuleEntry, Rules
 from kaurysohn.model.parts.sparse import SparseAddends, SparseEntry
 from kaurysohn.model.section import Entry, Numbers, require
+from kaurysohn.model.uncertainty.covariance import ErrorKind
 from kaurysohn.support import limits
 from kaurysohn.support.options import validate
 
@@ -100,6 +102,17 @@ class PosteriorEntry(Entry):
     targets: list[CalibrationEntry]
 
 
+class CovarianceEntry(Entry):
+    scales: dict[str, float] = Field(max_length=limits.FORMULA_CONSTANTS)
+    factor: list[list[float]] = Field(max_length=limits.FORMULA_CONSTANTS)
+    freedom: float | None = Field(default=None, gt=0)
+    errors: ErrorKind
+    floor: float = Field(ge=0)
+    deviation: float = Field(ge=0)
+    positive: bool
+    residuals: ResidualsEntry | None = None
+
+
 class ErrorsEntry(Entry):
     model: float
     constant: float
@@ -146,6 +159,8 @@ class SumEntries(TableEntries):
     inputs: list[SourceEntry] = Field(min_length=1, max_length=limits.COLUMNS)
     residuals: ResidualsEntry | None = None
     posterior: PosteriorEntry | None = None
+    covariance: CovarianceEntry | None = None
+    coefficients: list[FittedConstant] = Field(default_factory=list)
 
     def read_parts(self, schema: Schema) -> list[Part]:
         raise NotImplementedError

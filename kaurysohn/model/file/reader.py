@@ -15,7 +15,7 @@ from kaurysohn.errors import InputError, quote
 from kaurysohn.model.editing import without_addends
 from kaurysohn.model.file import entries
 from kaurysohn.model.file.entries import FORMAT, VERSION, SourceEntry, SumEntries, TableEntries
-from kaurysohn.model.file.uncertainty import posterior_of, residuals_of
+from kaurysohn.model.file.uncertainty import covariance_of, posterior_of, residuals_of
 from kaurysohn.model.held_out import Budget, Errors, HeldOut
 from kaurysohn.model.model import Model
 from kaurysohn.model.monotone import WORDS, announce_breaches
@@ -103,10 +103,13 @@ def _sum_model(file: SumEntries) -> Model:
     model = Model(
         schema, np.array(file.intercept), parts, file.link, file.solver, spreads, file.rows,
         residuals, directions if any(directions) else (), loss, _held_out(file),
+        tuple(file.coefficients),
     ).without_idle_columns()  # fmt: skip
     is_plain = file.link == "identity" and not any(file.intercept) and not any(directions)
     rule = "a formula or kriging takes no intercept, link or constraint"
     require(is_plain or model.curves, "parts", rule)
+    if file.covariance:
+        model = replace(model, uncertainty=covariance_of(file.covariance, model.formula, schema))
     if file.posterior:
         model = replace(model, uncertainty=posterior_of(file.posterior, model.kriging))
     try:

@@ -1,14 +1,21 @@
-"""Reading a model's uncertainty from a model file: its held-out residuals, or its posterior."""
+"""Reading a model's uncertainty from a model file: residuals, a posterior or a covariance."""
 
 import numpy as np
 
 from kaurysohn.columns.schema import Schema
 from kaurysohn.errors import InputError
-from kaurysohn.model.file.entries import PosteriorEntry, ResidualsEntry, WidthsEntry
+from kaurysohn.model.file.entries import (
+    CovarianceEntry,
+    PosteriorEntry,
+    ResidualsEntry,
+    WidthsEntry,
+)
 from kaurysohn.model.function import Function
 from kaurysohn.model.kriging.entries import process_of
+from kaurysohn.model.parts.formula import Formula
 from kaurysohn.model.parts.kriging import Kriging
 from kaurysohn.model.section import input_number, require, rising_nodes
+from kaurysohn.model.uncertainty.covariance import ConstantsCovariance, Noise
 from kaurysohn.model.uncertainty.posterior import Calibration, Posterior
 from kaurysohn.model.uncertainty.residuals import Residuals, Widths
 from kaurysohn.support.arrays import Floats
@@ -25,6 +32,21 @@ def posterior_of(entry: PosteriorEntry, part: Kriging | None) -> Posterior:
         )
         calibrations.append(Calibration(tuple(others), target.scale))
     return Posterior(part.processes, tuple(calibrations), entry.count, entry.usual_exposure)
+
+
+def covariance_of(
+    entry: CovarianceEntry, part: Formula | None, schema: Schema
+) -> ConstantsCovariance:
+    if part is None:
+        raise InputError("covariance: needs a part of the kind 'formula'.")
+    is_whole = all(len(line) == len(entry.scales) for line in entry.factor)
+    require(is_whole, "covariance.factor", "needs one value for each of the scales in each line")
+    factor = np.reshape(entry.factor, (len(entry.factor), len(entry.scales)))
+    residuals = residuals_of(entry.residuals, schema) if entry.residuals else None
+    return ConstantsCovariance(
+        part.expression, part.values, entry.scales, factor, entry.freedom,
+        Noise(entry.errors, entry.floor), entry.deviation, entry.positive, residuals,
+    )  # fmt: skip
 
 
 def residuals_of(entry: ResidualsEntry, schema: Schema) -> Residuals:

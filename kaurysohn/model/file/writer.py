@@ -64,9 +64,7 @@ def document_of(model: "Model | DynamicModel") -> dict[str, Any]:
     if newest or has_positive or any(column.percent for column in schema.columns):
         version = 4
     has_year_first = any(column.date_order == "ymd" for column in schema.columns)
-    is_newer = isinstance(model, Model) and (
-        model.kriging or any(s.gaps or s.ends for s in model.spreads)
-    )
+    is_newer = isinstance(model, Model) and _needs_version_5(model)
     if is_newer or "signs" in residuals or has_year_first or (held_out and held_out.targets):
         version = 5
     return {
@@ -85,8 +83,16 @@ def document_of(model: "Model | DynamicModel") -> dict[str, Any]:
     }
 
 
+def _needs_version_5(model: Model) -> bool:
+    has_tests = model.formula and model.formula.findings.tests is not None
+    has_stretches = any(spread.gaps or spread.ends for spread in model.spreads)
+    return bool(model.kriging or model.coefficients or has_tests or has_stretches)
+
+
 def _sum_entries(model: Model, is_flat: bool) -> dict[str, Any]:
     body: dict[str, Any] = {"drop_addends": [], "intercept": model.intercept.tolist()}
+    if model.coefficients:
+        body["coefficients"] = [each.model_dump(exclude_none=True) for each in model.coefficients]
     for part in model.parts:
         if is_flat:
             body |= part.section(model.schema)

@@ -10,20 +10,24 @@ from pydantic import Field
 
 from kaurysohn.columns.schema import Schema
 from kaurysohn.errors import quote
+from kaurysohn.model.estimate import FittedConstant, Significance
 from kaurysohn.model.expression import arithmetic
+from kaurysohn.model.expression.levels import expanded, in_level_numbers, parsed
 from kaurysohn.model.expression.nodes import (
     Expression,
+    Level,
     Variable,
     constant_names,
     input_numbers,
     size,
+    walk,
 )
-from kaurysohn.model.expression.parse import parse
 from kaurysohn.model.expression.text import as_text, with_numbers
 from kaurysohn.model.expression.typeset import Markup, typeset
 from kaurysohn.model.parts.part import Attribution, Operations, Part, Value
 from kaurysohn.model.section import Entry, input_number, require
 from kaurysohn.model.spread import Spread, draw_rows
+from kaurysohn.model.uncertainty.covariance import ErrorKind
 from kaurysohn.support.arrays import Floats
 
 # Of two errors, the ratio up to which they are called alike.
@@ -32,15 +36,21 @@ _NEAR = 1.15
 _NODES = 100
 
 
-class FittedConstant(Entry):
-    """`lower` and `upper` end its 95% interval. All three are None if the rows cannot tell it."""
+class Stationary(Entry):
+    """Where a surface is level, and its `value` there with any other inputs at their middles."""
 
-    name: str
+    kind: Literal["maximum", "minimum", "saddle"]
+    at: dict[str, float]
     value: float
-    standard_error: float | None = None
-    lower: float | None = None
-    upper: float | None = None
-    unit: str | None = None
+    inside: bool
+
+
+class SurfaceFindings(Entry):
+    """The terms that were `left_out` as too small, and those that kept ones stand for."""
+
+    left_out: list[str]
+    aliases: dict[str, list[str]]
+    stationary: Stationary | None = None
 
 
 class Alternative(Entry):
@@ -56,11 +66,12 @@ class Findings(Entry):
     """`over_tree` is its held-out error over the default tree's. `exact` is to within rounding.
 
     It is an `approximation` if it errs more than that tree, beyond chance.
-    Without `form_held_out`, a search chose the form on all rows, and only constants were validated.
+    Without `form_held_out`, a search chose the `alternatives` on all rows, and only their constants
+    were validated. Files before version 5 have no `tests`.
     """
 
     searched: bool = False
-    errors: Literal["absolute", "relative"] = "absolute"
+    errors: ErrorKind = "absolute"
     exact: bool = False
     form_held_out: bool = True
     over_tree: float | None = None
@@ -68,6 +79,9 @@ class Findings(Entry):
     chi_squared: float | None = None
     degrees_of_freedom: int | None = None
     alternatives: list[Alternative] = Field(default_factory=list, max_length=100)
+    tests: list[Significance] | None = None
+    aicc: float | None = None
+    surface: SurfaceFindings | None = None
 
     def verdict(self) -> str:
         """How far the rows bear the formula out."""
@@ -95,18 +109,24 @@ class Findings(Entry):
 class FormulaEntry(Entry):
     formula: str
     constants: list[FittedConstant] = Field(default_factory=list)
+    derived: list[FittedConstant] | None = None
     ranges: dict[str, Annotated[list[float], Field(min_length=2, max_length=2)]]
     findings: Findings = Findings()
 
 
 @dataclass(frozen=True, eq=False)
 class Formula(Part):
-    """`ranges` has the least and the greatest training value of each input that it reads."""
+    """`as_written` may have a constant by level, which the `expression` spells out.
 
+    `ranges` has the least and the greatest training value of each input that it reads.
+    """
+
+    as_written: Expression
     expression: Expression
     constants: tuple[FittedConstant, ...]
     ranges: Mapping[int, Floats]
     findings: Findings
+    derived: tuple[FittedConstant, ...] = ()
 
     kind = "formula"
     Section = FormulaEntry
@@ -117,7 +137,7 @@ class Formula(Part):
 
     def form(self, schema: Schema) -> str:
         """With its constants' names."""
-        return as_text(self.expression, schema.input_names)
+        return as_text(self.as_written, schema.input_names)
 
     def text(self, schema: Schema) -> str:
         """With its constants' values."""
@@ -160,18 +180,26 @@ class Formula(Part):
     def inputs(self) -> list[int]:
         return input_numbers(self.expression)
 
+    @cached_property
+    def symbolic_inputs(self) -> list[int]:
+        return sorted({node.index for node in walk(self.expression) if isinstance(node, Level)})
+
     def reads(self, index: int) -> bool:
         return index in self.inputs
 
     def nodes(self, index: int) -> Floats:
         ends = self.ranges.get(index)
-        return np.zeros(0) if ends is None else np.linspace(ends[0], ends[1], _NODES)
+        return (
+            np.zeros(0)
+            if ends is None or index in self.symbolic_inputs
+            else np.linspace(ends[0], ends[1], _NODES)
+        )
 
     def section(self, schema: Schema) -> dict[str, Any]:
         ranges = {schema.inputs[index].name: ends.tolist() for index, ends in self.ranges.items()}
         entry = FormulaEntry(
             formula=self.form(schema), constants=[*self.constants], ranges=ranges,
-            findings=self.findings,
+            findings=self.findings, derived=[*self.derived] or None,
         )  # fmt: skip
         return entry.model_dump(exclude_none=True)
 
@@ -179,18 +207,22 @@ class Formula(Part):
     def from_section(cls, section: FormulaEntry, schema: Schema) -> Self:
         is_one = len(schema.targets) == 1 and not schema.classifies
         require(is_one, "formula", "needs one target, without classes")
-        expression = parse(section.formula, schema.input_names, schema.targets[0].name)
+        form = parsed(section.formula, schema)
+        expression = expanded(form, schema)
         known = {constant.name: constant for constant in section.constants}
         require(len(known) == len(section.constants), "constants", "a name stands twice")
         for name in constant_names(expression):
             require(
                 name in known, "formula", f"{quote(name)} is no input, and 'constants' lacks it"
             )
-        for item in (schema.inputs[index] for index in input_numbers(expression)):
+        for item in (schema.inputs[n.index] for n in walk(expression) if type(n) is Variable):
             require(not (item.levels or item.part), "formula", f"{quote(item.name)} is no number")
         ranges = {input_number(n, schema, "ranges"): np.array(r) for n, r in section.ranges.items()}
-        constants = tuple(known[name] for name in constant_names(expression))
-        return cls(expression, constants, ranges, section.findings)
+        names = constant_names(expression)
+        constants = tuple(constant for constant in section.constants if constant.name in names)
+        return cls(
+            form, expression, constants, ranges, section.findings, tuple(section.derived or ())
+        )
 
     def written(self, operations: Operations[Value]) -> Value:
-        return operations.calculate(self.expression, self.values)
+        return operations.calculate(in_level_numbers(self.expression), self.values)

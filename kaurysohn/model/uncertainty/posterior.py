@@ -11,7 +11,7 @@ import scipy
 from kaurysohn.columns.schema import Schema
 from kaurysohn.model.kriging.entries import process_section
 from kaurysohn.model.kriging.process import Process
-from kaurysohn.model.uncertainty.protocol import Bounds, check_level
+from kaurysohn.model.uncertainty.protocol import Bounds, check_level, tail_levels
 from kaurysohn.support.arrays import Floats
 
 
@@ -46,10 +46,10 @@ class Posterior:
         return partial(self._bounds, np.array(levels), True)
 
     def interval(self, level: float) -> Bounds:
-        return partial(self._bounds, _ends(level), True)
+        return partial(self._bounds, tail_levels(level), True)
 
     def band(self, level: float) -> Bounds:
-        return partial(self._bounds, _ends(level), False)
+        return partial(self._bounds, tail_levels(level), False)
 
     def _bounds(
         self, levels: Floats, is_measured: bool, answers: Floats, x: Floats, scales: Floats,
@@ -79,8 +79,3 @@ class Posterior:
             for alternatives, scale in self.calibrations
         ]
         return {"count": self.count, "usual_exposure": self.usual_exposure, "targets": targets}
-
-
-def _ends(level: float) -> Floats:
-    check_level(level)
-    return np.array([1 - level, 1 + level]) / 2

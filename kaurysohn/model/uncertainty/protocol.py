@@ -45,6 +45,12 @@ def check_level(level: float) -> None:
         raise InputError(f"An interval's level is between 0 and 1, such as 0.9, not {level}.")
 
 
+def tail_levels(level: float) -> Floats:
+    """Those of the two quantiles that hold this share between them."""
+    check_level(level)
+    return np.array([1 - level, 1 + level]) / 2
+
+
 def plain_scales(is_usual: Mask) -> Floats:
     """The `scales` with which usual rows get their bounds as they are, and others get none."""
     return np.where(is_usual, 1.0, np.nan)[:, None]

@@ -37,8 +37,8 @@ def announce_settings(
         log.warning("solver: 'replicas' changes nothing here. It is for a tree on a long table.")
     if data.sigma is not None and not design.takes_sigma:
         log.warning(
-            f"sigma changes nothing in a model of the kind '{design.kind}'. Only kriging and a "
-            "formula use it."
+            f"sigma changes nothing in a model of the kind '{design.kind}'. Only kriging, a "
+            "formula and a response surface use it."
         )
     for target in data.schema.targets if design.increasing or design.decreasing else ():
         if target.positive is not None or len(target.classes or ()) != 2:

@@ -2,6 +2,7 @@
 
 import re
 from itertools import pairwise
+from math import inf
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
@@ -15,6 +16,7 @@ NodeCount = Annotated[int, Field(ge=2, le=limits.NODES)]
 Width = Annotated[int, Field(ge=1, le=limits.ADDENDS)]
 Epochs = Annotated[int, Field(ge=1, le=10**7)]
 Step = Annotated[float, Field(gt=0, lt=2)]
+End = Annotated[float | None, BeforeValidator(lambda end: None if end in (-inf, inf) else end)]
 
 
 class Descent(Options):
@@ -50,13 +52,20 @@ SOLVERS: dict[str, type[Solver]] = {"descent": Descent, "newton": Newton, "marqu
 
 
 class Design(Options):
-    kind: Literal["tree", "compact", "kriging", "urysohn", "linear", "dynamic", "formula"] = "tree"
+    kind: Literal[
+        "tree", "compact", "kriging", "quadratic", "urysohn", "linear", "dynamic", "formula"
+    ] = "tree"
     parameters: int | None = Field(default=None, ge=1, le=limits.COMPACT_PARAMETERS)
     states: int | None = Field(default=None, ge=1, le=limits.STATES)
     delay: dict[str, Annotated[int, Field(ge=0, le=limits.LAG)]] = Field(default_factory=dict)
     sample_time: float | None = Field(default=None, ge=1e-30, le=1e30)
     formula: str | None = None
     start: dict[str, float] = Field(default_factory=dict)
+    errors: Literal["absolute", "relative", "counts", "auto"] | None = None
+    bounds: dict[str, tuple[End, End]] = Field(default_factory=dict)
+    derived: dict[str, Annotated[str, BeforeValidator(str)]] = Field(
+        default_factory=dict, max_length=limits.FORMULA_CONSTANTS
+    )
     units: dict[str, Annotated[str, BeforeValidator(str)]] = Field(default_factory=dict)
     addends: int | None = Field(default=None, ge=0, le=limits.ADDENDS)
     hidden: tuple[Width, ...] = Field(default=(), max_length=limits.LAYERS - 2)
@@ -109,6 +118,17 @@ class Design(Options):
             )
         return text
 
+    @field_validator("bounds")
+    @classmethod
+    def _check_bounds(cls, bounds: dict[str, tuple[End, End]]) -> Any:
+        for name, (low, high) in bounds.items():
+            if low is not None and high is not None and low >= high:
+                raise ValueError(
+                    f"{quote(name)} needs a lower bound below its upper one. To fix a constant, "
+                    "write it as a number"
+                )
+        return bounds
+
     @field_validator("addends")
     @classmethod
     def _check_addends(cls, count: int | None, info: ValidationInfo) -> int | None:
@@ -137,14 +157,17 @@ class Design(Options):
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:
-        if self.kind in ("compact", "kriging"):
+        if self.kind in ("compact", "kriging", "quadratic"):
             if isinstance(self.solver, Descent):
                 raise ValueError(f"the kind '{self.kind}' takes the solver 'marquardt' or 'newton'")
         elif (self.kind in _MARQUARDT_KINDS) != isinstance(self.solver, Marquardt):
             kind = "formula" if self.is_closed_form else "dynamic"
             raise ValueError(f"the kind '{kind}' and the solver 'marquardt' go together")
-        if self.start and self.formula is None and self.is_closed_form:
-            raise ValueError("'start' is for the constants of a given formula. Give 'formula' too")
+        for key in ("start", "bounds", "derived") if self.searches else ():
+            if getattr(self, key):
+                raise ValueError(
+                    f"'{key}' is for the constants of a given formula. Give 'formula' too"
+                )
         for key in _IDLE_KEYS[self.kind]:
             if getattr(self, key):
                 raise ValueError(f"a model of the kind '{self.kind}' takes no '{key}'")
@@ -174,7 +197,12 @@ class Design(Options):
 
     @property
     def is_closed_form(self) -> bool:
-        return self.kind == "formula"
+        return self.kind in ("formula", "quadratic")
+
+    @property
+    def searches(self) -> bool:
+        """Whether the form of its formula is to be searched for."""
+        return self.kind == "formula" and self.formula is None
 
     @property
     def has_outer_functions(self) -> bool:
@@ -189,7 +217,7 @@ class Design(Options):
     @property
     def takes_sigma(self) -> bool:
         """Whether it has a model of the noise, which the user's measurement errors can inform."""
-        return self.kind in ("formula", "kriging")
+        return self.kind in ("formula", "kriging", "quadratic")
 
     @property
     def takes_any_loss(self) -> bool:
@@ -212,8 +240,9 @@ class Design(Options):
             keys = ["trees", "epochs", "step", "rules", "effort"]
             keys += ["smoothing"] * (not self.intercept)
             keys = ["root_alpha", "mu", "delta"] if isinstance(solver, Descent) else keys
-        elif self.kind == "kriging":
+        elif self.kind in ("kriging", "quadratic"):
             keys = ["trees", "epochs", "step", "rules", "smoothing"]
+            keys += ["effort"] * self.is_closed_form
         elif self.has_outer_functions and isinstance(solver, Newton):
             keys = ["effort"] if solver.trees and solver.epochs and not solver.rules else []
         return [key for key in keys if key in solver.model_dump(exclude_defaults=True)]
@@ -229,6 +258,8 @@ class Design(Options):
     @property
     def extra_columns(self) -> int:
         """A fit takes as much memory as so many more columns: a formula's, for its slopes."""
+        if self.kind == "quadratic":
+            return 3 * limits.SURFACE_COLUMNS
         return 3 * len(set(re.findall(r"[^\W\d]\w*", self.formula or "")))
 
     @property
@@ -242,7 +273,7 @@ class Design(Options):
 _TREE_KEYS = ("addends", "hidden", "outer_nodes")
 _NODE_KEYS = ("nodes", "spacing", "positions")
 _DYNAMIC_KEYS = ("states", "delay", "sample_time")
-_FORMULA_KEYS = ("formula", "start", "units")
+_FORMULA_KEYS = ("formula", "start", "errors", "bounds", "derived", "units")
 _OF_CURVES = ("parameters", "hidden", "increasing", "decreasing", *_NODE_KEYS)
 _MARQUARDT_KINDS = ("dynamic", "formula")
 _IDLE_KEYS = {
@@ -252,5 +283,6 @@ _IDLE_KEYS = {
     "linear": (*_DYNAMIC_KEYS, *_FORMULA_KEYS, "parameters", *_TREE_KEYS, *_NODE_KEYS),
     "dynamic": (*_FORMULA_KEYS, *_OF_CURVES),
     "kriging": (*_DYNAMIC_KEYS, *_FORMULA_KEYS, *_OF_CURVES, *_TREE_KEYS),
+    "quadratic": (*_DYNAMIC_KEYS, *_FORMULA_KEYS, *_OF_CURVES, *_TREE_KEYS),
     "formula": (*_DYNAMIC_KEYS, *_OF_CURVES, *_TREE_KEYS),
 }

@@ -89,6 +89,7 @@ class Problem:
         is_first: bool = True,
         directions: tuple[int, ...] = (),
         loss: Loss = SQUARED,
+        rows_of: Callable[[Dataset], Rows] = observations,
     ) -> None:
         check_targets(loss, data, is_first)
         self.loss = loss
@@ -97,7 +98,7 @@ class Problem:
         # A later batch need not span the cycles that the first one did.
         self.data = data = _finite(self.calendar.without_idle_parts(data)) if is_first else data
         self.rng = np.random.default_rng(seed)
-        self.rows: Rows = rows_as_given(data) if keep_order else observations(data)
+        self.rows: Rows = rows_as_given(data) if keep_order else rows_of(data)
         drawn = sample_by_weight(self.rows.weights, constants.SAMPLE_ROWS, self.rng)
         self.sample: Ints = self.rows.index[drawn]
 

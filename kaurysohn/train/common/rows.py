@@ -14,6 +14,10 @@ from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.common import constants
 
 Order = NDArray[np.int32]
+# Sums of the same weights in another order still agree this far.
+_FULL_BITS = 40
+# Fewer distinct rows could all stand an even number of times by chance.
+_LEAST_MULTIPLIED = 8
 
 
 @dataclass(frozen=True)
@@ -41,39 +45,59 @@ def rows_as_given(data: Dataset) -> Rows:
     return Rows(np.arange(len(data)), weights)
 
 
-def observations(data: Dataset) -> Rows:
+def observations(data: Dataset, bits: int = constants.WEIGHT_BITS) -> Rows:
     """A dataset's rows in sorted order, so that a fit does not depend on how the table was sorted.
 
     Copies of a row are merged into one heavier row, so a weight of 2 is the same as a row given
     twice. Rows that recur by chance stay apart, and a frequency table is written out in full.
+    Weights keep so many `bits`.
     """
     if (originals := originals_of(data)) is None:
-        return _merged(data)
-    rows = _merged(with_exact_copies(data, originals))
+        return _merged(data, bits)
+    rows = _merged(with_exact_copies(data, originals), bits)
     # A copy in another group must stay in that group, whose number the row has.
     return rows if data.groups is not None else Rows(originals[rows.index], rows.weights)
 
 
-def _merged(data: Dataset) -> Rows:
+def measurements(data: Dataset) -> Rows:
+    """The observations that count in a standard error, with their weights to full precision.
+
+    Equal rows are also copies if no replicates ever differ, or if every row has been multiplied.
+    """
+    rows = observations(data, _FULL_BITS)
+    taken = data.take(rows.index)
+    _, firsts, distinct, repeats = np.unique(row_ranks(taken), True, True, True)
+    if data.groups is not None or len(firsts) == len(rows):
+        return rows
+    settings = np.unique(np.nan_to_num(taken.x[firsts], nan=np.inf), axis=0)
+    if len(settings) == len(firsts):
+        return Rows(rows.index[firsts], _relative(np.bincount(distinct, rows.weights), _FULL_BITS))
+    if data.weights is not None or len(firsts) < _LEAST_MULTIPLIED:
+        return rows
+    kept = np.argsort(distinct, kind="stable")[:: np.gcd.reduce(repeats)]
+    return Rows(rows.index[kept], rows.weights[kept])
+
+
+def _merged(data: Dataset, bits: int) -> Rows:
     weights = np.ones(len(data)) if data.weights is None else data.weights
     _, index, inverse, repeats = np.unique(row_ranks(data), True, True, True)
     if frequency_cells(data) is not None:
         counts = observation_counts(weights[index])
-        return Rows(np.repeat(index, counts), _relative(np.repeat(weights[index] / counts, counts)))
+        return Rows(
+            np.repeat(index, counts), _relative(np.repeat(weights[index] / counts, counts), bits)
+        )
     if len(index) == len(data):
-        return Rows(index, _relative(weights[index]))
+        return Rows(index, _relative(weights[index], bits))
     order = np.lexsort((weights, *([] if data.groups is None else [data.groups]), inverse))
     is_copied = are_copied(data, index, repeats)[0][inverse[order]]
     firsts = np.flatnonzero(~is_copied | (np.diff(inverse[order], prepend=-1) > 0))
-    return Rows(order[firsts], _relative(np.add.reduceat(weights[order], firsts)))
+    return Rows(order[firsts], _relative(np.add.reduceat(weights[order], firsts), bits))
 
 
-def _relative(weights: Floats) -> Floats:
+def _relative(weights: Floats, bits: int) -> Floats:
     """Without their unit, and rounded. Any change in a weight would lead to other random visits."""
     fractions, exponents = np.frexp(weights / weights.max())
-    return np.ldexp(
-        np.round(fractions * 2**constants.WEIGHT_BITS), exponents - constants.WEIGHT_BITS
-    )
+    return np.ldexp(np.round(fractions * 2**bits), exponents - bits)
 
 
 def _in_proportion(weights: Floats, count: int, phase: float) -> Ints:

@@ -21,8 +21,12 @@ CLEARLY_WORSE = 1.05  # Times the tree's error, from which a formula is called a
 ALTERNATIVES = 7
 CLEARLY_LOWER = 0.97  # One error over another, for a larger formula or other starting values.
 
-# Poles. More probes find narrower ones.
-PROBES = 600
+TINY_LOSS = 1e-6  # Below this, smooth errors are taken for a bias of the rows, and not a law.
+
+# Poles and swings. More of the first three find narrower ones, and slow the search down.
+PROBES, CELLS, HALVINGS = 600, 32, 48
+NEIGHBOURS, PATH_POINTS = 3, 9
+SWING = 0.5  # Times the targets' range: the longest detour between neighbouring settings.
 INDEPENDENT = 0.3  # The rank correlation below which inputs may be mixed freely.
 MARGIN = 0.05  # The share of an input's range that counts as just past the rows.
 WILD = 30.0  # Times the targets' range: a value this far out counts as a pole.
@@ -38,6 +42,24 @@ SCATTER = {
     "place": 0.003,
 }  # Of a value about the scale or the place that was drawn.
 STUCK = 0.5  # The loss above which the user's starting values are doubted.
+
+EXTREME_DECADES = 250  # A constant beyond these may have met the end of the floats,
+UNFINISHED = 0.01  # and has, if the fit could still gain this share of one row's loss,
+OVERFLOWING = 1e302  # or if a part of the formula is this large.
+
+# Errors that grow with the prediction.
+NOISE_FLOOR = 0.01  # Times the least target: below this, they level off.
+REWEIGHTINGS = 30
+GROWTH_CHOSEN, GROWTH_NOTICED = 1.0, 3.0  # The lead in nats that they need over absolute ones.
+
+# Profile intervals.
+LOPSIDED = 0.05  # The share of its reach by which an end must move, for Wald's to be replaced.
+PROFILE_STEPS, PROFILE_TOLERANCE = 40, 0.002
+OPEN_END = 1e3  # In reaches or as a factor: a profile that is level this far out is open.
+
+# Tests.
+SIGNIFICANT = 0.05
+SOLE_SHARE = 0.05  # Of a constant's variance, from which it is said to rest on one group.
 
 # Final constants.
 POLISHING_STEPS, FINAL_STEPS = 25, 600

@@ -22,7 +22,34 @@ UNBALANCED = (
     "The formula's units do not balance: it adds unlike quantities, or takes a function such as "
     "log of a quantity that has a unit. So it holds only in the units of this table."
 )
+UNCONVERTED = (
+    "The formula mixes units of one kind without converting them, as in adding metres to "
+    "kilometres, or takes a function of degrees or percent. Nothing is converted for you: write "
+    "the factor into the formula, as in sin(angle*pi/180)."
+)
 OTHER_START = "The starting values led to a poor fit, so others were searched for, and did better."
+
+
+def growing_noise(errors: str) -> str:
+    return (
+        "The errors grow with the prediction, but least squares takes them to be alike. So the "
+        f'intervals may not hold. Fit with --errors {errors} (in Python, errors="{errors}").'
+    )
+
+
+def beyond_floats(name: str) -> str:
+    return (
+        f"The constant {quote(name)} would have to be larger or smaller than a float can hold. "
+        "Count the input from a value near its own, as in a*exp(b*(year - 2000)), or fit the "
+        f"constant's logarithm, as in exp(c + b*year)."
+    )
+
+
+def aliased(term: str, others: list[str]) -> str:
+    return (
+        f"These runs cannot tell {quote(term)} from {listing(others, 4)}, so its effect is counted "
+        "in there. Such terms are said to be aliased."
+    )
 
 
 def undefined(expression: Expression, values: Values, rows: Observations, places: Ints) -> str:
@@ -51,6 +78,11 @@ def doubts(findings: Findings, covariance: Covariance) -> Iterator[str]:
                 f"The constant {quote(names[0])} has no effect on these rows, so its value means "
                 "nothing."
             )
+    if names := covariance.of_one_group():
+        yield (
+            f"Only one group tells {listing(names, 5)}, so the error there cannot allow for "
+            "differences between groups, and takes that group's rows to be independent."
+        )
     if covariance.values and not covariance.freedom and findings.chi_squared is None:
         yield (
             "There are only as many rows as constants, so nothing tests the formula, and there "

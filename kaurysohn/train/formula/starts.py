@@ -6,18 +6,16 @@ All draws of a generation are fitted at once, as arrays.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
-from scipy import signal
 
 from kaurysohn.model.expression.arithmetic import derivatives
 from kaurysohn.model.expression.nodes import (
     Call,
-    Constant,
     Expression,
-    Leaf,
     constant_names,
-    fold,
     input_numbers,
     walk,
 )
@@ -25,43 +23,35 @@ from kaurysohn.support.arrays import Floats
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.formula import constants
 from kaurysohn.train.formula.constants import CHANCES, SCATTER
-from kaurysohn.train.formula.least_squares import Observations, Values, refined
+from kaurysohn.train.formula.least_squares import (
+    UNBOUNDED,
+    Observations,
+    Solution,
+    Values,
+    linear_constants,
+    units_of,
+)
+from kaurysohn.train.formula.spectrum import peak_frequencies
 
 # Levenberg-Marquardt's damping: at first, at least and at most, and its factors.
 _DAMPING, _RIDGE, _MOST_DAMPING, _AFTER_GAIN, _AFTER_LOSS = 1e-2, 1e-14, 1e6, 0.15, 8
 # Losses within this share are those of one minimum.
 _TIE = 1e-6
 _HUGE = 1e150
-# In radians over the range of the rows, which is a ninth of the width of a peak.
-_FREQUENCY_STEP = 0.7
-
-
-def linear_constants(expression: Expression) -> list[str]:
-    """As many as it is linear in, all together."""
-
-    def degree(names: list[str]) -> int:
-        def leaf(node: Leaf) -> int:
-            return isinstance(node, Constant) and node.name in names
-
-        def apply(function: str, *degrees: int) -> int:
-            if function in ("+", "-", "neg") or (function == "/" and not degrees[1]):
-                return max(degrees)
-            return sum(degrees) if function == "*" else 2 * any(degrees)
-
-        return fold(expression, leaf, apply)
-
-    found: list[str] = []
-    for name in constant_names(expression):
-        found += [name] * (degree([*found, name]) < 2)
-    return found
+_LOSS = attrgetter("loss")
 
 
 class _Projection:
     """A point has the values of the `others`, and points stand in the rows of an array."""
 
-    def __init__(self, expression: Expression, rows: Observations) -> None:
-        self._expression, self._rows, self.linear = expression, rows, linear_constants(expression)
-        self.others = [name for name in constant_names(expression) if name not in self.linear]
+    def __init__(self, start: Solution) -> None:
+        self._expression, self._rows = start.expression, start.rows
+        self.linear = linear_constants(start.expression)
+        self.others = [name for name in constant_names(start.expression) if name not in self.linear]
+        self.ends, self._linear_ends = (
+            np.reshape([start.bounds.get(name, UNBOUNDED) for name in names], (-1, 2)).T
+            for names in (self.others, self.linear)
+        )
 
     def _linearised(
         self, points: Floats, linear: Floats, names: list[str]
@@ -75,7 +65,7 @@ class _Projection:
         """The best linear constants for each point, and its loss with those."""
         zeros = np.zeros((len(points), len(self.linear)))
         errors, slopes = self._linearised(points, zeros, self.linear)
-        linear = _steps(errors, slopes, zeros)
+        linear = _steps(errors, slopes, zeros).clip(*self._linear_ends)
         losses = ((errors + np.einsum("prk,pk->pr", slopes, linear)) ** 2).sum(axis=1)
         return linear, np.nan_to_num(losses, nan=np.inf, posinf=np.inf)
 
@@ -87,6 +77,7 @@ class _Projection:
         for _ in range(steps):
             errors, slopes = self._linearised(points, linear, self.others + self.linear)
             trials = points + _steps(errors, slopes, np.outer(dampings, is_damped))[:, :count]
+            trials = trials.clip(*self.ends)
             new_linear, new = self.projected(trials)
             gains = new < losses
             points = np.where(gains[:, None], trials, points)
@@ -130,9 +121,10 @@ class _Draws:
         has_wave = any(
             isinstance(n, Call) and n.function in ("sin", "cos") for n in walk(expression)
         )
-        self._waves = np.concatenate(
-            [_waves(column, rows.y) for column in self._x.T if has_wave] or [np.zeros(0)]
-        )
+        # The first rows keep their spacing, which a periodogram needs.
+        first = slice(4 * constants.START_ROWS)
+        peaks = [peak_frequencies(x[first], rows.y[first], 5) for x in self._x.T if has_wave]
+        self._waves = np.concatenate([np.zeros(0), *map(_as_waves, peaks)])
 
     def __call__(self, *shape: int) -> Floats:
         rng, kinds = self._rng, self._rng.random(shape)
@@ -147,54 +139,56 @@ class _Draws:
         return drawn
 
 
-def _waves(x: Floats, y: Floats) -> Floats:
-    """The strongest peaks of the Lomb-Scargle periodogram, as frequencies and as periods."""
-    if not (span := np.ptp(x)) or len(np.unique(x)) < 4:
-        return np.zeros(0)
-    grid = np.arange(2, np.pi * len(np.unique(x)), _FREQUENCY_STEP)
-    level = y - np.polyval(np.polyfit(places := (x - x.mean()) / span, y, 1), places)
-    level /= np.abs(level).max() or 1
-    # SciPy makes several arrays of all rows by all frequencies.
-    bands = np.array_split(grid, 1 + len(x) * len(grid) // 2**17)
-    power = np.nan_to_num(np.hstack([signal.lombscargle(places, level, band) for band in bands]))
-    peaks = signal.find_peaks(power)[0]
-    angular = grid[peaks[np.argsort(-power[peaks])[:5]]] / span
+def _as_waves(angular: Floats) -> Floats:
+    """As frequencies and as periods, each in radians and in turns."""
     return np.concatenate([angular, angular / (2 * np.pi), 1 / angular, 2 * np.pi / angular])
 
 
+def _within(points: Floats, ends: Floats, rng: np.random.Generator) -> Floats:
+    """A value outside two bounds is drawn between them, and one beyond a lone bound is mirrored."""
+    if not np.isfinite(ends).any():
+        return points
+    (lows, highs), nearest = ends, points.clip(*ends)
+    between = lows + rng.random(points.shape) * (highs - lows)
+    return np.where(np.isfinite(between) & (nearest != points), between, 2 * nearest - points)
+
+
+def _polished(start: Solution) -> Solution:
+    """The last steps move every constant, which gives the linear ones their last digits."""
+    return start.refined().refined(projects=False)
+
+
 @np.errstate(all="ignore")
-def from_start(expression: Expression, start: Values, rows: Observations) -> Values:
+def from_start(start: Solution) -> Solution:
     """The minimum that is near a whole set of starting values."""
-    projection = _Projection(expression, rows)
-    point = np.array([[start[name] for name in projection.others]])
-    starts = [
-        start,
-        projection.values(projection.improved(point, 8 * constants.POLISHING_STEPS)[0][0]),
-    ]
-    direct, projected = (refined(expression, each, rows) for each in starts)
-    is_better = rows.loss(expression, projected) < (1 - _TIE / 10) * rows.loss(expression, direct)
-    return projected if is_better else direct
+    if not start.values:
+        return start
+    projection = _Projection(start)
+    point = np.array([[start.values[name] for name in projection.others]])
+    values = projection.values(projection.improved(point, 8 * constants.POLISHING_STEPS)[0][0])
+    direct, projected = start.refined(projects=False), _polished(replace(start, values=values))
+    return projected if projected.loss < (1 - _TIE / 10) * direct.loss else direct
 
 
 @np.errstate(all="ignore")
 def from_anywhere(
-    expression: Expression, hints: Mapping[str, float], rows: Observations, effort: float,
-    rng: np.random.Generator, control: Control,
-) -> Values:  # fmt: skip
+    start: Solution, hints: Mapping[str, float], effort: float, rng: np.random.Generator,
+    control: Control,
+) -> Solution:  # fmt: skip
     """The best minimum that is found. Most draws keep the `hints`."""
-    # The first rows keep their spacing, which a periodogram needs.
-    draws = _Draws(expression, rows.take(slice(4 * constants.START_ROWS)), rng)
+    expression, rows = start.expression, start.rows
+    draws = _Draws(expression, rows, rng)
     few = rows.take(rng.permutation(len(rows))[: constants.START_ROWS])
-    projection = _Projection(expression, few)
+    projection = _Projection(replace(start, rows=few))
     if not (count := len(projection.others)):
-        return refined(expression, projection.values(np.zeros(0)), rows)
+        return _polished(replace(start, values=projection.values(np.zeros(0))))
     given = np.array([hints.get(name, np.nan) for name in projection.others])
     generations = max(round(effort * constants.GENERATIONS * min(count + 1, 6)), 1)
-    best: Floats = np.ones((1, count))
+    best = np.array([[start.values[name] for name in projection.others]]).clip(*projection.ends)
     losses: Floats = np.array([np.inf])
     for generation in range(generations):
         control.tick(generation / generations)
-        points = draws(constants.DRAWS, count)
+        points = _within(draws(constants.DRAWS, count), projection.ends, rng)
         is_hinted = np.isfinite(given) & (rng.random((len(points), 1)) < CHANCES["hints"])
         points = np.where(is_hinted, given, points)
         # A child keeps all but one or two of its parent's values.
@@ -220,10 +214,9 @@ def from_anywhere(
         )
         best[is_near] = plainest
         best, losses = _distinct(best, losses)
-    found = [refined(expression, projection.values(point), rows) for point in best[:3]]
-    first = rows.loss(expression, found[0])
-    better = min(found, key=lambda values: rows.loss(expression, values))
-    return better if rows.loss(expression, better) < (1 - _TIE / 10) * first else found[0]
+    found = [_polished(replace(start, values=projection.values(point))) for point in best[:3]]
+    better = min(found, key=_LOSS)
+    return better if better.loss < (1 - _TIE / 10) * found[0].loss else found[0]
 
 
 def _distinct(points: Floats, losses: Floats) -> tuple[Floats, Floats]:
@@ -234,6 +227,7 @@ def _distinct(points: Floats, losses: Floats) -> tuple[Floats, Floats]:
 
 def _wildness(expression: Expression, values: Values, rows: Observations) -> float:
     """Of equal fits, the best is no alias of a slower wave, and has the fewest minus signs."""
-    pulls = np.linalg.norm(rows.jacobian(expression, values), axis=0) * np.abs([*values.values()])
+    jacobian = rows.linearised(expression, values, list(values), units_of(values))[1]
+    pulls = np.linalg.norm(jacobian, axis=0) * np.not_equal([*values.values()], 0)
     minus_signs = sum(value < 0 for value in values.values())
     return float(np.nan_to_num(np.log1p(pulls).sum(), nan=np.inf)) + minus_signs / 5

@@ -17,18 +17,31 @@ from kaurysohn.train.common.holdout import hold_out
 from kaurysohn.train.common.problem import Fit, Problem, Validation
 from kaurysohn.train.common.widths import calibrated
 from kaurysohn.train.formula import constants
-from kaurysohn.train.formula.least_squares import Finalist, Observations, refined
+from kaurysohn.train.formula.least_squares import Observations, Solution
 
 # Fits the default tree.
 Teach = Callable[[Dataset], Fit[Model]]
+# Fits a formula to the rows at these places, if they are enough.
+Refit = Callable[[Ints], Solution | None]
 _HUGE = 1e150
+
+
+def constants_refit(solution: Solution) -> Refit:
+    """The form stays as it is."""
+
+    def refit(places: Ints) -> Solution | None:
+        if len(places) < max(len(solution.values), 1):
+            return None
+        return replace(solution, rows=solution.rows.take(places)).refined(constants.POLISHING_STEPS)
+
+    return refit
 
 
 class Validator:
     """`rows` are the problem's, and `sample` the places among them that are looked at.
 
     A search on enough rows never sees one quarter of the sample, which then validates it. Otherwise
-    every row is held out in turn, but only from the fit of the constants.
+    every row is held out in turn.
     """
 
     def __init__(self, problem: Problem, rows: Observations, is_search: bool) -> None:
@@ -48,23 +61,28 @@ class Validator:
         """The places in `sample` that a search may see."""
         return np.flatnonzero(~(self._is_member & self.hides))[: constants.SEARCHED_ROWS]
 
-    def answers(self, finalist: Finalist) -> Floats | None:
+    def answers(self, refit: Refit) -> Floats | None:
         """For the `members`. There are none if a fold has too few rows for the constants."""
-        rows, answers = replace(self._rows, softness=finalist.softness), np.empty(len(self.sample))
+        rows, answers = self._rows, np.empty(len(self.sample))
         for fold in np.unique(self._folds[self._is_member]):
             inside, others = self._folds == fold, self.sample[self._folds != fold]
-            if len(others) < max(len(finalist.values), 1):
+            if (fit := refit(others)) is None:
                 return None
-            values = refined(
-                finalist.expression, finalist.values, rows.take(others), constants.POLISHING_STEPS
-            )
-            answers[inside] = evaluate(finalist.expression, rows.x[self.sample[inside]], values)
+            answers[inside] = evaluate(fit.expression, rows.x[self.sample[inside]], fit.values)
             # As in scoring, a row outside the domain gets the median prediction.
             is_undefined = inside & ~(np.abs(answers) <= limits.FORMULA_MAGNITUDE)
             if is_undefined.any():
-                fitted = evaluate(finalist.expression, rows.x[others], values)
-                answers[is_undefined] = np.median(np.nan_to_num(fitted))
+                answers[is_undefined] = np.median(np.nan_to_num(fit.predictions))
         return answers[self._is_member]
+
+    @property
+    def fold_count(self) -> int:
+        return len(np.unique(self._folds))
+
+    @property
+    def unit_count(self) -> int:
+        """The held-out rows or, if there are any, groups."""
+        return min(len(self.members), self._held.groups or len(self.members))
 
     def validation(self, answers: Floats, among: Ints | slice = slice(None)) -> Validation:
         return Validation(self._problem, self._held, self.members[among], answers[:, None])
@@ -85,8 +103,7 @@ class Validator:
             np.abs(errors) / np.maximum(np.abs(answers), softness), constants.ROUNDING
         )
         shares = np.copysign(shares, errors)
-        count = min(len(shares), self._held.groups or len(shares))
-        return replace(Residuals.of(shares[:, None]), count=count, widths=(widths,))
+        return replace(Residuals.of(shares[:, None]), count=self.unit_count, widths=(widths,))
 
     def against_tree(self, answers: Floats, teach: Teach) -> tuple[float | None, bool]:
         """The error of these answers over the default tree's, on the rows that both held out.

@@ -12,6 +12,8 @@ from kaurysohn.train.common.constants import FOLDS
 from kaurysohn.train.common.holdout import hold_out
 from kaurysohn.train.common.problem import Problem
 
+_ADVICE = "Use the default kind, 'tree', which takes a table of any size."
+
 
 @dataclass(frozen=True)
 class Measurements:
@@ -50,7 +52,11 @@ def measurements_of(problem: Problem, sigma: Floats | None) -> Measurements:
     x, settings = data.x[index], settings_of(data.x[index])
     units = _units(problem, settings)
     _, first, site_of = np.unique(settings * (units.max() + 1) + units, True, True)
-    _check_size(len(first), data.schema.level_counts)
+    if len(first) > limits.KRIGING_ROWS:
+        raise InputError(
+            f"Kriging takes up to {limits.KRIGING_ROWS:,} distinct rows, and there are "
+            f"{len(first):,}. {_ADVICE}"
+        )
     weights, usual_sigma = problem.rows.weights / problem.rows.weights.mean(), None
     if sigma is not None:
         sigma = sigma[index] / (1 if data.exposure is None else data.exposure[index])
@@ -79,12 +85,6 @@ def _units(problem: Problem, settings: Ints) -> Ints:
     return np.unique(folds, return_inverse=True)[1]
 
 
-def _check_size(sites: int, level_counts: tuple[int, ...]) -> None:
-    advice = "Use the default kind, 'tree', which takes a table of any size."
-    if sites > limits.KRIGING_ROWS:
-        raise InputError(
-            f"Kriging takes up to {limits.KRIGING_ROWS:,} distinct rows, and there are {sites:,}. "
-            + advice
-        )
-    limits.check(len(level_counts), limits.KRIGING_INPUTS, "Inputs for kriging", advice)
-    limits.check(sum(level_counts), limits.KRIGING_LEVELS, "Levels for kriging", advice)
+def check_width(level_counts: tuple[int, ...]) -> None:
+    limits.check(len(level_counts), limits.KRIGING_INPUTS, "Inputs for kriging", _ADVICE)
+    limits.check(sum(level_counts), limits.KRIGING_LEVELS, "Levels for kriging", _ADVICE)

@@ -4,6 +4,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -72,7 +73,9 @@ def test_derivatives_and_sympy_agree_with_differences_and_values(function):
             evaluate(expression, X, VALUES | {name: VALUES[name] + h}) for h in (1e-6, -1e-6)
         )
         np.testing.assert_allclose(slope, (up - down) / 2e-6, rtol=1e-6, atol=1e-9)
-    symbolic = to_sympy(expression, ["u", "v"], VALUES).subs({"u": X[0, 0], "v": X[0, 1]})
+    symbolic = to_sympy(expression, ["u", "v"], VALUES).subs(
+        zip(sympy.symbols("u v", real=True), X[0], strict=False)
+    )
     assert float(symbolic) == pytest.approx(found[0])
 
 

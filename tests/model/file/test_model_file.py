@@ -44,6 +44,20 @@ def test_the_kriging_sample_predicts_as_it_did():
     np.testing.assert_allclose(found, stored, atol=1e-6)
 
 
+def test_the_sample_with_a_constant_by_level_predicts_as_it_did():
+    model = load(SAMPLES / "model-v5-formula.json")
+    rows = pd.DataFrame({"conc": [0.1, 5], "state": ["treated", "untreated"]})
+    found = [model.predict(rows), *model.predict_interval(rows), *model.predict_band(rows)]
+    stored = [
+        [132.0679, 164.6945],
+        [112.7678, 144.0203],
+        [151.368, 185.3687],
+        [124.4954, 152.9603],
+        [139.6403, 176.4286],
+    ]
+    np.testing.assert_allclose(found, stored, atol=1e-4)
+
+
 def test_the_version_2_sample_reads_the_clock_of_its_zone():
     rows = pd.DataFrame({"when": ["2024-01-01T00:00Z", "2024-01-01 03:00", None]})
     assert load(SAMPLES / "model-v2.json").predict(rows).tolist() == [19, 13, 16]

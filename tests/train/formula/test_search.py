@@ -9,6 +9,8 @@ from sklearn.preprocessing import scale
 
 from kaurysohn import InputError, UrysohnFormulaRegressor
 
+REAL = {name: sympy.Symbol(name, real=True) for name in "uvwfc"}
+
 
 def searched(X, y, effort=0.3, **more):
     arguments = {key: more.pop(key) for key in ("sigma",) if key in more}
@@ -42,7 +44,7 @@ def test_an_exact_law_is_found_and_holds_outside_the_training_range(law, low, hi
     X, new = table(low, high).round(1), table(high, 3 * high, seed=1)
     model = searched(X, function(*X.T.values), effort=1)
     np.testing.assert_allclose(model.predict(new), function(*new.T.values), rtol=1e-8)
-    assert model.to_sympy().free_symbols == sympy.sympify(law).free_symbols
+    assert model.to_sympy().free_symbols == sympy.sympify(law, REAL).free_symbols
     assert sympy.count_ops(model.to_sympy()) <= sympy.count_ops(sympy.sympify(law)) + 3
 
 
@@ -137,7 +139,7 @@ def test_units_guide_the_search_and_name_the_unit_of_a_constant():
     X = table(1, 3, names=["f", "u", "c"])
     y = X.f * X.c / (X.c + X.u) + noise(300, 0.01)
     model = searched(X, y, effort=0.2, units={"f": "Hz", "u": "m/s", "c": "m/s"}, target_unit="Hz")
-    assert sympy.simplify(model.to_sympy() - sympy.sympify("f*c/(c + u)")) == 0
+    assert sympy.simplify(model.to_sympy() - sympy.sympify("f*c/(c + u)", REAL)) == 0
     for unit, message in (
         ({"f": "Hz"}, "'u', 'c', 'y' has none"),
         (units | {"m": "9**9**9**9"}, "no column"),

@@ -81,6 +81,10 @@ TOLERANCES = (0.02, 0.25)  # to within a share that is drawn between these.
 NEARLY_WHOLE = 0.08
 DEGREE, POLYNOMIAL_TERMS = 7, 70  # The most, of a polynomial that one linear fit gives.
 
+# The spectrum of the best formula's errors is taken once, after this work, for so few inputs.
+SPECTRUM_WORK, SPECTRUM_INPUTS = 0.5, 3
+FAST_WAVE = 30.0  # In radians over an input's range. The dictionary has slower ones.
+
 # Neighbours' errors correlate less than these if they are mostly noise, or only noise.
 NOISY, WHITE = 0.3, 0.04
 CHANCE_SIGMAS = 2.5

@@ -16,6 +16,7 @@ from kaurysohn.train.formula.search import constants, substitutions
 from kaurysohn.train.formula.search.compiled import SPARSE, STIFF
 from kaurysohn.train.formula.search.fitting import Candidate, Program, Sample
 from kaurysohn.train.formula.search.island import Island
+from kaurysohn.train.formula.search.starters import waves
 from kaurysohn.train.formula.search.substitutions import Substitution
 from kaurysohn.train.formula.search.terms import Sum, terms_of
 
@@ -62,7 +63,7 @@ class Search:
         # That of the best formula's errors in neighbouring rows.
         self._correlation = 1.0
         self._work = self._gained_at = 0.0
-        self._islands_started = 0
+        self._islands_started, self._has_tried_waves = 0, False
 
     def run(self, effort: float, control: Control, on_gain: Callable[[Candidate], None]) -> None:
         budget = effort * constants.WORK
@@ -74,7 +75,7 @@ class Search:
                 best, work = self.best, min(constants.ROUND / 5 + self._work, constants.ROUND)
                 news, spent = zip(*pool.map(partial(self._advance, work), islands), strict=True)
                 self._work += sum(spent) / len(islands)
-                for candidate in chain(*news):
+                for candidate in chain(*news, self._waves()):
                     self._rank(candidate)
                 if self.best is not best:
                     on_gain(self.best)
@@ -132,6 +133,17 @@ class Search:
                 news += fits
                 spent += cost
         return news, spent
+
+    @np.errstate(all="ignore")
+    def _waves(self) -> list[Candidate]:
+        """A wave of many cycles looks like noise to a formula whose frequency is slightly off."""
+        is_due = self._work > constants.SPECTRUM_WORK and not self._has_tried_waves
+        if not is_due or self.best.is_exact or self._sample.inputs > constants.SPECTRUM_INPUTS:
+            return []
+        self._has_tried_waves = True
+        bases = dict.fromkeys([self._ranked[0].formula, self.best.formula])
+        formulas = (formula for base in bases for formula in waves(self._sample, base))
+        return [fit for formula in formulas for fit in refitted(formula, self._weighings, False)[0]]
 
     def _rank(self, new: Candidate) -> None:
         leads = [

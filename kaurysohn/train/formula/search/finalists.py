@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, reduce
@@ -15,14 +16,26 @@ from kaurysohn.model.expression.nodes import PI, Constant, Expression, Variable,
 from kaurysohn.model.expression.text import as_text, with_numbers
 from kaurysohn.support.arrays import Ints
 from kaurysohn.train.common.control import Control
-from kaurysohn.train.formula.constants import EXACT, MOST_MISS, POLISHING_STEPS, ROUNDING
+from kaurysohn.train.formula.constants import (
+    EXACT,
+    HIDING_ROWS,
+    MOST_MISS,
+    POLISHING_STEPS,
+    TINY_LOSS,
+)
 from kaurysohn.train.formula.covariance import Covariance
-from kaurysohn.train.formula.least_squares import Finalist, Observations, Values, refined
+from kaurysohn.train.formula.least_squares import Finalist, Observations, Solution, Values
 from kaurysohn.train.formula.poles import Poles
 from kaurysohn.train.formula.rounding import Round, round_numbers
 from kaurysohn.train.formula.search import constants
-from kaurysohn.train.formula.search.driver import Search, best_constant, refitted
+from kaurysohn.train.formula.search.driver import (
+    Search,
+    best_constant,
+    neighbour_correlation,
+    refitted,
+)
 from kaurysohn.train.formula.search.fitting import Candidate, Sample
+from kaurysohn.train.formula.search.starters import polynomial_surfaces
 from kaurysohn.train.formula.search.terms import (
     EXP,
     FUNCTION_NAMES,
@@ -58,13 +71,15 @@ class FormulaSearch:
 
     @np.errstate(all="ignore")
     def finalists(
-        self, searched: Ints, may_be_relative: bool, effort: float, rng: np.random.Generator,
+        self, searched: Ints, errors: str | None, effort: float, rng: np.random.Generator,
         control: Control,
     ) -> list[Finalist]:  # fmt: skip
         """From the shortest description. Only the `searched` rows give forms, and all rank them."""
 
         def weighings(sample: Sample) -> list[Sample]:
-            return [sample, sample.relative()] if may_be_relative else [sample]
+            if errors in (None, "auto"):
+                return [sample, sample.relative()]
+            return [sample.relative() if errors == "relative" else sample]
 
         def show(best: Candidate) -> None:
             if control.on_status:
@@ -75,17 +90,42 @@ class FormulaSearch:
         search = Search(weighings(self._sample.take(searched)), self._may_be_offered, rng)
         if len(searched) > 2 and np.ptp(self.rows.y):
             search.run(effort, control, show)
-        candidates, on_all_rows = [best_constant(self._sample)], weighings(self._sample)
+        on_all_rows = weighings(self._sample)
+        candidates = [best_constant(on_all_rows[0])]
         for each in search.promising():
             control.tick(1)
             for formula in dict.fromkeys([each.formula, mapped(each.formula, self._without_signs)]):
                 fits, _ = refitted(formula, on_all_rows, bool(each.sample.softness))
                 candidates += filter(self._may_be_offered, fits)
+        finalists = [self._finalist(each, _bias_credit(each)) for each in candidates]
+        for surface in polynomial_surfaces(on_all_rows[0], searched):
+            # With few settings, the rows are likely a design that was made for a surface.
+            discount = surface.complexity - constants.TERM if self._has_few_settings else 0.0
+            with suppress(ArithmeticError):
+                finalists.append(self._finalist(surface, _bias_credit(surface) - discount))
         # Of equal descriptions, the one with fewer symbols reads better.
-        return sorted(
-            map(self._finalist, candidates),
-            key=lambda each: each.length + constants.TIE / 2 * nodes.size(each.expression),
-        )
+        finalists.sort(key=lambda f: f.length + constants.TIE / 2 * nodes.size(f.expression))
+        return self._with_smallest_exact_first(finalists)
+
+    @cached_property
+    def _has_few_settings(self) -> bool:
+        return bool(self.rows.settings(self.inputs).max() < HIDING_ROWS)
+
+    def _with_smallest_exact_first(self, finalists: list[Finalist]) -> list[Finalist]:
+        """If the best is exact, the rows cannot rank it against others that are."""
+
+        def is_exact(each: Finalist) -> bool:
+            rows = replace(self.rows, softness=each.softness)
+            return rows.are_met_exactly(each.expression, each.values)
+
+        def awkwardness(each: Finalist) -> tuple[int, bool, int]:
+            may_fail = self.poles.may_divide_by_zero(each.expression, each.values)
+            return len(each.values), may_fail, nodes.size(each.expression)
+
+        if not is_exact(finalists[0]):
+            return finalists
+        best = min(filter(is_exact, finalists), key=awkwardness)
+        return [best, *(each for each in finalists if each is not best)]
 
     def _without_signs(self, term: Term) -> Term:
         """With no absolute value or sign. Two of them can cancel, as in sign(x)*abs(sin(x))."""
@@ -109,19 +149,21 @@ class FormulaSearch:
         if not np.allclose(found, expected, _AGREEMENT, _AGREEMENT):
             return False
         # Rows that a pole fits exactly have shown it to be real.
-        return candidate.loss < ROUNDING or not self.poles.are_in(
-            written.expression, written.values
-        )
+        if candidate.loss < candidate.sample.rounding_loss:
+            return True
+        if self._has_few_settings and self.poles.swings(written.expression, written.values):
+            return False
+        return not self.poles.are_in(written.expression, written.values)
 
-    def _finalist(self, candidate: Candidate) -> Finalist:
+    def _finalist(self, candidate: Candidate, extra_length: float) -> Finalist:
         """With round numbers where those shorten it, and with what only an expression shows."""
         rows = replace(self.rows, softness=candidate.sample.softness)
         written = self._written(candidate)
         expression, roundable = written.expression, written.coefficients
-        values = refined(expression, written.values, rows, POLISHING_STEPS)
-        length = candidate.total_length + _cost_of_large_powers(candidate.formula)
+        values = _polished(expression, written.values, rows)
+        length = candidate.total_length + extra_length + _cost_of_large_powers(candidate.formula)
         if self.units:
-            _, dimensional, faults = self.units.balance(expression, values)
+            _, dimensional, faults, _ = self.units.balance(expression, values)
             length += constants.DOUBT * (len(dimensional) + faults)
             roundable = [name for name in roundable if name not in dimensional]
         covariance = Covariance.of(expression, values, rows, least_loss=EXACT)
@@ -130,7 +172,7 @@ class FormulaSearch:
             # The covariance only foretold that the fit would hold.
             shorter = self._written(candidate, rounded)
             start = {name: values[name] for name in shorter.values}
-            fitted = refined(shorter.expression, start, rows, POLISHING_STEPS)
+            fitted = _polished(shorter.expression, start, rows)
             before = max(rows.loss(expression, values), EXACT)
             after = max(rows.loss(shorter.expression, fitted), EXACT)
             if covariance.freedom * math.log(after / before) < len(rounded) * MOST_MISS**2:
@@ -142,6 +184,18 @@ class FormulaSearch:
         return Finalist(
             expression, {names[old]: values[old] for old in names}, rows.softness, length
         )
+
+
+def _bias_credit(candidate: Candidate) -> float:
+    """The nats that it gains by following tiny smooth errors, as of a numerical derivative."""
+    is_tiny = candidate.loss < TINY_LOSS and not candidate.is_exact
+    if not (is_tiny and neighbour_correlation(candidate) > constants.NOISY):
+        return 0.0
+    return Candidate(candidate.formula, candidate.sample, TINY_LOSS).length - candidate.length
+
+
+def _polished(expression: Expression, start: Values, rows: Observations) -> Values:
+    return Solution(expression, start, rows).refined(POLISHING_STEPS, projects=False).values
 
 
 def _cost_of_large_powers(formula: Sum) -> float:

@@ -1,0 +1,48 @@
+"""What the bands and the prediction intervals of a fitted formula are made from."""
+
+import numpy as np
+
+from kaurysohn.model.uncertainty.covariance import ConstantsCovariance
+from kaurysohn.support.arrays import Floats
+from kaurysohn.train.common.constants import ROWS_PER_SIDE
+from kaurysohn.train.common.problem import Problem
+from kaurysohn.train.formula import constants
+from kaurysohn.train.formula.covariance import Covariance
+from kaurysohn.train.formula.least_squares import Solution
+from kaurysohn.train.formula.validation import Validator
+
+
+def uncertainty_of(
+    solution: Solution, covariance: Covariance, problem: Problem, validator: Validator,
+    answers: Floats | None, is_searched: bool,
+) -> ConstantsCovariance | None:  # fmt: skip
+    """`answers` are the held-out ones. Few of them cannot show the errors' tails."""
+    data, rows, noise = problem.data, solution.rows, solution.noise
+    if not covariance.freedom or validator.unit_count < 2:
+        return None
+    exposure = np.ones(len(rows)) if data.exposure is None else data.exposure[problem.rows.index]
+    sizes = noise.sizes(solution.predictions) / np.sqrt(exposure)
+    weights = problem.rows.weights / exposure
+    # Even an exact formula meets new rows only to their last digits.
+    errors = np.maximum(np.abs(rows.y - solution.predictions), constants.ROUNDING * np.abs(rows.y))
+    deviation = _root_mean_square(errors / sizes, weights) * np.sqrt(len(rows) / covariance.freedom)
+    residuals, members = None, validator.members
+    if answers is not None and (is_searched or covariance.clusters):
+        # The choice of a form, and a fit to few groups, hide more than their constants account for.
+        held_out = (rows.y[members] - answers) / sizes[members]
+        deviation = max(deviation, _root_mean_square(held_out, weights[members]))
+    if answers is not None and validator.unit_count >= ROWS_PER_SIDE:
+        residuals = validator.residuals(answers, noise.floor if noise.errors == "relative" else 0)
+    each = np.eye(len(solution.values))[~covariance.is_unknown]
+    freedoms = (covariance.error_freedom(gradient[None]) for gradient in each)
+    freedom = min(freedoms, default=covariance.freedom)
+    return ConstantsCovariance(
+        solution.expression, solution.values,
+        dict(zip(solution.values, covariance.scales.tolist(), strict=True)), covariance.factor,
+        float(freedom) if np.isfinite(freedom) else None, noise, float(deviation),
+        bool(rows.y.min() >= 0), residuals,
+    )  # fmt: skip
+
+
+def _root_mean_square(errors: Floats, weights: Floats) -> float:
+    return float(np.hypot.reduce(np.abs(errors) * np.sqrt(weights / weights.sum())))
