@@ -97,7 +97,7 @@ STUDIES = {
 # fmt: on
 
 
-def experiment(study: Study, rng: np.random.Generator) -> dict[str, float]:
+def experiment(study: Study, rng: np.random.Generator) -> dict[str, Any]:
     """Whether each constant's interval holds, and the shares of the rows that the others hold."""
     rows = pd.DataFrame({"x": study.x}, dtype=float)
 
@@ -137,7 +137,7 @@ def main() -> None:
         figures = (f"{share:.1%}" for share in (shares.min(), shares.max(), band, new_rows))
         rows.append([name, f"`{STUDIES[name].formula}`", len(STUDIES[name].x), *figures])
     header = ["design", "formula", "rows", "constants: least", "most", "band", "new rows"]
-    publish("intervals", table(header, rows))
+    publish("given-formulas", table(header, rows))
 
 
 if __name__ == "__main__":

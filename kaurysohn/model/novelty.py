@@ -82,9 +82,14 @@ class Novelty:
         self._announce(_IN_A_GAP, self._in_gap * (self._in_gap > least))
         if self._first_far:
             rows = ", ".join(f"{row:,}" for row in self._first_far[:_NAMED_ROWS])
+            doubt = (
+                "assume that the formula is right there"
+                if model.formula
+                else "are no wider than others"
+            )
             log.warning(
-                "The intervals of such rows are no wider than others, and may not hold. Counted "
-                f"from 1, the first such rows are: {rows}."
+                f"The intervals of such rows {doubt}, and may not hold. Counted from 1, the first "
+                f"such rows are: {rows}."
             )
         self._announce(unknown, blanks)
         if self._undefined:

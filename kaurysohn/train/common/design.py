@@ -2,7 +2,6 @@
 
 import re
 from itertools import pairwise
-from math import inf
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
@@ -16,7 +15,12 @@ NodeCount = Annotated[int, Field(ge=2, le=limits.NODES)]
 Width = Annotated[int, Field(ge=1, le=limits.ADDENDS)]
 Epochs = Annotated[int, Field(ge=1, le=10**7)]
 Step = Annotated[float, Field(gt=0, lt=2)]
-End = Annotated[float | None, BeforeValidator(lambda end: None if end in (-inf, inf) else end)]
+# In a config's list, these are still text.
+_NO_LIMIT = ("", "~", "null", "none", "inf")
+End = Annotated[
+    float | None,
+    BeforeValidator(lambda end: None if str(end).lower().lstrip("+-.") in _NO_LIMIT else end),
+]
 
 
 class Descent(Options):

@@ -71,7 +71,8 @@ def measurements(data: Dataset) -> Rows:
         return rows
     settings = np.unique(np.nan_to_num(taken.x[firsts], nan=np.inf), axis=0)
     if len(settings) == len(firsts):
-        return Rows(rows.index[firsts], _relative(np.bincount(distinct, rows.weights), _FULL_BITS))
+        weights = np.bincount(distinct, rows.weights).astype(float)
+        return Rows(rows.index[firsts], _relative(weights, _FULL_BITS))
     if data.weights is not None or len(firsts) < _LEAST_MULTIPLIED:
         return rows
     kept = np.argsort(distinct, kind="stable")[:: np.gcd.reduce(repeats)]

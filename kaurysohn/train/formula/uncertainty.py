@@ -22,15 +22,14 @@ def uncertainty_of(
         return None
     exposure = np.ones(len(rows)) if data.exposure is None else data.exposure[problem.rows.index]
     sizes = noise.sizes(solution.predictions) / np.sqrt(exposure)
-    weights = problem.rows.weights / exposure
     # Even an exact formula meets new rows only to their last digits.
     errors = np.maximum(np.abs(rows.y - solution.predictions), constants.ROUNDING * np.abs(rows.y))
-    deviation = _root_mean_square(errors / sizes, weights) * np.sqrt(len(rows) / covariance.freedom)
+    deviation = _root_mean_square(errors / sizes) * np.sqrt(len(rows) / covariance.freedom)
     residuals, members = None, validator.members
     if answers is not None and (is_searched or covariance.clusters):
         # The choice of a form, and a fit to few groups, hide more than their constants account for.
         held_out = (rows.y[members] - answers) / sizes[members]
-        deviation = max(deviation, _root_mean_square(held_out, weights[members]))
+        deviation = max(deviation, _root_mean_square(held_out))
     if answers is not None and validator.unit_count >= ROWS_PER_SIDE:
         residuals = validator.residuals(answers, noise.floor if noise.errors == "relative" else 0)
     each = np.eye(len(solution.values))[~covariance.is_unknown]
@@ -44,5 +43,6 @@ def uncertainty_of(
     )  # fmt: skip
 
 
-def _root_mean_square(errors: Floats, weights: Floats) -> float:
-    return float(np.hypot.reduce(np.abs(errors) * np.sqrt(weights / weights.sum())))
+def _root_mean_square(errors: Floats) -> float:
+    """It has no weights, because a new row is as likely to be a rough one as a precise one."""
+    return float(np.hypot.reduce(np.abs(errors)) / np.sqrt(len(errors)))
