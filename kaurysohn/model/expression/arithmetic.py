@@ -105,7 +105,13 @@ def derivatives(
         slopes: dict[Any, Any] = {}
         for derivative, (_, inner) in zip(_DERIVATIVES.get(function, ()), arguments, strict=True):
             outer = derivative(result, *given) if inner else 0.0
-            slopes |= {key: slopes.get(key, 0.0) + outer * slope for key, slope in inner.items()}
+            # A long sum passes most slopes on as they are.
+            scaled = (
+                inner if function == "+" else {key: outer * each for key, each in inner.items()}
+            )
+            slopes |= scaled | {
+                key: slopes[key] + scaled[key] for key in slopes.keys() & scaled.keys()
+            }
         return result, slopes
 
     found, slopes = fold(expression, leaf, apply)

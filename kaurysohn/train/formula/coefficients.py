@@ -16,7 +16,7 @@ from kaurysohn.support.blas import one_blas_thread
 from kaurysohn.train.common.rows import measurements
 from kaurysohn.train.formula import constants
 from kaurysohn.train.formula.covariance import Covariance
-from kaurysohn.train.formula.surface import INTERCEPT
+from kaurysohn.train.formula.surface import intercept_name
 
 
 @one_blas_thread()
@@ -62,10 +62,7 @@ def _columns(data: Dataset, has_intercept: bool) -> dict[str, Floats]:
             columns[item.name] = np.where(is_blank, x[~is_blank].mean(), x)
         if is_blank.any():
             columns[f"{item.name} is blank"] = 1.0 * is_blank
-    name = INTERCEPT
-    while name in columns:
-        name += "_"
-    return {name: np.ones(len(data))} | columns if has_intercept else columns
+    return {intercept_name([*columns]): np.ones(len(data))} | columns if has_intercept else columns
 
 
 @np.errstate(all="ignore")

@@ -57,8 +57,13 @@ LOPSIDED = 0.05  # The share of its reach by which an end must move, for Wald's 
 PROFILE_STEPS, PROFILE_TOLERANCE = 40, 0.002
 OPEN_END = 1e3  # In reaches or as a factor: a profile that is level this far out is open.
 
+ROWS_PER_CONSTANT = 10  # With fewer, a fit without some rows errs far more than the whole one.
+
 # Tests.
 SIGNIFICANT = 0.05
+LOOK_AHEAD = (
+    5  # Terms that a surface tries without a gain, since large effects can mask each other.
+)
 SOLE_SHARE = 0.05  # Of a constant's variance, from which it is said to rest on one group.
 
 # Final constants.

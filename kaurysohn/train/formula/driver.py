@@ -129,9 +129,11 @@ class FormulaFit:
         uncertainty = uncertainty_of(kept, covariance, problem, validator, answers, is_search)
         model = problem.model((part,), np.zeros(1), "marquardt", uncertainty).without_idle_columns()
         numbers = [index for index in part.inputs if not data.schema.level_counts[index]]
-        if Poles(best.rows, numbers, problem.rng).are_in(kept.expression, kept.values):
+        poles = None if found.surface else Poles(best.rows, numbers, problem.rng)
+        if poles and poles.are_in(kept.expression, kept.values):
             self._notices.append(notices.POLE)
-        self._notices += notices.doubts(findings, covariance)
+        labelled = {found.terms.get(name, name): value for name, value in best.values.items()}
+        self._notices += notices.doubts(findings, replace(covariance, values=labelled))
         validation = None if answers is None else validator.validation(answers)
         return Fit(model, validation=validation, announce=self._announce)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from kaurysohn.errors import InputError
 from kaurysohn.model.expression.arithmetic import evaluate
-from kaurysohn.model.expression.nodes import Constant, constant_names, substituted, walk
+from kaurysohn.model.expression.nodes import Constant, Expression, constant_names, substituted, walk
 from kaurysohn.model.uncertainty.covariance import ErrorKind
 from kaurysohn.support.arrays import Ints
 from kaurysohn.train.common.control import Control
@@ -15,7 +15,14 @@ from kaurysohn.train.formula import constants, notices
 from kaurysohn.train.formula.covariance import Covariance
 from kaurysohn.train.formula.errors import first_weights, likeliest_growth, noise_of, reweighted
 from kaurysohn.train.formula.given import Given
-from kaurysohn.train.formula.least_squares import Observations, Solution, linear_constants, units_of
+from kaurysohn.train.formula.least_squares import (
+    UNBOUNDED,
+    Observations,
+    Solution,
+    Values,
+    linear_constants,
+    units_of,
+)
 from kaurysohn.train.formula.starts import from_anywhere, from_start
 
 
@@ -61,17 +68,50 @@ class GivenFit:
         return found
 
     def _searched(self, start: Solution) -> Solution:
-        """Levels first share their constants, since random draws would seldom suit them all."""
-        search = self._given.start, self._effort, self._problem.rng, self._control
-        firsts = {
-            name: next(iter(each.members)) for each in self._given.by_level for name in each.members
+        """Random draws would seldom suit every level at once, so levels first share constants."""
+        given = self._given
+        members = {name for each in given.by_level for name in each.members}
+        if members <= set(linear_constants(start.expression)):
+            return self._from_anywhere(start, self._effort)
+        firsts = {each.name: next(iter(each.members)) for each in given.by_level}
+        form = substituted(given.form, {name: Constant(first) for name, first in firsts.items()})
+        values = {name: start.values[name] for name in constant_names(form)}
+        values = self._from_anywhere(
+            replace(start, expression=form, values=values), self._effort
+        ).values
+        values |= {
+            name: values[firsts[each.name]] for each in given.by_level for name in each.members
         }
-        if firsts.keys() - linear_constants(start.expression):
-            shared = substituted(start.expression, {n: Constant(firsts[n]) for n in firsts})
-            values = {name: start.values[name] for name in constant_names(shared)}
-            values = from_anywhere(replace(start, expression=shared, values=values), *search).values
-            start = replace(start, values={n: values[firsts.get(n, n)] for n in start.values})
-        return from_anywhere(start, *search)
+        # A level can have narrower bounds than the first.
+        values = {
+            n: float(np.clip(values[n], *given.bounds.get(n, UNBOUNDED))) for n in start.values
+        }
+        shared = replace(start, values=values)
+        apart = replace(shared, values=shared.values | self._level_by_level(shared))
+        return min(map(from_start, (shared, apart)), key=lambda solution: solution.loss)
+
+    def _level_by_level(self, shared: Solution) -> Values:
+        """Each level's constants, fitted to its own rows with all other constants held."""
+        by_level, rows, found = self._given.by_level, shared.rows, Values()
+        held: dict[str, Expression] = {**shared.values}
+        held |= {each.name: shared.values[next(iter(each.members))] for each in by_level}
+        for level in dict.fromkeys(level for each in by_level for level in each.members.values()):
+            own = {
+                each.name: name
+                for each in by_level
+                for name in each.members
+                if each.members[name] == level
+            }
+            form = substituted(self._given.form, held | {key: Constant(own[key]) for key in own})
+            places = np.flatnonzero(rows.x[:, level.index] == level.number)
+            if len(places) > len(own):
+                values = {name: shared.values[name] for name in own.values()}
+                alone = replace(shared, expression=form, values=values, rows=rows.take(places))
+                found |= self._from_anywhere(alone, self._effort / 4).values
+        return found
+
+    def _from_anywhere(self, start: Solution, effort: float) -> Solution:
+        return from_anywhere(start, self._given.start, effort, self._problem.rng, self._control)
 
 
 def _is_stuck(solution: Solution) -> bool:

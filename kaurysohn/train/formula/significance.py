@@ -9,7 +9,6 @@ from kaurysohn.model.estimate import LACK_OF_FIT, Significance
 from kaurysohn.model.expression.levels import ByLevel
 from kaurysohn.model.expression.nodes import Constant, call, substituted
 from kaurysohn.train.formula.covariance import Covariance
-from kaurysohn.train.formula.errors import log_likelihood
 from kaurysohn.train.formula.least_squares import Solution
 
 
@@ -75,4 +74,13 @@ def aicc(solution: Solution, covariance: Covariance) -> float | None:
     if covariance.clusters or rows - count < 2:
         return None
     penalty = 2 * count * rows / (rows - count - 1)
-    return penalty - 2 * log_likelihood(solution, covariance.is_stated)
+    return penalty - 2 * _log_likelihood(solution, covariance)
+
+
+def _log_likelihood(solution: Solution, covariance: Covariance) -> float:
+    """Under normal errors. It compares fits of the same rows under any weights."""
+    rows = solution.rows
+    deviations = rows.stretch(rows.y) / rows.roots
+    variance = covariance.variance if covariance.is_stated else solution.loss / len(rows)
+    constant = len(rows) * np.log(2 * np.pi * variance) / 2 + np.log(deviations).sum()
+    return float(-constant - solution.loss / variance / 2)

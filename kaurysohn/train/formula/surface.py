@@ -1,9 +1,10 @@
 """A response surface: main effects, two-factor interactions and squares, on coded factors.
 
 Terms are eliminated backwards, and a main effect stays while a term that has its factor does, which
-is known as strong heredity. If the rows cannot fit every term, a forward path by AICc comes first.
+is known as strong heredity. If the rows cannot fit every term, a forward path comes first.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations, count, product
@@ -20,7 +21,6 @@ from kaurysohn.support.arrays import Floats
 from kaurysohn.train.formula import constants
 from kaurysohn.train.formula.least_squares import Observations, Solution
 
-INTERCEPT = "intercept"
 # Of a column's length. One with less than this outside the others' span is aliased with them.
 _ALIASED = 1e-7
 
@@ -32,6 +32,10 @@ class Term:
     name: str
     factors: tuple[int, ...]
     columns: dict[str, Expression]
+
+
+def intercept_name(taken: Sequence[str]) -> str:
+    return next(name for n in count() if (name := "intercept" + "_" * n) not in taken)
 
 
 def _coding(column: Floats) -> tuple[float, float]:
@@ -55,7 +59,8 @@ def _main_effect(index: int, item: Input, column: Floats) -> Term:
 def candidate_terms(x: Floats, inputs: dict[int, Input]) -> list[Term]:
     """The intercept, the main effects, and then the second-order terms."""
     mains = [_main_effect(j, item, x[:, j]) for j, item in inputs.items() if np.ptp(x[:, j])]
-    terms = [Term(INTERCEPT, (), {INTERCEPT: 1.0}), *mains]
+    name = intercept_name([item.name for item in inputs.values()])
+    terms = [Term(name, (), {name: 1.0}), *mains]
     for first, second in combinations(mains, 2):
         pairs = product(first.columns.items(), second.columns.items())
         columns = {f"{a}*{b}": call("*", left, right) for (a, left), (b, right) in pairs}
@@ -127,25 +132,28 @@ class Surface:
         mains = [term for term in self.terms if len(term.factors) < 2]
         candidates, path, rows = mains[1:] + self._by_promise(mains), [kept], len(self.rows)
 
-        def aicc(terms: list[Term]) -> float:
+        def criterion(terms: list[Term]) -> float:
+            """AICc, plus the cost of choosing these among the candidates (Chen and Chen, 2008)."""
             fitted = width(terms) + 1
             if fitted > min(rows - 2, self._most):
                 return np.inf
+            aicc = rows * math.log(self._loss(terms)) + 2 * fitted * rows / (rows - fitted - 1)
+            choices = math.comb(len(self.terms) - len(kept), len(terms) - len(kept))
             # Rounded, so that aliased terms tie.
-            return round(
-                rows * np.log(self._loss(terms)) + 2 * fitted * rows / (rows - fitted - 1), 6
-            )
+            return round(aicc + 2 * math.log(choices), 6)
 
-        while True:
+        best = kept
+        while len(path) - path.index(best) <= constants.LOOK_AHEAD:
             grown = [
                 list(dict.fromkeys([*path[-1], *self._parents(term), term]))
                 for term in candidates
                 if term not in path[-1]
             ]
-            best = min(grown, key=aicc, default=None)
-            if best is None or aicc(best) == np.inf:
-                return min(path, key=aicc)
-            path.append(best)
+            path.append(min(grown, key=criterion, default=best))
+            if path[-1] is best or criterion(path[-1]) == np.inf:
+                break
+            best = min(best, path[-1], key=criterion)
+        return best
 
     def _backward(self, kept: list[Term], keeps_mains: bool) -> list[Term]:
         while len(self.rows) > width(kept):

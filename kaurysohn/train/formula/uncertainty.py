@@ -26,11 +26,14 @@ def uncertainty_of(
     errors = np.maximum(np.abs(rows.y - solution.predictions), constants.ROUNDING * np.abs(rows.y))
     deviation = _root_mean_square(errors / sizes) * np.sqrt(len(rows) / covariance.freedom)
     residuals, members = None, validator.members
-    if answers is not None and (is_searched or covariance.clusters):
+    if answers is not None and (
+        is_searched or (covariance.clusters and not covariance.of_one_group())
+    ):
         # The choice of a form, and a fit to few groups, hide more than their constants account for.
         held_out = (rows.y[members] - answers) / sizes[members]
         deviation = max(deviation, _root_mean_square(held_out))
-    if answers is not None and validator.unit_count >= ROWS_PER_SIDE:
+    is_long = len(rows) >= constants.ROWS_PER_CONSTANT * len(solution.values)
+    if answers is not None and is_long and validator.unit_count >= ROWS_PER_SIDE:
         residuals = validator.residuals(answers, noise.floor if noise.errors == "relative" else 0)
     each = np.eye(len(solution.values))[~covariance.is_unknown]
     freedoms = (covariance.error_freedom(gradient[None]) for gradient in each)
