@@ -175,14 +175,14 @@ def _fit_dynamic(tasks: Tasks, design: Design, control: Control) -> Fits:
 
 def _fit_formula(tasks: Tasks, design: Design, control: Control) -> Fits:
     """The default tree shows how much a formula misses, and which of many inputs matter."""
-    from kaurysohn.train.formula.driver import FormulaFit
+    from kaurysohn.train.formula.driver import fit_formula
+    from kaurysohn.train.formula.task import Task
 
     def teach(seed: np.random.SeedSequence, data: Dataset) -> Fit[Model]:
         return _fit_trees([Problem(data, seed)], Design(), Newton(), control.part(1, 1))[0]
 
     return [
-        FormulaFit(data, seed, design, control, partial(teach, seed)).result()
-        for data, seed in tasks
+        fit_formula(Task(data, seed, design, control), partial(teach, seed)) for data, seed in tasks
     ]
 
 

@@ -7,10 +7,6 @@ import numpy as np
 from kaurysohn.errors import InputError
 from kaurysohn.model.expression.arithmetic import evaluate
 from kaurysohn.model.expression.nodes import Constant, Expression, constant_names, substituted, walk
-from kaurysohn.model.uncertainty.covariance import ErrorKind
-from kaurysohn.support.arrays import Ints
-from kaurysohn.train.common.control import Control
-from kaurysohn.train.common.problem import Problem
 from kaurysohn.train.formula import constants, notices
 from kaurysohn.train.formula.covariance import Covariance
 from kaurysohn.train.formula.errors import first_weights, likeliest_growth, noise_of, reweighted
@@ -24,34 +20,33 @@ from kaurysohn.train.formula.least_squares import (
     units_of,
 )
 from kaurysohn.train.formula.starts import from_anywhere, from_start
+from kaurysohn.train.formula.task import Task
 
 
 class GivenFit:
-    """The minimum is sought on the `sample` of the `rows`, and then refined on all of them."""
+    """The minimum is sought on a sample of the task's rows, and then refined on all of them."""
 
-    def __init__(
-        self, given: Given, problem: Problem, rows: Observations, sample: Ints, effort: float,
-        control: Control,
-    ) -> None:  # fmt: skip
-        self._given, self._problem, self._effort, self._control = given, problem, effort, control
-        self._rows, self._sample = rows, rows.take(np.sort(sample))
-        self.notices: list[str] = []
+    def __init__(self, task: Task, given: Given) -> None:
+        self._task, self._given = task, given
 
-    def solution(self, errors: ErrorKind | None, chooses: bool) -> Solution:
-        """With no kind of `errors` they are absolute, unless it `chooses` a likelier kind."""
-        noise = noise_of(errors or "absolute", self._rows)
-        found = self._minimum(first_weights(self._sample, noise))
-        if replace(found, rows=self._rows).loss == np.inf:
-            places = self._problem.data.table_rows[self._problem.rows.index]
-            raise InputError(notices.undefined(found.expression, found.values, self._rows, places))
+    def solution(self) -> Solution:
+        """Unless a kind of errors was named, they are absolute. With "auto", the likelier kind."""
+        task, problem = self._task, self._task.problem
+        named = None if task.errors == "auto" else task.errors
+        noise = noise_of(named or "absolute", task.rows)
+        sample = task.rows.take(np.sort(task.validator.sample))
+        found = self._minimum(first_weights(sample, noise))
+        if replace(found, rows=task.rows).loss == np.inf:
+            places = problem.data.table_rows[problem.rows.index]
+            raise InputError(notices.undefined(found.expression, found.values, task.rows, places))
         _check_range(found)
-        if errors is None and not found.is_exact and len(found.rows) > len(found.values) + 1:
+        if not named and not found.is_exact and len(found.rows) > len(found.values) + 1:
             other, lead = likeliest_growth(found)
-            if chooses and lead > constants.GROWTH_CHOSEN:
+            if task.errors == "auto" and lead > constants.GROWTH_CHOSEN:
                 found, noise = other, other.noise
             elif lead > constants.GROWTH_NOTICED:
-                self.notices.append(notices.growing_noise(other.noise.errors))
-        return reweighted(found, self._rows, noise)
+                task.notices.append(notices.growing_noise(other.noise.errors))
+        return reweighted(found, task.rows, noise)
 
     def _minimum(self, rows: Observations) -> Solution:
         given, names = self._given, constant_names(self._given.expression)
@@ -63,7 +58,7 @@ class GivenFit:
         if names and _is_stuck(found):
             other = self._searched(start)
             if other.loss < constants.CLEARLY_LOWER * found.loss:
-                self.notices.append(notices.OTHER_START)
+                self._task.notices.append(notices.OTHER_START)
                 return other
         return found
 
@@ -72,23 +67,25 @@ class GivenFit:
         given = self._given
         members = {name for each in given.by_level for name in each.members}
         if members <= set(linear_constants(start.expression)):
-            return self._from_anywhere(start, self._effort)
+            return self._from_anywhere(start)
+        shared = replace(start, values=self._shared_values(start))
+        apart = replace(shared, values=shared.values | self._level_by_level(shared))
+        return min(map(from_start, (shared, apart)), key=lambda solution: solution.loss)
+
+    def _shared_values(self, start: Solution) -> Values:
+        """The values of a fit in which every level has the constants of the first."""
+        given = self._given
         firsts = {each.name: next(iter(each.members)) for each in given.by_level}
         form = substituted(given.form, {name: Constant(first) for name, first in firsts.items()})
         values = {name: start.values[name] for name in constant_names(form)}
-        values = self._from_anywhere(
-            replace(start, expression=form, values=values), self._effort
-        ).values
-        values |= {
-            name: values[firsts[each.name]] for each in given.by_level for name in each.members
-        }
+        found = dict(self._from_anywhere(replace(start, expression=form, values=values)).values)
+        for each in given.by_level:
+            found |= dict.fromkeys(each.members, found[firsts[each.name]])
         # A level can have narrower bounds than the first.
-        values = {
-            n: float(np.clip(values[n], *given.bounds.get(n, UNBOUNDED))) for n in start.values
+        return {
+            name: float(np.clip(found[name], *given.bounds.get(name, UNBOUNDED)))
+            for name in start.values
         }
-        shared = replace(start, values=values)
-        apart = replace(shared, values=shared.values | self._level_by_level(shared))
-        return min(map(from_start, (shared, apart)), key=lambda solution: solution.loss)
 
     def _level_by_level(self, shared: Solution) -> Values:
         """Each level's constants, fitted to its own rows with all other constants held."""
@@ -107,11 +104,13 @@ class GivenFit:
             if len(places) > len(own):
                 values = {name: shared.values[name] for name in own.values()}
                 alone = replace(shared, expression=form, values=values, rows=rows.take(places))
-                found |= self._from_anywhere(alone, self._effort / 4).values
+                found |= self._from_anywhere(alone, share=0.25).values
         return found
 
-    def _from_anywhere(self, start: Solution, effort: float) -> Solution:
-        return from_anywhere(start, self._given.start, effort, self._problem.rng, self._control)
+    def _from_anywhere(self, start: Solution, share: float = 1.0) -> Solution:
+        task = self._task
+        effort = share * task.design.effort
+        return from_anywhere(start, self._given.start, effort, task.problem.rng, task.control)
 
 
 def _is_stuck(solution: Solution) -> bool:
@@ -135,7 +134,6 @@ def _check_range(solution: Solution) -> None:
     largest = max(
         np.abs(evaluate(part, rows.x, values)).max() for part in walk(solution.expression)
     )
-    if largest > constants.OVERFLOWING or gain > max(
-        constants.UNFINISHED * solution.loss / len(rows), rows.rounding_loss
-    ):
+    idle_gain = max(constants.UNFINISHED * solution.loss / len(rows), rows.rounding_loss)
+    if largest > constants.OVERFLOWING or gain > idle_gain:
         raise InputError(notices.beyond_floats([*values][int(decades.argmax())]))

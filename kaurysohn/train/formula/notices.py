@@ -14,6 +14,8 @@ from kaurysohn.train.formula import constants
 from kaurysohn.train.formula.covariance import Covariance
 from kaurysohn.train.formula.least_squares import Observations, Values
 
+_MOST_OF_A_KIND = 5
+
 POLE = (
     "Between the training rows, the formula has a pole, rises far past every target, or has no "
     "value. Do not trust a prediction near such a place."
@@ -45,11 +47,14 @@ def beyond_floats(name: str) -> str:
     )
 
 
-def aliased(term: str, others: list[str]) -> str:
-    return (
-        f"These runs cannot tell {quote(term)} from {listing(others, 4)}, so its effect is counted "
-        "in there. Such terms are said to be aliased."
-    )
+def aliased(aliases: dict[str, list[str]]) -> Iterator[str]:
+    for term, others in list(aliases.items())[:_MOST_OF_A_KIND]:
+        yield (
+            f"These runs cannot tell {quote(term)} from {listing(others, 4)}, so its effect is "
+            "counted in there. Such terms are said to be aliased."
+        )
+    if rest := list(aliases)[_MOST_OF_A_KIND:]:
+        yield f"These terms are aliased too: {listing(rest, 8)}."
 
 
 def undefined(expression: Expression, values: Values, rows: Observations, places: Ints) -> str:
@@ -67,7 +72,7 @@ def undefined(expression: Expression, values: Values, rows: Observations, places
 
 
 def doubts(findings: Findings, covariance: Covariance) -> Iterator[str]:
-    for names in covariance.confounded()[:5]:
+    for names in covariance.confounded()[:_MOST_OF_A_KIND]:
         if names[1:]:
             yield (
                 f"The constants {listing(names)} cannot be told apart: a change in one is made up "

@@ -11,6 +11,7 @@ import numpy as np
 
 from kaurysohn.model.estimate import FittedConstant
 from kaurysohn.model.expression.nodes import Constant, Expression, call, substituted
+from kaurysohn.support.arrays import Floats
 from kaurysohn.train.formula import constants
 from kaurysohn.train.formula.covariance import Covariance
 from kaurysohn.train.formula.least_squares import UNBOUNDED, Solution, Values
@@ -33,10 +34,8 @@ def profiled(
     if is_within and profile.is_straight():
         return wald
     ends = profile.ends()
-    if (
-        is_within
-        and np.abs(np.subtract(ends, wald.ends)).max() < constants.LOPSIDED * profile.reach
-    ):
+    gap = np.abs(np.subtract(ends, wald.ends)).max()
+    if is_within and gap < constants.LOPSIDED * profile.reach:
         return wald
     lower, upper = (float(end) if np.isfinite(end) else None for end in ends)
     return wald.model_copy(update={"lower": lower, "upper": upper, "profile": True})
@@ -59,7 +58,7 @@ class _Profile:
         self._tangent = (pulls / length) @ covariance.roots * covariance.scales * self._rise**0.5
         self._point = np.array([*solution.values.values()])
 
-    def _values(self, point: np.ndarray) -> Values:
+    def _values(self, point: Floats) -> Values:
         return dict(zip(self._solution.values, point.tolist(), strict=True))
 
     def _height(self, loss: float) -> float:
@@ -113,8 +112,8 @@ class _Profile:
         return float(np.clip(outside, *self.bounds))
 
     def _fitted(
-        self, goal: float, step: float, is_log: bool, *starts: np.ndarray
-    ) -> tuple[np.ndarray, float]:
+        self, goal: float, step: float, is_log: bool, *starts: Floats
+    ) -> tuple[Floats, float]:
         """The constants at which the quantity has the `goal`, and their height."""
         if not np.isfinite(goal):
             return starts[0], np.inf
@@ -122,21 +121,17 @@ class _Profile:
         if self._name:
             held = replace(held, expression=substituted(held.expression, {self._name: goal}))
         else:
-            miss = (
-                call("log", call("/", self._quantity, goal))
-                if is_log
-                else call("-", self._quantity, goal)
-            )
+            if is_log:
+                miss = call("log", call("/", self._quantity, goal))
+            else:
+                miss = call("-", self._quantity, goal)
             held = replace(held, penalty=call("*", miss, _STIFFNESS * self._rise**0.5 / step))
         each = [self._values(start) for start in starts]
         for values in each:
             values.pop(self._name, None)
-        start = min(
-            (replace(held, values=values).projected() for values in each), key=lambda s: s.loss
-        )
-        found = start.refined(
-            constants.POLISHING_STEPS,
-            constants.PROFILE_TOLERANCE**2 * min(self._rise / (start.loss or 1), 1),
-        )
+        candidates = [replace(held, values=values).projected() for values in each]
+        start = min(candidates, key=lambda candidate: candidate.loss)
+        tolerance = constants.PROFILE_TOLERANCE**2 * min(self._rise / (start.loss or 1), 1)
+        found = start.refined(constants.POLISHING_STEPS, tolerance)
         values = found.values | {self._name: goal}
         return np.array([values[name] for name in self._solution.values]), self._height(found.loss)

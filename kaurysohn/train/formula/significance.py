@@ -33,8 +33,8 @@ def lack_of_fit(solution: Solution, covariance: Covariance) -> Significance | No
     pure_error = float(np.sum(((rows.goals - means[settings]) * rows.roots) ** 2))
     replicates = len(rows) - len(means)
     freedom = covariance.freedom - replicates
-    # The rows of a group are not independent replicates.
-    if covariance.clusters or min(replicates, freedom) < 1 or pure_error < rows.rounding_loss:
+    # The rows of a group are not independent replicates, and one chance pair shows no scatter.
+    if covariance.clusters or replicates < 2 or freedom < 1 or pure_error < rows.rounding_loss:
         return None
     statistic = (solution.loss - pure_error) / freedom / (pure_error / replicates)
     return _tested(LACK_OF_FIT, statistic, freedom, replicates)

@@ -5,18 +5,17 @@ import numpy as np
 from kaurysohn.model.uncertainty.covariance import ConstantsCovariance
 from kaurysohn.support.arrays import Floats
 from kaurysohn.train.common.constants import ROWS_PER_SIDE
-from kaurysohn.train.common.problem import Problem
 from kaurysohn.train.formula import constants
 from kaurysohn.train.formula.covariance import Covariance
 from kaurysohn.train.formula.least_squares import Solution
-from kaurysohn.train.formula.validation import Validator
+from kaurysohn.train.formula.task import Task
 
 
 def uncertainty_of(
-    solution: Solution, covariance: Covariance, problem: Problem, validator: Validator,
-    answers: Floats | None, is_searched: bool,
-) -> ConstantsCovariance | None:  # fmt: skip
+    task: Task, solution: Solution, covariance: Covariance, answers: Floats | None
+) -> ConstantsCovariance | None:
     """`answers` are the held-out ones. Few of them cannot show the errors' tails."""
+    problem, validator = task.problem, task.validator
     data, rows, noise = problem.data, solution.rows, solution.noise
     if not covariance.freedom or validator.unit_count < 2:
         return None
@@ -26,9 +25,8 @@ def uncertainty_of(
     errors = np.maximum(np.abs(rows.y - solution.predictions), constants.ROUNDING * np.abs(rows.y))
     deviation = _root_mean_square(errors / sizes) * np.sqrt(len(rows) / covariance.freedom)
     residuals, members = None, validator.members
-    if answers is not None and (
-        is_searched or (covariance.clusters and not covariance.of_one_group())
-    ):
+    has_groups = covariance.clusters and not covariance.of_one_group()
+    if answers is not None and (task.design.searches or has_groups):
         # The choice of a form, and a fit to few groups, hide more than their constants account for.
         held_out = (rows.y[members] - answers) / sizes[members]
         deviation = max(deviation, _root_mean_square(held_out))
