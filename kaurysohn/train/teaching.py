@@ -21,6 +21,7 @@ from kaurysohn.model.spread import Spread
 from kaurysohn.support.arrays import Floats
 from kaurysohn.train.common.advice import announce_better_kind
 from kaurysohn.train.common.assessment import held_out_error
+from kaurysohn.train.common.constants import ROWS_PER_SIDE
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.common.design import Design, Newton
 from kaurysohn.train.common.made_up import has_margin, made_up_rows
@@ -72,7 +73,7 @@ def taught(fit: Fit[Model], problem: Problem, options: Newton, control: Control)
     x = made_up_rows(problem, len(answers), are_tests=True)
     validation = replace(validation, answers=answers + student.scores(x, control.engine) - blend(x))
     parts = (Layers(layers), *(part.scaled(1 - shares) for part in rules if shares.min() < 1))
-    model = problem.model(parts, intercept, "newton", calibrated(validation))
+    model = problem.model(parts, intercept, "newton", calibrated(_blurred(validation)))
     if has_margin(problem):
         model = replace(model, spreads=_with_ends(model.spreads, problem))
     errors = held_out_error(validation), held_out_error(teacher.validation)
@@ -82,6 +83,18 @@ def taught(fit: Fit[Model], problem: Problem, options: Newton, control: Control)
         else partial(announce_better_kind, "kriging", *errors, len(problem.rows))
     )
     return replace(fit, model=model, validation=validation, announce=announce)
+
+
+def _blurred(validation: Validation) -> Validation:
+    """Leaving out a high row lowers the mean of the rest, by its error over their number.
+
+    Where a model is nearly constant, that is all that its answers differ by, and widths would learn
+    the errors from them. Noise of several times that size hides it.
+    """
+    errors = validation.errors
+    shift = np.median(np.abs(errors), axis=0) / max(len(errors), ROWS_PER_SIDE)
+    noise = validation.problem.rng.normal(0, constants.BLUR * shift, errors.shape)
+    return replace(validation, answers=validation.answers + noise)
 
 
 def _with_ends(spreads: tuple[Spread, ...], problem: Problem) -> tuple[Spread, ...]:

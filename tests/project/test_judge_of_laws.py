@@ -19,5 +19,6 @@ LAW = Law(0, "a ratio", "a*b/c", [RANGE | {"name": name} for name in "abc"], Tru
     ],
 )
 def test_the_lenient_and_the_strict_verdict(text, verdicts):
-    formula, rng = sympy.sympify(text), np.random.default_rng(0)
+    formula = sympy.sympify(text, {symbol.name: symbol for symbol in LAW.symbols})
+    rng = np.random.default_rng(0)
     assert [is_recovered(formula, LAW, rng, True, strict) for strict in (False, True)] == verdicts

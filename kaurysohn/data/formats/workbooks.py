@@ -1,5 +1,6 @@
 """The sheets of a workbook as rows of Python values: xlsx by openpyxl, the others by calamine."""
 
+import inspect
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -115,12 +116,15 @@ def _other_sheets(path: Path, name: str, kind: str, stack: ExitStack) -> dict[st
     )
     limits.check(survey.cells, limits.SHEET_CELLS, f"Cells in {name}", _STRAY_CELL)
     book = calamine.CalamineWorkbook.from_filelike(stack.enter_context(path.open("rb")))
+    # Newer releases warn unless they are told this, and older ones do not take it.
+    takes_merged = "load_merged_cells" in inspect.signature(book.get_sheet_by_name).parameters
+    options = {"load_merged_cells": False} if takes_merged else {}
 
     def top(title: str) -> list[list[Any]]:
-        return book.get_sheet_by_name(title).to_python(nrows=100)
+        return book.get_sheet_by_name(title, **options).to_python(nrows=100)
 
     def rows(title: str) -> list[list[Any]]:
-        values = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+        values = book.get_sheet_by_name(title, **options).to_python(skip_empty_area=False)
         for row, place in survey.percentages.get(title, ()):
             if _is_number(values[row][place]):
                 values[row][place] = _as_shown(values[row][place])

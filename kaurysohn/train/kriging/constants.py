@@ -39,6 +39,7 @@ TAUGHT_WIDTH = 40  # Inputs times targets, where nine levels cost as much as an 
 TEACHER_EFFORT = 0.4
 SHARE = Prior(0.6, 0.3)  # Kriging's, in the blend.
 LEAST_SHARE = 0.1  # A smaller one is not worth a new tree, nor half of it the old tree's rules.
+BLUR = 10  # Of left-out answers, in shifts of the mean that leaving out one row causes.
 STUDENT_TREES = 2
 STUDENT_NOISES = (0.005, 0.3)  # From the second down to the first, the next two grow.
 STUDENT_ROWS = (2000, 16_000)
