@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
 
 from kaurysohn import InputError, UrysohnFormulaRegressor
 from kaurysohn.model.expression.arithmetic import evaluate
@@ -93,6 +94,17 @@ def test_a_damped_wave_of_many_cycles_is_found():
 def test_a_tiny_smooth_bias_does_not_lengthen_a_law():
     x = np.linspace(1, 3, 300)
     assert searched(x[:, None], 2.7 * x**2 + 1e-5 * np.abs(x - 2) ** 2.5).n_parameters_ == 1
+
+
+def test_the_bias_of_a_numerical_derivative_leaves_a_pendulum_its_three_constants():
+    def slopes(_, state):
+        return [state[1], -2 * np.sin(state[0]) - 0.13 * state[1]]
+
+    time = np.arange(0, 20, 0.02)
+    path = solve_ivp(slopes, (0, 20), [2.5, 0], t_eval=time, rtol=1e-10, atol=1e-10).y.T
+    model = searched(path[1:-1], np.gradient(path[:, 1], time)[1:-1])
+    np.testing.assert_allclose(model.predict([[1, 1]]), slopes(0, [1, 1])[1], rtol=1e-3)
+    assert model.n_parameters_ <= 3
 
 
 def with_units(formula, units, target, **more):

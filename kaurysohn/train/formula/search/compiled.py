@@ -192,7 +192,7 @@ def _best_rounding(
 @kernel
 def _simplify(
     program: Arrays, theta: Floats, free: Mask, sample: Arrays, space: Arrays, signed: int,
-    rows: int, loss: float, work: Floats,
+    rows: int, floor: float, loss: float, work: Floats,
 ) -> float:  # fmt: skip
     """Rounds powers and zeroes terms while that shortens the description.
 
@@ -212,7 +212,7 @@ def _simplify(
             _solve(lower, covariance[i])
         trial, still_free = theta.copy(), free.copy()
         freedom = max(rows - len(places), 1) / 2
-        digits = math.log(rows / min(max(loss, LEAST_LOSS), 1)) / 2
+        digits = math.log(rows / min(max(loss, floor), 1)) / 2
         saved, changes, last = 0.0, 0, 0
         while changes < at_once:
             best, chosen = (0.0, 0.0, 0.0), -1
@@ -220,7 +220,7 @@ def _simplify(
                 if not (still_free[place] and covariance[i, i] > 0):
                     continue
                 # Below rounding, a covariance no longer tells what a change would cost.
-                stiffness = freedom / (max(loss, ROUNDING) * covariance[i, i])
+                stiffness = freedom / (max(loss, floor, ROUNDING) * covariance[i, i])
                 stiffness /= scales[i] ** 2
                 if place >= end or place % width:
                     found = _best_rounding(
@@ -250,7 +250,7 @@ def _simplify(
         work[0] += len(places) ** 2 * per_entry + 5 * _CALL_WORK
         if not changes:
             break
-        goal = max(loss, LEAST_LOSS) * math.exp(saved / freedom)
+        goal = max(loss, floor) * math.exp(saved / freedom)
         new = _marquardt(program, trial, still_free, sample, space, _STEPS[1], goal, work)
         if new < goal:
             _copy(trial, theta)
@@ -266,11 +266,12 @@ def _simplify(
 @kernel
 def fit(
     program: Arrays, theta: Floats, freedom: int, sample: Arrays, signed: int, rows: int,
-    to_beat: float,
+    floor: float, to_beat: float,
 ) -> tuple[float, Mask, float]:  # fmt: skip
     """Moves `theta`. Gives its loss, which bases cross zero, and the work.
 
-    A formula that does not come near `to_beat` is given up, and has an infinite loss.
+    A formula that does not come near `to_beat` is given up, and has an infinite loss. A loss
+    below the `floor` is worth no more than that.
     """
     width, space, work = len(sample[0]) + 1, workspace(program, sample), np.zeros(1)
     free, scales = _free(program, theta, width, freedom), np.zeros(len(theta), np.bool_)
@@ -279,7 +280,7 @@ def fit(
     _marquardt(program, theta, scales, sample, space, _STEPS[0], np.inf, work)
     loss = _marquardt(program, theta, free, sample, space, _STEPS[2], to_beat, work)
     if loss < to_beat:
-        loss = _simplify(program, theta, free, sample, space, signed, rows, loss, work)
+        loss = _simplify(program, theta, free, sample, space, signed, rows, floor, loss, work)
     else:
         loss = np.inf
     return loss, crossings(space), work[0]

@@ -28,13 +28,14 @@ from kaurysohn.train.formula.least_squares import Finalist, Observations, Soluti
 from kaurysohn.train.formula.poles import Poles
 from kaurysohn.train.formula.rounding import Round, round_numbers
 from kaurysohn.train.formula.search import constants
+from kaurysohn.train.formula.search.compiled import SPARSE
 from kaurysohn.train.formula.search.driver import (
     Search,
     best_constant,
     neighbour_correlation,
     refitted,
 )
-from kaurysohn.train.formula.search.fitting import Candidate, Sample
+from kaurysohn.train.formula.search.fitting import Candidate, Program, Sample
 from kaurysohn.train.formula.search.starters import polynomial_surfaces
 from kaurysohn.train.formula.search.terms import (
     EXP,
@@ -96,13 +97,13 @@ class FormulaSearch:
             control.tick(1)
             for formula in dict.fromkeys([each.formula, mapped(each.formula, self._without_signs)]):
                 fits, _ = refitted(formula, on_all_rows, bool(each.sample.softness))
-                candidates += filter(self._may_be_offered, fits)
-        finalists = [self._finalist(each, _bias_credit(each)) for each in candidates]
-        for surface in polynomial_surfaces(on_all_rows[0], searched):
+                candidates += filter(self._may_be_offered, map(_blind_to_bias, fits))
+        finalists = [self._finalist(each) for each in candidates]
+        for surface in map(_blind_to_bias, polynomial_surfaces(on_all_rows[0], searched)):
             # With few settings, the rows are likely a design that was made for a surface.
             discount = surface.complexity - constants.TERM if self._has_few_settings else 0.0
             with suppress(ArithmeticError):
-                finalists.append(self._finalist(surface, _bias_credit(surface) - discount))
+                finalists.append(self._finalist(surface, discount))
         # Of equal descriptions, the one with fewer symbols reads better.
         finalists.sort(key=lambda f: f.length + constants.TIE / 2 * nodes.size(f.expression))
         return self._with_smallest_exact_first(finalists)
@@ -155,13 +156,13 @@ class FormulaSearch:
             return False
         return not self.poles.are_in(written.expression, written.values)
 
-    def _finalist(self, candidate: Candidate, extra_length: float) -> Finalist:
+    def _finalist(self, candidate: Candidate, discount: float = 0.0) -> Finalist:
         """With round numbers where those shorten it, and with what only an expression shows."""
         rows = replace(self.rows, softness=candidate.sample.softness)
         written = self._written(candidate)
         expression, roundable = written.expression, written.coefficients
         values = _polished(expression, written.values, rows)
-        length = candidate.total_length + extra_length + _cost_of_large_powers(candidate.formula)
+        length = candidate.total_length - discount + _cost_of_large_powers(candidate.formula)
         if self.units:
             _, dimensional, faults, _ = self.units.balance(expression, values)
             length += constants.DOUBT * (len(dimensional) + faults)
@@ -186,12 +187,14 @@ class FormulaSearch:
         )
 
 
-def _bias_credit(candidate: Candidate) -> float:
-    """The nats that it gains by following tiny smooth errors, as of a numerical derivative."""
+def _blind_to_bias(candidate: Candidate) -> Candidate:
+    """Without what only follows tiny smooth errors, such as those of a numerical derivative."""
     is_tiny = candidate.loss < TINY_LOSS and not candidate.is_exact
     if not (is_tiny and neighbour_correlation(candidate) > constants.NOISY):
-        return 0.0
-    return Candidate(candidate.formula, candidate.sample, TINY_LOSS).length - candidate.length
+        return candidate
+    sample = replace(candidate.sample, floor=TINY_LOSS)
+    simpler = Program(candidate.formula).fitted(sample, SPARSE)
+    return simpler or Candidate(candidate.formula, sample, candidate.loss)
 
 
 def _polished(expression: Expression, start: Values, rows: Observations) -> Values:

@@ -32,12 +32,13 @@ class Sample(Observations):
     """The rows as the search sees them. A formula's value, times `gains`, should equal `y`.
 
     The inputs are in units of exp(`centres`), their geometric means. Errors that are not noise are
-    alike in many rows, which then count as only `most_evidence`.
+    alike in many rows, which then count as only `most_evidence`. Losses below `floor` are alike.
     """
 
     centres: Floats
     gains: Floats
     most_evidence: int | None = None
+    floor: float = LEAST_LOSS
 
     @classmethod
     def of(cls, x: Floats, y: Floats, weights: Floats) -> "Sample":
@@ -146,7 +147,7 @@ class Candidate:
         self.complexity, numbers = _complexity(terms, sample)
         rows, self.length = sample.evidence, math.inf
         if rows - numbers >= min(2, rows - 1):
-            of_errors = (rows - numbers) * math.log(max(loss, LEAST_LOSS))
+            of_errors = (rows - numbers) * math.log(max(loss, sample.floor))
             self.length = self.complexity + (of_errors + numbers * math.log(rows)) / 2
 
     @property
@@ -218,8 +219,8 @@ class Program:
 
     def fitted(self, sample: Sample, freedom: int, to_beat: float = np.inf) -> Candidate | None:
         """Simplified too. There is none unless its loss is below `to_beat`."""
-        given = self._theta, freedom, sample.arrays, sample.signed, sample.evidence, to_beat
-        loss, crosses, self.work = compiled.fit(self.tables, *given)
+        given = self._theta, freedom, sample.arrays, sample.signed, sample.evidence, sample.floor
+        loss, crosses, self.work = compiled.fit(self.tables, *given, to_beat)
         if loss == np.inf:
             return None
         self.work += constants.COSTS["simplifying"]
