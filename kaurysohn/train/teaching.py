@@ -45,7 +45,7 @@ def is_teachable(problem: Problem, design: Design, options: Newton) -> bool:
 
 
 def taught(fit: Fit[Model], problem: Problem, options: Newton, control: Control) -> Fit[Model]:
-    """From the `fit` of a tree to the rows alone, which is kept if kriging adds little."""
+    """From the `fit` of a tree to the rows alone, which is kept if teaching gains nothing."""
     teacher = fit_kriging(problem, constants.TEACHER_EFFORT * options.effort, control.part(0, 0.6))
     if teacher.validation is None:
         return fit
@@ -67,22 +67,31 @@ def taught(fit: Fit[Model], problem: Problem, options: Newton, control: Control)
 
     answers = shares * teachers_answers + (1 - shares) * validation.answers
     validation = replace(validation, answers=answers)
+    if _is_no_gain(validation, fit.validation):
+        return fit
     student = _student(problem, blend, _noise(validation), options, control.part(0.6, 1))
     layers, intercept = problem.centred(student.layers, student.intercept, control.engine)
     # The student's misses of the blend, on rows that it has not seen, add to the held-out errors.
     x = made_up_rows(problem, len(answers), are_tests=True)
     validation = replace(validation, answers=answers + student.scores(x, control.engine) - blend(x))
+    if _is_no_gain(validation, fit.validation):
+        return fit
     parts = (Layers(layers), *(part.scaled(1 - shares) for part in rules if shares.min() < 1))
     model = problem.model(parts, intercept, "newton", calibrated(_blurred(validation)))
     if has_margin(problem):
         model = replace(model, spreads=_with_ends(model.spreads, problem))
-    errors = held_out_error(validation), held_out_error(teacher.validation)
-    announce = (
-        None
-        if any(problem.directions)
-        else partial(announce_better_kind, "kriging", *errors, len(problem.rows))
-    )
+    announce = None
+    if not any(problem.directions):
+        errors = held_out_error(validation), held_out_error(teacher.validation)
+        announce = partial(announce_better_kind, "kriging", *errors, len(problem.rows))
     return replace(fit, model=model, validation=validation, announce=announce)
+
+
+def _is_no_gain(validation: Validation, of_tree: Validation | None) -> bool:
+    """Kriging left out one row at a time and the tree a quarter, so a small lead is none."""
+    if of_tree is None or len(of_tree.members) < constants.DECIDING_ROWS:
+        return False
+    return held_out_error(validation) > (1 - constants.LEAST_GAIN) * held_out_error(of_tree)
 
 
 def _blurred(validation: Validation) -> Validation:
