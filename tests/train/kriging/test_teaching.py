@@ -51,6 +51,14 @@ def test_a_step_is_left_to_the_rules():
     assert errors[0] < 1.15 * errors[1]
 
 
+def test_trees_are_kept_where_a_student_would_lose_their_detail():
+    table = pd.read_csv(Path(__file__).parents[3] / "datasets/airfoil.csv")
+    X = table.sample(frac=1, random_state=5)
+    y = X.pop("sound_db")
+    errors = [rmse(fitted(X[:950], y[:950], **more), X[950:], y[950:]) for more in ({}, UNTAUGHT)]
+    assert errors[0] < 1.03 * errors[1]
+
+
 @pytest.mark.parametrize("kind", ["tree", "compact"])
 def test_the_printed_error_and_the_intervals_are_true(kind):
     printed, true, held = [], [], []
