@@ -37,7 +37,10 @@ def certainty_section(effects: Effects, inputs: int) -> Section:
 def _band_plot(effects: Effects, index: int) -> Figure:
     model = effects.model
     item, (low, high) = model.schema.inputs[index], model.training_ranges[index]
-    along = np.linspace(low - _BEYOND * (high - low), high + _BEYOND * (high - low), _POINTS)
+    reach = _BEYOND * (high - low)
+    # An input that was never negative, such as a dose, likely cannot be.
+    start = low - reach if low < 0 else max(low - reach, 0.0)
+    along = np.linspace(start, high + reach, _POINTS)
     pairs = zip(model.spreads, model.schema.level_counts, strict=True)
     rows = np.tile([spread.usual(bool(levels)) for spread, levels in pairs], (_POINTS, 1))
     rows[:, index] = along

@@ -146,3 +146,13 @@ def test_a_compact_fit_prints_what_each_setting_gives():
         assert found["parameters"] == pytest.approx(int(size), rel=0.25)
         assert found["held_out"]["model"] == pytest.approx(float(error), rel=0.3)
     assert "size against error" not in figures(load("m.json").drop_addends(1))
+
+
+def test_a_band_is_drawn_past_the_rows_but_not_to_a_negative_dose():
+    dose = np.geomspace(0.02, 1, 20)
+    frame = pd.DataFrame({"dose": dose})
+    rate = dose / (0.1 + dose)
+    model = UrysohnTreeRegressor(kind="kriging", random_state=0).fit(frame, rate)
+    along = figures(model, frame, rate)["band: dose"].axes[0].lines[0].get_xdata()
+    assert along[0] == 0
+    assert along[-1] > 1.1

@@ -62,6 +62,8 @@ def _by_level(name: str, schema: Schema) -> ByLevel:
         advice = f"{suggest(column, columns)} For arithmetic, use round brackets."
         if column in columns:
             advice = f"Read it as one with --symbolic {shell_word(column)} (in Python, symbolic=)."
+        if any(each.name == column and each.type == "ignored" for each in schema.columns):
+            advice = "It was left out. Do not ignore it, and check that it has several values."
         raise InputError(
             f"The formula, at {quote(name)}: {quote(column)} is not a symbolic input. {advice}"
         )

@@ -232,6 +232,7 @@ def test_a_formula_by_level_reads_back_and_an_unknown_level_is_a_blank():
     [
         ("a[stat]*s", {}, "Did you mean 'state'"),
         ("a[s]", {}, "--symbolic s"),
+        ("a[state]*s", {"ignore": ["state"]}, "It was left out"),
         ("a*s + state", {}, r"write a\[state\]"),
         ("a*[state=treatd]", {}, "Did you mean 'treated'"),
         ("a*s", {"bounds": {"b": (0, 1)}}, "bounds: the formula has no constant 'b'"),
