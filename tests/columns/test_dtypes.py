@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -84,13 +85,18 @@ def model():
     return UrysohnTreeRegressor(kind="urysohn", random_state=0)
 
 
+@cache
+def plain_and_its_model(kind):
+    values = PLAIN["number" if kind == "duration" else kind]
+    plain = pd.DataFrame({"c": [None if value is None else str(value) for value in values], "x": X})
+    return plain, model().fit(plain, Y)
+
+
 @pytest.mark.parametrize(
     ("kind", "frame"), [pytest.param(k, f, id=f"{k}: {n}") for n, k, f in frames()]
 )
 def test_a_type_means_what_its_plain_form_does(kind, frame):
-    values = PLAIN["number" if kind == "duration" else kind]
-    plain = pd.DataFrame({"c": [None if value is None else str(value) for value in values], "x": X})
-    expected = model().fit(plain, Y)
+    plain, expected = plain_and_its_model(kind)
     assert expected.score(plain, Y) > 0.6
     np.testing.assert_allclose(model().fit(frame, Y).predict(frame), expected.predict(plain))
     np.testing.assert_allclose(expected.predict(frame), expected.predict(plain))

@@ -132,10 +132,10 @@ def test_an_unreachable_scheduler_is_a_clear_error(config, scheme):
 
 @needs_posix
 def test_dynamic_fits_stop_on_ctrl_c_and_resume_on_a_cluster(cluster):
-    write(recording(500))
+    write(recording(300))
     Path("c.yaml").write_text(
         "data: {file: table.csv, target: y}\n"
-        "models: {default: {kind: dynamic, solver: {effort: 0.1}}}\n"
+        "models: {default: {kind: dynamic, solver: {effort: 0.02}}}\n"
         "protocol: {folds: 3, repeats: 2}\n"
     )
     process = start("c.yaml", "--jobs", "2")

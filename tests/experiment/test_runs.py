@@ -113,7 +113,7 @@ def test_a_sweep_ranks_picks_the_smallest_and_can_be_nested():
 
 
 def test_compare_scores_every_kind_with_paired_intervals():
-    results = results_of("cv", write(smooth_table(400)), "--target", "y", "--compare")
+    results = results_of("cv", write(smooth_table(120)), "--target", "y", "--compare")
     assert set(results["models"]) == {
         "baseline",
         "linear",
