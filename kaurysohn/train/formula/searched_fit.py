@@ -36,9 +36,7 @@ def fit_searched(task: Task, teach: Teach) -> Found:
         return Found(best, constants_refit(best), others)
     shares = iter(np.linspace(first_share, 1, validator.fold_count))
 
-    def search_again(places: Ints) -> Solution | None:
-        if not len(places):
-            return None
+    def search_again(places: Ints) -> Solution:
         share = next(shares)
         quiet = replace(task.control.part(share, share), on_status=None)
         searched = np.arange(len(places))[: constants.SEARCHED_ROWS]

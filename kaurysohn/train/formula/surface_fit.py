@@ -20,9 +20,7 @@ def fit_surface(task: Task) -> Found:
         stationary=surface.stationary(inputs),
     )
 
-    def refit(places: Ints) -> Solution | None:
-        if not len(places):
-            return None
+    def refit(places: Ints) -> Solution:
         return Surface(task.rows.take(places), surface.terms).solution(task.taken_names)[0]
 
     best, terms = surface.solution(task.taken_names)

@@ -30,7 +30,7 @@ def constants_refit(solution: Solution) -> Refit:
     """The form stays as it is."""
 
     def refit(places: Ints) -> Solution | None:
-        if len(places) < max(len(solution.values), 1):
+        if len(places) < len(solution.values):
             return None
         return replace(solution, rows=solution.rows.take(places)).refined(constants.POLISHING_STEPS)
 
@@ -66,7 +66,7 @@ class Validator:
         rows, answers = self._rows, np.empty(len(self.sample))
         for fold in np.unique(self._folds[self._is_member]):
             inside, others = self._folds == fold, self.sample[self._folds != fold]
-            if (fit := refit(others)) is None:
+            if not len(others) or (fit := refit(others)) is None:
                 return None
             answers[inside] = evaluate(fit.expression, rows.x[self.sample[inside]], fit.values)
             # As in scoring, a row outside the domain gets the median prediction.
