@@ -70,6 +70,12 @@ def test_an_interval_holds_where_the_model_is_a_constant():
     np.testing.assert_allclose(held, 0.9, atol=0.05)
 
 
+def test_an_interval_holds_where_kriging_has_taught_a_constant():
+    """On more rows, teaching that gains nothing would be dropped."""
+    held = coverages(lambda rng, x: rng.normal(size=len(x)), 195, 8)
+    np.testing.assert_allclose(held, 0.9, atol=0.07)
+
+
 def test_an_interval_holds_for_a_target_of_pure_noise_beside_a_real_one():
     def targets(rng, x):
         return np.column_stack([np.sin(x[:, 0]), 0 * x[:, 0]]) + rng.normal(0, 0.2, (len(x), 2))
