@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         UrysohnTreeRegressor,
         load,
     )
+    from kaurysohn.estimators.decisions import optimize, suggest
     from kaurysohn.explain.explanation import figures
 
 __all__ = [
@@ -29,9 +30,12 @@ __all__ = [
     "UrysohnTreeRegressor",
     "figures",
     "load",
+    "optimize",
+    "suggest",
 ]
 
 _HOMES = {"FitError": "errors", "InputError": "errors", "figures": "explain.explanation"}
+_HOMES |= dict.fromkeys(("optimize", "suggest"), "estimators.decisions")
 
 
 def __getattr__(name: str) -> Any:

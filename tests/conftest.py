@@ -48,6 +48,15 @@ def _isolated(tmp_path, monkeypatch):
     log.handlers, log.propagate = [], True
 
 
+@pytest.fixture(scope="module")
+def browser():
+    from helpers import CHROMIUM
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-quic"])
+
+
 @pytest.fixture(params=["numba", "numpy"])
 def engine(request):
     return request.param

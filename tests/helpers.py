@@ -32,6 +32,9 @@ needs_gcc = pytest.mark.skipif(
     not (HAS_EVERY_TOOL or (sys.platform == "linux" and shutil.which("gcc"))),
     reason="needs gcc and the GNU linker",
 )
+_BROWSERS = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+CHROMIUM = next(filter(None, map(shutil.which, _BROWSERS)), None)
+needs_chromium = pytest.mark.skipif(not (CHROMIUM or HAS_EVERY_TOOL), reason="needs Chromium")
 needs_libreoffice = pytest.mark.skipif(
     not (HAS_EVERY_TOOL or shutil.which("soffice")), reason="needs LibreOffice"
 )

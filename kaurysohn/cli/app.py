@@ -11,7 +11,19 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from kaurysohn.cli import cv, data, explain, export, fit, init, predict, run, score
+from kaurysohn.cli import (
+    cv,
+    data,
+    explain,
+    export,
+    fit,
+    init,
+    optimize,
+    predict,
+    run,
+    score,
+    suggest,
+)
 from kaurysohn.cli.command import INTERRUPTED
 from kaurysohn.support.version import __version__
 
@@ -53,7 +65,8 @@ datasets.command("list", cls=_Command)(data.list_datasets)
 datasets.command(cls=_Command)(data.fetch)
 app.add_typer(datasets, name="data")
 for function in (
-    run.run, cv.cv, init.init, fit.fit, predict.predict, score.score, explain.explain, export.export
+    run.run, cv.cv, init.init, fit.fit, predict.predict, score.score, explain.explain,
+    optimize.optimize, suggest.suggest, export.export,
 ):  # fmt: skip
     app.command(cls=_Command)(function)
 
@@ -71,7 +84,7 @@ _VERSION = typer.Option(
 
 @app.callback()
 def kau(version: Annotated[bool, _VERSION] = False) -> None:
-    """Kolmogorov-Arnold models: fit, score, see, edit and ship them.
+    """Kolmogorov-Arnold models: fit them, read them, decide with them and ship them.
 
     Example: kau cv sales.csv --target price
     """

@@ -16,14 +16,14 @@ _READING, _COLUMNS, _RUNNING = "Reading the table (guessed unless given)", "Colu
 _MODEL = "The model"
 
 
-def _flag(panel: str, metavar: str | None, text: str, *names: str, **more: Any) -> Any:
+def flag(panel: str, metavar: str | None, text: str, *names: str, **more: Any) -> Any:
     more |= {"rich_help_panel": panel, "show_default": False}
     return typer.Option(*names, help=text, metavar=metavar, **more)
 
 
 EngineFlag = Annotated[
     Literal["auto", "numpy", "numba"],
-    _flag(_RUNNING, "NAME", "auto, numpy or numba. auto is numba if it is installed."),
+    flag(_RUNNING, "NAME", "auto, numpy or numba. auto is numba if it is installed."),
 ]
 WarmUpFlag = Annotated[
     int | None,
@@ -40,10 +40,13 @@ SampleTimeFlag = Annotated[
     typer.Option(metavar="S", help="Seconds between this table's rows, for a dynamic model."),
 ]
 MemoryFlag = Annotated[
-    str | None, _flag(_RUNNING, "SIZE", "A cap, such as 2GB. A larger table is streamed from disk.")
+    str | None, flag(_RUNNING, "SIZE", "A cap, such as 2GB. A larger table is streamed from disk.")
 ]
-SchedulerFlag = Annotated[str | None, _flag(_RUNNING, "ADDRESS", "Fit on a Dask cluster.")]
+SchedulerFlag = Annotated[str | None, flag(_RUNNING, "ADDRESS", "Fit on a Dask cluster.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one line of JSON, not a table.")]
+VerbatimFlag = Annotated[
+    bool, typer.Option("--verbatim", help="Put no ' before text that looks like a formula.")
+]
 OptionalOutput = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")
 ]
@@ -68,22 +71,22 @@ def _given(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 @dataclass
 class ReadFlags:
     delimiter: Annotated[
-        str | None, _flag(_READING, "CHAR", "One character, tab or whitespace.")
+        str | None, flag(_READING, "CHAR", "One character, tab or whitespace.")
     ] = None
-    decimal: Annotated[str | None, _flag(_READING, "CHAR", "The decimal mark: . or ,")] = None
-    encoding: Annotated[str | None, _flag(_READING, "NAME", "Such as utf-8 or cp1250.")] = None
+    decimal: Annotated[str | None, flag(_READING, "CHAR", "The decimal mark: . or ,")] = None
+    encoding: Annotated[str | None, flag(_READING, "NAME", "Such as utf-8 or cp1250.")] = None
     header: Annotated[
-        bool | None, _flag(_READING, None, "Is the first row names?", "--header/--no-header")
+        bool | None, flag(_READING, None, "Is the first row names?", "--header/--no-header")
     ] = None
     names: Annotated[
-        list[str] | None, _flag(_READING, "A,B,C", "Names for the columns of a file that has none.")
+        list[str] | None, flag(_READING, "A,B,C", "Names for the columns of a file that has none.")
     ] = None
-    skip_rows: Annotated[int | None, _flag(_READING, "N", "Lines above the table.")] = None
-    skip_footer: Annotated[int | None, _flag(_READING, "N", "Lines under the table.")] = None
-    sheet: Annotated[str | None, _flag(_READING, "NAME", "A sheet's name, or its number.")] = None
-    date_order: Annotated[str | None, _flag(_READING, "ORDER", "dmy, mdy or ymd.")] = None
+    skip_rows: Annotated[int | None, flag(_READING, "N", "Lines above the table.")] = None
+    skip_footer: Annotated[int | None, flag(_READING, "N", "Lines under the table.")] = None
+    sheet: Annotated[str | None, flag(_READING, "NAME", "A sheet's name, or its number.")] = None
+    date_order: Annotated[str | None, flag(_READING, "ORDER", "dmy, mdy or ymd.")] = None
     missing: Annotated[
-        list[str] | None, _flag(_READING, "TEXT", "One more spelling of a blank.")
+        list[str] | None, flag(_READING, "TEXT", "One more spelling of a blank.")
     ] = None
 
     def options(self) -> "ReadOptions":
@@ -100,30 +103,30 @@ class ReadFlags:
 @dataclass
 class ColumnFlags:
     target: Annotated[
-        list[str] | None, _flag(_COLUMNS, "COL", "What to predict: a name or a position from 1.")
+        list[str] | None, flag(_COLUMNS, "COL", "What to predict: a name or a position from 1.")
     ] = None
-    task: Annotated[str | None, _flag(_COLUMNS, "TASK", "regression or classification.")] = None
+    task: Annotated[str | None, flag(_COLUMNS, "TASK", "regression or classification.")] = None
     positive: Annotated[
-        str | None, _flag(_COLUMNS, "LABEL", "Of two classes, the one that is meant.")
+        str | None, flag(_COLUMNS, "LABEL", "Of two classes, the one that is meant.")
     ] = None
     exposure: Annotated[
-        str | None, _flag(_COLUMNS, "COL", "Time at risk, to which the target is proportional.")
+        str | None, flag(_COLUMNS, "COL", "Time at risk, to which the target is proportional.")
     ] = None
     sigma: Annotated[
         str | None,
-        _flag(_COLUMNS, "COL", "The target's measurement errors, for kriging or a formula."),
+        flag(_COLUMNS, "COL", "The target's measurement errors, for kriging or a formula."),
     ] = None
     ignore: Annotated[
-        list[str] | None, _flag(_COLUMNS, "COL", "Leave out. Repeat it, or give a,b,c.")
+        list[str] | None, flag(_COLUMNS, "COL", "Leave out. Repeat it, or give a,b,c.")
     ] = None
-    symbolic: Annotated[list[str] | None, _flag(_COLUMNS, "COL", "Read as levels.")] = None
-    numeric: Annotated[list[str] | None, _flag(_COLUMNS, "COL", "Read as numbers.")] = None
+    symbolic: Annotated[list[str] | None, flag(_COLUMNS, "COL", "Read as levels.")] = None
+    numeric: Annotated[list[str] | None, flag(_COLUMNS, "COL", "Read as numbers.")] = None
     group: Annotated[
-        str | None, _flag(_COLUMNS, "COL", "Hold out rows with equal values together.")
+        str | None, flag(_COLUMNS, "COL", "Hold out rows with equal values together.")
     ] = None
 
-    time: Annotated[str | None, _flag(_COLUMNS, "COL", "Put the rows in this order.")] = None
-    series: Annotated[str | None, _flag(_COLUMNS, "COL", "Names separate records.")] = None
+    time: Annotated[str | None, flag(_COLUMNS, "COL", "Put the rows in this order.")] = None
+    series: Annotated[str | None, flag(_COLUMNS, "COL", "Names separate records.")] = None
 
     def flags(self) -> dict[str, Any]:
         return _given(asdict(self), "data.")
@@ -136,59 +139,57 @@ class ModelFlags:
             "tree", "compact", "kriging", "quadratic", "urysohn", "linear", "dynamic", "formula"
         ]
         | None,
-        _flag(
+        flag(
             _MODEL,
             "KIND",
             "tree (the default), compact, kriging, formula, quadratic, urysohn, linear or dynamic.",
         ),
     ] = None
     effort: Annotated[
-        float | None, _flag(_MODEL, "N", "Take about N times as long, for a better model.")
+        float | None, flag(_MODEL, "N", "Take about N times as long, for a better model.")
     ] = None
     loss: Annotated[
         Literal["squared", "absolute", "huber", "poisson", "gamma", "quantile"] | None,
-        _flag(
-            _MODEL, "LOSS", "squared (the default), absolute, huber, poisson, gamma or quantile."
-        ),
+        flag(_MODEL, "LOSS", "squared (the default), absolute, huber, poisson, gamma or quantile."),
     ] = None
     quantile: Annotated[
-        float | None, _flag(_MODEL, "SHARE", "For --loss quantile, such as 0.9. Default: 0.5.")
+        float | None, flag(_MODEL, "SHARE", "For --loss quantile, such as 0.9. Default: 0.5.")
     ] = None
     increasing: Annotated[
-        list[str] | None, _flag(_MODEL, "COL", "The prediction never falls as this input rises.")
+        list[str] | None, flag(_MODEL, "COL", "The prediction never falls as this input rises.")
     ] = None
     decreasing: Annotated[
-        list[str] | None, _flag(_MODEL, "COL", "The prediction never rises as this input rises.")
+        list[str] | None, flag(_MODEL, "COL", "The prediction never rises as this input rises.")
     ] = None
     delay: Annotated[
-        list[str] | None, _flag(_MODEL, "COL=ROWS", "An input's dead time. Default: searched for.")
+        list[str] | None, flag(_MODEL, "COL=ROWS", "An input's dead time. Default: searched for.")
     ] = None
     sample_time: Annotated[
-        float | None, _flag(_MODEL, "S", "Seconds between rows. Default: the step of --time.")
+        float | None, flag(_MODEL, "S", "Seconds between rows. Default: the step of --time.")
     ] = None
 
     formula: Annotated[
-        str | None, _flag(_MODEL, "TEXT", "Your own formula to fit, such as a*exp(-b*t) + c.")
+        str | None, flag(_MODEL, "TEXT", "Your own formula to fit, such as a*exp(-b*t) + c.")
     ] = None
     start: Annotated[
         list[str] | None,
-        _flag(_MODEL, "NAME=VALUE", "A constant's starting value. None is needed."),
+        flag(_MODEL, "NAME=VALUE", "A constant's starting value. None is needed."),
     ] = None
     errors: Annotated[
         Literal["absolute", "relative", "counts", "auto"] | None,
-        _flag(_MODEL, "KIND", "How a formula's noise grows: absolute, relative, counts or auto."),
+        flag(_MODEL, "KIND", "How a formula's noise grows: absolute, relative, counts or auto."),
     ] = None
     bound: Annotated[
         list[str] | None,
-        _flag(_MODEL, "NAME=LOW:HIGH", "Limits on a constant, such as k=0: or share=0:1."),
+        flag(_MODEL, "NAME=LOW:HIGH", "Limits on a constant, such as k=0: or share=0:1."),
     ] = None
     derive: Annotated[
         list[str] | None,
-        _flag(_MODEL, "NAME=TEXT", "A quantity from the constants, such as half=log(2)*tau."),
+        flag(_MODEL, "NAME=TEXT", "A quantity from the constants, such as half=log(2)*tau."),
     ] = None
     unit: Annotated[
         list[str] | None,
-        _flag(_MODEL, "COL=UNIT", "A column's unit, such as v=m/s, for a formula."),
+        flag(_MODEL, "COL=UNIT", "A column's unit, such as v=m/s, for a formula."),
     ] = None
 
     def flags(self) -> dict[str, Any]:
@@ -250,12 +251,12 @@ def _delay(text: str) -> tuple[str, int]:
 
 @dataclass
 class FitFlags:
-    seed: Annotated[int | None, _flag(_RUNNING, "N", "Seeds everything random. Default: 0.")] = None
-    jobs: Annotated[int | None, _flag(_RUNNING, "N", "Threads. Default: all cores.", min=-1)] = None
+    seed: Annotated[int | None, flag(_RUNNING, "N", "Seeds everything random. Default: 0.")] = None
+    jobs: Annotated[int | None, flag(_RUNNING, "N", "Threads. Default: all cores.", min=-1)] = None
     engine: EngineFlag = "auto"
     memory: MemoryFlag = None
     settings: Annotated[
-        list[str] | None, _flag(_RUNNING, "KEY=VALUE", "Override a config key.", "--set")
+        list[str] | None, flag(_RUNNING, "KEY=VALUE", "Override a config key.", "--set")
     ] = None
 
     def flags(self) -> dict[str, Any]:
@@ -269,11 +270,11 @@ class FitFlags:
 
 @dataclass
 class RunFlags:
-    repeats: Annotated[int | None, _flag(_RUNNING, "N", "Executions of the protocol.")] = None
+    repeats: Annotated[int | None, flag(_RUNNING, "N", "Executions of the protocol.")] = None
     out: Annotated[
-        Path, _flag(_RUNNING, "DIR", "Holds each run's folder. Default: results/runs.")
+        Path, flag(_RUNNING, "DIR", "Holds each run's folder. Default: results/runs.")
     ] = Path("results/runs")
-    resume: Annotated[Path | None, _flag(_RUNNING, "DIR", "Finish an interrupted run.")] = None
+    resume: Annotated[Path | None, flag(_RUNNING, "DIR", "Finish an interrupted run.")] = None
     scheduler: SchedulerFlag = None
     json: JsonFlag = False
 

@@ -1,7 +1,5 @@
 """`kau predict`."""
 
-import sys
-from contextlib import nullcontext
 from typing import Annotated
 
 import typer
@@ -15,9 +13,10 @@ from kaurysohn.cli.flags import (
     ReadFlags,
     SampleTimeFlag,
     TableFile,
+    VerbatimFlag,
     WarmUpFlag,
 )
-from kaurysohn.support import atomic
+from kaurysohn.errors import InputError
 
 
 @command
@@ -40,9 +39,14 @@ def predict(
     contributions: Annotated[
         bool, typer.Option("--contributions", help="Add each input's part in the score.")
     ] = False,
-    verbatim: Annotated[
-        bool, typer.Option("--verbatim", help="Put no ' before text that looks like a formula.")
+    gradient: Annotated[
+        bool, typer.Option("--gradient", help="Add the prediction's slope along each input.")
     ] = False,
+    solve: Annotated[
+        str | None,
+        typer.Option(metavar="COL", help="Work out this input from the measured target."),
+    ] = None,
+    verbatim: VerbatimFlag = False,
     engine: EngineFlag = "auto",
     warm_up: WarmUpFlag = None,
     ahead: AheadFlag = None,
@@ -54,16 +58,19 @@ def predict(
     """
     from kaurysohn.data.chunks import open_for
     from kaurysohn.model.file.reader import load_model
-    from kaurysohn.model.predictions import Running, predictions
-    from kaurysohn.render.spreadsheet import write_csv
+    from kaurysohn.model.predictions import Running, predictions, solutions, table_model
+    from kaurysohn.render.spreadsheet import save_csv
 
     check_output(output, model_file, table)
     model = load_model(model_file)
     running = Running(warm_up, ahead, sample_time)
     check_dynamic_flags(model.has_state, **running._asdict())
+    if solve is not None and (band is not None or contributions or gradient):
+        raise InputError("--solve gives an input, so drop --band, --contributions and --gradient.")
     with open_for(model.schema, table, reading.options()) as opened:
-        to_file = output is not None and str(output) != "-"
-        with atomic.writing(output) if output and to_file else nullcontext(sys.stdout) as stream:
-            wanted = keep or [], interval, engine, running, contributions, band
-            write_csv(predictions(model, opened, *wanted), stream, verbatim)
-            stream.flush()
+        if solve is None:
+            wanted = keep or [], interval, engine, running, contributions, band, gradient
+            frames = predictions(model, opened, *wanted)
+        else:
+            frames = solutions(table_model(model, "--solve"), opened, keep or [], solve, interval)
+        save_csv(frames, output, verbatim)

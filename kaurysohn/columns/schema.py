@@ -119,6 +119,14 @@ class Schema:
         return _slices([target.score_count for target in self.targets])
 
     @property
+    def scored_answers(self) -> list[int]:
+        """The answer that goes with each score. Of two classes, that is the second's."""
+        pairs = zip(self.targets, self.answer_slices, strict=True)
+        return [
+            n for target, part in pairs for n in range(part.stop - target.score_count, part.stop)
+        ]
+
+    @property
     def answer_slices(self) -> list[slice]:
         return _slices([target.answer_count for target in self.targets])
 

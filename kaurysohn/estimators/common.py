@@ -110,13 +110,16 @@ class Fitted(BaseEstimator, Generic[Held]):
         return Control(resolve_engine(self.engine), joblib.effective_n_jobs(self.n_jobs or 1))
 
     def _seed(self) -> int:
-        """Without a `random_state` the seed is fresh, and NumPy's global state is not drawn on."""
-        state = self.random_state
-        if isinstance(state, np.random.RandomState):
-            return int(state.randint(2**31))
-        if isinstance(state, Integral):
-            return int(state)
-        return int(np.random.default_rng(state).integers(2**63))
+        return seed_of(self.random_state)
+
+
+def seed_of(state: Any) -> int:
+    """Without a `random_state` the seed is fresh, and NumPy's global state is not drawn on."""
+    if isinstance(state, np.random.RandomState):
+        return int(state.randint(2**31))
+    if isinstance(state, Integral):
+        return int(state)
+    return int(np.random.default_rng(state).integers(2**63))
 
 
 def by_target(answers: Floats) -> Floats:

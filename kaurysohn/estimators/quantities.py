@@ -3,14 +3,18 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
+from kaurysohn.columns import intake
+from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Target
 from kaurysohn.errors import InputError
-from kaurysohn.estimators.common import by_target, interval_ends
+from kaurysohn.estimators.common import as_column, by_target, interval_ends
 from kaurysohn.estimators.exposure import exposure_of
-from kaurysohn.estimators.table import TableEstimator
+from kaurysohn.estimators.table import TableEstimator, column_named
+from kaurysohn.model.inverse import Inverse
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats
 
@@ -43,6 +47,34 @@ class Quantities(RegressorMixin, TableEstimator):
         """
         band = self._fitted_model().band(level)
         return interval_ends(band, *self._answers(X), self._exposure(X, exposure))
+
+    def solve(
+        self, X: Any, y: Any, column: str | int, level: float | None = None
+    ) -> Floats | tuple[Floats, Floats, Floats]:
+        """For each reading in y, the value of the input `column` at which the model predicts it.
+
+        X has the other inputs, and may be None if there are none. A reading with no answer, or
+        with several, gets NaN. With a `level`, it gives the values, and then the lower and upper
+        ends of their intervals. Of several targets, y is a Series with the name of one.
+        """
+        model = self._fitted_model()
+        names, targets = intake.feature_names(model.schema), model.schema.targets
+        column = column_named(column, names, "column")
+        inverse = Inverse(model, column, level, Notation())
+        if X is None:
+            frame = pd.DataFrame(index=range(np.size(y)))
+        elif np.shape(X)[1:] == (len(names),):
+            frame = self._named(X)
+        else:
+            others = [name for name in names if name != column]
+            is_array = not hasattr(X, "columns")
+            frame = intake.named_as(others, self._as_frame(X), "solve", is_array)
+        name = str(getattr(y, "name", "y")) if targets[1:] else targets[0].name
+        readings = as_column(y, "y", len(frame)).to_numpy()[:, 0]
+        frame = frame.drop(columns=[target.name for target in targets], errors="ignore")
+        values, *ends = inverse.solve(frame.assign(**{name: readings}))
+        inverse.report()
+        return (values, ends[0], ends[1]) if ends else values
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, exposure: Any = None) -> float:
         """The R² of the predictions."""

@@ -19,13 +19,16 @@ from kaurysohn.columns.weights import group_numbers, read_sigma
 from kaurysohn.errors import InputError, quote
 from kaurysohn.estimators import dask_frames
 from kaurysohn.estimators.common import Fitted, as_column, target_names
-from kaurysohn.estimators.exposure import with_exposure
+from kaurysohn.estimators.exposure import exposure_of, with_exposure
 from kaurysohn.model.effects import Effects
+from kaurysohn.model.gradient import gradient
 from kaurysohn.model.model import Model
 from kaurysohn.model.novelty import announce_novelty
 from kaurysohn.model.predictions import add_column, answer_frame
+from kaurysohn.model.sensitivity import sensitivity
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints
+from kaurysohn.support.notices import log
 from kaurysohn.train.common.advice import advise
 from kaurysohn.train.common.design import Design
 from kaurysohn.train.common.holdout import announce_groups
@@ -174,11 +177,7 @@ class TableEstimator(Fitted[Model]):
         With the column `constant`, they add up to that score. Several scores make two levels of
         columns: the score, and then the input.
         """
-        model = self._fitted_model()
-        if self._reads_in_time:
-            x = answer_frame(model, self._named(X), Notation(), self.engine).x
-        else:
-            x = self._encode(X)
+        model, x = self._fitted_model(), self._inputs(X)
         explainer, scores = model.attribution(self.engine), model.schema.score_names
         constants = np.broadcast_to(explainer.constant[:, None], (len(x), len(scores), 1))
         parts = np.concatenate([explainer.of(x), constants], axis=2).reshape(len(x), -1)
@@ -190,6 +189,36 @@ class TableEstimator(Fitted[Model]):
         if len(scores) > 1:
             columns = pd.MultiIndex.from_product([scores, columns], names=["score", "input"])
         return pd.DataFrame(parts, X.index if isinstance(X, pd.DataFrame) else None, columns)
+
+    def gradient(self, X: Any) -> Floats:
+        """The slope of the prediction along each input, as [rows, inputs].
+
+        For two classes, it is that of the second one's probability. Several targets or more classes
+        give [rows, outputs, inputs]. Curves and rules get a smoothed slope, and a level gets 0.
+        """
+        model = self._fitted_model()
+        slopes = gradient(model, self._inputs(X))
+        if (exposure := exposure_of(model.schema, None, self._as_frame(X))) is not None:
+            slopes *= exposure[:, None, None]
+        return slopes[:, 0] if slopes.shape[1] == 1 else slopes
+
+    def sensitivity(self, pairs: bool = False) -> pd.DataFrame:
+        """By input, the Sobol indices `first` and `total`, each with a `_lower` and an `_upper`.
+
+        With `pairs`, it has the index `second` of the leading pairs instead, the strongest first.
+        With several targets or over two classes, the frame's index begins with the output.
+        """
+        model = self._fitted_model()
+        found = sensitivity(model)
+        for doubt in found.doubts:
+            log.warning(doubt)
+        frame = found.pairs if pairs else found.inputs
+        return frame if model.schema.score_names[1:] else frame.droplevel("output")
+
+    def _inputs(self, X: Any) -> Floats:
+        if self._reads_in_time:
+            return answer_frame(self._model, self._named(X), Notation(), self.engine).x
+        return self._encode(X)
 
     def _encode(self, X: Any, with_intervals: bool = False) -> Floats:
         model = self._fitted_model()

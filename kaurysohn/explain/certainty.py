@@ -41,8 +41,7 @@ def _band_plot(effects: Effects, index: int) -> Figure:
     # An input that was never negative, such as a dose, likely cannot be.
     start = low - reach if low < 0 else max(low - reach, 0.0)
     along = np.linspace(start, high + reach, _POINTS)
-    pairs = zip(model.spreads, model.schema.level_counts, strict=True)
-    rows = np.tile([spread.usual(bool(levels)) for spread, levels in pairs], (_POINTS, 1))
+    rows = np.tile(model.usual_row, (_POINTS, 1))
     rows[:, index] = along
     answers = model.answers(rows)
     figure, axes = panel(item.name, item.name, model.schema.targets[0].name)

@@ -20,7 +20,9 @@ from kaurysohn.explain.dynamic import dynamic_sections
 from kaurysohn.explain.formula import constants_section, formula_section, later_sections
 from kaurysohn.explain.opening import MOST_TARGETS, lead, measured_targets, quality
 from kaurysohn.explain.pairs import pair_section
+from kaurysohn.explain.profiler.section import profiler_section
 from kaurysohn.explain.rules import rule_section
+from kaurysohn.explain.variance import variance_section
 from kaurysohn.explain.whole import Whole
 from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.effects import Effects
@@ -98,15 +100,17 @@ def write_explanation(
     addends: int,
 ) -> None:  # fmt: skip
     sample = read_sample(model.schema, table, options, model.has_state) if table else None
-    write_page(path, *_page(model, sample, inputs, addends))
+    write_page(path, *_page(model, sample, inputs, addends, is_whole=True))
 
 
 def _page(
-    model: Model | DynamicModel, sample: Sample | None, inputs: int, addends: int
-) -> tuple[str, str, list[Section]]:
-    """Its title, its first paragraph and its sections."""
+    model: Model | DynamicModel, sample: Sample | None, inputs: int, addends: int,
+    is_whole: bool = False,
+) -> tuple[str, str, list[Section]]:  # fmt: skip
+    """Its title, its first paragraph and its sections. Unless it `is_whole`, only figures count."""
     targets = ", ".join(target.name for target in model.schema.targets)
     first: list[Section] = []
+    questions: list[Section] = []
     if isinstance(model, DynamicModel):
         title, read = f"Dynamic model of {targets}", model.schema.inputs
         sections = dynamic_sections(model, inputs, addends)
@@ -125,8 +129,11 @@ def _page(
             sections = later_sections(effects, formula, _measured_rates(model, sample), inputs)
             if len(read) > 1:
                 sections = chain(sections, [explanation.importance()], explanation.interactions())
+        if is_whole:
+            questions = [profiler_section(effects, inputs)]
+            questions += [variance_section(model, inputs)] if len(read) > 1 else []
     columns = list(dict.fromkeys(item.column for item in read))
-    return title, lead(model, columns), [*first, quality(model, sample), *sections]
+    return title, lead(model, columns), [*first, quality(model, sample), *questions, *sections]
 
 
 @silenced()

@@ -17,6 +17,7 @@ from kaurysohn.model.layer import Layer, side_by_side
 from kaurysohn.model.parts.formula import Formula
 from kaurysohn.model.parts.kriging import Kriging
 from kaurysohn.model.parts.part import Attribution, Curves, Operations, Part, Rescorer, Value
+from kaurysohn.model.region import Region
 from kaurysohn.model.spread import Spread, draw_rows
 from kaurysohn.model.uncertainty.protocol import Bounds, Uncertainty
 from kaurysohn.support.arrays import Floats
@@ -50,6 +51,7 @@ class Model:
     loss: Loss = SQUARED
     held_out: HeldOut | None = None
     coefficients: tuple[FittedConstant, ...] = ()
+    region: Region | None = None
 
     # A row's answer depends on no earlier row, as it does in a `DynamicModel`.
     has_state: ClassVar[bool] = False
@@ -157,6 +159,27 @@ class Model:
         known = map(np.append, self.nodes, (spread.values for spread in self.spreads))
         pairs = zip(self.spreads, known, strict=True)
         return np.array([spread.ends or (values.min(), values.max()) for spread, values in pairs])
+
+    @cached_property
+    def known_region(self) -> Region:
+        """A model that has no `region` still knows its ranges, and some values of each input."""
+        if self.region:
+            return self.region
+        pairs = zip(self.schema.inputs, self.spreads, strict=True)
+        is_whole = [not (i.levels or i.part or (spread.values % 1).any()) for i, spread in pairs]
+        lows, highs = self.training_ranges.T
+        return Region(lows, highs, np.array(is_whole) & (lows % 1 == 0) & (highs % 1 == 0))
+
+    def typical_values(self, index: int) -> Floats:
+        """An input's distinct quantiles, between the ends of its training range."""
+        region = self.known_region
+        return np.unique([region.lows[index], region.highs[index], *self.spreads[index].values])
+
+    @cached_property
+    def usual_row(self) -> Floats:
+        """Each input's median, or its commonest level."""
+        pairs = zip(self.spreads, self.schema.level_counts, strict=True)
+        return np.array([spread.usual(bool(levels)) for spread, levels in pairs])
 
     @cached_property
     def layers(self) -> tuple[Layer, ...]:

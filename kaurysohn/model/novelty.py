@@ -9,7 +9,7 @@ from kaurysohn.support.notices import log
 
 # Values count as far outside once they are this share of the training range beyond its ends, and
 # as in a gap once they are this share of the gap from both its ends.
-_MARGIN = 0.1
+MARGIN = 0.1
 # Any long table has a few of those. They are all named only where an interval would mislead.
 _NOTABLE_SHARE = 0.02
 _NAMED_ROWS = 3
@@ -38,7 +38,7 @@ class Novelty:
         # Only a posterior knows where the rows end.
         self._doubts_intervals = with_intervals and not model.kriging
         low, high = model.training_ranges.T
-        self._low, self._high = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
+        self._low, self._high = low - MARGIN * (high - low), high + MARGIN * (high - low)
         self._outside, self._in_gap, self._blank = np.zeros((3, len(low)), dtype=np.int64)
         self._first_far: list[int] = []
         self._is_read = np.array(
@@ -66,7 +66,7 @@ class Novelty:
         found = np.zeros(x.shape, dtype=bool)
         for index in np.flatnonzero(self._varies):
             for low, high in self._model.spreads[index].gaps:
-                margin = _MARGIN * (high - low)
+                margin = MARGIN * (high - low)
                 found[:, index] |= (x[:, index] > low + margin) & (x[:, index] < high - margin)
         return found
 

@@ -10,11 +10,13 @@ from kaurysohn.columns.exposure import exposure_for
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Schema, find_columns, match_name
 from kaurysohn.columns.targets import encode_targets
-from kaurysohn.data.chunks import encoded_chunks, whole_frame
+from kaurysohn.data.chunks import encoded_chunks, named_frame, whole_frame
 from kaurysohn.data.in_time import encode_in_time, refuse_backwards
 from kaurysohn.data.reader import Table
 from kaurysohn.errors import InputError, quote
 from kaurysohn.model.feedback import Feedback
+from kaurysohn.model.gradient import gradient
+from kaurysohn.model.inverse import Inverse
 from kaurysohn.model.model import Model
 from kaurysohn.model.novelty import Novelty, announce_novelty
 from kaurysohn.model.parts.part import Attribution
@@ -78,6 +80,18 @@ def _add_contributions(
         for item, values in zip(schema.inputs, parts[:, score].T, strict=True):
             add_column(columns, f"contribution{suffix}_{item.name}", values)
         add_column(columns, f"constant{suffix}", np.full(len(x), explainer.constant[score]))
+
+
+def _add_gradient(
+    columns: dict[str, object], model: Model, x: Floats, exposure: Floats | None
+) -> None:
+    slopes = gradient(model, x) * (1 if exposure is None else exposure[:, None, None])
+    outputs = model.schema.score_names
+    for output, name in enumerate(outputs):
+        suffix = f"_{name}" if len(outputs) > 1 else ""
+        for item, values in zip(model.schema.inputs, slopes[:, output].T, strict=True):
+            if not item.levels:
+                add_column(columns, f"gradient{suffix}_{item.name}", values)
 
 
 class Answered(NamedTuple):
@@ -153,7 +167,7 @@ def _answer_chunks(
 def predictions(
     model: "Model | DynamicModel", table: Table, keep: Sequence[str], level: float | None,
     engine: str, running: Running, with_contributions: bool = False,
-    band_level: float | None = None,
+    band_level: float | None = None, with_gradient: bool = False,
 ) -> Iterator[pd.DataFrame]:  # fmt: skip
     explainer = band = None
     if band_level is not None:
@@ -161,12 +175,8 @@ def predictions(
             raise InputError("A dynamic model has no band. Ask for an interval.")
         band = model.band(band_level)
     if with_contributions:
-        if not isinstance(model, Model):
-            raise InputError(
-                "--contributions is not for dynamic models, whose outputs depend on earlier rows. "
-                "`kau explain` shows their responses."
-            )
-        explainer = model.attribution(engine)
+        explainer = table_model(model, "--contributions").attribution(engine)
+    sloped = table_model(model, "--gradient") if with_gradient else None
     schema, notation = model.schema, table.notation
     if not isinstance(model, Model):
         interval = None if level is None else model.interval(level, bool(running.ahead))
@@ -187,7 +197,40 @@ def predictions(
         columns = answer_columns(schema, answers, ends, band_ends)
         if explainer:
             _add_contributions(columns, schema, explainer, x)
-        carried: dict[str, object] = {}
-        for name in find_columns(keep, list(frame.columns), "--keep"):
-            add_column(carried, name, frame[name].array, taken=columns)
-        yield pd.DataFrame(carried | columns)
+        if sloped:
+            _add_gradient(columns, sloped, x, exposure)
+        yield _after_kept(columns, frame, keep)
+
+
+def solutions(
+    model: Model, table: Table, keep: Sequence[str], column: str, level: float | None
+) -> Iterator[pd.DataFrame]:
+    """The input `column` for each row's measured target, with any interval."""
+    inverse = Inverse(model, column, level, table.notation)
+    for chunk in table.frames:
+        frame = named_frame(model.schema, chunk, table)
+        columns: dict[str, object] = {}
+        for name, values in zip(
+            (inverse.name, "lower", "upper"), inverse.solve(frame), strict=False
+        ):
+            add_column(columns, name, values)
+        yield _after_kept(columns, frame, keep)
+    inverse.report()
+
+
+def _after_kept(
+    columns: dict[str, object], frame: pd.DataFrame, keep: Sequence[str]
+) -> pd.DataFrame:
+    carried: dict[str, object] = {}
+    for name in find_columns(keep, list(frame.columns), "--keep"):
+        add_column(carried, name, frame[name].array, taken=columns)
+    return pd.DataFrame(carried | columns)
+
+
+def table_model(model: "Model | DynamicModel", what: str) -> Model:
+    if not isinstance(model, Model):
+        raise InputError(
+            f"{what} is not for dynamic models, whose outputs depend on earlier rows. "
+            "`kau explain` shows their responses."
+        )
+    return model

@@ -45,6 +45,11 @@ class Spread:
         middle = np.cumsum(self.shares).searchsorted(self.shares.sum() / 2)
         return float(self.values[self.shares.argmax() if symbolic else middle])
 
+    def at_ranks(self, ranks: Floats) -> Floats:
+        """Its quantiles at ranks from 0 to 1. The highest ranks are the blanks'."""
+        places = np.searchsorted(np.cumsum(self.shares), ranks)
+        return np.asarray(np.append(self.values, np.nan)[places])
+
     @property
     def blank_share(self) -> float:
         return max(0.0, round(1 - float(self.shares.sum()), 9))
@@ -67,8 +72,4 @@ def _gaps(known: Floats) -> tuple[tuple[float, float], ...]:
 def draw_rows(spreads: Sequence[Spread], count: int, rng: np.random.Generator) -> Floats:
     """Made-up rows in which each input has its spread and is independent of the others."""
     ranks = (np.arange(count) + 0.5) / count
-    columns = [
-        np.append(spread.values, np.nan)[np.searchsorted(np.cumsum(spread.shares), ranks)]
-        for spread in spreads
-    ]
-    return np.column_stack([rng.permutation(column) for column in columns])
+    return np.column_stack([rng.permutation(spread.at_ranks(ranks)) for spread in spreads])

@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -16,6 +17,7 @@ from matplotlib.ticker import MaxNLocator
 
 from kaurysohn.render.layout import hasten
 from kaurysohn.render.text import for_plot
+from kaurysohn.support import atomic
 
 INK, FAINT, GRID = "#1f2430", "#69707d", "#e2e5ea"
 SERIES = ("#2563c9", "#d9650f", "#16906b", "#b3439a", "#8a6d1d", "#5a55c7", "#c2353b", "#3b8fa3")
@@ -96,6 +98,13 @@ def _svg(figure: Figure) -> str:
         unsigned = dict.fromkeys(("Date", "Creator", "Format", "Type"))
         FigureCanvasSVG(figure).print_svg(buffer, metadata=unsigned)
     return buffer.getvalue()
+
+
+def save_picture(figure: Figure, path: Path) -> None:
+    """In the format that the name ends in."""
+    with atomic.writing(path, binary=True) as stream, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        figure.savefig(stream, format=path.suffix[1:].lower())
 
 
 def svg_address(figure: Figure) -> str:

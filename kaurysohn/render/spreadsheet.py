@@ -1,12 +1,29 @@
 """CSV that is safe to open in a spreadsheet."""
 
+import sys
 from collections.abc import Iterable
+from contextlib import nullcontext
+from pathlib import Path
 from typing import IO
 
 import numpy as np
 import pandas as pd
 
 from kaurysohn.render.text import for_spreadsheet
+from kaurysohn.support import atomic
+
+
+def is_file(output: Path | None) -> bool:
+    return output is not None and str(output) != "-"
+
+
+def save_csv(frames: Iterable[pd.DataFrame], output: Path | None, verbatim: bool) -> None:
+    """To a file, or else to standard output."""
+    with (
+        atomic.writing(output) if output and is_file(output) else nullcontext(sys.stdout) as stream
+    ):
+        write_csv(frames, stream, verbatim)
+        stream.flush()
 
 
 def write_csv(frames: Iterable[pd.DataFrame], stream: IO[str], verbatim: bool = False) -> None:

@@ -65,4 +65,5 @@ def continue_fit(
         layers = project(model, layers, axes, problem, goals, span, visits, options, control)
     trained = Layers(made_monotone(layers, model.directions, first))
     parts = (trained, *model.parts[1:])
-    return replace(model, parts=parts, rows=model.rows + len(data), held_out=None, coefficients=())
+    rows = model.rows + len(data)
+    return replace(model, parts=parts, rows=rows, held_out=None, coefficients=(), region=None)

@@ -1,28 +1,17 @@
 """The pages in a real browser. CHROMIUM may name the program, or else it is on PATH."""
 
-import os
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import HAS_EVERY_TOOL, HOSTILE, QUICK_FLAGS, kau, results_of, smooth_table, write
-from playwright.sync_api import sync_playwright
+from helpers import HOSTILE, QUICK_FLAGS, kau, needs_chromium, results_of, smooth_table, write
 
-NAMES = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
-CHROMIUM = next(filter(None, map(shutil.which, NAMES)), None)
-pytestmark = pytest.mark.skipif(not (CHROMIUM or HAS_EVERY_TOOL), reason="needs Chromium")
+pytestmark = needs_chromium
 # Labels that reach outside their own figure, and so are cut off.
 CLIPPED = """() => [...document.querySelectorAll('svg text')].filter(text => {
     const a = text.getBoundingClientRect(), b = text.closest('figure').getBoundingClientRect();
     return Math.max(b.left - a.left, a.right - b.right, b.top - a.top, a.bottom - b.bottom) > 1;
 }).map(text => text.textContent)"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-quic"])
 
 
 def text_of(browser, path):
@@ -32,14 +21,17 @@ def text_of(browser, path):
         page = browser.new_page(
             color_scheme=scheme, viewport={"width": width, "height": 800}, offline=True
         )
-        for kind in ("request", "dialog", "console"):
+        for kind in ("request", "dialog", "console", "pageerror"):
             page.on(kind, lambda event: events.append(getattr(event, "url", event)))
         page.goto(Path(path).absolute().as_uri())
         assert page.evaluate("document.documentElement.scrollWidth") <= width
-        assert page.locator("script, b, img").count() == 0
+        assert page.locator("b, img").count() == 0
+        # The profiler's data and its script.
+        assert page.locator("script").count() == 2 * page.locator(".widget").count()
         assert page.evaluate(CLIPPED) == []
         label = "getComputedStyle(document.querySelector('svg text')).fill"
         colours.append(page.evaluate(f"[getComputedStyle(document.body).backgroundColor, {label}]"))
+        page.evaluate("document.querySelectorAll('script').forEach(each => each.remove())")
         text = page.locator("body").text_content()
         page.close()
     assert events == [Path(path).absolute().as_uri()] * 2

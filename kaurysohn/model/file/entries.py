@@ -17,6 +17,7 @@ from kaurysohn.model.parts.pairs import PairEffects
 from kaurysohn.model.parts.part import Curves, Part
 from kaurysohn.model.parts.rules import RuleEntry, Rules
 from kaurysohn.model.parts.sparse import SparseAddends, SparseEntry
+from kaurysohn.model.region import RegionEntry
 from kaurysohn.model.section import Entry, Numbers, require
 from kaurysohn.model.uncertainty.covariance import ErrorKind
 from kaurysohn.support import limits
@@ -161,6 +162,7 @@ class SumEntries(TableEntries):
     posterior: PosteriorEntry | None = None
     covariance: CovarianceEntry | None = None
     coefficients: list[FittedConstant] = Field(default_factory=list)
+    region: RegionEntry | None = None
 
     def read_parts(self, schema: Schema) -> list[Part]:
         raise NotImplementedError

@@ -19,6 +19,7 @@ from kaurysohn.model.file.uncertainty import covariance_of, posterior_of, residu
 from kaurysohn.model.held_out import Budget, Errors, HeldOut
 from kaurysohn.model.model import Model
 from kaurysohn.model.monotone import WORDS, announce_breaches
+from kaurysohn.model.region import Region
 from kaurysohn.model.section import require
 from kaurysohn.model.spread import Spread
 from kaurysohn.support import limits
@@ -100,10 +101,11 @@ def _sum_model(file: SumEntries) -> Model:
     residuals = residuals_of(file.residuals, schema) if file.residuals else None
     signs: dict[str | None, int] = {word: direction for direction, word in WORDS.items()}
     directions = tuple(signs.get(entry.monotone, 0) for entry in file.inputs)
+    region = Region.from_section(file.region, schema) if file.region else None
     model = Model(
         schema, np.array(file.intercept), parts, file.link, file.solver, spreads, file.rows,
         residuals, directions if any(directions) else (), loss, _held_out(file),
-        tuple(file.coefficients),
+        tuple(file.coefficients), region,
     ).without_idle_columns()  # fmt: skip
     is_plain = file.link == "identity" and not any(file.intercept) and not any(directions)
     rule = "a formula or kriging takes no intercept, link or constraint"

@@ -86,7 +86,7 @@ def document_of(model: "Model | DynamicModel") -> dict[str, Any]:
 def _needs_version_5(model: Model) -> bool:
     has_tests = model.formula and model.formula.findings.tests is not None
     has_stretches = any(spread.gaps or spread.ends for spread in model.spreads)
-    return bool(model.kriging or model.coefficients or has_tests or has_stretches)
+    return bool(model.kriging or model.coefficients or model.region or has_tests or has_stretches)
 
 
 def _sum_entries(model: Model, is_flat: bool) -> dict[str, Any]:
@@ -99,7 +99,8 @@ def _sum_entries(model: Model, is_flat: bool) -> dict[str, Any]:
         else:
             body.setdefault("parts", []).append({"kind": part.kind} | part.section(model.schema))
     functions = body.get("inputs") or [{}] * len(model.spreads)
-    return body | {"inputs": [_input_entry(model, *pair) for pair in enumerate(functions)]}
+    body["inputs"] = [_input_entry(model, *pair) for pair in enumerate(functions)]
+    return body | _given({"region": model.region and model.region.section(model.schema)})
 
 
 def _input_entry(model: Model, index: int, functions: dict[str, Any]) -> dict[str, Any]:

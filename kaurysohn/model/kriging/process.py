@@ -4,7 +4,7 @@ Rows with equal inputs, in one group, are one *site*. The process describes the 
 which is the target after its transform.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -123,15 +123,31 @@ class Process:
         covariance = self.kernel.covariance(self.embedding, self.embedding)
         return factorised(covariance, self.noise, self.group_noise, self.sites)
 
+    def _explained(self, embedded: Embedding) -> Floats:
+        """[sites, rows]: algorithm 2.1, line 5."""
+        across = self.kernel.covariance(embedded, self.embedding).T
+        return np.asarray(scipy.linalg.solve_triangular(self._factor, across, lower=True))
+
     def variances(self, x: Floats) -> Floats:
-        """Of the latent function, without noise: algorithm 2.1, lines 5 and 6."""
+        """Of the latent function, without noise: algorithm 2.1, line 6."""
         found = np.empty(len(x))
         for rows in blocks(len(x), len(self.weights) + len(self.feature_weights), 2**22):
             embedded = self.embed(self.sites.scaling.points(x[rows]))
-            across = self.kernel.covariance(embedded, self.embedding).T
-            solved = scipy.linalg.solve_triangular(self._factor, across, lower=True)
+            solved = self._explained(embedded)
             found[rows] = self.kernel.variance(embedded) - np.einsum("ij,ij->j", solved, solved)
         return found.clip(0)
+
+    def covariances(self, x: Floats, others: Floats) -> Floats:
+        """[rows, others], of the latent function."""
+        first, second = (self.embed(self.sites.scaling.points(each)) for each in (x, others))
+        explained = self._explained(first).T @ self._explained(second)
+        return np.asarray(self.kernel.covariance(first, second) - explained)
+
+    def believing(self, x: Floats) -> "Process":
+        """As if these rows had been measured as predicted: as sure of them, with the same mean."""
+        precisions = np.append(self.sites.precisions, np.ones(len(x)))
+        sites = Sites(np.vstack([self.sites.x, x]), self.sites.scaling, precisions)
+        return replace(self, sites=sites, weights=np.append(self.weights, np.zeros(len(x))))
 
 
 def factorised(covariance: Floats, noise: float, group_noise: float, sites: Sites) -> Floats:

@@ -16,7 +16,7 @@ from kaurysohn.model.uncertainty.residuals import Residuals
 from kaurysohn.support.arrays import Floats
 
 ErrorKind = Literal["absolute", "counts", "relative"]
-_POWERS = {"absolute": 0.0, "counts": 0.5, "relative": 1.0}
+POWERS = {"absolute": 0.0, "counts": 0.5, "relative": 1.0}
 
 
 class Noise(NamedTuple):
@@ -27,7 +27,7 @@ class Noise(NamedTuple):
 
     def sizes(self, predictions: Floats) -> Floats:
         """In proportion to the errors' standard deviations."""
-        return np.asarray(np.hypot(self.floor, predictions) ** _POWERS[self.errors])
+        return np.asarray(np.hypot(self.floor, predictions) ** POWERS[self.errors])
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,17 +55,17 @@ class ConstantsCovariance:
         for level in levels:
             check_level(level)
         held_out = self.residuals.quantiles(levels) if self.residuals else None
-        return partial(self._measurements, self._multiples(np.array(levels)), held_out)
+        return partial(self._measurements, self.multiples(np.array(levels)), held_out)
 
     def interval(self, level: float) -> Bounds:
-        multiples = self._multiples(tail_levels(level))
+        multiples = self.multiples(tail_levels(level))
         held_out = self.residuals.interval(level) if self.residuals else None
         return partial(self._measurements, multiples, held_out)
 
     def band(self, level: float) -> Bounds:
-        return partial(self._means, self._multiples(tail_levels(level)))
+        return partial(self._means, self.multiples(tail_levels(level)))
 
-    def _multiples(self, levels: Floats) -> Floats:
+    def multiples(self, levels: Floats) -> Floats:
         """[bounds, 1, 1]"""
         if self.freedom is None:
             return np.asarray(scipy.special.ndtri(levels))[:, None, None]

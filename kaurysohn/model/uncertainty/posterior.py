@@ -51,12 +51,15 @@ class Posterior:
     def band(self, level: float) -> Bounds:
         return partial(self._bounds, tail_levels(level), False)
 
+    def multiples(self, levels: Floats) -> Floats:
+        return np.asarray(scipy.special.stdtrit(self.count, levels))
+
     def _bounds(
         self, levels: Floats, is_measured: bool, answers: Floats, x: Floats, scales: Floats,
         exposure: Floats | None = None,
     ) -> Floats:  # fmt: skip
         units = np.ones(len(x)) if exposure is None else exposure
-        multiples = scipy.special.stdtrit(self.count, levels)[:, None]
+        multiples = self.multiples(levels)[:, None]
         bounds = []
         for process, calibration in zip(self.processes, self.calibrations, strict=True):
             latent, transform = process.latent(x), process.transform

@@ -15,7 +15,7 @@ from kaurysohn.model.uncertainty.protocol import Bounds, check_level
 from kaurysohn.support.arrays import Floats, Mask
 
 MOST_RANKS = 1001
-_NEARLY = 0.7
+NEARLY = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Widths:
 
     def reaches_zero(self, predictions: Floats, below: Floats) -> Mask:
         """Where zero is a usual value, an end just above it would miss all those rows."""
-        return np.asarray((below > _NEARLY * predictions) & self.has_zeros)
+        return np.asarray((below > NEARLY * predictions) & self.has_zeros)
 
     def section(self, schema: Schema) -> dict[str, Any]:
         factors = [
@@ -80,8 +80,11 @@ class Residuals:
 
     def interval(self, level: float) -> Bounds:
         """Both ends have the size that holds this share, so the two tails need not be alike."""
-        size = self._conformal(self.sizes, level, "intervals")
+        size = self.size(level)
         return partial(self._bounds, np.array([-size, size]))
+
+    def size(self, level: float) -> Floats:
+        return self._conformal(self.sizes, level, "intervals")
 
     def band(self, level: float) -> None:
         """Residuals cannot tell the model's own error from the noise."""

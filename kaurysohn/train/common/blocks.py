@@ -17,6 +17,7 @@ from kaurysohn.data.long.table import LongTable, block_rows, in_order
 from kaurysohn.errors import InputError, quote
 from kaurysohn.model.layer import Layer
 from kaurysohn.model.propagation import propagate
+from kaurysohn.model.region import Region
 from kaurysohn.support.arrays import Floats, Ints, Mask, Singles
 from kaurysohn.support.engines import Engine
 from kaurysohn.support.pools.pool import Kept, Pool, Records, call
@@ -209,6 +210,7 @@ def _set_up(
     np.clip(data.x, *np.nan_to_num(extremes[:2]), out=data.x)
     problem = Problem(data, seed, directions=directions, loss=loss)
     extremes[:, problem.calendar.idle] = 0
+    problem.region = Region.of(layout.schema, extremes[:2], problem.sample_x)
     offset, known = fit_offset(problem, engine) or (None, None)
     objective = problem.objective(problem.rows, known)
     objective = objective.on(problem.goals(problem.rows)[:0])

@@ -15,6 +15,7 @@ from kaurysohn.model.model import Link, Model, SolverName
 from kaurysohn.model.parts.layers import Layers
 from kaurysohn.model.parts.part import Part
 from kaurysohn.model.propagation import propagate
+from kaurysohn.model.region import Region
 from kaurysohn.model.spread import Spread
 from kaurysohn.model.uncertainty.protocol import Uncertainty
 from kaurysohn.model.uncertainty.residuals import Residuals
@@ -111,6 +112,10 @@ class Problem:
         """Each input's values in the sample, in order and without blanks."""
         return [np.sort(column[~np.isnan(column)]) for column in self.sample_x.T]
 
+    @cached_property
+    def region(self) -> Region:
+        return Region.of(self.data.schema, self.data.x, self.sample_x)
+
     @property
     def metric(self) -> str:
         return self.loss.metric(self.data.schema.classifies)
@@ -166,8 +171,9 @@ class Problem:
         directions = self.directions if any(self.directions) else ()
         rows, loss = len(self.data), self.loss
         return Model(
-            schema, intercept, parts, link, solver, spreads, rows, uncertainty, directions, loss
-        )
+            schema, intercept, parts, link, solver, spreads, rows, uncertainty, directions, loss,
+            region=self.region,
+        )  # fmt: skip
 
 
 def goals_of(schema: Schema, y: Floats) -> Floats:

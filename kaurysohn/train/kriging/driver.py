@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kaurysohn.model.kriging.inputs import Scaling
 from kaurysohn.model.kriging.process import Process
 from kaurysohn.model.model import Model
 from kaurysohn.model.parts.kriging import Kriging
@@ -37,10 +38,11 @@ class LeftOut(NamedTuple):
 
 @one_blas_thread()
 def fit_kriging(
-    problem: Problem, effort: float, control: Control, sigma: Floats | None = None
-) -> Fit[Model]:
-    """`sigma` is each row's measurement error, if that is known."""
-    measured, targets = measurements_of(problem, sigma), len(problem.data.schema.targets)
+    problem: Problem, effort: float, control: Control, sigma: Floats | None = None,
+    scaling: Scaling | None = None,
+) -> Fit[Model]:  # fmt: skip
+    """`sigma` is each row's measurement error, if known. A `scaling` may be wider than the rows."""
+    measured, targets = measurements_of(problem, sigma, scaling), len(problem.data.schema.targets)
     unit_count = int(measured.units.max()) + 1
     fold_count = min(constants.FOLDS, unit_count)
     folds = (problem.rng.permutation(unit_count) % fold_count)[measured.units]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kaurysohn.errors import InputError
+from kaurysohn.model.kriging.inputs import Scaling
 from kaurysohn.model.kriging.process import Sites
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints, Mask
@@ -47,7 +48,9 @@ def settings_of(x: Floats) -> Ints:
     return np.unique(np.where(np.isnan(x), np.inf, x), axis=0, return_inverse=True)[1].ravel()
 
 
-def measurements_of(problem: Problem, sigma: Floats | None) -> Measurements:
+def measurements_of(
+    problem: Problem, sigma: Floats | None, scaling: Scaling | None = None
+) -> Measurements:
     data, index = problem.data, problem.rows.index
     x, settings = data.x[index], settings_of(data.x[index])
     units = _units(problem, settings)
@@ -64,7 +67,8 @@ def measurements_of(problem: Problem, sigma: Floats | None) -> Measurements:
         weights = (weights if data.exposure is None else 1) * (usual_sigma / sigma) ** 2
     groups = units[first] if data.groups is not None and units.any() else None
     precisions = np.bincount(site_of, weights).astype(float)
-    sites = Sites.of(x[first], data.schema.level_counts, precisions, groups)
+    scaling = scaling or Scaling.of(x[first], data.schema.level_counts)
+    sites = Sites(x[first], scaling, precisions, groups)
     return Measurements(sites, units[first], site_of, weights, data.y[index], usual_sigma)
 
 
