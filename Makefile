@@ -50,6 +50,8 @@ benchmarks: .venv/has-benchmarks
 	$(BIN)/python benchmarks/plants.py "$(RECORDINGS)/plants" --write
 	$(BIN)/python benchmarks/tabular.py "$(TABLES)" --write
 	$(BIN)/python benchmarks/few_rows.py "$(RECORDINGS)/small" --write
+	$(BIN)/python benchmarks/campaigns.py "$(RECORDINGS)/pools" --write
+	$(BIN)/python benchmarks/optimum.py --write
 	$(BIN)/python benchmarks/compact.py "$(TABLES)" --write
 	$(BIN)/python benchmarks/losses.py "$(TABLES)" --write
 	$(BIN)/python benchmarks/gather.py build/tables

@@ -35,6 +35,7 @@ nav:
       - docs/guide/readable.md
       - docs/guide/formulas.md
       - docs/guide/surfaces.md
+      - docs/guide/recipe.md
       - docs/guide/simulate.md
       - docs/guide/ship.md
       - examples/README.md
@@ -52,6 +53,7 @@ nav:
       - docs/reference/tables.md
       - docs/reference/results.md
       - docs/reference/formulas.md
+      - docs/reference/decisions.md
       - docs/reference/dynamic.md
       - docs/reference/model-file.md
       - docs/reference/export.md

@@ -1,6 +1,7 @@
 """The manual's pictures. Most show the very files that a guide's commands have written."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,7 @@ def draw_all(folders: Path, images: Path) -> None:
     runs = pd.read_csv(folders / "formulas" / "puromycin.csv")
     enzyme = load(folders / "formulas" / "enzyme.json")
     figures(enzyme, runs, runs.rate)["fit"].savefig(images / "enzyme.png", dpi=110)
+    shutil.copyfile(folders / "recipe" / "front.png", images / "front.png")
     names = ["free run", "step: volts to flow", "steady state: volts to flow"]
     _from_its_page(folders / "simulate", "valve.json", "valve.csv", names, images / "simulate.png")
 

@@ -12,7 +12,7 @@ from kaurysohn.cli.app import app
 
 _API = (
     "UrysohnTreeRegressor", "UrysohnTreeClassifier", "UrysohnFormulaRegressor",
-    "UrysohnDynamicRegressor", "load", "figures", "InputError", "FitError",
+    "UrysohnDynamicRegressor", "load", "figures", "optimize", "suggest", "InputError", "FitError",
 )  # fmt: skip
 _SWITCHES = ("--help", "--version")
 

@@ -62,14 +62,12 @@ def read_runs(runs: Cells, candidates: Cells | None, request: Request, roles: Ro
     if runs.frame.empty:
         # A table without rows need not name its columns yet.
         others = list(candidates.frame.columns) if candidates and not runs.frame.shape[1] else []
-        targets = [
+        named = [
             name
             for text in roles.target
             for name in ([text] if runs.column(text) else text.split(","))
         ]
-        new = [
-            n for n in dict.fromkeys([*others, *stated, *wanted, *targets]) if not runs.column(n)
-        ]
+        new = [n for n in dict.fromkeys([*others, *stated, *wanted, *named]) if not runs.column(n)]
         runs = runs._replace(frame=pd.DataFrame(columns=[*runs.frame.columns, *new], dtype=object))
     names = list(runs.frame.columns)
     results = find_columns(wanted, names, "goal") + find_columns(roles.target, names, "target")

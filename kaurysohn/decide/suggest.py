@@ -16,7 +16,6 @@ from kaurysohn.decide.pool import Pool
 from kaurysohn.decide.request import Request
 from kaurysohn.decide.runs import Cells, Roles, Runs, announce_inputs, read_runs
 from kaurysohn.errors import InputError, quote
-from kaurysohn.model.kriging.inputs import Scaling
 from kaurysohn.model.model import Model
 from kaurysohn.model.predictions import add_column
 from kaurysohn.model.sums import constant_sums
@@ -89,13 +88,13 @@ def _models(runs: Runs, pool: Pool, seed: int) -> list[Model]:
             return []
     schema = Schema((), inputs, runs.targets)
     check_width(schema.level_counts)
-    # The process must know how far the settings reach that no run has tried.
-    scaling, models = Scaling.of(np.vstack([runs.x, pool.allowed]), schema.level_counts), []
+    models = []
     for target, y in zip(runs.targets, runs.y.T, strict=True):
         done = np.flatnonzero(~np.isnan(y))
         data = Dataset(replace(schema, targets=(target,)), runs.x[done], y[done, None], done)
         problem = Problem(data, np.random.SeedSequence(seed))
-        fit = fit_kriging(problem, constants.EFFORT, Control("numpy"), scaling=scaling)
+        others = np.vstack([runs.x[np.isnan(y)], pool.allowed])
+        fit = fit_kriging(problem, constants.EFFORT, Control("numpy"), candidates=others)
         models.append(fit.model)
     return models
 

@@ -21,6 +21,7 @@ from kaurysohn.cli.export import export
 from kaurysohn.data.config import Data, ReadOptions
 from kaurysohn.experiment import config
 from kaurysohn.experiment.request import Request, plan_for
+from kaurysohn.model import region
 from kaurysohn.model.file import dynamic, entries
 from kaurysohn.model.kriging import entries as processes
 from kaurysohn.model.parts import formula, kriging, layers, rules, sparse
@@ -126,7 +127,7 @@ def test_the_reference_has_a_row_for_every_config_key_and_no_other():
 def test_the_keys_of_stored_files_and_the_api_are_documented():
     named = [
         pair
-        for module in (entries, dynamic, formula, layers, rules, sparse, kriging, processes)
+        for module in (entries, dynamic, formula, layers, rules, sparse, kriging, processes, region)
         for pair in vars(module).items()
     ]
     shapes = [entry for name, entry in named if name.endswith(("Entry", "File"))]
@@ -155,7 +156,7 @@ def test_the_table_of_commands_has_every_command_and_format():
 
 
 def test_flags_in_the_docs_exist():
-    commands = ("run", "cv", "fit", "predict", "explain", "export")
+    commands = ("run", "cv", "fit", "predict", "explain", "optimize", "suggest", "export")
     known = "".join(kau(command, "--help").stdout for command in commands)
     known += "--host --write --skip --most-volts --disturbance --no-allow-skips"
     text = "".join(path.read_text(encoding="utf-8") for path in PAGES)

@@ -43,6 +43,13 @@ def test_insurance_claims(study):
     assert counts < 1
 
 
+def test_glue(study):
+    strongest, error, cheap = study("glue")
+    assert 29 < strongest <= 30
+    assert error < 1.5
+    assert 22 < cheap < strongest
+
+
 def test_valve(study):
     nonlinear, linear, *gains = study("valve")
     assert nonlinear < 0.03 < 0.2 < linear

@@ -23,6 +23,14 @@ GROUP_NOISE = Prior(-3.0, 2.0)
 TARGET_BEND = Prior(0.0, 0.6)  # A wider one suits exact laws, and overreacts to skewed noise.
 SIGMA_DEVIATION = 0.5  # Of the noise, around what the user's sigma says.
 
+# A campaign looks for a peak, in runs that crowd around the best so far. Such runs would make a
+# trend of the peak's flank, and a bent target would flatten it. `benchmarks/campaigns.py` measures
+# what these priors earn over those above.
+CAMPAIGN_LENGTH = Prior(-0.9, 0.6, 1.0)
+CAMPAIGN_BEND = Prior(0.0, 1.8)  # The mean is the bend that spreads the candidates most evenly.
+CAMPAIGN_ADDITIVE = Prior(-2.0, 1.0, 1.0)
+CAMPAIGN_LINEAR = Prior(-0.7, 1.5)
+
 # The search. More steps and rows gain little, and cost time.
 FOLDS = 4
 TUNING_SITES = 400  # For a fold's hyperparameters, times `effort`. The model's own get twice that.

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kaurysohn.model.kriging.inputs import Scaling
 from kaurysohn.model.kriging.process import Process
 from kaurysohn.model.model import Model
 from kaurysohn.model.parts.kriging import Kriging
@@ -39,10 +38,13 @@ class LeftOut(NamedTuple):
 @one_blas_thread()
 def fit_kriging(
     problem: Problem, effort: float, control: Control, sigma: Floats | None = None,
-    scaling: Scaling | None = None,
+    candidates: Floats | None = None,
 ) -> Fit[Model]:  # fmt: skip
-    """`sigma` is each row's measurement error, if known. A `scaling` may be wider than the rows."""
-    measured, targets = measurements_of(problem, sigma, scaling), len(problem.data.schema.targets)
+    """`sigma` is each row's measurement error, if known. A campaign has `candidates` to run."""
+    measured, targets = (
+        measurements_of(problem, sigma, candidates),
+        len(problem.data.schema.targets),
+    )
     unit_count = int(measured.units.max()) + 1
     fold_count = min(constants.FOLDS, unit_count)
     folds = (problem.rng.permutation(unit_count) % fold_count)[measured.units]

@@ -29,7 +29,7 @@ class Target:
         known_noise = None
         if measured.usual_sigma is not None:
             known_noise = (measured.usual_sigma / (self.straight.span or 1)) ** 2 / self.variance
-        self.prior = JointPrior.of(measured.sites.x.shape[1], known_noise)
+        self.prior = JointPrior.of(measured.sites.x.shape[1], known_noise, measured.even_bends)
         self._values, self._counts = np.unique(self.straight.unit(self.y), return_counts=True)
 
     def centre(self, transform: warp.Transform) -> float:

@@ -17,6 +17,7 @@ from kaurysohn.train.kriging.constants import Prior
 
 _BY_INPUT = 3
 _ABSENT = -20.0
+_STRAIGHT = Prior(0.0, 1e-4)
 
 
 class Hyperparameters(NamedTuple):
@@ -57,20 +58,26 @@ class JointPrior(NamedTuple):
     precision: Floats
 
     @classmethod
-    def of(cls, inputs: int, known_noise: float | None) -> "JointPrior":
-        """`known_noise` is a share of the target's variance. Its unit must then not be bent."""
-        noise, target_bend = constants.NOISE, constants.TARGET_BEND
+    def of(cls, inputs: int, known_noise: float | None, even_bends: Floats | None) -> "JointPrior":
+        """`known_noise` is a share of the target's variance. A campaign has `even_bends`."""
+        length, bend, additive = constants.LENGTH, constants.BEND, constants.ADDITIVE
+        linear, noise, target_bend = constants.LINEAR, constants.NOISE, constants.TARGET_BEND
+        if even_bends is not None:
+            length, bend = constants.CAMPAIGN_LENGTH, constants.CAMPAIGN_BEND
+            additive, linear = constants.CAMPAIGN_ADDITIVE, constants.CAMPAIGN_LINEAR
+            target_bend = _STRAIGHT
         if known_noise is not None:
-            noise = Prior(np.log(known_noise), constants.SIGMA_DEVIATION)
-            target_bend = Prior(0.0, 1e-4)
+            # The noise is known in the target's own unit, which must then not be bent.
+            noise, target_bend = Prior(np.log(known_noise), constants.SIGMA_DEVIATION), _STRAIGHT
         size = np.log(inputs)
-        by_input = [(constants.LENGTH, size / 2), (constants.BEND, 0), (constants.ADDITIVE, -size)]
-        single = [(constants.LINEAR, -size), (constants.SMOOTH, 0), (constants.ROUGH, 0)]
+        bends = 0 if even_bends is None else even_bends
+        by_input = [(length, size / 2), (bend, bends), (additive, -size)]
+        single = [(linear, -size), (constants.SMOOTH, 0), (constants.ROUGH, 0)]
         single += [(constants.GROUP_NOISE, 0), (noise, 0), (target_bend, 0)]
         means, precisions = [], []
         for count, priors in ((inputs, by_input), (1, single)):
             for prior, shift in priors:
-                means += [prior.mean + shift] * count
+                means.append(np.full(count, prior.mean) + shift)
                 covariance = prior.deviation**2 * np.eye(count) + prior.shared**2
                 precisions.append(np.linalg.inv(covariance))
-        return cls(np.array(means), scipy.linalg.block_diag(*precisions))
+        return cls(np.concatenate(means), scipy.linalg.block_diag(*precisions))

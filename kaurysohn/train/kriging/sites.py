@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kaurysohn.errors import InputError
+from kaurysohn.model.kriging import warp
 from kaurysohn.model.kriging.inputs import Scaling
 from kaurysohn.model.kriging.process import Sites
 from kaurysohn.support import limits
@@ -21,7 +22,8 @@ class Measurements:
     """Rows, each with its site, its weight and its `y`, which is [rows, targets].
 
     `units` has a number for each site. The sites of one unit are held out together. `usual_sigma`
-    is the user's measurement error of a row whose weight is 1.
+    is the user's measurement error of a row whose weight is 1. Those of a campaign have
+    `even_bends`, the bend of each input that spreads its candidates most evenly.
     """
 
     sites: Sites
@@ -30,6 +32,7 @@ class Measurements:
     weights: Floats
     y: Floats
     usual_sigma: float | None = None
+    even_bends: Floats | None = None
 
     def at_sites(self, is_kept: Mask) -> "Measurements":
         """The inputs keep their scaling, which no target went into."""
@@ -49,7 +52,7 @@ def settings_of(x: Floats) -> Ints:
 
 
 def measurements_of(
-    problem: Problem, sigma: Floats | None, scaling: Scaling | None = None
+    problem: Problem, sigma: Floats | None, candidates: Floats | None = None
 ) -> Measurements:
     data, index = problem.data, problem.rows.index
     x, settings = data.x[index], settings_of(data.x[index])
@@ -67,9 +70,24 @@ def measurements_of(
         weights = (weights if data.exposure is None else 1) * (usual_sigma / sigma) ** 2
     groups = units[first] if data.groups is not None and units.any() else None
     precisions = np.bincount(site_of, weights).astype(float)
-    scaling = scaling or Scaling.of(x[first], data.schema.level_counts)
+    known = x[first] if candidates is None else np.vstack([x[first], candidates])
+    scaling = Scaling.of(known, data.schema.level_counts)
+    bends = None if candidates is None else _even_bends(scaling.points(known).unit)
     sites = Sites(x[first], scaling, precisions, groups)
-    return Measurements(sites, units[first], site_of, weights, data.y[index], usual_sigma)
+    return Measurements(sites, units[first], site_of, weights, data.y[index], usual_sigma, bends)
+
+
+def _even_bends(units: Floats) -> Floats:
+    """Whoever lists the doses 1, 10 and 100 expects equal steps between them."""
+    bends = warp.usable(np.linspace(-warp.MOST_BEND, warp.MOST_BEND, 97) / 2)
+    found = np.zeros(units.shape[1])
+    for index in np.flatnonzero(np.ptp(units, axis=0)):
+        values, counts = np.unique(units[:, index], return_counts=True)
+        ranks = np.cumsum(counts) - counts / 2
+        even = (ranks - ranks[0]) / (ranks[-1] - ranks[0])
+        misses = (warp.warped(values, bends[:, None]) - even) ** 2 @ counts
+        found[index] = bends[misses.argmin()] if len(values) > 2 else 0
+    return found
 
 
 def _units(problem: Problem, settings: Ints) -> Ints:
