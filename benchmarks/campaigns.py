@@ -4,6 +4,7 @@ Usage: campaigns.py POOLS [--write]. See docs/benchmarks.md.
 """
 
 import sys
+import time
 import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import scipy
-from common import ROOT, hardware, publish, table, timed
+from common import ROOT, hardware, publish, table
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
@@ -86,10 +87,10 @@ def campaign(path: Path, goal: str, picker: str, seed: int) -> dict[str, Any]:
     bests, times = [y[done].max()], []
     with threadpool_limits(1), silenced(), warnings.catch_warnings(action="ignore"):
         for _ in range(BATCHES):
-            picks, seconds = timed(PICKERS[picker], State(pool, done, y[done], rng))
-            done += picks
+            started = time.process_time()
+            done += PICKERS[picker](State(pool, done, y[done], rng))
+            times.append(time.process_time() - started)
             bests.append(y[done].max())
-            times.append(seconds)
     regrets = (y.max() - np.array(bests)) / (y.max() - np.median(y))
     share = is_top[done].sum() / min(is_top.sum(), BATCH * BATCHES)
     found = {"regret": regrets[1:].mean(), "share": share, "seconds": np.median(times)}

@@ -29,7 +29,7 @@ def measure(kind: str, rng: np.random.Generator) -> list[str]:
     for simulator in SIMULATORS:
         x, y = simulator.runs(KINDS[kind], rng)
         noisy = pd.Series(y + rng.normal(0, 0.1 * y.std(), len(y)), name="y")
-        model = UrysohnTreeRegressor(kind=kind, random_state=0).fit(x, noisy)
+        model: Any = UrysohnTreeRegressor(kind=kind, random_state=0).fit(x, noisy)
         found, seconds = zip(*(timed(best, model, seed) for seed in range(3)), strict=True)
         settings = pd.DataFrame(rng.uniform(x.min(), x.max(), (RANDOM_SETTINGS, x.shape[1])))
         at_random = model.predict(settings.set_axis(x.columns, axis=1)).max()

@@ -61,10 +61,15 @@ def suggest(
 
 
 def _cells(path: Path, reading: ReadFlags, expected: list[str]) -> "Cells":
+    import pandas as pd
+
     from kaurysohn.columns.dtypes import plain_frame
+    from kaurysohn.columns.notation import Notation
     from kaurysohn.data.chunks import gather, joined
     from kaurysohn.data.reader import open_table
     from kaurysohn.decide.runs import Cells
 
+    if path.is_file() and not path.stat().st_size:
+        return Cells(pd.DataFrame(), Notation())
     with open_table(path, reading.options(), expected) as table:
         return Cells(plain_frame(joined(gather(table.frames, table.notation))), table.notation)

@@ -10,7 +10,7 @@ from helpers import QUICK, SAMPLES, kau, sales, smooth, smooth_table, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from kaurysohn import InputError, UrysohnTreeRegressor, load
+from kaurysohn import InputError, UrysohnTreeRegressor, load, optimize
 from kaurysohn.model import compiled
 from kaurysohn.model.layer import Layer
 
@@ -56,6 +56,11 @@ def test_the_sample_with_a_constant_by_level_predicts_as_it_did():
         [139.6403, 176.4286],
     ]
     np.testing.assert_allclose(found, stored, atol=1e-4)
+
+
+def test_the_sample_with_a_region_keeps_its_mixture():
+    best = optimize(load(SAMPLES / "model-v5-region.json"), maximize="y")
+    assert best.loc[0, ["a", "b"]].tolist() == [0.75, 0.25]
 
 
 def test_the_version_2_sample_reads_the_clock_of_its_zone():
