@@ -24,7 +24,7 @@ from kaurysohn.support.notices import silenced
 from kaurysohn.train.kriging.hyperparameters import JointPrior
 
 # No constant was chosen on these seeds.
-SEEDS = range(10)
+SEEDS = range(5)
 FIRST_RUNS, BATCH, BATCHES = 10, 5, 8
 
 

@@ -45,6 +45,7 @@ REFINED = 8  # So many of the best settings get new ones around them, at each of
 REFINEMENTS = (0.2, 0.07, 0.02)
 AROUND_EACH = 48
 SAME_RUN = 0.004
+CROWDED = 0.02  # A run keeps so far from one whose result is not yet known.
 ROUNDING_LOSS = 0.02  # Of the worth of a run.
 LEAST_RUNS = 3
 FEW_VALUES = 5

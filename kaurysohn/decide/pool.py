@@ -24,10 +24,9 @@ class Pool:
     ) -> None:  # fmt: skip
         """Candidates must keep to the ranges of the `stated` factors."""
         self._space, self._rng, self._taken = runs.space, rng, runs.x
-        self._feasible, self._is_listed = (
-            Feasible.of(runs.space, limits),
-            runs.candidates is not None,
-        )
+        self._feasible = Feasible.of(runs.space, limits)
+        self._is_listed = runs.candidates is not None
+        self._done = np.flatnonzero(~np.isnan(runs.y).all(axis=1))
         if runs.candidates is None:
             drawn = self._space.sample(max(constants.POOL, 1 << (4 * count).bit_length()), rng)
             rows = np.arange(len(drawn))
@@ -66,14 +65,16 @@ class Pool:
 
     def take(self, place: int) -> tuple[Floats, int]:
         """The setting at this place, with few digits, and its row."""
-        return self._chosen(self.settings[place], lambda trials: np.ones(len(trials))), self.rows[
-            place
-        ]
+        setting = self._chosen(self.settings[place], lambda trials: np.ones(len(trials)))
+        return setting, self.rows[place]
 
     def take_best(self, worth: Worth) -> tuple[Floats, int] | None:
         """Without candidates, the search goes on around the best of the sample."""
         is_left = np.zeros(len(self.settings), dtype=bool)
         is_left[self._apart(self.settings)] = True
+        if not is_left.any():
+            # A large batch on few inputs cannot keep its distance.
+            is_left[self._new(self.settings, self._taken)] = True
         if not is_left.any():
             return None
         settings, values = self.settings[is_left], worth(self.settings[is_left])
@@ -81,7 +82,8 @@ class Pool:
         for reach in () if self._is_listed else constants.REFINEMENTS:
             leaders = settings[np.argsort(-values, kind="stable")[: constants.REFINED]]
             around = self._around(np.vstack([leaders, self._taken[-constants.REFINED :]]), reach)
-            settings, values = np.vstack([settings, around]), np.append(values, worth(around))
+            if len(around):
+                settings, values = np.vstack([settings, around]), np.append(values, worth(around))
         return self._chosen(settings[values.argmax()], worth), row
 
     def _apart(self, settings: Floats) -> Ints:
@@ -89,13 +91,18 @@ class Pool:
         if self._is_listed:
             return kept
         units, is_apart = self._space.units(settings[kept]), np.ones(len(kept), dtype=bool)
-        least = [0 if factor.is_discrete else constants.SAME_RUN for factor in self._space.factors]
+        is_continuous = np.array([not factor.is_discrete for factor in self._space.factors])
+        clearances = np.full(len(self._taken), constants.CROWDED)
+        clearances[self._done] = constants.SAME_RUN
         # A run outside the ranges has the units of their ends.
         inside = np.all(
             [f.allows(c) for f, c in zip(self._space.factors, self._taken.T, strict=True)], axis=0
         )
-        for other in self._space.units(self._taken[inside]):
-            is_apart &= (self._space.differences(units, other) > least).any(axis=1)
+        others = zip(self._space.units(self._taken[inside]), clearances[inside], strict=True)
+        for other, clearance in others:
+            is_apart &= (self._space.differences(units, other) > clearance * is_continuous).any(
+                axis=1
+            )
         return kept[is_apart]
 
     def _around(self, leaders: Floats, reach: float) -> Floats:

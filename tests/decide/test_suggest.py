@@ -12,6 +12,7 @@ from scipy.spatial.distance import pdist
 from kaurysohn import InputError, UrysohnTreeRegressor, suggest
 from kaurysohn.decide.acquisition import Acquisition
 from kaurysohn.decide.goals import Goal
+from kaurysohn.train.kriging.sites import _even_bends
 
 UNIT = {"a": (0, 1), "b": (0, 1)}
 
@@ -188,3 +189,21 @@ def test_a_table_with_only_a_header_and_text_that_stays_text():
 def test_what_cannot_be_done_is_named(arguments, words):
     with pytest.raises(InputError, match=words):
         suggest(random_runs(6).assign(y=hill), **{"maximize": "y"} | arguments)
+
+
+def test_a_large_batch_on_one_input_is_whole_and_has_no_repeat():
+    runs = pd.DataFrame({"a": [0.0, 0.3, 0.65, 1.0], "y": [0, 2, 3, 1]})
+    assert suggest(runs, maximize="y", count=60).a.nunique() == 60
+
+
+def test_an_empty_file_starts_a_campaign():
+    Path("runs.csv").touch()
+    text = kau("suggest", "runs.csv", "--maximize", "y", "--range", "a=0:1", "--count", 3).stdout
+    assert text.startswith("a,y,")
+    assert len(text.splitlines()) == 4
+
+
+def test_the_scale_of_listed_doses_is_taken_from_their_steps():
+    doses = np.geomspace(1, 100, 9)
+    units = np.column_stack([(doses - 1) / 99, np.linspace(0, 1, 9)])
+    assert _even_bends(units) == pytest.approx([np.log(100), 0], abs=0.1)

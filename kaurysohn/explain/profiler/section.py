@@ -7,7 +7,6 @@ import numpy as np
 
 from kaurysohn.errors import InputError
 from kaurysohn.explain.profiler.program import program
-from kaurysohn.explain.profiler.stand_in import stand_in
 from kaurysohn.model.effects import Effects
 from kaurysohn.model.model import Model
 from kaurysohn.model.novelty import MARGIN
@@ -47,6 +46,9 @@ def profiler_section(effects: Effects, inputs: int) -> Section:
         )
     evaluated = model
     if _is_large(model):
+        # This imports a trainer, which most pages can do without.
+        from kaurysohn.explain.profiler.stand_in import stand_in
+
         evaluated, miss = stand_in(model, level, MOST_PARAMETERS // 2)
         text.append(
             "This model is too large for a page, so the profiler shows an approximation. It "
