@@ -119,8 +119,10 @@ class Pool:
             least = (1 - constants.ROUNDING_LOSS) * worth(setting[None])[0]
 
             def is_as_good(trials: Floats) -> Mask:
-                is_near = np.abs(self._space.units(trials) - self._space.units(setting[None]))
-                return (worth(trials) >= least) & (is_near < constants.SAME_RUN / 2).all(axis=1)
+                moves = np.abs(self._space.units(trials) - self._space.units(setting[None]))
+                is_near = (moves < constants.SAME_RUN / 2).all(axis=1)
+                is_new = np.isin(np.arange(len(trials)), self._new(trials, self._taken))
+                return (worth(trials) >= least) & is_near & is_new
 
             setting = self._feasible.rounded(setting, is_as_good)
         self._taken = np.vstack([self._taken, setting])
