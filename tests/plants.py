@@ -117,10 +117,24 @@ def model_of(systems, delay=0, names=("a", "b", "y", "z")):
     )
 
 
+def as_estimator(model):
+    estimator = UrysohnDynamicRegressor()
+    estimator._adopt(model)
+    return estimator
+
+
+def random_noise_model(rng, outputs, width):
+    weights, mixing = rng.normal(0, 0.1, (5, width, outputs)), rng.normal(size=(outputs, outputs))
+    offset, covariance = rng.normal(size=outputs) * (width > outputs), mixing @ mixing.T / 9
+    sizes = np.full(outputs, 0.1), np.full(outputs, 0.5)
+    return NoiseModel(
+        weights, offset, np.array([0.3, 0.05]), covariance + np.eye(outputs) / 9, *sizes
+    )
+
+
 def with_noise_model(model, rng, reads_inputs=True):
     outputs = len(model.noise)
-    width = 2 * outputs + len(model.input_ranges) if reads_inputs else outputs
-    noise = NoiseModel(
-        rng.normal(0, 0.1, (5, width, outputs)), rng.normal(size=outputs), np.array([0.3, 0.05])
+    noise = random_noise_model(
+        rng, outputs, outputs + reads_inputs * (outputs + model.system.inputs)
     )
     return replace(model, noise_model=noise, growth_ahead=model.growth)

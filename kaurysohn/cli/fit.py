@@ -60,6 +60,7 @@ def fit(
     from kaurysohn.model.file.writer import save_model
     from kaurysohn.render import formula as formula_text
     from kaurysohn.render import terminal
+    from kaurysohn.render.process import process_facts, process_table
     from kaurysohn.support.engines import resolve_engine
 
     flags = columns.flags() | reading.flags() | fitting.flags() | shape.flags()
@@ -95,6 +96,7 @@ def fit(
             inputs = (item.column for item in trained.schema.inputs)
             facts["delay"] = dict(zip(inputs, trained.delays, strict=True))
             facts["sample_time"] = trained.sample_time
+            facts["process"] = process_facts(trained)
         if formula:
             facts |= formula_text.facts(formula, trained.schema)
         if coefficients:
@@ -114,6 +116,8 @@ def fit(
         terminal.print_line(line)
     if held_out and held_out.trade_off[1:]:
         terminal.print_table(_trade_off(held_out, name))
+    if design.has_state:
+        terminal.print_table(process_table(trained))
     if formula:
         _print_findings(formula, trained.schema)
     if coefficients:

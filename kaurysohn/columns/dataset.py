@@ -1,5 +1,6 @@
 """A table made ready for fitting, and its subsets."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -14,7 +15,7 @@ from kaurysohn.columns.loss import SQUARED, Loss
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Column, ColumnType, Input, Schema, Target
 from kaurysohn.columns.sentinels import hint_at_codes
-from kaurysohn.errors import InputError, listing, quote
+from kaurysohn.errors import InputError, listing, quote, shell_word
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints, Mask, take_rows
 from kaurysohn.support.notices import few_of_each, log
@@ -207,6 +208,14 @@ def _read_columns(
                 f"Column {quote(name)} is left out: it looks like {column.doubt}. To keep it, "
                 f"{column.remedy}."
             )
+    are_all_named = len(frame.columns) > 1 and all(name in roles.declared for name in frame.columns)
+    if not usable and are_all_named:
+        setting = shell_word(f"data.lags={json.dumps({targets[0].name: 3}, ensure_ascii=False)}")
+        raise InputError(
+            f"{notation.source or 'The table'} has no input: each column is a target, gives the "
+            "order of the rows, or is left out. To forecast a target from its own past, fit the "
+            f"default kind of model with lags: --set {setting}"
+        )
     if not usable:
         raise InputError(
             f"{notation.source or 'The table'} has no column left to use as an input. Check the "

@@ -13,7 +13,6 @@ from sklearn.metrics import r2_score
 
 from kaurysohn.columns import intake
 from kaurysohn.columns.dataset import Dataset, Roles, read_inputs
-from kaurysohn.columns.encode import Encoder
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Column, Target
 from kaurysohn.columns.timeline import Timeline, arrange
@@ -24,7 +23,9 @@ from kaurysohn.estimators.common import Fitted, by_target, interval_ends, target
 from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.dynamic.recordings import recording_of
 from kaurysohn.model.dynamic.runs import Recording, Simulated, simulated
-from kaurysohn.model.dynamic.signals import signals_of
+from kaurysohn.model.dynamic.signals import signal_names, signal_sources, signals_at
+from kaurysohn.model.dynamic.simulator import Simulator
+from kaurysohn.model.dynamic.steady import Rest, steady_state
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.notices import log
@@ -67,6 +68,9 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
         The error of a run on rows that the fit kept aside, beside a constant's and a linear one's.
     delay_ : dict
         Each input's dead time in rows.
+    process_ : DataFrame
+        By input and output, the `gain`, `time_constant` and `dead_time` of the nearest process
+        model, each with a standard `_error`. Times are in seconds, or in rows if no step is known.
     n_parameters_ : int
         How many numbers the model has.
 
@@ -127,6 +131,15 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
     def delay_(self) -> dict[str, int]:
         model = self._fitted_model()
         return {i.column: rows for i, rows in zip(model.schema.inputs, model.delays, strict=True)}
+
+    @property
+    def process_(self) -> pd.DataFrame:
+        model = self._fitted_model()
+        names = signal_names(model.schema.inputs), [target.name for target in model.schema.targets]
+        index = pd.MultiIndex.from_product(names, names=["input", "output"])
+        return pd.DataFrame(
+            [each for by_output in model.summaries for each in by_output], index, dtype=float
+        )
 
     def _recording(self, U: Any, series: Any) -> tuple[Recording, Ints]:
         """With the rows of U that it has, in time order."""
@@ -204,23 +217,47 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
         state. A symbolic input gives one input for each level but the first.
         """
         model = self._fitted_model()
-        point = model.working_point if u is None else self._signals_at(u)
-        outputs, is_usual = model.simulate(np.tile(point, (200, 1)), engine=self.engine)
+        point = model.working_point if u is None else signals_at(model.schema, u)
+        outputs, is_usual, _ = model.simulate(np.tile(point, (200, 1)), engine=self.engine)
         if not is_usual.all() or (np.ptp(outputs, axis=0) > model.noise).any():
             log.warning("At these inputs the model comes to no rest inside its training region.")
         return signal.StateSpace(*model.linearised(point, self.engine), dt=model.sample_time or 1.0)
 
-    def _signals_at(self, u: Any) -> Floats:
-        schema = self._model.schema
-        names = [item.column for item in schema.inputs]
-        if isinstance(u, Mapping | pd.Series) and set(names) <= set(map(str, u.keys())):
-            u = [{str(key): value for key, value in u.items()}[name] for name in names]
-        values = [] if isinstance(u, Mapping) else np.ravel(np.asarray(u, dtype=object)).tolist()
-        if len(values) == len(names):
-            x = Encoder(schema, Notation()).encode(pd.DataFrame([values], columns=names))
-            if np.isfinite(x).all():
-                return signals_of(schema.inputs, x)[0]
-        raise InputError(f"u needs one number or known level for each of {listing(names)}.")
+    def simulator(self, u: Any = None) -> Simulator:
+        """A [`Simulator`](#simulator) to step row by row. It starts at rest for the inputs `u`.
+
+        By default, those are their means.
+        """
+        model = self._fitted_model()
+        point = model.working_point if u is None else signals_at(model.schema, u)
+        return Simulator(model, point, self.engine)
+
+    def steady_state(self, u: Any = None, y: Any = None) -> pd.Series:
+        """The inputs and outputs at rest, by name: for held inputs `u`, or for wanted outputs `y`.
+
+        Both may name only some columns, if one input is left out for each output that is wanted.
+        If there is no steady state, that is an error. If there are several, a notice says so.
+        """
+        model = self._fitted_model()
+        schema, point = model.schema, model.working_point
+        sources, levels = signal_sources(schema.inputs)
+        names = [target.name for target in schema.targets]
+        if u is not None:
+            point = signals_at(schema, u, may_lack=y is not None)
+        elif y is not None:
+            point = np.where(levels > 0, point, np.nan)
+        if hasattr(y, "keys") and {*y.keys()} <= {*names}:
+            y = [y.get(name) for name in names]
+        wanted = np.full(len(names), np.nan) if y is None else _outputs(y, "y").ravel()
+        if len(wanted) != len(names):
+            raise InputError(f"y needs a number or NaN for each of {listing(names)}.")
+        rest = steady_state(model, Rest(point, wanted), self.engine)
+        numbers = np.bincount(sources, rest.signals * levels.clip(1))
+        inputs = {
+            item.column: item.levels[round(number)] if item.levels else number
+            for item, number in zip(schema.inputs, numbers, strict=True)
+        }
+        return pd.Series(inputs | dict(zip(names, rest.outputs, strict=True)))
 
 
 def _whole_steps(steps: Any) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
-from kaurysohn.explain.gains import in_brief
+from kaurysohn.explain.loops import control_sections
 from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.dynamic.signals import signal_names, signal_sources
 from kaurysohn.render.canvas import FAINT, SERIES, captioned, legend, panel
@@ -41,7 +41,7 @@ def dynamic_sections(model: DynamicModel, inputs: int, addends: int) -> Iterator
     total = view.system.inputs * view.system.outputs
     note = f"{len(pairs)} of {total} pairs of an input and an output are shown."
     yield _kind(model)
-    yield in_brief(model, {view.name(*pair): pair for pair in pairs})
+    yield from control_sections(model, {view.name(*pair): pair for pair in pairs})
     yield view.curves(addends)
     text = (
         "From rest at the working point, one input steps by a share of the way to its training "

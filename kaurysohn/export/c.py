@@ -15,8 +15,8 @@ from kaurysohn.errors import InputError, quote
 from kaurysohn.export.fields import blank_codes, exposure_field, field_name, fields_of
 from kaurysohn.export.precision import Real, input_bound, log_bound
 from kaurysohn.model.conditions import Conditions, Leaves
+from kaurysohn.model.dynamic import kalman
 from kaurysohn.model.dynamic.model import DynamicModel
-from kaurysohn.model.dynamic.noise import ERROR_BOUND
 from kaurysohn.model.dynamic.signals import signal_sources
 from kaurysohn.model.expression.nodes import Call, Constant, Expression, Leaf, Variable, fold, walk
 from kaurysohn.model.kriging import inputs, kernel
@@ -78,11 +78,12 @@ def render(template: str, prefix: str, real: Real, **values: Any) -> str:
 
 
 def step_to_c(model: DynamicModel, prefix: str, real: Real) -> str:
-    schema, bound = model.schema, input_bound(real)
+    schema, noise, bound = model.schema, model.noise_model, input_bound(real)
     sources, levels = signal_sources(schema.inputs)
     return render(
         "dynamic.c", prefix, real, model=model, system=model.system, schema=schema,
-        noise=model.noise_model, state_bound=STATE_BOUND, error_bound=ERROR_BOUND,
+        noise=noise, known=noise and noise.weights.shape[1] - len(schema.targets),
+        state_bound=STATE_BOUND, kalman=kalman,
         sources=sources.tolist(), signal_levels=levels.tolist(),
         bounds=model.signal_bounds.clip(-bound, bound).tolist(),
         delay_starts=list(accumulate(model.signal_delays.tolist(), initial=0)),

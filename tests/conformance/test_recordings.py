@@ -65,11 +65,20 @@ def test_the_command_python_the_file_and_a_pickle_agree(kind):
 
 def test_measurements_never_make_a_prediction_much_worse(kind):
     model, y = fitted(kind), noisy(wiener(NEW), 0.05, seed=1)
-    for steps in (1, 20):
-        assert rrse(model.predict_ahead(NEW, y, steps)[99:], y[99:]) < 1.1 * rrse(
-            model.predict(NEW)[99:], y[99:]
-        )
+    free = rrse(model.predict(NEW)[99:], y[99:])
+    for steps, gap in ((1, 1), (20, 1), (1, 3), (2, 20)):
+        measured = np.where(np.arange(len(y)) % gap, np.nan, y)
+        assert rrse(model.predict_ahead(NEW, measured, steps)[99:], y[99:]) < 1.1 * free
     copy = pickle.loads(pickle.dumps(model))
     for ahead in (None, 3):
         ends = (each.predict_interval(NEW, 0.8, y[:99], ahead=ahead) for each in (model, copy))
         np.testing.assert_array_equal(*ends)
+
+
+def test_a_simulator_and_a_steady_state_agree_with_a_free_run(kind):
+    model, u = fitted(kind), np.append(NEW[:100], np.full(200, -1.0))
+    simulator = model.simulator(u[0])
+    stepped = [simulator.step(value)[0] for value in u]
+    np.testing.assert_allclose(stepped, model.predict(u), atol=1e-9)
+    assert model.steady_state(-1)["y"] == pytest.approx(stepped[-1], abs=1e-4)
+    assert model.steady_state(y=stepped[-1])["x0"] == pytest.approx(-1, abs=1e-3)

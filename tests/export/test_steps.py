@@ -100,7 +100,7 @@ def test_c_corrects_by_measurements_as_predict_does(reads_inputs, tmp_path):
     for flags in (("--precision", "single"), ()):
         kau("export", "m.json", "--to", "c", *flags, "-o", "m.c")
         subprocess.run([*LINK_ALONE, "-Wdouble-promotion", "m.c", "-o", "m.so"], check=True)
-    library, state, taken = ctypes.CDLL(tmp_path / "m.so"), np.full(100, np.nan), np.empty(2)
+    library, state, taken = ctypes.CDLL(tmp_path / "m.so"), np.full(400, np.nan), np.empty(2)
     library.kau_reset(state.ctypes, inputs[0].ctypes)
     for row in range(99):
         copy = state.copy()

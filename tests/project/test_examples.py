@@ -50,6 +50,18 @@ def test_glue(study):
     assert 22 < cheap < strongest
 
 
+def test_predictive_control(study):
+    volts, *flows = study("predictive_control")
+    assert volts == pytest.approx(1, abs=0.03)
+    assert flows == pytest.approx([1, 2.5, 1.5], abs=0.02)
+
+
+def test_soft_sensor(study):
+    free, held, sensed, coverage = study("soft_sensor")
+    assert sensed < 0.2 * min(free, held)
+    assert coverage > 0.75
+
+
 def test_valve(study):
     nonlinear, linear, *gains = study("valve")
     assert nonlinear < 0.03 < 0.2 < linear

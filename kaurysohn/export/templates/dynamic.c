@@ -25,6 +25,9 @@
 #define {{ P }}_OUTPUTS {{ system.outputs }}
 #define {{ P }}_STATES {{ system.states }}
 #define {{ P }}_SIGNALS {{ system.inputs }} /* one for each number, and for each level but a symbol's first */
+{% if noise %}
+#define {{ P }}_FILTER {{ noise.transition | length }} /* states of the filter that takes in measurements */
+{% endif %}
 {% if model.sample_time %}
 #define {{ P }}_SAMPLE_TIME {{ model.sample_time | number }} /* seconds */
 {% endif %}
@@ -36,7 +39,10 @@ typedef struct {
     long oldest[{{ P }}_SIGNALS];
 {% endif %}
 {% if noise %}
-    {{ real }} past[{{ noise.weights.shape[0] * noise.weights.shape[1] }}]; /* of the noise model */
+    {{ real }} belief[{{ P }}_FILTER + 1][{{ P }}_FILTER]; /* the filter's covariance, and then its mean */
+    {{ real }} past[{{ noise.weights.shape[0] * known or 1 }}]; /* the free run's outputs and signals, if the filter reads them */
+    {{ real }} recent[{{ P }}_OUTPUTS]; /* how many times its expected variance an error has lately had */
+    {{ real }} streak[{{ P }}_OUTPUTS]; /* for how many samples it has stayed far to one side, with that sign */
 {% endif %}
 } {{ p }}_state;
 
@@ -62,11 +68,6 @@ static const {{ real }} {{ p }}_least[] = {{ bounds[0] | map("number") | array }
 static const {{ real }} {{ p }}_most[] = {{ bounds[1] | map("number") | array }};
 {% if delay_starts[-1] %}
 static const long {{ p }}_delay_starts[] = {{ delay_starts | array }};
-{% endif %}
-{% if noise %}
-static const {{ real }} {{ p }}_noise_weights[] = {{ noise.weights.transpose(2, 0, 1).ravel().tolist() | map("number") | array }};
-static const {{ real }} {{ p }}_noise_offset[] = {{ noise.offset.tolist() | map("number") | array }};
-static const {{ real }} {{ p }}_noise_rates[] = {{ noise.rates.tolist() | map("number") | array }};
 {% endif %}
 static const {{ real }} {{ p }}_linear[] = {{ system.linear.ravel().tolist() | map("number") | array }};
 {% if system.addends %}
@@ -155,28 +156,7 @@ void {{ p }}_step({{ p }}_state *state, const {{ real }} *input, {{ real }} *out
 }
 {% if noise %}
 
-/* The past has a line for the present, for each of some samples before it, and for each moving
- * average. A line holds the free run's errors, and perhaps its outputs and its signals. */
-void {{ p }}_step_measured({{ p }}_state *state, const {{ real }} *input, const {{ real }} *measured, {{ real }} *output)
-{
-    enum { LINE = {{ noise.weights.shape[1] }}, LAGS = {{ noise.lags }}, AVERAGES = {{ noise.rates | length }}, ALL = (1 + LAGS + AVERAGES) * LINE };
-    {{ real }} now[2 * {{ P }}_OUTPUTS + {{ P }}_SIGNALS], *run = now + {{ P }}_OUTPUTS;
-    volatile {{ real }} *past = state->past;
-    {{ p }}_advance(state, input, run + {{ P }}_OUTPUTS, run);
-    for (int j = 0; j < LINE; j++) past[j] = j < {{ P }}_OUTPUTS ? 0 : now[j];
-    for (int i = 0; i < {{ P }}_OUTPUTS; i++) {
-        {{ real }} expected = {{ p }}_dot({{ p }}_noise_weights + i * ALL, state->past, ALL) + {{ p }}_noise_offset[i];
-        expected = {{ p }}_within(expected, {{ error_bound | number }});
-        now[i] = measured && measured[i] == measured[i] ? measured[i] - run[i] : expected;
-        output[i] = run[i] + expected;
-    }
-    for (int i = 0; i < {{ P }}_OUTPUTS; i++) past[i] = now[i];
-    for (int k = 0; k < AVERAGES; k++) {
-        volatile {{ real }} *average = past + (1 + LAGS + k) * LINE;
-        for (int j = 0; j < LINE; j++) average[j] += {{ p }}_noise_rates[k] * (past[j] - average[j]);
-    }
-    for (int j = LAGS * LINE - 1; j >= 0; j--) past[j + LINE] = past[j];
-}
+{% include "filter.c" %}
 {% endif %}
 
 void {{ p }}_reset({{ p }}_state *state, const {{ real }} *input)
@@ -203,8 +183,14 @@ void {{ p }}_reset({{ p }}_state *state, const {{ real }} *input)
     for (int i = 0; i < {{ P }}_STATES; i++) rest[i] = state->x[i];
     {{ p }}_step(state, input, now + {{ P }}_OUTPUTS);
     for (int i = 0; i < {{ P }}_STATES; i++) fresh->x[i] = rest[i];
-    for (int k = 0; k < {{ noise.weights.shape[0] }}; k++) {
-        for (int j = 0; j < {{ noise.weights.shape[1] }}; j++) fresh->past[k * {{ noise.weights.shape[1] }} + j] = j < {{ P }}_OUTPUTS ? 0 : now[j];
+{% if known %}
+    for (int j = 0; j < {{ noise.weights.shape[0] * known }}; j++) fresh->past[j] = now[{{ P }}_OUTPUTS + j % {{ known }}];
+{% endif %}
+    {{ p }}_forget(state);
+    for (int i = 0; i < {{ P }}_OUTPUTS; i++) {
+        fresh->belief[{{ P }}_FILTER][{{ P }}_OFFSETS + i] = 0;
+        fresh->streak[i] = 0;
+        fresh->recent[i] = 1;
     }
 {% endif %}
 }

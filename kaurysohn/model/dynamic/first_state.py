@@ -6,6 +6,10 @@ import scipy
 from kaurysohn.model.dynamic.system import System
 from kaurysohn.support.arrays import Floats
 
+_STEPS = 6
+_STEP_LENGTHS = np.array([[1], [0.4], [0.1]])
+_DIFFERENCE = 1e-4
+
 
 def fitted_state(
     system: System,
@@ -36,3 +40,27 @@ def fitted_state(
         for start in starts
     )
     return np.asarray(min(fits, key=lambda fit: fit.cost).x)
+
+
+def nearest_state(
+    system: System, inputs: Floats, outputs: Floats, noise: Floats, engine: str, guess: Floats
+) -> Floats:
+    """Likewise, but only by a few Gauss-Newton steps from the `guess`."""
+    known, shifts = ~np.isnan(outputs), _DIFFERENCE * np.eye(system.states)
+
+    def residuals(states: Floats) -> Floats:
+        misses = (system.runs(states, inputs, engine) - outputs) / noise
+        return np.hstack([misses[:, known], states])
+
+    state = guess
+    for _ in range(_STEPS if system.addends else 1):
+        here, *nearby = residuals(np.vstack([state, state + shifts]))
+        slopes = (nearby - here) / _DIFFERENCE
+        trials = state - _STEP_LENGTHS * np.linalg.lstsq(slopes.T, here, rcond=None)[0]
+        costs = (residuals(trials) ** 2).sum(axis=1)
+        if not costs.min() < here @ here:
+            break
+        state = trials[costs.argmin()]
+        if costs.min() > here @ here - 1:
+            break
+    return state

@@ -2,17 +2,19 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from kaurysohn.columns.loss import SQUARED, Loss
 from kaurysohn.columns.schema import Schema
 from kaurysohn.errors import InputError, quote
-from kaurysohn.model.dynamic.first_state import fitted_state
+from kaurysohn.model.dynamic.first_state import fitted_state, nearest_state
 from kaurysohn.model.dynamic.growth import Growth
 from kaurysohn.model.dynamic.noise import NoiseModel
+from kaurysohn.model.dynamic.process import nearest_process
 from kaurysohn.model.dynamic.signals import delayed, signal_sources
+from kaurysohn.model.dynamic.summary import Summary, delayed_responses, step_responses
 from kaurysohn.model.dynamic.system import System, averaged
 from kaurysohn.model.held_out import HeldOut
 from kaurysohn.model.uncertainty.protocol import Bounds, Uncertainty
@@ -26,16 +28,26 @@ INPUT_BOUND = 1e100
 _MARGIN = 0.1
 
 
+class FreeRun(NamedTuple):
+    """With the rows that stay in the training region, and the variance among the members."""
+
+    outputs: Floats
+    is_usual: Mask
+    scatter: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Member:
     """A system, and the range [addends, 2] that each addend's sum had in training.
 
-    Its last `integrators` states add up a rate, and so have no value at rest.
+    Its last `integrators` states add up a rate, and so have no value at rest. Its `weight` in
+    the mean counts against those of the other members.
     """
 
     system: System
     sum_ranges: Floats
     integrators: int = 0
+    weight: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +61,8 @@ class DynamicModel:
     growth           of a free run's errors; `growth_ahead` is of those that `noise_model` leaves
     sample_time      a step in seconds, if that is known
     usual_swings     each signal's variance in the stronger parts of training; see `growth.swings`
+    processes        by signal and output, if the fit has left them; see `summaries`
+    disagreement     so many deviations of the members' runs add to a free run's errors
     """
 
     schema: Schema
@@ -65,6 +79,8 @@ class DynamicModel:
     usual_swings: Floats | None = None
     noise_model: NoiseModel | None = None
     growth_ahead: Growth | None = None
+    processes: tuple[tuple[Summary, ...], ...] = ()
+    disagreement: float = 0.0
 
     has_state: ClassVar[bool] = True
     formula: ClassVar[None] = None
@@ -133,45 +149,59 @@ class DynamicModel:
         mean = self.input_ranges[:, 1]
         return np.array([mean - reach, mean + reach]).clip(-INPUT_BOUND, INPUT_BOUND)
 
+    @property
+    def usual_signals(self) -> Floats:
+        """[2, signals]: the ends of the training region."""
+        low, _, high = self.input_ranges.T
+        return np.array([low - _MARGIN * (high - low), high + _MARGIN * (high - low)])
+
     def late(self, signals: Floats) -> Floats:
         """What the members are fed in one unbroken run."""
         return delayed(signals.clip(*self.signal_bounds), self.signal_delays)
 
     def _rest(self, member: Member, inputs: Floats, engine: str) -> Floats:
-        order, held = member.system.states, np.tile(inputs, (self.settling, 1))
-        state = member.system.run(np.zeros(order), held, engine)[1][-1]
-        state[order - member.integrators :] = 0
-        return state
+        return member.system.rest(inputs, self.settling, member.integrators, engine)
 
     def simulate(
-        self, signals: Floats, measured: Floats | None = None, engine: str = "auto"
-    ) -> tuple[Floats, Mask]:
-        """The outputs of one unbroken run, and the rows that stay in the training region.
+        self, signals: Floats, measured: Floats | None = None, engine: str = "auto",
+        is_quick: bool = False,
+    ) -> FreeRun:  # fmt: skip
+        """One unbroken run.
 
         `measured` holds the first rows' outputs, which may be blank. With none, it starts at rest.
+        A search for the state that `is_quick` looks only near that rest.
         """
         late = self.late(signals)
         measured = np.zeros((0, len(self.noise))) if measured is None else measured
         known = np.flatnonzero(~np.isnan(measured).all(axis=1))
-        total, is_usual = np.zeros((len(late), len(self.noise))), np.ones(len(late), dtype=bool)
+        runs, is_usual = [], _within(signals, self.input_ranges[:, ::2])
         for member in self.members:
             system = member.system
+            state = self._rest(member, late[0], engine)
             if len(known):
-                early = slice(known[-1] + 1)
-                state = fitted_state(system, late[early], measured[early], self.noise, engine)
-            else:
-                state = self._rest(member, late[0], engine)
+                early = late[: known[-1] + 1], measured[: known[-1] + 1], self.noise, engine
+                state = (
+                    nearest_state(system, *early, state)
+                    if is_quick
+                    else fitted_state(system, *early)
+                )
             outputs, states = system.run(state, late, engine)
-            total += outputs
+            runs.append(outputs)
             # A straight line is as good outside the range as inside, until the states are bounded.
             is_usual &= _within(system.sums(states[:-1], late), member.sum_ranges)
             is_usual &= (np.abs(states[:-1]) < STATE_BOUND).all(axis=1)
-        return total / len(self.members), is_usual & _within(signals, self.input_ranges[:, ::2])
+        mean = np.average(runs, axis=0, weights=self._weights)
+        scatter = np.average((runs - mean).clip(-1e100, 1e100) ** 2, axis=0, weights=self._weights)
+        return FreeRun(mean, is_usual, scatter)
 
     @cached_property
     def system(self) -> System:
         """The members side by side, without the dead times."""
-        return averaged([member.system for member in self.members])
+        return averaged([member.system for member in self.members], self._weights)
+
+    @property
+    def _weights(self) -> list[float]:
+        return [member.weight for member in self.members]
 
     @cached_property
     def _waiting(self) -> tuple[Ints, ...]:
@@ -219,10 +249,32 @@ class DynamicModel:
         """The state of `system` after these signals have been held for long."""
         return np.concatenate([self._rest(member, signals, engine) for member in self.members])
 
+    @cached_property
+    def summaries(self) -> tuple[tuple[Summary, ...], ...]:
+        """A model from an earlier release gets them from its responses, without errors."""
+        if self.processes:
+            return self.processes
+        point, is_switch = self.working_point, signal_sources(self.schema.inputs)[1] > 0
+        start = self.system, self.rest_state(point), point, self.input_ranges[:, ::2], is_switch
+        responses = delayed_responses(step_responses(*start, 2 * self.settling), self.signal_delays)
+        unknown, step = np.full(3, np.nan), self.sample_time or 1.0
+        return tuple(
+            tuple(Summary.of(nearest_process(each), unknown, 1.0, step) for each in by_output)
+            for by_output in responses
+        )
+
     def linearised(self, signals: Floats, engine: str = "auto") -> tuple[Floats, ...]:
         """A, B, C and D of `as_one`, for small changes about the rest at these signals."""
-        waiting = ((signals - self.input_ranges[:, 1]) / self._units)[self._waiting[1]]
+        waiting = self.waiting_states(np.tile(signals, (max(self.delays), 1)))
         return self.as_one.linearised(np.append(self.rest_state(signals, engine), waiting), signals)
+
+    def waiting_states(self, history: Floats) -> Floats:
+        """The further states of `as_one`, from the signals of the latest rows, newest first."""
+        return np.asarray(((history - self.input_ranges[:, 1]) / self._units)[self._waiting])
+
+    def set_waiting(self, history: Floats, states: Floats) -> None:
+        signals = self._waiting[1]
+        history[self._waiting] = states * self._units[signals] + self.input_ranges[signals, 1]
 
 
 def _within(values: Floats, ranges: Floats) -> Mask:

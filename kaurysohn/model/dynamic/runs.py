@@ -54,11 +54,11 @@ def simulated(
     both, gaps, most = np.full((len(signals), 2 * len(model.noise)), np.nan), [], 1.0
     for run in (rows[part] for part in starmap(slice, runs_of(recording.origin[rows]))):
         if recording.times is None or is_at_step(recording.times[run], step):
-            even = _Run(model, signals[run], first[run], engine)
+            even = _Run(model, signals[run], first[run], engine, ahead)
             both[run] = even.at(recording.y[run], ahead)
         else:
             grid = Grid.of(recording.times[run], step)
-            even = _Run(model, grid.inputs(signals[run]), grid.outputs(first[run]), engine)
+            even = _Run(model, grid.inputs(signals[run]), grid.outputs(first[run]), engine, ahead)
             both[run] = even.between_steps(grid, recording.y[run], ahead)
             gaps.append(np.diff(grid.places))
         most = max(most, even.excess)
@@ -95,9 +95,15 @@ def _announce_resampling(model: DynamicModel, gaps: Floats) -> None:
 class _Run:
     """One unbroken run at the model's own step. `first` is blank after the warm-up."""
 
-    def __init__(self, model: DynamicModel, signals: Floats, first: Floats, engine: str) -> None:
+    def __init__(
+        self, model: DynamicModel, signals: Floats, first: Floats, engine: str, ahead: int | None
+    ) -> None:
         self._model, self._signals, self._engine = model, signals, engine
-        self._outputs, is_usual = model.simulate(signals, first, engine)
+        # The filter mends what a quick search for the first state leaves.
+        self._is_quick = bool(ahead) and model.correction()[0].spreads is not None
+        self._outputs, is_usual, self._scatter = model.simulate(
+            signals, first, engine, self._is_quick
+        )
         self._last = int(np.flatnonzero(~np.isnan(first).all(axis=1)).max(initial=-1))
         self._scales = plain_scales(is_usual)
         self._excess: Floats = np.ones((len(signals), 1))
@@ -121,17 +127,23 @@ class _Run:
         if not ahead:
             # With no measurement at all, the start is as doubtful as the end of a long run.
             distances = rows - self._last if self._last >= 0 else rows + model.growth.longest
-            return np.hstack([self._outputs, self._widened(model.growth.at(distances))])
-        outputs = self._corrected(self._outputs, y, ahead)
+            # Members that have once disagreed may only cross by chance.
+            scatter = np.maximum.accumulate(self._scatter.cumsum(axis=0) / (rows[:, None] + 1))
+            sizes = np.hypot(model.growth.at(distances), model.disagreement * np.sqrt(scatter))
+            return np.hstack([self._outputs, self._widened(sizes)])
+        (noise, growth), known = model.correction(), self._last + 1
+        outputs, variances = self._corrected(self._outputs, y, ahead)
         # The first rows must not yet know the whole warm-up, so they start from a part of it.
-        known = self._last + 1
         while known:
-            early, known = slice(known + ahead - 1), -(-known // 4) if known > 1 else 0
-            start = model.simulate(self._signals[early], y[:known], self._engine)[0]
-            outputs[early] = self._corrected(start, y[early], ahead)
-        growth, measured = model.correction()[1], np.where(np.isnan(y), np.nan, rows[:, None])
-        distances = np.nan_to_num(rows[:, None] - last_known(measured, ahead), nan=np.inf)
-        scales = [growth.at(column)[:, output] for output, column in enumerate(distances.T)]
+            early = slice(known + ahead - 1)
+            known = -(-known // (8 if self._is_quick else 4)) if known > 1 else 0
+            start = model.simulate(self._signals[early], y[:known], self._engine, self._is_quick)[0]
+            outputs[early] = self._corrected(start, y[early], ahead)[0]
+        if noise.spreads is None:
+            # Such a model's errors were measured by the rows since the last measurement.
+            measured = np.where(np.isnan(y), np.nan, rows[:, None])
+            variances = np.nan_to_num(rows[:, None] - last_known(measured, ahead), nan=np.inf)
+        scales = [growth.at(column)[:, output] for output, column in enumerate(variances.T)]
         return np.hstack([outputs, self._widened(np.column_stack(scales))])
 
     def between_steps(self, grid: Grid, y: Floats, ahead: int | None) -> Floats:
@@ -142,11 +154,11 @@ class _Run:
             both[steps == count] = grid.back(self.at(measured, int(count)))[steps == count]
         return both
 
-    def _corrected(self, outputs: Floats, y: Floats, ahead: int) -> Floats:
+    def _corrected(self, outputs: Floats, y: Floats, ahead: int) -> tuple[Floats, Floats]:
+        """With the filter's variances."""
         known = np.hstack([outputs, self._model.late(self._signals[: len(y)])])
-        return outputs + self._model.correction()[0].expected(
-            y - outputs, known, ahead, self._engine
-        )
+        forecast = self._model.correction()[0].forecast(y - outputs, known, ahead, self._engine)
+        return outputs + forecast.errors, forecast.variances
 
 
 def last_known(values: Floats, rows: int, origin: Ints | None = None) -> Floats:

@@ -1,10 +1,16 @@
 """What a system is fed: each numeric input, and a 0 or 1 for the levels of a symbol."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from kaurysohn.columns.schema import Input
+from kaurysohn.columns.encode import Encoder
+from kaurysohn.columns.notation import Notation
+from kaurysohn.columns.schema import Input, Schema
+from kaurysohn.errors import InputError, listing
 from kaurysohn.support.arrays import Floats, Ints
 
 
@@ -30,6 +36,40 @@ def signal_names(inputs: Sequence[Input]) -> list[str]:
 def signals_of(inputs: Sequence[Input], x: Floats) -> Floats:
     sources, levels = signal_sources(inputs)
     return np.where(levels > 0, x[:, sources] == levels, x[:, sources]) if levels.any() else x
+
+
+def in_order(schema: Schema, u: Any, may_lack: bool = False) -> Any:
+    """Values by name as a list. If the names are not the inputs', they stay as they are."""
+    named, names = {str(key): value for key, value in u.items()}, schema.input_names
+    if named.keys() >= set(names) or (may_lack and named.keys() <= set(names)):
+        return [named.get(name) for name in names]
+    return u
+
+
+def signals_at(schema: Schema, u: Any, may_lack: bool = False) -> Floats:
+    """From a user's value for each input, in their order or by name.
+
+    If numbers `may_lack`, those that are left out or blank give NaN.
+    """
+    inputs, values = schema.inputs, in_order(schema, u, may_lack) if hasattr(u, "keys") else u
+    cells = [] if isinstance(values, Mapping) else np.ravel(np.array(values, dtype=object)).tolist()
+    if len(cells) == len(inputs):
+        x = np.array([[_number(schema, *pair) for pair in zip(inputs, cells, strict=True)]])
+        is_left_out = may_lack & pd.isna(cells) & (np.array(schema.level_counts) == 0)
+        if (np.isfinite(x) | is_left_out).all():
+            return signals_of(inputs, x)[0]
+    raise InputError(
+        f"u needs one number or known level for each of {listing(schema.input_names)}."
+    )
+
+
+def _number(schema: Schema, item: Input, cell: Any) -> float:
+    if item.levels and isinstance(cell, str) and cell in item.levels:
+        return item.levels.index(cell)
+    if not (item.levels or schema.missing) and isinstance(cell, float):
+        return cell
+    alone = replace(schema, inputs=(item,))
+    return float(Encoder(alone, Notation()).encode(pd.DataFrame({item.column: [cell]}))[0, 0])
 
 
 def delayed(signals: Floats, delays: Ints) -> Floats:

@@ -1,8 +1,8 @@
 """A small tree inside a state-space loop."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy
@@ -100,15 +100,37 @@ class System:
         outputs = np.empty((len(inputs), self.outputs))
         states = np.empty((len(inputs) + 1, self.states))
         states[0] = state
-        if resolve_engine(engine) == "numba":
-            from kaurysohn.model.dynamic.compiled import simulate
+        self.runner(engine)(np.require(inputs, float, ["C", "W"]), states, outputs)
+        return outputs, states
 
-            simulate(*self.arrays, np.require(inputs, float, ["C", "W"]), states, outputs)
-            return outputs, states
+    def runner(self, engine: str) -> Callable[[Floats, Floats, Floats], None]:
+        """Given inputs, it fills in later states and the outputs. It checks no shape."""
+        if resolve_engine(engine) == "numpy":
+            return self._fill
+        from kaurysohn.model.dynamic.compiled import simulate
+
+        return partial(simulate, *self.arrays)
+
+    def _fill(self, inputs: Floats, states: Floats, outputs: Floats) -> None:
         for row, given in enumerate(inputs):
             following, outputs[row] = np.split(self.step(states[row], given), [self.states])
             states[row + 1] = np.fmin(np.fmax(following, -STATE_BOUND), STATE_BOUND)
-        return outputs, states
+
+    def rest(self, inputs: Floats, steps: int, integrators: int, engine: str = "auto") -> Floats:
+        """The state after `inputs` have been held, with any running sums at 0."""
+        state = self.run(np.zeros(self.states), np.tile(inputs, (steps, 1)), engine)[1][-1]
+        state[self.states - integrators :] = 0
+        return state
+
+    def runs(self, states: Floats, inputs: Floats, engine: str = "auto") -> Floats:
+        """The outputs [runs, rows, outputs] from each of several first `states`."""
+        outputs = np.empty((len(states), len(inputs), self.outputs))
+        path, fill = np.empty((len(inputs) + 1, self.states)), self.runner(engine)
+        inputs = np.require(inputs, float, ["C", "W"])
+        for state, each in zip(states, outputs, strict=True):
+            path[0] = state
+            fill(inputs, path, each)
+        return outputs
 
     def recoded(self, given: Floats, taken: Floats) -> "System":
         """The same system in other units.
@@ -122,17 +144,17 @@ class System:
         return replace(self, linear=linear, inner=self.inner @ given, mixing=mixing)
 
 
-def averaged(systems: Sequence[System]) -> System:
+def averaged(systems: Sequence[System], weights: Sequence[float]) -> System:
     """One system that runs several side by side, and gives the mean of their outputs."""
     if len(systems) == 1:
         return systems[0]
     order, first = sum(system.states for system in systems), systems[0]
     count, start, parts = max(system.nodes.shape[1] for system in systems), 0, []
-    for system in systems:
+    for system, weight in zip(systems, weights, strict=True):
         given = scipy.linalg.block_diag(
             np.eye(system.states, order, start), np.eye(first.inputs + 1)
         )
-        to_mean = np.eye(first.outputs) / len(systems)
+        to_mean = np.eye(first.outputs) * weight / sum(weights)
         taken = scipy.linalg.block_diag(np.eye(order, system.states, -start), to_mean)
         # Nodes on a function's straight continuation change nothing.
         beyond = system.nodes[:, -1:] + 0.01 * np.arange(1, count - system.nodes.shape[1] + 1)

@@ -11,6 +11,7 @@ from kaurysohn.model.dynamic.growth import Growth
 from kaurysohn.model.dynamic.model import DynamicModel, Member
 from kaurysohn.model.dynamic.noise import NoiseModel
 from kaurysohn.model.dynamic.signals import signal_sources
+from kaurysohn.model.dynamic.summary import Summary
 from kaurysohn.model.dynamic.system import System
 from kaurysohn.model.file.entries import ResidualsEntry, TableEntries
 from kaurysohn.model.file.uncertainty import residuals_of
@@ -43,12 +44,32 @@ class GrowthEntry(Entry):
     sizes: list[list[Positive]]
 
 
+class FilterEntry(Entry):
+    covariance: list[list[Annotated[float, Field(ge=-1e200, le=1e200)]]]
+    drifts: list[Annotated[float, Field(ge=0, le=1e100)]]
+    spreads: list[Positive]
+
+
 class NoiseEntry(Entry):
     weights: list[Matrix] = Field(min_length=2, max_length=limits.STATES)
     offset: list[Number]
     rates: list[Annotated[float, Field(gt=0, le=1)]]
+    filter: FilterEntry | None = None
     growth: GrowthEntry
     residuals: ResidualsEntry
+
+
+class ProcessEntry(Entry):
+    gain: Number
+    gain_error: Number | None = None
+    time_constant: Number | None = None
+    time_constant_error: Number | None = None
+    dead_time: Number | None = None
+    dead_time_error: Number | None = None
+    second_time_constant: Number | None = None
+    damping: Number | None = None
+    integrates: bool = False
+    fit: Number | None = None
 
 
 class AddendEntry(Entry):
@@ -62,6 +83,7 @@ class AddendEntry(Entry):
 class MemberEntry(Entry):
     states: int = Field(ge=1, le=limits.STATES)
     integrators: int = Field(default=0, ge=0)
+    weight: Positive = 1.0
     linear: Matrix
     addends: list[AddendEntry] = Field(max_length=limits.DYNAMIC_ADDENDS)
 
@@ -76,21 +98,25 @@ class DynamicFile(TableEntries):
     settling: int = Field(ge=1, le=2 * limits.LAG)
     noise: list[Positive]
     members: list[MemberEntry] = Field(min_length=1, max_length=limits.LAYERS)
+    disagreement: float = Field(default=0.0, ge=0, le=100)
     swings: list[Annotated[float, Field(gt=0, le=1e201)]] | None = None
     growth: GrowthEntry | None = None
     noise_model: NoiseEntry | None = None
+    processes: list[list[ProcessEntry]] | None = None
     residuals: ResidualsEntry
 
 
 def entries_of(model: DynamicModel) -> tuple[int, dict[str, Any]]:
     """The lowest version of the file that can hold the model, and its entries."""
     schema, swings = model.schema, model.usual_swings
-    newer = {
+    newer: dict[str, Any] = {
         "sample_time": model.sample_time,
         "time_step": schema.time_step,
         "swings": None if swings is None else swings.tolist(),
         "growth": None if (model.growth.sizes == 1).all() else _growth_entry(model.growth),
         "noise_model": model.noise_model and _noise_entry(*model.correction(), schema),
+        "disagreement": model.disagreement or None,
+        "processes": [list(map(_process_entry, each)) for each in model.processes] or None,
     }
     newer = {key: value for key, value in newer.items() if value is not None}
     inputs = [_input_entry(model, index) for index in range(len(schema.inputs))]
@@ -100,9 +126,15 @@ def entries_of(model: DynamicModel) -> tuple[int, dict[str, Any]]:
     else:
         entries = {"inputs": [e | {"delay": n} for e, n in zip(inputs, model.delays, strict=True)]}
     entries |= {"warm_up": model.warm_up, "settling": model.settling, "noise": model.noise.tolist()}
-    return 2 if is_old else 4, entries | {
-        "members": list(map(_member_entry, model.members))
-    } | newer
+    entries["members"] = list(map(_member_entry, model.members))
+    is_weighted = model.disagreement or any(member.weight != 1 for member in model.members)
+    if is_weighted or model.processes or "filter" in newer.get("noise_model", {}):
+        return 5, entries | newer
+    return 2 if is_old else 4, entries | newer
+
+
+def _process_entry(summary: Summary) -> dict[str, Any]:
+    return {key: value for key, value in summary._asdict().items() if abs(value) <= 1e100}
 
 
 def _input_entry(model: DynamicModel, index: int) -> dict[str, Any]:
@@ -122,13 +154,17 @@ def _growth_entry(growth: Growth) -> dict[str, Any]:
 
 
 def _noise_entry(noise: NoiseModel, growth: Growth, schema: Schema) -> dict[str, Any]:
-    return {
+    entry: dict[str, Any] = {
         "weights": noise.weights.transpose(0, 2, 1).tolist(),
         "offset": noise.offset.tolist(),
         "rates": noise.rates.tolist(),
-        "growth": _growth_entry(growth),
-        "residuals": growth.residuals.section(schema),
     }
+    if noise.spreads is not None:
+        parts = noise.covariance, noise.drifts, noise.spreads
+        entry["filter"] = {
+            k: v.tolist() for k, v in zip(FilterEntry.model_fields, parts, strict=True)
+        }
+    return entry | {"growth": _growth_entry(growth), "residuals": growth.residuals.section(schema)}
 
 
 def _member_entry(member: Member) -> dict[str, Any]:
@@ -138,6 +174,7 @@ def _member_entry(member: Member) -> dict[str, Any]:
     return {
         "states": system.states,
         "integrators": member.integrators,
+        **({} if member.weight == 1 else {"weight": member.weight}),
         "linear": system.linear.tolist(),
         "addends": [dict(zip(AddendEntry.model_fields, addend, strict=True)) for addend in addends],
     }
@@ -153,6 +190,9 @@ def dynamic_model(file: DynamicFile, schema: Schema, residuals: Residuals) -> Dy
     require(len(file.swings or ranges) == len(ranges), "swings", f"needs {len(ranges)} values")
     require(file.sample_time or not file.time_step, "time_step", "needs a 'sample_time'")
     outputs, noise = len(schema.targets), file.noise_model
+    ahead = noise and _growth(
+        noise.growth, residuals_of(noise.residuals, schema), "noise_model.growth"
+    )
     members = (_member(m, len(ranges), outputs, f"members.{i}") for i, m in enumerate(file.members))
     return DynamicModel(
         schema=replace(schema, time_step=file.time_step),
@@ -168,12 +208,21 @@ def dynamic_model(file: DynamicFile, schema: Schema, residuals: Residuals) -> Dy
         else Growth.level(residuals),
         sample_time=file.sample_time,
         usual_swings=np.array(file.swings) if file.swings else None,
-        noise_model=_noise_model(noise, len(ranges), outputs) if noise else None,
-        growth_ahead=_growth(
-            noise.growth, residuals_of(noise.residuals, schema), "noise_model.growth"
-        )
-        if noise
-        else None,
+        noise_model=_noise_model(noise, len(ranges), ahead) if noise and ahead else None,
+        growth_ahead=ahead or None,
+        disagreement=file.disagreement,
+        processes=_processes(file.processes or [], len(ranges), outputs),
+    )
+
+
+def _processes(
+    entries: list[list[ProcessEntry]], signals: int, outputs: int
+) -> tuple[tuple[Summary, ...], ...]:
+    fits = list(map(len, entries)) in ([], [outputs] * signals)
+    require(fits, "processes", f"needs {signals} list(s) of {outputs}")
+    return tuple(
+        tuple(Summary._make(np.nan if value is None else value for _, value in e) for e in each)
+        for each in entries
     )
 
 
@@ -197,7 +246,8 @@ def _growth(entry: GrowthEntry, residuals: Residuals, place: str) -> Growth:
     return Growth(np.array(entry.distances), np.array(entry.sizes).T, residuals)
 
 
-def _noise_model(entry: NoiseEntry, signals: int, outputs: int) -> NoiseModel:
+def _noise_model(entry: NoiseEntry, signals: int, growth: Growth) -> NoiseModel:
+    outputs = growth.sizes.shape[1]
     shapes = {tuple(map(len, term)) for term in entry.weights}
     fits = shapes in ({(outputs,) * outputs}, {(2 * outputs + signals,) * outputs})
     rule = f"each needs {outputs} list(s), all of {outputs} or of {2 * outputs + signals} values"
@@ -205,7 +255,15 @@ def _noise_model(entry: NoiseEntry, signals: int, outputs: int) -> NoiseModel:
     require(len(entry.weights) > len(entry.rates), "noise_model.rates", "outnumber the weights")
     require(len(entry.offset) == outputs, "noise_model.offset", f"needs {outputs} value(s)")
     weights = np.array(entry.weights).transpose(0, 2, 1)
-    return NoiseModel(weights, np.array(entry.offset), np.array(entry.rates))
+    recursion = weights, np.array(entry.offset), np.array(entry.rates)
+    if (given := entry.filter) is None:
+        return NoiseModel(*recursion, np.diag(growth.sizes[0] ** 2), np.zeros(outputs), None)
+    lengths = {len(given.covariance), *map(len, (*given.covariance, given.drifts, given.spreads))}
+    require(lengths == {outputs}, "noise_model.filter", f"each list needs {outputs} value(s)")
+    covariance = np.array(given.covariance)
+    rule = "must have a positive diagonal"
+    require((covariance.diagonal() > 0).all(), "noise_model.filter.covariance", rule)
+    return NoiseModel(*recursion, covariance, np.array(given.drifts), np.array(given.spreads))
 
 
 def _member(entry: MemberEntry, signals: int, outputs: int, place: str) -> Member:
@@ -225,4 +283,4 @@ def _member(entry: MemberEntry, signals: int, outputs: int, place: str) -> Membe
         for key, size in sizes.items()
     )
     system = System(entry.states, np.array(entry.linear), inner, nodes, values, mixing.T)
-    return Member(system, seen, entry.integrators)
+    return Member(system, seen, entry.integrators, entry.weight)

@@ -116,7 +116,7 @@ def accumulation(validation: Validation, zeros: Floats) -> Contender | None:
         goals = record.goals.copy()
         goals[hidden] = np.nan
         return improve(
-            start, replace(record, goals=goals), 1, constants.SUM_STEPS, 1e-3, validation.tick
+            start, replace(record, goals=goals), constants.SUM_STEPS, 1e-3, validation.tick
         )
 
     fits = [[fit(rows_of(fold.held_out))] for fold in validation.folds]

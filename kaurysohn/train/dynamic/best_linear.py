@@ -1,8 +1,8 @@
-"""The best linear model: from a subspace start, by ARX, or as a sum of many modes."""
+"""The linear contenders: from a subspace start, as many modes, by ARX, and with a noise model."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -10,51 +10,49 @@ from kaurysohn.model.dynamic.system import System
 from kaurysohn.support.arrays import Ints
 from kaurysohn.train.dynamic import constants
 from kaurysohn.train.dynamic.arx import arx_system
-from kaurysohn.train.dynamic.contest import Contender, mean_of
-from kaurysohn.train.dynamic.drift import drifts, has_slow_pole, may_follow_drift, with_offsets
+from kaurysohn.train.dynamic.contest import Contender
+from kaurysohn.train.dynamic.disturbance import high_passed, with_disturbance
 from kaurysohn.train.dynamic.free_run import Estimate, PoleBound
-from kaurysohn.train.dynamic.linear import LinearFamily, least_wrong, on_record
+from kaurysohn.train.dynamic.linear import LinearFamily, on_record
 from kaurysohn.train.dynamic.modal import first_poles, modal_system, relocated
 from kaurysohn.train.dynamic.refit import for_folds, on_all_rows
 from kaurysohn.train.dynamic.reshape import whitened
+from kaurysohn.train.dynamic.spline import spline_system
 from kaurysohn.train.dynamic.subspace import reduced, stable
 from kaurysohn.train.dynamic.validation import Validation
 
 
-def best_linear(family: LinearFamily, order: int, is_fixed: bool, work: float) -> Contender:
-    """`order` is the family's best, or the one that `is_fixed` by the user."""
-    validation = family.validation
-    if is_fixed:
-        return _of_order(family, order, work)
-    best = _best_order(family, work)
-    if modal := _best_modal(validation, validation.error(family.of_order(order))):
-        many = _output_error(
-            for_folds(_stabilised(modal, validation), validation), validation, work
-        )
-        best = many if many.beats(best) else best
-    if drifts(best) or has_slow_pole(best):
-        offsets = with_offsets(validation, partial(_best_order, work=work))
-        best = offsets if may_follow_drift(best, offsets) or offsets.beats(best) else best
-    arx = min(_arx_contenders(validation), key=lambda contender: contender.error, default=None)
-    if arx is None:
-        return best
-    # A disturbance leads the two astray in different ways, so their mean is often better.
-    is_small = best.by_fold[-1][0].system.states <= constants.MOST_AVERAGED_STATES
-    if is_small and (both := mean_of([best, arx])).error < constants.CLEARLY_LOWER * best.error:
-        best = both
-    return arx if arx.beats(best) else best
+def linear_contenders(family: LinearFamily, order: int, work: float) -> list[Contender]:
+    """`order` is the family's best. A disturbance leads each of them astray in another way."""
+    validation, found = family.validation, [_best_order(family, work)]
+    found += _modal_contenders(validation, validation.error(family.of_order(order)), work)
+    arx = sorted(_arx_contenders(validation), key=lambda contender: contender.error)[:1]
+    found += [each for each in arx if each.error < _error_to_beat(found[0])]
+    best = min(found, key=lambda contender: contender.error)
+    if best.independent_errors < min(constants.UNDISTURBED, validation.rows / 3):
+        filtered = high_passed(validation)
+        plants = _best_order(LinearFamily(filtered), work), _spline_contender(filtered)
+        found += [with_disturbance(plant, validation) for plant in plants]
+    return found
+
+
+def _error_to_beat(subspace: Contender) -> float:
+    """A high order is polished only in the end. On a clean record, it then gains on its folds."""
+    is_rough = subspace.by_fold[-1][0].system.states > constants.POLISHED_ORDER
+    is_clean = subspace.independent_errors > constants.UNDISTURBED
+    return constants.POLISHING_GAIN * subspace.error if is_rough and is_clean else np.inf
 
 
 def _best_order(family: LinearFamily, work: float) -> Contender:
     """A disturbance can make more states look better on the one stretch that the family knows."""
     orders = sorted({family.best_order(factor) for factor in constants.ORDER_GAINS})
-    best, *higher = (_of_order(family, order, work) for order in orders)
+    best, *higher = (of_order(family, order, work) for order in orders)
     for rival in higher:
         best = rival if rival.beats(best) else best
     return best
 
 
-def _of_order(family: LinearFamily, order: int, work: float) -> Contender:
+def of_order(family: LinearFamily, order: int, work: float) -> Contender:
     validation, start = family.validation, family.of_order(order)
     if order <= constants.POLISHED_ORDER:
         fits = for_folds(_stabilised(start, validation), validation)
@@ -69,14 +67,12 @@ def _stabilised(estimate: Estimate, validation: Validation) -> Estimate:
     system = estimate.system
     inside = replace(system, linear=stable(system.linear.copy(), system.states))
     start = replace(estimate, system=inside, bound=PoleBound(system.states))
-    return validation.improve(start, 1, constants.FOLD_STEPS)
+    return validation.improve(start, constants.FOLD_STEPS)
 
 
 def _output_error(fits: list[Estimate], validation: Validation, work: float) -> Contender:
-    def finish() -> list[Estimate]:
-        return [least_wrong(list(on_all_rows(fits[-1], validation, work)), validation)]
-
-    return Contender(validation, [[fit] for fit in fits], finish)
+    by_fold = [[fit] for fit in fits]
+    return Contender(validation, by_fold, lambda: [on_all_rows(fits[-1], validation, work)])
 
 
 def _as_estimate(system: System, validation: Validation, stretches: Ints) -> Estimate:
@@ -103,23 +99,44 @@ def _arx_contenders(validation: Validation) -> Iterator[Contender]:
             yield Contender(validation, fits, partial(finish, lags))
 
 
-def _best_modal(validation: Validation, to_beat: float) -> Estimate | None:
+def _spline_contender(validation: Validation) -> Contender:
+    record = validation.record
+    most = constants.SPLINE_WEIGHTS // record.inputs.shape[1]
+    taps = max(min(validation.rows // 4, constants.SHORT_STRETCH, most), 2)
+
+    def fit(stretches: Ints) -> list[Estimate]:
+        validation.tick()
+        return [on_record(spline_system(record, stretches, taps), record, stretches, taps)]
+
+    by_fold = [fit(fold.fitted) for fold in validation.folds]
+    return Contender(validation, by_fold, partial(fit, validation.pieces))
+
+
+def _modal_contenders(validation: Validation, to_beat: float, work: float) -> list[Contender]:
     """Orders rise while they gain. Only a model that is much better is worth its many states."""
-    record, stretches, best = validation.record, validation.fitted, None
-    errors = [np.inf]
+    record, best, errors = validation.record, 0, [np.inf]
+
+    @cache
+    def fit(order: int, fold: Validation) -> Estimate:
+        start = first_poles(record, fold.fitted, order)
+        poles = relocated(start, record, fold.fitted, constants.RELOCATIONS, fold.tick)
+        return _as_estimate(modal_system(poles, record, fold.fitted), fold, fold.fitted)
+
     for order in constants.MODAL_ORDERS:
         size = order * record.inputs.shape[1]
         if size > min(constants.MOST_LINEAR_STATES, validation.rows / constants.ROWS_PER_MODE):
             break
-        start = first_poles(record, stretches, order)
-        poles = relocated(start, record, stretches, constants.RELOCATIONS, validation.tick)
-        estimate = _as_estimate(modal_system(poles, record, stretches), validation, stretches)
-        if (error := validation.error(estimate)) < constants.CLEARLY_LOWER * min(errors):
-            best = estimate if error < constants.MODAL_GAIN * to_beat else None
+        error = validation.error(fit(order, validation))
+        if error < constants.CLEARLY_LOWER * min(errors):
+            best = order if error < constants.POLISHING_GAIN * to_beat else 0
         elif errors[-1] > min(errors) or not best:
             break
         errors.append(error)
-    return best and _smallest(best, validation)
+    if not best:
+        return []
+    # Each fold starts afresh. So many modes would remember the rows that it holds out.
+    fits = [_stabilised(_smallest(fit(best, fold), fold), fold) for fold in validation.folds]
+    return [_output_error(fits, validation, work)]
 
 
 def _smallest(estimate: Estimate, validation: Validation) -> Estimate:

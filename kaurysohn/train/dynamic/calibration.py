@@ -4,20 +4,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import signal, stats
+from scipy import stats
 from sklearn.isotonic import isotonic_regression
 
 from kaurysohn.model.dynamic.growth import Growth
 from kaurysohn.model.uncertainty.residuals import MOST_RANKS, Residuals, signs_of
 from kaurysohn.support.arrays import Floats, Mask
 from kaurysohn.train.dynamic import constants
-from kaurysohn.train.dynamic.contest import Contender
-from kaurysohn.train.dynamic.drift import drifts
+from kaurysohn.train.dynamic.contest import Contender, independent_counts
 from kaurysohn.train.dynamic.noise import FittedNoise
 from kaurysohn.train.dynamic.validation import root_mean_square
 
 
-def growth_of_free_runs(winner: Contender, units: Floats, ahead: Growth) -> Growth:
+def growth_of_free_runs(winner: Contender, units: Floats) -> Growth:
     """Runs start at several places in each held-out stretch, and go on to its end."""
     validation, errors = winner.validation, []
     goals, warm_up = validation.record.goals, validation.warm_up
@@ -30,52 +29,33 @@ def growth_of_free_runs(winner: Contender, units: Floats, ahead: Growth) -> Grow
         errors += [goals[a:b] - run[warm_up:] for (a, b), run in zip(stretches, runs, strict=True)]
     distances = np.concatenate([np.arange(len(run)) + 1.0 for run in errors])
     growth = _growth(distances, np.vstack(errors) * units, units, sum(map(len, winner.outputs)))
-    is_linear = not winner.by_fold[0][0].system.addends
+    is_linear = not any(fit.system.addends for fit in winner.by_fold[0])
     optimism = constants.LINEAR_OPTIMISM if is_linear else constants.NONLINEAR_OPTIMISM
     wider = growth.sizes * optimism * _allowance(np.vstack(winner.residuals))
-    if not is_linear and drifts(winner):
-        wider = np.maximum(wider, _random_walk(ahead, growth))
     return replace(growth, sizes=wider.clip(max=np.maximum(growth.sizes, units)))
 
 
-def _random_walk(ahead: Growth, free: Growth) -> Floats:
-    """The sizes of errors whose variance goes on rising as it does over short distances.
-
-    A linear model has offsets for a drift. Curves take some of it for the plant, and so hide it.
-    """
-    near = free.longest * np.array(constants.WALK_DISTANCES)
-    rate = np.diff(ahead.at(near) ** 2, axis=0) / np.diff(near)
-    return np.asarray(np.sqrt(rate.clip(0) * free.distances[:, None]))
-
-
 def _allowance(errors: Floats) -> Floats:
-    """Student's factor, for a size that is itself known from few independent errors.
-
-    A slow disturbance makes many rows one error. Bartlett's formula counts the independent ones.
-    """
-    factors = []
-    for column in np.nan_to_num(errors).T:
-        products = signal.correlate(column, column)[len(column) - 1 :]
-        correlations = products / max(products[0], 1e-300)
-        lasting = correlations[: np.argmax(np.append(correlations, 0) <= 0)]
-        count = len(column) / max(2 * (lasting**2).sum() - 1, 1)
-        factors.append(
-            stats.t.ppf(0.95, max(count * constants.INDEPENDENT, 2)) / stats.norm.ppf(0.95)
-        )
-    return np.array(factors)
+    """Student's factor, for a size that is itself known from few independent errors."""
+    freedom = (constants.INDEPENDENT * independent_counts(errors)).clip(2)
+    return np.asarray(stats.t.ppf(0.95, freedom) / stats.norm.ppf(0.95))
 
 
 def growth_ahead(noise: FittedNoise, winner: Contender, units: Floats) -> Growth:
-    """Each row is predicted from 1, 2, 4 and more rows before it."""
-    validation, distances, errors = winner.validation, [], []
+    """By the filter's variance. Each row is predicted from 1, 2, 4 and more rows before it."""
+    validation, forecasts = winner.validation, []
     longest = min(constants.LONGEST_AHEAD, max(np.diff(validation.held_out).max() // 2, 1))
     for steps in 2 ** np.arange(int(np.log2(longest)) + 1):
         validation.tick()
         for model, runs in noise.by_fold:
-            errors += [run.misses(model, int(steps), validation.warm_up) for run in runs]
-            distances += [np.full(len(run), float(steps)) for run in errors[-len(runs) :]]
-    count = sum(len(run) for run in distances if 1 in run)
-    return _growth(np.concatenate(distances), np.vstack(errors) * units, units, count)
+            forecasts += [run.misses(model, int(steps), validation.warm_up) for run in runs]
+    errors, variances = map(np.vstack, zip(*forecasts, strict=True))
+    ratios = np.exp(np.log(variances).mean(axis=1))
+    growth = _growth(ratios, errors * units, units, sum(map(len, winner.outputs)))
+    # Beyond the variances that were seen, the filter is taken at its word.
+    growth.distances[-1] = growth.distances[-2] * 1e6
+    growth.sizes[-1] = growth.sizes[-2] * 1e3
+    return growth
 
 
 def _growth(distances: Floats, errors: Floats, units: Floats, count: int) -> Growth:

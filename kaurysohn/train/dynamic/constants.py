@@ -31,9 +31,8 @@ MODAL_ORDERS = (8, 14, 22, 32, 48)
 ROWS_PER_MODE = 50
 RELOCATIONS = 10  # Of the poles. More seldom gain.
 MODAL_RIDGE = 1e-9  # Keeps two poles that coincide solvable.
-MODAL_GAIN = 0.9  # On the subspace model's error, for modes to be worth cross-validating.
+POLISHING_GAIN = 0.9  # On the error of a high order. Modes or ARX must gain more to be worth it.
 MOST_LINEAR_STATES = 90
-MOST_AVERAGED_STATES = 24  # A larger model is not made larger still by a mean with ARX.
 LONGEST_RESPONSE = 1000  # The rows over which balanced truncation weighs a state.
 MOST_SETTLING = 20_000  # Steps to come to rest, which every simulation from rest pays for.
 
@@ -41,8 +40,12 @@ MOST_SETTLING = 20_000  # Steps to come to rest, which every simulation from res
 LONGEST_DELAY = 400
 ARX_LAGS = 4
 DELAY_EVIDENCE = 25.0  # Twice the log-likelihood. An idle input seldom gains this at any delay.
-SAME_FIT = 1.003  # Of two delays, within which neither is taken to fit better.
-DELAY_STEPS = 5  # Of a fit, for each delay that is tried.
+
+# Process models. Higher limits try them on more plants, and take longer.
+MOST_PROCESSES = 24  # Pairs of a signal and an output.
+HOPELESS = 1.5  # Times the best held-out error: a first fit that errs more is given up.
+SLOW = 3  # A lag may be an integrator if the record holds fewer of its time constants.
+MOST_CORRELATION = 0.995  # Of the errors in successive rows. With more, nothing would tell a gain.
 
 # Spikes. A lower bound finds more of a sensor's faults, and more that are real.
 SPIKE = 8.0  # Times the usual change from row to row.
@@ -54,12 +57,19 @@ FOLDS = 4
 FOLD_STEPS = 6
 FOLD_SHARE = 0.05  # Of the work, for an integrator in each fold.
 
-# Drift. What outlasts a stretch is filtered out: with shorter ones, more of a slow plant too.
+# Averaging. With less evidence, more contenders stay in the mean, and it is larger.
+EVIDENCE = 0.25  # The share of independent errors that count: the folds share their rows.
+LEAST_WEIGHT = 0.15  # Of the best contender's.
+UNDISTURBED = 200  # With so many independent errors, the folds can tell the best one.
+DISAGREEMENT = 1.0  # So many deviations of the members' runs add to an error's size.
+
+# A disturbance. What outlasts a stretch is filtered out: with shorter ones, a slow plant too.
 DRIFT_STRETCHES = 12  # In the record.
-DRIFT_SHARE = 0.3  # Of the errors' variance, that the stretches' means must hold.
-TREND_TERMS = 3  # Of the polynomial that a smooth drift is within one run.
-SLOW = 3  # A pole is in doubt if the record holds fewer of its time constants.
-DRIFT_MEMORY = 4  # Records' lengths, over which the offset fades.
+LIFETIME_BIAS = 100  # So one that seems to last a tenth of the record is taken to last for all.
+SPLINE_FADES = (3, 5, 9, 16, 30, 60)  # Time constants within the length of an impulse response.
+SPLINE_WEIGHTS = 300  # For all inputs. The time grows with their cube.
+SPLINE_STATES = 12
+SPLINE_DETAIL = 0.02  # The least singular value that gets a state, against the largest.
 
 # Running sums. More nodes follow a sharper knee, and more of a drift.
 SCREEN_NODES = 5
@@ -77,10 +87,9 @@ SUM_STEPS = 30  # Of each fit.
 AS_GOOD = 1.01
 CLEARLY_LOWER = 0.95
 MUCH_LOWER = 0.75
+FAR_LOWER = (2 / 3, 1 / 3)  # In the usual fold: if no fold is as much worse, and whatever they are.
 ORDER_GAINS = (0.5, MUCH_LOWER, CLEARLY_LOWER)  # Each gives one order for the folds to judge.
-INTEGRATOR_BENEFIT = 5.0  # An exact integrator may err this many times as much as a free model.
-DRIFT_BENEFIT = 2.5  # Likewise offsets, against a model whose slow pole may be a drift.
-DRAG_BENEFIT = 2.0  # Likewise drag alone, against a free model of the rates.
+DRAG_BENEFIT = 2.0  # Drag alone may err this many times as much as a free model of the rates.
 DRAG_REACH = 0.01  # A curve of drag is scaled to move its rate by about this share in a step.
 
 # Addends. More states, addends and nodes fit more detail, and need more rows.
@@ -116,12 +125,18 @@ ALIKE = 0.25  # Likewise, one that is this near another.
 
 # The noise model. A longer memory follows more, and needs more rows. Each is (lags, rates).
 _RATES = (1 / 4, 1 / 16, 1 / 64, 1 / 256)
-NOISE_MEMORIES = ((1, _RATES), (3, ()), (8, _RATES), (24, ()))
-NOISE_RIDGE = 1e-10
-RISK = 0.03  # Added to the log error of a form that misses a new offset, or that reads inputs.
-MOST_WEIGHTS = 400  # For each output.
-JUDGED_STEPS = (1, 4, 16)  # Ahead, by which the form is chosen.
+NOISE_MEMORIES = ((1, ()), (1, _RATES), (3, ()), (8, _RATES), (12, ()), (24, ()))
+MOST_FILTER_STATES = 36  # A row of the filter costs their square, in time and in memory.
+NOISE_RIDGE = 1e-6  # As if white noise had this share of the errors' variance.
+JUDGED_USES = ((1, 1), (8, 1), (1, 3), (1, 20))  # Rows ahead, and between measurements.
+HARM = 2.0  # The further weight of a use in which measurements make a free run worse.
+# Added to the log error of a form that reads inputs. Between rare measurements it runs free by
+# itself, so it is only for plants that the model cannot simulate.
+INPUT_RISK = 0.2
+DRIFTS = (0.15, 0.05, 0.015, 0.005, 0.0005)  # An offset's step, as a share of a free run's error.
+DRIFT_COST = 0.02  # Of the log error, that is paid for a quicker one.
 SPARSE = 0.2  # The share of blanks from which a regression on filled rows will not do.
+WORST_FOLD = 5.0  # Times the median fold's error, beyond which the errors' size is not believed.
 MOST_RUNS = 32  # Of a fold, that judge and calibrate it.
 
 # Intervals. More restarts and a longer reach measure their growth better, and take longer.
@@ -132,7 +147,6 @@ STRONG = 0.6  # The quantile of an input's recent variance from which intervals 
 # The folds also chose among the last contenders, and a fold's fit of curves starts from one that
 # saw its rows. These factors make up for that.
 LINEAR_OPTIMISM, NONLINEAR_OPTIMISM = 1.1, 1.25
-WALK_DISTANCES = (1 / 24, 1 / 6)  # Of the longest run: between these, a drift is measured.
 BEYOND = 4.0  # Times the longest held-out run, up to which an interval goes on widening.
 
 # Notices. Looser bounds catch more poor recordings, and doubt more good ones.

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import signal, stats
 
 from kaurysohn.errors import listing
-from kaurysohn.model.dynamic.noise import NoiseModel
 from kaurysohn.support.arrays import Floats, Ints, Mask
 from kaurysohn.support.notices import log
 from kaurysohn.train.dynamic import constants
@@ -46,7 +45,7 @@ def announce_feedback(noise: FittedNoise, columns: Sequence[str]) -> None:
     runs = [run for _, some in noise.by_fold for run in some]
     if (follows := _follow_errors(runs, len(columns))).any():
         sign = f"{_named(columns, follows)} follows disturbances of the output"
-    elif all(_is_unstable(model) for model, _ in noise.by_fold):
+    elif all(model.radius**100 > constants.RUNAWAY for model, _ in noise.by_fold):
         sign = "the plant seems unstable, and yet it stays in bounds"
     else:
         return
@@ -86,11 +85,6 @@ def _follow_errors(runs: list[Run], inputs: int) -> Mask:
     return np.array(gains) > max(
         stats.f.isf(1e-4, added, spare) * added / spare, constants.FEEDBACK_GAIN
     )
-
-
-def _is_unstable(noise: NoiseModel) -> bool:
-    early, late = np.split(np.abs(noise.responses(200)), 2, axis=1)
-    return bool(late.max() > constants.RUNAWAY * early.max())
 
 
 def announce_poor_inputs(inputs: Floats, series: Ints, columns: Sequence[str]) -> None:

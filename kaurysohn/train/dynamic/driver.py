@@ -1,6 +1,6 @@
 """From a dataset to a dynamic model: standardise, identify, and return to the table's units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
@@ -11,6 +11,7 @@ from kaurysohn.model.dynamic.growth import swings
 from kaurysohn.model.dynamic.model import DynamicModel, Member
 from kaurysohn.model.dynamic.noise import NoiseModel
 from kaurysohn.model.dynamic.signals import signal_sources
+from kaurysohn.model.dynamic.summary import Summary
 from kaurysohn.model.held_out import HeldOut
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.support.blas import one_blas_thread
@@ -21,11 +22,12 @@ from kaurysohn.train.dynamic import constants, doubts
 from kaurysohn.train.dynamic.calibration import growth_ahead, growth_of_free_runs
 from kaurysohn.train.dynamic.checks import given_delays, learnable, sample_time_of
 from kaurysohn.train.dynamic.free_run import Estimate, Record, rows_of
-from kaurysohn.train.dynamic.identify import Identified, Task, identify
+from kaurysohn.train.dynamic.identify import Identified, identify
 from kaurysohn.train.dynamic.noise import fit_noise
-from kaurysohn.train.dynamic.search import FixedSize
+from kaurysohn.train.dynamic.process import Summaries
 from kaurysohn.train.dynamic.spikes import spikes_of
 from kaurysohn.train.dynamic.steps import at_even_steps
+from kaurysohn.train.dynamic.task import FixedSize, Task
 from kaurysohn.train.dynamic.validation import root_mean_square
 
 
@@ -58,7 +60,7 @@ class _Units:
         units = np.append(np.ones(order), self.y_unit)
         taken = np.column_stack([np.diag(units), np.append(np.zeros(order), self.y_mean)])
         seen = np.column_stack([sums.min(axis=0), sums.max(axis=0)])
-        return Member(system.recoded(given, taken), seen, estimate.integrators)
+        return Member(system.recoded(given, taken), seen, estimate.integrators, estimate.weight)
 
     def noise_model(self, noise: NoiseModel) -> NoiseModel:
         width = noise.weights.shape[1]
@@ -66,7 +68,20 @@ class _Units:
         means = np.r_[0 * self.y_mean, self.y_mean, self.x_mean][:width]
         weights = noise.weights / units[:, None] * self.y_unit
         offset = noise.offset * self.y_unit - means @ weights.sum(axis=0)
-        return replace(noise, weights=weights, offset=offset)
+        assert noise.spreads is not None
+        covariance = noise.covariance * np.outer(self.y_unit, self.y_unit)
+        drifts, spreads = noise.drifts * self.y_unit, noise.spreads * self.y_unit
+        return NoiseModel(weights, offset, noise.rates, covariance, drifts, spreads)
+
+    def processes(self, found: Summaries, step: float) -> tuple[tuple[Summary, ...], ...]:
+        """By signal and output."""
+        return tuple(
+            tuple(
+                Summary.of(*by_signal[signal], float(y_unit / x_unit), step)
+                for by_signal, y_unit in zip(found, self.y_unit, strict=True)
+            )
+            for signal, x_unit in enumerate(self.x_unit)
+        )
 
 
 def fit_dynamic(
@@ -87,7 +102,7 @@ def fit_dynamic(
         found = identify(task, np.random.default_rng(seed), control)
         noise = fit_noise(found.winner, found.estimates)
         ahead = growth_ahead(noise, found.winner, units.y_unit)
-        growth = growth_of_free_runs(found.winner, units.y_unit, ahead)
+        growth = growth_of_free_runs(found.winner, units.y_unit)
 
     def announce_doubts() -> None:
         doubts.announce_poor_inputs(record.inputs, series, columns)
@@ -96,6 +111,7 @@ def fit_dynamic(
 
     late, longest = found.winner.validation.record, int(np.diff(series).max())
     warm_up, dead_time = usual_warm_up(int(np.median(np.diff(series)))), int(found.delays.max())
+    sample_time = sample_time_of(design, schema)
     model = DynamicModel(
         schema=schema,
         members=tuple(units.member(estimate, late) for estimate in found.estimates),
@@ -107,10 +123,12 @@ def fit_dynamic(
         rows=len(data),
         growth=growth,
         held_out=_held_out(found, units.y_unit, [target.name for target in schema.targets]),
-        sample_time=sample_time_of(design, schema),
+        sample_time=sample_time,
         usual_swings=_usual_swings(x, series, len(data)),
         noise_model=units.noise_model(noise.model),
         growth_ahead=ahead,
+        disagreement=constants.DISAGREEMENT,
+        processes=units.processes(found.summaries, sample_time or 1.0),
     )
     loss_name = "held-out free-run RMSE / standard deviation"
     return Fit(

@@ -43,7 +43,8 @@ class Estimate:
     """A system, and its `first_states` [stretches, states] for `stretches` [any, 2] of rows.
 
     `frozen` marks the packed parameters that a fit must leave as they are. The last `integrators`
-    states are running sums.
+    states are running sums. The `weight` is its share of a mean, against those of the others,
+    and `strength` is a factor on the prior of its addends.
     """
 
     system: System
@@ -52,6 +53,8 @@ class Estimate:
     frozen: Mask | None = None
     integrators: int = 0
     bound: PoleBound | None = None
+    weight: float = 1.0
+    strength: float = 1.0
 
     def runs(self, record: Record) -> Iterator[tuple[Floats, Floats]]:
         """The outputs and the states on each stretch."""
@@ -196,12 +199,11 @@ class FreeRun:
 def improve(
     estimate: Estimate,
     record: Record,
-    strength: float,
     iterations: int,
     tolerance: float,
     tick: Callable[[], None],
 ) -> Estimate:
-    penalty = penalty_matrix(estimate.system, strength)
+    penalty = penalty_matrix(estimate.system, estimate.strength)
     counts = (~np.isnan(record.goals[rows_of(estimate.stretches)])).sum(axis=0).clip(1)
     linearise = partial(FreeRun, record=record, penalty=penalty, counts=counts, tick=tick)
     with np.errstate(all="ignore"):

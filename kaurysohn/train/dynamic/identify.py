@@ -1,43 +1,30 @@
 """From a standardised record to systems: each family puts one forward, and folds decide."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
 from kaurysohn.errors import CancelledError
 from kaurysohn.support import limits
-from kaurysohn.support.arrays import Floats, Ints
+from kaurysohn.support.arrays import Ints
 from kaurysohn.train.common.control import Control
 from kaurysohn.train.dynamic import constants
 from kaurysohn.train.dynamic.accumulation import accumulation
-from kaurysohn.train.dynamic.best_linear import best_linear
-from kaurysohn.train.dynamic.contest import Contender
-from kaurysohn.train.dynamic.dead_time import DeadTimes
-from kaurysohn.train.dynamic.drift import may_follow_drift
-from kaurysohn.train.dynamic.free_run import Estimate, Record
+from kaurysohn.train.dynamic.best_linear import linear_contenders, of_order
+from kaurysohn.train.dynamic.contest import Contender, weighted_mean
+from kaurysohn.train.dynamic.dead_time import with_dead_times
+from kaurysohn.train.dynamic.free_run import Estimate
 from kaurysohn.train.dynamic.integrator import rates_of, seems_to_integrate, summed, with_drag
 from kaurysohn.train.dynamic.linear import LinearFamily
+from kaurysohn.train.dynamic.process import Summaries, process_model, summaries
 from kaurysohn.train.dynamic.refit import for_folds, on_all_rows
-from kaurysohn.train.dynamic.search import Candidate, FixedSize, Search
+from kaurysohn.train.dynamic.reshape import recut
+from kaurysohn.train.dynamic.search import Candidate, Search
+from kaurysohn.train.dynamic.task import FixedSize, Task
 from kaurysohn.train.dynamic.validation import Validation, without_outliers
-
-
-@dataclass(frozen=True)
-class Task:
-    """`zeros` are the standardised signals where the measured ones are 0.
-
-    `sources` numbers each signal's input, and `delays` are the dead times that the user gave.
-    """
-
-    record: Record
-    series: Ints
-    zeros: Floats
-    sources: Ints
-    delays: Mapping[int, int]
-    size: FixedSize
-    effort: float
 
 
 @dataclass(frozen=True)
@@ -52,6 +39,7 @@ class Identified:
     winner: Contender
     linear: Contender
     losses: list[float]
+    summaries: Summaries
 
 
 def identify(task: Task, rng: np.random.Generator, control: Control) -> Identified:
@@ -66,13 +54,12 @@ class _Identification:
     def __init__(
         self, task: Task, rng: np.random.Generator, control: Control, pool: ThreadPoolExecutor
     ) -> None:
-        self._task, self._rng, self._pool = task, rng, pool
+        self._task, self._rng, self._pool = replace(task, tick=self._tick), rng, pool
         self._control, self._done, self._stopped = control, 0.0, False
         self._losses: list[float] = []
         work = task.record.goals.size * constants.WORK_PER_VALUE
         self._work = task.effort * float(np.clip(work, constants.LEAST_WORK, constants.MOST_WORK))
-        dead_times = DeadTimes(task.record, task.series, task.sources, task.delays, self._tick)
-        self._delays, self._family, self._order = dead_times.chosen(task.size.states)
+        self._delays, self._family, self._order = with_dead_times(self._task)
 
     def _tick(self) -> None:
         if self._stopped:
@@ -81,16 +68,29 @@ class _Identification:
 
     def result(self) -> Identified:
         try:
-            work, is_fixed = constants.FINISH_SHARE * self._work, bool(self._task.size.states)
-            linear = best_linear(self._family, self._order, is_fixed, work)
-            winner = self._winner(linear)
-            return Identified(winner.finish(), self._delays, winner, linear, self._losses)
+            size, family, work = self._task.size, self._family, constants.FINISH_SHARE * self._work
+            if size.states:
+                plain = [of_order(family, size.states, work)]
+            else:
+                plain = linear_contenders(family, self._order, work)
+            linear, delays, exact = weighted_mean(plain), self._delays, None
+            winner = self._winner(plain)
+            if not any(size) and (process := process_model(linear, winner, delays, self._task)):
+                (winner, delays, exact), linear = process, process.contender
+            estimates = winner.finish()
+            brief = summaries(winner, estimates, delays, self._task, exact)
+            return Identified(estimates, delays, winner, linear, self._losses, brief)
         except BaseException:
             # After Ctrl-C in this thread, the others must not run on.
             self._stopped = True
             raise
 
-    def _winner(self, linear: Contender) -> Contender:
+    def _winner(self, plain: list[Contender]) -> Contender:
+        """The mean of the plain models, unless an integrator or free curves clearly beat it.
+
+        Those can run away, and their folds start from a fit that saw the held-out rows. In a mean,
+        they did more harm than good.
+        """
         family, size, validation = self._family, self._task.size, self._family.validation
         # States that help a linear model a little are often standing in for a nonlinearity.
         modest = size.states or family.best_order(constants.MUCH_LOWER)
@@ -101,18 +101,16 @@ class _Identification:
         integrates = (size.states or limits.STATES) > outputs and any(
             seems_to_integrate(family.of_order(order), longest) for order in {modest, self._order}
         )
-        work, best = self._work / (1 + integrates), linear
+        work = self._work / (1 + integrates)
         search = self._search(family, orders, self._order, size, work)
-        if (chosen := search.chosen()) != [search.linear]:
-            nonlinear = self._contender(search, chosen, work)
-            wins = nonlinear.beats(linear) and not may_follow_drift(nonlinear, linear)
-            best = nonlinear if size.addends or wins else linear
+        if size == FixedSize() and (curve := accumulation(validation, self._task.zeros)):
+            plain = [*plain, curve]
+        rivals = [] if size.addends else [weighted_mean(plain)]
         if integrates:
-            best = self._with_integrator(best, linear, max(modest - outputs, 1), work / 2)
-        if size == FixedSize():
-            curve = accumulation(validation, self._task.zeros)
-            best = curve if curve and curve.error < best.error else best
-        return best
+            rivals.append(self._with_integrator(max(modest - outputs, 1), work / 2))
+        if (chosen := search.chosen()) != [search.linear]:
+            rivals.append(self._contender(search, chosen, work))
+        return reduce(lambda best, rival: rival if rival.beats(best) else best, rivals)
 
     def _search(
         self, family: LinearFamily, orders: list[int], linear: int, size: FixedSize, work: float
@@ -133,37 +131,31 @@ class _Identification:
         validation, share = search.validation, constants.FINISH_SHARE * work / len(chosen)
 
         def finished(candidate: Candidate) -> Estimate:
-            fitted, before = on_all_rows(candidate.estimate, validation, share, candidate.strength)
+            before = recut(candidate.estimate, validation.record, validation.series)
+            fitted = on_all_rows(candidate.estimate, validation, share)
             return fitted if search.is_bounded(fitted) or not search.is_bounded(before) else before
 
         def finish() -> list[Estimate]:
-            fits = list(self._pool.map(finished, chosen))
-            return without_outliers(fits, validation.record, self._rng)
+            fits = self._pool.map(finished, chosen)
+            return without_outliers(list(fits), validation.record, self._rng)
 
-        each = self._pool.map(
-            lambda c: for_folds(c.estimate, validation, c.strength), chosen[: constants.MOST_FOLDED]
-        )
+        folded = chosen[: constants.MOST_FOLDED]
+        each = self._pool.map(lambda candidate: for_folds(candidate.estimate, validation), folded)
         rng = np.random.default_rng(0)
         by_fold = [
             without_outliers([*fits], validation.record, rng) for fits in zip(*each, strict=True)
         ]
         return Contender(validation, by_fold, finish)
 
-    def _with_integrator(
-        self, free: Contender, linear: Contender, order: int, work: float
-    ) -> Contender:
+    def _with_integrator(self, order: int, work: float) -> Contender:
         validation = self._family.validation
         rates, units = rates_of(validation.record, validation.series)
         family = LinearFamily(Validation(rates, validation.series, self._tick))
-        exact = summed(self._rates(family, order, work), units, validation, work)
-        # The record cannot show that an integrator is exact, so one that gains gets the benefit.
-        gains_much = constants.DRIFT_BENEFIT * exact.error < linear.error
-        is_near = exact.error < (constants.INTEGRATOR_BENEFIT if gains_much else 1) * free.error
-        return exact if is_near and not may_follow_drift(exact, linear) else free
+        return summed(self._rates(family, order, work), units, validation, work)
 
     def _rates(self, family: LinearFamily, order: int, work: float) -> Contender:
         validation, size = family.validation, self._task.size
-        search = self._search(family, [order], order, replace(size, states=order), work)
+        search = self._search(family, [order], order, size._replace(states=order), work)
         chosen = search.chosen()
         best = min(self._with_drag(family, order), key=validation.error, default=None)
         bound = min(
@@ -173,7 +165,7 @@ class _Identification:
             return self._contender(search, chosen, work)
         fits = [[fit] for fit in for_folds(best, validation)]
         return Contender(
-            validation, fits, lambda: [validation.improve(best, 1, 15, None, validation.series)]
+            validation, fits, lambda: [validation.improve(best, 15, None, validation.series)]
         )
 
     def _with_drag(self, family: LinearFamily, order: int) -> Iterator[Estimate]:

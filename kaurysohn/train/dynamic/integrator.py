@@ -48,7 +48,7 @@ def summed(rates: Contender, units: Floats, validation: Validation, work: float)
         start = integrated(start, units, levels[stretches[:, 0]])
         steps = affordable_steps(start.system, int(np.diff(whole).sum()), share * work)
         fit = validation.lengthen(
-            validation.improve(start, 1, steps // 2, length, whole), 1, steps, whole
+            validation.improve(start, steps // 2, length, whole), steps, whole
         )
         # What suits short stretches may run away on long ones, and never be brought back.
         return least_wrong([fit, recut(start, record, whole)], validation)
@@ -96,11 +96,11 @@ def with_drag(linear: Estimate, validation: Validation) -> Iterator[Estimate]:
     mixing = np.pad(to_states, ((0, len(nodes)), (0, 0)))
     system = System(order, matrix, matrix[order:].copy(), nodes, np.zeros_like(nodes), mixing)
     start = _pinned(replace(linear, system=system))
-    estimate = validation.improve(start, 1, 30, constants.SHORT_STRETCH)
+    estimate = validation.improve(start, 30, constants.SHORT_STRETCH)
     for count in constants.NODES[1:]:
         if count <= max(constants.NODES[1], validation.rows // constants.ROWS_PER_NODE):
             start = _pinned(refined(estimate, validation.record, count))
-            yield (estimate := validation.improve(start, 1, 30))
+            yield (estimate := validation.improve(start, 30))
 
 
 def _pinned(estimate: Estimate) -> Estimate:

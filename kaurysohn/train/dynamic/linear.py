@@ -1,7 +1,5 @@
 """Linear systems of any order, from a subspace start, and the order that suits a record."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from kaurysohn.model.dynamic.system import System
@@ -14,15 +12,9 @@ from kaurysohn.train.dynamic.validation import Validation
 
 
 class LinearFamily:
-    """Linear estimates of any order on one record, each fitted when it is first asked for.
+    """Linear estimates of any order on one record, each fitted when it is first asked for."""
 
-    An estimate that `is_barred` is never the best, unless all are.
-    """
-
-    def __init__(
-        self, validation: Validation, is_barred: Callable[[Estimate], bool] | None = None
-    ) -> None:
-        self._is_barred = is_barred
+    def __init__(self, validation: Validation) -> None:
         self.validation, record = validation, validation.record
         channels = record.inputs.shape[1] + record.goals.shape[1]
         shortest = int(np.median(np.diff(validation.fitted)))
@@ -49,8 +41,8 @@ class LinearFamily:
         unpolished = [on_record(start.system, *rows) for start in starts]
         if order > constants.POLISHED_ORDER:
             return min(unpolished, key=validation.error)
-        fits = [validation.improve(start, 1, 8, constants.SHORT_STRETCH) for start in starts]
-        fitted = validation.lengthen(least_wrong(fits, validation), 1, 8)
+        fits = [validation.improve(start, 8, constants.SHORT_STRETCH) for start in starts]
+        fitted = validation.lengthen(least_wrong(fits, validation), 8)
         # What suits short stretches may run away on long ones, and never be brought back.
         return least_wrong([fitted, *unpolished], validation)
 
@@ -58,9 +50,7 @@ class LinearFamily:
         """The lowest order whose held-out error no other lowers by this factor."""
         errors: dict[int, float] = {}
         for order in (order for order in constants.ORDERS if order <= self.most):
-            estimate = self.of_order(order)
-            is_barred = self._is_barred and self._is_barred(estimate)
-            errors[order] = np.inf if is_barred else self.validation.error(estimate)
+            errors[order] = self.validation.error(self.of_order(order))
             # Higher orders are tried only while they keep gaining.
             tried = list(errors.values())
             if order >= 12 and min(tried[-3:]) >= constants.CLEARLY_LOWER * min(tried[:-3]):

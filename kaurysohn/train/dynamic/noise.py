@@ -1,11 +1,12 @@
 """The noise model, by least squares on the past of the simulation's errors.
 
-Its forms differ in how far back they look, in whether the errors may drift without bound, and in
-whether they read the inputs too. With those the noise model contains an ARX model, which predicts
-even a plant that no simulation can follow. Held-out rows choose the form.
+Its forms differ in how far back they look, and in whether they read the inputs too. With those it
+contains an ARX model, which predicts even a plant that no simulation can follow. Held-out rows
+choose the form, and how fast the offsets drift.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -13,10 +14,10 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, signal
 
-from kaurysohn.model.dynamic.noise import NoiseModel
+from kaurysohn.model.dynamic.noise import Forecast, NoiseModel
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.dynamic import constants
-from kaurysohn.train.dynamic.contest import Contender
+from kaurysohn.train.dynamic.contest import Contender, mean_runs
 from kaurysohn.train.dynamic.free_run import Estimate, Record
 from kaurysohn.train.dynamic.reshape import recut
 from kaurysohn.train.dynamic.validation import root_mean_square
@@ -33,15 +34,21 @@ class Run(NamedTuple):
         rows = slice(end - len(outputs), end)
         return cls(record.goals[rows] - outputs, np.hstack([outputs, record.inputs[rows]]))
 
-    def misses(self, noise: NoiseModel, steps: int, warm_up: int) -> Floats:
-        return (self.errors - noise.expected(self.errors, self.known, steps))[warm_up + steps - 1 :]
+    def misses(self, noise: NoiseModel, steps: int, warm_up: int, gap: int = 1) -> Forecast:
+        """What the filter leaves of the errors, with the variances that it expects of that.
+
+        Only one in every `gap` rows is measured.
+        """
+        measured = np.where(np.arange(len(self.errors))[:, None] % gap, np.nan, self.errors)
+        expected, variances = noise.forecast(measured, self.known, steps)
+        first = warm_up + steps - 1
+        return Forecast((self.errors - expected)[first:], variances[first:])
 
 
 class Form(NamedTuple):
     lags: int
     rates: tuple[float, ...]
     reads_inputs: bool
-    drifts: bool
 
 
 class FittedNoise(NamedTuple):
@@ -53,112 +60,134 @@ class FittedNoise(NamedTuple):
 
 def fit_noise(winner: Contender, estimates: list[Estimate]) -> FittedNoise:
     validation, record = winner.validation, winner.validation.record
-    folds = []
+    # One fold that ran away would make the filter take every error for a lasting one.
+    usual = np.median(list(map(root_mean_square, winner.residuals)), axis=0)
+    pooled = root_mean_square(np.vstack(winner.residuals))
+    spreads = np.minimum(pooled, constants.WORST_FOLD * np.where(usual, usual, pooled)).clip(1e-7)
+    regressions, held_out = [], []
     for fits, fold, runs in zip(
         winner.by_fold, validation.folds, winner.held_out_runs, strict=True
     ):
-        held_out = [
-            Run.of(run, record, end) for run, end in zip(runs, fold.held_out[:, 1], strict=True)
-        ]
-        folds.append(
-            (_Regression(_runs(fits, record, fold.fitted)), held_out[: constants.MOST_RUNS])
-        )
+        regressions.append(_Regression(_runs(fits, record, fold.fitted), spreads))
+        pairs = zip(runs, fold.held_out[:, 1], strict=True)
+        held_out.append([Run.of(run, record, end) for run, end in pairs][: constants.MOST_RUNS])
 
-    def loss(form: Form) -> float:
+    def loss(models: list[NoiseModel], drift: float) -> float:
         validation.tick()
-        pairs = [(regression.fitted(form), runs) for regression, runs in folds]
-        misses = (
-            np.vstack([run.misses(noise, steps, validation.warm_up) for run in runs])
-            for (noise, runs), steps in product(pairs, constants.JUDGED_STEPS)
-        )
-        risks = constants.RISK * (form.reads_inputs + (not form.drifts))
-        return risks + float(
-            np.mean([np.log(root_mean_square(m) + 1e-9) for m in misses if len(m)])
-        )
+        ratios = np.empty((len(models), len(constants.JUDGED_USES), len(spreads)))
+        for model, runs, by_use in zip(models, held_out, ratios, strict=True):
+            drifting = replace(model, drifts=drift * spreads)
+            free = root_mean_square(np.vstack([run.errors[validation.warm_up :] for run in runs]))
+            for use, (steps, gap) in enumerate(constants.JUDGED_USES):
+                misses = [
+                    run.misses(drifting, steps, validation.warm_up, gap).errors for run in runs
+                ]
+                by_use[use] = (root_mean_square(np.vstack(misses)) + 1e-9) / (free + 1e-9)
+        logs = np.log(ratios).mean(axis=(0, 2))
+        return float(logs.mean() + constants.HARM * logs.clip(0).sum())
 
-    form = min(folds[0][0].forms(), key=loss)
-    whole = _Regression(_runs(estimates, record, validation.pieces)).fitted(form)
-    return FittedNoise(whole, [(regression.fitted(form), runs) for regression, runs in folds])
+    by_form = {form: [each.fitted(form) for each in regressions] for form in regressions[0].forms()}
+    slowest = constants.DRIFTS[-1]
+    form = min(
+        by_form, key=lambda f: loss(by_form[f], slowest) + constants.INPUT_RISK * f.reads_inputs
+    )
+    # A plant may drift more in use than in the record, so the quickest that will do is taken.
+    losses = np.array([loss(by_form[form], drift) for drift in constants.DRIFTS])
+    drifts = constants.DRIFTS[np.argmax(losses <= losses.min() + constants.DRIFT_COST)] * spreads
+    whole = _Regression(_runs(estimates, record, validation.pieces), spreads).fitted(form)
+    *models, whole = (replace(model, drifts=drifts) for model in (*by_form[form], whole))
+    return FittedNoise(whole, list(zip(models, held_out, strict=True)))
 
 
 def _runs(estimates: Sequence[Estimate], record: Record, stretches: Ints) -> list[Run]:
     each = [[run[0] for run in recut(fit, record, stretches).runs(record)] for fit in estimates]
-    means = (np.mean(runs, axis=0) for runs in zip(*each, strict=True))
+    means = mean_runs(estimates, each)
     return [Run.of(mean, record, end) for mean, end in zip(means, stretches[:, 1], strict=True)]
 
 
 class _Regression:
-    def __init__(self, runs: list[Run]) -> None:
-        self._runs, self._grams = runs, dict[tuple[int, tuple[float, ...]], Floats]()
-        self._outputs = runs[0].errors.shape[1]
+    def __init__(self, runs: list[Run], spreads: Floats) -> None:
+        self._runs, self._spreads, self._outputs = runs, spreads, len(spreads)
         self._width = self._outputs + runs[0].known.shape[1]
         blanks = np.isnan(np.vstack([run.errors for run in runs])).mean(axis=0)
         self._is_sparse = blanks.max() > constants.SPARSE
 
     def forms(self) -> Iterator[Form]:
         """The simplest comes first, and is always among them."""
-        shapes = product(constants.NOISE_MEMORIES, (False, True), (False, True))
-        for number, ((lags, rates), reads_inputs, drifts) in enumerate(shapes):
-            rows = sum(max(len(run.errors) - lags, 0) for run in self._runs)
-            weights = (lags + len(rates)) * (self._width if reads_inputs else self._outputs)
-            is_affordable = weights <= min(rows / constants.ROWS_PER_WEIGHT, constants.MOST_WEIGHTS)
-            if number < 2 or (is_affordable and not self._is_sparse):
-                yield Form(lags, rates, reads_inputs, drifts)
+        shapes = product(constants.NOISE_MEMORIES, (False, True))
+        for number, ((lags, rates), reads_inputs) in enumerate(shapes):
+            rows, terms = (
+                sum(max(len(run.errors) - lags, 0) for run in self._runs),
+                lags + len(rates),
+            )
+            weights = terms * (self._width if reads_inputs else self._outputs)
+            is_small = terms * self._outputs <= constants.MOST_FILTER_STATES
+            is_affordable = is_small and weights * constants.ROWS_PER_WEIGHT <= rows
+            if not number or (is_affordable and not self._is_sparse):
+                yield Form(lags, rates, reads_inputs)
 
     def fitted(self, form: Form) -> NoiseModel:
-        outputs, terms = self._outputs, 1 + form.lags + len(form.rates)
-        fixed, free = self._constraints(form, terms)
+        if self._is_sparse:
+            return self._likeliest()
+        width, outputs = self._width if form.reads_inputs else self._outputs, self._outputs
+        rows = np.vstack([self._rows(run, form, width) for run in self._runs])
+        if not form.reads_inputs:
+            rows[:, -1] = 0
+        # The present errors are what is predicted.
+        errors, given = np.hsplit(rows, [outputs])
+        gram, cross = given.T @ given, given.T @ errors
+        ridge = (
+            constants.NOISE_RIDGE * (errors**2).sum(axis=0).min() + 1e-12 * gram.diagonal().max()
+        )
+        while True:
+            solved = np.linalg.solve(gram + (ridge + 1e-30) * np.eye(len(gram)), cross)
+            shocks = errors - given @ solved
+            covariance = shocks.T @ shocks / max(len(rows) - len(solved), 1)
+            weights = np.pad(solved[:-1], ((outputs, 0), (0, 0))).reshape(-1, width, outputs)
+            model = self._model(weights, solved[-1], form.rates, covariance)
+            # Errors of a simulation stay bounded. Only a model of the plant itself may be unstable.
+            if form.reads_inputs or model.radius < 1:
+                return model
+            ridge *= 10
 
-        def model(chosen: Floats) -> NoiseModel:
-            flat = fixed + free @ chosen.reshape(-1, outputs)
-            weights = flat[:-1].reshape(terms, self._width, outputs)
-            width = self._width if form.reads_inputs else outputs
-            return NoiseModel(weights[:, :width], flat[-1], np.array(form.rates))
+    def _model(
+        self, weights: Floats, offset: Floats, rates: Sequence[float], covariance: Floats
+    ) -> NoiseModel:
+        floor = np.diag(1e-8 * self._spreads**2)
+        drifts = 0 * self._spreads
+        return NoiseModel(
+            weights, offset, np.array(rates), covariance + floor, drifts, self._spreads
+        )
 
-        if not self._is_sparse:
-            gram, cross = np.hsplit(self._gram(form.lags, form.rates)[:-outputs], [-outputs])
-            small = free.T @ gram @ free
-            small += np.diag(constants.NOISE_RIDGE * np.abs(np.diag(small)) + 1e-14)
-            return model(np.linalg.solve(small, free.T @ (cross - gram @ fixed)))
+    def _likeliest(self) -> NoiseModel:
+        """Rare measurements tell only how long each error lasts, by the filter's likelihood."""
+        runs = self._runs[: constants.MOST_RUNS]
+        variances = root_mean_square(np.vstack([run.errors for run in runs])) ** 2
 
-        # The regression would hold an error through a gap, where the predictor lets it fade.
-        def misses(trial: Floats) -> Floats:
-            each = [run.misses(model(trial), 1, 0) for run in self._runs[: constants.MOST_RUNS]]
-            return np.nan_to_num(np.vstack(each)).ravel().clip(-100, 100)
+        def model(log_lifetimes: Floats) -> NoiseModel:
+            kept = np.exp(-np.exp(-log_lifetimes))
+            weights = np.array([np.diag(0 * kept), np.diag(kept)])
+            return self._model(weights, 0 * kept, (), np.diag(variances * (1 - kept**2)))
 
-        stays = self._constraints(form._replace(drifts=True), terms)[0]
-        start = np.linalg.lstsq(free, stays - fixed, rcond=None)[0].ravel()
-        return model(optimize.least_squares(misses, start, max_nfev=15).x)
-
-    def _constraints(self, form: Form, terms: int) -> tuple[Floats, Floats]:
-        """The weights and the offset are `fixed` plus `free` times anything."""
-        outputs, each = self._outputs, np.eye(terms * self._width + 1)
-        by_term = each[:-1].reshape(terms, self._width, -1)
-        errors, known, offset = by_term[1:, :outputs], by_term[:, outputs:], each[-1:]
-        fixed = np.zeros((len(each), outputs))
-        if form.drifts:
-            # Only changes are weighed, so an error that lasts is expected to stay as it is.
-            fixed, errors, known, offset = (
-                errors[0].T,
-                errors[1:] - errors[0],
-                known[1:] - known[0],
-                each[:0],
+        def cost(log_lifetimes: Floats) -> float:
+            noise = model(log_lifetimes)
+            misses, ratios = map(
+                np.vstack, zip(*(r.misses(noise, 1, 0) for r in runs), strict=True)
             )
-        parts = (errors, known, offset) if form.reads_inputs else (errors,)
-        return fixed, np.vstack([part.reshape(-1, len(each)) for part in parts]).T
+            expected = ratios * noise.covariance.diagonal()
+            return float(np.nanmean(misses**2 / expected + np.log(expected)))
 
-    def _gram(self, lags: int, rates: tuple[float, ...]) -> Floats:
-        """Of every term of every signal, a constant, and last the errors themselves."""
-        if (lags, rates) not in self._grams:
-            rows = np.vstack([self._rows(run, lags, rates) for run in self._runs])
-            self._grams[lags, rates] = rows.T @ rows
-        return self._grams[lags, rates]
+        start = np.full(self._outputs, 2.0)
+        return model(optimize.minimize(cost, start, bounds=[(-2, 8)] * len(start)).x)
 
-    def _rows(self, run: Run, lags: int, rates: tuple[float, ...]) -> Floats:
+    def _rows(self, run: Run, form: Form, width: int) -> Floats:
+        """Every term of the first `width` signals, and a constant."""
         held = pd.DataFrame(run.errors).ffill().fillna(0).to_numpy()
-        signals, still = np.hstack([held, run.known]), np.append(0 * held[0], run.known[0])
-        rows = np.arange(lags, len(signals))
+        signals = np.hstack([held, run.known])[:, :width]
+        still = np.append(0 * held[0], run.known[0])[:width]
+        rows = np.arange(form.lags, len(signals))
         rows = rows[~np.isnan(run.errors[rows]).all(axis=1)]
-        averages = (signal.lfilter([0, r], [1, r - 1], signals - still, 0) + still for r in rates)
-        terms = [*(signals[rows - lag] for lag in range(lags + 1)), *(a[rows] for a in averages)]
-        return np.hstack([*terms, np.ones((len(rows), 1)), held[rows]])
+        terms = [signals[rows - lag] for lag in range(form.lags + 1)]
+        for rate in form.rates:
+            terms.append(signal.lfilter([0, rate], [1, rate - 1], signals - still, 0)[rows] + still)
+        return np.hstack([*terms, np.ones((len(rows), 1))])

@@ -7,27 +7,23 @@ import numpy as np
 from kaurysohn.model.dynamic.first_state import fitted_state
 from kaurysohn.train.dynamic import constants
 from kaurysohn.train.dynamic.free_run import Estimate
+from kaurysohn.train.dynamic.linear import least_wrong
 from kaurysohn.train.dynamic.reshape import cut, recut
 from kaurysohn.train.dynamic.validation import Validation, affordable_steps
 
 
-def for_folds(estimate: Estimate, validation: Validation, strength: float = 1) -> list[Estimate]:
+def for_folds(estimate: Estimate, validation: Validation) -> list[Estimate]:
     """The estimate was fitted for the last fold already."""
     length = int(np.diff(estimate.stretches).max())
     others = validation.folds[:-1]
     return [
-        *(o.improve(estimate, strength, constants.FOLD_STEPS, length) for o in others),
+        *(o.improve(estimate, constants.FOLD_STEPS, length) for o in others),
         estimate,
     ]
 
 
-def on_all_rows(
-    estimate: Estimate, validation: Validation, work: float, strength: float = 1
-) -> tuple[Estimate, Estimate]:
-    """The fit, and the last one before it, to fall back on.
-
-    Where the search saw only pieces, stretches start as short as those.
-    """
+def on_all_rows(estimate: Estimate, validation: Validation, work: float) -> Estimate:
+    """Where the search saw only pieces, stretches start as short as those."""
     series, record = validation.series, validation.record
     steps = affordable_steps(estimate.system, len(record.goals), work)
     if not np.array_equal(validation.fitted[:, 0], series[:, 0]):
@@ -37,6 +33,8 @@ def on_all_rows(
         signals = ((record.inputs[window], record.goals[window]) for window in windows)
         states = [fitted_state(estimate.system, *pair, noise, tries=0) for pair in signals]
         estimate = replace(estimate, stretches=stretches, first_states=np.array(states))
-        estimate = validation.improve(estimate, strength, steps // 2, length, series)
+        estimate = validation.improve(estimate, steps // 2, length, series)
         steps = max(steps // 3, 2)
-    return validation.lengthen(estimate, strength, steps, series), recut(estimate, record, series)
+    return least_wrong(
+        [validation.lengthen(estimate, steps, series), recut(estimate, record, series)], validation
+    )

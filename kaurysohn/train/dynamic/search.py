@@ -11,31 +11,20 @@ from functools import partial
 
 import numpy as np
 
-from kaurysohn.support.arrays import Floats
 from kaurysohn.train.dynamic import constants
 from kaurysohn.train.dynamic.free_run import Estimate
 from kaurysohn.train.dynamic.linear import LinearFamily
 from kaurysohn.train.dynamic.reshape import refined, with_addends
+from kaurysohn.train.dynamic.task import FixedSize
 from kaurysohn.train.dynamic.validation import iteration_work
-
-
-@dataclass(frozen=True)
-class FixedSize:
-    """What the user fixed. The search chooses whatever is None."""
-
-    states: int | None = None
-    addends: int | None = None
-    nodes: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """`root` numbers the start that it grew from, and `outputs` are on the held-out rows."""
+    """`root` numbers the start that it grew from."""
 
     estimate: Estimate
-    strength: float
     root: int
-    outputs: Floats
     error: float
 
 
@@ -52,13 +41,12 @@ class Search:
         start = family.of_order(linear)
         measured_peak = float(np.nanmax(np.abs(self.validation.record.goals)))
         self._peak_bound = 2.5 * max(self.validation.peak(start), measured_peak)
-        self.linear = self._validated(start, 1.0, -1)
+        self.linear = self._validated(start, -1)
         self.seen: list[Candidate] = []
 
-    def _validated(self, estimate: Estimate, strength: float, root: int) -> Candidate:
-        outputs = self.validation.outputs(estimate)
-        error = self.validation.error_of(outputs) * (1 if self.is_bounded(estimate) else 3)
-        return Candidate(estimate, strength, root, outputs, error)
+    def _validated(self, estimate: Estimate, root: int) -> Candidate:
+        error = self.validation.error(estimate) * (1 if self.is_bounded(estimate) else 3)
+        return Candidate(estimate, root, error)
 
     def is_bounded(self, estimate: Estimate) -> bool:
         return self.validation.peak(estimate) <= self._peak_bound
@@ -83,15 +71,13 @@ class Search:
             if left < 0 and (jobs or not size.addends):
                 break
             length = constants.SHORT_STRETCH if rng.random() < 0.35 else None
-            strength = float(rng.choice(constants.STRENGTHS))
-            jobs.append(partial(self._start, estimate, strength, root, length))
+            estimate = replace(estimate, strength=float(rng.choice(constants.STRENGTHS)))
+            jobs.append(partial(self._start, estimate, root, length))
         return jobs
 
-    def _start(
-        self, estimate: Estimate, strength: float, root: int, length: int | None
-    ) -> Candidate:
-        estimate = self.validation.improve(estimate, strength, constants.ITERATIONS[0], length)
-        return self._validated(estimate, strength, root)
+    def _start(self, estimate: Estimate, root: int, length: int | None) -> Candidate:
+        steps = constants.ITERATIONS[0]
+        return self._validated(self.validation.improve(estimate, steps, length), root)
 
     def _later_jobs(self, number: int) -> list[Job]:
         size, record = self._size, self.validation.record
@@ -110,16 +96,16 @@ class Search:
                 left -= iteration_work(estimate.system, self.validation.rows) * steps
                 if left < 0 and len(jobs) >= 2:
                     return jobs
-                jobs.append(partial(self._continue, estimate, parent.strength, parent.root, steps))
+                jobs.append(partial(self._continue, estimate, parent.root, steps))
             if len(jobs) >= constants.MOST_CANDIDATES // 2**number:
                 break
         return jobs
 
-    def _continue(self, estimate: Estimate, strength: float, root: int, steps: int) -> Candidate:
+    def _continue(self, estimate: Estimate, root: int, steps: int) -> Candidate:
         length = int(np.diff(estimate.stretches).max())
         for rows in (length, length * constants.STRETCH_GROWTH):
-            estimate = self.validation.improve(estimate, strength, steps // 2, rows)
-        return self._validated(estimate, strength, root)
+            estimate = self.validation.improve(estimate, steps // 2, rows)
+        return self._validated(estimate, root)
 
     def best_by_start(self) -> list[Candidate]:
         """The best candidate from each start, best first."""

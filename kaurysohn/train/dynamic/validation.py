@@ -62,41 +62,31 @@ class Validation:
     def error(self, estimate: Estimate) -> float:
         return self.error_of(self.outputs(estimate))
 
-    def stress_test(self, estimate: Estimate) -> Floats:
-        """The outputs for inputs that are like the record's, but that it never had."""
+    def peak(self, estimate: Estimate) -> float:
+        """The largest output for inputs that are like the record's, but that it never had."""
         start, end = self.fitted[0, 0], self.held_out[0, 1]
         inputs, state = self.record.inputs[start:end], estimate.first_states[0]
         mirrored = inputs.min(axis=0) + inputs.max(axis=0) - inputs
         others = (inputs[::-1], inputs * 1.15, np.roll(inputs, len(inputs) // 2, axis=0), mirrored)
-        return np.vstack([estimate.system.run(state, signal)[0] for signal in others])
-
-    def peak(self, estimate: Estimate) -> float:
-        return float(np.abs(self.stress_test(estimate)).max())
+        return max(float(np.abs(estimate.system.run(state, u)[0]).max()) for u in others)
 
     def improve(
-        self,
-        estimate: Estimate,
-        strength: float,
-        iterations: int,
-        length: int | None = None,
-        on: Ints | None = None,
+        self, estimate: Estimate, iterations: int, length: int | None = None, on: Ints | None = None
     ) -> Estimate:
         """Fit on stretches of `length` rows, or else on the whole of `on` or of the fitted rows."""
         whole = self.fitted if on is None else on
         estimate = recut(estimate, self.record, whole if length is None else cut(whole, length))
-        estimate = improve(estimate, self.record, strength, iterations, 3e-4, self.tick)
+        estimate = improve(estimate, self.record, iterations, 3e-4, self.tick)
         return whitened(estimate, self.record)
 
-    def lengthen(
-        self, estimate: Estimate, strength: float, iterations: int, on: Ints | None = None
-    ) -> Estimate:
+    def lengthen(self, estimate: Estimate, iterations: int, on: Ints | None = None) -> Estimate:
         """Fit on ever longer stretches, each time from the last fit, until they are whole."""
         whole = self.fitted if on is None else on
         length = int(np.diff(estimate.stretches).max()) * constants.STRETCH_GROWTH
         while length < np.diff(whole).max() / 1.5:
-            estimate = self.improve(estimate, strength, max(iterations // 3, 3), length, on)
+            estimate = self.improve(estimate, max(iterations // 3, 3), length, on)
             length *= constants.STRETCH_GROWTH
-        return self.improve(estimate, strength, iterations, None, on)
+        return self.improve(estimate, iterations, None, on)
 
 
 def root_mean_square(errors: Floats) -> Floats:

@@ -7,13 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import kau, predicted, refused, results_of, write
-from hypothesis import given
-from hypothesis import strategies as st
 from plants import controlled, lag, noisy, rrse, simulator, steps
 from scipy import signal
 
 from kaurysohn import InputError
-from kaurysohn.model.dynamic.noise import NoiseModel
 
 KEPT, SHOCK, SENSOR = 0.97, 0.05, 0.05
 
@@ -71,19 +68,6 @@ def test_no_row_knows_a_measurement_too_soon(row, ahead):
     )
     np.testing.assert_allclose(first[: row + ahead], second[: row + ahead], atol=1e-9)
     assert abs(first - second)[row + ahead] > 0.1
-
-
-@given(st.integers(0, 999), st.integers(1, 6), st.sampled_from(["numba", "numpy"]))
-def test_many_steps_are_one_step_with_the_latest_measurements_blank(seed, ahead, engine):
-    rng = np.random.default_rng(seed)
-    noise = NoiseModel(rng.normal(0, 0.2, (4, 5, 2)), rng.normal(size=2), np.array([0.2]))
-    errors, known = rng.normal(size=(20, 2)), rng.normal(size=(20, 3))
-    errors[rng.random(errors.shape) < 0.2] = np.nan
-    hidden = np.where(np.arange(20)[:, None] > 19 - ahead, np.nan, errors)
-    expected = noise.expected(hidden, known, 1, "numpy")[-1]
-    np.testing.assert_allclose(
-        noise.expected(errors, known, ahead, engine)[-1], expected, atol=1e-9
-    )
 
 
 def test_an_unstable_plant_under_feedback_is_predicted_to_its_noise():

@@ -16,6 +16,7 @@ from kaurysohn import load
 
 SAMPLE = SAMPLES / "model-v2-dynamic.json"
 NEWER = SAMPLES / "model-v4-dynamic.json"
+NEWEST = SAMPLES / "model-v5-dynamic.json"
 
 
 def test_the_stored_sample_simulates_as_its_equations_say(engine):
@@ -33,7 +34,7 @@ def test_even_an_unstable_model_stays_finite(seed, wild):
     system = random_system(np.random.default_rng(seed))
     model = model_of([replace(system, linear=system.linear * 50)])
     inputs = np.vstack([np.ones((100, 2)), wild, np.ones((100, 2))])
-    outputs, is_usual = model.simulate(inputs)
+    outputs, is_usual, _ = model.simulate(inputs)
     assert np.isfinite(outputs).all()
     assert not is_usual.all()
 
@@ -69,7 +70,7 @@ def test_an_inconsistent_addend_is_named(key, value):
     assert f"addends.0.{key}" in refused("predict", "m.json", write(pd.DataFrame({"volts": [1]})))
 
 
-@pytest.mark.parametrize("sample", [SAMPLE, NEWER])
+@pytest.mark.parametrize("sample", [SAMPLE, NEWER, NEWEST])
 def test_a_file_is_written_back_whole(sample):
     load(sample).save("m.json")
     assert json.loads(Path("m.json").read_text()) == json.loads(sample.read_text())
@@ -91,6 +92,19 @@ def test_the_newer_sample_predicts_as_its_equations_say(engine):
     np.testing.assert_allclose((ahead.upper - ahead.prediction)[2:8], 0.2)
 
 
+def test_the_newest_sample_predicts_as_its_equations_say(engine):
+    """Its members rest at 12 and 16, and its errors are a random walk under noise of equal size."""
+    model = load(NEWEST).set_params(engine=engine)
+    rows = pd.DataFrame({"t": np.arange(60) * 500, "volts": 1.0, "fan": "off"})
+    np.testing.assert_allclose(model.predict(rows), 15)
+    upper = model.predict_interval(rows, 0.5)[1]
+    assert upper[-1] - 15 == pytest.approx(np.hypot(0.3, 3**0.5))
+    measured = 15 + np.random.default_rng(0).normal(0, 0.1, 60)
+    ahead, golden = model.predict_ahead(rows, measured), (5**0.5 - 1) / 2
+    np.testing.assert_allclose(np.diff(ahead)[30:], golden * (measured - ahead)[30:-1], atol=1e-9)
+    assert model.process_.gain.tolist() == [2, -2]
+
+
 @pytest.mark.parametrize(
     ("keys", "value", "place"),
     [
@@ -101,12 +115,16 @@ def test_the_newer_sample_predicts_as_its_equations_say(engine):
         (("noise_model", "weights"), [[[0]], [[0, 1]]], "noise_model.weights"),
         (("noise_model", "rates"), [0.5, 0.5], "noise_model.rates"),
         (("noise_model", "offset"), [], "noise_model.offset"),
+        (("noise_model", "filter", "drifts"), [], "noise_model.filter"),
+        (("noise_model", "filter", "covariance"), [[0]], "filter.covariance"),
+        (("members", 1, "weight"), 0, "weight"),
+        (("processes", 1), [], "processes"),
         (("swings",), [1], "swings"),
         (("sample_time",), None, "time_step"),
     ],
 )
 def test_an_inconsistent_newer_entry_is_named(keys, value, place):
-    content = json.loads(NEWER.read_text())
+    content = json.loads(NEWEST.read_text())
     reduce(getitem, keys[:-1], content)[keys[-1]] = value
     Path("m.json").write_text(json.dumps(content))
     assert place in refused("export", "m.json", "--to", "c", "-o", "m.c")

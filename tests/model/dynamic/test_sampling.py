@@ -103,7 +103,8 @@ def test_the_page_counts_in_seconds_and_hertz():
     fit(ROWS, "--time", "t")
     kau("explain", "m.json", "-o", "m.html")
     cells = re.findall(r"<td[^>]*>(.*?)</td>", Path("m.html").read_text(encoding="utf-8"))
-    assert cells == ["u to y", "3", "0.8 s", "2 s"]
+    assert [float(cell.split()[0]) for cell in cells[1:4]] == pytest.approx([3, 2, 0.8], abs=0.01)
+    assert cells[5:9] == ["u to y", "PI", "0.392", "2 s"]
     drawn = figures(load("m.json"))
     times, values = drawn["step: u to y"].axes[0].lines[0].get_data()
     assert np.interp(2.8, times, values) == pytest.approx(3 * (1 - 1 / np.e), abs=0.02)

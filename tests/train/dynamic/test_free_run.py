@@ -41,7 +41,7 @@ def test_steps_recover_a_system_from_near_it_on_several_stretches():
     record = Record(inputs, true.run(np.ones(3), inputs)[0])
     start = unpack(pack(true) + rng.normal(0, 0.02, true.parameter_count), true)
     estimate = Estimate(start, np.array([[0, 300], [300, 600], [600, 900]]), np.zeros((3, 3)))
-    fitted = free_run.improve(estimate, record, 1, 60, 0, nothing)
+    fitted = free_run.improve(estimate, record, 60, 0, nothing)
     assert fitted.squared_errors(record).sum() < 1e-6 * estimate.squared_errors(record).sum()
 
 

@@ -8,10 +8,7 @@ from plants import FILTER, excitation, lag, late, linear, noisy, rrse, simulator
 from scipy import signal
 
 from kaurysohn import UrysohnDynamicRegressor
-from kaurysohn.model.dynamic.growth import Growth
-from kaurysohn.model.uncertainty.residuals import Residuals
 from kaurysohn.train.dynamic.arx import arx_system
-from kaurysohn.train.dynamic.calibration import _random_walk
 from kaurysohn.train.dynamic.free_run import Record
 
 
@@ -123,11 +120,3 @@ def test_the_mix_of_a_sum_is_found_through_a_strongly_bent_curve():
     flows, height = silo(np.random.default_rng(16))
     model = UrysohnDynamicRegressor(random_state=0).fit(flows[:2000], height[:2000])
     assert rrse(model.predict(flows[1970:], height[1970:2000]), height[1970:]) < 0.2
-
-
-def test_a_drift_is_carried_on_as_a_random_walk():
-    distances, none = 2.0 ** np.arange(12), Residuals.of(np.ones((1, 1)))
-    ahead = Growth(distances, np.sqrt(1 + 0.04 * distances)[:, None], none)
-    level = Growth(distances, np.ones((12, 1)), none)
-    np.testing.assert_allclose(_random_walk(ahead, level)[:, 0], 0.2 * distances**0.5, rtol=0.02)
-    assert not _random_walk(level, level).any()
