@@ -48,6 +48,7 @@ benchmarks: .venv/has-benchmarks
 	$(BIN)/python benchmarks/held_out.py "$(TABLES)" "$(RECORDINGS)/dynamic" --write
 	$(BIN)/python benchmarks/dynamic.py "$(RECORDINGS)" --write
 	$(BIN)/python benchmarks/plants.py "$(RECORDINGS)/plants" --write
+	$(BIN)/python benchmarks/loops.py "$(RECORDINGS)" --write
 	$(BIN)/python benchmarks/tabular.py "$(TABLES)" --write
 	$(BIN)/python benchmarks/few_rows.py "$(RECORDINGS)/small" --write
 	$(BIN)/python benchmarks/campaigns.py "$(RECORDINGS)/pools" --write

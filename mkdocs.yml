@@ -37,6 +37,7 @@ nav:
       - docs/guide/surfaces.md
       - docs/guide/recipe.md
       - docs/guide/simulate.md
+      - docs/guide/control.md
       - docs/guide/ship.md
       - examples/README.md
   - Going further:

@@ -38,6 +38,8 @@ def draw_all(folders: Path, images: Path) -> None:
     shutil.copyfile(folders / "recipe" / "front.png", images / "front.png")
     names = ["free run", "step: volts to flow", "steady state: volts to flow"]
     _from_its_page(folders / "simulate", "valve.json", "valve.csv", names, images / "simulate.png")
+    names = ["free run", "loop: power to temperature"]
+    _from_its_page(folders / "control", "heater.json", "heater.csv", names, images / "control.png")
 
 
 def _from_its_page(folder: Path, model: str, table: str, names: list[str], path: Path) -> None:

@@ -9,10 +9,12 @@ import typer
 
 import kaurysohn
 from kaurysohn.cli.app import app
+from kaurysohn.model.dynamic.simulator import Simulator
 
 _API = (
     "UrysohnTreeRegressor", "UrysohnTreeClassifier", "UrysohnFormulaRegressor",
-    "UrysohnDynamicRegressor", "load", "figures", "optimize", "suggest", "InputError", "FitError",
+    "UrysohnDynamicRegressor", "Simulator", "load", "figures", "optimize", "suggest",
+    "InputError", "FitError",
 )  # fmt: skip
 _SWITCHES = ("--help", "--version")
 
@@ -53,7 +55,7 @@ def _flags() -> Iterator[str]:
 def _api() -> Iterator[str]:
     described: set[object] = set()
     for name in _API:
-        item = getattr(kaurysohn, name)
+        item = Simulator if name == "Simulator" else getattr(kaurysohn, name)
         yield f"\n## `{name}`\n\n"
         if inspect.isfunction(item):
             yield f"`{name}{_arguments(item)}`\n\n"
