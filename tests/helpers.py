@@ -8,6 +8,7 @@ import sys
 import warnings
 from pathlib import Path
 
+import chips
 import numpy as np
 import pandas as pd
 import pytest
@@ -31,6 +32,10 @@ needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs signals, link
 needs_gcc = pytest.mark.skipif(
     not (HAS_EVERY_TOOL or (sys.platform == "linux" and shutil.which("gcc"))),
     reason="needs gcc and the GNU linker",
+)
+needs_chips = pytest.mark.skipif(
+    not (HAS_EVERY_TOOL or all(map(shutil.which, chips.TOOLS))),
+    reason="needs gcc-avr, avr-libc, simavr and gcc-arm-none-eabi",
 )
 _BROWSERS = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
 CHROMIUM = next(filter(None, map(shutil.which, _BROWSERS)), None)

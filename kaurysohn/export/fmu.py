@@ -18,7 +18,8 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from kaurysohn.export.c import render, step_to_c
+from kaurysohn.export.c.steps import step_to_c
+from kaurysohn.export.c.text import render
 from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.dynamic.signals import signal_sources
 from kaurysohn.support.notices import log
@@ -40,7 +41,7 @@ def to_fmu(model: DynamicModel, name: str) -> bytes:
             "The model does not know its step, so the FMU takes one step a second. To set the "
             "step, fit again with --time or --sample-time."
         )
-    step, stepper = model.sample_time or 1.0, step_to_c(model, name, np.float64)
+    step, stepper = model.sample_time or 1.0, step_to_c(model, name, np.float64).source
     guid = f"{{{uuid.UUID(bytes=hashlib.sha256(stepper.encode()).digest()[:16])}}}"
     starts = _starts(model)
     source = render("fmu.c", name, np.float64, stepper=stepper, step=step, guid=guid, starts=starts)

@@ -1,6 +1,7 @@
 """What single precision costs: an export's arithmetic, done again in NumPy and compared."""
 
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -47,15 +48,10 @@ def sum_precision(model: Model) -> str:
         _check_range(model.answers_from(np.abs(model.intercept)))
     widths = model.curves[0].widths if model.curves else (1,)
     work = np.dot([len(model.nodes), *widths[:-1]], widths)
-    given = _made_up_fields(model, int(np.clip(5e7 / work, 500, _MOST_ROWS)))
+    given = made_up_fields(model, int(np.clip(5e7 / work, 500, _MOST_ROWS)))
     _check_range(*model.nodes)
-    x, single = given.copy(), given.astype(np.float32)
-    for index, item in enumerate(model.schema.inputs):
-        if item.part:
-            x[:, index] = date_part(x[:, index], item.part)
-            single[:, index] = date_part(single[:, index], item.part)
-    answers = model.answers_from(model.written(_InSingle(single)))
-    is_defined = ~np.isnan(exact := model.answers(x, "numpy")).any(axis=1)
+    answers, exact = (answers_in(real, model, given) for real in (np.float32, np.float64))
+    is_defined = ~np.isnan(exact).any(axis=1)
     if not is_defined.any() or np.isnan(answers[is_defined]).mean() > _MOST_LOST:
         raise InputError(
             "This formula's steps are too large or too small for single precision. Leave out "
@@ -66,6 +62,17 @@ def sum_precision(model: Model) -> str:
     return _in_words(model.schema, exact[is_defined], answers[is_defined], where)
 
 
+def answers_in(real: Real, model: Model, fields: Floats) -> Floats:
+    """`fields` are the inputs, with each part of a date still the whole date."""
+    x: Any = fields.astype(real)
+    for index, item in enumerate(model.schema.inputs):
+        if item.part:
+            x[:, index] = date_part(x[:, index], item.part)
+    if real is np.float64:
+        return model.answers(x, "numpy")
+    return model.answers_from(model.written(_InSingle(x)))
+
+
 def step_precision(model: DynamicModel) -> str:
     """Likewise. Inputs are held for many lengths of time, in the middle half of their ranges."""
     _check_range(*model.system.arrays)
@@ -73,23 +80,27 @@ def step_precision(model: DynamicModel) -> str:
     holds = rng.choice([1, 3, 10, 30], _STEPS)
     inputs = np.repeat(rng.uniform(low, high, (_STEPS, len(low))), holds, axis=0)[:_STEPS]
     inputs = mean + (inputs - mean) / 2
-    exact, single = (
-        _run(model.system, model.late(inputs), real) for real in (np.float64, np.float32)
-    )
+    run = model.system, model.late(inputs), np.zeros(model.system.states)
+    exact, single = run_in(np.float64, *run), run_in(np.float32, *run)
     where = f"a free run of {_STEPS:,} steps with random inputs in the training range"
     return _in_words(model.schema, exact, single, where)
 
 
-def _in_words(schema: Schema, exact: Floats, single: Floats, where: str) -> str:
+def largest_errors(schema: Schema, exact: Floats, rounded: Floats) -> str:
     errors = []
     for target, part in zip(schema.targets, schema.answer_slices, strict=True):
-        error, span = np.abs(single - exact)[:, part].max(), np.ptp(exact[:, part])
+        error, span = np.abs(rounded - exact)[:, part].max(), np.ptp(exact[:, part])
         if target.classes:
             errors.append(f"{error:.2g} in a probability of {target.name}")
         else:
             share = f" ({error / span:.1g} of its range)" if span else ""
             errors.append(f"{error:.2g} in {target.name}{share}")
-    return f"Single precision: the largest error is {', '.join(errors)}, over {where}."
+    return ", ".join(errors)
+
+
+def _in_words(schema: Schema, exact: Floats, single: Floats, where: str) -> str:
+    errors = largest_errors(schema, exact, single)
+    return f"Single precision: the largest error is {errors}, over {where}."
 
 
 def _check_range(*arrays: Floats) -> None:
@@ -107,6 +118,10 @@ class _InSingle:
         self._x = x
 
     def look_up(self, layers: Sequence[Layer], sparsity: Sparsity | None = None) -> Any:
+        for functions in filter(None, chain(*sparsity or ())):
+            slopes = [np.abs(f.slopes) for f in functions.values() if f.groups is None]
+            if steepest := np.concatenate([[0], *slopes]).max():
+                _check_range(np.array([steepest, 1 / steepest]))
         sums: Floats = self._x
         for layer in layers:
             _check_range(layer.all_nodes, layer.values)
@@ -138,7 +153,7 @@ class _InSingle:
         return first + second
 
 
-def _made_up_fields(model: Model, count: int) -> Floats:
+def made_up_fields(model: Model, count: int) -> Floats:
     """[rows, inputs], with each part of a date still the whole date.
 
     Half the values are usual ones, and half lie in a random segment, since short ones are steep.
@@ -159,11 +174,11 @@ def _made_up_fields(model: Model, count: int) -> Floats:
     return x
 
 
-def _run(system: System, inputs: Floats, real: Real) -> Floats:
+def run_in(real: Real, system: System, inputs: Floats, state: Floats) -> Floats:
     arrays: list[Any] = [array.astype(real) for array in system.arrays]
     linear, inner, nodes, values, mixing = arrays
     given, outputs = np.zeros(linear.shape[1], dtype=real), []
-    given[-1], addends = 1, np.arange(system.addends)
+    given[: system.states], given[-1], addends = state, 1, np.arange(system.addends)
     for row in inputs:
         given[system.states : -1] = row
         sums = inner @ given

@@ -24,5 +24,10 @@ class Function:
     def nodal_values(self) -> Floats:
         return self.values if self.groups is None else self.values[self.groups]
 
+    @property
+    def slopes(self) -> Floats:
+        """Of each segment, for a numeric input."""
+        return np.diff(self.values) / np.diff(self.nodes)
+
     def at(self, x: Floats) -> Floats:
         return np.where(np.isnan(x), self.blank or 0.0, np.interp(x, self.nodes, self.nodal_values))

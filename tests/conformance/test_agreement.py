@@ -75,9 +75,10 @@ def test_the_command_python_the_file_a_pickle_c_and_onnx_agree(case):
     answers = onnxruntime.InferenceSession("m.onnx").run(None, feed)[-1]
     np.testing.assert_allclose(answers.reshape(expected.shape), expected, rtol=1e-9)
 
-    kau("export", "m.json", "--to", "c", "-o", "m.c")
+    kau("export", "m.json", "--to", "c", "--self-test", "-o", "m.c")
     subprocess.run([*LINK_ALONE, "m.c", "-o", "m.so", *["-lm"] * (not case.has_curves)], check=True)
     library = ctypes.CDLL(Path("m.so").absolute())
+    assert library.kau_self_test() == 0
     library.kau_level.restype = ctypes.c_double
     if case.takes_symbols:
         new["site"] = [library.kau_level(3, site.encode()) for site in feed["site"]]
@@ -85,6 +86,31 @@ def test_the_command_python_the_file_a_pickle_c_and_onnx_agree(case):
         output = (ctypes.c_double * len(wanted))()
         library.kau_predict((ctypes.c_double * len(row))(*row), output)
         np.testing.assert_allclose(output, wanted, rtol=1e-9)
+    check_integers(case, new.replace(CODE, np.nan), expected)
+
+
+def check_integers(case, new, expected):
+    flags = ("--to", "c", "--precision", "int16", "--self-test", "--json", "-o", "i.c")
+    if case.kind not in ("linear", "urysohn", "compact"):
+        assert "--kind compact" in kau("export", "m.json", *flags, code=2).stderr
+        return
+    done = kau("export", "m.json", *flags)
+    assert "pass -32768 for a blank" in done.stderr
+    if "years" in new:
+        assert "is a rate" in done.stderr
+        expected = expected / new.pop("years").to_numpy()[:, None]
+    inputs, outputs = (pd.DataFrame(json.loads(done.stdout)[key]) for key in ("inputs", "outputs"))
+    steps = ((new - inputs.offset.to_numpy()) / inputs.scale.to_numpy()).round()
+    rows = np.ascontiguousarray(steps.clip(-32767, 32767).fillna(-32768), np.int16)
+    subprocess.run([*LINK_ALONE, "-Wconversion", "i.c", "-o", "i.so"], check=True)
+    library, answers = ctypes.CDLL(Path("i.so").absolute()), np.zeros(expected.shape, np.int16)
+    assert library.kau_self_test() == 0
+    for row, answer in zip(rows, answers, strict=True):
+        library.kau_predict(row.ctypes, answer.ctypes)
+    errors = np.abs(outputs.offset.to_numpy() + outputs.scale.to_numpy() * answers - expected)
+    size = 1 if case.classifies else np.ptp(expected)
+    assert outputs.largest_error.max() < 0.002 * size
+    assert errors.max() <= 1.5 * outputs.largest_error.max()
 
 
 @needs_libreoffice

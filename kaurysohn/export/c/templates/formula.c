@@ -1,7 +1,7 @@
 #include <math.h>
 
 {% if block.constants %}
-static const {{ real }} {{ p }}_constants[] = {{ block.constants.values() | map("number") | array }};
+static const {{ real }} {{ p }}_constants[] {{ FLASH }} = {{ block.constants.values() | map("number") | array }};
 
 {% endif %}
 {% if "sign" in block.choices %}

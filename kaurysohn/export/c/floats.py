@@ -1,23 +1,19 @@
-"""A model as one C99 file. Only a formula and kriging need a library, that of mathematics."""
+"""A model of a table as C, in floats. Only a formula and kriging need a library."""
 
-import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import accumulate, chain, zip_longest
 from typing import Any
 
-import jinja2
 import numpy as np
 
 from kaurysohn.columns.dates import CYCLES
 from kaurysohn.columns.schema import Schema
-from kaurysohn.errors import InputError, quote
+from kaurysohn.export.c.self_test import SelfTest
+from kaurysohn.export.c.text import Code, code, level_tables, output_tables
 from kaurysohn.export.fields import blank_codes, exposure_field, field_name, fields_of
-from kaurysohn.export.precision import Real, input_bound, log_bound
+from kaurysohn.export.precision import Real, log_bound
 from kaurysohn.model.conditions import Conditions, Leaves
-from kaurysohn.model.dynamic import kalman
-from kaurysohn.model.dynamic.model import DynamicModel
-from kaurysohn.model.dynamic.signals import signal_sources
 from kaurysohn.model.expression.nodes import Call, Constant, Expression, Leaf, Variable, fold, walk
 from kaurysohn.model.kriging import inputs, kernel
 from kaurysohn.model.kriging.process import Process
@@ -25,71 +21,9 @@ from kaurysohn.model.layer import Layer
 from kaurysohn.model.model import CLIP_MARGIN, Model
 from kaurysohn.model.parts.part import Sparsity
 from kaurysohn.support.arrays import Floats
-from kaurysohn.support.limits import STATE_BOUND
-from kaurysohn.support.version import __version__
 
 # Those of a formula that templates/formula.c defines.
 _OWN_FUNCTIONS = {"min", "max", "sign"}
-
-
-def _string(text: object) -> str:
-    """Users' text appears only in literals, and anything that could end one is in octal."""
-    safe = (
-        chr(b) if re.fullmatch(rb"[\w .,:+=<>()\[\]-]", bytes([b])) else f"\\{b:03o}"
-        for b in str(text).encode()
-    )
-    return f'"{"".join(safe)}"'
-
-
-def _array(values: Iterable[object]) -> str:
-    """C has no empty arrays, so an empty one gets a zero that nothing reads."""
-    items = [str(value) for value in values] or ["0"]
-    rows = (", ".join(items[start : start + 8]) for start in range(0, len(items), 8))
-    if len(items) <= 8:
-        return "{" + ", ".join(items) + "}"
-    return "{\n    " + ",\n    ".join(rows) + "\n}"
-
-
-def _smallest_type(counts: list[int]) -> str:
-    most = max(counts, default=0)
-    return "unsigned char" if most < 2**8 else "unsigned short" if most < 2**16 else "long"
-
-
-def render(template: str, prefix: str, real: Real, **values: Any) -> str:
-    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,30}", prefix):
-        raise InputError(
-            f"--prefix {quote(prefix)} cannot start a C name. Use letters, digits and _."
-        )
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("kaurysohn.export"),
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        keep_trailing_newline=True,
-    )
-    is_single = real is np.float32
-    environment.filters.update(
-        string=_string,
-        array=_array,
-        smallest_type=_smallest_type,
-        number=lambda value: f"{np.float32(value)!s}f" if is_single else float(value),
-    )
-    values |= {"p": prefix, "P": prefix.upper(), "real": "float" if is_single else "double"}
-    return environment.get_template(template).render(version=__version__, **values)
-
-
-def step_to_c(model: DynamicModel, prefix: str, real: Real) -> str:
-    schema, noise, bound = model.schema, model.noise_model, input_bound(real)
-    sources, levels = signal_sources(schema.inputs)
-    return render(
-        "dynamic.c", prefix, real, model=model, system=model.system, schema=schema,
-        noise=noise, known=noise and noise.weights.shape[1] - len(schema.targets),
-        state_bound=STATE_BOUND, kalman=kalman,
-        sources=sources.tolist(), signal_levels=levels.tolist(),
-        bounds=model.signal_bounds.clip(-bound, bound).tolist(),
-        delay_starts=list(accumulate(model.signal_delays.tolist(), initial=0)),
-        levels=[level for item in schema.inputs for level in item.levels or ()],
-        level_starts=list(accumulate(schema.level_counts, initial=0)),
-    )  # fmt: skip
 
 
 class _Source:
@@ -114,9 +48,13 @@ class _Source:
         self.steps.append(f"{self._prefix}_{array}({given}, {array});")
         return array
 
+    def _read(self, place: str) -> str:
+        return f"{self._prefix.upper()}_AT({self._prefix}_{place})"
+
     def look_up(self, layers: Sequence[Layer], sparsity: Sparsity | None = None) -> str:
         if sparsity is None:
-            return self._call("layers.c", "scores", "x", layers=layers)
+            densities = [_densities(layer, self._real) for layer in layers]
+            return self._call("layers.c", "scores", "x", layers=layers, densities=densities)
         tables = _sparse_tables(layers, sparsity, self._levels)
         return self._call("sparse.c", "scores", "x", layers=layers, tables=tables)
 
@@ -145,7 +83,7 @@ class _Source:
 
         def leaf(node: Leaf) -> str:
             if isinstance(node, Constant):
-                return f"{self._prefix}_constants[{places.index(node.name)}]"
+                return self._read(f"constants[{places.index(node.name)}]")
             if isinstance(node, Variable) and (levels := self._levels[node.index]):
                 number = f"x[{node.index}]"
                 return f"({number} >= 0 && {number} < {levels} ? {number} : NAN)"
@@ -189,11 +127,18 @@ class _Source:
         )  # fmt: skip
 
     def intercept(self, values: Floats) -> str:
-        return f"{self._prefix}_intercept"
+        return "intercept"
 
     def add(self, first: str, second: str) -> str:
-        self.steps.append(f"for (int i = 0; i < {self._scores}; i++) {first}[i] += {second}[i];")
+        term = self._read("intercept[i]") if second == "intercept" else f"{second}[i]"
+        self.steps.append(f"for (int i = 0; i < {self._scores}; i++) {first}[i] += {term};")
         return first
+
+
+def _densities(layer: Layer, real: Real) -> list[float]:
+    """For each row of its values, one over the distance to the next node."""
+    gaps = np.diff(layer.all_nodes, append=0)
+    return list(1 / np.where(gaps > 0, gaps, np.inf).clip(np.finfo(real).tiny))
 
 
 def _sparse_tables(
@@ -215,6 +160,7 @@ def _sparse_tables(
                 nodes.searchsorted(function.nodes) if groups is None else groups
             )
             tables["values"] += [*function.values, *[function.blank] * has_blank]
+            tables["slopes"] += [] if levels else list(function.slopes)
     return tables
 
 
@@ -245,11 +191,11 @@ def _kriging_tables(processes: Sequence[Process]) -> dict[str, list[float]]:
     return tables
 
 
-def to_c(model: Model, prefix: str, real: Real) -> str:
+def to_c(model: Model, prefix: str, real: Real, self_test: SelfTest | None = None) -> Code:
     schema, source = model.schema, _Source(model.schema, prefix, real)
     fields, sources = fields_of(schema)
-    return render(
-        "model.c",
+    return code(
+        "model",
         prefix,
         real,
         source=source,
@@ -257,12 +203,9 @@ def to_c(model: Model, prefix: str, real: Real) -> str:
         link=model.link,
         has_domain=model.has_domain,
         has_curves=bool(model.curves),
-        classifies=schema.classifies,
         log_bound=log_bound(real),
         margin=CLIP_MARGIN,
-        field_names=[field_name(field) for field in fields],
-        levels=[level for field in fields for level in field.levels or ()],
-        level_starts=accumulate((len(field.levels or ()) for field in fields), initial=0),
+        input_names=[field_name(field) for field in fields],
         sources=sources,
         exposure=exposure_field(schema),
         codes=blank_codes(schema, real),
@@ -272,9 +215,7 @@ def to_c(model: Model, prefix: str, real: Real) -> str:
             (i, CYCLES[item.part]) for i, item in enumerate(schema.inputs) if item.part in CYCLES
         ],
         intercept=model.intercept.tolist(),
-        output_names=[
-            label for target in schema.targets for label in target.classes or [target.name]
-        ],
-        score_starts=[part.start for part in schema.score_slices],
-        answer_starts=[0] + [part.stop for part in schema.answer_slices],
+        self_test=self_test,
+        **level_tables(fields),
+        **output_tables(schema),
     )

@@ -1,47 +1,15 @@
-{% if has_domain %}
-/* A formula, exported by kaurysohn {{ version }}. C99, with no heap; link it with -lm. The output is
- * NaN for a blank input, and outside the formula's domain.
-{% elif not has_curves %}
-/* A Gaussian process, exported by kaurysohn {{ version }}. C99, with no heap; link it with -lm.
-{% else %}
-/* A Kolmogorov-Arnold model, exported by kaurysohn {{ version }}. C99; no header, library or heap.
-{% endif %}
- *
- *   void {{ p }}_predict(const {{ real }} input[{{ P }}_INPUTS], {{ real }} output[{{ P }}_OUTPUTS]);
- *   {{ real }} {{ p }}_level(int input, const char *text);
-{% if classifies %}
- *   int {{ p }}_class(const {{ real }} output[{{ P }}_OUTPUTS], int target);
-{% endif %}
- *
- * Inputs stand in the order of {{ p }}_input_names. Pass a number as it is, a date as days since
- * 1970-01-01, a symbol as {{ p }}_level(its place, its UTF-8 text), and a blank as NaN.
-{% if codes %}
- * As in training, these numbers are blanks too: {{ codes | join(", ") }}.
-{% endif %}
-{% if exposure is not none %}
- * Input {{ exposure }} is the exposure, by which the outputs are multiplied. Pass 1 for rates.
-{% endif %}
- * Outputs stand in the order of {{ p }}_output_names: {{ "each target's value" if not classifies else "each class's probability" }}.
- * Do not compile with -ffast-math, which removes the tests for NaN.
- */
+{% include "model.h" %}
 
-#define {{ P }}_INPUTS {{ field_names | length }}
-#define {{ P }}_OUTPUTS {{ output_names | length }}
+{% include "flash.c" %}
 
-void {{ p }}_predict(const {{ real }} *input, {{ real }} *output);
-{{ real }} {{ p }}_level(int input, const char *text);
-{% if classifies %}
-int {{ p }}_class(const {{ real }} *output, int target);
-{% endif %}
-
-const char *const {{ p }}_input_names[] = {{ field_names | map("string") | array }};
+const char *const {{ p }}_input_names[] = {{ input_names | map("string") | array }};
 const char *const {{ p }}_output_names[] = {{ output_names | map("string") | array }};
 
-static const int {{ p }}_sources[] = {{ sources | array }};
+static const int {{ p }}_sources[] {{ FLASH }} = {{ sources | array }};
 {% if not has_domain %}
-static const char {{ p }}_symbolic[] = {{ symbolic | array }};
+static const char {{ p }}_symbolic[] {{ FLASH }} = {{ symbolic | array }};
 {% endif %}
-static const {{ real }} {{ p }}_intercept[] = {{ intercept | map("number") | array }};
+static const {{ real }} {{ p }}_intercept[] {{ FLASH }} = {{ intercept | map("number") | array }};
 
 {% include "levels.c" %}
 {% for block in source.blocks %}
@@ -78,24 +46,14 @@ static {{ real }} {{ p }}_exp({{ real }} x)
 {% endif %}
 {% if classifies %}
 
-static const int {{ p }}_score_starts[] = {{ score_starts | array }};
-static const int {{ p }}_output_starts[] = {{ answer_starts | array }};
-
-/* The place in {{ p }}_output_names of a target's likeliest class. The first target is 0. */
-int {{ p }}_class(const {{ real }} *output, int target)
-{
-    if (target < 0 || target >= {{ score_starts | length }}) return -1;
-    int best = {{ p }}_output_starts[target];
-    for (int i = best; i < {{ p }}_output_starts[target + 1]; i++)
-        if (output[i] > output[best]) best = i;
-    return best;
-}
+static const int {{ p }}_score_starts[] {{ FLASH }} = {{ score_starts | array }};
+{% include "classes.c" %}
 
 static void {{ p }}_probabilities(const {{ real }} *scores, {{ real }} *output, int target)
 {
-    const {{ real }} *score = scores + {{ p }}_score_starts[target];
-    {{ real }} *share = output + {{ p }}_output_starts[target], total = 0;
-    int classes = {{ p }}_output_starts[target + 1] - {{ p }}_output_starts[target];
+    const {{ real }} *score = scores + {{ AT }}({{ p }}_score_starts[target]);
+    {{ real }} *share = output + {{ AT }}({{ p }}_output_starts[target]), total = 0;
+    int classes = {{ AT }}({{ p }}_output_starts[target + 1]) - {{ AT }}({{ p }}_output_starts[target]);
     /* Two classes have one score, that of the second. */
     for (int i = 0; i < classes; i++) share[i] = classes > 2 ? score[i] : i ? score[0] : {{ "0" if link == "logit" else "1 - score[0]" }};
 {% if link == "logit" %}
@@ -115,12 +73,12 @@ void {{ p }}_predict(const {{ real }} *input, {{ real }} *output)
 {% for name, size in source.arrays.items() %}
     {{ "char" if size else real }} {{ name }}[{{ size or intercept | length }}];
 {% endfor %}
-    for (int j = 0; j < {{ sources | length }}; j++) x[j] = input[{{ p }}_sources[j]];
+    for (int j = 0; j < {{ sources | length }}; j++) x[j] = input[{{ AT }}({{ p }}_sources[j])];
 {% if codes %}
     for (int j = 0; j < {{ sources | length }}; j++) {
-        static const char is_number[] = {{ is_number | array }};
+        static const char is_number[] {{ FLASH }} = {{ is_number | array }};
         volatile {{ real }} zero = 0;
-        if (is_number[j] && ({% for code in codes %}{{ "" if loop.first else " || " }}x[j] == {{ code | number }}{% endfor %})) x[j] = zero / zero;
+        if ({{ AT }}(is_number[j]) && ({% for code in codes %}{{ "" if loop.first else " || " }}x[j] == {{ code | number }}{% endfor %})) x[j] = zero / zero;
     }
 {% endif %}
 {% for index, cycle in cycles %}
@@ -144,3 +102,7 @@ void {{ p }}_predict(const {{ real }} *input, {{ real }} *output)
     for (int i = 0; i < {{ P }}_OUTPUTS; i++) output[i] *= input[{{ exposure }}];
 {% endif %}
 }
+{% if self_test %}
+
+{% include "self_test.c" %}
+{% endif %}
