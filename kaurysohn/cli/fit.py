@@ -19,7 +19,7 @@ from kaurysohn.cli.flags import (
     WarmUpFlag,
     protocol_flags,
 )
-from kaurysohn.errors import InputError, listing, shell_word
+from kaurysohn.errors import InputError, listing
 from kaurysohn.support.notices import log
 
 if TYPE_CHECKING:
@@ -115,7 +115,7 @@ def fit(
     for line in held_out.sentences() if held_out else [unknown]:
         terminal.print_line(line)
     if held_out and held_out.trade_off[1:]:
-        terminal.print_table(_trade_off(held_out, name))
+        terminal.print_table(_trade_off(held_out))
     if design.has_state:
         terminal.print_table(process_table(trained))
     if formula:
@@ -145,16 +145,14 @@ def _print_findings(formula: "Formula", schema: "Schema") -> None:
         terminal.print_table(formula_text.alternatives_table(formula))
 
 
-def _trade_off(held_out: "HeldOut", name: str) -> "TextTable":
+def _trade_off(held_out: "HeldOut") -> "TextTable":
     from kaurysohn.render.table import TextTable
 
-    # A candidate of a sweep has no key of its own, and its name changes with the setting.
-    key = f"models.{name.split('[')[0]}.parameters"
     rows = [
-        [f"{size:,}", f"{error:.4g}", "--set " + shell_word(f"{key}={budget}")]
+        [f"{size:,}", f"{error:.4g}", f"--parameters {budget}"]
         for budget, size, error in held_out.trade_off
     ]
-    notes = ["The last line is this model. The others are estimates from the search that found it."]
+    notes = ["The last line is this model. The others are estimates."]
     if rows[-1][:2] == rows[-2][:2]:
         notes.append("Where lines repeat, more parameters did not lower the error enough.")
     header = ["parameters", f"held-out {held_out.metric}", "setting"]

@@ -145,6 +145,12 @@ class ModelFlags:
             "tree (the default), compact, kriging, formula, quadratic, urysohn, linear or dynamic.",
         ),
     ] = None
+    parameters: Annotated[
+        int | None, flag(_MODEL, "N", "The most parameters of a compact or a dynamic model.")
+    ] = None
+    tolerance: Annotated[
+        float | None, flag(_MODEL, "E", "Find a small compact model that errs by at most E.")
+    ] = None
     effort: Annotated[
         float | None, flag(_MODEL, "N", "Take about N times as long, for a better model.")
     ] = None

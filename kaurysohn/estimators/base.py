@@ -31,6 +31,7 @@ class BaseTree(FittedTree):
 
     kind: str = "tree"
     parameters: int | None = None
+    tolerance: float | None = None
     addends: int | None = None
     hidden: Sequence[int] | None = None
     nodes: int | Mapping[str, int] | None = None

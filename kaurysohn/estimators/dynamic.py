@@ -49,6 +49,8 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
         How many nonlinear curves it has, where 0 makes it linear. The default is searched for.
     outer_nodes : int, optional
         The number of nodes of each curve. The default is searched for.
+    parameters : int, optional
+        The most numbers that the model may have, in place of the three above.
     delay : dict, optional
         The dead time in rows of some inputs, by name or by number from 0. The others' are searched.
     sample_time : float, optional
@@ -89,6 +91,7 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
     states: int | None = None
     addends: int | None = None
     outer_nodes: int | None = None
+    parameters: int | None = None
     delay: Mapping[str | int, int] | None = None
     sample_time: float | None = None
     effort: float = 1.0
@@ -106,7 +109,8 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
         """`y` may have several columns, and blanks. Rows with equal `series` form one record."""
         frame = intake.with_text_names(self._as_frame(U))
         keys = {
-            key: getattr(self, key) for key in ("states", "addends", "outer_nodes", "sample_time")
+            key: getattr(self, key)
+            for key in ("states", "addends", "outer_nodes", "parameters", "sample_time")
         }
         keys |= {"kind": "dynamic", "solver": {"effort": self.effort}, "delay": self._delays(frame)}
         design, outputs = validate(Design, keys), _aligned(y, len(frame))

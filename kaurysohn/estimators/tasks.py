@@ -39,6 +39,9 @@ class UrysohnTreeRegressor(Quantities, BaseTree):
         one straight line.
     parameters : int, optional
         The most numbers that a compact model may have. The default is 1,000.
+    tolerance : float, optional
+        A compact model is then fitted towards its worst rows, and grows only until its largest
+        error is within this.
     effort : float, default=1
         The fit may take about this many times as long, for a slightly better model.
     loss : str, default="squared"
@@ -136,7 +139,7 @@ class UrysohnTreeClassifier(ClassifierMixin, BaseTree):
     class_weight : dict, list of dicts or "balanced", optional
         How much the rows of each class count, as in scikit-learn. It moves the probabilities away
         from the true rates.
-    loss, quantile : optional
+    loss, quantile, tolerance : optional
         These are the regressor's. Classes are always fitted by log loss.
     monotonic_cst : dict or list, optional
         1 for an input with which the answer never falls, and -1 for one with which it never rises.

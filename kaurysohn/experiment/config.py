@@ -14,6 +14,7 @@ Metric = Literal[
     "nrmse",
     "pearson",
     "r2",
+    "max_error",
     "mae",
     "poisson_deviance",
     "gamma_deviance",

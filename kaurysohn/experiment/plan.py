@@ -95,7 +95,7 @@ def make_plan(content: Any, name: str, place: Place) -> Plan:
     dynamic = [c.method for c in candidates if isinstance(c.method, Design) and _is_dynamic(c)]
     if dynamic and all(design.addends != 0 for design in dynamic):
         linear = "linear_dynamic" if "linear" in config.models else "linear"
-        known = dynamic[0].model_dump(include={"delay", "sample_time"})
+        known = dynamic[0].model_dump(include={"delay", "sample_time", "parameters"})
         design = Design.model_validate({"kind": "dynamic", "addends": 0} | known)
         candidates.append(Candidate(linear, linear, design, config.protocol))
     if config.protocol.warm_up is not None and not dynamic:

@@ -21,8 +21,10 @@ from kaurysohn.support.options import choices, dotted
 _COMPARED = ("linear", "urysohn", "compact", "default", "boosting")
 _SHARED_FLAGS = ("increasing", "decreasing", "loss", "quantile")
 _DYNAMIC_FLAGS = ("delay", "sample_time")
+# With the kinds that take each.
+_SIZE_FLAGS = {"parameters": ("compact", "dynamic"), "tolerance": ("compact",)}
 _FORMULA_FLAGS = ("start", "errors", "bounds", "derived", "units")
-_MODEL_FLAGS = ("kind", "formula", *_FORMULA_FLAGS, *_SHARED_FLAGS, *_DYNAMIC_FLAGS)
+_MODEL_FLAGS = ("kind", "formula", *_FORMULA_FLAGS, *_SHARED_FLAGS, *_DYNAMIC_FLAGS, *_SIZE_FLAGS)
 _FILE_KEYS = ("file", "path", "test_file")
 # The keys that lead to a value in a config, and its new value.
 Change = tuple[tuple[str, ...], Any]
@@ -178,6 +180,8 @@ def _flag_changes(flags: dict[str, Any], models: dict[str, Any]) -> Iterator[Cha
         names = [name for name in models if _is_ours(name, models)] if key in _SHARED_FLAGS else []
         if key in _DYNAMIC_FLAGS:
             names = [name for name in models if _block(models, name).get("kind") == "dynamic"]
+        if key in _SIZE_FLAGS:
+            names = [n for n in models if _block(models, n).get("kind") in _SIZE_FLAGS[key]]
         if key in _FORMULA_FLAGS:
             names = [name for name in models if _is_formula(_block(models, name))]
         yield from ((("models", name, key), value) for name in names or [chosen])

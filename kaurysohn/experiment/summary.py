@@ -146,7 +146,12 @@ def _model(
     for name in metrics.metric_names(data):
         values = [] if failures else [run[name] for run in runs]
         summary = entry["metrics"][name] = _metric(name, values, figures.get(name))
-        if summary["mean"] is not None and candidate.protocol.kind in FOLDED:
+        # More rows have a larger largest error, so the folds give no interval for that.
+        if (
+            summary["mean"] is not None
+            and candidate.protocol.kind in FOLDED
+            and name != "max_error"
+        ):
             by_fold = stand_ins.get(name) or intervals.fold_values(folds, name, pooled)
             summary["ci95_corrected"] = intervals.over_folds(folds, by_fold)
     if free := [fold["free_run"] for fold in folds if "free_run" in fold and not failures]:

@@ -30,6 +30,7 @@ _MOST_NAMES = 8
 _METRICS = {
     "rmse": "The rmse is the root mean squared error, in the target's own units.",
     "mae": "The mae is the mean absolute error, in the target's own units.",
+    "max_error": "That is the largest error of any held-out row, in the target's own units.",
     "log_loss": "Log loss is small when the true classes were given high probabilities.",
 }
 

@@ -16,7 +16,7 @@ from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.loss import Loss
 from kaurysohn.support.arrays import Floats, Ints
 
-REGRESSION = ("rmse", "nrmse", "pearson", "r2")
+REGRESSION = ("rmse", "nrmse", "pearson", "r2", "max_error")
 CLASSIFICATION = ("accuracy", "errors", "log_loss", "auc")
 TWO_CLASSES = ("average_precision", "recall", "precision")
 HIGHER_IS_BETTER = frozenset({"pearson", "r2", "accuracy", "auc", *TWO_CLASSES})
@@ -39,6 +39,7 @@ class Tally(NamedTuple):
     mistakes    the number of rows whose likeliest class is wrong
     ranks       for each class [3, any]: its distinct probabilities, ascending, and the weight that
                 other rows and its own rows have at each
+    worst       the largest error of a quantity. Runs that earlier releases stored have none
     """
 
     weight: float
@@ -47,6 +48,7 @@ class Tally(NamedTuple):
     ranges: Floats
     mistakes: int
     ranks: list[Floats]
+    worst: float = math.nan
 
 
 def metric_names(data: Dataset) -> tuple[str, ...]:
@@ -75,7 +77,7 @@ def tally(data: Dataset, rows: Ints, answers: Floats, with_auc: bool = True) -> 
         scored = rows[is_counted[rows]]
         actual, weights = y[scored], all_weights[scored]
         predicted = answers[is_counted[rows], columns]
-        mistakes, ranks = 0, []
+        mistakes, ranks, worst = 0, [], 0.0
         if data.schema.classifies:
             is_right = predicted.argmax(axis=1) == actual
             given = predicted[np.arange(len(actual)), actual.astype(np.int64)]
@@ -88,6 +90,7 @@ def tally(data: Dataset, rows: Ints, answers: Floats, with_auc: bool = True) -> 
                 ranks.append(_ranks(probabilities, weights * ~is_positive, weights * is_positive))
         else:
             predicted = predicted[:, 0]
+            worst = float(np.abs(actual - predicted).max(initial=0))
             measures = [actual, predicted, (actual - predicted) ** 2]
             measures += [_losses(loss, actual, predicted) for loss in _other_losses(data).values()]
         ranges = [
@@ -95,7 +98,7 @@ def tally(data: Dataset, rows: Ints, answers: Floats, with_auc: bool = True) -> 
             for values in (y[is_counted], actual, predicted)
         ]
         moments = _moments(np.array(measures), weights)
-        tallies.append(Tally(weights.sum(), *moments, np.array(ranges), mistakes, ranks))
+        tallies.append(Tally(weights.sum(), *moments, np.array(ranges), mistakes, ranks, worst))
     return tallies
 
 
@@ -130,7 +133,7 @@ def joined(*chunks: list[Tally]) -> list[Tally]:
 
 @np.errstate(all="ignore")
 def _joined(tallies: Sequence[Tally]) -> Tally:
-    weights, means, covariances, ranges, mistakes, ranks = zip(*tallies, strict=True)
+    weights, means, covariances, ranges, mistakes, ranks, worsts = zip(*tallies, strict=True)
     mean, between = _moments(np.transpose(means), np.array(weights))
     within = np.tensordot(weights, covariances, 1) / (sum(weights) or 1.0)
     whole_ranges = np.column_stack([np.min(ranges, axis=0)[:, 0], np.max(ranges, axis=0)[:, 1]])
@@ -138,7 +141,8 @@ def _joined(tallies: Sequence[Tally]) -> Tally:
     by_class = [np.hstack(each) for each in zip_longest(*ranks, fillvalue=np.zeros((3, 0)))]
     most = min(_CLASS_RANKS, _TARGET_RANKS // max(len(by_class), 1))
     bounded = [_bounded(_ranks(*each), most) for each in by_class]
-    return Tally(sum(weights), mean, within + between, whole_ranges, sum(mistakes), bounded)
+    covariance, worst = within + between, float(np.max(worsts))
+    return Tally(sum(weights), mean, covariance, whole_ranges, sum(mistakes), bounded, worst)
 
 
 def _bounded(ranks: Floats, most: int) -> Floats:
@@ -167,7 +171,7 @@ def _quantity_scores(tally: Tally) -> list[float]:
     # Rounding leaves a constant with a tiny variance.
     deviations = np.where(spans[1:] > 0, np.sqrt(np.diag(tally.covariance)), np.nan)
     pearson = np.clip(tally.covariance[0, 1] / deviations[0] / deviations[1], -1, 1)
-    return [rmse, rmse / spans[0], pearson, 1 - (rmse / deviations[0]) ** 2, *losses]
+    return [rmse, rmse / spans[0], pearson, 1 - (rmse / deviations[0]) ** 2, tally.worst, *losses]
 
 
 def _class_scores(tally: Tally) -> list[float]:
@@ -197,11 +201,14 @@ def score(data: Dataset, rows: Ints, answers: Floats) -> Scores:
 
 
 def combine(each: Sequence[Scores], skip_undefined: bool = False) -> Scores:
-    """The mean of several targets' or folds' scores. Errors are added up."""
+    """The mean of several targets' or folds' scores. Errors are added up, and the largest stays."""
     combined: Scores = {}
     for name in each[0]:
         values = [value for scores in each if (value := scores[name]) is not None]
         is_defined = values and (skip_undefined or len(values) == len(each))
         divisor = 1 if name == "errors" else len(values)
-        combined[name] = sum(values) / divisor if is_defined else None
+        if not is_defined:
+            combined[name] = None
+        else:
+            combined[name] = max(values) if name == "max_error" else sum(values) / divisor
     return combined

@@ -22,7 +22,7 @@ from kaurysohn.support.engines import Engine
 from kaurysohn.support.notices import log
 from kaurysohn.support.pools.local import LocalPool
 from kaurysohn.support.seeds import salt_of
-from kaurysohn.train.common.advice import announce_better_kind, announce_doubts
+from kaurysohn.train.common.advice import announce_better_kind, announce_doubts, announce_grid
 from kaurysohn.train.common.assessment import assessed
 from kaurysohn.train.common.balance import balanced, training_scores
 from kaurysohn.train.common.constants import LONG_TABLE_ROWS, NEGLIGIBLE_ERROR
@@ -59,6 +59,11 @@ def _check_table(data: Dataset, design: Design, engine: Engine) -> None:
 
 def _check_compact(data: Dataset, design: Design, engine: Engine) -> None:
     _check_table(data, design, engine)
+    if design.tolerance and data.schema.classifies:
+        raise InputError(
+            "A tolerance is for a quantity, and this target holds classes. Leave it out, or give "
+            "--task regression."
+        )
     scores = len(data.schema.score_names)
     # Two nodes and their values.
     if design.budget < (least := 4 * scores):
@@ -124,6 +129,7 @@ def _fit_compact(tasks: Tasks, design: Design, control: Control) -> Fits:
     """Its teacher is the default tree, or one with the design's keys for the solver `newton`."""
     # Importing this takes as long as a small default fit.
     from kaurysohn.train.compact.driver import Distillation
+    from kaurysohn.train.compact.worst_case import WorstCase
 
     options = design.solver if isinstance(design.solver, Newton) else Newton()
 
@@ -141,8 +147,10 @@ def _fit_compact(tasks: Tasks, design: Design, control: Control) -> Fits:
 
     def distilled(problem: Problem) -> Fit[Model]:
         has_kriging = is_teachable(problem, Design(), options)
-        fit = Distillation(problem, design, partial(teach, problem), control, has_kriging).run()
-        return _finished(fit, problem, control)
+        trainer = WorstCase if design.tolerance else Distillation
+        fit = trainer(problem, design, partial(teach, problem), control, has_kriging).run()
+        # Moving the constant to the mean would raise the largest error.
+        return fit if design.tolerance else _finished(fit, problem, control)
 
     return list(map(distilled, _problems(tasks, design)))
 
@@ -259,7 +267,11 @@ def fit_one(data: Dataset, design: Design, seed: int, control: Control) -> Fit[A
         raise fit
     if fit.validation:
         is_linear = design.kind == "linear" and design.intercept
-        held_out = assessed(fit.validation, fit.by_budget, is_linear)
+        by_budget = fit.by_budget()
+        validation = by_budget[design.budget][1] if by_budget else fit.validation
+        held_out = assessed(
+            validation, by_budget, is_linear, "max_error" if design.tolerance else None
+        )
         fit = replace(fit, model=replace(fit.model, held_out=held_out))
     if design.kind == "linear":
         from kaurysohn.train.formula.coefficients import coefficients_of
@@ -269,6 +281,8 @@ def fit_one(data: Dataset, design: Design, seed: int, control: Control) -> Fit[A
     if fit.announce:
         fit.announce()
     if fit.model.held_out:
+        if design.kind in ("tree", "compact", "urysohn"):
+            announce_grid(data)
         may_be_exact = design.has_state or design.is_closed_form
         announce_doubts(fit.model.held_out, data.as_rates(), may_be_exact)
         errors = fit.model.held_out

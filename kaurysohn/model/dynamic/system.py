@@ -144,6 +144,11 @@ class System:
         return replace(self, linear=linear, inner=self.inner @ given, mixing=mixing)
 
 
+def linear_size(states: int, inputs: int, outputs: int) -> int:
+    """The parameters of a system with no addends."""
+    return (states + outputs) * (states + inputs + 1)
+
+
 def averaged(systems: Sequence[System], weights: Sequence[float]) -> System:
     """One system that runs several side by side, and gives the mean of their outputs."""
     if len(systems) == 1:

@@ -1,5 +1,7 @@
 """Notices around a fit: settings that may not do what was meant, and results to doubt."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -110,6 +112,22 @@ def announce_doubts(held_out: HeldOut, data: Dataset, may_be_exact: bool) -> Non
         log.warning(
             f"One input alone nearly gives the target away: {listing(names, 3)}. If that is worked "
             "out from the target, or is not known when you predict, ignore the column."
+        )
+
+
+def announce_grid(data: Dataset) -> None:
+    """On a full grid, every held-out row lies on lines that training has seen."""
+    numbers = [j for j, item in enumerate(data.schema.inputs) if not (item.levels or item.part)]
+    counts = [len(pd.unique(data.x[:, index])) for index in numbers]
+    if sum(count > 2 for count in counts) < 2 or constants.FULL_GRID * (
+        cells := math.prod(counts)
+    ) > len(data):
+        return
+    if len(np.unique(data.x[:, numbers], axis=0)) >= constants.FULL_GRID * cells:
+        log.warning(
+            f"The rows form a grid of {' × '.join(str(n) for n in counts if n > 1)} values, so the "
+            "held-out error is that on its lines. Between them it can be several times as large. "
+            "If inputs will lie there, measure a few such rows, and score the model on them."
         )
 
 

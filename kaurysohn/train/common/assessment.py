@@ -18,8 +18,8 @@ def held_out_error(validation: Validation) -> float:
     return float(_target_errors(validation).mean())
 
 
-def _target_errors(validation: Validation) -> Floats:
-    """In the metric that `kau cv` decides by."""
+def _target_errors(validation: Validation, metric: str | None = None) -> Floats:
+    """By default in the metric that `kau cv` decides by."""
     problem, held, members = validation.problem, validation.held, validation.members
     data, rows, answers = problem.data, held.rows.index[members], validation.answers
     y, weights = data.y[rows], held.rows.weights[members]
@@ -34,7 +34,7 @@ def _target_errors(validation: Validation) -> Floats:
         weights = weights / data.exposure[rows]
     scored = replace(data, y=y, weights=weights, losses=(problem.loss,))
     tallies = metrics.tally(scored, np.arange(len(y)), answers, with_auc=False)
-    metric = problem.metric
+    metric = metric or problem.metric
     errors = [
         metrics.as_loss(metric, each[metric]) for each in metrics.target_scores(scored, tallies)
     ]
@@ -45,6 +45,7 @@ def assessed(
     validation: Validation,
     by_budget: Mapping[int, tuple[int, Validation]] = {},
     is_linear: bool = False,
+    metric: str | None = None,
 ) -> HeldOut:
     """A model that `is_linear` is its own reference."""
     problem, held, members = validation.problem, validation.held, validation.members
@@ -52,9 +53,9 @@ def assessed(
 
     def error_of(scores: Floats) -> Floats:
         answers = problem.answers(held, members, objective, scores)
-        return _target_errors(Validation(problem, held, members, answers))
+        return _target_errors(Validation(problem, held, members, answers), metric)
 
-    model = linear = _target_errors(validation)
+    model = linear = _target_errors(validation, metric)
     constant = error_of(objective.start_of(members))
     if not is_linear and constant.any():
         power = 2 if problem.loss.is_robust or problem.metric == "rmse" else 1
@@ -65,5 +66,5 @@ def assessed(
         Budget(budget, size, held_out_error(other)) for budget, (size, other) in by_budget.items()
     ]
     names = [target.name for target in problem.data.schema.targets]
-    held_out = HeldOut.of(problem.metric, names, [model, constant, linear])
+    held_out = HeldOut.of(metric or problem.metric, names, [model, constant, linear])
     return held_out._replace(trade_off=tuple(trade_off))

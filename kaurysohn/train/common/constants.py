@@ -44,6 +44,7 @@ LEAST_GAIN = 0.02  # Over a constant's error; few rows must show more.
 NEGLIGIBLE_ERROR = 1e-4  # Of a constant's. Below it, no other kind is worth naming.
 CLEAR_LEAD = 0.15  # Of another kind's error; few rows must show more.
 GIVEAWAY = 0.02  # One input that leaves less than this share of the target's variance.
+FULL_GRID = 0.95  # Of the combinations of the inputs' values, that a table must have.
 DRIFT = 0.9  # A target drifts if its neighbours in time leave less than this share.
 
 # Intervals. Finer bins and more factors follow the errors' size more closely, and overfit sooner.

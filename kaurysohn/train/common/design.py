@@ -60,6 +60,7 @@ class Design(Options):
         "tree", "compact", "kriging", "quadratic", "urysohn", "linear", "dynamic", "formula"
     ] = "tree"
     parameters: int | None = Field(default=None, ge=1, le=limits.COMPACT_PARAMETERS)
+    tolerance: float | None = Field(default=None, gt=0, le=limits.MAGNITUDE)
     states: int | None = Field(default=None, ge=1, le=limits.STATES)
     delay: dict[str, Annotated[int, Field(ge=0, le=limits.LAG)]] = Field(default_factory=dict)
     sample_time: float | None = Field(default=None, ge=1e-30, le=1e30)
@@ -172,6 +173,15 @@ class Design(Options):
                 raise ValueError(
                     f"'{key}' is for the constants of a given formula. Give 'formula' too"
                 )
+        if self.tolerance and self.kind != "compact":
+            raise ValueError("'tolerance' needs the kind 'compact'")
+        if self.has_state and self.parameters and (self.states or self.addends or self.outer_nodes):
+            raise ValueError("give either 'parameters', or 'states', 'addends' and 'outer_nodes'")
+        if self.parameters and self.kind not in ("compact", "dynamic"):
+            raise ValueError(
+                f"a model of the kind '{self.kind}' takes no 'parameters'. Only the kinds "
+                "'compact' and 'dynamic' have such a budget"
+            )
         for key in _IDLE_KEYS[self.kind]:
             if getattr(self, key):
                 raise ValueError(f"a model of the kind '{self.kind}' takes no '{key}'")
@@ -190,6 +200,8 @@ class Design(Options):
                 "the solver 'descent', kriging, dynamic models, formulas and 'intercept: false' "
                 "have only the loss 'squared'"
             )
+        if self.tolerance and self.loss != "squared":
+            raise ValueError("'tolerance' aims at the largest error, so it takes no other 'loss'")
         if self.quantile is not None and self.loss != "quantile":
             raise ValueError("'quantile' needs the loss 'quantile'")
         return self
@@ -278,13 +290,13 @@ _TREE_KEYS = ("addends", "hidden", "outer_nodes")
 _NODE_KEYS = ("nodes", "spacing", "positions")
 _DYNAMIC_KEYS = ("states", "delay", "sample_time")
 _FORMULA_KEYS = ("formula", "start", "errors", "bounds", "derived", "units")
-_OF_CURVES = ("parameters", "hidden", "increasing", "decreasing", *_NODE_KEYS)
+_OF_CURVES = ("hidden", "increasing", "decreasing", *_NODE_KEYS)
 _MARQUARDT_KINDS = ("dynamic", "formula")
 _IDLE_KEYS = {
-    "tree": (*_DYNAMIC_KEYS, *_FORMULA_KEYS, "parameters"),
+    "tree": (*_DYNAMIC_KEYS, *_FORMULA_KEYS),
     "compact": (*_DYNAMIC_KEYS, *_FORMULA_KEYS, *_TREE_KEYS, *_NODE_KEYS),
-    "urysohn": (*_DYNAMIC_KEYS, *_FORMULA_KEYS, "parameters", *_TREE_KEYS),
-    "linear": (*_DYNAMIC_KEYS, *_FORMULA_KEYS, "parameters", *_TREE_KEYS, *_NODE_KEYS),
+    "urysohn": (*_DYNAMIC_KEYS, *_FORMULA_KEYS, *_TREE_KEYS),
+    "linear": (*_DYNAMIC_KEYS, *_FORMULA_KEYS, *_TREE_KEYS, *_NODE_KEYS),
     "dynamic": (*_FORMULA_KEYS, *_OF_CURVES),
     "kriging": (*_DYNAMIC_KEYS, *_FORMULA_KEYS, *_OF_CURVES, *_TREE_KEYS),
     "quadratic": (*_DYNAMIC_KEYS, *_FORMULA_KEYS, *_OF_CURVES, *_TREE_KEYS),

@@ -62,8 +62,8 @@ class Validation:
 class Fit(Generic[Trained]):
     """A model and its learning curve: `losses` after so many `epochs`, or of another `unit`.
 
-    `by_budget` has, for some budgets of parameters, the size and validation of the model within it.
-    `announce` gives the notices that matter only if the model is kept.
+    The last two matter only if the model is kept. `by_budget` works out the size and validation of
+    the model within some budgets of parameters, and `announce` gives notices.
     """
 
     model: Trained
@@ -72,7 +72,7 @@ class Fit(Generic[Trained]):
     loss_name: str = ""
     unit: str | None = None
     validation: Validation | None = None
-    by_budget: dict[int, tuple[int, Validation]] = field(default_factory=dict)
+    by_budget: Callable[[], dict[int, tuple[int, Validation]]] = dict
     announce: Callable[[], None] | None = None
 
 

@@ -8,5 +8,5 @@ brain surgeon.
 Read `driver`, then the data (`training`, `transfer_set`, `batch`, `knot_grid`), the `student`, and
 the `search`. A stage uses `histograms`, `grow`, `refine`, `ridges`, `step`, `prune`, `fold` and
 `monotone`, on the arithmetic in `passes`, `vectorised` and `compiled`. Last come `finish` and
-`constants`.
+`constants`. With a tolerance, `worst_case` takes the place of the search.
 """

@@ -58,8 +58,16 @@ PROGRESS_MARKS = (0.15, 0.45, 0.7)  # The ends of the first teacher, the search 
 # The choice of a size, which trades accuracy against what a reader must take in
 SIZE_PENALTY = 0.015  # The share of the loss that a model e times as large must save.
 LEAST_GAIN = 0.3  # The share of that penalty that a parameter must earn to stay for another stage.
-SHOWN_BUDGETS = (50, 100, 300, 1000, 3000)  # A fit reports its error at these,
-NEARLY = 1.15  # from stages that are at most so many times as large.
+SHOWN_BUDGETS = (50, 100, 300, 1000, 3000)  # A fit reports its error at these.
+NEAR_TEACHER = 0.25  # The share of a stage's loss that is its own, below which it will gain little.
+
+# A tolerance. Smaller steps find a smaller model, and take longer.
+TOLERANCE_GROWTH = 1.3
+TOLERANCE_PATIENCE = 5  # Sizes in a row that come no nearer,
+AS_NEAR = 1.05  # by more than this factor.
+LAWSON_STEPS = 8
+WORST_WEIGHT = 0.7  # The share of the weight that follows the errors. The rest keeps a fit steady.
+MADE_UP_WEIGHT = 0.3  # With less, a student strays where real rows are few.
 
 # New functions and addends. More candidates find more interactions, and take longer.
 NEW_KNOTS = 2

@@ -8,6 +8,7 @@ taken to be the teacher's held-out loss, plus its distance from the teacher on m
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,9 +21,10 @@ from kaurysohn.train.common.design import Design
 from kaurysohn.train.common.problem import Fit, Problem, Validation
 from kaurysohn.train.common.widths import calibrated
 from kaurysohn.train.compact import constants
+from kaurysohn.train.compact.batch import as_goals
 from kaurysohn.train.compact.finish import part_of
-from kaurysohn.train.compact.passes import ForwardPass, TableLayout
-from kaurysohn.train.compact.search import Stage, refined, search, smoothed
+from kaurysohn.train.compact.passes import scores_of
+from kaurysohn.train.compact.search import Stage, refined, reshaped, search, smoothed
 from kaurysohn.train.compact.student import Student
 from kaurysohn.train.compact.training import FitTeacher, TrainingRows
 from kaurysohn.train.compact.transfer_set import TransferSet
@@ -47,7 +49,7 @@ class Distillation:
         taught = fit_teacher(
             training.dataset(training.taught), not self._has_second_teacher, progress
         )
-        self.teacher, self._teachers_folds = taught.model, taught.validation
+        self.teacher, self.teachers_folds = taught.model, taught.validation
         self.held_out = held_out = training.held_out if self.holds_out else training.all_members
         self._teachers_scores = answers = training.scores(self.teacher, training.x(held_out))
         training.objective.adapt(answers.T, training.objective.goals[held_out])
@@ -67,13 +69,27 @@ class Distillation:
         """In a long table, the held-out rows would add little to what the teacher knows."""
         return self.holds_out and len(self.training.taught) < constants.SECOND_TEACHER
 
-    def _transfer_set(self, members: Ints, teacher: Model, size: int) -> TransferSet:
+    @property
+    def _effort(self) -> float:
+        is_constrained = any(self.problem.directions)
+        return self.design.effort * (constants.MONOTONE_EFFORT if is_constrained else 1)
+
+    @property
+    def outer_penalty(self) -> float:
         rate, most = constants.OUTER_PENALTY
-        outer_penalty = min(rate * (2 * self.teachers_loss) ** 0.5, most)
-        return self.training.transfer_set(members, teacher, size, outer_penalty)
+        return float(min(rate * (2 * self.teachers_loss) ** 0.5, most))
+
+    def _transfer_set(self, members: Ints, teacher: Model, size: int) -> TransferSet:
+        return self.training.transfer_set(members, teacher, size, self.outer_penalty)
+
+    def model_of(self, student: Student) -> Model:
+        training = self.training
+        rows = training.knot_grids, training.objective, self.problem.sample_x
+        part, intercept = part_of(student, *rows)
+        return self.problem.model((part,), intercept, "marquardt")
 
     def _scores(self, student: Student) -> Singles:
-        return ForwardPass(TableLayout(student.structure), student.values, self.validation).scores
+        return scores_of(student, self.validation)
 
     def _validation_loss(self, student: Student) -> float:
         return self.validation.losses_and_residuals(self._scores(student))[0] + self._base_loss
@@ -84,7 +100,7 @@ class Distillation:
         taught_at, searched_at, retaught_at = constants.PROGRESS_MARKS
         empty = Student.of([], [], objective.bias)
         first = Stage(empty, self._validation_loss(empty))
-        transfer_set = self._transfer_set(training.taught, self.teacher, budget)
+        transfer_set = first_set = self._transfer_set(training.taught, self.teacher, budget)
         progress = self.control.part(taught_at, searched_at)
         stages = search(first, transfer_set, self._validation_loss, budget, progress)
         chosen, teacher, smoothing = _best(stages), self.teacher, 1.0
@@ -94,17 +110,14 @@ class Distillation:
         if self._has_second_teacher:
             progress = self.control.part(searched_at, retaught_at)
             teacher = self.fit_teacher(training.dataset(training.all_members), True, progress).model
-        is_constrained = any(self.problem.directions)
-        effort = self.design.effort * (constants.MONOTONE_EFFORT if is_constrained else 1)
         transfer_set = self._transfer_set(training.all_members, teacher, chosen.size)
         transfer_set = transfer_set.with_smoothing(smoothing)
-        student = refined(chosen, transfer_set, effort, self.control.part(retaught_at, 1))
-        part, intercept = part_of(student, training.knot_grids, objective, self.problem.sample_x)
+        student = refined(chosen, transfer_set, self._effort, self.control.part(retaught_at, 1))
         # The batch's loss is a sum over the targets, and halves a squared error.
         unit = len(objective.class_slices) or len(objective.bias) / 2
         stages = sorted(stages, key=lambda stage: stage.student.structure.size)
         name = objective.loss_name if self.problem.loss == SQUARED else "held-out RMS pull"
-        model = self.problem.model((part,), intercept, "marquardt")
+        model = self.model_of(student)
         sizes = [float(stage.student.structure.size) for stage in stages]
         losses = [(stage.loss / unit) ** (1 if objective.classifies else 0.5) for stage in stages]
         if not is_validated:
@@ -112,41 +125,54 @@ class Distillation:
         # The teacher was validated on more rows. Its widths serve if its errors are like these.
         is_alike = chosen.loss < 2 * self.teachers_loss and self.teacher.schema == model.schema
         like = self.teacher.uncertainty if is_alike else None
-        final = (
-            model.parameter_count,
-            self._validated(chosen.student if self.holds_out else student),
-        )
+        final = chosen if self.holds_out else replace(chosen, student=student)
+        validation = self._validated(final.student)
         is_few = len(training.held_out) < constants.INTERVAL_ROWS
-        validation = final[1].with_factor_applied() if is_few else self._held_out(chosen.student)
-        model = replace(model, uncertainty=calibrated(validation, like))
-        return Fit(
-            model, sizes, losses, name, "parameters", final[1], self._by_budget(stages, final)
+        errors = (
+            validation.with_factor_applied() if is_few else self.held_out_answers(chosen.student)
         )
+        model = replace(model, uncertainty=calibrated(errors, like))
+        by_budget = partial(self._by_budget, stages, final, model.parameter_count, first_set)
+        return Fit(model, sizes, losses, name, "parameters", validation, by_budget)
 
+    @one_blas_thread()
     def _by_budget(
-        self, stages: list[Stage], final: tuple[int, Validation]
+        self, stages: list[Stage], final: Stage, size: int, transfer_set: TransferSet
     ) -> dict[int, tuple[int, Validation]]:
-        """What the search had within each of some round budgets, and within the design's own."""
-        found = {}
-        for budget in (size for size in constants.SHOWN_BUDGETS if size < self.design.budget):
-            best = _best([stage for stage in stages if stage.size <= budget * constants.NEARLY])
-            if best is _best(stages):
-                found[budget] = final
-            elif best.size:
-                found[budget] = best.student.structure.size, self._validated(best.student)
-        return found | {self.design.budget: final}
+        """What a fit within each of some round budgets would give, and this one of `size`."""
+        student = self._as_finished(final, transfer_set) if self.holds_out else final.student
+        own, found = (size, self._validated(student)), {}
+        for budget in (each for each in constants.SHOWN_BUDGETS if each < self.design.budget):
+            if size <= budget:
+                found[budget] = own
+                continue
+            start = next(s for s in stages if s.size >= min(budget, final.size))
+            student = reshaped(start.student, transfer_set, budget, start.loss)
+            stage = Stage(student, self._validation_loss(student), budget)
+            if (student := self._as_finished(stage, transfer_set)).structure.size:
+                found[budget] = student.structure.size, self._validated(student)
+        return found | {self.design.budget: own}
 
-    def _held_out(self, student: Student) -> Validation:
+    def _as_finished(self, stage: Stage, transfer_set: TransferSet) -> Student:
+        """The last stages lower an error severalfold, unless that is mostly the teacher's too."""
+        scores = self._scores(stage.student)
+        goals = as_goals(self._teachers_scores, self.validation.class_slices)
+        batch = replace(self.validation, goals=goals) if self.holds_out else self.validation
+        if batch.losses_and_residuals(scores)[0] < constants.NEAR_TEACHER * stage.loss:
+            return stage.student
+        return refined(stage, transfer_set, self._effort, self.control.part(1, 1))
+
+    def held_out_answers(self, student: Student) -> Validation:
         held, scores = self.training.held, self._scores(student).T.astype(float)
         answers = self.problem.answers(held, self.held_out, self.training.objective, scores)
         return Validation(self.problem, held, self.held_out, answers)
 
     def _validated(self, student: Student) -> Validation:
         """Few rows are held out here. They only compare it with its teacher, which had more."""
-        training, members, folds = self.training, self.held_out, self._teachers_folds
+        training, members, folds = self.training, self.held_out, self.teachers_folds
         objective, scores = training.objective, self._scores(student).T.astype(float)
         if folds is None:
-            return self._held_out(student)
+            return self.held_out_answers(student)
         if not self.holds_out:
             return replace(folds, factor=self._validation_loss(student) / self._base_loss)
         rows = objective.goals[members], training.held.rows.weights[members]

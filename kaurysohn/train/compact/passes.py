@@ -8,7 +8,7 @@ from scipy import sparse
 from kaurysohn.support.arrays import Floats, Ints, Singles
 from kaurysohn.train.compact import constants
 from kaurysohn.train.compact.batch import Batch
-from kaurysohn.train.compact.student import Structure
+from kaurysohn.train.compact.student import Structure, Student
 
 _LANES = 16
 _SLOTS = constants.OUTER_SEGMENTS + 1
@@ -103,3 +103,7 @@ def read(table: Floats, positions: Singles, result: Singles) -> None:
         rise = np.take(table[:, 1:] - table[:, :-1], slot, axis=1, mode="clip")
         rise *= offset
         result += rise
+
+
+def scores_of(student: Student, batch: Batch) -> Singles:
+    return ForwardPass(TableLayout(student.structure), student.values, batch).scores

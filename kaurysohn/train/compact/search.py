@@ -48,7 +48,7 @@ def search(
         control.tick(step / (steps + 1))
         best = min(stages, key=lambda stage: stage.penalised_loss)
         size = round(budget / constants.GROWTH ** (steps - step))
-        student = _reshaped(stages[-1].student, transfer_set, size, best.loss)
+        student = reshaped(stages[-1].student, transfer_set, size, best.loss)
         stages.append(Stage(student, validation_loss(student), size))
         stalled = 0 if stages[-1].penalised_loss < best.penalised_loss else stalled + 1
         if stalled == constants.PATIENCE:
@@ -56,7 +56,7 @@ def search(
     # What was found late may also fit in a smaller student.
     best = min(stages, key=lambda stage: stage.penalised_loss)
     for size in [stage.size for stage in stages if 0 < stage.size < best.size < budget][::-1]:
-        student = _reshaped(best.student, transfer_set, size, best.loss)
+        student = reshaped(best.student, transfer_set, size, best.loss)
         smaller = Stage(student, validation_loss(student), size)
         if smaller.penalised_loss >= best.penalised_loss:
             break
@@ -89,7 +89,7 @@ def refined(chosen: Stage, transfer_set: TransferSet, effort: float, control: Co
     count = round(effort * (constants.LAST_STAGES + min(1.5 * longer, 5) + min(smaller, 1)))
     for done in range(count if chosen.size else 0):
         control.tick(done / count)
-        student = _reshaped(student, transfer_set, chosen.size, chosen.loss)
+        student = reshaped(student, transfer_set, chosen.size, chosen.loss)
     if (tidy := folded(student)).structure.size <= chosen.size:
         student = tidy
     batch = transfer_set.batch(constants.LAST_ROWS, constants.HARD_LABEL_SHARE)
@@ -103,7 +103,7 @@ def _stage_batch(transfer_set: TransferSet, size: int) -> Batch:
     return transfer_set.batch(rows, constants.HARD_LABEL_SHARE if is_short else 0.0)
 
 
-def _reshaped(student: Student, transfer_set: TransferSet, size: int, loss: float) -> Student:
+def reshaped(student: Student, transfer_set: TransferSet, size: int, loss: float) -> Student:
     """One stage: grown past `size`, fitted, and pruned back to it."""
     student, batch = folded(student), _stage_batch(transfer_set, size)
     least_gain = constants.LEAST_GAIN * constants.SIZE_PENALTY * loss / size

@@ -31,7 +31,7 @@ def linear_contenders(family: LinearFamily, order: int, work: float) -> list[Con
     best = min(found, key=lambda contender: contender.error)
     if best.independent_errors < min(constants.UNDISTURBED, validation.rows / 3):
         filtered = high_passed(validation)
-        plants = _best_order(LinearFamily(filtered), work), _spline_contender(filtered)
+        plants = _best_order(LinearFamily(filtered, family.most), work), _spline_contender(filtered)
         found += [with_disturbance(plant, validation) for plant in plants]
     return found
 

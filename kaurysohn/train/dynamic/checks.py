@@ -10,6 +10,7 @@ from kaurysohn.columns.timeline import runs_of
 from kaurysohn.errors import InputError, listing, quote
 from kaurysohn.model.dynamic.sampling import is_at_step
 from kaurysohn.model.dynamic.signals import signal_sources
+from kaurysohn.model.dynamic.system import linear_size
 from kaurysohn.support import limits
 from kaurysohn.support.arrays import Ints
 from kaurysohn.support.engines import Engine
@@ -118,6 +119,11 @@ def check_record(data: Dataset, design: Design, engine: Engine) -> None:
     runs = usable_runs(data)
     known = min(sum(int((~np.isnan(y[a:b])).sum()) for a, b in runs) for y in data.y.T)
     signals = len(signal_sources(schema.inputs)[0])
+    if (design.parameters or np.inf) < (least := linear_size(1, signals, len(schema.targets))):
+        raise InputError(
+            f"parameters: {design.parameters:,} is too few for a model with one state. The least "
+            f"budget is {least:,}."
+        )
     size = max(design.states or 1, signals)
     needed = max(constants.LEAST_ROWS, constants.ROWS_PER_STATE * size)
     if known < needed:

@@ -28,6 +28,10 @@ class Contender:
     by_fold: list[list[Estimate]]
     finish: Callable[[], list[Estimate]]
 
+    @cached_property
+    def fits(self) -> list[Estimate]:
+        return self.finish()
+
     def runs(self, fold: int, stretches: Ints) -> list[Floats]:
         """The outputs on each stretch and on its warm-up, which lies just before it."""
         each = [_restarted(fit, self.validation, stretches) for fit in self.by_fold[fold]]
@@ -111,11 +115,18 @@ def independent_counts(errors: Floats) -> Floats:
     return np.array(counts)
 
 
-def weighted_mean(contenders: Sequence[Contender]) -> Contender:
+def are_within(budget: float, *contenders: Contender) -> bool:
+    """Without a budget, none has to be finished to tell."""
+    sizes = (fit.system.parameter_count for contender in contenders for fit in contender.fits)
+    return budget == np.inf or sum(sizes) <= budget
+
+
+def weighted_mean(contenders: Sequence[Contender], budget: float) -> Contender:
     """Each weighs as much as its held-out errors are likely (pseudo-Bayesian model averaging).
 
     With many independent errors, that leaves only the best, or the first that is as good.
     """
+    contenders = [contender for contender in contenders if are_within(budget, contender)]
     errors = np.array([contender.error for contender in contenders])
     best = int(np.argmax(errors <= constants.AS_GOOD * errors.min()))
     if contenders[best].independent_errors > constants.UNDISTURBED:
@@ -124,6 +135,8 @@ def weighted_mean(contenders: Sequence[Contender]) -> Contender:
     count = stats.gmean([contender.independent_errors for contender in contenders])
     weights = (errors[best] / errors).clip(max=1) ** (constants.EVIDENCE * count)
     kept = np.flatnonzero(weights >= constants.LEAST_WEIGHT).tolist()
+    while not are_within(budget, *(contenders[k] for k in kept)):
+        kept.remove(min(kept, key=lambda k: (weights[k], k == best)))
 
     def joined(*fits: list[Estimate]) -> list[Estimate]:
         pairs = zip(fits, weights[kept].tolist(), strict=True)
@@ -131,7 +144,7 @@ def weighted_mean(contenders: Sequence[Contender]) -> Contender:
 
     by_fold = list(map(joined, *(contenders[k].by_fold for k in kept)))
     validation = contenders[best].validation
-    return Contender(validation, by_fold, lambda: joined(*(contenders[k].finish() for k in kept)))
+    return Contender(validation, by_fold, lambda: joined(*(contenders[k].fits for k in kept)))
 
 
 def mean_runs(estimates: Sequence[Estimate], runs: list[list[Floats]]) -> list[Floats]:

@@ -16,7 +16,7 @@ def with_dead_times(task: Task) -> tuple[Ints, LinearFamily, int]:
     """The dead times, the linear systems with them, and the best order unless it is given."""
 
     def best(delays: Ints) -> tuple[Ints, LinearFamily, int]:
-        family = LinearFamily(task.validation(delays, delays.max()))
+        family = LinearFamily(task.validation(delays, delays.max()), task.most_states)
         return delays, family, task.size.states or family.best_order()
 
     _, plain, plain_order = given = best(task.least_delays)

@@ -96,7 +96,9 @@ def fit_dynamic(
     record, columns = units.record(x, y), [schema.inputs[index].column for index in sources]
     size = FixedSize(design.states, design.addends, design.outer_nodes)
     zeros, delays = -units.x_mean / units.x_unit, given_delays(design, schema)
-    task = Task(record, series, zeros, sources, delays, size, design.effort)
+    task = Task(
+        record, series, zeros, sources, delays, size, design.effort, design.parameters or np.inf
+    )
     # The search has its own threads, and a threaded BLAS would round differently.
     with one_blas_thread():
         found = identify(task, np.random.default_rng(seed), control)

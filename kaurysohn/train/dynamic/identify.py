@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from kaurysohn.train.common.control import Control
 from kaurysohn.train.dynamic import constants
 from kaurysohn.train.dynamic.accumulation import accumulation
 from kaurysohn.train.dynamic.best_linear import linear_contenders, of_order
-from kaurysohn.train.dynamic.contest import Contender, weighted_mean
+from kaurysohn.train.dynamic.contest import Contender, are_within, weighted_mean
 from kaurysohn.train.dynamic.dead_time import with_dead_times
 from kaurysohn.train.dynamic.free_run import Estimate
 from kaurysohn.train.dynamic.integrator import rates_of, seems_to_integrate, summed, with_drag
@@ -69,15 +68,17 @@ class _Identification:
     def result(self) -> Identified:
         try:
             size, family, work = self._task.size, self._family, constants.FINISH_SHARE * self._work
+            budget = self._task.budget
             if size.states:
                 plain = [of_order(family, size.states, work)]
             else:
                 plain = linear_contenders(family, self._order, work)
-            linear, delays, exact = weighted_mean(plain), self._delays, None
+            linear, delays, exact = weighted_mean(plain, budget), self._delays, None
             winner = self._winner(plain)
-            if not any(size) and (process := process_model(linear, winner, delays, self._task)):
+            process = None if any(size) else process_model(linear, winner, delays, self._task)
+            if process and are_within(budget, process.contender):
                 (winner, delays, exact), linear = process, process.contender
-            estimates = winner.finish()
+            estimates = winner.fits
             brief = summaries(winner, estimates, delays, self._task, exact)
             return Identified(estimates, delays, winner, linear, self._losses, brief)
         except BaseException:
@@ -101,21 +102,25 @@ class _Identification:
         integrates = (size.states or limits.STATES) > outputs and any(
             seems_to_integrate(family.of_order(order), longest) for order in {modest, self._order}
         )
-        work = self._work / (1 + integrates)
-        search = self._search(family, orders, self._order, size, work)
+        work, budget = self._work / (1 + integrates), self._task.budget
+        search = self._search(family, orders, self._order, size, work, budget)
         if size == FixedSize() and (curve := accumulation(validation, self._task.zeros)):
             plain = [*plain, curve]
-        rivals = [] if size.addends else [weighted_mean(plain)]
+        rivals = [] if size.addends else [weighted_mean(plain, budget)]
         if integrates:
             rivals.append(self._with_integrator(max(modest - outputs, 1), work / 2))
         if (chosen := search.chosen()) != [search.linear]:
             rivals.append(self._contender(search, chosen, work))
-        return reduce(lambda best, rival: rival if rival.beats(best) else best, rivals)
+        best, *others = rivals
+        for rival in others:
+            best = rival if rival.beats(best) and are_within(budget, rival) else best
+        return best
 
     def _search(
-        self, family: LinearFamily, orders: list[int], linear: int, size: FixedSize, work: float
-    ) -> Search:
-        search = Search(family, orders, linear, size, work, self._rng)
+        self, family: LinearFamily, orders: list[int], linear: int, size: FixedSize, work: float,
+        budget: float,
+    ) -> Search:  # fmt: skip
+        search = Search(family, orders, linear, size, work, budget, self._rng)
         losses, start = [search.linear.error], self._done
 
         def on_round(number: int) -> None:
@@ -155,7 +160,9 @@ class _Identification:
 
     def _rates(self, family: LinearFamily, order: int, work: float) -> Contender:
         validation, size = family.validation, self._task.size
-        search = self._search(family, [order], order, size._replace(states=order), work)
+        # The sums will need parameters too.
+        budget = self._task.budget / 2
+        search = self._search(family, [order], order, size._replace(states=order), work, budget)
         chosen = search.chosen()
         best = min(self._with_drag(family, order), key=validation.error, default=None)
         bound = min(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from kaurysohn.model.dynamic.system import System
+from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.dynamic import constants
 from kaurysohn.train.dynamic.free_run import Estimate, Record
@@ -14,7 +15,7 @@ from kaurysohn.train.dynamic.validation import Validation
 class LinearFamily:
     """Linear estimates of any order on one record, each fitted when it is first asked for."""
 
-    def __init__(self, validation: Validation) -> None:
+    def __init__(self, validation: Validation, most: int = limits.STATES) -> None:
         self.validation, record = validation, validation.record
         channels = record.inputs.shape[1] + record.goals.shape[1]
         shortest = int(np.median(np.diff(validation.fitted)))
@@ -23,7 +24,7 @@ class LinearFamily:
         self._subspace = Subspace(record, validation.fitted, horizon)
         self._short = cut(validation.fitted, constants.SHORT_STRETCH)
         self._estimates: dict[int, Estimate] = {}
-        self.most = self._subspace.most
+        self.most = min(self._subspace.most, most)
 
     def of_order(self, order: int) -> Estimate:
         if order not in self._estimates:
@@ -31,9 +32,9 @@ class LinearFamily:
         return self._estimates[order]
 
     def _fit(self, order: int) -> Estimate:
-        validation, usable = self.validation, min(order, self.most)
+        validation, usable = self.validation, min(order, self._subspace.most)
         starts = [self._subspace.estimate(usable, self._short)]
-        if (large := min(self.most, max(16, order + 8))) > order:
+        if (large := min(self._subspace.most, max(16, order + 8))) > order:
             larger = self._subspace.estimate(large, self._short)
             starts.append(reduced(larger, order, constants.SHORT_STRETCH))
         starts = [whitened(padded(start, order), validation.record) for start in starts]

@@ -34,10 +34,10 @@ Job = Callable[[], Candidate]
 class Search:
     def __init__(
         self, family: LinearFamily, orders: Sequence[int], linear: int, size: FixedSize,
-        work: float, rng: np.random.Generator,
+        work: float, budget: float, rng: np.random.Generator,
     ) -> None:  # fmt: skip
         self._family, self.validation, self._orders = family, family.validation, orders
-        self._size, self._work, self._rng = size, work, rng
+        self._size, self._work, self._budget, self._rng = size, work, budget, rng
         start = family.of_order(linear)
         measured_peak = float(np.nanmax(np.abs(self.validation.record.goals)))
         self._peak_bound = 2.5 * max(self.validation.peak(start), measured_peak)
@@ -67,6 +67,8 @@ class Search:
             start = self._family.of_order(orders[root % len(orders)])
             nodes = min(size.nodes or 99, constants.NODES[0])
             estimate = with_addends(start, record, count, nodes, rng)
+            if estimate.system.parameter_count > self._budget:
+                continue
             left -= iteration_work(estimate.system, self.validation.rows) * constants.ITERATIONS[0]
             if left < 0 and (jobs or not size.addends):
                 break
@@ -92,7 +94,7 @@ class Search:
             if not size.addends:
                 more, nodes = max(2, system.addends // 2), system.nodes.shape[1]
                 children.append(with_addends(parent.estimate, record, more, nodes, self._rng))
-            for estimate in children:
+            for estimate in (c for c in children if c.system.parameter_count <= self._budget):
                 left -= iteration_work(estimate.system, self.validation.rows) * steps
                 if left < 0 and len(jobs) >= 2:
                     return jobs
@@ -133,4 +135,6 @@ class Search:
             return best_by_start[:1]
         # Few held-out rows cannot tell the best few apart, and their mean errs less than one.
         bound = min(constants.NEARLY_AS_GOOD * best_by_start[0].error, self.linear.error)
-        return [best for best in best_by_start[: constants.MOST_AVERAGED] if best.error <= bound]
+        good = [best for best in best_by_start[: constants.MOST_AVERAGED] if best.error <= bound]
+        sizes = np.cumsum([best.estimate.system.parameter_count for best in good])
+        return good[: np.count_nonzero(sizes <= self._budget)]

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kaurysohn.model.dynamic.signals import delayed
+from kaurysohn.model.dynamic.system import linear_size
+from kaurysohn.support import limits
 from kaurysohn.support.arrays import Floats, Ints
 from kaurysohn.train.dynamic import constants
 from kaurysohn.train.dynamic.free_run import Record, rows_of
@@ -26,7 +28,8 @@ class FixedSize(NamedTuple):
 class Task:
     """`zeros` are the standardised signals where the measured ones are 0.
 
-    `sources` numbers each signal's input, and `delays` are the dead times that the user gave.
+    `sources` numbers each signal's input, and `delays` are the dead times that the user gave. The
+    `budget` is the most parameters of the whole model.
     """
 
     record: Record
@@ -36,7 +39,15 @@ class Task:
     delays: Mapping[int, int]
     size: FixedSize
     effort: float
+    budget: float = np.inf
     tick: Callable[[], None] = lambda: None
+
+    @property
+    def most_states(self) -> int:
+        """Of a linear system within the budget."""
+        inputs, outputs = self.record.inputs.shape[1], self.record.goals.shape[1]
+        orders = range(1, limits.STATES + 1)
+        return sum(linear_size(order, inputs, outputs) <= self.budget for order in orders)
 
     @property
     def least_delays(self) -> Ints:
