@@ -54,6 +54,7 @@ benchmarks: .venv/has-benchmarks
 	$(BIN)/python benchmarks/campaigns.py "$(RECORDINGS)/pools" --write
 	$(BIN)/python benchmarks/optimum.py --write
 	$(BIN)/python benchmarks/compact.py "$(TABLES)" --write
+	$(BIN)/python benchmarks/firmware.py --write
 	$(BIN)/python benchmarks/losses.py "$(TABLES)" --write
 	$(BIN)/python benchmarks/gather.py build/tables
 	$(BIN)/python benchmarks/ablation.py "$(TABLES)" "$(RECORDINGS)/small" build/tables "$(RECORDINGS)/laws" --write

@@ -39,6 +39,7 @@ nav:
       - docs/guide/simulate.md
       - docs/guide/control.md
       - docs/guide/ship.md
+      - docs/guide/firmware.md
       - examples/README.md
   - Going further:
       - docs/guide/explain.md

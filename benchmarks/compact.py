@@ -1,12 +1,10 @@
-"""Compact models: the trade of size against loss, monotone fits, contributions, and C.
+"""Compact models: the trade of size against loss, monotone fits, and contributions.
 
 It takes the folder of tables that tabular.py takes.
 """
 
 import argparse
-import subprocess
 import sys
-import tempfile
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -14,7 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import KAU, ROOT, fastest, publish, run, table
+from common import ROOT, fastest, publish, table
 from matplotlib.figure import Figure
 from peers import ebm, lightgbm_of_size, lightgbm_size, lightgbm_stopped, ours
 from tabular import folds_of, loss_of, read
@@ -31,20 +29,6 @@ KNOWN = {
     "insurance": {"age": 1, "bmi": 1},
     "california_housing": {"median_income": 1},
 }
-_TIMING = """
-#include <stdio.h>
-#include <time.h>
-#define INPUTS %d
-extern void kau_predict(const float *, float *);
-static const float rows[][INPUTS] = {%s};
-int main(void) {
-    enum { CALLS = 1000000, ROWS = sizeof rows / sizeof *rows };
-    float output[100];
-    clock_t start = clock();
-    for (long call = 0; call < CALLS; call++) kau_predict(rows[call %% ROWS], output);
-    printf("%%f", (double)(clock() - start) / CLOCKS_PER_SEC / CALLS * 1e6);
-}
-"""
 
 
 def ebm_size(model: Any) -> int:
@@ -184,28 +168,6 @@ def contributions(folder: Path) -> None:
     publish("contributions", table(header, rows))
 
 
-def compiled(folder: Path) -> None:
-    rows = []
-    for name in ("insurance", *CURVE_TABLES):
-        x, y, classes = read(folder / f"{name}.csv")
-        model = ours(x, y, classes, kind="compact")
-        encoded = np.nan_to_num(model._encode(x.sample(500, random_state=0)))
-        with tempfile.TemporaryDirectory() as scratch:
-            here = Path(scratch)
-            model.save(here / "m.json")
-            flags = ("--to", "c", "--precision", "single", "-o", here / "m.c")
-            error = run(*KAU, "export", here / "m.json", *flags)[0].split("(")[1].split()[0]
-            cases = ",".join("{" + ",".join(map(str, row)) + "}" for row in encoded)
-            (here / "main.c").write_text(_TIMING % (encoded.shape[1], cases))
-            for command in ("gcc -Os -c m.c", "gcc -O2 main.c m.o -o timing"):
-                subprocess.run(command.split(), cwd=here, check=True)
-            size = int(run("size", here / "m.o")[0].splitlines()[1].split()[3])
-            seconds = min(float(run(here / "timing")[0]) for _ in range(3))
-        rows.append([name, f"{model.n_parameters_:,}", f"{size:,}", f"{seconds:.2f}", error])
-    header = ["table", "parameters", "bytes", "µs a call", "largest error / range"]
-    publish("compiled", table(header, rows))
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
@@ -213,7 +175,6 @@ def main() -> None:
         "trade-off": trade_off,
         "monotone": monotone,
         "contributions": contributions,
-        "compiled": compiled,
     }
     parser.add_argument("--only", nargs="*", default=list(parts), choices=list(parts))
     parser.add_argument("--write", action="store_true", help="update the docs")

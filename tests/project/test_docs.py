@@ -5,6 +5,8 @@ import inspect
 import json
 import re
 import shutil
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 from typing import get_args, get_type_hints
@@ -84,6 +86,15 @@ def test_the_readmes_further_commands_run():
     commands = [commands_in(text)[0][0], *script.splitlines()]
     with_real_output("```console\n" + "".join(f"$ {line}\n" for line in commands) + "```", Path())
     assert {"predictions.csv", "model.html", "model.c"} <= {path.name for path in Path().iterdir()}
+
+
+def test_the_control_guides_python_reaches_its_target():
+    subprocess.run([sys.executable, ROOT / "examples/record_heater.py", "h.csv"], check=True)
+    flags = ("--kind", "dynamic", "--set", "models.default.addends=0", "-o", "heater.json")
+    kau("fit", "h.csv", "--target", "temperature", "--time", "t", *flags)
+    [code], names = blocks(page("control.md"), "python"), {}
+    exec(code, names)
+    assert names["forecast"][-1] == pytest.approx(95, abs=1)
 
 
 def test_the_guides_python_runs_and_saves_a_model():
