@@ -103,7 +103,8 @@ def on_cortex(source: str) -> Run:
         symbols = output_of("arm-none-eabi-nm", "program", folder=folder)
         [entry] = re.findall(r"(\w+) T measured", symbols)
         image, flash = (folder / "image").read_bytes(), _sizes("arm-none-eabi-size", folder)[0]
-    chip = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB | unicorn.UC_MODE_MCLASS)
+    mode = unicorn.UC_MODE_THUMB | unicorn.UC_MODE_MCLASS
+    chip = unicorn.Uc(unicorn.UC_ARCH_ARM, mode)  # type: ignore[attr-defined]
     chip.ctl_set_cpu_model(arm.UC_CPU_ARM_CORTEX_M0)
     chip.mem_map(0, _ARM_MEMORY)
     chip.mem_write(_ARM_START, image)

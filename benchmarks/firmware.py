@@ -157,7 +157,7 @@ def _table_program(values: Floats, counts: tuple[int, ...]) -> Program:
     scale = np.ptp(values) / 65535
     words = ", ".join(map(str, np.round((values - values.min()) / scale).astype(int)))
     source = _TABLE % (words, "\n".join(functions), "\n".join(steps), len(axes))
-    return Program(source, values.min(), scale)
+    return Program(source, float(values.min()), float(scale))
 
 
 def interpolated_table(x: Floats, y: Floats, flash: int) -> Program:

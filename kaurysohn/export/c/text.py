@@ -12,7 +12,7 @@ from kaurysohn.columns.schema import Input, Schema
 from kaurysohn.errors import InputError, quote
 from kaurysohn.support.version import __version__
 
-_TYPES = {np.float64: "double", np.float32: "float", np.int16: "int16_t"}
+_TYPES: dict[type, str] = {np.float64: "double", np.float32: "float", np.int16: "int16_t"}
 
 
 class Code(NamedTuple):
