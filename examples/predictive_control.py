@@ -15,7 +15,7 @@ folder.mkdir(parents=True, exist_ok=True)
 recording = record()[:600]
 model = UrysohnDynamicRegressor(effort=0.3, random_state=0).fit(recording.volts, recording.flow)
 
-HORIZON, MOVES, CALM = 12, 3, 0.3
+HORIZON, MOVES, CALM, LEAK = 12, 3, 0.3, 0.2
 volts = [model.steady_state(y=1.0)["volts"]]
 print(f"Volts that should hold a flow of 1: {volts[0]:.2f}")
 simulator = model.simulator(volts[0])
@@ -28,15 +28,15 @@ def misses(plan: NDArray[np.float64], wanted: float) -> NDArray[np.float64]:
     return np.append(np.subtract(flows, wanted), CALM * np.diff(plan, prepend=volts[-1]))
 
 
-# The plant now gives a tenth less than it did. The measurements teach the simulator that offset.
-rng, targets, flows = np.random.default_rng(0), np.repeat([1.0, 2.5, 1.5], 60), []
+# The plant has sprung a leak since. The simulator soon learns that from measurements.
+rng, targets, flows = np.random.default_rng(0), np.repeat([1.0, 2.5, 1.5], 120), []
 for target in targets:
     best = least_squares(misses, np.full(MOVES, volts[-1]), bounds=(0, 5), args=(target,))
     volts.append(best.x[0])
-    flows.append(0.9 * true_flow([volts[0]] * 50 + volts)[-1] + rng.normal(0, 0.01))
+    flows.append(true_flow([volts[0]] * 50 + volts)[-1] - LEAK + rng.normal(0, 0.01))
     simulator.step(volts[-1], flows[-1])
 
-for end in (60, 120, 180):
+for end in (120, 240, 360):
     print(
         f"Flow at the end of the set point {targets[end - 1]}: {np.mean(flows[end - 15 : end]):.3f}"
     )

@@ -50,6 +50,9 @@ def _transcript(command: str, folder: Path) -> str:
     if done.returncode:
         raise RuntimeError(f"This command failed: {command}\n{done.stdout}")
     lines = [line.rstrip() for line in done.stdout.splitlines() if "Compiling the" not in line]
+    if command.startswith("kau fit"):
+        # Only a slow machine prints a line of progress.
+        lines = [line for line in lines if not line.startswith("default: ")]
     return "".join(f"{line}\n" for line in (f"$ {command}", *lines))
 
 

@@ -113,7 +113,10 @@ def _fold_notes(results: dict[str, Any]) -> list[str]:
             if entry["mean"] is not None
             and any(fold["metrics"][metric] is None for fold in model["folds"])
         }
-        notes = ["Each score is the mean of the folds' own scores; errors are added up."]
+        notes = [
+            "Each score is the mean of the folds' own scores; errors are added up, and "
+            "max_error is the largest."
+        ]
         note = f"Folds in which it is undefined are left out of {', '.join(sorted(lacking))}."
         return notes + [note] * bool(lacking)
     sizes = [fold["test_rows"] for model in sound if model["fits"] > 1 for fold in model["folds"]]

@@ -17,6 +17,7 @@ from kaurysohn.train.common.design import SOLVERS, Design
 # Another value than the default for each key. A new key must be added, or the first test fails.
 MODEL_KEYS = {
     "parameters": 12,
+    "tolerance": 2.0,
     "states": 2,
     "delay": {"a": 2},
     "sample_time": 0.1,

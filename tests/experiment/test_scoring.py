@@ -27,6 +27,9 @@ def test_differences_between_folds_earn_no_credit(flags):
     ratio = np.divide(
         *(sum(f[key] for f in model["folds"]) for key in ("test_rows", "training_rows"))
     )
+    largest = model["metrics"].pop("max_error")
+    assert largest["mean"] == max(fold["metrics"]["max_error"] for fold in model["folds"])
+    assert largest["ci95_corrected"] is None
     for name, entry in model["metrics"].items():
         by_hand = [
             fold["metrics"][name] for fold in model["folds"] if fold["metrics"][name] is not None

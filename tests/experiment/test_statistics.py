@@ -56,6 +56,7 @@ def test_regression_metrics():
     y, guess, weights = RNG.random((3, 50))
     rmse = oracle.root_mean_squared_error(y, guess)
     expected = {"rmse": rmse, "nrmse": rmse / np.ptp(y), "r2": oracle.r2_score(y, guess)}
+    expected["max_error"] = oracle.max_error(y, guess)
     assert score(y, guess) == pytest.approx(expected | {"pearson": stats.pearsonr(y, guess)[0]})
     weighted = oracle.r2_score(y, guess, sample_weight=weights)
     assert score(y, guess, weights=weights)["r2"] == pytest.approx(weighted)
@@ -78,6 +79,12 @@ def test_classification_metrics(count):
 
 
 def test_undefined_is_none():
-    assert score([1, 1], [1, 1]) == {"rmse": 0, "nrmse": None, "pearson": None, "r2": None}
+    assert score([1, 1], [1, 1]) == {
+        "rmse": 0,
+        "nrmse": None,
+        "pearson": None,
+        "r2": None,
+        "max_error": 0,
+    }
     assert score([1, 2], [3, 3])["pearson"] is None
     assert score([1, 1], [[0.2, 0.8]] * 2, (0, 1))["auc"] is None

@@ -136,13 +136,13 @@ def test_tick_labels_never_touch(unit):
 
 def test_a_compact_fit_prints_what_each_setting_gives():
     flags = ("fit", AIRFOIL, "--target", "sound_db", "--kind", "compact", "-o", "m.json")
-    lines = re.findall(r"([\d,]+) +([\d.]+) +--set (\S+)", kau(*flags).stdout)
-    assert [setting.split("=")[1] for *_, setting in lines] == ["50", "100", "300", "1000"]
+    lines = re.findall(r"([\d,]+) +([\d.]+) +--parameters (\d+)", kau(*flags).stdout)
+    assert [setting for *_, setting in lines] == ["50", "100", "300", "1000"]
     stored = json.loads(Path("m.json").read_text())
     assert [f"{budget['error']:.4g}" for budget in stored["trade_off"]] == [e for _, e, _ in lines]
     assert stored["trade_off"][-1]["error"] == stored["held_out"]["model"]
     for size, error, setting in lines[:3]:
-        found = json.loads(kau(*flags, "--set", setting, "--json").stdout)
+        found = json.loads(kau(*flags, "--parameters", setting, "--json").stdout)
         assert found["parameters"] == pytest.approx(int(size), rel=0.25)
         assert found["held_out"]["model"] == pytest.approx(float(error), rel=0.3)
     assert "size against error" not in figures(load("m.json").drop_addends(1))

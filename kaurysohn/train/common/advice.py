@@ -119,9 +119,8 @@ def announce_grid(data: Dataset) -> None:
     """On a full grid, every held-out row lies on lines that training has seen."""
     numbers = [j for j, item in enumerate(data.schema.inputs) if not (item.levels or item.part)]
     counts = [len(pd.unique(data.x[:, index])) for index in numbers]
-    if sum(count > 2 for count in counts) < 2 or constants.FULL_GRID * (
-        cells := math.prod(counts)
-    ) > len(data):
+    cells = math.prod(counts)
+    if sum(count > 2 for count in counts) < 2 or cells > len(data) / constants.FULL_GRID:
         return
     if len(np.unique(data.x[:, numbers], axis=0)) >= constants.FULL_GRID * cells:
         log.warning(
