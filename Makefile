@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install airfoil test test-lowest lint reproduce-all manual docs benchmarks
+.PHONY: install airfoil test test-manual test-lowest lint reproduce-all manual docs benchmarks
 
 install: .venv/has-all
 
@@ -10,7 +10,11 @@ airfoil: .venv/has-all
 	$(BIN)/kau run configs/airfoil.yaml
 
 test: .venv/has-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m "not manual"
+
+# The manual's commands and the examples, at their full size.
+test-manual: .venv/has-dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m manual
 
 # The tests again, with each direct dependency at the oldest release that pyproject.toml allows.
 test-lowest: .venv/has-dev

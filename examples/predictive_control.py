@@ -1,4 +1,4 @@
-"""Can a model steer the valve to a set point, though the supply has changed since the recording?"""
+"""Can a model steer the valve to a set point, though it has sprung a leak since the recording?"""
 
 from pathlib import Path
 

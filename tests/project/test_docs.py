@@ -50,6 +50,7 @@ def last_number(output):
     return float(re.findall(r"-?\d+\.\d+", output)[-1])
 
 
+@pytest.mark.manual
 @needs_gcc
 @pytest.mark.parametrize("path", WITH_COMMANDS, ids=lambda path: path.name)
 def test_shown_commands_run_and_print_what_is_shown(path):
@@ -79,6 +80,7 @@ def test_other_numbers_have_the_same_shape_and_other_words_do_not():
             assert not have_one_shape(output, output + "Warning: fit diverged.")
 
 
+@pytest.mark.manual
 @needs_posix
 def test_the_readmes_further_commands_run():
     text = PAGES[0].read_text(encoding="utf-8")

@@ -10,6 +10,8 @@ from helpers import ROOT
 
 from kaurysohn import load
 
+pytestmark = pytest.mark.manual
+
 
 @pytest.fixture
 def study(capsys, monkeypatch):
