@@ -35,7 +35,7 @@ class Simulator:
     """
 
     def __init__(self, model: DynamicModel, signals: Floats, engine: str) -> None:
-        self._model, self._engine = model, engine
+        self._model = model
         self._bounds, self._usual = tuple(model.signal_bounds), model.usual_signals.T.tolist()
         signals = signals.clip(*self._bounds)
         self._state = model.rest_state(signals, engine)

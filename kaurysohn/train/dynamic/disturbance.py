@@ -46,7 +46,7 @@ def with_disturbance(plant: Contender, validation: Validation) -> Contender:
     return Contender(
         validation,
         by_fold,
-        lambda: [_widened(plant.finish()[0].system, validation, validation.series)],
+        lambda: [_widened(plant.fits[0].system, validation, validation.series)],
     )
 
 

@@ -55,7 +55,7 @@ def summed(rates: Contender, units: Floats, validation: Validation, work: float)
 
     pairs = zip(rates.by_fold, validation.folds, strict=True)
     by_fold = [[fitted(fits[0], fold.fitted, constants.FOLD_SHARE)] for fits, fold in pairs]
-    return Contender(validation, by_fold, lambda: [fitted(rates.finish()[0], series, 1)])
+    return Contender(validation, by_fold, lambda: [fitted(rates.fits[0], series, 1)])
 
 
 def integrated(estimate: Estimate, units: Floats, levels: Floats) -> Estimate:
