@@ -9,6 +9,6 @@ stop, and Rao's score tests choose the grids. Only the best round is kept, so it
 Read `driver` (the loop), `training` (one fit's state), `schedule` (steps and stopping), `levels`
 and `score_tests` (the grids), `forest` (the arrays), `vectorised` and `compiled` (the kernels),
 `finish` (from weights to a model) and `constants`. Special cases follow: `screening`, `clipping`,
-`monotone`, `offset` with `season` and `ridge`, `online` (`partial_fit`), `additive` (one operator,
-by L-BFGS) and `through_origin`. `long/` trains on a table of many blocks.
+`monotone`, `stuck`, `offset` with `season` and `ridge`, `online` (`partial_fit`), `additive` (one
+operator, by L-BFGS) and `through_origin`. `long/` trains on a table of many blocks.
 """

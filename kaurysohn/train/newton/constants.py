@@ -39,6 +39,9 @@ FEW_NODES = 4  # A level this coarse learns soon enough at its first gain.
 # The random start. A larger one finds interactions sooner, and leaves more noise behind.
 BRANCH_SPREAD = 0.48
 
+# Narrow trees. A lower bar replaces more of them, and leaves less variety to average over.
+STUCK = 4.0  # Times the best tree's loss.
+
 # Monotone constraints. Addends that all rise learn slowly, so they are fewer, with longer steps.
 MONOTONE_STEP = 1.7
 MONOTONE_SHARE = 0.625  # Of a tree's addends, that read the constrained inputs.

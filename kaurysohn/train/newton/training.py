@@ -33,6 +33,7 @@ from kaurysohn.train.newton.schedule import Schedule
 from kaurysohn.train.newton.score_tests import LevelTests
 from kaurysohn.train.newton.screening import screen
 from kaurysohn.train.newton.season import trend_and_season
+from kaurysohn.train.newton.stuck import replace_stuck_trees
 
 
 class Training:
@@ -62,6 +63,7 @@ class Training:
         self._tests = self._screened_tests()
         self._next_test = constants.TEST_EVERY
         self.forest = self._initial_forest(design, options)
+        self._is_narrow = self.trees > 1 and 0 < (design.addends or 0) < constants.ADDENDS
         self.projection = MonotoneProjection(self.forest) if any(problem.directions) else None
 
         self.validation = validation = np.concatenate(self.held_out)
@@ -191,8 +193,17 @@ class Training:
         if is_due and self._tests.can_adapt and self.holds_out and schedule.share_done < 1:
             self._next_test = age + max(constants.TEST_EVERY, age // 4)
             self._refine()
+        if self._is_narrow and (is_due or schedule.stalled) and self._replaced_stuck_trees():
+            schedule.stalled = 0
         if schedule.finished:
             self._begin_refit()
+
+    def _replaced_stuck_trees(self) -> bool:
+        rows, trees = self.validation, range(self.trees)
+        scores = self.control.kernels("newton").scores(self.forest, trees, [rows] * len(trees))
+        losses = [self.objective.losses(each, self.goals) for each in scores]
+        fold_sizes = [len(fold) for fold in self.held_out]
+        return replace_stuck_trees(self.forest, np.array(losses) * self.weights, fold_sizes)
 
     def _begin_refit(self) -> None:
         """The best trees go on with all rows, and see those that they held out twice as often."""
