@@ -56,8 +56,10 @@ class Run:
         epoch = min(self.taken, self.total - 1) // self.records + 1
         is_tree = len(state.outer)
         steps = "solver.mu and solver.alpha, or raise solver.delta" if is_tree else "solver.alpha"
+        # That solver trains only trees of two layers.
+        other = "remove 'hidden' and use" if len(state.outer) > 1 else "use"
         return FitError(
-            f"The fit diverged in epoch {epoch}. Lower {steps}, or use the solver 'newton'."
+            f"The fit diverged in epoch {epoch}. Lower {steps}, or {other} the solver 'newton'."
         )
 
 
