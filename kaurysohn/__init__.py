@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     )
     from kaurysohn.estimators.decisions import optimize, suggest
     from kaurysohn.explain.explanation import figures
+    from kaurysohn.report.python import run
 
 __all__ = [
     "FitError",
@@ -31,11 +32,12 @@ __all__ = [
     "figures",
     "load",
     "optimize",
+    "run",
     "suggest",
 ]
 
 _HOMES = {"FitError": "errors", "InputError": "errors", "figures": "explain.explanation"}
-_HOMES |= dict.fromkeys(("optimize", "suggest"), "estimators.decisions")
+_HOMES |= dict.fromkeys(("optimize", "suggest"), "estimators.decisions") | {"run": "report.python"}
 
 
 def __getattr__(name: str) -> Any:

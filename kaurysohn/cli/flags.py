@@ -282,6 +282,9 @@ class RunFlags:
     ] = Path("results/runs")
     resume: Annotated[Path | None, flag(_RUNNING, "DIR", "Finish an interrupted run.")] = None
     scheduler: SchedulerFlag = None
+    allow_import: Annotated[
+        list[str] | None, flag(_RUNNING, "PACKAGE", "Let a config name this package's estimators.")
+    ] = None
     json: JsonFlag = False
 
     def flags(self) -> dict[str, Any]:

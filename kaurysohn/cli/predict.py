@@ -16,7 +16,7 @@ from kaurysohn.cli.flags import (
     VerbatimFlag,
     WarmUpFlag,
 )
-from kaurysohn.errors import InputError
+from kaurysohn.errors import InputError, quote
 
 
 @command
@@ -35,6 +35,10 @@ def predict(
     band: Annotated[
         float | None,
         typer.Option(metavar="LEVEL", help="Add `band_lower` and `band_upper`, for the true mean."),
+    ] = None,
+    quantiles: Annotated[
+        str | None,
+        typer.Option(metavar="LEVELS", help="Add a column for each level, such as 0.1,0.5,0.9."),
     ] = None,
     contributions: Annotated[
         bool, typer.Option("--contributions", help="Add each input's part in the score.")
@@ -65,12 +69,24 @@ def predict(
     model = load_model(model_file)
     running = Running(warm_up, ahead, sample_time)
     check_dynamic_flags(model.has_state, **running._asdict())
-    if solve is not None and (band is not None or contributions or gradient):
-        raise InputError("--solve gives an input, so drop --band, --contributions and --gradient.")
+    if solve is not None and (band is not None or quantiles or contributions or gradient):
+        raise InputError(
+            "--solve gives an input, so drop --band, --quantiles, --contributions and --gradient."
+        )
+    levels = [] if quantiles is None else _levels(quantiles)
     with open_for(model.schema, table, reading.options()) as opened:
         if solve is None:
-            wanted = keep or [], interval, engine, running, contributions, band, gradient
+            wanted = keep or [], interval, engine, running, contributions, band, gradient, levels
             frames = predictions(model, opened, *wanted)
         else:
             frames = solutions(table_model(model, "--solve"), opened, keep or [], solve, interval)
         save_csv(frames, output, verbatim)
+
+
+def _levels(text: str) -> list[float]:
+    try:
+        return list(dict.fromkeys(map(float, text.split(","))))
+    except ValueError:
+        raise InputError(
+            f"--quantiles {quote(text)}: give numbers with commas between, such as 0.1,0.5,0.9."
+        ) from None

@@ -46,7 +46,9 @@ def run_experiments(
 ) -> None:
     from kaurysohn.experiment.execution import execute
     from kaurysohn.experiment.folder import RunFolder
+    from kaurysohn.experiment.plan import Outsiders
     from kaurysohn.experiment.request import Request, plan_for
+    from kaurysohn.report.ranks import show_ranks
     from kaurysohn.report.terminal import show
 
     flags, settings = flags | fitting.flags() | running.flags(), fitting.settings or []
@@ -63,11 +65,13 @@ def run_experiments(
         again = replace(first, flags=first.flags | flags, settings=first.settings + settings)
         requests = [replace(again, source=r.source, folder=r.folder) for r in requests] or [again]
     # Every config is checked before the first one runs.
-    plans = [plan_for(request) for request in requests]
-    sound = [
-        show(execute(request, plan, venue_of(fitting, running), folder), running.json)
-        for request, plan in zip(requests, plans, strict=True)
-    ]
+    plans = [plan_for(request, Outsiders(running.allow_import or ())) for request in requests]
+    all_results, sound = [], []
+    for request, plan in zip(requests, plans, strict=True):
+        all_results.append(execute(request, plan, venue_of(fitting, running), folder))
+        sound.append(show(all_results[-1], running.json))
+    if len(all_results) > 1:
+        show_ranks(all_results, running.json)
     if not all(sound):
         raise typer.Exit(FAILED)
 

@@ -1,7 +1,7 @@
 """A table made ready for fitting, and its subsets."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -30,6 +30,9 @@ class Dataset:
     those of an experiment's models, which its scores then include. `exposure` is each row's time
     at risk, to which its targets are proportional. `times` are those of a recording's rows.
     `sigma` is the standard deviation of each row's measurement of its target.
+
+    With `scores_distributions`, the scores include the CRPS. For computed rows, `true_moments` may
+    give the true mean and deviation of the target from the inputs, which are then scored too.
     """
 
     schema: Schema
@@ -43,6 +46,8 @@ class Dataset:
     exposure: Floats | None = None
     times: Floats | None = None
     sigma: Floats | None = None
+    scores_distributions: bool = False
+    true_moments: Callable[[Floats], tuple[Floats, Floats]] | None = None
 
     def __len__(self) -> int:
         return len(self.y)

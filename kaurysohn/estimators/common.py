@@ -134,6 +134,22 @@ def interval_ends(
     return by_target(lower), by_target(upper)
 
 
+def levels_of(given: Any) -> list[float]:
+    try:
+        levels = np.array(given, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        levels = None
+    if levels is None or levels.ndim > 1:
+        raise InputError("levels must be a list of numbers, such as [0.1, 0.5, 0.9].")
+    return list(levels.tolist())
+
+
+def by_level(quantiles: Floats) -> Floats:
+    """[rows, levels], with a last axis for the targets if there are several."""
+    by_row = quantiles.swapaxes(0, 1)
+    return by_row[:, :, 0] if by_row.shape[2] == 1 else by_row
+
+
 def target_names(y: Any, count: int, taken: list[str]) -> list[str]:
     given = list(y.columns) if isinstance(y, pd.DataFrame) else [getattr(y, "name", None)] * count
     names: list[str] = []

@@ -19,7 +19,14 @@ from kaurysohn.columns.timeline import Timeline, arrange
 from kaurysohn.data.in_time import encode_in_time
 from kaurysohn.data.loading import without_gaps
 from kaurysohn.errors import InputError, listing, quote
-from kaurysohn.estimators.common import Fitted, by_target, interval_ends, target_names
+from kaurysohn.estimators.common import (
+    Fitted,
+    by_level,
+    by_target,
+    interval_ends,
+    levels_of,
+    target_names,
+)
 from kaurysohn.model.dynamic.model import DynamicModel
 from kaurysohn.model.dynamic.recordings import recording_of
 from kaurysohn.model.dynamic.runs import Recording, Simulated, simulated
@@ -202,6 +209,16 @@ class UrysohnDynamicRegressor(RegressorMixin, Fitted[DynamicModel]):
         ahead = None if ahead is None else _whole_steps(ahead)
         interval = self._fitted_model().interval(level, bool(ahead))
         return interval_ends(interval, *self._simulate(U, y_start, series, ahead), np.zeros((0, 0)))
+
+    def predict_quantiles(
+        self, U: Any, levels: Any, y_start: Any = None, series: Any = None,
+        ahead: int | None = None,
+    ) -> Floats:  # fmt: skip
+        """[rows, levels], and a third axis for several outputs. See `predict_interval`."""
+        ahead = None if ahead is None else _whole_steps(ahead)
+        quantiles = self._fitted_model().quantiles(levels_of(levels), bool(ahead))
+        answers, scales = self._simulate(U, y_start, series, ahead)
+        return by_level(quantiles(answers, np.zeros((0, 0)), scales))
 
     def score(self, U: Any, y: Any, series: Any = None, sample_weight: Any = None) -> float:
         """The R² of a free run after the model's warm-up."""

@@ -11,7 +11,7 @@ from kaurysohn.columns import intake
 from kaurysohn.columns.notation import Notation
 from kaurysohn.columns.schema import Target
 from kaurysohn.errors import InputError
-from kaurysohn.estimators.common import as_column, by_target, interval_ends
+from kaurysohn.estimators.common import as_column, by_level, by_target, interval_ends, levels_of
 from kaurysohn.estimators.exposure import exposure_of
 from kaurysohn.estimators.table import TableEstimator, column_named
 from kaurysohn.model.inverse import Inverse
@@ -37,6 +37,16 @@ class Quantities(RegressorMixin, TableEstimator):
         """Lower and upper ends, which should hold the share `level` of the true values."""
         interval = self._fitted_model().interval(level)
         return interval_ends(interval, *self._answers(X, True), self._exposure(X, exposure))
+
+    def predict_quantiles(self, X: Any, levels: Any, exposure: Any = None) -> Floats:
+        """[rows, levels]: a new measurement falls below each with the probability of its level.
+
+        Several targets make a third axis. The first call can take as long as the fit did, since it
+        learns how the shape of the errors follows the row.
+        """
+        quantiles = self._fitted_model().quantiles(levels_of(levels))
+        answers, scales, x = self._answers(X, True)
+        return by_level(quantiles(answers, x, scales, self._exposure(X, exposure)))
 
     def predict_band(
         self, X: Any, level: float = 0.95, exposure: Any = None

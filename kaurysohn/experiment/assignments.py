@@ -10,9 +10,11 @@ import numpy as np
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.data.loading import Loaded
 from kaurysohn.errors import CancelledError, FitError, InputError, quote
+from kaurysohn.experiment.candidates import Candidate, Nested
 from kaurysohn.experiment.config import Persistence, Protocol, Reference
-from kaurysohn.experiment.plan import Candidate, Nested
 from kaurysohn.experiment.references import ReferenceModel, fit_reference, has_one_class
+from kaurysohn.experiment.rival_classes import Rival
+from kaurysohn.experiment.rivals import fit_rival
 from kaurysohn.experiment.scoring import answer_rows, fed_back_scores, persistence_answers
 from kaurysohn.experiment.splits import Split, inner_splits, make_splits, pools_folds
 from kaurysohn.model import metrics
@@ -26,6 +28,7 @@ from kaurysohn.train.common.problem import Fit
 from kaurysohn.train.fit import Fits, fit_many
 
 _CURVE_POINTS = 200
+Method = Design | Rival | Reference
 Source = TypeVar("Source", bound=Loaded)
 
 
@@ -65,7 +68,7 @@ def primary_metric(protocol: Protocol, data: Dataset) -> str:
 
 
 def as_scored(loaded: Source, candidate: Candidate) -> Source:
-    return replace(loaded, data=replace(loaded.data, losses=candidate.losses))
+    return replace(loaded, data=candidate.scoring(loaded.data))
 
 
 def run_assignment(assignment: Assignment, loaded: Loaded, control: Control) -> list[Outcome]:
@@ -90,7 +93,7 @@ def run_assignment(assignment: Assignment, loaded: Loaded, control: Control) -> 
 
 
 def fit_method(
-    method: Design | Reference, data: Dataset, training_rows: Mapping[Any, Ints],
+    method: Method, data: Dataset, training_rows: Mapping[Any, Ints],
     protocol: Protocol, control: Control,
 ) -> list[Fits]:  # fmt: skip
     """The restarts for each set of rows. Their keys are tuples of numbers, which give the seeds."""
@@ -100,12 +103,29 @@ def fit_method(
             seed = small_seed(seed_for(protocol.seed, Purpose.FIT, *place))
             fits.append([Fit(fit_reference(method.kind, data.for_training(rows).as_rates(), seed))])
         return fits
+    if isinstance(method, Rival):
+        places = training_rows.items()
+        return [_rivals_restarts(method, data, *pair, protocol, control) for pair in places]
     count, datasets, seeds = protocol.restarts, [], []
     for place, rows in training_rows.items():
         datasets += [data.take(rows) if method.has_state else _training_set(data, rows)] * count
         seeds += [seed_for(protocol.seed, Purpose.FIT, *place, restart) for restart in range(count)]
     restarts = fit_many(datasets, method, seeds, control)
     return [restarts[start : start + count] for start in range(0, len(restarts), count)]
+
+
+def _rivals_restarts(
+    rival: Rival, data: Dataset, place: Any, rows: Ints, protocol: Protocol, control: Control
+) -> Fits:
+    train, fits = data.for_training(rows).as_rates(), list[Fit[Any] | FitError]()
+    for restart in range(protocol.restarts):
+        control.tick(restart / protocol.restarts)
+        seed = small_seed(seed_for(protocol.seed, Purpose.FIT, *place, restart))
+        try:
+            fits.append(Fit(fit_rival(rival, train, seed)))
+        except FitError as error:
+            fits.append(error)
+    return fits
 
 
 def _training_set(data: Dataset, rows: Ints) -> Dataset:
@@ -115,7 +135,7 @@ def _training_set(data: Dataset, rows: Ints) -> Dataset:
 
 
 def fit_and_score(
-    method: Design | Reference, data: Dataset, splits: Mapping[Any, Split], protocol: Protocol,
+    method: Method, data: Dataset, splits: Mapping[Any, Split], protocol: Protocol,
     control: Control,
 ) -> list[Outcome]:  # fmt: skip
     started = working_time()
@@ -202,7 +222,7 @@ def _run_nested(
         control.tick(done / len(method.designs))
         try:
             outcomes = fit_and_score(design, train, inner, once, quiet)
-        except InputError as error:
+        except (InputError, FitError) as error:
             outcomes = [Outcome(error=str(error))]
         if any(outcome.error for outcome in outcomes):
             failures.append(name)

@@ -19,6 +19,9 @@ Metric = Literal[
     "poisson_deviance",
     "gamma_deviance",
     "pinball",
+    "crps",
+    "mean_error",
+    "deviation_error",
     "accuracy",
     "errors",
     "log_loss",
@@ -65,6 +68,12 @@ class Protocol(Options):
         return self
 
     @property
+    def splitting(self) -> tuple[object, ...]:
+        """What moves a score, and not only its precision."""
+        shares = (self.test, self.selection) if self.kind in ("holdout", "ordered") else None
+        return self.kind, self.fold_count, shares, self.restarts, self.warm_up, self.ahead
+
+    @property
     def fold_count(self) -> int:
         return self.folds if self.kind in FOLDED else 1
 
@@ -100,3 +109,9 @@ class Config(Options):
     protocol: Protocol = Protocol()
     published: dict[str, dict[Metric, Figure]] = Field(default_factory=dict)
     cited: dict[str, dict[Metric, Figure]] = Field(default_factory=dict)
+
+    @property
+    def named_metrics(self) -> list[str]:
+        stated = (*self.published.values(), *self.cited.values())
+        named: list[str] = [metric for figures in stated for metric in figures]
+        return [*named, self.protocol.metric] if self.protocol.metric else named

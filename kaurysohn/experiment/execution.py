@@ -70,7 +70,7 @@ def execute(
             opened = open_rows(data, seed, plan.dynamic, resources, plan.demand)
             loaded = opened if isinstance(opened, Loaded) else sampled(opened, data)
         if request.compare and folder is None and (kinds := _more_kinds(plan, loaded, engine)):
-            plan = plan_for(request := replace(request, more_kinds=kinds))
+            plan = plan_for(request := replace(request, more_kinds=kinds), plan.outsiders)
         runner.check_plan(plan, loaded, engine)
         if folder is None:
             folder = RunFolder.create(venue.out, request, plan, loaded.checksum(), engine)
@@ -82,7 +82,10 @@ def execute(
                 venue.write_results(plan, loaded, folder)
         except BaseException:
             again = f"kau run --resume {shell_word(folder.path)}"
-            log.warning(f"Stopped. Finished fits are kept; go on with: {again}")
+            again += "".join(f" --allow-import {shell_word(n)}" for n in plan.outsiders.trusted)
+            # The command could not bring back objects of the user's program.
+            if not plan.outsiders.estimators:
+                log.warning(f"Stopped. Finished fits are kept; go on with: {again}")
             raise
     folder.tidy()
     try:

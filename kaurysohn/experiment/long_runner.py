@@ -1,21 +1,29 @@
 """Running a plan's fits on a long table: one after another, each with the whole pool."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
+from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.loss import Loss
 from kaurysohn.data.long.records import Layout, Selection
 from kaurysohn.data.long.table import in_order
 from kaurysohn.errors import FitError, InputError, quote
-from kaurysohn.experiment.assignments import Assignment, Outcome, as_scored, fit_method, outcome_of
+from kaurysohn.experiment.assignments import (
+    Assignment,
+    Method,
+    Outcome,
+    as_scored,
+    fit_method,
+    outcome_of,
+)
+from kaurysohn.experiment.candidates import Candidate
 from kaurysohn.experiment.config import Protocol, Reference
 from kaurysohn.experiment.folder import RunFolder
 from kaurysohn.experiment.long_splits import Sampled, selections
-from kaurysohn.experiment.plan import Candidate
 from kaurysohn.experiment.runner import Progress
 from kaurysohn.experiment.scoring import announce_undefined, table_answers
 from kaurysohn.experiment.splits import make_splits
@@ -55,7 +63,7 @@ def run_streamed(
             )
             try:
                 outcomes.append(_outcome(assignment.candidate, loaded, place, its_control))
-            except InputError as error:
+            except (InputError, FitError) as error:
                 outcomes.append(Outcome(error=str(error)))
         folder.record(assignment, outcomes)
         progress(assignment, 1.0)
@@ -91,7 +99,7 @@ def _outcome(
         announce_undefined(undefined, len(rows))
         return outcome
     control.tell("scoring")
-    scoring = model, table.layout, losses, test, control.engine
+    scoring = model, table.layout, candidate.scoring, test, control.engine
     calls = [call(_score_block, block, *scoring) for block in table.blocks]
     tallies, counts = zip(*pool.run(calls, control.part(_FITTING_SHARE, 1).tick), strict=True)
     undefined, test_rows = np.sum(counts, axis=0).tolist()
@@ -100,7 +108,7 @@ def _outcome(
 
 
 def _fit_sample(
-    sample: Records, layout: Layout, losses: tuple[Loss, ...], method: Design | Reference,
+    sample: Records, layout: Layout, losses: tuple[Loss, ...], method: Method,
     place: tuple[int, int], protocol: Protocol, control: Control,
 ) -> tuple[Any, Outcome]:  # fmt: skip
     data = replace(in_order(layout, sample)[1], losses=losses)
@@ -111,13 +119,13 @@ def _fit_sample(
 
 
 def _score_block(
-    block: Records, model: Any, layout: Layout, losses: tuple[Loss, ...], test: Selection,
-    engine: str,
+    block: Records, model: Any, layout: Layout, scoring: Callable[[Dataset], Dataset],
+    test: Selection, engine: str,
 ) -> tuple[list[metrics.Tally], tuple[int, int]]:  # fmt: skip
     """Also counts the test rows that have no value, and all of them."""
     rows = np.flatnonzero(test.mask(block))
     answers, undefined = table_answers(
-        model, layout.dataset(block.take(rows)), np.arange(len(rows)), engine
+        model, scoring(layout.dataset(block.take(rows))), np.arange(len(rows)), engine
     )
-    whole = replace(layout.dataset(block, with_inputs=False), losses=losses)
+    whole = scoring(layout.dataset(block, with_inputs=False))
     return metrics.joined(metrics.tally(whole, rows, answers)), (undefined, len(rows))

@@ -1,50 +1,33 @@
 """A checked config as a list of candidates: its models, with sweeps spelled out."""
 
-import copy
-import itertools
-import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
-from kaurysohn.columns.loss import SQUARED, Loss
+from kaurysohn.columns.loss import SQUARED
 from kaurysohn.data.footprint import Demand
+from kaurysohn.data.generators import TRUE_MOMENTS
 from kaurysohn.errors import InputError, quote, suggest
-from kaurysohn.experiment.config import Config, ModelProtocol, Persistence, Protocol, Reference
+from kaurysohn.experiment.candidates import Candidate, Place, expand
+from kaurysohn.experiment.config import Config, Persistence, Reference
+from kaurysohn.experiment.rival_classes import Rival
+from kaurysohn.model.metrics import DISTRIBUTION
 from kaurysohn.support import limits
-from kaurysohn.support.options import Path, choices, dotted, validate
+from kaurysohn.support.options import Path, validate
 from kaurysohn.train.common.design import Design
 
 BASELINE = "baseline"
-Place = Callable[[Path], str]
+_GENERATOR_KEYS = ("generator", "rows", "target")
 
 
-@dataclass(frozen=True)
-class Nested:
-    """Choose among these designs inside each training set."""
+class Outsiders(NamedTuple):
+    """What only the user may bring in, and no file: `trusted` packages, and `estimators`."""
 
-    designs: dict[str, Design]
+    trusted: Collection[str] = ()
+    estimators: Mapping[str, Any] = {}
 
 
-@dataclass(frozen=True)
-class Candidate:
-    """`family` is the model's name in the config; `swept` the values that this one took.
-
-    `losses` are all that it is scored by, and the first decides.
-    """
-
-    name: str
-    family: str
-    method: Design | Reference | Persistence | Nested
-    protocol: Protocol
-    swept: dict[str, str] = field(default_factory=dict)
-    losses: tuple[Loss, ...] = ()
-
-    @property
-    def splits(self) -> list[tuple[int, int]]:
-        """Every (repeat, fold)."""
-        repeats, folds = range(self.protocol.repeats), range(self.protocol.fold_count)
-        return list(itertools.product(repeats, folds))
+NO_OUTSIDERS = Outsiders()
 
 
 @dataclass(frozen=True)
@@ -56,6 +39,7 @@ class Plan:
     candidates: tuple[Candidate, ...]
     resolved: dict[str, Any]
     stated: dict[str, Any]
+    outsiders: Outsiders
 
     @property
     def dynamic(self) -> bool:
@@ -78,7 +62,7 @@ def _fits_only_quantities(candidate: Candidate) -> bool:
     return isinstance(design, Design) and (design.takes_sigma or design.objective != SQUARED)
 
 
-def make_plan(content: Any, name: str, place: Place) -> Plan:
+def make_plan(content: Any, name: str, place: Place, outsiders: Outsiders = NO_OUTSIDERS) -> Plan:
     config = validate(Config, content, place)
     candidates: list[Candidate] = []
     resolved = config.model_dump(mode="json")
@@ -87,9 +71,15 @@ def make_plan(content: Any, name: str, place: Place) -> Plan:
         def here(path: Path, family: str = family) -> str:
             return place(("models", family, *path))
 
-        members, resolved["models"][family] = _expand(family, block or {}, config.protocol, here)
+        expanded = expand(family, block or {}, config.protocol, here, outsiders.trusted)
+        members, resolved["models"][family] = expanded
         candidates += members
         limits.check(len(candidates), limits.CANDIDATES, "Candidates", "Sweep fewer values.")
+    for family, estimator in outsiders.estimators.items():
+        if family in config.models:
+            raise InputError(f"The config has a model {quote(family)} too. Rename one of them.")
+        candidates.append(Candidate(family, family, Rival(estimator), config.protocol))
+        resolved["models"][family] = {"object": " ".join(repr(estimator).split())}
     if config.protocol.nested and not any(member.swept for member in candidates):
         raise InputError(f"{place(('protocol', 'nested'))}: there is no sweep to choose from.")
     dynamic = [c.method for c in candidates if isinstance(c.method, Design) and _is_dynamic(c)]
@@ -107,7 +97,8 @@ def make_plan(content: Any, name: str, place: Place) -> Plan:
             )
         stays = "persistence" + "_" * ("persistence" in config.models)
         candidates.append(Candidate(stays, stays, Persistence(), config.protocol))
-    if BASELINE not in config.models:
+    has_rival = any(isinstance(candidate.method, Rival) for candidate in candidates)
+    if BASELINE not in config.models and not has_rival:
         baseline = Reference(kind="baseline")
         candidates.append(Candidate(BASELINE, BASELINE, baseline, config.protocol))
     names = [candidate.name for candidate in candidates]
@@ -125,7 +116,19 @@ def make_plan(content: Any, name: str, place: Place) -> Plan:
     stated = _stated(content, resolved)
     if any(map(_fits_only_quantities, candidates)):
         config = config.model_copy(update={"data": config.data.wanting_quantities()})
-    return Plan(config.name or name, config, _with_losses(candidates), resolved, stated)
+    if asked := [metric for metric in DISTRIBUTION if metric in config.named_metrics]:
+        if dynamic:
+            raise InputError(f"The metric '{asked[0]}' is not for dynamic models. Use 'rmse'.")
+        truth = _true_moments(config)
+        candidates = [replace(c, scores_distributions=True, true_moments=truth) for c in candidates]
+    return Plan(config.name or name, config, _with_losses(candidates), resolved, stated, outsiders)
+
+
+def _true_moments(config: Config) -> Callable[..., Any] | None:
+    """They are known only for a generator's own target, and from all of its inputs."""
+    data = config.data
+    is_as_generated = data.target == ("y",) and data.model_fields_set <= {*_GENERATOR_KEYS}
+    return TRUE_MOMENTS.get(data.generator or "") if is_as_generated else None
 
 
 def _with_losses(candidates: list[Candidate]) -> tuple[Candidate, ...]:
@@ -149,74 +152,3 @@ def _stated(given: Any, resolved: Any) -> Any:
         for key, value in given.items()
         if key != "protocol" or value
     }
-
-
-def _expand(
-    family: str, block: dict[str, Any], shared: Protocol, place: Place
-) -> tuple[list[Candidate], dict[str, Any]]:
-    """A model's candidates, and its block with every default filled in."""
-    block = dict(block)
-    stated = block.pop("protocol", None) or {}
-    overrides = validate(ModelProtocol, stated, lambda path: place(("protocol", *path)))
-    changes = overrides.model_dump(exclude_none=True)
-    unsplit = {"selection": 0, "restarts": 1} if overrides.kind == "train" else {}
-    merged = shared.model_dump() | unsplit | changes
-    protocol = validate(Protocol, merged, lambda _: place(("protocol",)))
-    # Trees with these names stay trees, as configs from before those kinds expect.
-    is_old_tree = family in ("dynamic", "formula", "kriging", "quadratic") or (
-        family == "compact" and "parameters" not in block
-    )
-    if not is_old_tree and family in choices(Design, "kind") + choices(Reference, "kind"):
-        block.setdefault("kind", family)
-    if block.get("kind") in choices(Reference, "kind"):
-        reference = validate(Reference, block, place)
-        resolved = reference.model_dump() | {"protocol": changes}
-        return [Candidate(family, family, reference, protocol)], resolved
-
-    sweeps = dict(_sweeps(block, ()))
-    if empty := [path for path, values in sweeps.items() if not values]:
-        raise InputError(f"{place(empty[0])}: a sweep needs at least one value.")
-    count = math.prod(map(len, sweeps.values()))
-    limits.check(count, limits.CANDIDATES, f"{place(())}: candidates", "Sweep fewer values.")
-    members, designs = [], {}
-    for values in itertools.product(*sweeps.values()):
-        chosen = dict(zip(sweeps, values, strict=True))
-        swept = {dotted(path): _brief(value) for path, value in chosen.items()}
-        name = family + (f"[{','.join(map('='.join, swept.items()))}]" if swept else "")
-        designs[name] = validate(Design, _with_values(block, chosen), place)
-        members.append(Candidate(name, family, designs[name], protocol, swept))
-    if sweeps and protocol.nested:
-        members.append(Candidate(f"{family}[nested]", family, Nested(designs), protocol))
-    # Defaults can depend on a swept value, so a sweep's block stays as it was written.
-    resolved = block if sweeps else designs[family].model_dump(mode="json")
-    return members, resolved | {"protocol": changes}
-
-
-def _sweeps(block: dict[str, Any], path: Path) -> Iterator[tuple[Path, list[Any]]]:
-    for key, value in block.items():
-        here = (*path, key)
-        has_lists = path in (("positions",), ("bounds",))
-        takes_a_list = has_lists or here in (("hidden",), ("increasing",), ("decreasing",))
-        is_sweep = isinstance(value, list) and (
-            not takes_a_list or (value and isinstance(value[0], list))
-        )
-        if isinstance(value, dict):
-            yield from _sweeps(value, here)
-        elif is_sweep:
-            yield here, value
-
-
-def _with_values(block: dict[str, Any], chosen: dict[Path, Any]) -> dict[str, Any]:
-    result = copy.deepcopy(block)
-    for path, value in chosen.items():
-        parent: Any = result
-        for key in path[:-1]:
-            parent = parent[key]
-        parent[path[-1]] = value
-    return result
-
-
-def _brief(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + " ".join(f"{key}:{_brief(item)}" for key, item in value.items()) + "}"
-    return "(" + " ".join(map(_brief, value)) + ")" if isinstance(value, list) else str(value)

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from kaurysohn.experiment import intervals
+from kaurysohn.experiment.candidates import Nested
 from kaurysohn.experiment.config import FOLDED
-from kaurysohn.experiment.plan import Nested, Plan
+from kaurysohn.experiment.plan import BASELINE, Plan
 from kaurysohn.model.metrics import as_loss
 
 _REFERENCE = "default"
@@ -29,7 +30,7 @@ def rank_sweeps(plan: Plan, models: dict[str, Any], metric: str) -> dict[str, An
         sweeps[family] = {
             "ranking": ranking,
             "best": ranking[0],
-            "smallest": min(close, key=lambda name: models[name]["parameters"]),
+            "smallest": min(close, key=lambda name: models[name]["parameters"] or 0),
             "margin": margin,
             "nested": next((m.name for m in members if isinstance(m.method, Nested)), None),
         }
@@ -41,15 +42,20 @@ def _fold_values(model: dict[str, Any], metric: str) -> list[Any]:
 
 
 def paired_differences(plan: Plan, models: dict[str, Any], metric: str) -> dict[str, Any] | None:
-    """Each model's score less the default tree's, fold by fold, over the repeats that both ran."""
+    """Each model's score less the reference's, fold by fold, over the repeats that both ran.
+
+    The reference is the model named `default`, or else the first.
+    """
+    if len({item.family for item in plan.candidates} - {BASELINE}) < 2:
+        return None
     sound = {
         item.name: item
         for item in plan.candidates
         if models[item.name]["status"] == "ok" and item.protocol.kind == plan.config.protocol.kind
     }
-    reference = next((name for name, item in sound.items() if item.family == _REFERENCE), None)
-    if reference is None:
+    if len(sound) < 2:
         return None
+    reference = min(sound, key=lambda name: sound[name].family != _REFERENCE)
     base = _fold_values(models[reference], metric)
     differences = {}
     for name in (name for name in sound if name != reference):
@@ -58,7 +64,7 @@ def paired_differences(plan: Plan, models: dict[str, Any], metric: str) -> dict[
         gaps = [None if None in (a, b) else a - b for a, b in zip(values, base, strict=False)]
         if known := [gap for gap in gaps if gap is not None]:
             mean = float(np.mean(known))
-            if plan.config.protocol.kind in FOLDED:
+            if plan.config.protocol.kind in (*FOLDED, "holdout"):
                 ci95 = intervals.over_folds(models[name]["folds"][: len(gaps)], gaps)
         verdict = "unclear"
         if mean is not None and ci95 is not None and abs(mean) > ci95:

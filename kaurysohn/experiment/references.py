@@ -1,6 +1,6 @@
 """The models that ours are compared with: a trivial baseline and gradient boosting."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,12 +11,28 @@ from threadpoolctl import threadpool_limits
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.loss import SQUARED
 from kaurysohn.columns.schema import Schema
+from kaurysohn.model.uncertainty.protocol import Bounds
 from kaurysohn.support.arrays import Floats, Mask
 from kaurysohn.train.common.losses import weighted_quantiles
 
 _MOST_CATEGORIES = 255
 # It has no Huber loss, and that is scored by absolute error.
 _BOOSTED = dict.fromkeys(("absolute", "huber"), "absolute_error")
+
+
+class GivenQuantiles(NamedTuple):
+    """`of` gives [levels, rows, targets] from the levels and the rows."""
+
+    of: Callable[[Sequence[float], Floats], Floats]
+    highest_level: float = 1.0
+
+    def quantiles(self, levels: Sequence[float]) -> Bounds:
+        def bounds(
+            answers: Floats, x: Floats, scales: Floats, exposure: Floats | None = None
+        ) -> Floats:
+            return self.of(levels, x) * (1 if exposure is None else exposure[:, None])
+
+        return bounds
 
 
 class ReferenceModel(NamedTuple):
@@ -27,6 +43,7 @@ class ReferenceModel(NamedTuple):
     predict: Callable[[Floats], Floats]
     parameter_count: int | None = None
     has_state: bool = False
+    uncertainty: GivenQuantiles | None = None
 
     def answers(self, x: Floats, engine: str) -> Floats:
         return self.predict(x) if len(x) else np.zeros((0, self.schema.answer_slices[-1].stop))
@@ -35,7 +52,9 @@ class ReferenceModel(NamedTuple):
 def fit_reference(kind: str, train: Dataset, seed: int) -> ReferenceModel:
     """With one class there is nothing to boost."""
     if kind == "baseline" or has_one_class(train):
-        return ReferenceModel(train.schema, len(train), partial(_repeated, _baseline(train)))
+        model = ReferenceModel(train.schema, len(train), partial(_repeated, _baseline(train)))
+        quantiles = GivenQuantiles(partial(_training_quantiles, train.y, train.weights))
+        return model._replace(uncertainty=quantiles)
     return ReferenceModel(train.schema, len(train), *_boosting(train, seed))
 
 
@@ -45,6 +64,14 @@ def has_one_class(train: Dataset) -> bool:
 
 def _repeated(answer: Floats, x: Floats) -> Floats:
     return np.tile(answer, (len(x), 1))
+
+
+def _training_quantiles(
+    y: Floats, weights: Floats | None, levels: Sequence[float], x: Floats
+) -> Floats:
+    weights = np.ones(len(y)) if weights is None else weights
+    quantiles = np.quantile(y, levels, axis=0, weights=weights, method="inverted_cdf")
+    return np.repeat(quantiles[:, None], len(x), axis=1)
 
 
 def _baseline(train: Dataset) -> Floats:

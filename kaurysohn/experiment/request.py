@@ -1,7 +1,8 @@
 """From what was typed on the command line to a plan: the source, then flags laid over it."""
 
+import copy
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from kaurysohn.data.files import is_many_files
 from kaurysohn.data.source import STANDARD_INPUT
 from kaurysohn.errors import InputError, quote, suggest
 from kaurysohn.experiment.config import FOLDED, Reference
-from kaurysohn.experiment.plan import Plan, make_plan
+from kaurysohn.experiment.plan import NO_OUTSIDERS, Outsiders, Plan, make_plan
 from kaurysohn.experiment.yaml_text import Document, parse_yaml
 from kaurysohn.support import limits
 from kaurysohn.support.bundled import bundled
@@ -35,7 +36,8 @@ class Request:
     """Plain values only, so that a run can store its request and be resumed from it.
 
     `flags` maps dotted keys to values, and `settings` holds 'dotted.key=YAML' texts.
-    `more_kinds` are added to a comparison once its table is known to suit them.
+    `more_kinds` are added to a comparison once its table is known to suit them. A config that
+    was given in Python as a dict is the `content`.
     """
 
     source: str
@@ -45,6 +47,7 @@ class Request:
     compare: bool = False
     folder: str = "."
     more_kinds: list[str] = field(default_factory=list)
+    content: dict[str, Any] | None = None
 
 
 def built_in_names() -> list[str]:
@@ -65,10 +68,12 @@ def config_path(source: str, folder: Path = Path()) -> Path | None:
     return path if path.suffix.lower() in (".yaml", ".yml") else None
 
 
-def plan_for(request: Request) -> Plan:
+def plan_for(request: Request, outsiders: Outsiders = NO_OUTSIDERS) -> Plan:
     folder = Path(request.folder)
-    path = config_path(request.source, folder)
-    if path is None:
+    path = config_path(request.source, folder) if request.content is None else None
+    if request.content is not None:
+        name, document = request.source, Document("", copy.deepcopy(request.content))
+    elif path is None:
         piped = request.source == STANDARD_INPUT
         named = (
             part.split(".")[0] for part in reversed((folder / request.source).absolute().parts)
@@ -79,9 +84,10 @@ def plan_for(request: Request) -> Plan:
         name, document = path.stem, _read(path)
     content = document.content
     _anchor_files(content, folder if path is None else path.parent)
+    as_written = copy.deepcopy(content)
     changed = _apply(request, content)
     _anchor_files(content, folder)
-    if path is None and not _block(content, "data").get("target"):
+    if path is None and request.content is None and not _block(content, "data").get("target"):
         raise InputError("A table needs --target COL: the column to predict.")
 
     def place(keys: KeyPath) -> str:
@@ -91,7 +97,26 @@ def plan_for(request: Request) -> Plan:
         known = next(keys[:n] for n in range(len(keys), -1, -1) if keys[:n] in document.lines)
         return f"{document.source}, line {document.lines[known]}: {dotted(keys)}".rstrip(": ")
 
-    return make_plan(content, name, place)
+    plan = make_plan(content, name, place, outsiders)
+    return _with_published_protocols(plan, as_written) if plan.config.published else plan
+
+
+def _with_published_protocols(plan: Plan, as_written: dict[str, Any]) -> Plan:
+    """Published figures belong to the data and the protocol that the config itself states."""
+    _apply(Request(plan.name), as_written)
+    try:
+        original = make_plan(as_written, plan.name, dotted, plan.outsiders)
+    except InputError:
+        # It needs the command line to be whole, so that is what it means.
+        return plan
+    protocols = {candidate.family: candidate.protocol for candidate in original.candidates}
+    has_same_data = original.resolved["data"] == plan.resolved["data"]
+    candidates = []
+    for candidate in plan.candidates:
+        published = protocols.get(candidate.family, original.config.protocol)
+        is_same = has_same_data and published.splitting == candidate.protocol.splitting
+        candidates.append(replace(candidate, published_protocol=None if is_same else published))
+    return replace(plan, candidates=tuple(candidates))
 
 
 def _read(path: Path) -> Document:
@@ -206,7 +231,8 @@ def _restore_flags(flags: dict[str, Any], content: dict[str, Any]) -> list[Chang
 
 
 def _is_ours(name: str, models: dict[str, Any]) -> bool:
-    return _block(models, name).get("kind", name) not in choices(Reference, "kind")
+    block = _block(models, name)
+    return "estimator" not in block and block.get("kind", name) not in choices(Reference, "kind")
 
 
 def _is_formula(block: dict[str, Any]) -> bool:

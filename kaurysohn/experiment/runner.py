@@ -11,6 +11,8 @@ from kaurysohn.errors import InputError
 from kaurysohn.experiment.assignments import Assignment, as_scored, run_assignment
 from kaurysohn.experiment.folder import RunFolder
 from kaurysohn.experiment.plan import Plan
+from kaurysohn.experiment.rival_classes import Rival
+from kaurysohn.experiment.rivals import check_rival
 from kaurysohn.experiment.splits import announce_protocol, make_splits
 from kaurysohn.model.metrics import metric_names
 from kaurysohn.support.engines import Engine
@@ -31,21 +33,22 @@ def check_plan(plan: Plan, loaded: Loaded, engine: Engine) -> None:
     for protocol in {candidate.protocol for candidate in plan.candidates}:
         make_splits(loaded, protocol, 0)
     for candidate in plan.candidates:
-        if isinstance(candidate.method, Design):
-            try:
+        try:
+            if isinstance(candidate.method, Rival):
+                check_rival(candidate.method, loaded.data)
+            if isinstance(candidate.method, Design):
                 check_design(candidate.method, loaded.data, engine)
                 # In a sweep, one oversized candidate fails alone.
                 if not candidate.swept and not candidate.method.has_state:
                     check_least_size(candidate.method, loaded.data.schema)
-            except InputError as error:
-                raise InputError(f"models.{candidate.family}: {error}") from None
+        except InputError as error:
+            raise InputError(f"models.{candidate.family}: {error}") from None
     known = metric_names(as_scored(loaded, plan.candidates[0]).data)
-    stated = (*plan.config.published.values(), *plan.config.cited.values())
-    named = [metric for figures in stated for metric in figures]
-    for metric in (*named, plan.config.protocol.metric or known[0]):
+    for metric in plan.config.named_metrics:
         if metric not in known:
             raise InputError(
-                f"The metric '{metric}' does not suit this task or loss: use {', '.join(known)}."
+                f"The metric '{metric}' does not suit this task, loss or data: use "
+                f"{', '.join(known)}."
             )
     first = plan.candidates[0]
     is_undecided = all(loss == SQUARED for loss in first.losses) and not plan.config.published

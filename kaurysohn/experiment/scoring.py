@@ -16,6 +16,7 @@ from kaurysohn.data.config import ReadOptions
 from kaurysohn.data.loading import labelled, labelled_rows
 from kaurysohn.data.reader import Table
 from kaurysohn.errors import InputError
+from kaurysohn.experiment.distribution_scores import row_scores
 from kaurysohn.model import metrics
 from kaurysohn.model.dynamic.recordings import counted_times, simulated_rows
 from kaurysohn.model.dynamic.runs import last_known
@@ -47,8 +48,10 @@ def _to_be_scored(model: Any, answers: Floats, data: Dataset, rows: Ints) -> tup
     is_undefined = np.isnan(answers).any(axis=1, keepdims=True)
     if is_undefined.any():
         answers = np.where(is_undefined, model.median_answers, answers)
-    answers = with_all_classes(data.totals(answers, rows), model.schema, data.schema)
-    return answers, int(is_undefined.sum())
+    totals = with_all_classes(data.totals(answers, rows), model.schema, data.schema)
+    if data.scores_distributions and not data.schema.classifies:
+        totals = np.hstack([totals, row_scores(model, answers, data, rows, _ROWS_AT_ONCE)])
+    return totals, int(is_undefined.sum())
 
 
 def announce_undefined(count: int, rows: int) -> None:
@@ -81,6 +84,8 @@ def fed_back_scores(model: Any, data: Dataset, rows: Ints, engine: str) -> metri
     """Those of a model of its target's past, when it runs on its own predictions."""
     if model.has_state or not model.schema.uses_past_targets:
         return None
+    # A model's distribution is that of one step ahead.
+    data = replace(data, scores_distributions=False)
     feedback = Feedback(model, engine, always=True)
     answers, _ = feedback.answers(data.x_for(model.schema, rows), data.origin[rows])
     answers, undefined = _to_be_scored(model, answers, data, rows)
@@ -104,7 +109,7 @@ def score_table(
         frame = chunks.named_frame(model.schema, chunks.joined(frames), table)
         del frames
     data = labelled_rows(model.schema, frame, table.notation, model.has_state)
-    data = replace(data, losses=(model.loss,))
+    data = _as_scored(data, model)
     warm_up, ahead, sample_time = running
     if sample_time is not None:
         data = replace(data, times=counted_times(model, len(data), sample_time))
@@ -125,6 +130,11 @@ def score_table(
     return found | {"free_run": free_run} if free_run else found
 
 
+def _as_scored(data: Dataset, model: Any) -> Dataset:
+    has_quantiles = not model.has_state and model.has_quantiles
+    return replace(data, losses=(model.loss,), scores_distributions=has_quantiles)
+
+
 def _score_streamed(model: Any, table: Table, engine: str) -> dict[str, Any]:
     schema, source, relay, novelty = model.schema, table.notation.source, Relay(), Novelty(model)
     threads = min(joblib.cpu_count(), _MOST_THREADS)
@@ -139,7 +149,7 @@ def _score_streamed(model: Any, table: Table, engine: str) -> dict[str, Any]:
         for notice in as_texts(notices):
             relay(*notice)
         # A class that the model never saw keeps its number in later chunks.
-        schema, data = data.schema, replace(data, losses=(model.loss,))
+        schema, data = data.schema, _as_scored(data, model)
         has_exposure = True if data.exposure is None else data.exposure > 0
         rows = np.flatnonzero(~np.isnan(data.y).any(axis=1) & has_exposure)
         novelty.note(x[rows])

@@ -4,6 +4,7 @@ The document is plain JSON data; docs/reference/results.md lists its keys.
 """
 
 import platform
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,10 +17,13 @@ from kaurysohn.columns.dataset import Dataset
 from kaurysohn.data.loading import Loaded
 from kaurysohn.experiment import intervals
 from kaurysohn.experiment.assignments import Outcome, as_scored, fold_scores, primary_metric
+from kaurysohn.experiment.candidates import Candidate
 from kaurysohn.experiment.config import FOLDED, Figure, Reference
 from kaurysohn.experiment.folder import RunFolder
-from kaurysohn.experiment.plan import Candidate, Plan
+from kaurysohn.experiment.plan import Plan
 from kaurysohn.experiment.ranking import paired_differences, rank_sweeps
+from kaurysohn.experiment.rival_classes import Rival, library_of
+from kaurysohn.experiment.rivals import describe_rival
 from kaurysohn.experiment.splits import describe, pools_folds
 from kaurysohn.model import metrics
 from kaurysohn.support.arrays import Floats, Ints
@@ -87,11 +91,11 @@ def summarise(plan: Plan, loaded: Loaded, folder: RunFolder) -> dict[str, Any]:
             for name, figures in plan.config.cited.items()
         },
         "sweeps": rank_sweeps(plan, models, metric),
-        "comparison": paired_differences(plan, models, metric) if folder.request.compare else None,
+        "comparison": paired_differences(plan, models, metric),
         "seed": protocol.seed,
         "engine": folder.manifest["engine"],
         "data_sha256": folder.manifest["data_sha256"],
-        "versions": _versions(),
+        "versions": _versions(plan),
         "config": plan.resolved,
     }
 
@@ -143,9 +147,15 @@ def _model(
         "folds": folds,
         "curves": curves[:10] if not candidate.swept else curves[:1],
     }
+    if isinstance(candidate.method, Rival):
+        entry["preparation"] = describe_rival(candidate.method, data)
+    if figures and candidate.published_protocol:
+        entry["published_protocol"] = describe(candidate.published_protocol, loaded)
     for name in metrics.metric_names(data):
         values = [] if failures else [run[name] for run in runs]
         summary = entry["metrics"][name] = _metric(name, values, figures.get(name))
+        if "verdict" in summary and candidate.published_protocol:
+            summary["verdict"] = "other protocol"
         # More rows have a larger largest error, so the folds give no interval for that.
         if (
             summary["mean"] is not None
@@ -214,8 +224,12 @@ def _published(figure: Figure) -> dict[str, Any]:
     return {"mean": float(figure.mean), "ci95": figure.ci95, "text": str(figure.mean)}
 
 
-def _versions() -> dict[str, str]:
+def _versions(plan: Plan) -> dict[str, str]:
     versions = {"kaurysohn": __version__, "python": platform.python_version()}
+    rivals = [each.method for each in plan.candidates if isinstance(each.method, Rival)]
+    for library in sorted({library_of(type(rival.estimator)) for rival in rivals} - {"sklearn"}):
+        if version := getattr(sys.modules.get(library), "__version__", None):
+            versions[library] = str(version)
     for package in ("numpy", "numba", "scipy", "pandas", "scikit-learn"):
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)

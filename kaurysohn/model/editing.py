@@ -1,7 +1,6 @@
 """Reading and replacing a model's functions, and dropping its addends."""
 
 from collections.abc import Collection
-from dataclasses import replace
 
 import numpy as np
 
@@ -56,7 +55,7 @@ def with_function(model: Model, layer: int, operator: int, index: int, values: F
         )
         parts = [*before, alone, *after]
     parts = [*model.curves[:place], *parts, *model.curves[place + 1 :]]
-    return replace(model, parts=tuple(parts), held_out=None, coefficients=())
+    return model.edited(parts)
 
 
 def _by_itself(model: Model, addend: int) -> SparseAddends:
@@ -81,4 +80,4 @@ def without_addends(model: Model, dropped: Collection[int]) -> Model:
     if not kept:
         raise InputError("That would drop every addend. Keep at least one.")
     parts = (model.curves[place].with_addends(numbers) for place, numbers in kept.items())
-    return replace(model, parts=tuple(parts), held_out=None, coefficients=()) if dropped else model
+    return model.edited([*parts]) if dropped else model

@@ -17,6 +17,8 @@ from kaurysohn.columns.loss import Loss
 from kaurysohn.support.arrays import Floats, Ints
 
 REGRESSION = ("rmse", "nrmse", "pearson", "r2", "max_error")
+# Their values for each row follow a model's answers, as more columns. The last two need the truth.
+DISTRIBUTION = ("crps", "mean_error", "deviation_error")
 CLASSIFICATION = ("accuracy", "errors", "log_loss", "auc")
 TWO_CLASSES = ("average_precision", "recall", "precision")
 HIGHER_IS_BETTER = frozenset({"pearson", "r2", "accuracy", "auc", *TWO_CLASSES})
@@ -53,13 +55,19 @@ class Tally(NamedTuple):
 
 def metric_names(data: Dataset) -> tuple[str, ...]:
     if not data.schema.classifies:
-        return *REGRESSION, *_other_losses(data)
+        return *REGRESSION, *_other_losses(data), *_of_distributions(data)
     are_binary = all(len(target.classes or ()) == 2 for target in data.schema.targets)
     return CLASSIFICATION + TWO_CLASSES * are_binary
 
 
 def _other_losses(data: Dataset) -> dict[str, Loss]:
     return {loss.metric(): loss for loss in data.losses if loss.name != "squared"}
+
+
+def _of_distributions(data: Dataset) -> tuple[str, ...]:
+    if not data.scores_distributions:
+        return ()
+    return DISTRIBUTION if data.true_moments else DISTRIBUTION[:1]
 
 
 def as_loss(metric: str, value: float | None) -> float:
@@ -93,6 +101,9 @@ def tally(data: Dataset, rows: Ints, answers: Floats, with_auc: bool = True) -> 
             worst = float(np.abs(actual - predicted).max(initial=0))
             measures = [actual, predicted, (actual - predicted) ** 2]
             measures += [_losses(loss, actual, predicted) for loss in _other_losses(data).values()]
+            if data.scores_distributions:
+                targets = len(data.schema.targets)
+                measures += list(answers[is_counted[rows], columns.start + targets :: targets].T)
         ranges = [
             (values.min(initial=np.inf), values.max(initial=-np.inf))
             for values in (y[is_counted], actual, predicted)
@@ -160,7 +171,11 @@ def target_scores(data: Dataset, tallies: Iterable[Tally]) -> list[Scores]:
     for one in tallies:
         values = _class_scores(one) if data.schema.classifies else _quantity_scores(one)
         defined = [float(v) if one.weight and math.isfinite(v) else None for v in values]
-        each.append(dict(zip(metric_names(data), defined, strict=False)))
+        scores = dict(zip(metric_names(data), defined, strict=False))
+        for name in DISTRIBUTION[1:]:
+            if mean_square := scores.get(name):
+                scores[name] = math.sqrt(mean_square)
+        each.append(scores)
     return each
 
 

@@ -1,5 +1,6 @@
 """A trained model: a constant plus a sum of parts, passed through a link."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import ClassVar, Literal
@@ -20,6 +21,7 @@ from kaurysohn.model.parts.part import Attribution, Curves, Operations, Part, Re
 from kaurysohn.model.region import Region
 from kaurysohn.model.spread import Spread, draw_rows
 from kaurysohn.model.uncertainty.protocol import Bounds, Uncertainty
+from kaurysohn.model.uncertainty.residuals import Residuals
 from kaurysohn.support.arrays import Floats
 
 Link = Literal["identity", "log", "logit", "clip"]
@@ -116,6 +118,15 @@ class Model:
     def is_one_operator(self) -> bool:
         """Whether it is one function of each input, added up."""
         return len(self.widths) == 1
+
+    def edited(self, parts: Sequence[Part]) -> "Model":
+        """With other parts, and without what only held for the ones that were fitted."""
+        uncertainty = self.uncertainty
+        if isinstance(uncertainty, Residuals):
+            uncertainty = replace(uncertainty, is_edited=True)
+        return replace(
+            self, parts=tuple(parts), uncertainty=uncertainty, held_out=None, coefficients=()
+        )
 
     def without_idle_columns(self) -> "Model":
         """A formula then predicts for a table that has only the columns that it names."""
@@ -226,14 +237,30 @@ class Model:
         return np.hstack([probabilities(target, self.link) for target in each])
 
     def interval(self, level: float) -> Bounds:
+        return self._uncertainty_for("intervals").interval(level)
+
+    def quantiles(self, levels: Sequence[float]) -> Bounds:
+        return self._uncertainty_for("quantiles").quantiles(levels)
+
+    @property
+    def has_quantiles(self) -> bool:
+        try:
+            self.quantiles([0.5])
+        except InputError:
+            return False
+        return True
+
+    def _uncertainty_for(self, what: str) -> Uncertainty:
         if self.schema.classifies:
-            raise InputError("Intervals are for regression. For classes, use the probabilities.")
+            raise InputError(
+                f"{what.title()} are for regression. For classes, use the probabilities."
+            )
         if self.uncertainty is None:
             raise InputError(
-                "This model has no held-out residuals to make intervals from. Fit it with the "
+                f"This model has no held-out residuals to make {what} from. Fit it with the "
                 "default solver, on at least 16 distinct rows, and two groups if there are any."
             )
-        return self.uncertainty.interval(level)
+        return self.uncertainty
 
     def band(self, level: float) -> Bounds:
         if self.uncertainty is None or (band := self.uncertainty.band(level)) is None:

@@ -71,6 +71,15 @@ def add_column(
     columns[name] = values
 
 
+def _add_quantiles(
+    columns: dict[str, object], schema: Schema, levels: Sequence[float], quantiles: Floats
+) -> None:
+    for index, target in enumerate(schema.targets):
+        suffix = f"_{target.name}" if len(schema.targets) > 1 else ""
+        for level, values in zip(levels, quantiles[:, :, index], strict=True):
+            add_column(columns, f"quantile_{level}{suffix}", values)
+
+
 def _add_contributions(
     columns: dict[str, object], schema: Schema, explainer: Attribution, x: Floats
 ) -> None:
@@ -168,6 +177,7 @@ def predictions(
     model: "Model | DynamicModel", table: Table, keep: Sequence[str], level: float | None,
     engine: str, running: Running, with_contributions: bool = False,
     band_level: float | None = None, with_gradient: bool = False,
+    quantile_levels: Sequence[float] = (),
 ) -> Iterator[pd.DataFrame]:  # fmt: skip
     explainer = band = None
     if band_level is not None:
@@ -179,22 +189,29 @@ def predictions(
     sloped = table_model(model, "--gradient") if with_gradient else None
     schema, notation = model.schema, table.notation
     if not isinstance(model, Model):
-        interval = None if level is None else model.interval(level, bool(running.ahead))
+        is_ahead = bool(running.ahead)
+        interval = None if level is None else model.interval(level, is_ahead)
+        quantiles = model.quantiles(quantile_levels, is_ahead) if quantile_levels else None
         parts = iter(
             [_simulate_frame(model, whole_frame(schema, table), notation, engine, running)]
         )
     else:
         interval = None if level is None else model.interval(level)
-        parts = _answer_chunks(model, table, engine, bool(interval))
+        quantiles = model.quantiles(quantile_levels) if quantile_levels else None
+        has_bounds = bool(interval or quantiles)
+        parts = _answer_chunks(model, table, engine, has_bounds)
         if schema.time or schema.series:
             whole = whole_frame(schema, table)
-            parts = iter([answer_frame(model, whole, notation, engine, bool(interval))])
+            parts = iter([answer_frame(model, whole, notation, engine, has_bounds)])
     for frame, answers, scales, x in parts:
         exposure = exposure_for(schema, frame, table.notation)
         ends = interval(answers, x, scales, exposure) if interval else None
         band_ends = band(answers, x, scales, exposure) if band else None
-        answers = answers if exposure is None else answers * exposure[:, None]
-        columns = answer_columns(schema, answers, ends, band_ends)
+        totals = answers if exposure is None else answers * exposure[:, None]
+        columns = answer_columns(schema, totals, ends, band_ends)
+        if quantiles:
+            by_level = quantiles(answers, x, scales, exposure)
+            _add_quantiles(columns, schema, quantile_levels, by_level)
         if explainer:
             _add_contributions(columns, schema, explainer, x)
         if sloped:

@@ -104,7 +104,9 @@ def save_picture(figure: Figure, path: Path) -> None:
     """In the format that the name ends in."""
     with atomic.writing(path, binary=True) as stream, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        figure.savefig(stream, format=path.suffix[1:].lower())
+        # Journals refuse the Type 3 fonts that a PDF would otherwise have.
+        with matplotlib.rc_context({"pdf.fonttype": 42}):
+            figure.savefig(stream, format=path.suffix[1:].lower())
 
 
 def svg_address(figure: Figure) -> str:

@@ -1,8 +1,9 @@
-"""A table of plain text, which the terminal, Markdown and HTML all show."""
+"""A table of plain text, which the terminal, Markdown, LaTeX and HTML all show."""
 
+import re
 from dataclasses import dataclass, field
 
-from kaurysohn.render.text import for_markdown
+from kaurysohn.render.text import for_latex, for_markdown
 
 
 @dataclass(frozen=True)
@@ -24,3 +25,25 @@ def markdown_table(table: TextTable) -> list[str]:
     lines = [table.header, ["---"] * len(table.header), *table.rows]
     rows = [f"| {' | '.join(map(for_markdown, line))} |" for line in lines]
     return [*rows, "", *(f"- {for_markdown(note)}" for note in table.notes), ""]
+
+
+def latex_table(table: TextTable) -> str:
+    """A float for the package booktabs, whose caption has the title and the notes."""
+    cells = ([for_latex(cell) for cell in row] for row in [table.header, *table.rows])
+    signed = ([re.sub(r"^-(?=\d)", "$-$", cell) for cell in row] for row in cells)
+    header, *rows = (f"    {' & '.join(row)} \\\\" for row in signed)
+    lines = [
+        r"% Needs \usepackage{booktabs}.",
+        r"\begin{table}",
+        r"  \centering\small",
+        f"  \\caption{{{for_latex(' '.join([f'{table.title}.', *table.notes]))}}}",
+        f"  \\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
+        r"    \toprule",
+        header,
+        r"    \midrule",
+        *rows,
+        r"    \bottomrule",
+        r"  \end{tabular}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"

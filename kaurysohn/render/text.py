@@ -5,6 +5,13 @@ from collections.abc import Iterator
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _MARKDOWN = re.compile(r"([\\`*\[\]|$~#!]|(?<![^\W_])_|_(?![^\W_]))")
+_LATEX = str.maketrans(
+    {character: f"\\{character}" for character in "&%$#_{}"}
+    # After the end of a row, TeX would read these as its arguments.
+    | {character: f"{{{character}}}" for character in "[]*"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$"}
+)
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 # A word with the separators after it. A capital starts one too, as in camelCase.
 _WORDS = re.compile(r".+?(?:[ _/,-]+|(?<=[a-z])(?=[A-Z])|$)")
@@ -19,6 +26,11 @@ def printable(text: object) -> str:
 def for_markdown(text: object) -> str:
     plain = printable(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     return _MARKDOWN.sub(r"\\\1", plain)
+
+
+def for_latex(text: object) -> str:
+    # TeX would join two hyphens into a dash.
+    return printable(text).translate(_LATEX).replace("--", "-{}-")
 
 
 def for_plot(text: object, width: int = 32, most_lines: int = 3) -> str:

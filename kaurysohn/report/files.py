@@ -1,4 +1,4 @@
-"""Results as JSON, CSV and Markdown."""
+"""Results as JSON, CSV, Markdown and LaTeX."""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -12,7 +12,7 @@ from kaurysohn.columns.dataset import Dataset
 from kaurysohn.experiment.summary import Predictions
 from kaurysohn.model.predictions import answer_columns
 from kaurysohn.render.spreadsheet import write_csv
-from kaurysohn.render.table import TextTable, markdown_table
+from kaurysohn.render.table import TextTable, latex_table, markdown_table
 from kaurysohn.render.text import for_markdown
 from kaurysohn.report.tables import heading, tables_of
 from kaurysohn.support import atomic
@@ -22,6 +22,13 @@ def write_json(results: dict[str, Any], path: Path) -> None:
     with atomic.writing(path) as stream:
         json.dump(results, stream, indent=1, allow_nan=False)
         stream.write("\n")
+
+
+def write_table(table: TextTable, path: Path) -> None:
+    """As LaTeX and as Markdown, at `path` with the ending of each."""
+    atomic.write_text(path.with_suffix(".tex"), latex_table(table))
+    lines = [f"{for_markdown(table.title)}.", "", *markdown_table(table)]
+    atomic.write_text(path.with_suffix(".md"), "\n".join(lines))
 
 
 def write_folds(results: dict[str, Any], path: Path) -> None:

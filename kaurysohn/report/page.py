@@ -1,5 +1,6 @@
-"""A run's report.html."""
+"""A run's report.html, and its figures as files."""
 
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ from matplotlib.figure import Figure
 from kaurysohn.columns.dataset import Dataset
 from kaurysohn.columns.timeline import SERIES_SPAN, runs_of
 from kaurysohn.experiment.summary import Predictions
-from kaurysohn.render.canvas import SERIES
+from kaurysohn.render.canvas import SERIES, save_picture
+from kaurysohn.render.layout import hasten
 from kaurysohn.render.page import Section, write_page
 from kaurysohn.render.predictions import (
     MOST_CLASSES,
@@ -23,7 +25,7 @@ from kaurysohn.render.predictions import (
 from kaurysohn.report import plots
 from kaurysohn.report.files import provenance
 from kaurysohn.report.residuals import residual_plots
-from kaurysohn.report.tables import heading, tables_of
+from kaurysohn.report.tables import heading, shown_models, tables_of
 from kaurysohn.support.arrays import Floats, Ints
 
 _MOST_MODELS = 6
@@ -37,12 +39,11 @@ def write_report(
     sections = [Section(table.title, table=table) for table in tables_of(results)]
     for section, family in zip(sections[1:], results["sweeps"], strict=False):
         section.figures = {family: plots.sweep_plot(results, family)}
+    if results["comparison"]:
+        sections[-1].figures = {"differences": plots.comparison_plot(results)}
     models = results["models"].items()
     sound = [name for name, model in models if model["status"] == "ok" and name != "baseline"]
-    sweeps = results["sweeps"].values()
-    unpicked = {name for sweep in sweeps for name in sweep["ranking"]}
-    unpicked -= {sweep[pick] for sweep in sweeps for pick in ("best", "smallest")}
-    drawn = [name for name in sound if name not in unpicked][:_MOST_MODELS]
+    drawn = [name for name in shown_models(results) if name in sound][:_MOST_MODELS]
     if drawn:
         sample = f" The plots show a random sample of {len(data):,} rows." * (
             "shown_rows" in results
@@ -52,7 +53,23 @@ def write_report(
         sections += _model_sections(results, name, next(predictions(name)), data)
     every_key: dict[str, Any] = {"Every key, with its default": _as_yaml(results["config"])}
     config = Section("Config", [provenance(results)], code=_as_yaml(stated), folded=every_key)
+    save_figures(sections, path.with_name("figures"))
     write_page(path, results["experiment"], f"{heading(results)}.", [*sections, config])
+
+
+def save_figures(sections: list[Section], folder: Path) -> None:
+    """They are numbered in the page's order, since two titles may give the same file name."""
+    titled = [
+        (section.title, figure) for section in sections for figure in section.figures.values()
+    ]
+    for number, (title, figure) in enumerate(titled, 1):
+        words = re.findall(r"[A-Za-z0-9]+", f"{title[:40]} {figure.get_suptitle()[:40]}")
+        stem = "-".join([f"{number:02}", *words]).lower()
+        hasten(figure)
+        save_picture(figure, folder / f"{stem}.pdf")
+        # The layout that the first drawing found serves the others.
+        figure.set_layout_engine("none")
+        save_picture(figure, folder / f"{stem}.svg")
 
 
 def _as_yaml(config: dict[str, Any]) -> str:

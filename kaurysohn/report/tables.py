@@ -9,6 +9,7 @@ from kaurysohn.render.table import TextTable
 UNDEFINED = "undefined"
 _RUN_NOTE = "run-to-run: 95% Student's t over repeats; how far other seeds would move the mean."
 _NEW_DATA_NOTE = "new data: 95% Nadeau-Bengio over folds; how far another sample would move it."
+_CRPS_NOTE = "crps: of a model that gives no quantiles, this is its mean absolute error."
 _SHOWN_FAILURES = 3
 
 
@@ -58,14 +59,19 @@ def tables_of(results: dict[str, Any]) -> list[TextTable]:
     return [table.without_empty_columns() for table in tables]
 
 
-def _scores(results: dict[str, Any]) -> TextTable:
-    rows, notes = [], []
+def shown_models(results: dict[str, Any]) -> list[str]:
+    """All but those of a sweep that are neither its best nor its smallest."""
     sweeps = results["sweeps"].values()
     ranked = {name for sweep in sweeps for name in sweep["ranking"]}
     picked = {sweep[key] for sweep in sweeps for key in ("best", "smallest")}
+    return [name for name in results["models"] if name not in ranked - picked]
+
+
+def _scores(results: dict[str, Any]) -> TextTable:
+    rows, notes, in_full = [], [], shown_models(results)
     for name, model in results["models"].items():
         judged = [metric for metric, entry in model["metrics"].items() if "published" in entry]
-        shown = judged if name in ranked - picked else list(model["metrics"])
+        shown = list(model["metrics"]) if name in in_full else judged
         shown = (judged or shown[:1]) if model["failures"] else shown
         label = name + (" (training rows)" if model["scored_on"] == "training rows" else "")
         for metric in shown:
@@ -81,13 +87,16 @@ def _scores(results: dict[str, Any]) -> TextTable:
             rows.append(["", f"{metric}, free run", number(metric, value), "", "", "", ""])
         if shown and model["protocol"] != results["protocol"]:
             notes.append(f"{name}: {model['protocol']}.")
+        if "preparation" in model:
+            notes.append(f"{name.partition('[')[0]}: {model['preparation']}")
         notes += _failures(name, model)
     # Results of the first release have no such key.
     for name, figures in results.get("cited", {}).items():
         for place, (metric, figure) in enumerate(figures.items()):
             cited = _published(metric, {"published": figure})
             rows.append(["" if place else f"{name} (cited)", metric, "", "", "", cited, ""])
-    notes += _fold_notes(results)
+    notes += _protocol_notes(results) + _fold_notes(results)
+    notes += [_CRPS_NOTE] * any(row[1] == "crps" for row in rows)
     notes += [_RUN_NOTE] * any(row[3] for row in rows)
     notes += [_NEW_DATA_NOTE] * any(row[4] for row in rows)
     if results["one_step_ahead"]:
@@ -100,7 +109,17 @@ def _scores(results: dict[str, Any]) -> TextTable:
             "Unless one is named, scores are means over the targets. results.json has all."
         )
     header = ["model", "metric", "mean", "run-to-run", "new data", "published", "verdict"]
-    return TextTable("Scores", header, rows, notes)
+    return TextTable("Scores", header, rows, list(dict.fromkeys(notes)))
+
+
+def _protocol_notes(results: dict[str, Any]) -> list[str]:
+    models = results["models"].values()
+    if not (published := [m["published_protocol"] for m in models if "published_protocol" in m]):
+        return []
+    return [
+        f"The published figures are for the config's own data and protocol ({published[0]}). This "
+        "run has changed those, so it can neither confirm nor better the figures."
+    ]
 
 
 def _fold_notes(results: dict[str, Any]) -> list[str]:
@@ -148,7 +167,8 @@ def _sweep(results: dict[str, Any], family: str, sweep: dict[str, Any]) -> TextT
     metric, rows = results["metric"], []
     for rank, name in enumerate(sweep["ranking"], 1):
         model = results["models"][name]
-        marks = ", ".join(key for key in ("best", "smallest") if sweep[key] == name)
+        picks = ("best", "smallest") if model["parameters"] else ("best",)
+        marks = ", ".join(key for key in picks if sweep[key] == name)
         values = name.removeprefix(f"{family}[").removesuffix("]").replace(",", ", ")
         size, _ = _size_and_time(model)
         rows.append([str(rank), values, *_mean_cells(metric, model), size, marks])
@@ -157,12 +177,19 @@ def _sweep(results: dict[str, Any], family: str, sweep: dict[str, Any]) -> TextT
         honest = f"{sweep['nested']} chooses inside each fold, and its score is honest."
     if results["simulated"]:
         honest = "For an honest score, try it on another recording."
-    notes = [
-        "smallest: the fewest parameters among those within the best one's interval.",
-        f"The winner's score is optimistic: it was chosen on the rows that score it. {honest}",
-    ]
+    notes = [f"The winner's score is optimistic: it was chosen on the rows that score it. {honest}"]
+    if results["models"][sweep["smallest"]]["parameters"]:
+        notes.insert(
+            0, "smallest: the fewest parameters among those within the best one's interval."
+        )
     header = ["rank", "values", metric, "run-to-run", "new data", "parameters", "pick"]
     return TextTable(f"Sweep of {family}", header, rows, notes)
+
+
+def difference_cells(metric: str, gap: dict[str, Any], like: float | None) -> list[str]:
+    sign = "+" if (gap["mean"] or 0) > 0 else ""
+    width = _interval(metric, gap | {"mean": like}, "ci95_corrected")
+    return [sign + number(metric, gap["mean"], like), width]
 
 
 def _comparison(results: dict[str, Any]) -> TextTable:
@@ -170,14 +197,12 @@ def _comparison(results: dict[str, Any]) -> TextTable:
     for name, model in results["models"].items():
         mean, cells = model["metrics"][metric]["mean"], ["", "", "reference"]
         if gap := comparison["differences"].get(name):
-            sign = "+" if (gap["mean"] or 0) > 0 else ""
-            width = _interval(metric, gap | {"mean": mean}, "ci95_corrected")
-            cells = [sign + number(metric, gap["mean"], mean), width, gap["verdict"]]
+            cells = [*difference_cells(metric, gap, mean), gap["verdict"]]
         if gap or name == comparison["reference"]:
             rows.append([name, number(metric, mean), *cells, *_size_and_time(model)])
     note = (
         f"difference: the model's {metric} less that of {comparison['reference']} on the same "
-        "folds, with the corrected 95% interval. It is unclear where that holds zero."
+        "rows, with the corrected 95% interval. It is unclear if that holds zero or is lacking."
     )
     header = ["model", metric, "difference", "new data", "verdict", "parameters", "s a fit"]
     return TextTable(f"Comparison with {comparison['reference']}", header, rows, [note])

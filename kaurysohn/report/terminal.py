@@ -16,14 +16,18 @@ def print_results(results: dict[str, Any]) -> None:
         terminal.print_table(table)
 
 
-def print_json(results: dict[str, Any]) -> None:
-    """One line, without the parts that grow with the number of folds."""
+def summary_of(results: dict[str, Any]) -> dict[str, Any]:
+    """Without the parts that grow with the number of folds."""
 
     def brief(entry: dict[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in entry.items() if key not in _BULKY}
 
     models = {name: brief(model) for name, model in results["models"].items()}
-    print(json.dumps(brief(results) | {"models": models}, allow_nan=False), flush=True)
+    return brief(results) | {"models": models}
+
+
+def print_json(results: dict[str, Any]) -> None:
+    print(json.dumps(summary_of(results), allow_nan=False), flush=True)
 
 
 def show(results: dict[str, Any], as_json: bool) -> bool:

@@ -7,6 +7,7 @@ from kaurysohn.experiment.folder import RESULTS, RunFolder
 from kaurysohn.experiment.plan import BASELINE, Plan
 from kaurysohn.experiment.summary import predictions_of, summarise
 from kaurysohn.report import files
+from kaurysohn.report.paper import paper_table
 from kaurysohn.support import atomic
 
 
@@ -20,6 +21,7 @@ def write_results(plan: Plan, loaded: Loaded, folder: RunFolder) -> None:
     files.write_predictions(predictions, loaded.data, path / "predictions.csv")
     files.write_folds(results, path / "folds.csv")
     atomic.write_text(path / "summary.md", files.markdown(results))
+    files.write_table(paper_table(results), path / "table")
     of_model = partial(predictions_of, plan, folder=folder)
     page.write_report(results, plan.stated, loaded.data, of_model, path / "report.html")
     # Last, because this file is what marks a run as finished.

@@ -42,6 +42,7 @@ from kaurysohn.train.newton.additive import fit_additive
 from kaurysohn.train.newton.constants import FORESTS_TOGETHER, LONG_ROWS
 from kaurysohn.train.newton.driver import fit_newton
 from kaurysohn.train.newton.through_origin import fit_through_origin
+from kaurysohn.train.partner import with_partner
 from kaurysohn.train.rules.driver import are_wanted, start_boosting
 from kaurysohn.train.rules.rare import with_rare_groups
 from kaurysohn.train.teaching import is_teachable, taught
@@ -110,7 +111,10 @@ def _fit_trees(
     for place in np.flatnonzero(are_taught).tolist():
         progress = control.part(*np.interp([place, place + 1], [0, len(fits)], [halfway, 1]))
         fits[place] = taught(fits[place], problems[place], options, progress)
-    return fits
+    if design.states_its_shape:
+        return fits
+    pairs = zip(fits, problems, strict=True)
+    return [replace(fit, model=with_partner(fit.model, p, control.engine)) for fit, p in pairs]
 
 
 def _finished(

@@ -66,4 +66,4 @@ def continue_fit(
     trained = Layers(made_monotone(layers, model.directions, first))
     parts = (trained, *model.parts[1:])
     rows = model.rows + len(data)
-    return replace(model, parts=parts, rows=rows, held_out=None, coefficients=(), region=None)
+    return replace(model.edited(parts), rows=rows, region=None)

@@ -77,7 +77,8 @@ def taught(fit: Fit[Model], problem: Problem, options: Newton, control: Control)
     if _is_no_gain(validation, fit.validation):
         return fit
     parts = (Layers(layers), *(part.scaled(1 - shares) for part in rules if shares.min() < 1))
-    model = problem.model(parts, intercept, "newton", calibrated(_blurred(validation)))
+    residuals = calibrated(_blurred(validation), with_shape=True)
+    model = problem.model(parts, intercept, "newton", residuals)
     if has_margin(problem):
         model = replace(model, spreads=_with_ends(model.spreads, problem))
     announce = None

@@ -1,5 +1,6 @@
 """A trained dynamic model: the mean of a few systems, in the table's own units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -123,6 +124,9 @@ class DynamicModel:
 
     def interval(self, level: float, is_ahead: bool = False) -> Bounds:
         return (self.correction()[1] if is_ahead else self.growth).residuals.interval(level)
+
+    def quantiles(self, levels: Sequence[float], is_ahead: bool = False) -> Bounds:
+        return (self.correction()[1] if is_ahead else self.growth).residuals.quantiles(levels)
 
     @cached_property
     def signal_delays(self) -> Ints:

@@ -12,7 +12,7 @@ from kaurysohn.model.kriging.entries import ProcessEntry, Size
 from kaurysohn.model.model import Link, SolverName
 from kaurysohn.model.parts.formula import Formula
 from kaurysohn.model.parts.kriging import Kriging
-from kaurysohn.model.parts.layers import FunctionsEntry, Layers, OuterLayers
+from kaurysohn.model.parts.layers import FunctionsEntry, Layers, LayersEntry, OuterLayers
 from kaurysohn.model.parts.pairs import PairEffects
 from kaurysohn.model.parts.part import Curves, Part
 from kaurysohn.model.parts.rules import RuleEntry, Rules
@@ -85,11 +85,37 @@ class WidthsEntry(Entry):
     zeros: bool
 
 
+class DecisionTreeEntry(Entry):
+    features: list[Annotated[int, Field(ge=-1, le=2**31)]] = Field(min_length=1)
+    thresholds: Numbers
+    children: list[Annotated[int, Field(ge=0, le=2**31)]]
+    counts: list[Annotated[int, Field(ge=0, le=2**31)]]
+
+
+class ForestEntry(Entry):
+    errors: Numbers = Field(min_length=1)
+    count: int = Field(ge=1, le=2**53)
+    zeros: float = Field(ge=0, lt=1)
+    bins: int = Field(ge=1, le=1000)
+    trees: list[DecisionTreeEntry] = Field(min_length=1, max_length=1000)
+
+
+class PartnerEntry(LayersEntry):
+    shares: list[Annotated[float, Field(ge=0, le=1)]]
+    intercept: Numbers
+
+
+class ShapeEntry(Entry):
+    targets: list[ForestEntry]
+    partner: PartnerEntry | None = None
+
+
 class ResidualsEntry(Entry):
     count: int = Field(ge=1, le=2**53)
     sizes: list[Annotated[Numbers, Field(min_length=1)]]
     signs: list[Annotated[str, Field(pattern="^[+-]*$")]] | None = None
     widths: list[WidthsEntry] = Field(default_factory=list)
+    shape: ShapeEntry | None = None
 
 
 class CalibrationEntry(Entry):

@@ -6,18 +6,22 @@ from kaurysohn.columns.schema import Schema
 from kaurysohn.errors import InputError
 from kaurysohn.model.file.entries import (
     CovarianceEntry,
+    ForestEntry,
     PosteriorEntry,
     ResidualsEntry,
+    ShapeEntry,
     WidthsEntry,
 )
 from kaurysohn.model.function import Function
 from kaurysohn.model.kriging.entries import process_of
 from kaurysohn.model.parts.formula import Formula
 from kaurysohn.model.parts.kriging import Kriging
-from kaurysohn.model.section import input_number, require, rising_nodes
+from kaurysohn.model.parts.layers import Layers
+from kaurysohn.model.section import input_number, require, require_values, rising_nodes
 from kaurysohn.model.uncertainty.covariance import ConstantsCovariance, Noise
 from kaurysohn.model.uncertainty.posterior import Calibration, Posterior
 from kaurysohn.model.uncertainty.residuals import Residuals, Widths
+from kaurysohn.model.uncertainty.shape import DecisionTree, ErrorForest, Partner, Shape
 from kaurysohn.support.arrays import Floats
 
 
@@ -62,7 +66,48 @@ def residuals_of(entry: ResidualsEntry, schema: Schema) -> Residuals:
         is_alike = [*map(len, entry.signs)] == [*map(len, sizes)]
         require(is_alike, "residuals.signs", "needs one sign for each size")
         signs = np.where(np.array([*map(list, entry.signs)]).T == "-", -1.0, 1.0)
-    return Residuals(np.array(sizes).T, entry.count, tuple(widths), signs)
+    require(entry.widths or not entry.shape, "residuals.shape", "needs 'widths' beside it")
+    shape = _shape(entry.shape, schema) if entry.shape else None
+    return Residuals(np.array(sizes).T, entry.count, tuple(widths), signs, shape)
+
+
+def _shape(entry: ShapeEntry, schema: Schema) -> Shape:
+    place, targets = "residuals.shape", len(schema.targets)
+    require(len(entry.targets) == targets, f"{place}.targets", "needs one for each target")
+    forests = tuple(
+        _forest(forest, schema, f"{place}.targets.{number}")
+        for number, forest in enumerate(entry.targets)
+    )
+    if (partner := entry.partner) is None:
+        return Shape(forests)
+    is_whole = len(partner.shares) == len(partner.intercept) == targets
+    require(is_whole, f"{place}.partner", "needs a share and an intercept for each target")
+    try:
+        layers = Layers.from_section(partner, schema)
+    except InputError as error:
+        raise InputError(f"{place}.partner.{error}") from None
+    return Shape(forests, Partner(layers, np.array(partner.intercept), np.array(partner.shares)))
+
+
+def _forest(entry: ForestEntry, schema: Schema, place: str) -> ErrorForest:
+    require((np.diff(entry.errors) >= 0).all(), f"{place}.errors", "must rise")
+    trees = []
+    for number, tree in enumerate(entry.trees):
+        here, nodes = f"{place}.trees.{number}", len(tree.features)
+        is_alike = len(tree.thresholds) == len(tree.children) == nodes
+        require(is_alike, here, "needs a feature, a threshold and a child for each node")
+        features, children = np.array(tree.features), np.array(tree.children)
+        require(features.max() < 2 + len(schema.inputs), here, "tests an input that is not there")
+        is_leaf = features < 0
+        leaves = int(is_leaf.sum())
+        require_values(tree.counts, leaves * (1 + entry.bins), f"{here}.counts", "bins of leaves")
+        # With children that follow their parent, every walk down the tree ends.
+        is_later_node = (np.arange(nodes) < children) & (children < nodes - 1)
+        is_sound = np.where(is_leaf, children < leaves, is_later_node).all()
+        require(is_sound, f"{here}.children", "must be later nodes, or rows of the counts")
+        counts = np.reshape(tree.counts, (leaves, -1))
+        trees.append(DecisionTree(features, np.array(tree.thresholds), children, counts))
+    return ErrorForest(np.array(entry.errors), entry.count, entry.zeros, tuple(trees))
 
 
 def _widths(entry: WidthsEntry, schema: Schema, place: str) -> Widths:

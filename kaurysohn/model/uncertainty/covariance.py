@@ -11,7 +11,7 @@ import scipy
 from kaurysohn.columns.schema import Schema
 from kaurysohn.model.expression.arithmetic import derivatives
 from kaurysohn.model.expression.nodes import Expression
-from kaurysohn.model.uncertainty.protocol import Bounds, check_level, tail_levels
+from kaurysohn.model.uncertainty.protocol import Bounds, check_quantiles, tail_levels
 from kaurysohn.model.uncertainty.residuals import Residuals
 from kaurysohn.support.arrays import Floats
 
@@ -51,9 +51,12 @@ class ConstantsCovariance:
 
     key: ClassVar[str] = "covariance"
 
+    @property
+    def highest_level(self) -> float:
+        return self.residuals.highest_level if self.residuals else 1.0
+
     def quantiles(self, levels: Sequence[float]) -> Bounds:
-        for level in levels:
-            check_level(level)
+        check_quantiles(levels)
         held_out = self.residuals.quantiles(levels) if self.residuals else None
         return partial(self._measurements, self.multiples(np.array(levels)), held_out)
 

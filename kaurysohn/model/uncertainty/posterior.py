@@ -11,7 +11,7 @@ import scipy
 from kaurysohn.columns.schema import Schema
 from kaurysohn.model.kriging.entries import process_section
 from kaurysohn.model.kriging.process import Process
-from kaurysohn.model.uncertainty.protocol import Bounds, check_level, tail_levels
+from kaurysohn.model.uncertainty.protocol import Bounds, check_quantiles, tail_levels
 from kaurysohn.support.arrays import Floats
 
 
@@ -39,10 +39,10 @@ class Posterior:
     usual_exposure: float = 1.0
 
     key: ClassVar[str] = "posterior"
+    highest_level: ClassVar[float] = 1.0
 
     def quantiles(self, levels: Sequence[float]) -> Bounds:
-        for level in levels:
-            check_level(level)
+        check_quantiles(levels)
         return partial(self._bounds, np.array(levels), True)
 
     def interval(self, level: float) -> Bounds:

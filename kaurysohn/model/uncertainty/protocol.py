@@ -27,6 +27,10 @@ class Uncertainty(Protocol):
     # Its name in a model file.
     key: ClassVar[str]
 
+    @property
+    def highest_level(self) -> float:
+        """It has quantiles from 1 less this, up to this."""
+
     def quantiles(self, levels: Sequence[float]) -> Bounds:
         """A new measurement lies below each bound with the probability of its level."""
 
@@ -43,6 +47,14 @@ class Uncertainty(Protocol):
 def check_level(level: float) -> None:
     if not 0 < level < 1:
         raise InputError(f"An interval's level is between 0 and 1, such as 0.9, not {level}.")
+
+
+def check_quantiles(levels: Sequence[float]) -> None:
+    if not levels:
+        raise InputError("Give the level of at least one quantile, such as 0.5.")
+    for level in levels:
+        if not 0 < level < 1:
+            raise InputError(f"A quantile's level is between 0 and 1, such as 0.9, not {level}.")
 
 
 def tail_levels(level: float) -> Floats:

@@ -60,6 +60,15 @@ LEAST_SIDE = 0.08  # As a share of both. A narrower side would turn small errors
 LEAST_ERROR = 3e-5  # Of the target's range. Less is rounding, which the stored model does anew.
 CLEARANCE = (1.07, 0.06)  # A size is so many times the one this share of the ranks lower, at least.
 
+# The shape of the errors. More bins, trees and leaves follow it more closely, and take more room.
+SHAPE_ROWS = 500  # With fewer, one shape for all rows does better.
+SHAPE_BINS = 32
+SHAPE_MOMENTS = 6  # Of the ranks, that a split compares. More see finer humps, and more noise.
+SHAPE_TREES = 16
+LEAF_ROWS = 15
+SPLITS_TRIED = 16
+CHANCE_SPLITS = 3  # Of those tried, so many pass the test if a node's rows all have one shape.
+
 # Made-up rows, from which a student learns. The further they stray, the more it must learn.
 STRAY = 0.75  # At most, as a share of an input's ranks.
 MARGIN = 0.1  # Of an input's range: how far beyond it they reach,

@@ -13,19 +13,23 @@ from kaurysohn.columns.dataset import Dataset
 from kaurysohn.model.function import Function
 from kaurysohn.model.uncertainty.protocol import Uncertainty
 from kaurysohn.model.uncertainty.residuals import Residuals, Widths
-from kaurysohn.support.arrays import Floats, take_rows
+from kaurysohn.support.arrays import Floats
 from kaurysohn.train.common import constants
 from kaurysohn.train.common.problem import Validation
 from kaurysohn.train.common.rows import sample_by_weight
+from kaurysohn.train.common.shape import HeldOutRows
 
 _PREDICTION_BITS = 40  # Predictions that agree this far are ties.
 
 
-def calibrated(validation: Validation, like: Uncertainty | None = None) -> Residuals | None:
+def calibrated(
+    validation: Validation, like: Uncertainty | None = None, with_shape: bool = False
+) -> Residuals | None:
     """From the held-out errors of quantities. A group counts as one observation.
 
     The widths are those of the uncertainty that it is `like`, if that has any. Few rows or groups
-    get one width for all.
+    get one width for all. `with_shape`, the shape of the errors follows the row if there are enough
+    rows. A target that is often zero always needs that for its quantiles.
     """
     problem, held, members = validation.problem, validation.held, validation.members
     if held.groups == 1 or problem.data.schema.classifies:
@@ -45,7 +49,8 @@ def calibrated(validation: Validation, like: Uncertainty | None = None) -> Resid
     errors = np.copysign(np.maximum(np.abs(errors), least), errors)
     if not widths and min(len(np.unique(rows)), count) < constants.ROWS_PER_SIDE:
         return _ranked(errors, count)
-    x = take_rows(data.x, rows)
+    sample = replace(data.take(rows), weights=None)
+    x = sample.x
     is_cross_fitted = not widths and (held.in_blocks or len(rows) < constants.CROSS_FIT_ROWS)
     widths = widths or _fitted(data, x, predictions, errors)
     sizes = _sizes(widths, x, predictions, errors)
@@ -62,7 +67,13 @@ def calibrated(validation: Validation, like: Uncertainty | None = None) -> Resid
             rest = np.argsort(predicted)[len(column) // 3 :]
             ranks = np.arange(len(column)) * len(rest) // len(column)
             column[:] = column[rest[np.argsort(np.abs(column[rest]))[ranks]]]
-    return replace(_ranked(sizes, count), widths=widths)
+    residuals = replace(_ranked(sizes, count), widths=widths)
+    has_zeros = any(target.has_zeros for target in widths)
+    if not (has_zeros or (with_shape and count >= constants.SHAPE_ROWS)):
+        return residuals
+    folds = held.folds[members[drawn]]
+    units = folds if held.in_blocks and np.ptp(folds) else rows
+    return replace(residuals, shape_source=HeldOutRows(sample, predictions, rows, units, widths))
 
 
 def _ranked(sizes: Floats, count: int) -> Residuals:

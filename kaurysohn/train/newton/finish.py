@@ -107,7 +107,7 @@ def finished(training: Training) -> Fit[Model]:
     epochs = np.arange(1, len(losses) + 1) * training.schedule.records / training.schedule.epoch
     if not training.holds_out:
         return Fit(model, epochs.tolist(), losses, "training loss")
-    if residuals := calibrated(validation):
+    if residuals := calibrated(validation, with_shape=True):
         sizes = residuals.sizes * _narrowing(training, validation.errors, calibration * blend.kept)
         model = replace(model, uncertainty=replace(residuals, sizes=sizes))
     return Fit(model, epochs.tolist(), losses, objective.loss_name, validation=validation)

@@ -101,7 +101,8 @@ def finished(
     problem, held_out = _validation_problem(sample, records, reader, seed)
     answers = problem.answers(held_out, members, objective, scores)
     validation = Validation(problem, held_out, members, answers)
-    return replace(model, uncertainty=calibrated(validation), held_out=assessed(validation))
+    residuals = calibrated(validation, with_shape=True)
+    return replace(model, uncertainty=residuals, held_out=assessed(validation))
 
 
 def _validation_problem(
