@@ -43,7 +43,7 @@ docs: .venv/has-dev
 	tar -c --exclude tools --exclude __pycache__ README.md LICENSE docs examples results/paper datasets/README.md tests/samples/*.json | tar -x -C build/pages
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
-# Rewrites the tables in docs/benchmarks.md. That page describes the three folders.
+# Rewrites the tables in docs/benchmarks/, whose page data.md describes the three folders.
 benchmarks: .venv/has-benchmarks
 	$(if $(TABLES),,$(error Give the folder of tables: make benchmarks TABLES=path))
 	$(if $(RECORDINGS),,$(error Give the folder of recordings: make benchmarks RECORDINGS=path))
@@ -60,6 +60,7 @@ benchmarks: .venv/has-benchmarks
 	$(BIN)/python benchmarks/compact.py "$(TABLES)" --write
 	$(BIN)/python benchmarks/firmware.py --write
 	$(BIN)/python benchmarks/losses.py "$(TABLES)" --write
+	$(BIN)/python benchmarks/distributions.py "$(TABLES)" --write
 	$(BIN)/python benchmarks/gather.py build/tables
 	$(BIN)/python benchmarks/ablation.py "$(TABLES)" "$(RECORDINGS)/small" build/tables "$(RECORDINGS)/laws" --write
 	$(BIN)/python benchmarks/laws.py "$(RECORDINGS)/laws" --write

@@ -27,27 +27,29 @@ validation:
 nav:
   - Start: README.md
   - docs/guide/model.md
+  - docs/guide/choosing.md
   - docs/glossary.md
-  - Guides:
-      - docs/guide/paper.md
+  - 1. Fit:
       - docs/guide/predict.md
       - docs/guide/few-runs.md
-      - docs/guide/readable.md
       - docs/guide/formulas.md
       - docs/guide/surfaces.md
-      - docs/guide/recipe.md
       - docs/guide/simulate.md
-      - docs/guide/control.md
-      - docs/guide/ship.md
-      - docs/guide/firmware.md
-      - examples/README.md
-  - Going further:
-      - docs/guide/explain.md
-      - docs/guide/losses.md
       - docs/guide/monotone.md
       - docs/guide/long-tables.md
+      - docs/guide/paper.md
       - docs/guide/studies.md
-      - docs/guide/choosing.md
+  - 2. Read:
+      - docs/guide/explain.md
+      - docs/guide/readable.md
+      - docs/guide/losses.md
+  - 3. Decide:
+      - docs/guide/recipe.md
+      - docs/guide/control.md
+  - 4. Ship:
+      - docs/guide/ship.md
+      - docs/guide/firmware.md
+  - examples/README.md
   - Reference:
       - docs/reference/commands.md
       - docs/reference/config.md
@@ -62,6 +64,16 @@ nav:
       - docs/reference/method.md
   - Evidence:
       - The paper's figures: results/paper/README.md
-      - docs/benchmarks.md
+      - docs/benchmarks/README.md
+      - docs/benchmarks/accuracy.md
+      - docs/benchmarks/uncertainty.md
+      - docs/benchmarks/few-rows.md
+      - docs/benchmarks/compact.md
+      - docs/benchmarks/formulas.md
+      - docs/benchmarks/dynamic.md
+      - docs/benchmarks/speed.md
+      - docs/benchmarks/long-tables.md
+      - docs/benchmarks/ablation.md
+      - docs/benchmarks/data.md
       - datasets/README.md
   - docs/architecture.md

@@ -1,6 +1,6 @@
 """What each step of a trainer earns: the whole fit, beside one with that step switched off.
 
-Usage: ablation.py TABLES SMALL GATHERED LAWS [TRAINER...] [--write]. See docs/benchmarks.md.
+Usage: ablation.py TABLES SMALL GATHERED LAWS [TRAINER...] [--write]. See docs/benchmarks/ablation.md.
 """
 
 import re
@@ -16,7 +16,7 @@ import laws
 import long_tables
 import numpy as np
 import pandas as pd
-from common import PAGE, publish, table
+from common import PAGES, publish, table
 from joblib import Parallel, delayed
 from made_up import Table, made_up_tables, orders
 from scipy.stats import sem
@@ -195,7 +195,8 @@ def main() -> None:
     }
     new = {name: [[name, *row] for row in trainers[name]()] for name in arguments[4:] or trainers}
     # A trainer that was not asked for keeps its rows.
-    shown = PAGE.read_text(encoding="utf-8").split("<!-- ablation -->")[1].split("<!-- end")[0]
+    page = (PAGES / "ablation.md").read_text(encoding="utf-8")
+    shown = page.split("<!-- ablation -->")[1].split("<!-- end")[0]
     old = [line.split(" | ") for line in re.findall(r"^\| (.*) \|$", shown, re.MULTILINE)]
     rows = [row for name in trainers for row in new.get(name, old) if row[0] == name]
     publish("ablation", table(["trainer", "without", "on average", "at worst"], rows))

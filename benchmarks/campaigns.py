@@ -1,6 +1,6 @@
 """Campaigns replayed on pools of real experiments, beside BoTorch and random choice.
 
-Usage: campaigns.py POOLS [--write]. See docs/benchmarks.md.
+Usage: campaigns.py POOLS [--write]. See docs/benchmarks/few-rows.md.
 """
 
 import sys

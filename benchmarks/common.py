@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 from kaurysohn.support import atomic
 
 ROOT = Path(__file__).parent.parent
-PAGE = ROOT / "docs" / "benchmarks.md"
+PAGES = ROOT / "docs" / "benchmarks"
 KAU = [sys.executable, "-m", "kaurysohn"]
 Result = TypeVar("Result")
 
@@ -66,6 +66,8 @@ def publish(name: str, text: str) -> None:
     """Print a result; with --write, also put it between its markers in the docs."""
     print(text, flush=True)
     if "--write" in sys.argv:
-        before, rest = PAGE.read_text(encoding="utf-8").split(f"<!-- {name} -->\n")
+        texts = {page: page.read_text(encoding="utf-8") for page in PAGES.glob("*.md")}
+        [page] = [page for page in texts if f"<!-- {name} -->\n" in texts[page]]
+        before, rest = texts[page].split(f"<!-- {name} -->\n")
         after = rest.split("<!-- end -->", 1)[1]
-        atomic.write_text(PAGE, f"{before}<!-- {name} -->\n{text.rstrip()}\n<!-- end -->{after}")
+        atomic.write_text(page, f"{before}<!-- {name} -->\n{text.rstrip()}\n<!-- end -->{after}")

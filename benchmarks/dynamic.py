@@ -1,6 +1,6 @@
 """Free runs on public recordings, beside the best linear model and SysIdentPy.
 
-Usage: dynamic.py FOLDER [NAME...] [--write]. docs/benchmarks.md lists the folder's files.
+Usage: dynamic.py FOLDER [NAME...] [--write]. docs/benchmarks/data.md lists the folder's files.
 """
 
 import itertools

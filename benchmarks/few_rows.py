@@ -1,6 +1,6 @@
 """Tables of a few dozen to a few hundred rows, beside scikit-learn's Gaussian process.
 
-Usage: few_rows.py SMALL [MODEL...] [--write]. See docs/benchmarks.md.
+Usage: few_rows.py SMALL [MODEL...] [--write]. See docs/benchmarks/few-rows.md.
 """
 
 import sys

@@ -1,6 +1,6 @@
 """How often the 95% intervals of a given formula hold the truth, in simulated experiments.
 
-Usage: intervals.py [DESIGN...] [--write]. See docs/benchmarks.md.
+Usage: intervals.py [DESIGN...] [--write]. See docs/benchmarks/formulas.md.
 """
 
 import sys

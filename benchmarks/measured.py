@@ -1,6 +1,6 @@
 """Formulas of small measured tables, NIST's certified fits, airfoil, and the paper's own formula.
 
-Usage: measured.py FOLDER [--write]. docs/benchmarks.md describes the folder.
+Usage: measured.py FOLDER [--write]. docs/benchmarks/formulas.md describes the folder.
 """
 
 import json

@@ -1,6 +1,6 @@
 """How near `optimize` comes to the best prediction of a model, and how long it takes.
 
-Usage: optimum.py [--write]. See docs/benchmarks.md.
+Usage: optimum.py [--write]. See docs/benchmarks/few-rows.md.
 """
 
 from typing import Any

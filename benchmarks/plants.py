@@ -1,6 +1,6 @@
 """Free runs, intervals and predictions ahead on real plants, and on made-up ones with their faults.
 
-Usage: plants.py FOLDER [NAME...] [--write]. docs/benchmarks.md describes the folder.
+Usage: plants.py FOLDER [NAME...] [--write]. docs/benchmarks/data.md describes the folder.
 """
 
 import sys

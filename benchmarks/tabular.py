@@ -148,22 +148,13 @@ def report(means: pd.DataFrame, peers: list[str]) -> pd.DataFrame:
     publish("summary", table(header, rows) + f"\nMeasured on: {hardware()}.")
     if SMALL[0] in peers:
         report_small(ratio, fit, means.parameters.unstack())
-    peers = [name for name in peers if name not in (*SMALL, "without rules")]
-    rows = [
-        [
-            name,
-            f"{means.rows[name, OURS]:,.0f}",
-            *(cell(loss[peer][name], ",.5g") for peer in peers),
-            f"{anchored[OURS][name]:.3f}",
-        ]
-        for name in loss.index
-    ]
-    publish("losses", table(["table", "rows", *peers, "ours / anchor"], rows))
     quicker = predict[OURS] / predict[REFERENCE]
     coverage = means.get("coverage", means.loss * np.nan).unstack()[OURS]
     rows = [
         [
             name,
+            f"{means.rows[name, OURS]:,.0f}",
+            f"{anchored[OURS][name]:.3f}",
             f"{fit[OURS][name]:.2f}",
             f"{fit[REFERENCE][name]:.2f}",
             f"{slower[OURS][name]:.2f}",
@@ -177,6 +168,8 @@ def report(means: pd.DataFrame, peers: list[str]) -> pd.DataFrame:
             "all",
             "",
             "",
+            "",
+            "",
             f"{gmean(slower[OURS]):.2f}",
             f"{gmean(quicker):.2f}",
             cell(coverage.mean(), ".1%"),
@@ -184,6 +177,8 @@ def report(means: pd.DataFrame, peers: list[str]) -> pd.DataFrame:
     )
     header = [
         "table",
+        "rows",
+        "our loss / anchor's",
         "our fit, s",
         "LightGBM's fit, s",
         "fit ratio",

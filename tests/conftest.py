@@ -48,6 +48,13 @@ def _isolated(tmp_path, monkeypatch):
     log.handlers, log.propagate = [], True
 
 
+@pytest.fixture(autouse=True)
+def _without_figure_files(request, monkeypatch):
+    """Saving every figure twice more would take a second in each of hundreds of runs."""
+    if not request.node.get_closest_marker("figure_files"):
+        monkeypatch.setattr("kaurysohn.report.page.save_figures", lambda *_: None)
+
+
 @pytest.fixture(scope="module")
 def browser():
     from helpers import CHROMIUM

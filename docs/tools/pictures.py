@@ -11,6 +11,7 @@ from diagram import diagram
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
+from scipy import stats
 from transcripts import ROOT
 from typer.testing import CliRunner
 
@@ -35,6 +36,7 @@ def draw_all(folders: Path, images: Path) -> None:
     runs = pd.read_csv(folders / "formulas" / "puromycin.csv")
     enzyme = load(folders / "formulas" / "enzyme.json")
     figures(enzyme, runs, runs.rate)["fit"].savefig(images / "enzyme.png", dpi=110)
+    _quantiles(folders / "losses" / "parcels.json").savefig(images / "quantiles.png")
     shutil.copyfile(folders / "recipe" / "front.png", images / "front.png")
     names = ["free run", "step: volts to flow", "steady state: volts to flow"]
     _from_its_page(folders / "simulate", "valve.json", "valve.csv", names, images / "simulate.png")
@@ -50,6 +52,21 @@ def _from_its_page(folder: Path, model: str, table: str, names: list[str], path:
         (agg := FigureCanvasAgg(drawn[name])).draw()
         images.append(np.asarray(agg.buffer_rgba()))
     imsave(path, np.hstack(images))
+
+
+def _quantiles(path: Path) -> Figure:
+    """The true ones are those of examples/record_parcels.py, at 300 km."""
+    levels, routes = np.arange(1, 99) / 100, ["road", "ferry"]
+    found = load(path).predict_quantiles(pd.DataFrame({"route": routes, "km": 300}), levels)
+    by_ferry = 6 * (levels > 0.5) + stats.norm.ppf(2 * levels % 1, scale=0.4)
+    true = 7 + np.array([stats.expon.ppf(levels, scale=3), by_ferry])
+    title = "Quantiles at 300 km (dashed: the truth)"
+    figure, axes = canvas.panel(title, "hours", "level", size=(5.5, 3))
+    for quantiles, style in ((found, "-"), (true, "--")):
+        for route, colour in zip(quantiles, canvas.SERIES, strict=False):
+            axes.plot(route, levels, style, color=colour, linewidth=1.6 if style == "-" else 0.9)
+    canvas.legend(axes, routes)
+    return figure
 
 
 def _whole_model(path: Path) -> Figure:

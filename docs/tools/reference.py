@@ -14,7 +14,7 @@ from kaurysohn.model.dynamic.simulator import Simulator
 _API = (
     "UrysohnTreeRegressor", "UrysohnTreeClassifier", "UrysohnFormulaRegressor",
     "UrysohnDynamicRegressor", "Simulator", "load", "figures", "optimize", "suggest",
-    "InputError", "FitError",
+    "run", "InputError", "FitError",
 )  # fmt: skip
 _SWITCHES = ("--help", "--version")
 

@@ -6,6 +6,7 @@ import io
 import os
 import signal
 import sys
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -63,12 +64,16 @@ datasets = typer.Typer(
 )
 datasets.command("list", cls=_Command)(data.list_datasets)
 datasets.command(cls=_Command)(data.fetch)
-app.add_typer(datasets, name="data")
-for function in (
-    run.run, cv.cv, init.init, fit.fit, predict.predict, score.score, explain.explain,
-    optimize.optimize, suggest.suggest, export.export,
-):  # fmt: skip
-    app.command(cls=_Command)(function)
+app.add_typer(datasets, name="data", rich_help_panel="Data")
+_STEPS: dict[str, list[Callable[..., None]]] = {
+    "1. Fit": [fit.fit, cv.cv, run.run, init.init],
+    "2. Read": [explain.explain, predict.predict, score.score],
+    "3. Decide": [optimize.optimize, suggest.suggest],
+    "4. Ship": [export.export],
+}
+for step, functions in _STEPS.items():
+    for function in functions:
+        app.command(cls=_Command, rich_help_panel=step)(function)
 
 
 def _print_version(asked: bool) -> None:

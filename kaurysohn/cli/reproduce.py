@@ -27,15 +27,18 @@ PAPER_FIGURES: tuple[str, ...] = (
     "wiener_hammerstein",
 )
 PAPER_FIGURES += ("bank_churn",)
-FURTHER = ("airfoil_reduced", "bank_churn_reduced", "wiener_hammerstein_benchmark")
+FURTHER = ("airfoil_reduced", "bank_churn_reduced", "wiener_hammerstein_benchmark", "hidden_noise")
+_UNCONFIRMED = ("worse", "unclear", "other protocol")
 EXPERIMENTS = PAPER_FIGURES + FURTHER
 _INTRODUCTION = """# The paper, reproduced
 
 Written by `make reproduce-all`, from the configs in `configs/`. `linear`, `urysohn` and `tree` are
 the paper's models: the first by least squares, and the others on its solver. `default` is this
 project's default, shown beside the paper's best figure. Two experiments test its claim
-about reduced models. The last is not the paper's: it is the circuit's own benchmark, for the
-[dynamic model](../../docs/guide/simulate.md). Each experiment's JSON file here holds every fold.
+about reduced models. The last two are not the paper's. One is the circuit's own benchmark, for the
+[dynamic model](../../docs/guide/simulate.md), and the other is the authors' later test of
+[whole distributions](../../docs/guide/losses.md#the-whole-distribution).
+Each experiment's JSON file here holds every fold.
 [How to read the intervals and verdicts](../../docs/reference/results.md).
 """
 
@@ -84,10 +87,10 @@ def reproduce(
 def _unconfirmed(results: dict[str, Any]) -> list[str]:
     """A paper's model must be measured closely enough to tell. Ours need only be no worse."""
     return [
-        f"{results['experiment']}: {metric} of {name} is {entry['verdict']}"
+        f"{results['experiment']}: {metric} of {name} has the verdict '{entry['verdict']}'"
         for name, model in results["models"].items()
         for metric, entry in model["metrics"].items()
-        if entry.get("verdict") in (("worse",) if name == "default" else ("worse", "unclear"))
+        if entry.get("verdict") in (("worse",) if name == "default" else _UNCONFIRMED)
     ]
 
 

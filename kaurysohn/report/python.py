@@ -26,9 +26,26 @@ def run(
 ) -> dict[str, Any]:
     """Run an experiment as `kau run` does, and give what its `--json` prints.
 
-    `config` is a YAML file, a built-in name, or a dict with the same blocks. `models` adds
-    estimators by name, which may be any objects with `fit(X, y)` and `predict(X)`. They get the
-    same folds as the config's models. The run's folder is made in `out`.
+    A model whose fits fail gets the status 'failed' and a warning. The others keep their scores.
+
+    Parameters
+    ----------
+    config : path, name or dict
+        A YAML file, a built-in experiment such as 'airfoil', or a dict with a config's blocks.
+    models : dict, optional
+        More models by name, each of which is any object with `fit(X, y)` and `predict(X)`. Every
+        fold trains a copy, on the same rows as the config's models.
+    out : path, default 'results/runs'
+        The folder in which the run's own folder is made.
+
+    Examples
+    --------
+    >>> import kaurysohn
+    >>> from sklearn.svm import SVR
+    >>> data = {"generator": "formula", "rows": 300, "target": "y"}
+    >>> results = kaurysohn.run({"data": data, "models": {"linear": {}}}, {"mine": SVR()})
+    >>> results["comparison"]["differences"]["mine"]["verdict"]
+    'better'
     """
     request = _request(config)
     plan = plan_for(request, Outsiders(estimators=_checked(models or {})))

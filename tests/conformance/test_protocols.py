@@ -51,15 +51,10 @@ def test_the_additive_share_is_that_of_the_mean_effects(case):
 
 @every(lambda case: not case.classifies and case.validates)
 def test_quantiles_hold_their_levels_and_survive_the_file(case):
-    (model, x, y), levels = model_and_rows(case, 3000), [0.1, 0.3, 0.5, 0.7, 0.9]
-    if case.task == "poisson":
-        with pytest.raises(InputError, match="often zero"):
-            model.uncertainty.quantiles(levels)
-        return
+    (X, y), levels = case.table(3000, seed=1), [0.1, 0.3, 0.5, 0.7, 0.9]
     case.fitted().save("m.json")
     found, loaded = (
-        each.uncertainty.quantiles(levels)(model.answers(x), x, np.ones((len(x), 1)))[..., 0]
-        for each in (model, load("m.json")._model)
+        each.predict_quantiles(X, levels).T for each in (case.fitted(), load("m.json"))
     )
     np.testing.assert_array_equal(found, loaded)
     assert (np.diff(found, axis=0) >= 0).all()

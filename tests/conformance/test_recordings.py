@@ -48,6 +48,10 @@ def test_the_held_out_figures_and_the_intervals_are_those_of_a_new_recording(kin
     assert 2 * held_out["model"] < held_out["linear"] < held_out["constant"]
     lower, upper = model.predict_interval(NEW, 0.8)
     assert 0.65 < ((lower <= y) & (y <= upper))[~np.isnan(lower)].mean() < 0.92
+    quantiles = model.predict_quantiles(NEW, [0.2, 0.8])
+    np.testing.assert_array_equal(np.isnan(quantiles[:, 0]), np.isnan(lower))
+    held = (y[:, None] <= quantiles)[~np.isnan(lower)].mean(axis=0)
+    np.testing.assert_allclose(held, [0.2, 0.8], atol=0.13)
 
 
 def test_the_command_python_the_file_and_a_pickle_agree(kind):
@@ -60,6 +64,10 @@ def test_the_command_python_the_file_and_a_pickle_agree(kind):
     for each in (model, load("m.json"), pickle.loads(pickle.dumps(model))):
         np.testing.assert_array_equal(each.predict(frame[["u"]]), expected)
         assert each.held_out_ == printed["held_out"]
+    found = predicted("m.json", "new.csv", "--quantiles", 0.7)["quantile_0.7"].replace("", "nan")
+    np.testing.assert_allclose(
+        found.astype(float), model.predict_quantiles(frame[["u"]], 0.7)[:, 0]
+    )
     assert "-999 meant a blank" in kau("export", "m.json", "--to", "c", "-o", "m.c").stderr
 
 

@@ -18,6 +18,7 @@ data: {file: table.csv, target: y}
 models:
   tree: {addends: [5, 9], solver: {name: descent, epochs: 500}}
   default: {solver: {epochs: 10}}
+  rival: {estimator: sklearn.tree.ExtraTreeRegressor}
 protocol: {folds: 4, repeats: 3}
 """
 

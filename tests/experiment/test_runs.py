@@ -35,6 +35,8 @@ def test_a_run_writes_what_its_numbers_can_be_recomputed_from():
         "folds.csv",
         "predictions.csv",
         "summary.md",
+        "table.md",
+        "table.tex",
         "report.html",
     }
     rows = pd.read_csv(results["folder"] / "predictions.csv")
@@ -160,11 +162,14 @@ def test_cv_alone_is_airfoil_and_says_so():
                 "models.default=",
                 "--set",
                 "models.tree.solver.epochs=20",
-                "--set",
-                "protocol.restarts=1",
             ],
             1,
             "unclear",
+        ),
+        (
+            ["mushroom", "--set", "models.default=", "--set", "protocol.folds=2"],
+            1,
+            "other protocol",
         ),
         (["airfoil_reduced", "--set", "protocol.folds=2"], 0, "| claimed | found |"),
         (["bank_churn"], 0, "Skipped"),

@@ -34,7 +34,7 @@ WITH_COMMANDS = [path for path in PAGES if commands_in(path.read_text(encoding="
 
 
 def page(name):
-    [path] = [path for path in PAGES if path.name == name]
+    [path] = [path for path in PAGES if path.name == name and path.parent.name != "benchmarks"]
     return path.read_text(encoding="utf-8")
 
 
@@ -84,7 +84,7 @@ def test_other_numbers_have_the_same_shape_and_other_words_do_not():
 @needs_posix
 def test_the_readmes_further_commands_run():
     text = PAGES[0].read_text(encoding="utf-8")
-    [script] = [block for block in blocks(text, "sh") if block.startswith("kau ")]
+    script = "".join(block for block in blocks(text, "sh") if block.startswith("kau "))
     commands = [commands_in(text)[0][0], *script.splitlines()]
     with_real_output("```console\n" + "".join(f"$ {line}\n" for line in commands) + "```", Path())
     assert {"predictions.csv", "model.html", "model.c"} <= {path.name for path in Path().iterdir()}
@@ -97,6 +97,15 @@ def test_the_control_guides_python_reaches_its_target():
     [code], names = blocks(page("control.md"), "python"), {}
     exec(code, names)
     assert names["forecast"][-1] == pytest.approx(95, abs=1)
+
+
+def test_the_python_of_the_guide_to_comparisons_adds_a_model(capsys):
+    Path("rivals.yaml").write_text(
+        "data: {dataset: airfoil, target: sound_db}\nmodels: {linear: {}}"
+    )
+    [code] = blocks(page("studies.md"), "python")
+    exec(code, {})
+    assert "'verdict': 'better'" in capsys.readouterr().out
 
 
 def test_the_guides_python_runs_and_saves_a_model():
@@ -134,7 +143,7 @@ def test_the_reference_has_a_row_for_every_config_key_and_no_other():
     models += (design.Design, *design.SOLVERS.values())
     keys = {key for model in models for key in model.model_fields}
     rows = set(re.findall(r"^\| `(\w+)` \|", page("config.md"), re.MULTILINE))
-    assert rows == keys | set(config.ProtocolKind.__args__)
+    assert rows == keys | {*config.ProtocolKind.__args__, "estimator", "with"}
 
 
 def test_the_keys_of_stored_files_and_the_api_are_documented():

@@ -32,6 +32,15 @@ def test_airfoil_noise(study):
     assert coverage > 0.85
 
 
+def test_variant(capsys):
+    runpy.run_path(ROOT / "examples" / "variant.py")
+    numbers = re.findall(r": (-?[\d.]+)$", capsys.readouterr().out, re.MULTILINE)
+    paper, batched, difference, _ = map(float, numbers)
+    assert max(paper, batched) < 0.03
+    assert difference == pytest.approx(batched - paper, abs=0.001)
+    assert list(Path("results/examples").glob("variant-*/table.tex"))
+
+
 def test_mushrooms(study):
     parameters, accuracy, *_ = study("mushrooms")
     assert parameters <= 30

@@ -68,7 +68,7 @@ class Residuals:
     `sizes` and `signs` are [ranks, targets]. Sizes ascend, and are multiples of each target's
     `widths` or, if there are none, in the target's units. Files before version 5 have no signs.
 
-    Quantiles come from the `shape`, if there is one. Its source may be a function that learns it.
+    Quantiles come from the `error_shape`, if there is one. Its source may be a function that learns it.
     """
 
     sizes: Floats
@@ -88,10 +88,14 @@ class Residuals:
         return cls(sizes, len(ranked), signs=signs_of(ranked, len(sizes)))
 
     @cached_property
-    def shape(self) -> Shape | None:
+    def error_shape(self) -> Shape | None:
         shape = self.shape_source() if callable(self.shape_source) else self.shape_source
         # The partner would undo half of an edit.
         return shape._replace(partner=None) if shape and self.is_edited else shape
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The function that learns the shape holds training rows, which must not travel."""
+        return vars(self) | {"shape_source": self.error_shape}
 
     @property
     def highest_level(self) -> float:
@@ -122,10 +126,10 @@ class Residuals:
             raise InputError(
                 f"{self.count} held-out rows or groups support quantiles from "
                 f"{1 - self.highest_level:.4g} to {self.highest_level}, not {beyond[0]}. Ask for "
-                "one nearer the middle, or train on more of them."
+                "a level nearer 0.5, or train on more of them."
             )
-        if self.shape:
-            return partial(self._shaped_bounds, self.shape, levels)
+        if self.error_shape:
+            return partial(self._shaped_bounds, self.error_shape, levels)
         if any(target.has_zeros for target in self.widths):
             # The sizes of its errors below the prediction are lost where an end reaches zero.
             raise InputError(
@@ -194,8 +198,8 @@ class Residuals:
             entry["signs"] = ["".join(np.where(signs < 0, "-", "+")) for signs in self.signs.T]
         if self.widths:
             entry["widths"] = [target.section(schema) for target in self.widths]
-        if self.shape:
-            entry["shape"] = self.shape.section(schema)
+        if self.error_shape:
+            entry["shape"] = self.error_shape.section(schema)
         return entry
 
 

@@ -31,6 +31,14 @@ def test_the_version_5_sample_has_signed_residuals():
     assert found.ravel().tolist() == [9.6, 10.3]
 
 
+def test_the_sample_with_a_shape_gives_the_quantiles_that_arithmetic_gives():
+    # The partner moves both centres up by 1, the width is 2, and the bins average -2/3 and 2/3.
+    # In the first row they are equally likely. In the second they have 0.3 and 0.7, so its median
+    # has the overall level 9/14, which is an error of 4/7, and its mean error of 4/15 is taken off.
+    found = load(SAMPLES / "model-v5-shape.json").predict_quantiles(ROWS[:2], [0.5])
+    assert found[:, 0] == pytest.approx([13.5, 15.25 + 2 * (4 / 7 - 4 / 15)])
+
+
 def test_the_kriging_sample_predicts_as_it_did():
     model, rows = load(SAMPLES / "model-v5-kriging.json"), pd.DataFrame({"x": [1.5, 6, None]})
     found = [model.predict(rows), *model.predict_interval(rows), *model.predict_band(rows)]

@@ -30,6 +30,17 @@ def test_descent_has_2m_plus_1_addends_and_nodes_as_asked():
     assert list(even.get_function("c").index[:-1]) == [-1, 0.2, 1]
 
 
+def test_a_diverged_deep_tree_gets_advice_that_works():
+    wild = {"name": "descent", "mu": 1, "alpha": 1.9, "root_alpha": 1.9, "delta": 1e-9}
+    model = UrysohnTreeRegressor(solver=wild, hidden=[4], random_state=0)
+    with pytest.raises(FitError, match="remove 'hidden' and use the solver 'newton'"):
+        model.fit(*smooth())
+    assert (
+        model.set_params(hidden=None, solver="newton", addends=32).fit(*smooth()).score(*smooth())
+        > 0.9
+    )
+
+
 def test_divergence_names_the_epoch_and_the_remedy(engine):
     wild = {"name": "descent", "mu": 1, "alpha": 1.9, "root_alpha": 1.9, "delta": 1e-9}
     with pytest.raises(FitError, match=r"diverged in epoch \d+\. Lower solver\.mu"):

@@ -67,6 +67,19 @@ def test_newton_is_accurate_untuned_and_survives_its_longest_steps():
     assert rough.fit(*smooth()).score(*smooth(seed=1)) > 0.95
 
 
+@pytest.mark.parametrize("addends", [1, 2])
+def test_the_mean_of_narrow_trees_is_as_good_as_a_lucky_one(addends):
+    """The target is one addend, and a tree that is stuck errs by 0.2 to 0.6."""
+    x = np.random.default_rng(3).uniform(-1, 1, (2000, 2))
+    y = np.exp(np.sin(np.pi * x[:, 0]) + x[:, 1] ** 2)
+    for seed in range(3):
+        model = UrysohnTreeRegressor(addends=addends, nodes=20, random_state=seed)
+        model.fit(x[:1000], y[:1000])
+        lower, upper = model.predict_interval(x[1000:], 0.9)
+        assert np.sqrt(np.mean((model.predict(x[1000:]) - y[1000:]) ** 2)) < 0.06
+        assert np.mean((lower <= y[1000:]) & (y[1000:] <= upper)) > 0.86
+
+
 def test_newton_does_not_learn_noise():
     x, _ = smooth(300, inputs=10)
     y = np.random.default_rng(5).normal(size=300)
