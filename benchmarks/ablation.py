@@ -1,6 +1,7 @@
 """What each step of a trainer earns: the whole fit, beside one with that step switched off.
 
-Usage: ablation.py TABLES SMALL GATHERED LAWS [TRAINER...] [--write]. See docs/benchmarks/ablation.md.
+Usage: ablation.py TABLES SMALL GATHERED LAWS [TRAINER...] [--write].
+See docs/benchmarks/ablation.md.
 """
 
 import re

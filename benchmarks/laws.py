@@ -1,6 +1,6 @@
 """How many known laws the formula search recovers from their samples, beside Operon.
 
-Usage: laws.py FOLDER [SET...] [--write]. docs/benchmarks/formulas.md describes the folder and the judge.
+Usage: laws.py FOLDER [SET...] [--write]. docs/benchmarks/formulas.md describes the folder.
 """
 
 import json

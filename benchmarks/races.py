@@ -123,6 +123,4 @@ if __name__ == "__main__":
         try:
             publish("formula", formula_race())
         except ModuleNotFoundError as error:
-            print(
-                f"The formula race is skipped: it needs {error.name}. See docs/benchmarks/accuracy.md."
-            )
+            print(f"The formula race is skipped: it needs {error.name}. See docs/benchmarks.")

@@ -1,6 +1,10 @@
 """`kau run`, whose last steps `kau cv` shares."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +13,7 @@ import typer
 from kaurysohn.cli.command import FAILED, command
 from kaurysohn.cli.flags import FitFlags, RunFlags
 from kaurysohn.errors import InputError
+from kaurysohn.support.notices import log
 
 if TYPE_CHECKING:
     from kaurysohn.experiment.execution import Venue
@@ -68,12 +73,22 @@ def run_experiments(
     plans = [plan_for(request, Outsiders(running.allow_import or ())) for request in requests]
     all_results, sound = [], []
     for request, plan in zip(requests, plans, strict=True):
-        all_results.append(execute(request, plan, venue_of(fitting, running), folder))
+        with _warnings_as_notices():
+            all_results.append(execute(request, plan, venue_of(fitting, running), folder))
         sound.append(show(all_results[-1], running.json))
     if len(all_results) > 1:
         show_ranks(all_results, running.json)
     if not all(sound):
         raise typer.Exit(FAILED)
+
+
+@contextmanager
+def _warnings_as_notices() -> Iterator[None]:
+    """A rival may warn in every fit that it has not converged. That is said once, in one line."""
+    say_once = cache(log.warning)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda text, category, *_: say_once(f"{category.__name__}: {text}")
+        yield
 
 
 def venue_of(fitting: FitFlags, running: RunFlags) -> "Venue":

@@ -6,7 +6,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone, is_classifier, is_regressor
+from sklearn.base import clone
+from sklearn.utils import get_tags
 from sklearn.utils.validation import has_fit_parameter
 from threadpoolctl import threadpool_limits
 
@@ -27,12 +28,17 @@ from kaurysohn.support.blas import one_blas_thread
 def check_rival(rival: Rival, data: Dataset) -> None:
     if not hasattr(rival.estimator, "__sklearn_tags__"):
         return
-    if data.schema.classifies and is_regressor(rival.estimator):
+    task = get_tags(rival.estimator).estimator_type
+    if task not in (None, "regressor", "classifier"):
+        raise InputError(
+            f"{rival.class_name} predicts no target. Name a regressor or a classifier."
+        )
+    if data.schema.classifies and task == "regressor":
         raise InputError(
             f"{rival.class_name} predicts quantities, and the target holds classes. Name a "
             "classifier, or set data.task to regression."
         )
-    if not data.schema.classifies and is_classifier(rival.estimator):
+    if not data.schema.classifies and task == "classifier":
         raise InputError(
             f"{rival.class_name} predicts classes, and the target is a quantity. Name a "
             "regressor, or set data.task to classification."

@@ -27,8 +27,8 @@ def paper_table(results: dict[str, Any]) -> TextTable:
         notes.append(f"The scores have 95% intervals, {method}.")
     if comparison:
         notes.append(
-            f"The difference is that in {metric} from {comparison['reference']} on the same rows, "
-            "with any corrected 95% interval."
+            f"Each difference is a model's {metric} less that of {comparison['reference']} on the "
+            "same rows. Its 95% interval is Nadeau and Bengio's."
         )
     if results["sweeps"]:
         notes.append("The best score of a sweep is optimistic, since these rows chose it.")

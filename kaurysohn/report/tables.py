@@ -69,6 +69,8 @@ def shown_models(results: dict[str, Any]) -> list[str]:
 
 def _scores(results: dict[str, Any]) -> TextTable:
     rows, notes, in_full = [], [], shown_models(results)
+    sweeps = results["sweeps"].items()
+    families = {name: family for family, sweep in sweeps for name in sweep["ranking"]}
     for name, model in results["models"].items():
         judged = [metric for metric, entry in model["metrics"].items() if "published" in entry]
         shown = list(model["metrics"]) if name in in_full else judged
@@ -88,7 +90,7 @@ def _scores(results: dict[str, Any]) -> TextTable:
         if shown and model["protocol"] != results["protocol"]:
             notes.append(f"{name}: {model['protocol']}.")
         if "preparation" in model:
-            notes.append(f"{name.partition('[')[0]}: {model['preparation']}")
+            notes.append(f"{families.get(name, name)}: {model['preparation']}")
         notes += _failures(name, model)
     # Results of the first release have no such key.
     for name, figures in results.get("cited", {}).items():
@@ -202,7 +204,7 @@ def _comparison(results: dict[str, Any]) -> TextTable:
             rows.append([name, number(metric, mean), *cells, *_size_and_time(model)])
     note = (
         f"difference: the model's {metric} less that of {comparison['reference']} on the same "
-        "rows, with the corrected 95% interval. It is unclear if that holds zero or is lacking."
+        "rows, with the corrected 95% interval. The verdict is unclear unless that leaves out zero."
     )
     header = ["model", metric, "difference", "new data", "verdict", "parameters", "s a fit"]
     return TextTable(f"Comparison with {comparison['reference']}", header, rows, [note])

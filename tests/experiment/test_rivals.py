@@ -204,6 +204,15 @@ def test_on_a_long_table_a_rival_learns_from_a_sample_and_crps_is_of_all_rows(sm
         assert model["metrics"]["crps"]["mean"] == pytest.approx(expected, rel=allowed)
 
 
+@pytest.mark.filterwarnings("always")
+def test_a_rivals_warning_is_one_notice_and_a_clusterer_is_refused():
+    block = "{estimator: sklearn.neural_network.MLPRegressor, with: {max_iter: 2}}"
+    said = kau("run", config(block), "--jobs", 1).stderr
+    assert said.count("ConvergenceWarning") == 1
+    assert ".py" not in said
+    assert "predicts no target" in refused("run", config("{estimator: sklearn.cluster.KMeans}"))
+
+
 def test_flags_for_our_models_leave_a_rival_alone():
     request = Request(config(f"{{estimator: {FOREST}}}"), {"loss": "absolute", "increasing": ["a"]})
     assert [each.name for each in plan_for(request).candidates] == ["linear", "rival"]

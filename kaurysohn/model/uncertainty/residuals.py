@@ -68,7 +68,7 @@ class Residuals:
     `sizes` and `signs` are [ranks, targets]. Sizes ascend, and are multiples of each target's
     `widths` or, if there are none, in the target's units. Files before version 5 have no signs.
 
-    Quantiles come from the `error_shape`, if there is one. Its source may be a function that learns it.
+    Quantiles come from the `error_shape`, if there is one. Its source may yet have to learn it.
     """
 
     sizes: Floats

@@ -16,6 +16,8 @@ from kaurysohn.columns.schema import Schema
 from kaurysohn.support.arrays import Floats, Ints
 
 _ROWS_AT_ONCE = 4096
+# A step of the tilt changes no bin's probability by more than the exponential of its length.
+_NEWTON_STEPS, _LONGEST_STEP = 5, 2.0
 
 
 class DecisionTree(NamedTuple):
@@ -82,9 +84,9 @@ class ErrorForest:
         for start in range(0, len(features), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
             probabilities = self.probabilities(features[rows])
-            quantiles[:, rows] = self._inverted(levels, probabilities)
             if is_centred:
-                quantiles[:, rows] -= (probabilities[:, 1:] * self._bin_means).sum(axis=1)
+                probabilities[:, 1:] = _tilted(probabilities[:, 1:], self._bin_means)
+            quantiles[:, rows] = self._inverted(levels, probabilities)
         return quantiles
 
     @cached_property
@@ -113,6 +115,21 @@ class ErrorForest:
         ]
         facts = {"errors": self.errors.tolist(), "count": self.count, "zeros": self.zeros}
         return facts | {"bins": self.bins, "trees": trees}
+
+
+def _tilted(probabilities: Floats, values: Floats) -> Floats:
+    """The nearest probabilities under which the values average zero, by exponential tilting.
+
+    Shifting the values would do that too, but would move each hump off its place.
+    """
+    values = values / (np.abs(values).max() or 1)
+    for _ in range(_NEWTON_STEPS):
+        means = (probabilities * values).sum(axis=1, keepdims=True)
+        variances = (probabilities * (values - means) ** 2).sum(axis=1, keepdims=True)
+        steps = (-means / (variances + 1e-12)).clip(-_LONGEST_STEP, _LONGEST_STEP)
+        probabilities = probabilities * np.exp(steps * values)
+        probabilities /= probabilities.sum(axis=1, keepdims=True)
+    return probabilities
 
 
 class Scorer(Protocol):

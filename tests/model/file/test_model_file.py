@@ -32,11 +32,14 @@ def test_the_version_5_sample_has_signed_residuals():
 
 
 def test_the_sample_with_a_shape_gives_the_quantiles_that_arithmetic_gives():
-    # The partner moves both centres up by 1, the width is 2, and the bins average -2/3 and 2/3.
-    # In the first row they are equally likely. In the second they have 0.3 and 0.7, so its median
-    # has the overall level 9/14, which is an error of 4/7, and its mean error of 4/15 is taken off.
-    found = load(SAMPLES / "model-v5-shape.json").predict_quantiles(ROWS[:2], [0.5])
-    assert found[:, 0] == pytest.approx([13.5, 15.25 + 2 * (4 / 7 - 4 / 15)])
+    # The partner moves both centres up by 1, the width is 2, and the errors are -1, 0 and 1.
+    # Centring makes the two bins equally likely, so level 0.625 is an error of 0.5 in both rows.
+    model = load(SAMPLES / "model-v5-shape.json")
+    assert model.predict_quantiles(ROWS[:2], [0.625])[:, 0] == pytest.approx([14.5, 16.25])
+    # An edit drops the partner. The second row's bins then have their own shares, 0.3 and 0.7,
+    # so its median has the overall level 9/14, which is an error of 4/7.
+    model.set_function("x", model.get_function("x") + 1e-9)
+    assert model.predict_quantiles(ROWS[:2], [0.5])[:, 0] == pytest.approx([12.5, 14.25 + 8 / 7])
 
 
 def test_the_kriging_sample_predicts_as_it_did():
