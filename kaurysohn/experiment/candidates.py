@@ -91,11 +91,9 @@ def expand(
         resolved = reference.model_dump() | {"protocol": changes}
         return [Candidate(family, family, reference, protocol)], resolved
 
-    rival_class = (
-        _rival_class(block, place, trusted) if block.keys() & {"estimator", "with"} else None
-    )
-    list_paths = _LIST_PATHS
-    if rival_class:
+    rival_class, list_paths = None, _LIST_PATHS
+    if block.keys() & {"estimator", "with"}:
+        rival_class = _rival_class(block, place, trusted)
         list_paths = [("with", key) for key in rival_classes.list_keys(rival_class)]
     sweeps = dict(_sweeps(block, (), list_paths))
     if empty := [path for path, values in sweeps.items() if not values]:
@@ -134,8 +132,8 @@ def _rival_class(block: dict[str, Any], place: Place, trusted: Collection[str]) 
     """With every key of its block checked."""
     if "estimator" not in block:
         raise InputError(f"{place(('with',))}: this needs an 'estimator' beside it.")
-    for key in sorted(block.keys() - {"estimator", "with"}):
-        raise InputError(f"{place((key,))}: an estimator's arguments go under 'with'.")
+    if strays := sorted(block.keys() - {"estimator", "with"}):
+        raise InputError(f"{place((strays[0],))}: an estimator's arguments go under 'with'.")
     with _at(place(("estimator",))):
         kind = rival_classes.estimator_class(block["estimator"], trusted)
     if not isinstance(arguments := block.get("with") or {}, dict):
@@ -154,7 +152,7 @@ def _sweeps(
         here = (*path, key)
         takes_a_list = path in list_paths or here in list_paths
         is_sweep = isinstance(value, list) and (
-            not takes_a_list or (value and isinstance(value[0], list))
+            not takes_a_list or (value and isinstance(value[0], list | dict))
         )
         if isinstance(value, dict):
             yield from _sweeps(value, here, list_paths)

@@ -155,8 +155,12 @@ def _typed(value: Any) -> Any:
 def built(kind: type, arguments: Mapping[str, Any]) -> Any:
     """The `arguments` have been checked."""
     typed = {key: _typed(value) for key, value in arguments.items()}
+    usual = dict(_LIBRARIES.get(library_of(kind), {}))
+    # CatBoost takes only one of its three ways to say this.
+    if typed.keys() & {"silent", "logging_level"}:
+        usual.pop("verbose", None)
     try:
-        estimator = kind(**_LIBRARIES.get(library_of(kind), {}) | typed)
+        estimator = kind(**usual | typed)
         # scikit-learn would tell of a bad value only in every fit.
         if library_of(kind) == "sklearn":
             estimator._validate_params()

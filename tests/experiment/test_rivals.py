@@ -76,7 +76,7 @@ def test_a_rival_gets_our_folds_and_columns_prepared_on_its_training_rows():
         "learning_rate_init: 0.01}",
         "lightgbm.LGBMRegressor, with: {min_child_samples: 3, max_bin: 63}",
         "xgboost.XGBRegressor, with: {objective: 'reg:squarederror', n_estimators: 30}",
-        "catboost.CatBoostRegressor, with: {iterations: 60, depth: 3}",
+        "catboost.CatBoostRegressor, with: {iterations: 60, depth: 3, silent: true}",
     ],
 )
 def test_each_library_learns_from_levels_blanks_dates_and_a_large_target(block):
@@ -211,6 +211,17 @@ def test_a_rivals_warning_is_one_notice_and_a_clusterer_is_refused():
     assert said.count("ConvergenceWarning") == 1
     assert ".py" not in said
     assert "predicts no target" in refused("run", config("{estimator: sklearn.cluster.KMeans}"))
+
+
+def test_a_list_is_one_value_only_where_the_key_takes_one():
+    def count(block):
+        return len(plan_for(Request(config(f"{{{block}}}"))).candidates) - 1
+
+    network = "estimator: sklearn.neural_network.MLPRegressor, with: "
+    assert count(network + "{hidden_layer_sizes: [8, 4]}") == 1
+    assert count(network + "{hidden_layer_sizes: [[8], [4, 4]], alpha: [1, 2, 3]}") == 6
+    # Two candidates and the baseline.
+    assert count("positions: [{a: [0, 1]}, {a: [0, 2]}]") == 3
 
 
 def test_flags_for_our_models_leave_a_rival_alone():
