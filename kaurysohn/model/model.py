@@ -31,6 +31,7 @@ CLIP_MARGIN = 0.001
 # Under the link `log`, scores are held within this, so that answers are finite and above zero.
 LOG_BOUND = 300.0
 _MEDIAN_ROWS = 1000
+_FINGERPRINT_ROWS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,6 +227,13 @@ class Model:
         """Over rows that are spread as the training inputs were. They are NaN if none has any."""
         answers = self.answers(draw_rows(self.spreads, _MEDIAN_ROWS, np.random.default_rng(0)))
         return np.ma.median(np.ma.masked_invalid(answers), axis=0).filled(np.nan)
+
+    @property
+    def fingerprint(self) -> float:
+        """The mean size of its scores on some fixed rows, which nearly any edit changes."""
+        ranks = (np.arange(_FINGERPRINT_ROWS) + 0.5) / _FINGERPRINT_ROWS
+        columns = (np.roll(each.at_ranks(ranks), 7 * i) for i, each in enumerate(self.spreads))
+        return float(np.abs(self.scores(np.column_stack([*columns]))).mean())
 
     def answers_from(self, scores: Floats) -> Floats:
         """[rows, answers]: target after target, its value or the probability of each class."""

@@ -103,6 +103,7 @@ class ForestEntry(Entry):
 class PartnerEntry(LayersEntry):
     shares: list[Annotated[float, Field(ge=0, le=1)]]
     intercept: Numbers
+    fingerprint: float
 
 
 class ShapeEntry(Entry):

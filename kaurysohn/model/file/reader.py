@@ -1,6 +1,7 @@
 """Reading a model file. Nothing in it is trusted until it has been checked."""
 
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -23,6 +24,7 @@ from kaurysohn.model.region import Region
 from kaurysohn.model.section import require
 from kaurysohn.model.spread import Spread
 from kaurysohn.support import limits
+from kaurysohn.support.notices import log
 from kaurysohn.support.options import validate
 
 if TYPE_CHECKING:
@@ -114,6 +116,10 @@ def _sum_model(file: SumEntries) -> Model:
         model = replace(model, uncertainty=covariance_of(file.covariance, model.formula, schema))
     if file.posterior:
         model = replace(model, uncertainty=posterior_of(file.posterior, model.kriging))
+    partner = file.residuals and file.residuals.shape and file.residuals.shape.partner
+    if partner and not math.isclose(partner.fingerprint, model.fingerprint, rel_tol=1e-8):
+        log.info("The model was edited, so its quantiles no longer use its partner tree.")
+        model = model.edited(model.parts)
     try:
         return without_addends(model, file.drop_addends) if file.drop_addends else model
     except InputError as error:

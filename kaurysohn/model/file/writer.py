@@ -56,6 +56,9 @@ def document_of(model: "Model | DynamicModel") -> dict[str, Any]:
         head = _given({"kind": kind, "link": model.link, "solver": model.solver, "loss": loss})
         head |= _given({"quantile": model.loss.quantile if loss == "quantile" else None})
         body = _sum_entries(model, is_flat=kind != "sum")
+        if partner := residuals.get("shape", {}).get("partner"):
+            # Few digits, since the last ones depend on the machine.
+            partner["fingerprint"] = float(f"{model.fingerprint:.10g}")
     held_out = model.held_out
     newest = _given({"exposure": schema.exposure, "held_out": held_out and held_out.as_dict()})
     if held_out and held_out.trade_off:

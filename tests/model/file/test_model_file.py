@@ -40,6 +40,9 @@ def test_the_sample_with_a_shape_gives_the_quantiles_that_arithmetic_gives():
     # so its median has the overall level 9/14, which is an error of 4/7.
     model.set_function("x", model.get_function("x") + 1e-9)
     assert model.predict_quantiles(ROWS[:2], [0.5])[:, 0] == pytest.approx([12.5, 14.25 + 8 / 7])
+    text = (SAMPLES / "model-v5-shape.json").read_text()
+    Path("m.json").write_text(text.replace('"intercept": [10.0]', '"intercept": [20.0]'))
+    assert load("m.json").predict_quantiles(ROWS[:1], [0.5])[0, 0] == pytest.approx(22.5)
 
 
 def test_the_kriging_sample_predicts_as_it_did():
