@@ -25,9 +25,11 @@ from kaurysohn.train.common.shape import HeldOutRows
 from kaurysohn.train.newton.driver import fit_newton
 
 _SMALL = Design(addends=16)
-_SMOOTH = Newton(step=0.1, smoothing=10, rules=False)
+_SMOOTH = Newton(step=0.1, smoothing=10, epochs=12)
 # Its held-out absolute error may be so many times the model's. A looser bar costs accuracy.
 _AS_GOOD = 1.015
+# Of the target's variance. Where the model leaves less, no smooth tree comes near it.
+_LEAST_NOISE = 0.1
 
 
 def with_partner(model: Model, problem: Problem, engine: Engine) -> Model:
@@ -50,10 +52,12 @@ def _partner(
     data: Dataset, numbers: Ints, engine: Engine, held_out: HeldOutRows
 ) -> tuple[Partner | None, Floats]:
     """`numbers` ascend, and are those by which `held_out` knows the rows of `data`."""
+    y, predictions = held_out.data.y, held_out.predictions
+    if not ((y - predictions).std(axis=0) > _LEAST_NOISE**0.5 * y.std(axis=0)).any():
+        return None, predictions
     problem = Problem(data, np.random.SeedSequence(0), keep_order=True)
     with silenced():
         [fit] = fit_newton([problem], _SMALL, _SMOOTH, Control(engine), lambda *_: None)
-    predictions, layers = held_out.predictions, fit.model.parts[0]
     if fit.validation is None:
         return None, predictions
     answers = np.full(data.y.shape, np.nan)
@@ -61,10 +65,10 @@ def _partner(
     answers = answers[numbers.searchsorted(held_out.rows)]
     # A large group's rows are not all scored.
     answers = np.where(np.isnan(answers), predictions, answers)
-    own_errors = np.abs(held_out.data.y - answers).mean(axis=0)
-    models_errors = np.abs(held_out.data.y - predictions).mean(axis=0)
+    own_errors = np.abs(y - answers).mean(axis=0)
+    models_errors = np.abs(y - predictions).mean(axis=0)
     shares = np.where(own_errors < _AS_GOOD * models_errors, 0.5, 0.0)
     if not shares.any():
         return None, predictions
     centres = predictions + shares * (answers - predictions)
-    return Partner(layers, fit.model.intercept, shares), centres
+    return Partner(fit.model.parts[0], fit.model.intercept, shares), centres

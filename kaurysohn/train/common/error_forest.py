@@ -26,10 +26,13 @@ def error_forest(
     ranks[is_zero] = zeros / 2
     moments = np.cos(np.outer(np.pi * ranks / len(ranks), 1 + np.arange(constants.SHAPE_MOMENTS)))
     varying = np.flatnonzero((features != features[0]).any(axis=0))
+    tried = (
+        np.resize(varying, max(len(varying), constants.SPLITS_TRIED)) if len(varying) else varying
+    )
     trees = []
     for _ in range(constants.SHAPE_TREES):
         is_splitting = (rng.permutation(units.max() + 1) % 2 == 0)[units]
-        tree = _grown(features[is_splitting], moments[is_splitting], varying, rng)
+        tree = _grown(features[is_splitting], moments[is_splitting], tried, rng)
         np.add.at(tree.counts, (tree.leaves(features[~is_splitting]), bins[~is_splitting]), 1)
         trees.append(tree)
     kept_ranks = np.linspace(0, 1, min(others, MOST_RANKS))
@@ -38,14 +41,14 @@ def error_forest(
 
 
 def _grown(
-    features: Floats, moments: Floats, varying: Ints, rng: np.random.Generator
+    features: Floats, moments: Floats, tried: Ints, rng: np.random.Generator
 ) -> DecisionTree:
     """Its leaves have counted no rows yet."""
     members = [np.arange(len(features))]
     nodes, leaf_count = [], 0
     # Children join the list that is being walked.
     for rows in members:
-        if split := _best_split(features, moments, rows, varying, rng):
+        if split := _best_split(features, moments, rows, tried, rng):
             feature, threshold = split
             nodes.append((feature, threshold, len(members)))
             is_above = features[rows, feature] > threshold
@@ -59,18 +62,18 @@ def _grown(
 
 
 def _best_split(
-    features: Floats, moments: Floats, rows: Ints, varying: Ints, rng: np.random.Generator
+    features: Floats, moments: Floats, rows: Ints, columns: Ints, rng: np.random.Generator
 ) -> tuple[int, float] | None:
-    """The best of some random splits, if chance does not explain it."""
-    if len(rows) < 2 * constants.LEAF_ROWS or not len(varying):
+    """The best of a random split of each of the `columns`, if chance does not explain it."""
+    if len(rows) < 2 * constants.LEAF_ROWS or not len(columns):
         return None
-    columns = np.resize(varying, max(len(varying), constants.SPLITS_TRIED))
     thresholds = features[rows[rng.integers(len(rows), size=len(columns))], columns]
-    is_above = (features[rows][:, columns] > thresholds).astype(float)
+    is_above = (features.take(rows, axis=0).take(columns, axis=1) > thresholds).astype(float)
     above = is_above.sum(axis=0)
     below = len(rows) - above
-    centred = moments[rows] - moments[rows].mean(axis=0)
-    variance = np.mean(centred**2) + 1e-12
+    centred = moments.take(rows, axis=0)
+    centred -= centred.mean(axis=0)
+    variance = np.vdot(centred, centred) / centred.size + 1e-12
     squared_sums = ((is_above.T @ centred) ** 2).sum(axis=1)
     chi_squared = squared_sums * len(rows) / (above * below).clip(1) / variance
     chi_squared[np.minimum(above, below) < constants.LEAF_ROWS] = 0
