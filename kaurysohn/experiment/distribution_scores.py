@@ -33,20 +33,21 @@ def crps(quantiles: Floats, actual: Floats) -> Floats:
 
 
 def row_scores(model: Any, answers: Floats, data: Dataset, rows: Ints, step: int) -> Floats:
-    """[rows, metrics * targets] for `data.distribution_metrics`, `step` rows at a time.
+    """[rows, metrics * targets] in the order of `metrics.DISTRIBUTION`, `step` rows at a time.
 
     The errors of the mean and of the deviation are squared, as shares of the truth's range here.
     """
-    batches = []
+    scores, moments = [], []
     for start in range(0, len(rows) or 1, step):
         batch, given = rows[start : start + step], answers[start : start + step]
         exposure = None if data.exposure is None else data.exposure[batch]
         quantiles = quantiles_of(model, given, data.x_for(model.schema, batch), exposure)
-        batches.append([crps(quantiles, data.y[batch]), quantiles.mean(0), quantiles.std(0)])
-    scores, *moments = map(np.vstack, zip(*batches, strict=True))
+        scores.append(crps(quantiles, data.y[batch]))
+        if data.true_moments:
+            moments.append([quantiles.mean(axis=0), quantiles.std(axis=0)])
     if data.true_moments is None:
-        return scores
-    pairs = zip(moments, data.true_moments(data.x[rows]), strict=True)
+        return np.vstack(scores)
+    pairs = zip(np.concatenate(moments, axis=1), data.true_moments(data.x[rows]), strict=True)
     with np.errstate(all="ignore"):
         errors = [(found - true[:, None]) / np.ptp(true) for found, true in pairs]
-    return np.hstack([scores, *np.square(errors)])
+    return np.hstack([np.vstack(scores), *np.square(errors)])

@@ -3,7 +3,7 @@
 Its trees are extremely randomised (Geurts et al., 2006), and split where the cosine moments of the
 errors' ranks differ most (Pospisil and Lee, 2018). They are honest (Wager and Athey, 2018): half of
 the rows choose the splits and the other half fill the leaves, so that no leaf is too sure.
-scikit-learn has no honest trees, and importing it would double the time of a small `kau fit`.
+scikit-learn has no honest trees, and `kau fit` would otherwise not import it.
 """
 
 import numpy as np
